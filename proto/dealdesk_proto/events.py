@@ -1,0 +1,360 @@
+"""Facts. State is their fold, so each carries its results and needs no rule to apply.
+
+An event belongs to the account of the record that holds it. It carries the whole position or order, so that a report
+can be worded from the record alone. Only `Posted` moves money.
+"""
+
+from decimal import Decimal
+from typing import Any, Literal
+
+from dealdesk_proto.hedging import HedgeEvent
+from dealdesk_proto.office import Dividend, Split
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+from dealdesk_proto.terms import Patch, Terms
+from dealdesk_proto.trading import Close, Open
+from dealdesk_proto.values import (
+    AccountStatus,
+    CloseReason,
+    Deal,
+    Login,
+    Order,
+    Position,
+    Quote,
+    Remittance,
+    Side,
+    Tagged,
+    Value,
+)
+
+Cause = Literal["modify", "trail", "trailing", "split", "close_by", "remedy", "correction"]
+PostingKind = Literal[
+    "profit",
+    "swap",
+    "commission",
+    "dividend",
+    "deposit",
+    "withdrawal",
+    "fee",
+    "credit",
+    "transfer",
+    "protection",
+    "indemnification",
+]
+
+
+class Opened(Tagged, frozen=True):
+    position: Position
+    deal: Deal
+    order: Order | None = None  # the pending order that it came from
+    rest: Order | None = None  # what providers left unfilled of that order, under a new ticket
+
+
+class Closed(Tagged, frozen=True):
+    position: Position  # as it was
+    deal: Deal
+    reason: CloseReason
+    profit: Decimal
+    swap: Decimal
+    marks: tuple[str, ...] = ()
+    rest: Position | None = None
+
+
+class PositionChanged(Tagged, frozen=True):
+    """Only a remedy or a correction has no `before` (it restores) or no `after` (it deletes)."""
+
+    before: Position | None
+    after: Position | None
+    cause: Cause
+
+
+class Placed(Tagged, frozen=True):
+    order: Order
+
+
+class OrderChanged(Tagged, frozen=True):
+    before: Order
+    after: Order
+    cause: Cause
+
+
+class Cancelled(Tagged, frozen=True):
+    order: Order
+    reason: str  # client, dealer, expired, gap, contract_end, remedy, or the reason why the entry failed
+    marks: tuple[str, ...] = ()
+
+
+class DealCorrected(Tagged, frozen=True):
+    """Names the deal; the events beside it mend the position and the money."""
+
+    deal: Deal
+    price: Decimal
+    ref: str = ""
+
+
+class DealAnnulled(Tagged, frozen=True):
+    deal: Deal
+    ref: str = ""
+
+
+class Posted(Tagged, frozen=True):
+    """Adds `amount` to the client's balance or credit, and takes it from the broker's account named by `kind`."""
+
+    kind: PostingKind
+    currency: str
+    amount: Decimal
+    total: Decimal  # the balance or credit afterwards
+    ticket: int = 0
+    to_credit: bool = False
+    number: int = 0  # of a deposit, withdrawal, credit or transfer
+    comment: str = ""
+
+
+class SwapCharged(Tagged, frozen=True):
+    ticket: int
+    day: str
+    days: int
+    amount: Decimal
+    accrued: bool  # on the position; otherwise a posting follows
+
+
+class DayClosed(Tagged, frozen=True):
+    """An account with positions, just before the rollover. For any other, equity is balance plus credit."""
+
+    day: str
+    balance: Decimal
+    credit: Decimal
+    equity: Decimal
+    margin: Decimal
+    values: tuple[tuple[int, Decimal, Decimal], ...]  # each position's ticket, closing price and profit
+
+
+class Offer(Value, frozen=True):
+    id: str  # of the request that was requoted or asked for it
+    symbol: str
+    lots: Decimal
+    bid: Decimal
+    ask: Decimal
+    until: int
+    requoted: Open | Close | None = None  # what accepting submits
+
+
+class Offered(Tagged, frozen=True):
+    offer: Offer
+
+
+class OfferUsed(Tagged, frozen=True):
+    id: str
+
+
+class Routing(Value, frozen=True):
+    """A client's order that is with the providers. Its ticket is locked and, for an opening, its margin reserved."""
+
+    number: int
+    account: int
+    ticket: int
+    symbol: str
+    side: Side
+    lots: Decimal
+    units: Decimal
+    limit: Decimal | None  # the worst price to take from a provider
+    markup: Decimal  # what the client pays over the provider's price
+    time: int
+    opens: Position | None  # as it would open at the price of the moment; None for a close
+    reserved: Decimal
+    reason: CloseReason | None = None
+    request: Request | None = None  # None for a trigger or a stop-out
+
+
+class Routed(Tagged, frozen=True):
+    routing: Routing
+
+
+class RoutingEnded(Tagged, frozen=True):
+    routing: Routing
+    lots: Decimal  # filled
+
+
+class MarginCall(Tagged, frozen=True):
+    on: bool
+    equity: Decimal
+    margin: Decimal
+
+
+class StopOut(Tagged, frozen=True):
+    """The figures that called for the closes which follow."""
+
+    equity: Decimal
+    margin: Decimal
+
+
+class AccountOpened(Tagged, frozen=True):
+    type: str
+    currency: str
+    leverage: int
+    name: str
+
+
+class AccountChanged(Tagged, frozen=True):
+    name: str
+    type: str
+    status: AccountStatus
+
+
+class LeverageChanged(Tagged, frozen=True):
+    leverage: int
+    by: Literal["client", "dealer", "balance"]
+
+
+class RequestLimitBreached(Tagged, frozen=True):
+    pass
+
+
+class Notice(Tagged, frozen=True):
+    """Mail for the record's account, or with account 0 for everyone in the shard."""
+
+    kind: str
+    subject: str
+    text: str
+
+
+class TransferSent(Tagged, frozen=True):
+    remittance: Remittance
+
+
+class TransferSettled(Tagged, frozen=True):
+    number: int
+    arrived: bool
+
+
+class LoginSet(Tagged, frozen=True):
+    login: Login
+
+
+class Noted(Tagged, frozen=True):
+    topic: str
+    key: str
+    body: dict[str, Any]
+
+
+class TermsChanged(Tagged, frozen=True):
+    terms: Terms
+    patch: Patch  # what changed; empty for the first terms
+    rolled: dict[str, str]  # each type's last rollover day, so that a new type starts from today
+    filed: Terms | None = None  # the file's own terms, when it came from the file
+
+
+class TermsScheduled(Tagged, frozen=True):
+    id: str
+    effective: int
+    patch: Patch
+
+
+class TermsUnscheduled(Tagged, frozen=True):
+    id: str
+    outcome: Literal["applied", "cancelled", "invalid"]
+
+
+class Rollover(Tagged, frozen=True):
+    day: str
+    types: tuple[str, ...]
+
+
+class ContractEnd(Tagged, frozen=True):
+    symbol: str
+    expires: int
+
+
+class SweepBegan(Tagged, frozen=True):
+    """Work on many accounts, at the prices of the `Marked` before it. An account's next record is its turn."""
+
+    work: Rollover | ContractEnd | Dividend | Split
+
+
+class SweepEnded(Tagged, frozen=True):
+    work: Rollover | ContractEnd | Dividend | Split
+
+
+class Marked(Tagged, frozen=True):
+    """Last quotes, so that the log alone can value every account after a restart."""
+
+    quotes: tuple[Quote, ...]
+
+
+class QuotesMissed(Tagged, frozen=True):
+    """Execution never saw the quotes between these two numbers."""
+
+    after: int
+    before: int
+
+
+class DayEnded(Tagged, frozen=True):
+    day: str
+
+
+Event = (
+    Opened
+    | Closed
+    | PositionChanged
+    | Placed
+    | OrderChanged
+    | Cancelled
+    | DealCorrected
+    | DealAnnulled
+    | Posted
+    | SwapCharged
+    | DayClosed
+    | Offered
+    | OfferUsed
+    | Routed
+    | RoutingEnded
+    | MarginCall
+    | StopOut
+    | AccountOpened
+    | AccountChanged
+    | LeverageChanged
+    | RequestLimitBreached
+    | Notice
+    | TransferSent
+    | TransferSettled
+    | LoginSet
+    | Noted
+    | TermsChanged
+    | TermsScheduled
+    | TermsUnscheduled
+    | SweepBegan
+    | SweepEnded
+    | Marked
+    | QuotesMissed
+    | DayEnded
+    | HedgeEvent
+)
+
+
+class Record(Value, frozen=True):
+    """One line of the server log: all that one request, quote or clock event did to one account."""
+
+    seq: int  # from 1, without holes, in its shard
+    time: int
+    account: int  # 0 for the desk as a whole
+    quote_seq: int  # the last quote that execution had seen
+    events: list[Event]
+    request: Request | None = None
+    outcome: Reason | None = None
+    detail: str = ""  # more about a refusal
+
+
+def tickets_of(event: Event) -> tuple[int, ...]:
+    if isinstance(event, Opened):
+        return (event.deal.ticket, event.rest.ticket) if event.rest else (event.deal.ticket,)
+    if isinstance(event, (Closed, DealCorrected, DealAnnulled)):
+        return (event.deal.ticket,)
+    if isinstance(event, (Posted, SwapCharged)):
+        return (event.ticket,) if event.ticket else ()
+    if isinstance(event, (Placed, Cancelled)):
+        return (event.order.ticket,)
+    if isinstance(event, (PositionChanged, OrderChanged)):
+        return tuple(side.ticket for side in (event.before, event.after) if side)
+    if isinstance(event, (Routed, RoutingEnded)):
+        return (event.routing.ticket,)
+    return ()

@@ -1,0 +1,150 @@
+"""What the back office and the services ask for: money, accounts, terms, corporate events, the clock."""
+
+from decimal import Decimal
+from typing import Any
+
+from dealdesk_proto.terms import Patch, Terms
+from dealdesk_proto.values import ZERO, AccountStatus, Login, Remittance, Tagged, Value
+
+
+class Deposit(Tagged, frozen=True):
+    amount: Decimal
+    source: str = ""
+
+
+class Withdraw(Tagged, frozen=True):
+    amount: Decimal
+    destination: str = ""
+
+
+class Credit(Tagged, frozen=True):
+    amount: Decimal  # negative takes credit back
+
+
+class Transfer(Tagged, frozen=True):
+    """Debits the request's account. The scheduler carries the money to `target`, or back if that refuses it."""
+
+    target: int
+    target_currency: str
+    amount: Decimal
+
+
+class ReceiveTransfer(Tagged, frozen=True):
+    remittance: Remittance
+
+
+class SettleTransfer(Tagged, frozen=True):
+    number: int
+    arrived: bool
+
+
+class ChangeAccount(Tagged, frozen=True):
+    name: str | None = None
+    type: str | None = None
+    status: AccountStatus | None = None
+
+
+class Notify(Tagged, frozen=True):
+    """Mail for the request's account, or with account 0 for everyone in the shard."""
+
+    kind: str
+    subject: str
+    text: str
+
+
+class Note(Tagged, frozen=True):
+    """Puts on the record something that changes no account: a claim's step, a struck spike, a reconciliation."""
+
+    topic: str
+    key: str
+    body: dict[str, Any]
+
+
+class NewAccount(Value, frozen=True):
+    number: int
+    type: str
+    currency: str
+    leverage: int
+    name: str = ""
+    deposit: Decimal = ZERO
+
+
+class Enrol(Tagged, frozen=True):
+    """Opens accounts and makes logins, all or none."""
+
+    accounts: tuple[NewAccount, ...] = ()
+    logins: tuple[Login, ...] = ()
+    notes: tuple[Note, ...] = ()
+
+
+class SetLogin(Tagged, frozen=True):
+    login: Login
+
+
+class FileTerms(Tagged, frozen=True):
+    """The terms as the broker's file now has them. Only what changed in the file is applied."""
+
+    terms: Terms
+
+
+class ChangeTerms(Tagged, frozen=True):
+    patch: Patch
+    effective: int = 0  # 0 for now
+    emergency: bool = False  # waives the notice
+
+
+class CancelTermsChange(Tagged, frozen=True):
+    id: str
+
+
+class Dividend(Tagged, frozen=True):
+    symbol: str
+    long: Decimal
+    short: Decimal
+
+
+class Split(Tagged, frozen=True):
+    symbol: str
+    ratio: Decimal
+
+
+class Delist(Tagged, frozen=True):
+    symbol: str
+
+
+class CheckMargin(Tagged, frozen=True):
+    """Risk saw a level passed, or left; execution looks for itself."""
+
+
+class Clock(Tagged, frozen=True):
+    """Something in the calendar fell due at this time."""
+
+    due: int
+
+
+class EndDay(Tagged, frozen=True):
+    day: str  # ISO date
+
+
+OfficeAction = (
+    Deposit
+    | Withdraw
+    | Credit
+    | Transfer
+    | ReceiveTransfer
+    | SettleTransfer
+    | ChangeAccount
+    | Notify
+    | Note
+    | Enrol
+    | SetLogin
+    | FileTerms
+    | ChangeTerms
+    | CancelTermsChange
+    | Dividend
+    | Split
+    | Delist
+    | CheckMargin
+    | Clock
+    | EndDay
+)

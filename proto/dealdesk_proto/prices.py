@@ -1,0 +1,66 @@
+"""Messages to and from the quote gateway."""
+
+from decimal import Decimal
+
+from dealdesk_proto.values import Quote, Tagged, Value
+
+
+class Quotes(Tagged, frozen=True):
+    """Published. Quotes are numbered without holes up to `head`; with none, it is the twice-a-second pulse.
+
+    A gateway that starts takes the time in microseconds as its `head`, so numbers ascend across restarts.
+    """
+
+    head: int
+    quotes: list[Quote]
+
+
+class ReadQuotes(Tagged, frozen=True):
+    after: int
+
+
+class QuotesRead(Tagged, frozen=True):
+    """Every quote numbered above `after` up to `head`; or, if those are not all at hand, each instrument's last."""
+
+    after: int
+    head: int
+    complete: bool
+    quotes: list[Quote]
+
+
+class Level(Value, frozen=True):
+    provider: str
+    price: Decimal
+    units: Decimal | None  # None where the provider gives no size
+    quote_id: str = ""
+
+
+class Depth(Value, frozen=True):
+    """Best first."""
+
+    symbol: str
+    time: int
+    bids: tuple[Level, ...]
+    asks: tuple[Level, ...]
+
+
+class Depths(Tagged, frozen=True):
+    """Published for each instrument that changed, and for all with the pulse. May be skipped."""
+
+    depths: list[Depth]
+
+
+class ProviderHealth(Value, frozen=True):
+    provider: str
+    connected: bool
+    last_quote: int
+    quoting: int  # instruments
+
+
+class FeedHealth(Tagged, frozen=True):
+    """Published with the pulse."""
+
+    providers: list[ProviderHealth]
+
+
+PriceMessage = Quotes | ReadQuotes | QuotesRead | Depths | FeedHealth

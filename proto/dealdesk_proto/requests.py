@@ -1,0 +1,29 @@
+"""The envelope in which every change is asked for."""
+
+from typing import Literal
+
+from dealdesk_proto.hedging import HedgeAction
+from dealdesk_proto.office import OfficeAction
+from dealdesk_proto.remedies import RemedyAction
+from dealdesk_proto.trading import TradingAction
+from dealdesk_proto.values import Value
+
+Action = TradingAction | OfficeAction | HedgeAction | RemedyAction
+Origin = Literal["client", "dealer", "system"]
+
+
+class Request(Value, frozen=True):
+    """Sent again with the same id, it gets its first answer. The same id with another account or action is refused."""
+
+    id: str  # unique in its shard for ever; each sender has a prefix of its own
+    account: int  # 0 for the desk as a whole
+    action: Action
+    received: int
+    origin: Origin = "system"
+    actor: str = ""  # the login, or the service
+    why: str = ""
+    ref: str = ""  # the client's own id, kept on what the request makes
+    context: str = ""  # the sender's own, to word its answer from the log alone
+
+    def repeats(self, first: "Request") -> bool:
+        return self.account == first.account and self.action == first.action

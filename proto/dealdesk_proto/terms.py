@@ -1,0 +1,157 @@
+"""The broker's terms. Field names are the keys of the terms files, so these travel as maps, not arrays.
+
+Dates and times here are in the platform's zone.
+"""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from dealdesk_proto.values import ZERO
+
+Execution = Literal["market", "instant", "request"]
+FillAt = Literal["level", "market"]
+Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+Count = Annotated[int, Meta(ge=0, le=10**9)]
+Leverage = Annotated[int, Meta(ge=1, le=10_000)]
+
+# Tables merge key by key, None restores a key's default or removes an entry, anything else replaces.
+Patch = dict[str, Any]
+
+
+class Section(Struct, frozen=True, kw_only=True):
+    pass
+
+
+class Holiday(Section, frozen=True, kw_only=True):
+    """Closed all day, or with `opens` or `closes` a shortened day."""
+
+    date: dt.date
+    opens: dt.time | None = None
+    closes: dt.time | None = None
+
+
+class SpikeFilter(Section, frozen=True, kw_only=True):
+    """A quote that jumps by more than `points` waits until `confirm_ticks` more agree or `seconds` pass."""
+
+    points: Count
+    confirm_ticks: Count = 2
+    seconds: Decimal = Decimal(5)
+
+
+class Instrument(Section, frozen=True, kw_only=True):
+    quote: str
+    digits: Annotated[int, Meta(ge=0, le=10)]
+    base: str | None = None
+    description: str = ""
+    asset_class: str | None = None
+    contract_size: Decimal = Decimal(100_000)
+    min_lots: Decimal = Decimal("0.01")
+    max_lots: Decimal = Decimal(100)
+    lot_step: Decimal = Decimal("0.01")
+    stops_level: Count = 0
+    freeze_level: Count = 0
+    hedged_margin: Decimal = Decimal(50)
+    margin_factor_long: Decimal = Decimal(1)
+    margin_factor_short: Decimal = Decimal(1)
+    max_leverage: Leverage | None = None
+    swap_mode: Literal["points", "percent"] = "points"
+    swap_long: Decimal = ZERO
+    swap_short: Decimal = ZERO
+    triple_swap_day: Weekday = "Wed"
+    commission_per_lot: Decimal = ZERO
+    pending_life: Literal["gtc", "day"] = "gtc"
+    fixed_spread: Count | None = None
+    markup: Count = 0  # points off the bid and onto the ask
+    execution: Execution | None = None
+    expires: dt.datetime | None = None
+    hours: tuple[str, ...] | None = None
+    holidays: tuple[Holiday, ...] = ()
+    spike_filter: SpikeFilter | None = None
+    close_only: bool = False
+    halted: bool = False
+
+
+class LeverageTier(Section, frozen=True, kw_only=True):
+    """Holds for a balance in USD under `below`, or up to and including `up_to`; with neither, for any."""
+
+    leverage: Leverage
+    below: Decimal | None = None
+    up_to: Decimal | None = None
+
+
+class AccountType(Section, frozen=True, kw_only=True):
+    description: str = ""
+    execution: Execution = "market"
+    spread: Literal["floating", "fixed"] = "floating"
+    markup: Count = 0  # added to each instrument's own
+    stops_on_market_order: bool = True
+    limit_fill: FillAt = "market"
+    stop_fill: FillAt = "market"
+    gap_limit_fill: FillAt = "market"
+    gap_cancel: bool = False
+    gap_marks: bool = False
+    gap_min_points: Count = 0
+    margin_call_level: Decimal = Decimal(100)
+    stop_out_level: Decimal = Decimal(50)
+    levels_inclusive: bool = False
+    negative_balance_protection: bool = True
+    uncovered_price: Literal["larger_side", "all"] = "larger_side"
+    rollover_time: dt.time = dt.time(23, 59)
+    swap_to: Literal["position", "balance"] = "position"
+    pending_reserve: Decimal = ZERO
+    close_by: bool = True
+    withdraw_with_positions: bool = True
+    day_orders_unless_round_the_clock: bool = False
+    quote_seconds: Decimal = Decimal(3)
+    queue_seconds: Decimal = Decimal(180)
+    max_quote_age: Decimal | None = None
+    max_orders: Count | None = None
+    max_total_lots: Decimal | None = None
+    max_leverage: Leverage | None = None
+    leverage_by_balance: tuple[LeverageTier, ...] = ()
+    leverage_by_class: dict[str, Leverage] = {}
+    one_request_at_a_time: bool = False
+    max_requests_per_day: Count | None = None
+    max_requests_per_trade: Count | None = None
+    requests_judged_from: Count = 1000
+    early_withdrawal_percent: Decimal = ZERO
+    early_withdrawal_lots_per_1000: Decimal = Decimal(10)
+    notice_days: Count = 0
+    notice_working_days: Count = 0
+    claim_filing_days: Count = 5
+    claim_answer_days: Count = 5
+    claims_in_money_only: bool = False
+    spike_remedy_at_better_price: bool = False
+    archive_after_idle_days: Count | None = None
+    archive_balance_below: dict[str, Decimal] = {}  # by currency, "*" for the rest; empty for any balance
+    remove_unfunded_after_working_days: Count | None = None
+    instruments: dict[str, Patch] = {}  # overrides by symbol, "*" for all
+
+
+class HedgeRule(Section, frozen=True, kw_only=True):
+    """The first rule that matches an opening decides its book; an empty list matches anything."""
+
+    mode: Literal["internal", "pass_through"] = "internal"
+    share: Annotated[int, Meta(ge=0, le=100)] = 0  # percent of an internal deal that is hedged whatever the limit
+    accounts: tuple[int, ...] = ()
+    types: tuple[str, ...] = ()
+    symbols: tuple[str, ...] = ()
+    min_lots: Decimal | None = None
+    max_lots: Decimal | None = None
+
+
+class Hedging(Section, frozen=True, kw_only=True):
+    rules: tuple[HedgeRule, ...] = ()
+    limit_lots: dict[str, Decimal] = {}  # net exposure left unhedged, by symbol, "*" for the rest; 0 if unset
+
+
+class Terms(Section, frozen=True, kw_only=True):
+    timezone: str = "UTC"
+    currencies: tuple[str, ...] = ("USD",)  # that accounts may be kept in
+    non_working_days: tuple[dt.date, ...] = ()  # the broker's own, for deadlines and notice
+    instruments: dict[str, Instrument] = {}
+    types: dict[str, AccountType] = {}
+    hedging: Hedging = Hedging()

@@ -1,0 +1,98 @@
+"""What a client, or a dealer on their behalf, can ask of an account."""
+
+from decimal import Decimal
+
+from dealdesk_proto.values import OrderKind, Side, Tagged
+
+
+class Open(Tagged, frozen=True):
+    symbol: str
+    side: Side
+    lots: Decimal
+    sl: Decimal | None = None
+    tp: Decimal | None = None
+    price: Decimal | None = None  # the price seen, for instant execution
+    deviation: int = 0
+    quote: str = ""  # an offer's id, for execution on request
+
+
+class Close(Tagged, frozen=True):
+    ticket: int
+    lots: Decimal | None = None
+    price: Decimal | None = None
+    deviation: int = 0
+    quote: str = ""
+
+
+class Place(Tagged, frozen=True):
+    symbol: str
+    kind: OrderKind
+    lots: Decimal
+    price: Decimal
+    sl: Decimal | None = None
+    tp: Decimal | None = None
+    expires: int | None = None
+    day: bool = False  # ends with the session or at the platform's midnight, whichever is first
+
+
+class Modify(Tagged, frozen=True):
+    """None leaves a field as it is; 0 removes a level or the expiry."""
+
+    ticket: int
+    price: Decimal | None = None
+    sl: Decimal | None = None
+    tp: Decimal | None = None
+    expires: int | None = None
+
+
+class Delete(Tagged, frozen=True):
+    ticket: int
+
+
+class Trail(Tagged, frozen=True):
+    ticket: int
+    points: int  # 0 stops trailing
+
+
+class CloseBy(Tagged, frozen=True):
+    ticket: int
+    by: int
+
+
+class CloseAllBy(Tagged, frozen=True):
+    symbol: str
+
+
+class RequestQuote(Tagged, frozen=True):
+    symbol: str
+    lots: Decimal
+
+
+class Accept(Tagged, frozen=True):
+    offer: str
+
+
+class CancelRequest(Tagged, frozen=True):
+    """Withdraws a request that is still queued."""
+
+    target: str
+
+
+class SetLeverage(Tagged, frozen=True):
+    value: int
+
+
+TradingAction = (
+    Open
+    | Close
+    | Place
+    | Modify
+    | Delete
+    | Trail
+    | CloseBy
+    | CloseAllBy
+    | RequestQuote
+    | Accept
+    | CancelRequest
+    | SetLeverage
+)

@@ -1,0 +1,120 @@
+"""The things that requests and events speak of."""
+
+from decimal import Decimal
+from typing import Literal
+
+from msgspec import Struct
+
+ZERO = Decimal(0)
+
+Side = Literal["buy", "sell"]
+OrderKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop"]
+CloseReason = Literal["client", "dealer", "sl", "tp", "stop_out", "close_by", "contract_end"]
+AccountStatus = Literal["active", "close_only", "blocked", "archived"]
+Role = Literal["client", "dealer", "admin", "auditor"]
+
+
+class Value(Struct, frozen=True, array_like=True, gc=False):
+    pass
+
+
+class Tagged(Value, frozen=True, tag=True, tag_field="is"):
+    """A value that shares a field with others of other classes, so its class name is sent first."""
+
+
+def opposite(side: Side) -> Side:
+    return "sell" if side == "buy" else "buy"
+
+
+def side_of(kind: OrderKind) -> Side:
+    return "buy" if kind[0] == "b" else "sell"
+
+
+class Quote(Value, frozen=True):
+    """A price as the quote gateway publishes it, before any account type's markup."""
+
+    symbol: str
+    time: int
+    bid: Decimal
+    ask: Decimal
+    seq: int = 0
+    live: bool = True  # False withdraws the price: no provider is left
+
+
+class Position(Value, frozen=True):
+    ticket: int
+    symbol: str
+    side: Side
+    lots: Decimal
+    open_price: Decimal
+    unit_value: Decimal  # one unit in the account currency, fixed at opening
+    opened: int
+    sl: Decimal | None = None
+    tp: Decimal | None = None
+    trailing_points: int = 0
+    swap: Decimal = ZERO
+    marks: tuple[str, ...] = ()
+    # The client's own ids (ClOrdID) for the entry and for each level, as of the request that last set it.
+    ref: str = ""
+    sl_ref: str = ""
+    tp_ref: str = ""
+    pass_through: bool = False
+    hedged_percent: int = 0
+
+
+class Order(Value, frozen=True):
+    ticket: int
+    symbol: str
+    kind: OrderKind
+    lots: Decimal
+    price: Decimal
+    placed: int
+    sl: Decimal | None = None
+    tp: Decimal | None = None
+    expires: int = 0
+    ref: str = ""
+    sl_ref: str = ""
+    tp_ref: str = ""
+
+
+class Deal(Value, frozen=True):
+    """One fill, with the client's quote that it was decided on."""
+
+    number: int
+    ticket: int
+    symbol: str
+    side: Side
+    lots: Decimal
+    units: Decimal
+    price: Decimal
+    commission: Decimal  # zero or negative
+    bid: Decimal
+    ask: Decimal
+    quote_time: int
+    quote_seq: int
+    basis: Literal["market", "level", "gap_market", "gap_level", "firm_quote", "provider", "close_by", "remedy"]
+    routing: int = 0  # the routing that a provider filled, for a pass-through deal
+
+
+class Login(Value, frozen=True):
+    """Who may connect, over FIX or HTTP. Logins live in shard 0."""
+
+    name: str
+    password_hash: str
+    role: Role = "client"
+    accounts: tuple[int, ...] = ()
+    enabled: bool = True
+    read_only: bool = False
+    drop_copy: bool = False
+    allowed_addresses: tuple[str, ...] = ()  # networks in CIDR form; empty allows any
+
+
+class Remittance(Value, frozen=True):
+    """Money on its way between two accounts, which may be in different shards."""
+
+    number: int
+    source: int
+    target: int
+    sent: Decimal
+    amount: Decimal  # in the target's currency
+    currency: str

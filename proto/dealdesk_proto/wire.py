@@ -1,0 +1,48 @@
+"""Bytes: a frame is one version byte and one MessagePack message; a record is MessagePack alone."""
+
+import msgspec
+
+from dealdesk_proto.events import Record
+from dealdesk_proto.history import HistoryMessage
+from dealdesk_proto.log import LogMessage
+from dealdesk_proto.prices import PriceMessage
+from dealdesk_proto.queue import QueueMessage
+from dealdesk_proto.risk import RiskMessage
+
+WIRE_VERSION = 1
+FRAME_BYTES_MAX = 64 * 2**20
+
+Message = QueueMessage | LogMessage | PriceMessage | HistoryMessage | RiskMessage
+
+_PREFIX = bytes([WIRE_VERSION])
+_encode = msgspec.msgpack.Encoder().encode
+_decode_message = msgspec.msgpack.Decoder[Message](Message).decode
+_decode_record = msgspec.msgpack.Decoder(Record).decode
+
+
+class UnreadableError(ValueError):
+    """Malformed, or written by a newer release."""
+
+
+def encode(message: Message) -> bytes:
+    return _PREFIX + _encode(message)
+
+
+def decode(frame: bytes) -> Message:
+    if frame[:1] != _PREFIX:
+        raise UnreadableError(f"wire version {frame[0] if frame else 'missing'}; this release reads {WIRE_VERSION}")
+    try:
+        return _decode_message(memoryview(frame)[1:])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise UnreadableError(str(error)) from error
+
+
+def encode_record(record: Record) -> bytes:
+    return _encode(record)
+
+
+def decode_record(body: bytes) -> Record:
+    try:
+        return _decode_record(body)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise UnreadableError(str(error)) from error
