@@ -31,11 +31,13 @@ def require_compiler() -> None:
     if not shutil.which(compiler):
         sys.exit(f"quickfix needs a C++ compiler and {compiler} is not on PATH: install one (Debian: apt install g++).")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
-        sys.exit("quickfix needs Python's headers and they are missing: install them (Debian: apt install python3-dev).")
+        sys.exit(
+            "quickfix needs Python's headers and they are missing: install them (Debian: apt install python3-dev)."
+        )
 
 
 def main(extras: str = "") -> None:
-    if sys.version_info[:2] < (3, 11):
+    if sys.version_info[:2] < (3, 11):  # noqa: UP036 - runs on whatever Python is there
         sys.exit("Dealdesk needs Python 3.11 or newer: name one, as in `make demo PYTHON=python3.12`.")
     pin = next(line.split()[0] for line in LOCK.read_text().splitlines() if line.startswith("quickfix=="))
     version = pin.partition("==")[2]

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from dealdesk_proto.hedging import HedgeEvent
-from dealdesk_proto.office import Dividend, Split
+from dealdesk_proto.office import Change, Dividend, Split
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 from dealdesk_proto.terms import Patch, Terms
@@ -211,7 +211,7 @@ class RequestLimitBreached(Tagged, frozen=True):
 
 
 class Notice(Tagged, frozen=True):
-    """Mail for the record's account, or with account 0 for everyone in the shard."""
+    """Mail for the record's account, or with account 0 for every client."""
 
     kind: str
     subject: str
@@ -241,16 +241,21 @@ class TermsChanged(Tagged, frozen=True):
     terms: Terms
     patch: Patch  # what changed; empty for the first terms
     rolled: dict[str, str]  # each type's last rollover day, so that a new type starts from today
-    filed: Terms | None = None  # the file's own terms, when it came from the file
 
 
-class TermsScheduled(Tagged, frozen=True):
+class TermsFiled(Tagged, frozen=True):
+    """What the broker's file said, to tell the next edit from changes made in the back office."""
+
+    terms: Terms
+
+
+class Scheduled(Tagged, frozen=True):
     id: str
     effective: int
-    patch: Patch
+    change: Change
 
 
-class TermsUnscheduled(Tagged, frozen=True):
+class Unscheduled(Tagged, frozen=True):
     id: str
     outcome: Literal["applied", "cancelled", "invalid"]
 
@@ -265,14 +270,17 @@ class ContractEnd(Tagged, frozen=True):
     expires: int
 
 
+SweepWork = Rollover | ContractEnd | Dividend | Split
+
+
 class SweepBegan(Tagged, frozen=True):
     """Work on many accounts, at the prices of the `Marked` before it. An account's next record is its turn."""
 
-    work: Rollover | ContractEnd | Dividend | Split
+    work: SweepWork
 
 
 class SweepEnded(Tagged, frozen=True):
-    work: Rollover | ContractEnd | Dividend | Split
+    work: SweepWork
 
 
 class Marked(Tagged, frozen=True):
@@ -320,8 +328,9 @@ Event = (
     | LoginSet
     | Noted
     | TermsChanged
-    | TermsScheduled
-    | TermsUnscheduled
+    | TermsFiled
+    | Scheduled
+    | Unscheduled
     | SweepBegan
     | SweepEnded
     | Marked
@@ -342,19 +351,3 @@ class Record(Value, frozen=True):
     request: Request | None = None
     outcome: Reason | None = None
     detail: str = ""  # more about a refusal
-
-
-def tickets_of(event: Event) -> tuple[int, ...]:
-    if isinstance(event, Opened):
-        return (event.deal.ticket, event.rest.ticket) if event.rest else (event.deal.ticket,)
-    if isinstance(event, (Closed, DealCorrected, DealAnnulled)):
-        return (event.deal.ticket,)
-    if isinstance(event, (Posted, SwapCharged)):
-        return (event.ticket,) if event.ticket else ()
-    if isinstance(event, (Placed, Cancelled)):
-        return (event.order.ticket,)
-    if isinstance(event, (PositionChanged, OrderChanged)):
-        return tuple(side.ticket for side in (event.before, event.after) if side)
-    if isinstance(event, (Routed, RoutingEnded)):
-        return (event.routing.ticket,)
-    return ()

@@ -45,7 +45,7 @@ class ChangeAccount(Tagged, frozen=True):
 
 
 class Notify(Tagged, frozen=True):
-    """Mail for the request's account, or with account 0 for everyone in the shard."""
+    """Mail for the request's account, or with account 0 for every client."""
 
     kind: str
     subject: str
@@ -88,13 +88,10 @@ class FileTerms(Tagged, frozen=True):
 
 
 class ChangeTerms(Tagged, frozen=True):
+    """To shard 0. The scheduler copies its terms to the other shards."""
+
     patch: Patch
-    effective: int = 0  # 0 for now
     emergency: bool = False  # waives the notice
-
-
-class CancelTermsChange(Tagged, frozen=True):
-    id: str
 
 
 class Dividend(Tagged, frozen=True):
@@ -110,6 +107,20 @@ class Split(Tagged, frozen=True):
 
 class Delist(Tagged, frozen=True):
     symbol: str
+
+
+Change = ChangeTerms | Dividend | Split | Delist
+
+
+class Schedule(Tagged, frozen=True):
+    """The request's id names the change until it takes effect."""
+
+    effective: int
+    change: Change
+
+
+class Unschedule(Tagged, frozen=True):
+    id: str
 
 
 class CheckMargin(Tagged, frozen=True):
@@ -139,11 +150,9 @@ OfficeAction = (
     | Enrol
     | SetLogin
     | FileTerms
-    | ChangeTerms
-    | CancelTermsChange
-    | Dividend
-    | Split
-    | Delist
+    | Change
+    | Schedule
+    | Unschedule
     | CheckMargin
     | Clock
     | EndDay

@@ -20,7 +20,10 @@ class ReadQuotes(Tagged, frozen=True):
 
 
 class QuotesRead(Tagged, frozen=True):
-    """Every quote numbered above `after` up to `head`; or, if those are not all at hand, each instrument's last."""
+    """Every quote numbered above `after` up to `head`, which may stop short of the newest.
+
+    If those are not all at hand: each instrument's last, as of `head`, in order of number.
+    """
 
     after: int
     head: int

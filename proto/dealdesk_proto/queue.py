@@ -23,6 +23,7 @@ class Waiting(Tagged, frozen=True):
 class Repeated(Tagged, frozen=True):
     """From the router: the encoded records that already answer these requests."""
 
+    shard: int
     records: list[bytes]
 
 
@@ -38,7 +39,7 @@ class Dispatch(Tagged, frozen=True):
 
 
 class Working(Tagged, frozen=True):
-    """From the active execution: it is alive, and the outcomes of these requests are on disk."""
+    """From the active execution: it is alive, and is done with the requests that have these log keys."""
 
     epoch: int
     answered: list[str]

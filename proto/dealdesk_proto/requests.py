@@ -1,15 +1,17 @@
 """The envelope in which every change is asked for."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from dealdesk_proto.hedging import HedgeAction
 from dealdesk_proto.office import OfficeAction
 from dealdesk_proto.remedies import RemedyAction
-from dealdesk_proto.trading import TradingAction
+from dealdesk_proto.trading import CancelRequest, TradingAction
 from dealdesk_proto.values import Value
 
 Action = TradingAction | OfficeAction | HedgeAction | RemedyAction
 Origin = Literal["client", "dealer", "system"]
+
+_COUNTED = frozenset(get_args(TradingAction)) - {CancelRequest}
 
 
 class Request(Value, frozen=True):
@@ -27,3 +29,8 @@ class Request(Value, frozen=True):
 
     def repeats(self, first: "Request") -> bool:
         return self.account == first.account and self.action == first.action
+
+    @property
+    def is_client_trading(self) -> bool:
+        """Counts towards the request limits."""
+        return self.origin == "client" and type(self.action) in _COUNTED

@@ -17,6 +17,7 @@ Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 Count = Annotated[int, Meta(ge=0, le=10**9)]
 Leverage = Annotated[int, Meta(ge=1, le=10_000)]
 
+# Plain JSON values, with decimals and dates as text.
 # Tables merge key by key, None restores a key's default or removes an entry, anything else replaces.
 Patch = dict[str, Any]
 

@@ -10,6 +10,7 @@ ZERO = Decimal(0)
 Side = Literal["buy", "sell"]
 OrderKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop"]
 CloseReason = Literal["client", "dealer", "sl", "tp", "stop_out", "close_by", "contract_end"]
+Basis = Literal["market", "level", "gap_market", "gap_level", "firm_quote", "provider", "close_by", "remedy"]
 AccountStatus = Literal["active", "close_only", "blocked", "archived"]
 Role = Literal["client", "dealer", "admin", "auditor"]
 
@@ -46,6 +47,7 @@ class Position(Value, frozen=True):
     symbol: str
     side: Side
     lots: Decimal
+    units: Decimal
     open_price: Decimal
     unit_value: Decimal  # one unit in the account currency, fixed at opening
     opened: int
@@ -59,7 +61,7 @@ class Position(Value, frozen=True):
     sl_ref: str = ""
     tp_ref: str = ""
     pass_through: bool = False
-    hedged_percent: int = 0
+    hedged_percent: int = 0  # hedged whatever the broker's limit; 100 for pass-through
 
 
 class Order(Value, frozen=True):
@@ -67,6 +69,7 @@ class Order(Value, frozen=True):
     symbol: str
     kind: OrderKind
     lots: Decimal
+    units: Decimal
     price: Decimal
     placed: int
     sl: Decimal | None = None
@@ -92,7 +95,7 @@ class Deal(Value, frozen=True):
     ask: Decimal
     quote_time: int
     quote_seq: int
-    basis: Literal["market", "level", "gap_market", "gap_level", "firm_quote", "provider", "close_by", "remedy"]
+    basis: Basis
     routing: int = 0  # the routing that a provider filled, for a pass-through deal
 
 

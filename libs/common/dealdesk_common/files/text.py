@@ -1,0 +1,60 @@
+"""Reads text and TOML in whatever encoding an editor saved it."""
+
+import codecs
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from dealdesk_common.errors import InputError
+
+TEXT_BYTES_MAX = 64 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def encoding_of(start: bytes) -> str:
+    """Judged from a file's first bytes, which may end in the middle of a character."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if start.count(0) * 8 > len(start):
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return _code_page(start)
+    return "utf-8"
+
+
+def _code_page(start: bytes) -> str:
+    """Cyrillic words are runs of high bytes; accented Latin letters stand among plain ones."""
+    high = [index for index, byte in enumerate(start) if byte >= 0xC0]
+    in_runs = sum(1 for before, after in zip(high, high[2:], strict=False) if after - before == 2)
+    return "cp1251" if in_runs * 4 > len(high) else "cp1252"
+
+
+def read_text(path: Path) -> str:
+    try:
+        if path.stat().st_size > TEXT_BYTES_MAX:
+            raise InputError(f"{path}: larger than {TEXT_BYTES_MAX // 2**20} MiB")
+        data = path.read_bytes()
+        text = data.decode(encoding_of(data))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: cannot tell its encoding; save it as UTF-8") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path), parse_float=Decimal)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error

@@ -1,0 +1,1 @@
+"""How cores talk: addresses, numbered streams, resending. Pure."""

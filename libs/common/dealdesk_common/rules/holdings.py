@@ -1,0 +1,107 @@
+"""An account's positions summed by instrument, and the margin that they hold."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from msgspec import Struct
+
+from dealdesk_common.rules.market import Listing, Tariff
+from dealdesk_common.rules.money import round_money, smallest_unit
+from dealdesk_proto.values import ZERO, Position
+
+
+class Holding(Struct, frozen=True, gc=False):
+    count: int = 0
+    lots: Decimal = ZERO
+    long_units: Decimal = ZERO
+    short_units: Decimal = ZERO
+    long_value: Decimal = ZERO  # units x unit value
+    short_value: Decimal = ZERO
+    cost: Decimal = ZERO  # units x open price, shorts negative
+    swap: Decimal = ZERO
+    # No open price lies outside these. They do not narrow when a position leaves.
+    lowest: Decimal = Decimal("Infinity")
+    highest: Decimal = ZERO
+
+    def changed(self, position: Position, sign: int) -> "Holding":
+        """With the position added (1) or taken away (-1)."""
+        units, price = position.units * sign, position.open_price
+        value, cost, is_long = units * position.unit_value, units * price, position.side == "buy"
+        return Holding(
+            self.count + sign,
+            self.lots + position.lots * sign,
+            self.long_units + units if is_long else self.long_units,
+            self.short_units if is_long else self.short_units + units,
+            self.long_value + value if is_long else self.long_value,
+            self.short_value if is_long else self.short_value + value,
+            self.cost + cost if is_long else self.cost - cost,
+            self.swap + position.swap * sign if position.swap else self.swap,
+            price if price < self.lowest else self.lowest,
+            price if price > self.highest else self.highest,
+        )
+
+
+Holdings = dict[str, Holding]
+NOTHING = Holding()
+
+
+def change(holdings: Holdings, position: Position, sign: int) -> None:
+    holding = holdings.get(position.symbol, NOTHING).changed(position, sign)
+    if holding.count:
+        holdings[position.symbol] = holding
+    else:
+        del holdings[position.symbol]
+
+
+def summed(positions: Iterable[Position]) -> Holdings:
+    holdings: Holdings = {}
+    for position in positions:
+        holdings[position.symbol] = holdings.get(position.symbol, NOTHING).changed(position, 1)
+    return holdings
+
+
+def margin_of(tariff: Tariff, listing: Listing, currency: str, leverage: int, holding: Holding) -> Decimal:
+    """The uncovered part and the locked part, rounded separately."""
+    instrument, leverage = listing.instrument, min(leverage, listing.leverage_cap)
+    larger, smaller, value = holding.long_units, holding.short_units, holding.long_value
+    factor = instrument.margin_factor_long
+    if smaller > larger:
+        larger, smaller, value, factor = smaller, larger, holding.short_value, instrument.margin_factor_short
+    if not smaller:
+        return round_money(value * factor / leverage, currency)
+    all_units, all_value = larger + smaller, holding.long_value + holding.short_value
+    unit_value = all_value / all_units if tariff.terms.uncovered_price == "all" else value / larger
+    uncovered = (larger - smaller) * unit_value * factor / leverage
+    both_factors = instrument.margin_factor_long + instrument.margin_factor_short
+    locked = smaller * all_value * both_factors * instrument.hedged_margin / (all_units * 100 * leverage)
+    return round_money(uncovered, currency) + round_money(locked, currency)
+
+
+def total_margin(tariff: Tariff, currency: str, leverage: int, holdings: Holdings) -> Decimal:
+    total = ZERO
+    for symbol, holding in holdings.items():
+        total += margin_of(tariff, tariff.listings[symbol], currency, leverage, holding)
+    return total
+
+
+def profit_bounds(tariff: Tariff, listing: Listing, currency: str, holding: Holding) -> tuple[Decimal, Decimal]:
+    """The least and most that the positions' rounded profits and swaps can add up to, from the sums alone."""
+    instrument, ticker = listing.instrument, listing.ticker
+    net = ticker.bid * holding.long_units - ticker.ask * holding.short_units - holding.cost
+    doubt = holding.count * smallest_unit(currency)
+    if instrument.quote != currency:
+        # Each position converts at one of two rates; at most this much is converted at the other one.
+        furthest = max(ticker.ask - holding.lowest, holding.highest - ticker.bid)
+        gross = furthest * (holding.long_units + holding.short_units)
+        low, high = quote_currency_rates(tariff, listing, currency)
+        net, doubt = net * low, doubt + gross * (high - low)
+    return holding.swap + net - doubt, holding.swap + net + doubt
+
+
+def quote_currency_rates(tariff: Tariff, listing: Listing, currency: str) -> tuple[Decimal, Decimal]:
+    """The lower and the higher rate at which the instrument's profit converts."""
+    instrument, one = listing.instrument, Decimal(1)
+    if instrument.base == currency:
+        return one / listing.ticker.ask, one / listing.ticker.bid
+    convert = tariff.rates.convert
+    return convert(one, instrument.quote, currency, high=False), convert(one, instrument.quote, currency, high=True)

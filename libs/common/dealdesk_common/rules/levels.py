@@ -1,0 +1,82 @@
+"""Which price an order watches, when it triggers, and at what price it fills.
+
+Every level is the level of a deal: a long's stop loss is a sell stop, its take profit a sell limit. A buy watches the
+ask and a sell the bid. A buy limit and a sell stop wait below the price; the other two wait above.
+"""
+
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from dealdesk_common.rules.market import Listing
+from dealdesk_proto.terms import AccountType
+from dealdesk_proto.values import Order, OrderKind, Position, Side, side_of
+
+STOP_LOSS: dict[Side, OrderKind] = {"buy": "sell_stop", "sell": "buy_stop"}
+TAKE_PROFIT: dict[Side, OrderKind] = {"buy": "sell_limit", "sell": "buy_limit"}
+
+
+class Fill(NamedTuple):
+    price: Decimal
+    basis: Literal["market", "level", "gap_market", "gap_level"]
+    in_gap: bool
+
+
+def is_limit(kind: OrderKind) -> bool:
+    return kind[-1] == "t"
+
+
+def distance(kind: OrderKind, level: Decimal, price: Decimal) -> Decimal:
+    """How far the price has yet to go. Zero or less triggers."""
+    return price - level if kind in ("buy_limit", "sell_stop") else level - price
+
+
+def distance_now(listing: Listing, kind: OrderKind, level: Decimal) -> Decimal:
+    return distance(kind, level, listing.ticker.price(side_of(kind)))
+
+
+def fill_of(terms: AccountType, listing: Listing, kind: OrderKind, level: Decimal) -> Fill | None:
+    """None unless the listing's last quote triggers the level."""
+    left = distance_now(listing, kind, level)
+    if left > 0:
+        return None
+    in_gap = left < 0 and listing.ticker.gapped(listing.gap_distance)
+    if is_limit(kind):
+        fill_at = terms.gap_limit_fill if in_gap else terms.limit_fill
+    else:
+        fill_at = "market" if in_gap else terms.stop_fill
+    if fill_at == "level":
+        return Fill(level, "gap_level" if in_gap else "level", in_gap)
+    return Fill(listing.ticker.price(side_of(kind)), "gap_market" if in_gap else "market", in_gap)
+
+
+def exit_of(terms: AccountType, listing: Listing, position: Position) -> tuple[Literal["sl", "tp"], Fill] | None:
+    if position.sl and (fill := fill_of(terms, listing, STOP_LOSS[position.side], position.sl)):
+        return "sl", fill
+    if position.tp and (fill := fill_of(terms, listing, TAKE_PROFIT[position.side], position.tp)):
+        return "tp", fill
+    return None
+
+
+def gap_cancels(terms: AccountType, listing: Listing, order: Order, fill: Fill) -> bool:
+    """The gap jumped the order together with its take profit."""
+    if not (terms.gap_cancel and fill.in_gap and order.tp):
+        return False
+    ticker = listing.ticker
+    ends = (ticker.previous_bid, ticker.bid) if side_of(order.kind) == "buy" else (ticker.previous_ask, ticker.ask)
+    return min(ends) < order.tp < max(ends)
+
+
+def trailing_threshold(listing: Listing, position: Position) -> Decimal:
+    """The closing price beyond which the trailing stop moves."""
+    step, stop = position.trailing_points * listing.point, position.sl or position.open_price
+    return max(position.open_price, stop) + step if position.side == "buy" else min(position.open_price, stop) - step
+
+
+def trailed_stop(listing: Listing, position: Position) -> Decimal | None:
+    """The tighter stop loss that the last quote calls for, if any."""
+    if not position.trailing_points:
+        return None
+    price, step = listing.ticker.closing_price(position.side), position.trailing_points * listing.point
+    if position.side == "buy":
+        return price - step if price > trailing_threshold(listing, position) else None
+    return price + step if price < trailing_threshold(listing, position) else None

@@ -1,0 +1,42 @@
+"""Exact arithmetic. An amount is rounded once, half away from zero.
+
+Sums and products are exact in 60 digits. A quotient may not end, so it is cut far below a cent, and rounding first
+snaps that dust away: 1/3 x 0.015 is a half cent, and rounds up.
+"""
+
+import decimal
+from decimal import ROUND_HALF_UP, Decimal
+
+decimal.DefaultContext.prec = 60  # for threads yet to start
+decimal.getcontext().prec = 60
+
+ONE = Decimal(1)
+HUNDRED = Decimal(100)
+
+_CENT = Decimal("0.01")
+_DUST = Decimal("1e-20")
+_KEPT = Decimal("1e-36")
+
+
+def smallest_unit(currency: str) -> Decimal:
+    return ONE if currency == "JPY" else _CENT
+
+
+def round_money(amount: Decimal, currency: str) -> Decimal:
+    # Adding 0 turns -0.00 into 0.00.
+    return amount.quantize(_DUST).quantize(ONE if currency == "JPY" else _CENT, ROUND_HALF_UP) + 0
+
+
+def kept(quotient: Decimal) -> Decimal:
+    """Cuts a quotient that will be stored, so that sums of its multiples stay exact."""
+    cut = quotient.quantize(_KEPT)
+    return quotient if cut == quotient else cut
+
+
+def is_sane(number: Decimal) -> bool:
+    """Small and short enough for arithmetic on it to stay exact."""
+    return number.is_finite() and number.adjusted() < 15 and number == round(number, 18)
+
+
+def is_money(amount: Decimal, currency: str) -> bool:
+    return is_sane(amount) and not amount % smallest_unit(currency)

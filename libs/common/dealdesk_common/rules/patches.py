@@ -1,0 +1,41 @@
+"""Changes of terms as merge patches: tables merge key by key, None removes, anything else replaces."""
+
+from typing import Any, TypeVar
+
+from dealdesk_common.typed import plain, read_as
+from dealdesk_proto.terms import Patch
+
+T = TypeVar("T")
+
+
+def merge(base: Any, patch: Any) -> Any:
+    if not isinstance(patch, dict):
+        return patch
+    merged = dict(base) if isinstance(base, dict) else {}
+    for key, value in patch.items():
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = merge(merged.get(key), value)
+    return merged
+
+
+def patched(value: T, patch: Patch, where: str = "") -> T:
+    """Raises InputError, naming the key, if the result is not a valid value of the same class."""
+    return read_as(type(value), merge(plain(value), patch), where) if patch else value
+
+
+def difference(before: Any, after: Any) -> Patch:
+    """The patch that turns one value into the other."""
+    return _difference(plain(before), plain(after))
+
+
+def _difference(before: Patch, after: Patch) -> Patch:
+    patch: Patch = {key: None for key in before if key not in after}
+    for key, value in after.items():
+        if isinstance(value, dict) and isinstance(before.get(key), dict):
+            if inner := _difference(before[key], value):
+                patch[key] = inner
+        elif value != before.get(key):
+            patch[key] = value
+    return patch

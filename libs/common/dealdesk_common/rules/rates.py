@@ -1,0 +1,57 @@
+"""Conversion between currencies: through their own pair, else through USD. No rate is never 0 or 1."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from dealdesk_common.rules.ticker import Ticker
+
+Leg = tuple[Ticker, bool]  # True if the pair is quoted the other way round
+Route = tuple[Leg, ...]
+
+
+class NoRateError(LookupError):
+    def __init__(self, source: str, target: str) -> None:
+        super().__init__(f"no rate from {source} to {target}")
+
+
+class Rates:
+    def __init__(self, pairs: Iterable[tuple[str, str, Ticker]]) -> None:
+        self._legs: dict[tuple[str, str], list[Leg]] = {}
+        for base, quote, ticker in pairs:
+            self._legs.setdefault((base, quote), []).append((ticker, False))
+            self._legs.setdefault((quote, base), []).append((ticker, True))
+        self._routes: dict[tuple[str, str], list[Route]] = {}
+
+    def routes(self, source: str, target: str) -> list[Route]:
+        """Every way there, best first, whether quoted yet or not."""
+        if source == target:
+            return [()]
+        if (source, target) not in self._routes:
+            legs = self._legs
+            direct: list[Route] = [(leg,) for leg in legs.get((source, target), ())]
+            via_usd = [(a, b) for a in legs.get((source, "USD"), ()) for b in legs.get(("USD", target), ())]
+            self._routes[source, target] = [*direct, *via_usd]
+        return self._routes[source, target]
+
+    def quoted_route(self, source: str, target: str) -> Route | None:
+        for route in self.routes(source, target):
+            for ticker, _ in route:
+                if ticker.quote is None:
+                    break
+            else:
+                return route
+        return None
+
+    def convert(self, amount: Decimal, source: str, target: str, *, high: bool) -> Decimal:
+        """Unrounded, at the higher or the lower of the two rates."""
+        if source == target:
+            return amount
+        route = self.quoted_route(source, target)
+        if route is None:
+            raise NoRateError(source, target)
+        for ticker, inverted in route:
+            if inverted:
+                amount /= ticker.bid if high else ticker.ask
+            else:
+                amount *= ticker.ask if high else ticker.bid
+        return amount

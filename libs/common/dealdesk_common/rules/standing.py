@@ -1,0 +1,79 @@
+"""An account's equity, margin and margin level at the current prices."""
+
+from decimal import ROUND_HALF_UP, Decimal
+from typing import NamedTuple
+
+from dealdesk_common.rules import amounts
+from dealdesk_common.rules.holdings import Holdings, profit_bounds, total_margin
+from dealdesk_common.rules.market import Tariff
+from dealdesk_common.state.account import Account
+from dealdesk_proto.terms import AccountType
+from dealdesk_proto.values import ZERO, Position
+
+
+class Figures(NamedTuple):
+    equity: Decimal
+    margin: Decimal
+    free_margin: Decimal
+
+    @property
+    def margin_level(self) -> Decimal | None:
+        """In percent, to two places. For showing only: levels are judged unrounded."""
+        return (self.equity * 100 / self.margin).quantize(Decimal("0.01"), ROUND_HALF_UP) if self.margin else None
+
+
+def equity(tariff: Tariff, account: Account) -> Decimal:
+    total = account.balance + account.credit
+    for position in account.positions.values():
+        total += amounts.floating_profit(tariff, account.currency, position) + position.swap
+    return total
+
+
+def equity_bounds(tariff: Tariff, account: Account, holdings: Holdings) -> tuple[Decimal, Decimal]:
+    """The least and most that equity can be. Costs the same however many positions there are."""
+    least = most = account.balance + account.credit
+    for symbol, holding in holdings.items():
+        low, high = profit_bounds(tariff, tariff.listings[symbol], account.currency, holding)
+        least += low
+        most += high
+    return least, most
+
+
+def reserved(tariff: Tariff, account: Account, pending_lots: Decimal) -> Decimal:
+    """Held back for pending orders, and for openings that are with the providers."""
+    total = amounts.pending_reserve(tariff, account.currency, pending_lots)
+    if account.routings:
+        total += sum(routing.reserved for routing in account.routings.values())
+    return total
+
+
+def figures(tariff: Tariff, account: Account, holdings: Holdings) -> Figures:
+    value = equity(tariff, account)
+    margin = total_margin(tariff, account.currency, account.leverage, holdings)
+    return Figures(value, margin, value - margin - reserved(tariff, account, account.pending_lots))
+
+
+def is_passed(terms: AccountType, level: Decimal, value: Decimal, margin: Decimal) -> bool:
+    """For an account that has positions."""
+    if not margin:
+        return value < ZERO
+    return value * 100 <= level * margin if terms.levels_inclusive else value * 100 < level * margin
+
+
+def stop_out_order(tariff: Tariff, account: Account, now: int) -> list[Position]:
+    """The positions that can be closed now: largest loss first, lowest ticket on a tie."""
+    closable = [
+        position
+        for position in account.positions.values()
+        if position.ticket not in account.routings and not tariff.listings[position.symbol].unpriced(now)
+    ]
+    return sorted(closable, key=lambda p: (amounts.floating_profit(tariff, account.currency, p) + p.swap, p.ticket))
+
+
+def staying(account: Account, holdings: Holdings) -> Holdings:
+    """The holdings without the positions that a stop-out has sent to the providers."""
+    remaining = dict(holdings)
+    for ticket, routing in account.routings.items():
+        if routing.reason == "stop_out":
+            remaining[routing.symbol] = remaining[routing.symbol].changed(account.positions[ticket], -1)
+    return {symbol: holding for symbol, holding in remaining.items() if holding.count}

@@ -1,0 +1,88 @@
+"""What makes terms senseless though each key has the right type."""
+
+import re
+from collections.abc import Collection, Iterable
+
+from dealdesk_common.errors import InputError, nearest
+from dealdesk_proto.terms import AccountType, Instrument, Terms
+
+_NAME = re.compile(r"[A-Za-z0-9#][\w.#+-]{0,31}", re.ASCII)
+_CURRENCY = re.compile(r"[A-Z][A-Z0-9]{2,7}")
+
+
+def _require(holds: object, where: str, problem: str) -> None:
+    if not holds:
+        raise InputError(f"{where}: {problem}")
+
+
+def _require_currency(code: str, where: str) -> None:
+    _require(_CURRENCY.fullmatch(code), where, f"{code!r} is not a currency code such as USD")
+
+
+def _require_known(names: Iterable[str], known: Collection[str], where: str, what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"{where}: unknown {what} {name}; {nearest(name, known)}")
+
+
+def _require_sign(section: object, where: str, *, positive: Iterable[str], not_negative: Iterable[str]) -> None:
+    for key in positive:
+        value = getattr(section, key)
+        _require(value is None or value > 0, f"{where}.{key}", f"must be above 0, not {value}")
+    for key in not_negative:
+        value = getattr(section, key)
+        _require(value is None or value >= 0, f"{where}.{key}", f"must not be negative, as {value} is")
+
+
+def check_terms(terms: Terms) -> None:
+    for currency in terms.currencies:
+        _require_currency(currency, "currencies")
+    for table, names in (("instruments", terms.instruments), ("types", terms.types)):
+        for name in names:
+            _require(_NAME.fullmatch(name), f"{table}.{name}", "a name is up to 32 letters, digits and . _ # + -")
+    for symbol, instrument in terms.instruments.items():
+        check_instrument(instrument, f"instruments.{symbol}")
+    for number, rule in enumerate(terms.hedging.rules, 1):
+        _require_known(rule.symbols, terms.instruments, f"hedging.rules[{number}].symbols", "instrument")
+        _require_known(rule.types, terms.types, f"hedging.rules[{number}].types", "account type")
+    _require_known(sorted(terms.hedging.limit_lots.keys() - {"*"}), terms.instruments, "hedging.limit_lots", "symbol")
+    for symbol, lots in terms.hedging.limit_lots.items():
+        _require(lots >= 0, f"hedging.limit_lots.{symbol}", "must not be negative")
+
+
+def check_instrument(instrument: Instrument, where: str) -> None:
+    _require_currency(instrument.quote, f"{where}.quote")
+    if instrument.base is not None:
+        _require_currency(instrument.base, f"{where}.base")
+    _require(instrument.base != instrument.quote, f"{where}.base", "is the same as the quote currency")
+    _require_sign(
+        instrument,
+        where,
+        positive=("contract_size", "min_lots", "max_lots", "lot_step"),
+        not_negative=("hedged_margin", "margin_factor_long", "margin_factor_short", "commission_per_lot"),
+    )
+    _require(instrument.min_lots <= instrument.max_lots, f"{where}.min_lots", "is above max_lots")
+
+
+def check_type(account_type: AccountType, where: str, terms: Terms) -> None:
+    _require_sign(
+        account_type,
+        where,
+        positive=("queue_seconds",),
+        not_negative=(
+            "margin_call_level",
+            "stop_out_level",
+            "pending_reserve",
+            "quote_seconds",
+            "max_quote_age",
+            "max_total_lots",
+            "early_withdrawal_percent",
+            "early_withdrawal_lots_per_1000",
+        ),
+    )
+    _require(account_type.early_withdrawal_percent <= 100, f"{where}.early_withdrawal_percent", "is above 100")
+    overridden = sorted(account_type.instruments.keys() - {"*"})
+    _require_known(overridden, terms.instruments, f"{where}.instruments", "instrument")
+    for number, tier in enumerate(account_type.leverage_by_balance, 1):
+        one_bound = tier.below is None or tier.up_to is None
+        _require(one_bound, f"{where}.leverage_by_balance[{number}]", "give either below or up_to")

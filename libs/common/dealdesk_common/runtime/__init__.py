@@ -1,0 +1,1 @@
+"""The shell around a core: sockets, the clock, health, logs and the database."""

@@ -1,0 +1,159 @@
+"""ZeroMQ. A node has an inbox (ROUTER), a publisher (PUB), a DEALER for each peer and a SUB for each subscription.
+
+Nothing here blocks or retries: a message that cannot leave at once is counted and dropped, and the cores resend.
+One thread owns a bus; others reach it through `call_soon`.
+"""
+
+import socket
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+import zmq
+from prometheus_client import Counter
+
+from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, Send
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.settings.addresses import address_of
+from dealdesk_common.settings.desk import Settings
+from dealdesk_proto import wire
+
+QUEUE_MESSAGES_MAX = 2_000  # for each peer, each way
+BATCH_MESSAGES_MAX = 200  # taken from one socket before the others get a turn
+
+_TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d"}
+_REPLY = "@"
+_NOBLOCK, _MORE, _POLLIN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
+
+_UNREADABLE = Counter("dealdesk_bus_unreadable_total", "Messages that were malformed or from a newer release")
+_DROPPED = Counter("dealdesk_bus_dropped_total", "Messages not sent because the peer was away or its queue full")
+
+Socket = zmq.Socket[bytes]
+Received = tuple[str, wire.Message]
+
+
+class Bus:
+    def __init__(self, settings: Settings, node: str | None = None) -> None:
+        """Without `node` it only connects, as a command does."""
+        self._settings = settings
+        self._context: zmq.Context[Socket] = zmq.Context()
+        self._poller = zmq.Poller()
+        self._peers: dict[str, Socket] = {}
+        self._subscriptions: dict[str, Socket] = {}
+        self._senders: dict[Socket, tuple[str, int]] = {}  # who writes to each socket, and its topic's length
+        self._calls: deque[Callable[[], object]] = deque()
+        self._watched: dict[int, Callable[[], object]] = {}
+        self._bell, self._ringer = socket.socketpair()
+        self._bell.setblocking(False)
+        self._ringer.setblocking(False)
+        self.watch(self._bell.fileno(), self._run_calls)
+        self._inbox: Socket | None = None
+        self._publisher: Socket | None = None
+        if node:
+            address = address_of(settings, node)
+            self._inbox = self._listen(zmq.ROUTER, address.inbox)
+            self._publisher = self._listen(zmq.PUB, address.publisher)
+            self._poller.register(self._inbox, zmq.POLLIN)
+
+    def subscribe(self, *nodes: str, depth: bool = False) -> None:
+        for node in nodes:
+            if node not in self._subscriptions:
+                self._subscriptions[node] = self._connect(zmq.SUB, node, address_of(self._settings, node).publisher)
+            self._subscriptions[node].subscribe(_TOPICS[DEPTH_READERS if depth else EVERYONE])
+
+    def connect(self, *nodes: str) -> None:
+        """Optional: a first message otherwise finds no connection yet, and waits for its resend."""
+        for node in nodes:
+            if node not in self._peers:
+                self._peers[node] = self._connect(zmq.DEALER, node, address_of(self._settings, node).inbox)
+
+    def watch(self, descriptor: int, when_readable: Callable[[], object]) -> None:
+        self._watched[descriptor] = when_readable
+        self._poller.register(descriptor, zmq.POLLIN)
+
+    def call_soon(self, call: Callable[[], object]) -> None:
+        """From any thread, or a signal handler. The call runs inside `poll`."""
+        self._calls.append(call)
+        with suppress(OSError):  # a full bell rings already
+            self._ringer.send(b"!")
+
+    def poll(self, timeout_ms: int) -> list[Received]:
+        received: list[Received] = []
+        for source, _ in self._poller.poll(timeout_ms):
+            if isinstance(source, int):
+                self._watched[source]()
+            else:
+                self._read(source, received)
+        return received
+
+    def send(self, sends: Iterable[Send]) -> None:
+        for to, message in sends:
+            frame = wire.encode(message)
+            try:
+                if to in _TOPICS and self._publisher:
+                    self._publisher.send(_TOPICS[to] + frame, _NOBLOCK)
+                elif to[0] == _REPLY and self._inbox:
+                    self._inbox.send(bytes.fromhex(to[1:]), _MORE)
+                    self._inbox.send(frame, _NOBLOCK)
+                else:
+                    if to not in self._peers:
+                        self.connect(to)
+                    self._peers[to].send(frame, _NOBLOCK)
+            except zmq.Again:
+                _DROPPED.inc()
+
+    def close(self) -> None:
+        self._context.destroy(linger=100)
+        self._bell.close()
+        self._ringer.close()
+
+    def _read(self, source: Socket, received: list[Received]) -> None:
+        for _ in range(BATCH_MESSAGES_MAX):
+            try:
+                if source is self._inbox:
+                    identity, *frames = source.recv_multipart(_NOBLOCK)
+                    sender, frame = _REPLY + identity.hex(), b"".join(frames)
+                else:
+                    sender, topic_bytes = self._senders[source]
+                    frame = source.recv(_NOBLOCK)[topic_bytes:]
+            except zmq.Again:
+                return
+            try:
+                received.append((sender, wire.decode(frame)))
+            except wire.UnreadableError as error:
+                _UNREADABLE.inc()
+                log.debug("unreadable message", sender=sender, why=str(error))
+            if not source.getsockopt(zmq.EVENTS) & _POLLIN:  # type: ignore[operator]
+                return
+
+    def _run_calls(self) -> None:
+        with suppress(BlockingIOError):
+            self._bell.recv(65_536)
+        for _ in range(len(self._calls)):
+            self._calls.popleft()()
+
+    def _socket(self, kind: int) -> Socket:
+        made = self._context.socket(kind)
+        made.linger = 0
+        made.maxmsgsize = wire.FRAME_BYTES_MAX
+        made.sndhwm = made.rcvhwm = QUEUE_MESSAGES_MAX
+        # ZMTP heartbeats can abort the process on a full queue, so dead peers are found by TCP.
+        made.tcp_keepalive, made.tcp_keepalive_idle, made.tcp_keepalive_intvl, made.tcp_keepalive_cnt = 1, 5, 2, 3
+        return made
+
+    def _listen(self, kind: int, port: int) -> Socket:
+        made = self._socket(kind)
+        try:
+            made.bind(f"tcp://{self._settings.bus.listen}:{port}")
+        except zmq.ZMQError as error:
+            raise OSError(error.errno, f"{error.strerror.partition(' (')[0]}: port {port}") from error
+        return made
+
+    def _connect(self, kind: int, node: str, port: int) -> Socket:
+        made = self._socket(kind)
+        made.immediate = 1  # nothing piles up for a peer that is away
+        made.reconnect_ivl, made.connect_timeout, made.tcp_maxrt = 50, 3_000, 15_000
+        made.connect(f"tcp://{address_of(self._settings, node).host}:{port}")
+        self._senders[made] = (node, int(kind == zmq.SUB))
+        self._poller.register(made, zmq.POLLIN)
+        return made

@@ -1,0 +1,169 @@
+"""One way to use SQLite and PostgreSQL. Each store has a name: a file in the data folder, or a schema.
+
+SQL is written once, with `?` for values and BLOB for bytes. A store's format has a version: the number of its
+migrations, each a list of statements. One thread uses a connection. Every failure is a StoreError.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from dealdesk_common.errors import DeskError, StoreError
+from dealdesk_common.settings.desk import Settings
+
+Migrations = Sequence[Sequence[str]]
+Row = tuple[Any, ...]
+
+LOCK_WAIT_SECONDS = 5
+# A frozen process must not keep its row locks from the standby that replaces it.
+IDLE_TRANSACTION_MS = 2_000
+
+
+class NewerFormatError(DeskError):
+    pass
+
+
+class Database:
+    """Connects and migrates at first use, and again after a failure."""
+
+    def __init__(self, place: Path | str, name: str, migrations: Migrations, *, durable: bool = True) -> None:
+        """`place` is a folder or a PostgreSQL URL. A store that is not durable may lose its last commits."""
+        self.name = name
+        self.is_postgres = isinstance(place, str)
+        self._place = place
+        self._migrations = migrations
+        self._durable = durable
+        self._connection: Any = None
+        self._errors: tuple[type[Exception], ...] = (sqlite3.Error, OSError)
+        self._in_transaction = False
+
+    def rows(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
+        try:
+            cursor = self._connected().execute(self._dialect(sql), values)
+            return cursor.fetchall() if cursor.description else []
+        except self._errors as error:
+            raise self._failure(error) from error
+
+    def row(self, sql: str, values: Sequence[Any] = ()) -> Row | None:
+        return next(iter(self.rows(sql, values)), None)
+
+    def execute(self, sql: str, values: Sequence[Any] = ()) -> int:
+        """Gives the number of rows changed."""
+        try:
+            return int(self._connected().execute(self._dialect(sql), values).rowcount)
+        except self._errors as error:
+            raise self._failure(error) from error
+
+    def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
+        try:
+            self._connected().cursor().executemany(self._dialect(sql), rows)
+        except self._errors as error:
+            raise self._failure(error) from error
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.execute("BEGIN" if self.is_postgres else "BEGIN IMMEDIATE")
+        self._in_transaction = True
+        try:
+            yield
+            self.execute("COMMIT")
+        except BaseException:
+            self.close()  # which rolls back
+            raise
+        finally:
+            self._in_transaction = False
+
+    def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            with suppress(*self._errors):
+                connection.close()
+
+    def _dialect(self, sql: str) -> str:
+        return _for_postgres(sql) if self.is_postgres else sql
+
+    def _failure(self, error: Exception) -> StoreError:
+        self.close()
+        return StoreError(f"the {self.name} store: {' '.join(str(error).split())}")
+
+    def _connected(self) -> Any:
+        if self._connection is None:
+            if self._in_transaction:
+                raise StoreError(f"the {self.name} store: the transaction has failed")
+            place = self._place
+            self._connection = self._open_postgres(place) if isinstance(place, str) else self._open_sqlite(place)
+            self._migrate()
+        return self._connection
+
+    def _open_sqlite(self, folder: Path) -> sqlite3.Connection:
+        folder.mkdir(parents=True, exist_ok=True)
+        file = folder / f"{self.name}.db"
+        connection = sqlite3.connect(file, LOCK_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'NORMAL'}")
+        connection.execute(f"PRAGMA fullfsync = {int(self._durable)}")  # macOS syncs no further than the drive's cache
+        return connection
+
+    def _open_postgres(self, url: str) -> Any:
+        import psycopg  # a fifth of a second that SQLite desks need not spend
+
+        self._errors = (psycopg.Error, OSError)
+        try:
+            psycopg.conninfo.conninfo_to_dict(url)
+        except psycopg.Error:  # its message would quote the password
+            raise DeskError("database: not a valid URL such as postgresql://user:password@host/name") from None
+        connection = psycopg.connect(
+            url, autocommit=True, connect_timeout=3, keepalives_idle=5, tcp_user_timeout=10_000
+        )
+        connection.execute(f"SET search_path = {self.name}")
+        connection.execute(f"SET lock_timeout = {LOCK_WAIT_SECONDS * 1000}")
+        connection.execute(f"SET idle_in_transaction_session_timeout = {IDLE_TRANSACTION_MS}")
+        if not self._durable:
+            connection.execute("SET synchronous_commit = off")
+        elif connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
+            connection.execute("SET synchronous_commit = on")
+        return connection
+
+    def _version(self) -> int:
+        if self.is_postgres:
+            listed = "SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'format'"
+        else:
+            listed = "SELECT 1 FROM sqlite_master WHERE name = 'format'"
+        version = int(self.rows("SELECT version FROM format")[0][0]) if self.row(listed) else 0
+        if version > len(self._migrations):
+            self.close()
+            raise NewerFormatError(
+                f"the {self.name} store has format {version}, from a newer release; this one reads "
+                f"up to {len(self._migrations)}"
+            )
+        return version
+
+    def _migrate(self) -> None:
+        if self._version() == len(self._migrations):
+            return
+        with self.transaction():
+            if self.is_postgres:
+                self.rows("SELECT pg_advisory_xact_lock(hashtext(?))", [self.name])
+                self.execute(f"CREATE SCHEMA IF NOT EXISTS {self.name}")
+            version = self._version()  # again, now that we hold the lock
+            if not version:
+                self.execute("CREATE TABLE format (version BIGINT NOT NULL)")
+                self.execute("INSERT INTO format VALUES (0)")
+            for migration in self._migrations[version:]:
+                for statement in migration:
+                    self.execute(statement)
+            self.execute("UPDATE format SET version = ?", [len(self._migrations)])
+
+
+@lru_cache(maxsize=1024)
+def _for_postgres(sql: str) -> str:
+    for ours, theirs in (("%", "%%"), ("?", "%s"), ("BLOB", "BYTEA"), (" WITHOUT ROWID", ""), ("INTEGER", "BIGINT")):
+        sql = sql.replace(ours, theirs)
+    return sql
+
+
+def open_database(settings: Settings, name: str, migrations: Migrations, *, durable: bool = True) -> Database:
+    return Database(settings.database or settings.data, name, migrations, durable=durable)

@@ -1,0 +1,77 @@
+"""One running service: its settings, bus, health port and the loop that drives its core."""
+
+import gc
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from functools import cached_property
+
+from dealdesk_common.links.core import Core
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.bus import Bus
+from dealdesk_common.runtime.health import Health
+from dealdesk_common.runtime.logs import log, start_logging
+from dealdesk_common.settings.addresses import address_of
+from dealdesk_common.settings.desk import Settings
+
+IDLE_MS = 100
+DRAIN_SECONDS_MAX = 5
+SUPERVISED = "DEALDESK_SUPERVISED"  # set by a parent that holds our standard input open for as long as it lives
+
+
+class Node:
+    """Make it after importing quickfix, which resets SIGINT."""
+
+    def __init__(self, settings: Settings, name: str) -> None:
+        start_logging(name, settings.log.level)
+        self.settings = settings
+        self.name = name
+        self.topology = settings.topology
+        self.health = Health(settings.bus.listen, address_of(settings, name).health)
+        self.stopping = threading.Event()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: self.stopping.set())
+        if os.environ.get(SUPERVISED):
+            threading.Thread(target=self._stop_with_parent, name="parent", daemon=True).start()
+        # State is large and has no cycles, so the collector's full passes would only cause pauses.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 1_000)
+
+    @cached_property
+    def bus(self) -> Bus:
+        return Bus(self.settings, self.name)
+
+    def run(self, core: Core, *, is_drained: Callable[[], bool] = lambda: True, pause_ms: int = 0) -> None:
+        """Drives the core until told to stop, then until `is_drained` or for a few seconds at most.
+
+        A service that no order waits for can pause between turns, and so take its messages in larger batches.
+        """
+        log.info("started")
+        while not self.stopping.is_set():
+            self.turn(core)
+            if pause_ms and not core.is_busy:
+                time.sleep(pause_ms / 1000)
+        deadline = time.monotonic() + DRAIN_SECONDS_MAX
+        while not is_drained() and time.monotonic() < deadline:
+            self.turn(core)
+        log.info("stopped")
+
+    def turn(self, core: Core) -> None:
+        bus = self.bus
+        received = bus.poll(0 if core.is_busy else IDLE_MS)
+        now = clock.now()
+        for sender, message in received:
+            core.receive(now, sender, message)
+        bus.send(core.drain(now))
+        self.health.report(core.is_ready and not self.stopping.is_set())
+
+    def close(self) -> None:
+        if "bus" in self.__dict__:
+            self.bus.close()
+
+    def _stop_with_parent(self) -> None:
+        while os.read(0, 1):
+            pass
+        self.stopping.set()

@@ -1,0 +1,1 @@
+"""The desk's own configuration, one module to a section of desk.toml."""

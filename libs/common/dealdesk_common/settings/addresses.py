@@ -1,0 +1,56 @@
+"""Where each process listens. On one host a desk takes 100 ports from base_port, N:
+
+N          clients' FIX                   N+1        web pages and API
+N+2..9     the FIX gateway's others       N+10..19   providers' FIX sessions, and engines' inner ports
+N+20..29   simulated providers' health    N+30..44   the five desk-wide services
+N+46..99   three shards, 18 ports each
+
+A service has three ports in a row: its inbox, what it publishes, and /metrics, /healthz and /readyz.
+"""
+
+from typing import NamedTuple
+
+from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.links.nodes import DESK_SERVICES, Topology
+from dealdesk_common.settings.desk import Settings
+
+PROVIDER_PREFIX = "provider-"
+SHARDS_ON_ONE_HOST_MAX = 3
+
+
+class Address(NamedTuple):
+    host: str
+    inbox: int
+    publisher: int
+    health: int
+
+
+def all_nodes(settings: Settings) -> tuple[str, ...]:
+    return (*settings.topology.nodes(), *(PROVIDER_PREFIX + name for name in settings.simulated))
+
+
+def address_of(settings: Settings, node: str) -> Address:
+    """A simulated provider is not on the bus, and uses only `health`."""
+    nodes = all_nodes(settings)
+    if node not in nodes:
+        raise InputError(f"this desk has no service {node}; {nearest(node, nodes)}")
+    host, base = settings.bus.host, settings.base_port
+    if "{node}" in host:
+        return Address(host.replace("{node}", node), base + 30, base + 31, base + 32)
+    if node.startswith(PROVIDER_PREFIX):
+        return Address(host, 0, 0, base + 20 + list(settings.simulated).index(node.removeprefix(PROVIDER_PREFIX)))
+    if settings.shards > SHARDS_ON_ONE_HOST_MAX:
+        raise InputError(f"shards: one host takes {SHARDS_ON_ONE_HOST_MAX}; for more, put {{node}} in bus.host")
+    if node in DESK_SERVICES:
+        first = base + 30 + 3 * DESK_SERVICES.index(node)
+    else:
+        first = base + 46 + 3 * Topology(settings.shards, standby=True).nodes().index(node)
+    return Address(host, first, first + 1, first + 2)
+
+
+def fix_port(settings: Settings) -> int:
+    return settings.fix.port or settings.base_port
+
+
+def web_port(settings: Settings) -> int:
+    return settings.web.port or settings.base_port + 1

@@ -1,0 +1,8 @@
+"""[bus]: how the services reach one another."""
+
+from dealdesk_proto.terms import Section
+
+
+class BusSettings(Section, frozen=True, kw_only=True):
+    host: str = "127.0.0.1"  # with {node} in it, each service has a host of its own and all use the same ports
+    listen: str = "127.0.0.1"

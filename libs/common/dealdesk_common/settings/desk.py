@@ -1,0 +1,96 @@
+"""desk.toml. An environment variable overrides a key: DEALDESK_BASE_PORT, or for a table DEALDESK_BUS__HOST.
+
+With _FILE at the end of its name, the variable names a file that holds the value: for secrets.
+"""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta
+from msgspec.structs import replace
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.files.text import read_text, read_toml
+from dealdesk_common.links.nodes import Topology
+from dealdesk_common.settings.bus import BusSettings
+from dealdesk_common.settings.fix import FixSettings
+from dealdesk_common.settings.log import LogSettings
+from dealdesk_common.settings.office import MailSettings, WebSettings
+from dealdesk_common.settings.providers import ProviderSettings, QuoteSettings, SimulatedSettings
+from dealdesk_common.settings.quote_base import QuoteBaseSettings
+from dealdesk_common.typed import read_as
+from dealdesk_proto.terms import Section
+
+SETTINGS_VERSION = 1
+SETTINGS_FILE = "desk.toml"
+_PREFIX = "DEALDESK_"
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    version: int = SETTINGS_VERSION
+    name: str = "Dealdesk"  # the broker's, for pages and mail
+    data: Path = Path()
+    terms: Path = Path("terms.toml")
+    database: str = ""  # a postgresql:// URL; empty for SQLite files in `data`
+    base_port: Annotated[int, Meta(ge=1024, le=65_436)] = 9800
+    shards: Annotated[int, Meta(ge=1, le=64)] = 1
+    standby: bool = False
+    bus: BusSettings = BusSettings()
+    log: LogSettings = LogSettings()
+    fix: FixSettings = FixSettings()
+    web: WebSettings = WebSettings()
+    mail: MailSettings = MailSettings()
+    quotes: QuoteSettings = QuoteSettings()
+    quote_base: QuoteBaseSettings = QuoteBaseSettings()
+    providers: dict[str, ProviderSettings] = {}
+    simulated: dict[str, SimulatedSettings] = {}
+    source: Path = Path(SETTINGS_FILE)  # where these came from; set on loading
+
+    @property
+    def topology(self) -> Topology:
+        return Topology(self.shards, self.standby)
+
+    def path(self, given: Path) -> Path:
+        """A path in the settings is relative to their file."""
+        return self.source.parent / given
+
+
+def load_settings(file: Path, environment: Mapping[str, str] = os.environ) -> Settings:
+    if not file.is_file():
+        raise InputError(f"{file} does not exist: make it with `dealdesk init`, or name a desk's folder with --data")
+    table = read_toml(file)
+    version = table.get("version", SETTINGS_VERSION)
+    if isinstance(version, int) and version > SETTINGS_VERSION:
+        raise InputError(f"{file}: version {version} is from a newer release; this one reads {SETTINGS_VERSION}")
+    overridden = _override(table, environment)
+    try:
+        settings = read_as(Settings, table)
+    except InputError as error:
+        key = str(error).partition(":")[0].partition("[")[0]
+        raise InputError(f"{overridden.get(key, file)}: {error}") from error
+    source = file.resolve()
+    return replace(settings, source=source, data=source.parent / settings.data, terms=source.parent / settings.terms)
+
+
+def _override(table: dict[str, Any], environment: Mapping[str, str]) -> dict[str, str]:
+    """Gives the variable behind each dotted key that it set."""
+    overridden = {}
+    for variable, value in sorted(environment.items()):
+        name = variable.removeprefix(_PREFIX).removesuffix("_FILE")
+        *tables, key = keys = name.lower().split("__")
+        if not variable.startswith(_PREFIX) or keys[0] not in Settings.__struct_fields__:
+            continue
+        inner = table
+        for part in tables:
+            inner = inner.setdefault(_spelling(inner, part), {})
+            if not isinstance(inner, dict):
+                raise InputError(f"{variable}: {part} is not a table")
+        inner[_spelling(inner, key)] = read_text(Path(value)).strip() if variable.endswith("_FILE") else value
+        overridden[".".join(keys)] = variable
+    return overridden
+
+
+def _spelling(table: dict[str, Any], key: str) -> str:
+    return next((known for known in table if known.lower().replace("-", "_") == key), key)

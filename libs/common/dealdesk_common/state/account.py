@@ -1,0 +1,38 @@
+"""One trading account."""
+
+from decimal import Decimal
+
+from msgspec import Struct
+
+from dealdesk_proto.events import Offer, Routing
+from dealdesk_proto.values import ZERO, AccountStatus, Order, Position
+
+
+class Account(Struct, array_like=True, gc=False):
+    """Stored in snapshots, so it only ever gains fields, at the end and with a default."""
+
+    number: int
+    name: str
+    type: str
+    currency: str
+    leverage: int
+    opened: int
+    status: AccountStatus = "active"
+    balance: Decimal = ZERO
+    credit: Decimal = ZERO
+    positions: dict[int, Position] = {}
+    orders: dict[int, Order] = {}
+    routings: dict[int, Routing] = {}  # by the ticket that each one locks
+    offers: dict[str, Offer] = {}
+    pending_lots: Decimal = ZERO
+    margin_call: bool = False
+    last_seq: int = 0
+    last_active: int = 0  # the client's last request, deal or movement of money, or the account's restoring
+    leverage_changed: int = 0  # by the client
+    deposited: Decimal = ZERO
+    lots_traded: Decimal = ZERO
+    # Request limits count from the type's last rollover, which this names.
+    counted_since: str = ""
+    requests: int = 0
+    trades: int = 0
+    breaches: int = 0

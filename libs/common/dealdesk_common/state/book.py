@@ -1,0 +1,164 @@
+"""A shard's whole state: the desk's facts and every account."""
+
+from collections.abc import Callable
+from typing import Any
+
+from msgspec.structs import replace
+
+from dealdesk_common.rules import holdings as sums
+from dealdesk_common.rules.market import Tariff
+from dealdesk_common.rules.times import MINUTE
+from dealdesk_common.state.account import Account
+from dealdesk_common.state.desk import BrokenLogError, Desk, Facts
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import Order, Position
+
+OFFERS_MAX = 64  # an account's oldest offer lapses beyond this
+# Smaller accounts are summed when asked: it is as quick, and saves the memory.
+SUMS_KEPT_ABOVE_POSITIONS = 4
+
+Observer = Callable[[Account, Position | Order | None, Position | Order | None], None]
+
+
+class Book(Desk):
+    def __init__(self, shard: int, facts: Facts | None = None) -> None:
+        super().__init__(shard, facts)
+        self.accounts: dict[int, Account] = {}
+        self.observer: Observer = lambda *_: None  # told of each position or order that comes, changes or goes
+        self._sums: dict[int, sums.Holdings] = {}
+
+    def tariff(self, account: Account) -> Tariff:
+        return self.market.tariffs[account.type]
+
+    def holdings(self, account: Account) -> sums.Holdings:
+        """Not to be changed by the caller."""
+        holdings = self._sums.get(account.number)
+        if holdings is None:
+            holdings = sums.summed(account.positions.values())
+            if len(account.positions) > SUMS_KEPT_ABOVE_POSITIONS:
+                self._sums[account.number] = holdings
+        return holdings
+
+    def counts_today(self, account: Account) -> tuple[int, int]:
+        """Requests and trades since the type's last rollover."""
+        is_today = account.counted_since == self.facts.rolled[account.type]
+        return (account.requests, account.trades) if is_today else (0, 0)
+
+    def apply_event(self, number: int, event: e.Event) -> None:
+        super().apply_event(number, event)
+        if fold := _FOLDS.get(type(event)):
+            fold(self, self.accounts[number], event)
+        elif isinstance(event, e.AccountOpened):
+            now = self.facts.time
+            self.accounts[number] = Account(
+                number, event.name, event.type, event.currency, event.leverage, now, last_active=now
+            )
+
+    def end_record(self, record: e.Record) -> None:
+        self.facts.seq = record.seq
+        if account := self.accounts.get(record.account):
+            account.last_seq = record.seq
+            if record.request and record.request.is_client_trading and record.outcome is not Reason.IN_PROCESS:
+                self._count(account, 1, 0)
+
+    def change_order(self, number: int, before: Order | None, after: Order | None) -> None:
+        super().change_order(number, before, after)
+        account = self.accounts[number]
+        if before:
+            if account.orders.pop(before.ticket, None) != before:
+                raise BrokenLogError(f"account {number} has no such order as {before.ticket}")
+            account.pending_lots -= before.lots
+        if after:
+            account.orders[after.ticket] = after
+            account.pending_lots += after.lots
+        self.observer(account, before, after)
+
+    def change_position(self, number: int, before: Position | None, after: Position | None) -> None:
+        super().change_position(number, before, after)
+        account = self.accounts[number]
+        self._replace_position(account, before, after)
+        self.observer(account, before, after)
+
+    def _replace_position(self, account: Account, before: Position | None, after: Position | None) -> None:
+        positions = account.positions
+        if before and positions.pop(before.ticket, None) != before:
+            raise BrokenLogError(f"account {account.number} has no such position as {before.ticket}")
+        if after and positions.setdefault(after.ticket, after) is not after:
+            raise BrokenLogError(f"account {account.number} already has position {after.ticket}")
+        if (holdings := self._sums.get(account.number)) is not None:
+            if before:
+                sums.change(holdings, before, -1)
+            if after:
+                sums.change(holdings, after, 1)
+            if not positions:
+                del self._sums[account.number]
+
+    def _count(self, account: Account, requests: int, trades: int) -> None:
+        day = self.facts.rolled[account.type]
+        if account.counted_since != day:
+            account.counted_since, account.requests, account.trades = day, 0, 0
+        account.requests += requests
+        account.trades += trades
+        account.last_active = self.facts.time
+
+    def _traded(self, account: Account, event: e.Opened | e.Closed) -> None:
+        self._count(account, 0, 1)
+        if isinstance(event, e.Opened):
+            account.lots_traded += event.deal.lots
+
+    def _moved(self, account: Account, event: e.Posted) -> None:
+        total = (account.credit if event.to_credit else account.balance) + event.amount
+        if total != event.total or event.currency != account.currency:
+            raise BrokenLogError(f"a posting leaves account {account.number} with {total}, not {event.total}")
+        if event.to_credit:
+            account.credit = event.total
+        else:
+            account.balance = event.total
+        if event.number:
+            account.last_active = self.facts.time
+        if event.kind == "deposit":
+            account.deposited += event.amount
+
+    def _swap_charged(self, account: Account, event: e.SwapCharged) -> None:
+        if event.accrued:
+            position = account.positions[event.ticket]
+            self._replace_position(account, position, replace(position, swap=position.swap + event.amount))
+
+    def _offered(self, account: Account, event: e.Offered) -> None:
+        recent = [offer for offer in account.offers.values() if offer.until > self.facts.time - MINUTE]
+        account.offers = {offer.id: offer for offer in (*recent[1 - OFFERS_MAX :], event.offer)}
+
+    def _changed(self, account: Account, event: e.AccountChanged) -> None:
+        if account.status == "archived" and event.status != "archived":
+            account.last_active = self.facts.time
+        # Another type has other prices, so to an observer everything leaves and comes again.
+        moved: list[Position | Order] = []
+        if event.type != account.type:
+            moved = [*account.positions.values(), *account.orders.values()]
+        for item in moved:
+            self.observer(account, item, None)
+        account.name, account.type, account.status = event.name, event.type, event.status
+        for item in moved:
+            self.observer(account, None, item)
+
+    def _leverage_changed(self, account: Account, event: e.LeverageChanged) -> None:
+        account.leverage = event.leverage
+        if event.by == "client":
+            account.leverage_changed = self.facts.time
+
+
+_FOLDS: dict[type, Any] = {
+    e.Opened: Book._traded,
+    e.Closed: Book._traded,
+    e.Posted: Book._moved,
+    e.SwapCharged: Book._swap_charged,
+    e.Offered: Book._offered,
+    e.OfferUsed: lambda book, account, event: account.offers.pop(event.id),
+    e.Routed: lambda book, account, event: account.routings.update({event.routing.ticket: event.routing}),
+    e.RoutingEnded: lambda book, account, event: account.routings.pop(event.routing.ticket),
+    e.MarginCall: lambda book, account, event: setattr(account, "margin_call", event.on),
+    e.AccountChanged: Book._changed,
+    e.LeverageChanged: Book._leverage_changed,
+    e.RequestLimitBreached: lambda book, account, event: setattr(account, "breaches", account.breaches + 1),
+}

@@ -1,0 +1,184 @@
+"""The state of a shard apart from its accounts. A service that needs no accounts follows the log with a `Desk`."""
+
+from decimal import Decimal
+from typing import Any, get_args
+
+from msgspec import Struct, field
+
+from dealdesk_common.links.nodes import NUMBERS_PER_SHARD
+from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.ticker import split_quote
+from dealdesk_common.state.changes import ORDER_CHANGE, POSITION_CHANGE
+from dealdesk_common.state.hedges import Hedges
+from dealdesk_proto import events as e
+from dealdesk_proto.hedging import HedgeEvent
+from dealdesk_proto.office import Split
+from dealdesk_proto.terms import Terms
+from dealdesk_proto.values import ZERO, Login, Order, Position, Quote, Remittance
+
+
+class BrokenLogError(AssertionError):
+    """The log contradicts itself. A service that meets this stops."""
+
+
+class Exposure(Struct, array_like=True):
+    """Clients' net position in one instrument, in units, longs positive."""
+
+    net: Decimal = ZERO
+    covered: Decimal = ZERO  # the part that is hedged whatever the limit: pass-through, and fixed shares
+    positions: int = 0
+
+
+class Sweep(Struct, array_like=True):
+    work: e.SweepWork
+    seq: int
+    time: int
+    quotes: tuple[Quote, ...]
+
+
+class Facts(Struct, array_like=True):
+    """Stored in snapshots, so it only ever gains fields, at the end and with a default."""
+
+    seq: int = 0
+    time: int = 0
+    quote_seq: int = 0
+    last_ticket: int = 0
+    last_deal: int = 0
+    last_routing: int = 0
+    last_operation: int = 0
+    terms: Terms = Terms()
+    terms_seq: int = 0  # 0 until there are terms
+    filed: Terms | None = None
+    scheduled: dict[str, e.Scheduled] = {}
+    rolled: dict[str, str] = {}  # each account type's last rollover day
+    ended_contracts: dict[str, list[int]] = {}
+    day_ended: str = ""
+    expiries: dict[int, int] = {}  # how many orders expire at each time
+    sweep: Sweep | None = None
+    marks: tuple[Quote, ...] = ()
+    marked_seq: int = 0  # the last quote seen when the marks were taken
+    ledger: dict[str, dict[str, Decimal]] = {}  # the broker's side of every posting, by currency and kind
+    exposure: dict[str, Exposure] = {}
+    routings: dict[int, e.Routing] = {}
+    transfers: dict[int, Remittance] = {}
+    logins: dict[str, Login] = {}
+    hedges: Hedges = field(default_factory=Hedges)
+
+
+class Desk:
+    def __init__(self, shard: int, facts: Facts | None = None) -> None:
+        first = shard * NUMBERS_PER_SHARD
+        self.shard = shard
+        self.facts = facts or Facts(last_ticket=first, last_deal=first, last_routing=first, last_operation=first)
+        # Replaced when the terms change. Its prices are not state: the owner feeds it quotes.
+        self.market = Market(self.facts.terms, self.facts.marks)
+
+    def apply(self, record: e.Record) -> None:
+        if record.seq != self.facts.seq + 1:
+            raise BrokenLogError(f"record {record.seq} follows record {self.facts.seq}")
+        self.facts.time, self.facts.quote_seq = record.time, record.quote_seq
+        for event in record.events:
+            self.apply_event(record.account, event)
+        self.end_record(record)
+
+    def end_record(self, record: e.Record) -> None:
+        self.facts.seq = record.seq
+
+    def apply_event(self, number: int, event: e.Event) -> None:
+        """Part of the next record. Its time and quote number are already in the facts."""
+        kind = type(event)
+        if kind in ORDER_CHANGE:
+            before, after = ORDER_CHANGE[kind](event)
+            if before or after:
+                self.change_order(number, before, after)
+        if kind in POSITION_CHANGE:
+            self.change_position(number, *POSITION_CHANGE[kind](event))
+        if fold := _FOLDS.get(kind):
+            fold(self, event)
+
+    def change_order(self, number: int, before: Order | None, after: Order | None) -> None:
+        facts = self.facts
+        if before and before.expires:
+            facts.expiries[before.expires] -= 1
+            if not facts.expiries[before.expires]:
+                del facts.expiries[before.expires]
+        if after:
+            facts.last_ticket = max(facts.last_ticket, after.ticket)
+            if after.expires:
+                facts.expiries[after.expires] = facts.expiries.get(after.expires, 0) + 1
+
+    def change_position(self, number: int, before: Position | None, after: Position | None) -> None:
+        if before:
+            self._expose(before, -1)
+        if after:
+            self._expose(after, 1)
+            if after.ticket > self.facts.last_ticket:
+                self.facts.last_ticket = after.ticket
+
+    def _expose(self, position: Position, sign: int) -> None:
+        exposure = self.facts.exposure.get(position.symbol)
+        if exposure is None:
+            exposure = self.facts.exposure[position.symbol] = Exposure()
+        units = position.units if (position.side == "buy") == (sign > 0) else -position.units
+        exposure.net += units
+        exposure.positions += sign
+        if position.hedged_percent:
+            exposure.covered += units * position.hedged_percent / 100
+
+    def _dealt(self, event: e.Opened | e.Closed) -> None:
+        if event.deal.number > self.facts.last_deal:
+            self.facts.last_deal = event.deal.number
+
+    def _posted(self, event: e.Posted) -> None:
+        ledger = self.facts.ledger.setdefault(event.currency, {})
+        ledger[event.kind] = ledger.get(event.kind, ZERO) - event.amount
+        # A transfer that arrives carries the number that another shard gave it.
+        if event.number and event.number // NUMBERS_PER_SHARD == self.shard:
+            self.facts.last_operation = max(self.facts.last_operation, event.number)
+
+    def _routed(self, event: e.Routed) -> None:
+        facts, routing = self.facts, event.routing
+        facts.routings[routing.number] = routing
+        facts.last_routing, facts.last_ticket = routing.number, max(facts.last_ticket, routing.ticket)
+
+    def _terms_changed(self, event: e.TermsChanged) -> None:
+        self.facts.terms, self.facts.terms_seq, self.facts.rolled = event.terms, self.facts.seq + 1, dict(event.rolled)
+        self.market = self.market.under(event.terms)
+
+    def _marked(self, event: e.Marked) -> None:
+        self.facts.marks, self.facts.marked_seq = event.quotes, self.facts.quote_seq
+        self.market.restore(event.quotes)
+
+    def _sweep_began(self, event: e.SweepBegan) -> None:
+        facts, work = self.facts, event.work
+        facts.sweep = Sweep(work, facts.seq + 1, facts.time, facts.marks)
+        if isinstance(work, e.Rollover):
+            facts.rolled.update(dict.fromkeys(work.types, work.day))
+        elif isinstance(work, e.ContractEnd):
+            facts.ended_contracts.setdefault(work.symbol, []).append(work.expires)
+        elif isinstance(work, Split):
+            facts.marks = tuple(split_quote(q, work.ratio) if q.symbol == work.symbol else q for q in facts.marks)
+            for ticker in self.market.tickers.get(work.symbol, ()):
+                if ticker.quote and ticker.quote.seq <= facts.quote_seq:
+                    ticker.split(work.ratio)
+
+
+_FOLDS: dict[type, Any] = {
+    e.Opened: Desk._dealt,
+    e.Closed: Desk._dealt,
+    e.Posted: Desk._posted,
+    e.Routed: Desk._routed,
+    e.RoutingEnded: lambda desk, event: desk.facts.routings.pop(event.routing.number),
+    e.TransferSent: lambda desk, event: desk.facts.transfers.update({event.remittance.number: event.remittance}),
+    e.TransferSettled: lambda desk, event: desk.facts.transfers.pop(event.number),
+    e.LoginSet: lambda desk, event: desk.facts.logins.update({event.login.name: event.login}),
+    e.TermsChanged: Desk._terms_changed,
+    e.TermsFiled: lambda desk, event: setattr(desk.facts, "filed", event.terms),
+    e.Scheduled: lambda desk, event: desk.facts.scheduled.update({event.id: event}),
+    e.Unscheduled: lambda desk, event: desk.facts.scheduled.pop(event.id),
+    e.Marked: Desk._marked,
+    e.SweepBegan: Desk._sweep_began,
+    e.SweepEnded: lambda desk, event: setattr(desk.facts, "sweep", None),
+    e.DayEnded: lambda desk, event: setattr(desk.facts, "day_ended", event.day),
+    **dict.fromkeys(get_args(HedgeEvent) or [HedgeEvent], lambda desk, event: desk.facts.hedges.apply(event)),
+}

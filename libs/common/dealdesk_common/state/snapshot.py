@@ -1,0 +1,72 @@
+"""State as bytes. Part 0 holds the desk's facts and each further part some accounts; each starts with the version."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from hashlib import sha256
+from typing import TypeVar
+
+import msgspec
+
+from dealdesk_common.state.account import Account
+from dealdesk_common.state.book import Book
+from dealdesk_common.state.desk import Facts
+from dealdesk_proto.wire import UnreadableError
+
+SNAPSHOT_VERSION = 1
+PART_TICKETS_MAX = 20_000
+
+T = TypeVar("T")
+
+_encode = msgspec.msgpack.Encoder().encode
+
+
+def _chunks(book: Book) -> Iterator[bytes]:
+    yield _encode(book.facts)
+    chunk: list[Account] = []
+    size = 0
+    for _, account in sorted(book.accounts.items()):
+        chunk.append(account)
+        size += 1 + len(account.positions) + len(account.orders)
+        if size >= PART_TICKETS_MAX:
+            yield _encode(chunk)
+            chunk, size = [], 0
+    if chunk:
+        yield _encode(chunk)
+
+
+def parts_of(book: Book) -> list[bytes]:
+    return [bytes([SNAPSHOT_VERSION]) + zlib.compress(chunk, 1) for chunk in _chunks(book)]
+
+
+def state_hash(book: Book) -> str:
+    digest = sha256()
+    for chunk in _chunks(book):
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+def _read(part: bytes, kind: type[T]) -> T:
+    if part[:1] != bytes([SNAPSHOT_VERSION]):
+        raise UnreadableError(
+            f"snapshot version {part[0] if part else 'missing'}; this release reads {SNAPSHOT_VERSION}"
+        )
+    try:
+        return msgspec.msgpack.decode(zlib.decompress(part[1:]), type=kind)
+    except (zlib.error, msgspec.DecodeError) as error:
+        raise UnreadableError(f"damaged snapshot: {error}") from error
+
+
+def read_facts(part: bytes) -> Facts:
+    return _read(part, Facts)
+
+
+def add_accounts(book: Book, part: bytes) -> None:
+    book.accounts.update((account.number, account) for account in _read(part, list[Account]))
+
+
+def book_of(shard: int, parts: Iterable[bytes]) -> Book:
+    rest = iter(parts)
+    book = Book(shard, read_facts(next(rest)))
+    for part in rest:
+        add_accounts(book, part)
+    return book

@@ -1,0 +1,72 @@
+"""The keys by which the log finds a record."""
+
+from hashlib import sha256
+
+import msgspec
+
+from dealdesk_proto import events as e
+from dealdesk_proto.hedging import HedgeEvent
+from dealdesk_proto.log import Entry
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+from dealdesk_proto.wire import encode_record
+
+_TOPICS: dict[type, str] = {
+    e.TermsChanged: "terms",
+    e.TermsFiled: "terms",
+    e.Scheduled: "terms",
+    e.Unscheduled: "terms",
+    e.SweepBegan: "sweep",
+    e.SweepEnded: "sweep",
+    e.Notice: "notice",
+    e.LoginSet: "login",
+    e.DayEnded: "day",
+    e.QuotesMissed: "feed",
+}
+
+
+def request_key(request: Request, outcome: Reason | None) -> str:
+    """A request that reuses an id is filed under its contents too, so the id keeps its first answer."""
+    if outcome is not Reason.DUPLICATE_ID:
+        return request.id
+    contents = msgspec.msgpack.encode((request.account, request.action), order="deterministic")
+    return f"{request.id}#{sha256(contents).hexdigest()[:24]}"
+
+
+def tickets_of(event: e.Event) -> tuple[int, ...]:
+    if isinstance(event, e.Opened):
+        return (event.deal.ticket, event.rest.ticket) if event.rest else (event.deal.ticket,)
+    if isinstance(event, (e.Closed, e.DealCorrected, e.DealAnnulled)):
+        return (event.deal.ticket,)
+    if isinstance(event, (e.Posted, e.SwapCharged)):
+        return (event.ticket,) if event.ticket else ()
+    if isinstance(event, (e.Placed, e.Cancelled)):
+        return (event.order.ticket,)
+    if isinstance(event, (e.PositionChanged, e.OrderChanged)):
+        return tuple(side.ticket for side in (event.before, event.after) if side)
+    if isinstance(event, (e.Routed, e.RoutingEnded)):
+        return (event.routing.ticket,)
+    return ()
+
+
+def topic_of(event: e.Event) -> str | None:
+    if isinstance(event, e.Noted):
+        return event.topic
+    return "hedge" if isinstance(event, HedgeEvent) else _TOPICS.get(type(event))
+
+
+def entry_of(record: e.Record) -> Entry:
+    """A record has one topic: that of its first event which has one."""
+    request, topic = record.request, None
+    tickets: set[int] = set()
+    for event in record.events:
+        found = tickets_of(event)
+        if found:
+            tickets.update(found)
+        elif topic is None:
+            topic = topic_of(event)
+    # A refused request is part of its ticket's story too.
+    if request and (named := getattr(request.action, "ticket", 0)) and 0 < named < 2**63:
+        tickets.add(named)
+    key = request_key(request, record.outcome) if request else None
+    return Entry(record.seq, record.time, record.account, key, topic, tuple(sorted(tickets)), encode_record(record))
