@@ -1,0 +1,115 @@
+"""The audit log: commits what the current writer appends, and only then publishes it.
+
+It keeps no state that matters. The store decides who the writer is and where the log ends, so two audit logs can serve
+one shard at once and either can vanish.
+"""
+
+from collections.abc import Callable
+
+from dealdesk_audit_log.store import Head, LogStore, chained
+from dealdesk_common.errors import StoreError
+from dealdesk_common.links.core import EVERYONE, PULSE, Beat, Send
+from dealdesk_proto import log as m
+from dealdesk_proto.wire import Message
+
+READ_RECORDS_MAX = 2_000
+ANSWER_BYTES_MAX = 8 * 2**20  # a longer answer is cut short, though never to nothing
+
+
+def within_size(bodies: list[bytes]) -> list[bytes]:
+    size = 0
+    for count, body in enumerate(bodies):
+        size += len(body)
+        if size > ANSWER_BYTES_MAX and count:
+            return bodies[:count]
+    return bodies
+
+
+def answer_reader(store: LogStore, shard: int, question: m.Read | m.Search | m.ReadSnapshot) -> Message:
+    """These may be slow, so the shell runs them beside the core."""
+    if isinstance(question, m.ReadSnapshot):
+        return store.snapshot_part(question.seq, question.part)
+    head = store.head().seq
+    if isinstance(question, m.Search):
+        return m.Searched(question.id, head, within_size(store.search(question)))
+    records = within_size(store.read(question.after, READ_RECORDS_MAX))
+    return m.Records(shard, question.after, max(head, question.after + len(records)) if records else head, records)
+
+
+class AuditLog:
+    is_busy = False
+
+    def __init__(self, shard: int, store: LogStore, on_failure: Callable[[StoreError], None] = lambda _: None) -> None:
+        self.shard = shard
+        self.head: Head | None = None  # as last seen; None after a failure
+        self._store = store
+        self._on_failure = on_failure
+        self._cannot_write = False
+        self._sends: list[Send] = []
+        self._pulse = Beat(PULSE)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.head is not None and not self._cannot_write
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        try:
+            if isinstance(message, m.Lookup):
+                seq = self._store.head().seq  # first: the lookup then covers at least this much
+                self._sends.append(Send(sender, m.Found(message.ids, seq, self._store.lookup(message.ids))))
+            elif isinstance(message, m.Append):
+                self._append(sender, message)
+            elif isinstance(message, m.Claim):
+                self.head = head = self._store.claim(message.writer, message.epoch)
+                self._publish(head, [], writer_alive=head.writer == message.writer)
+                self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq)))
+            elif isinstance(message, (m.Read, m.Search, m.ReadSnapshot)):
+                self._sends.append(Send(sender, answer_reader(self._store, self.shard, message)))
+        except StoreError as error:
+            self._fail(error)
+
+    def drain(self, now: int) -> list[Send]:
+        if self._pulse(now):
+            try:
+                self.head = self._store.head()
+                self._publish(self.head, [], writer_alive=False)
+            except StoreError as error:
+                self._fail(error)
+        sends, self._sends = self._sends, []
+        return sends
+
+    def _append(self, sender: str, append: m.Append) -> None:
+        # The head as last seen is usually still true, and the store refuses it if not.
+        done = (self.head and self._commit(self.head, append)) or self._commit(self._store.head(), append)
+        head, records = done or (self._store.head(), [])
+        self.head = head
+        if head.epoch == append.epoch:
+            self._publish(head, records, writer_alive=True)
+        self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq)))
+
+    def _commit(self, head: Head, append: m.Append) -> tuple[Head, list[bytes]] | None:
+        # A resent batch may overlap what is on disk. One epoch has one writer, so the overlap is the same records.
+        entries = [entry for entry in append.entries if entry.seq > head.seq]
+        if append.epoch != head.epoch or not entries:
+            return None
+        if any(entry.seq != seq for seq, entry in enumerate(entries, head.seq + 1)):
+            return None
+        hashes, last = [], head.hash
+        for entry in entries:
+            last = chained(last, entry.body)
+            hashes.append(last)
+        self._cannot_write = True
+        is_written = self._store.append(head, entries, hashes)
+        self._cannot_write = False
+        if not is_written:
+            return None
+        return Head(head.writer, head.epoch, entries[-1].seq, last), [entry.body for entry in entries]
+
+    def _publish(self, head: Head, records: list[bytes], *, writer_alive: bool) -> None:
+        message = m.Committed(self.shard, head.seq, records, head.writer, head.epoch, writer_alive)
+        self._sends.append(Send(EVERYONE, message))
+
+    def _fail(self, error: StoreError) -> None:
+        """No answer: the writer resends, and trading waits."""
+        self.head = None
+        self._on_failure(error)

@@ -1,0 +1,92 @@
+"""The audit-log process. Readers are served from a second thread, so that a slow search delays no commit."""
+
+import queue
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+
+from prometheus_client import Counter, Gauge, Histogram
+
+from dealdesk_audit_log.core import AuditLog, answer_reader
+from dealdesk_audit_log.snapshots import Snapshotter
+from dealdesk_audit_log.sql_store import SqlLogStore, open_store
+from dealdesk_common.errors import StoreError
+from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.nodes import shard_of_node
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.metrics import LATENCY_BUCKETS
+from dealdesk_common.runtime.node import Node
+from dealdesk_proto.log import Append, Read, ReadSnapshot, Search
+from dealdesk_proto.wire import Message
+
+QUESTIONS_MAX = 200  # more are dropped, and asked again
+
+_HEAD = Gauge("dealdesk_log_head", "The number of the last record on disk")
+_FAILURES = Counter("dealdesk_log_store_failures_total", "Calls to the store that failed")
+_COMMIT = Histogram("dealdesk_log_commit_seconds", "Time to commit one batch", buckets=LATENCY_BUCKETS)
+
+
+class _Readers:
+    def __init__(self, node: Node, store: SqlLogStore) -> None:
+        self._bus = node.bus
+        self._store = store
+        self._questions: queue.Queue[tuple[str, Read | Search | ReadSnapshot]] = queue.Queue(QUESTIONS_MAX)
+        self._waiting: set[tuple[str, Message]] = set()  # so that an impatient reader is served once
+        threading.Thread(target=self._serve, name="readers", daemon=True).start()
+
+    def ask(self, sender: str, question: Read | Search | ReadSnapshot) -> None:
+        if (sender, question) not in self._waiting and not self._questions.full():
+            self._waiting.add((sender, question))
+            self._questions.put((sender, question))
+
+    def _serve(self) -> None:
+        while True:
+            sender, question = self._questions.get()
+            try:
+                answer = answer_reader(self._store, self._store.shard, question)
+                self._bus.call_soon(partial(self._bus.send, [Send(sender, answer)]))
+            except (StoreError, OverflowError):
+                _FAILURES.inc()
+            self._waiting.discard((sender, question))
+
+
+class _Service(AuditLog):
+    def __init__(self, node: Node, shard: int) -> None:
+        store = open_store(node.settings, shard)
+        super().__init__(shard, store, self._report)
+        self._readers = _Readers(node, open_store(node.settings, shard))
+        self._complaint = Beat(5 * SECOND)
+        self._now = 0
+        self.snapshotter = Snapshotter(node.settings, store)
+        _HEAD.set_function(lambda: self.head.seq if self.head else 0)
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        if isinstance(message, (Read, Search, ReadSnapshot)):
+            self._readers.ask(sender, message)
+            return
+        began = time.perf_counter()
+        super().receive(now, sender, message)
+        if isinstance(message, Append) and message.entries:
+            _COMMIT.observe(time.perf_counter() - began)
+
+    def drain(self, now: int) -> list[Send]:
+        self._now = now
+        if self.head:
+            with suppress(StoreError):
+                self.snapshotter.tend(self.head.seq)
+        return super().drain(now)
+
+    def _report(self, error: StoreError) -> None:
+        _FAILURES.inc()
+        if self._complaint(self._now):
+            log.error("the store failed; trading waits for it", why=str(error))
+
+
+def run(node: Node) -> None:
+    service = _Service(node, shard_of_node(node.name))
+    try:
+        node.run(service)
+    finally:
+        service.snapshotter.stop()

@@ -1,0 +1,149 @@
+"""A shard's log in SQLite or PostgreSQL."""
+
+from collections.abc import Iterator
+from hashlib import sha256
+from typing import Any
+
+from dealdesk_audit_log.store import GENESIS, Head
+from dealdesk_common.runtime.database import Database, Migrations, open_database
+from dealdesk_common.settings.desk import Settings
+from dealdesk_proto.log import Entry, Search, SnapshotPart
+
+SEARCH_RECORDS_MAX = 5_000
+SNAPSHOTS_KEPT = 2
+_LOOKUP_KEYS_MAX = 500
+
+MIGRATIONS: Migrations = [
+    [
+        "CREATE TABLE head (writer TEXT NOT NULL, epoch INTEGER NOT NULL, seq INTEGER NOT NULL, hash BLOB)",
+        "INSERT INTO head VALUES ('', 0, 0, NULL)",
+        """CREATE TABLE records (
+            seq INTEGER PRIMARY KEY, time INTEGER NOT NULL, account INTEGER NOT NULL, request_key BLOB, topic TEXT,
+            body BLOB NOT NULL, hash BLOB NOT NULL)""",
+        "CREATE INDEX records_by_request ON records (request_key) WHERE request_key IS NOT NULL",
+        "CREATE INDEX records_by_account ON records (account, seq)",
+        "CREATE INDEX records_by_topic ON records (topic, seq) WHERE topic IS NOT NULL",
+        "CREATE TABLE mentions (ticket INTEGER, seq INTEGER, PRIMARY KEY (ticket, seq)) WITHOUT ROWID",
+        """CREATE TABLE snapshots (
+            seq INTEGER, part INTEGER, parts INTEGER NOT NULL, body BLOB NOT NULL, digest BLOB NOT NULL,
+            PRIMARY KEY (seq, part))""",
+    ],
+]
+
+
+def open_store(settings: Settings, shard: int) -> "SqlLogStore":
+    return SqlLogStore(open_database(settings, f"log_{shard}", MIGRATIONS), shard)
+
+
+class SqlLogStore:
+    def __init__(self, database: Database, shard: int) -> None:
+        self.database = database
+        self.shard = shard
+
+    def head(self) -> Head:
+        writer, epoch, seq, last_hash = self.database.rows("SELECT writer, epoch, seq, hash FROM head")[0]
+        return Head(writer, epoch, seq, last_hash or GENESIS)
+
+    def claim(self, writer: str, epoch: int) -> Head:
+        self.database.execute("UPDATE head SET writer = ?, epoch = epoch + 1 WHERE epoch = ?", [writer, epoch])
+        return self.head()
+
+    def append(self, after: Head, entries: list[Entry], hashes: list[bytes]) -> bool:
+        database = self.database
+        # Keys are bytes because a client's id may hold a NUL, which PostgreSQL's text refuses.
+        rows = [
+            (e.seq, e.time, e.account, e.request_id and e.request_id.encode(), e.topic, e.body, link)
+            for e, link in zip(entries, hashes, strict=True)
+        ]
+        mentions = [(ticket, entry.seq) for entry in entries for ticket in entry.tickets]
+        with database.transaction():
+            fence = "UPDATE head SET seq = ?, hash = ? WHERE epoch = ? AND seq = ?"
+            if not database.execute(fence, [entries[-1].seq, hashes[-1], after.epoch, after.seq]):
+                return False
+            database.execute_many("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            if mentions:
+                database.execute_many("INSERT INTO mentions VALUES (?, ?)", mentions)
+        return True
+
+    def read(self, after: int, limit: int) -> list[bytes]:
+        sql = "SELECT body FROM records WHERE seq > ? ORDER BY seq LIMIT ?"
+        return [body for (body,) in self.database.rows(sql, [after, limit])]
+
+    def bodies(self, after: int = 0, until: int | None = None) -> Iterator[bytes]:
+        """Every record after `after`, up to `until` or the head as it is now."""
+        until = self.head().seq if until is None else until
+        while after < until and (page := self.read(after, min(2_000, until - after))):
+            yield from page
+            after += len(page)
+
+    def lookup(self, keys: list[str]) -> dict[str, bytes]:
+        found = {}
+        for start in range(0, len(keys), _LOOKUP_KEYS_MAX):
+            some = [key.encode() for key in keys[start : start + _LOOKUP_KEYS_MAX]]
+            sql = f"SELECT seq, request_key, body FROM records WHERE request_key IN ({','.join('?' * len(some))})"
+            found.update({key.decode(): body for _, key, body in sorted(self.database.rows(sql, some))})
+        return found
+
+    def search(self, query: Search) -> list[bytes]:
+        tables, seq = "records", "records.seq"
+        if query.ticket is not None:
+            tables, seq = "mentions JOIN records ON records.seq = mentions.seq", "mentions.seq"
+        bounds: dict[str, Any] = {
+            f"{seq} > ?": query.after,
+            f"{seq} < ?": query.before,
+            f"{seq} >= ?": None if query.since is None else self.first_seq_at(query.since),
+            f"{seq} <= ?": None if query.until is None else self.first_seq_at(query.until) - 1,
+            "account = ?": query.account,
+            "ticket = ?": query.ticket,
+            "topic = ?": query.topic and query.topic.replace("\0", ""),
+        }
+        given = {condition: value for condition, value in bounds.items() if value is not None}
+        if any(isinstance(value, int) and abs(value) >= 2**63 for value in given.values()):
+            return []
+        order = "DESC" if query.newest_first else "ASC"
+        sql = f"SELECT body FROM {tables} WHERE {' AND '.join(given)} ORDER BY {seq} {order} LIMIT ?"
+        limit = max(0, min(query.limit, SEARCH_RECORDS_MAX))
+        return [body for (body,) in self.database.rows(sql, [*given.values(), limit])]
+
+    def first_seq_at(self, time: int) -> int:
+        """Times never go back along the log, so halving finds one, and commits have one index less to keep."""
+        low, high = 1, self.head().seq + 1
+        while low < high:
+            middle = (low + high) // 2
+            row = self.database.row("SELECT time FROM records WHERE seq = ?", [middle])
+            low, high = (middle + 1, high) if row and row[0] < time else (low, middle)
+        return low
+
+    def snapshot_seqs(self) -> list[int]:
+        """Newest first, sound or not."""
+        return [seq for (seq,) in self.database.rows("SELECT DISTINCT seq FROM snapshots ORDER BY seq DESC")]
+
+    def newest_snapshot(self) -> tuple[int, list[bytes]]:
+        """The newest that is whole and undamaged; (0, []) if there is none."""
+        for seq in self.snapshot_seqs():
+            rows = self.database.rows("SELECT parts, body, digest FROM snapshots WHERE seq = ? ORDER BY part", [seq])
+            if rows and all(parts == len(rows) and _is_sound(body, digest) for parts, body, digest in rows):
+                return seq, [body for _, body, _ in rows]
+        return 0, []
+
+    def snapshot_part(self, seq: int, part: int) -> SnapshotPart:
+        if not seq:
+            seq, parts = self.newest_snapshot()
+            return SnapshotPart(self.shard, seq, 0, len(parts), parts[0] if parts else b"")
+        row = self.database.row("SELECT parts, body, digest FROM snapshots WHERE seq = ? AND part = ?", [seq, part])
+        if row is None or not _is_sound(row[1], row[2]):
+            return SnapshotPart(self.shard, seq, part, 0, b"")
+        return SnapshotPart(self.shard, seq, part, row[0], row[1])
+
+    def save_snapshot(self, seq: int, parts: list[bytes]) -> None:
+        """A commit for each part, so that appends never wait long. Readers skip a snapshot until it is whole."""
+        self.database.execute("DELETE FROM snapshots WHERE seq = ?", [seq])
+        for number, body in enumerate(parts):
+            row = [seq, number, len(parts), body, sha256(body).digest()]
+            self.database.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING", row)
+        for old in self.snapshot_seqs()[SNAPSHOTS_KEPT:]:
+            self.database.execute("DELETE FROM snapshots WHERE seq = ?", [old])
+
+
+def _is_sound(body: object, digest: object) -> bool:
+    return isinstance(body, bytes) and sha256(body).digest() == digest

@@ -1,0 +1,51 @@
+"""Whether a request is looked at at all: who asks, how long it waited, and the account's request limits."""
+
+from typing import get_args
+
+from dealdesk_execution.journal import AccountStep
+from dealdesk_proto import events as e
+from dealdesk_proto import office, trading
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+
+_TRADING = frozenset(get_args(trading.TradingAction))
+OPEN_TO_CLIENTS = _TRADING | {office.Withdraw, office.Transfer, office.Note}
+_OPEN_WHEN_ARCHIVED = frozenset({office.ChangeAccount, office.Note, office.Notify, office.SettleTransfer})
+_CLOSING = frozenset({trading.Close, trading.CloseBy, trading.CloseAllBy})
+
+
+def refusal(step: AccountStep, request: Request, *, behind: bool) -> Reason | None:
+    """`behind` is the router's word that another of the client's requests was unanswered when this one came."""
+    account, terms, kind = step.account, step.tariff.terms, type(request.action)
+    if account.status == "archived" and kind not in _OPEN_WHEN_ARCHIVED:
+        return step.refuse(Reason.BLOCKED, "the account is archived")
+    if kind in _TRADING and step.now - request.received > step.tariff.queue_time_max:
+        return Reason.TIMED_OUT
+    if request.origin != "client" or kind is office.Note:
+        return None
+    if account.status == "blocked":
+        return Reason.BLOCKED
+    if kind not in _TRADING:
+        return None
+    if terms.one_request_at_a_time and (behind or any(routing.request for routing in account.routings.values())):
+        return Reason.BUSY
+    if terms.max_requests_per_day is None and terms.max_requests_per_trade is None:
+        return None
+    return _over_the_limits(step, is_closing=kind in _CLOSING)
+
+
+def _over_the_limits(step: AccountStep, *, is_closing: bool) -> Reason | None:
+    account, terms = step.account, step.tariff.terms
+    earlier, trades = step.book.counts_today(account)
+    if earlier == terms.max_requests_per_day:
+        step.emit(e.RequestLimitBreached())
+        breach = f"Account {account.number} has made more than {earlier} requests in one trading day"
+        if account.breaches > 1:
+            step.emit(e.AccountChanged(account.name, account.type, "blocked"))
+            step.emit(e.Notice("request_limit", "Trading is disabled", f"{breach} again. Please contact us."))
+            return step.refuse(Reason.BLOCKED, f"over {earlier} requests in a day, for the second time")
+        step.emit(e.Notice("request_limit", "Too many requests", f"{breach}. Trading is disabled if it happens again."))
+    per_trade = terms.max_requests_per_trade
+    if per_trade is None or is_closing or earlier + 1 < terms.requests_judged_from or earlier < per_trade * trades:
+        return None
+    return step.refuse(Reason.TOO_MANY_REQUESTS, f"over {per_trade} requests a trade today")

@@ -1,0 +1,54 @@
+"""Who fills a deal: the broker at once, or for pass-through the providers first. Then the ticket waits, locked."""
+
+from decimal import Decimal
+
+from dealdesk_execution.deals import Entry, Price, book_closing, book_opening, units_in
+from dealdesk_execution.journal import AccountStep
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import ZERO, CloseReason, Order, Position, opposite
+
+
+def enter(step: AccountStep, entry: Entry, price: Price, order: Order | None = None) -> Reason:
+    position = entry.position
+    if position.pass_through:
+        return _route(step, position, position.lots, price, entry, None)
+    book_opening(step, position, price, order)
+    return Reason.DONE
+
+
+def leave(
+    step: AccountStep, position: Position, lots: Decimal, price: Price, reason: CloseReason, marks: tuple[str, ...] = ()
+) -> Reason:
+    if position.pass_through:
+        return _route(step, position, lots, price, None, reason)
+    book_closing(step, position, lots, price, reason, marks)
+    return Reason.DONE
+
+
+def _route(
+    step: AccountStep, position: Position, lots: Decimal, price: Price, entry: Entry | None, reason: CloseReason | None
+) -> Reason:
+    side = position.side if entry else opposite(position.side)
+    ticker = step.tariff.listings[position.symbol].ticker
+    assert ticker.quote
+    markup = ticker.ask - ticker.quote.ask if side == "buy" else ticker.quote.bid - ticker.bid
+    limit = None if price.worst is None else price.worst - markup if side == "buy" else price.worst + markup
+    routing = e.Routing(
+        step.book.facts.last_routing + 1,
+        step.number,
+        position.ticket,
+        position.symbol,
+        side,
+        lots,
+        units_in(position, lots),
+        limit,
+        markup,
+        step.now,
+        position if entry else None,
+        entry.cost if entry else ZERO,
+        reason,
+        None if reason == "stop_out" else step.request,
+    )
+    step.emit(e.Routed(routing))
+    return Reason.IN_PROCESS

@@ -1,0 +1,111 @@
+"""Money in and out. Each movement has a number of its own."""
+
+from decimal import Decimal
+
+from dealdesk_common.rules import standing
+from dealdesk_common.rules.money import is_money, round_money, smallest_unit
+from dealdesk_common.rules.rates import NoRateError
+from dealdesk_execution.journal import AccountStep
+from dealdesk_proto import events as e
+from dealdesk_proto.office import Credit, Deposit, ReceiveTransfer, SettleTransfer, Transfer, Withdraw
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import ZERO, Remittance
+
+
+def deposit(step: AccountStep, action: Deposit) -> Reason:
+    if refusal := _check_amount(step, action.amount):
+        return refusal
+    step.post("deposit", action.amount, number=_next_number(step), comment=action.source)
+    return Reason.DONE
+
+
+def withdraw(step: AccountStep, action: Withdraw) -> Reason:
+    """The fee for an early withdrawal comes out of the amount."""
+    if refusal := _check_payout(step, action.amount):
+        return refusal
+    try:
+        fee = _early_withdrawal_fee(step, action.amount)
+    except NoRateError as error:
+        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    number = _next_number(step)
+    step.post("withdrawal", fee - action.amount, number=number, comment=action.destination)
+    step.post("fee", -fee, number=number, comment="Early withdrawal")
+    return Reason.DONE
+
+
+def credit(step: AccountStep, action: Credit) -> Reason:
+    if refusal := _check_amount(step, action.amount.copy_abs()):
+        return refusal
+    if step.account.credit + action.amount < 0:
+        return step.refuse(Reason.INVALID_AMOUNT, f"the account has {step.account.credit} of credit")
+    step.post("credit", action.amount, to_credit=True, number=_next_number(step))
+    return Reason.DONE
+
+
+def transfer(step: AccountStep, action: Transfer) -> Reason:
+    if action.target == step.number:
+        return step.refuse(Reason.NOT_ALLOWED, "a transfer needs another account")
+    if refusal := _check_payout(step, action.amount):
+        return refusal
+    try:
+        arriving = step.tariff.rates.convert(action.amount, step.currency, action.target_currency, high=False)
+    except NoRateError as error:
+        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    arriving, number = round_money(arriving, action.target_currency), _next_number(step)
+    if not arriving:
+        return step.refuse(Reason.INVALID_AMOUNT, f"that comes to nothing in {action.target_currency}")
+    step.post("transfer", -action.amount, number=number, comment=f"To account {action.target}")
+    remittance = Remittance(number, step.number, action.target, action.amount, arriving, action.target_currency)
+    step.emit(e.TransferSent(remittance))
+    return Reason.DONE
+
+
+def receive_transfer(step: AccountStep, action: ReceiveTransfer) -> Reason:
+    remittance = action.remittance
+    if remittance.currency != step.currency:
+        return step.refuse(Reason.NOT_ALLOWED, f"the account is kept in {step.currency}")
+    step.post("transfer", remittance.amount, number=remittance.number, comment=f"From account {remittance.source}")
+    return Reason.DONE
+
+
+def settle_transfer(step: AccountStep, action: SettleTransfer) -> Reason:
+    remittance = step.book.facts.transfers.get(action.number)
+    if remittance is None or remittance.source != step.number:
+        return Reason.UNKNOWN_TICKET
+    step.emit(e.TransferSettled(action.number, action.arrived))
+    if not action.arrived:
+        step.post("transfer", remittance.sent, number=action.number, comment=f"Refused by account {remittance.target}")
+    return Reason.DONE
+
+
+def _next_number(step: AccountStep) -> int:
+    return step.book.facts.last_operation + 1
+
+
+def _check_amount(step: AccountStep, amount: Decimal) -> Reason | None:
+    if is_money(amount, step.currency) and amount > 0:
+        return None
+    return step.refuse(Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(step.currency)} {step.currency}")
+
+
+def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
+    account = step.account
+    if refusal := _check_amount(step, amount):
+        return refusal
+    if (account.positions or account.routings) and not step.tariff.terms.withdraw_with_positions:
+        return Reason.POSITIONS_OPEN
+    free_margin = standing.figures(step.tariff, account, step.book.holdings(account)).free_margin
+    most = min(account.balance, free_margin - account.credit)
+    if amount > most:
+        return step.refuse(Reason.NOT_ENOUGH_MONEY, f"at most {max(most, ZERO)} {step.currency}")
+    return None
+
+
+def _early_withdrawal_fee(step: AccountStep, amount: Decimal) -> Decimal:
+    terms, account = step.tariff.terms, step.account
+    if not terms.early_withdrawal_percent:
+        return ZERO
+    deposited = step.tariff.rates.convert(account.deposited, step.currency, "USD", high=False)
+    if account.lots_traded * 1000 >= terms.early_withdrawal_lots_per_1000 * deposited:
+        return ZERO
+    return round_money(amount * terms.early_withdrawal_percent / 100, step.currency)

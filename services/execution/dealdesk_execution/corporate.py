@@ -1,0 +1,28 @@
+"""Requests for a dividend or a split. The sweep that follows does the work."""
+
+from dealdesk_common.rules.money import is_sane
+from dealdesk_execution.journal import Step
+from dealdesk_execution.sweeps import begin_sweep
+from dealdesk_proto.office import Delist, Dividend, Split
+from dealdesk_proto.reasons import Reason
+
+SPLIT_RATIO_MAX = 10_000
+
+
+def check(step: Step, action: Dividend | Split | Delist) -> Reason | None:
+    if action.symbol not in step.book.facts.terms.instruments:
+        return Reason.UNKNOWN_SYMBOL
+    if isinstance(action, Dividend) and not all(is_sane(rate) and rate >= 0 for rate in (action.long, action.short)):
+        return step.refuse(Reason.INVALID_AMOUNT, "both rates are 0 or more: longs are paid and shorts are charged")
+    if isinstance(action, Split) and not (is_sane(action.ratio) and 1 <= action.ratio * SPLIT_RATIO_MAX <= 10**8):
+        return step.refuse(Reason.INVALID_AMOUNT, f"the ratio is from 1/{SPLIT_RATIO_MAX} to {SPLIT_RATIO_MAX}")
+    return None
+
+
+def begin(step: Step, action: Dividend | Split) -> Reason:
+    if refusal := check(step, action):
+        return refusal
+    if isinstance(action, Split) and any(r.symbol == action.symbol for r in step.book.facts.routings.values()):
+        return step.refuse(Reason.LOCKED, "providers still have orders in it; halt the instrument first")
+    begin_sweep(step, action)
+    return Reason.DONE

@@ -1,0 +1,154 @@
+"""Opening and closing, however they came about: by request, trigger, stop-out or contract end."""
+
+from decimal import Decimal
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from dealdesk_common.rules import amounts, standing
+from dealdesk_common.rules.holdings import NOTHING, margin_of, total_margin
+from dealdesk_common.rules.market import Listing
+from dealdesk_common.rules.rates import NoRateError
+from dealdesk_execution import guards
+from dealdesk_execution.journal import AccountStep
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.terms import HedgeRule
+from dealdesk_proto.values import ZERO, Basis, CloseReason, Deal, Order, Position, Side, opposite
+
+_INTERNAL = HedgeRule()
+
+
+class Price(NamedTuple):
+    value: Decimal
+    basis: Basis
+    worst: Decimal | None = None  # the client takes no worse from a provider
+    routing: int = 0
+
+
+class Entry(NamedTuple):
+    """An opening that has passed every check."""
+
+    position: Position
+    cost: Decimal  # what it takes from free margin
+
+
+def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
+    for rule in step.book.facts.terms.hedging.rules:
+        if (
+            (not rule.accounts or step.number in rule.accounts)
+            and (not rule.types or step.account.type in rule.types)
+            and (not rule.symbols or symbol in rule.symbols)
+            and (rule.min_lots is None or lots >= rule.min_lots)
+            and (rule.max_lots is None or lots <= rule.max_lots)
+        ):
+            return rule
+    return _INTERNAL
+
+
+def check_entry(
+    step: AccountStep,
+    listing: Listing,
+    side: Side,
+    lots: Decimal,
+    price: Decimal,
+    stops: tuple[Decimal | None, Decimal | None],
+    order: Order | None = None,
+) -> Entry | Reason:
+    """Adds the position, values everything at the current prices and takes the commission, without booking it."""
+    account, tariff, currency = step.account, step.tariff, step.currency
+    holdings = step.book.holdings(account)
+    if refusal := guards.room_for_a_ticket(step, 0 if order else 1) or guards.room_for_lots(step, holdings, lots):
+        return refusal
+    rule = hedge_rule(step, listing.symbol, lots)
+    passes_through = rule.mode == "pass_through"
+    sl, tp = stops
+    ref = order.ref if order else step.ref
+    try:
+        position = Position(
+            order.ticket if order else step.book.facts.last_ticket + 1,
+            listing.symbol,
+            side,
+            lots,
+            lots * listing.instrument.contract_size,
+            price,
+            amounts.unit_value(tariff, listing, currency, side, price),
+            step.now,
+            sl,
+            tp,
+            ref=ref,
+            sl_ref=order.sl_ref if order else "",
+            tp_ref=order.tp_ref if order else "",
+            pass_through=passes_through,
+            hedged_percent=100 if passes_through else rule.share,
+        )
+        charges = -amounts.floating_profit(tariff, currency, position) - amounts.commission(listing, currency, lots)
+        reserved = standing.reserved(tariff, account, account.pending_lots - (order.lots if order else ZERO))
+    except NoRateError as error:
+        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    step.cap_leverage()
+    held = holdings.get(listing.symbol, NOTHING)
+    added = margin_of(tariff, listing, currency, account.leverage, held.changed(position, 1))
+    if held.count:
+        added -= margin_of(tariff, listing, currency, account.leverage, held)
+    if added >= 0:
+        needed = total_margin(tariff, currency, account.leverage, holdings) + added + reserved + charges
+        if refusal := guards.equity_covers(step, holdings, needed):
+            return refusal
+    return Entry(position, max(added, ZERO) + max(charges, ZERO))
+
+
+def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, units: Decimal, price: Price) -> Deal:
+    listing = step.tariff.listings[position.symbol]
+    ticker = listing.ticker
+    assert ticker.quote, "a position's instrument always has a last quote"
+    return Deal(
+        step.book.facts.last_deal + 1,
+        position.ticket,
+        position.symbol,
+        side,
+        lots,
+        units,
+        price.value,
+        ZERO if price.basis == "close_by" else amounts.commission(listing, step.currency, lots),
+        ticker.bid,
+        ticker.ask,
+        ticker.quote.time,
+        ticker.quote.seq,
+        price.basis,
+        price.routing,
+    )
+
+
+def book_opening(
+    step: AccountStep, position: Position, price: Price, order: Order | None = None, rest: Order | None = None
+) -> None:
+    deal = _deal(step, position, position.side, position.lots, position.units, price)
+    step.emit(e.Opened(position, deal, order, rest))
+    step.post("commission", deal.commission, position.ticket)
+
+
+def units_in(position: Position, lots: Decimal) -> Decimal:
+    return position.units if lots == position.lots else lots * (position.units / position.lots)
+
+
+def book_closing(
+    step: AccountStep, position: Position, lots: Decimal, price: Price, reason: CloseReason, marks: tuple[str, ...] = ()
+) -> e.Closed:
+    units = units_in(position, lots)
+    deal = _deal(step, position, opposite(position.side), lots, units, price)
+    profit = amounts.profit(step.tariff, step.currency, position, price.value, units)
+    swap = amounts.swap_share(step.currency, position, lots)
+    rest = None
+    if lots < position.lots:
+        rest = replace(position, lots=position.lots - lots, units=position.units - units, swap=position.swap - swap)
+    closed = e.Closed(position, deal, reason, profit, swap, position.marks + marks, rest)
+    step.emit(closed)
+    step.post("profit", profit, position.ticket)
+    step.post("swap", swap, position.ticket)
+    step.post("commission", deal.commission, position.ticket)
+    return closed
+
+
+def market_price(listing: Listing, side: Side) -> Price:
+    return Price(listing.ticker.price(side), "market")

@@ -1,0 +1,165 @@
+"""The rules of one shard, with no messaging: quotes, requests and the time go in; records come out.
+
+What is due on the clock happens before a quote or a request of the same time.
+"""
+
+from dealdesk_common.rules.calendar import next_appointment
+from dealdesk_common.rules.ticker import Ticker
+from dealdesk_common.rules.times import MINUTE, NEVER
+from dealdesk_common.state.book import Book
+from dealdesk_execution import admission, terms
+from dealdesk_execution.firing import fire
+from dealdesk_execution.handlers import FOR_AN_ACCOUNT, FOR_THE_DESK
+from dealdesk_execution.journal import Journal
+from dealdesk_execution.sweeps import Sweeper, begin_sweep
+from dealdesk_execution.triggers import Ladder, Triggers
+from dealdesk_proto import events as e
+from dealdesk_proto.office import Clock
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+from dealdesk_proto.values import Quote
+
+MARK_EVERY = MINUTE  # a restart reads the quotes since the last marks again
+_CALENDAR_EVENTS = (e.TermsChanged, e.Scheduled, e.Unscheduled, e.SweepBegan)
+
+
+class Engine:
+    def __init__(self, book: Book) -> None:
+        self.book = book
+        self.journal = Journal(book)
+        self.sweeper = Sweeper(self.journal)
+        self._triggers = Triggers(book)
+        self._mark_at = 0
+        self._follow_calendar()
+
+    @property
+    def next_due(self) -> int:
+        return min(self._appointment_at, self._triggers.next_expiry)
+
+    def take_records(self) -> list[e.Record]:
+        records, self.journal.records = self.journal.records, []
+        return records
+
+    def advance(self, time: int) -> None:
+        journal = self.journal
+        while (due := self.next_due) <= time:
+            journal.now = max(journal.now, due)
+            expiry = self._triggers.next_expiry
+            if expiry == due and not (self._appointment_at == due and isinstance(self._appointment, e.Scheduled)):
+                self._expire_an_order()
+            else:
+                self._keep_appointment()
+        self._look_at = min(due, self._mark_at)
+        if time > journal.now:
+            journal.now = time
+
+    def on_quote(self, quote: Quote) -> None:
+        """Quotes that the log has seen only restore prices. Its last is run again: its records may be cut short."""
+        journal = self.journal
+        if quote.seq < journal.quote_seq:
+            self.book.market.take(quote)
+            return
+        if quote.time >= self._look_at:
+            self._before_quote(quote.time)
+        elif quote.time > journal.now:
+            journal.now = quote.time
+        journal.quote_seq = quote.seq
+        reached: list[tuple[Ticker, Ladder]] = []
+        is_first = False
+        for ticker, ladders in self._triggers.by_symbol.get(quote.symbol, ()):
+            if ticker.take(quote):
+                bid, ask = ticker.bid, ticker.ask
+                is_first = is_first or not ticker.previous_bid
+                for ladder in ladders:
+                    if (
+                        ask <= ladder.buy_limit
+                        or bid <= ladder.sell_stop
+                        or ask >= ladder.buy_stop
+                        or bid >= ladder.sell_limit
+                    ):
+                        reached.append((ticker, ladder))
+        if is_first:
+            self._mark()
+        if reached:
+            self._fire(quote.symbol, reached)
+
+    def on_quotes_missed(self, after: int, before: int) -> None:
+        """Every instrument is off quotes until its next one."""
+        self.book.market.withdraw_prices()
+        if self.journal.quote_seq and before > self.journal.quote_seq + 1:
+            step = self.journal.desk_step()
+            step.emit(e.QuotesMissed(max(after, self.journal.quote_seq), before))
+            step.write()
+
+    def on_request(self, now: int, request: Request, *, behind: bool = False, verdict: Reason | None = None) -> Reason:
+        """With a verdict, the request is only logged."""
+        action = request.action
+        self.advance(max(now, action.due) if isinstance(action, Clock) and not verdict else now)
+        if request.origin == "client" and type(action) not in admission.OPEN_TO_CLIENTS:
+            verdict = verdict or Reason.NOT_ALLOWED
+        if account := self.book.accounts.get(request.account):
+            step = self.journal.account_step(account, request)
+            outcome = verdict or admission.refusal(step, request, behind=behind)
+            if outcome is None:
+                handler = FOR_AN_ACCOUNT.get(type(action))
+                outcome = handler(step, action) if handler else Reason.NOT_ALLOWED
+            step.write(outcome)
+            self._look_at = min(self._look_at, self._triggers.next_expiry)
+            return outcome
+        desk_step = self.journal.desk_step(request)
+        desk_handler = None if request.account else FOR_THE_DESK.get(type(action))
+        outcome = verdict or (desk_handler(desk_step, action) if desk_handler else Reason.UNKNOWN_ACCOUNT)
+        desk_step.write(outcome)
+        if any(isinstance(event, _CALENDAR_EVENTS) for event in desk_step.events):
+            self._follow_calendar()
+        self.advance(now)
+        return outcome
+
+    def _before_quote(self, time: int) -> None:
+        if time >= self._mark_at:
+            self._mark_at = time + MARK_EVERY
+            if self.journal.quote_seq > self.book.facts.marked_seq and self.book.market.tickers:
+                self._mark()
+        self.advance(time)
+
+    def _mark(self) -> None:
+        step = self.journal.desk_step()
+        step.emit(e.Marked(self.book.market.last_quotes()))
+        step.write()
+
+    def _fire(self, symbol: str, reached: list[tuple[Ticker, Ladder]]) -> None:
+        tickets: dict[int, set[int]] = {}
+        for ticker, ladder in reached:
+            for _, number, ticket in ladder.reached(ticker.bid, ticker.ask):
+                tickets.setdefault(number, set()).add(ticket)
+        for found, number in sorted((sorted(found), number) for number, found in tickets.items()):
+            step = self.journal.account_step(self.book.accounts[number])
+            fire(step, step.tariff.listings[symbol], found)
+            step.write()
+
+    def _expire_an_order(self) -> None:
+        if expired := self._triggers.pop_expired():
+            account, order = expired
+            if order.ticket not in account.routings:
+                step = self.journal.account_step(account)
+                step.emit(e.Cancelled(order, "expired"))
+                step.write()
+
+    def _keep_appointment(self) -> None:
+        step = self.journal.desk_step()
+        assert self._appointment
+        if isinstance(self._appointment, e.Scheduled):
+            terms.carry_out(step, self._appointment)
+        else:
+            begin_sweep(step, self._appointment)
+        step.write()
+        self._follow_calendar()
+
+    def _follow_calendar(self) -> None:
+        self._triggers.follow_terms()
+        if not self.sweeper.can_wait:
+            self.sweeper.finish()
+        self._appointment_at, self._appointment = (
+            next_appointment(self.book) if self.book.facts.terms_seq else (NEVER, None)
+        )
+        self._look_at = min(self.next_due, self._mark_at)  # no quote before this time needs the clock looked at

@@ -1,0 +1,62 @@
+"""What a quote does to one account: triggered orders in ticket order, then trailing stops."""
+
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from dealdesk_common.rules import levels
+from dealdesk_common.rules.market import Listing
+from dealdesk_execution import booking, guards
+from dealdesk_execution.deals import Price, check_entry
+from dealdesk_execution.journal import AccountStep
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import Order, Position, side_of
+
+
+def fire(step: AccountStep, listing: Listing, tickets: list[int]) -> None:
+    """`tickets` ascend, and include all that this quote may touch."""
+    account = step.account
+    if listing.instrument.halted or step.now >= listing.expires:
+        return
+    for ticket in tickets:
+        if ticket not in account.routings and (order := account.orders.get(ticket)):
+            _enter_if_due(step, listing, order)
+        if ticket not in account.routings and (position := account.positions.get(ticket)):
+            _leave_if_due(step, listing, position)
+    for ticket in tickets:
+        position = account.positions.get(ticket)
+        if position and ticket not in account.routings and (stop := levels.trailed_stop(listing, position)):
+            step.emit(e.PositionChanged(position, replace(position, sl=stop), "trailing"))
+
+
+def _price(fill: levels.Fill, limit: Decimal | None) -> Price:
+    return Price(fill.price, fill.basis, worst=limit)
+
+
+def _enter_if_due(step: AccountStep, listing: Listing, order: Order) -> None:
+    terms = step.tariff.terms
+    fill = levels.fill_of(terms, listing, order.kind, order.price)
+    if fill is None:
+        return
+    if levels.gap_cancels(terms, listing, order, fill):
+        step.emit(e.Cancelled(order, "gap", ("cancelled/gap",)))
+        return
+    entry = guards.close_only(step, listing) or check_entry(
+        step, listing, side_of(order.kind), order.lots, fill.price, (order.sl, order.tp), order
+    )
+    if isinstance(entry, Reason):
+        step.emit(e.Cancelled(order, entry.value))
+        return
+    if fill.in_gap and terms.gap_marks:
+        entry = entry._replace(position=replace(entry.position, marks=("started/gap",)))
+    booking.enter(step, entry, _price(fill, order.price if levels.is_limit(order.kind) else None), order)
+
+
+def _leave_if_due(step: AccountStep, listing: Listing, position: Position) -> None:
+    if due := levels.exit_of(step.tariff.terms, listing, position):
+        reason, fill = due
+        marks = ("sl/gap",) if reason == "sl" and fill.in_gap and step.tariff.terms.gap_marks else ()
+        booking.leave(
+            step, position, position.lots, _price(fill, position.tp if reason == "tp" else None), reason, marks
+        )

@@ -1,0 +1,130 @@
+"""Records in the making. An event is applied to the book as it is emitted, so each rule sees what came before it.
+
+Only one step may hold events at a time: a handler that writes other records does so before its own first event.
+"""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from dealdesk_common.rules import amounts
+from dealdesk_common.rules.market import Tariff
+from dealdesk_common.state.account import Account
+from dealdesk_common.state.book import Book
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+
+
+class Journal:
+    def __init__(self, book: Book) -> None:
+        self.book = book
+        self.now = book.facts.time  # never goes back, whatever the system's clock does
+        self.quote_seq = book.facts.quote_seq
+        self.records: list[e.Record] = []
+        self.glued: set[int] = set()  # records that must reach the disk together with the next
+        self.changes = 0  # counts events and records, to tell whether a crash left the book half changed
+        self.take_turn: Callable[[Account], None] = lambda _: None  # in the sweep under way
+        self.finish_sweep: Callable[[], None] = lambda: None
+
+    def desk_step(self, request: Request | None = None) -> "Step":
+        return Step(self, 0, request)
+
+    def account_step(self, account: Account, request: Request | None = None) -> "AccountStep":
+        if self.book.facts.sweep:
+            self.take_turn(account)
+        return AccountStep(self, account, self.book.market.tariffs[account.type], request)
+
+
+class Step:
+    """One record."""
+
+    def __init__(self, journal: Journal, number: int, request: Request | None) -> None:
+        self.journal = journal
+        self.book = journal.book
+        self.now = journal.now
+        self.number = number
+        self.request = request
+        self.events: list[e.Event] = []
+        self.detail = ""
+
+    @property
+    def ref(self) -> str:
+        return self.request.ref if self.request else ""
+
+    @property
+    def by_client(self) -> bool:
+        return self.request is not None and self.request.origin == "client"
+
+    def emit(self, event: e.Event) -> None:
+        self.journal.changes += 1
+        if not self.events:
+            self._stamp()
+        self.events.append(event)
+        self.book.apply_event(self.number, event)
+
+    def refuse(self, reason: Reason, detail: str) -> Reason:
+        self.detail = detail
+        return reason
+
+    def write(self, outcome: Reason | None = None, *, glued: bool = False) -> None:
+        """A step with no request and no events leaves no record."""
+        if not (self.events or self.request):
+            return
+        journal, seq = self.journal, self.book.facts.seq + 1
+        record = e.Record(
+            seq, self.now, self.number, journal.quote_seq, self.events, self.request, outcome, self.detail
+        )
+        self._stamp()
+        self.book.end_record(record)
+        journal.records.append(record)
+        journal.changes += 1
+        if glued:
+            journal.glued.add(seq)
+
+    def _stamp(self) -> None:
+        self.book.facts.time, self.book.facts.quote_seq = self.now, self.journal.quote_seq
+
+
+class AccountStep(Step):
+    def __init__(self, journal: Journal, account: Account, tariff: Tariff, request: Request | None) -> None:
+        super().__init__(journal, account.number, request)
+        self.account = account
+        self.currency = account.currency
+        self.tariff = tariff
+
+    def post(
+        self,
+        kind: e.PostingKind,
+        amount: Decimal,
+        ticket: int = 0,
+        *,
+        to_credit: bool = False,
+        number: int = 0,
+        comment: str = "",
+    ) -> None:
+        if amount:
+            total = (self.account.credit if to_credit else self.account.balance) + amount
+            self.emit(e.Posted(kind, self.currency, amount, total, ticket, to_credit, number, comment))
+
+    def write(self, outcome: Reason | None = None, *, glued: bool = False) -> None:
+        """Whatever moved the balance, the two rules that watch it have the last word."""
+        if self.events:
+            self._protect_from_negative_balance()
+            self.cap_leverage()
+        super().write(outcome, glued=glued)
+
+    def cap_leverage(self) -> None:
+        if self.tariff.terms.leverage_by_balance:
+            cap = amounts.leverage_cap(self.tariff, self.currency, self.account.balance)
+            if cap and cap < self.account.leverage and not self._dealer_set_leverage():
+                self.emit(e.LeverageChanged(cap, "balance"))
+
+    def _dealer_set_leverage(self) -> bool:
+        return any(isinstance(event, e.LeverageChanged) and event.by == "dealer" for event in self.events)
+
+    def _protect_from_negative_balance(self) -> None:
+        account = self.account
+        is_flat = not (account.positions or account.routings)
+        if account.balance < 0 and is_flat and self.tariff.terms.negative_balance_protection:
+            self.post("protection", -min(account.credit, -account.balance), to_credit=True)
+            self.post("protection", -account.balance)

@@ -1,0 +1,198 @@
+"""Execution while it is the shard's writer: feeds the engine, and appends its records to the log.
+
+The engine runs ahead of the disk. That is safe because only the log publishes: if this writer dies or is fenced out,
+what it had not committed never happened, and the requests come again.
+"""
+
+from collections import deque
+from collections.abc import Callable
+
+from dealdesk_common.links.core import PULSE, Asker, Beat, Send
+from dealdesk_common.links.nodes import Topology
+from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.state.book import Book
+from dealdesk_execution.engine import Engine
+from dealdesk_execution.recent import RecentRequests
+from dealdesk_proto import log
+from dealdesk_proto.entries import entry_of, request_key
+from dealdesk_proto.events import Record
+from dealdesk_proto.queue import Dispatch, Queued, Working
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+from dealdesk_proto.trading import CancelRequest
+from dealdesk_proto.wire import Message
+
+BACKLOG_MAX = 20_000  # records not yet on disk; beyond this, quotes and requests wait
+APPEND_RECORDS_MAX = 1_000
+APPEND_BYTES_MAX = 4 * 2**20
+REQUESTS_A_TURN = 250
+SWEPT_TICKETS_A_TURN = 100
+SWEEP_BACKLOG_MAX = 200  # a rollover leaves room for trading
+STALL = SECOND
+
+
+class Watcher:
+    """What the shell wants to know."""
+
+    on_record: Callable[[Record], None] = staticmethod(lambda _: None)
+    on_crash: Callable[[Request, Exception], None] = staticmethod(lambda *_: None)
+
+
+class Writer:
+    def __init__(
+        self, now: int, epoch: int, book: Book, topology: Topology, recent: RecentRequests, watcher: Watcher
+    ) -> None:
+        self.epoch = epoch
+        self.committed = book.facts.seq
+        self.engine = Engine(book)
+        self.quotes = QuoteReader(book.facts.marked_seq)
+        self.quotes.doubt(now)
+        self.is_spent = False  # fenced out, or its book can no longer be trusted
+        self.crashed: set[str] = set()  # requests to refuse unseen, which the next writer inherits
+        self._recent = recent
+        self._watcher = watcher
+        self._router = topology.router(book.shard)
+        self._log = Asker(topology.logs(book.shard), patience=SECOND)
+        self._inbox: dict[str, Queued] = {}
+        self._backlog: deque[log.Entry] = deque()
+        self._sent_up_to: int | None = None
+        self._answered: deque[tuple[int, str]] = deque()  # each key with the record that must be on disk first
+        self._pulse = Beat(PULSE)
+        self._turned = self._acknowledged = now
+        self._sends: list[Send] = []
+
+    @property
+    def backlog(self) -> int:
+        return len(self._backlog)
+
+    @property
+    def is_ready(self) -> bool:
+        return self._has_current_prices and self._turned - self._acknowledged < 3 * SECOND
+
+    @property
+    def is_busy(self) -> bool:
+        return (bool(self._inbox) and self._can_execute) or self._can_sweep
+
+    @property
+    def _has_current_prices(self) -> bool:
+        """Or knows that there are none."""
+        return self.quotes.is_caught_up or self.quotes.is_silent(self._turned)
+
+    @property
+    def _can_execute(self) -> bool:
+        return self._has_current_prices and len(self._backlog) < BACKLOG_MAX
+
+    @property
+    def _can_sweep(self) -> bool:
+        return self.engine.book.facts.sweep is not None and len(self._backlog) < SWEEP_BACKLOG_MAX
+
+    def receive(self, now: int, message: Message) -> None:
+        self._notice_a_stall(now)
+        if isinstance(message, Dispatch):
+            for item in message.items:
+                self._inbox.setdefault(request_key(item.request, item.verdict), item)
+        elif isinstance(message, log.Writer):
+            self._acknowledge(now, message)
+        elif isinstance(message, log.Committed):
+            self.is_spent |= message.epoch > self.epoch
+        elif len(self._backlog) < BACKLOG_MAX:
+            self._take_quotes(now, message)
+        else:
+            self.quotes.doubt(now)  # they are read again when the disk has caught up
+
+    def drain(self, now: int) -> list[Send]:
+        self._notice_a_stall(now)
+        if self._inbox and self._can_execute:
+            self._execute(now)
+        if self.is_spent:
+            return []
+        if self._can_sweep:
+            self.engine.sweeper.work(SWEPT_TICKETS_A_TURN)
+        self._collect()
+        if self._log.is_due(now) and (self._backlog or self._pulse(now)):
+            self._sends.append(self._log.ask(now, log.Append(self.epoch, self._next_batch())))
+        sends, self._sends = self._sends, []
+        return sends + self.quotes.drain(now) if len(self._backlog) < BACKLOG_MAX else sends
+
+    def _notice_a_stall(self, now: int) -> None:
+        if abs(now - self._turned) > STALL:
+            self.quotes.doubt(now)
+        self._turned = now
+
+    def _take_quotes(self, now: int, message: Message) -> None:
+        quotes = self.quotes.receive(now, message)
+        if self.quotes.missed:
+            self.engine.on_quotes_missed(*self.quotes.missed)
+        for quote in quotes:
+            self.engine.on_quote(quote)
+
+    def _execute(self, now: int) -> None:
+        self.engine.book.market.feed_is_up = not self.quotes.is_silent(now)
+        self.engine.advance(now)
+        for key in list(self._inbox)[:REQUESTS_A_TURN]:
+            item = self._inbox.pop(key)
+            # Too old a lookup proves nothing. The sender resends, and the router looks it up afresh.
+            if key not in self._recent and item.checked_seq >= self._recent.floor:
+                self._execute_one(now, key, item)
+                if self.is_spent:
+                    return
+                self._collect()
+            self._answered.append((self.engine.book.facts.seq, key))
+
+    def _execute_one(self, now: int, key: str, item: Queued) -> None:
+        request, verdict = item.request, item.verdict
+        if key in self.crashed:
+            self.crashed.discard(key)
+            verdict = Reason.INTERNAL_ERROR
+        elif isinstance(request.action, CancelRequest) and verdict is None:
+            was_cancelled = self._recent.outcome(request.action.target) is Reason.CANCELLED
+            verdict = Reason.DONE if was_cancelled else Reason.TOO_LATE
+        changes = self.engine.journal.changes
+        try:
+            self.engine.on_request(now, request, behind=item.behind, verdict=verdict)
+        except Exception as error:
+            if verdict:
+                raise
+            self._watcher.on_crash(request, error)
+            self.crashed.add(key)
+            if self.engine.journal.changes == changes:
+                self._execute_one(now, key, item)
+            else:
+                self.is_spent = True
+
+    def _collect(self) -> None:
+        for record in self.engine.take_records() if self.engine.journal.records else ():
+            entry = entry_of(record)
+            self._backlog.append(entry)
+            if entry.request_id is not None:
+                self._recent.add(entry.request_id, record)
+            self._watcher.on_record(record)
+
+    def _next_batch(self) -> list[log.Entry]:
+        batch: list[log.Entry] = []
+        size, glued = 0, self.engine.journal.glued
+        for entry in self._backlog:
+            batch.append(entry)
+            size += len(entry.body)
+            if (len(batch) >= APPEND_RECORDS_MAX or size >= APPEND_BYTES_MAX) and entry.seq not in glued:
+                break
+        self._sent_up_to = batch[-1].seq if batch else self.committed
+        return batch
+
+    def _acknowledge(self, now: int, state: log.Writer) -> None:
+        if state.epoch < self.epoch:
+            return
+        if state.epoch > self.epoch:
+            self.is_spent = True
+            return
+        if self._sent_up_to is not None and state.head >= self._sent_up_to:
+            self._sent_up_to = None
+            self._log.answered()
+        self._acknowledged, self.committed = now, max(self.committed, state.head)
+        while self._backlog and self._backlog[0].seq <= self.committed:
+            self.engine.journal.glued.discard(self._backlog.popleft().seq)
+        keys = []
+        while self._answered and self._answered[0][0] <= self.committed:
+            keys.append(self._answered.popleft()[1])
+        self._sends.append(Send(self._router, Working(self.epoch, keys)))

@@ -1,0 +1,194 @@
+"""The queue of one shard. A request passes three stages in order of arrival:
+
+1. looked up: the log is asked whether it has answered this id. If so, the sender gets that answer and that is all.
+2. accepted: it waits while execution is away or has a full window. Only here can it be cancelled.
+3. in process: sent to execution, again and again, until execution says that its outcome is on disk.
+
+The queue is kept in memory alone: every sender resends until it sees the outcome, so a restart loses nothing.
+"""
+
+from collections import Counter, defaultdict, deque
+from itertools import chain, islice
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from dealdesk_common.links.core import RESEND_AFTER, Asker, Beat, Send
+from dealdesk_common.links.nodes import Topology
+from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_proto import queue as m
+from dealdesk_proto.entries import request_key
+from dealdesk_proto.log import Found, Lookup
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+from dealdesk_proto.trading import CancelRequest
+from dealdesk_proto.wire import Message, decode_record
+
+QUEUE_MAX = 100_000  # beyond this a request is ignored; its sender resends it, and refuses new ones when full itself
+WINDOW = 2_000  # in process at once
+CHECKED_AHEAD_MAX = 10_000  # execution remembers too few ids to trust a much older lookup
+BATCH_MAX = 500
+EXECUTION_SILENCE_MAX = 1_500 * MILLISECOND
+WAIT_WORTH_TELLING = 250 * MILLISECOND
+
+
+class _Item(Struct, gc=False):
+    key: str
+    request: Request
+    sender: str
+    arrived: int
+    behind: bool
+    verdict: Reason | None = None
+    checked_seq: int = 0
+    in_process: bool = False
+    told: str = ""
+
+
+class Router:
+    is_busy = False
+
+    def __init__(self, shard: int, topology: Topology) -> None:
+        self.shard = shard
+        self._items: dict[str, _Item] = {}  # every stage, by log key, oldest first
+        self._unchecked: deque[_Item] = deque()
+        self._checking: list[_Item] = []
+        self._accepted: deque[_Item] = deque()
+        self._in_process: dict[str, _Item] = {}
+        self._overdue: set[str] = set()  # were in process at the last beat already
+        self._unanswered: Counter[int] = Counter()  # clients' trading requests, by account
+        self._log = Asker(topology.logs(shard))
+        self._execution = ""
+        self._epoch = 0
+        self._heard = 0
+        self._now = 0
+        self._resend = Beat(2 * RESEND_AFTER)
+        self._tell = Beat(WAIT_WORTH_TELLING)
+        self._sends: list[Send] = []
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    @property
+    def is_ready(self) -> bool:
+        return bool(self._execution) and abs(self._now - self._heard) <= EXECUTION_SILENCE_MAX
+
+    @property
+    def oldest_wait_seconds(self) -> float:
+        oldest = next(iter(self._in_process.values()), None) or next(iter(self._items.values()), None)
+        return (self._now - oldest.arrived) / SECOND if oldest else 0
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        if isinstance(message, m.Submit):
+            for request in message.requests:
+                self._take(now, sender, request)
+        elif isinstance(message, Found):
+            self._checked(message)
+        elif isinstance(message, m.Working):
+            self._working(now, sender, message)
+        elif isinstance(message, m.ShowQueue):
+            oldest = islice(self._items.values(), max(0, min(message.limit, 1_000)))
+            shown = [(item.request, "in_process" if item.in_process else "accepted") for item in oldest]
+            self._sends.append(Send(sender, m.QueueShown(message.id, len(self._items), shown)))
+
+    def drain(self, now: int) -> list[Send]:
+        self._now = now
+        if not self._checking and len(self._accepted) < CHECKED_AHEAD_MAX:
+            self._checking = [self._unchecked.popleft() for _ in range(min(len(self._unchecked), WINDOW))]
+        if self._checking and self._log.is_due(now):
+            self._sends.append(self._log.ask(now, Lookup([item.key for item in self._checking])))
+        if self._items:
+            if self.is_ready:
+                self._dispatch(now)
+            if self._tell(now):
+                self._tell_waiting(now)
+        sends, self._sends = self._sends, []
+        return sends
+
+    def _take(self, now: int, sender: str, request: Request) -> None:
+        # While its id is taken by other contents, a request is ignored. Resent later, it is refused from the log.
+        if known := self._items.get(request.id):
+            if request.repeats(known.request):
+                known.sender = sender
+        elif len(self._items) < QUEUE_MAX:
+            behind = False
+            if request.is_client_trading:
+                behind = request.account in self._unanswered
+                self._unanswered[request.account] += 1
+            elif isinstance(request.action, CancelRequest):
+                self._cancel(request.account, request.action.target)
+            item = self._items[request.id] = _Item(request.id, request, sender, now, behind)
+            self._unchecked.append(item)
+
+    def _cancel(self, account: int, target: str) -> None:
+        item = self._items.get(target)
+        if item and not item.in_process and item.request.account == account and item.request.is_client_trading:
+            item.verdict = Reason.CANCELLED
+
+    def _checked(self, found: Found) -> None:
+        if not self._checking or found.ids != [item.key for item in self._checking]:
+            return
+        self._log.answered()
+        repeated: dict[str, list[bytes]] = defaultdict(list)
+        for item in self._checking:
+            body = found.records.get(item.key)
+            if body is None:
+                item.checked_seq = found.head
+                self._accepted.append(item)
+            elif (first := decode_record(body).request) and item.request.repeats(first):
+                repeated[item.sender].append(body)
+                self._forget(item)
+            else:
+                self._refuse_reused_id(item)
+        self._checking = []
+        self._sends += [Send(sender, m.Repeated(self.shard, bodies)) for sender, bodies in repeated.items()]
+
+    def _refuse_reused_id(self, item: _Item) -> None:
+        key = request_key(item.request, Reason.DUPLICATE_ID)
+        if key in self._items:
+            self._forget(item)
+        else:
+            del self._items[item.key]
+            self._items[key] = item = replace(item, key=key, verdict=Reason.DUPLICATE_ID)
+            self._unchecked.append(item)
+
+    def _forget(self, item: _Item) -> None:
+        del self._items[item.key]
+        if item.request.is_client_trading:
+            account = item.request.account
+            self._unanswered[account] -= 1
+            if not self._unanswered[account]:
+                del self._unanswered[account]
+
+    def _working(self, now: int, sender: str, working: m.Working) -> None:
+        if working.epoch < self._epoch and self.is_ready:
+            return
+        if (working.epoch, sender) != (self._epoch, self._execution):
+            self._overdue, self._resend = set(self._in_process), Beat(2 * RESEND_AFTER)
+        self._execution, self._epoch, self._heard = sender, working.epoch, now
+        for key in working.answered:
+            if item := self._in_process.pop(key, None):
+                self._forget(item)
+
+    def _dispatch(self, now: int) -> None:
+        due: list[_Item] = []
+        if self._resend(now):
+            due = [item for key, item in self._in_process.items() if key in self._overdue]
+            self._overdue = set(self._in_process)
+        while self._accepted and len(self._in_process) < WINDOW:
+            item = self._accepted.popleft()
+            item.in_process = True
+            self._in_process[item.key] = item
+            due.append(item)
+        for start in range(0, len(due), BATCH_MAX):
+            batch = [m.Queued(i.request, i.checked_seq, i.behind, i.verdict) for i in due[start : start + BATCH_MAX]]
+            self._sends.append(Send(self._execution, m.Dispatch(batch)))
+
+    def _tell_waiting(self, now: int) -> None:
+        news: dict[tuple[str, bool], list[str]] = defaultdict(list)
+        for item in chain(self._in_process.values(), self._accepted, self._checking, self._unchecked):
+            status = "in_process" if item.in_process else "accepted"
+            if now - item.arrived >= WAIT_WORTH_TELLING and item.told != status and item.request.origin != "system":
+                item.told = status
+                news[item.sender, item.in_process].append(item.request.id)
+        for (sender, in_process), ids in news.items():
+            self._sends.append(Send(sender, m.Waiting("in_process" if in_process else "accepted", ids)))

@@ -1,0 +1,98 @@
+"""Risk for one shard: a replica, the quotes, and a request to execution for each account that the screen names."""
+
+from collections import deque
+
+from dealdesk_common.links.core import Send
+from dealdesk_common.links.nodes import Topology
+from dealdesk_common.links.outbox import Outbox
+from dealdesk_common.links.replica import Replica
+from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_common.state.book import Book
+from dealdesk_proto.events import Record, RoutingEnded
+from dealdesk_proto.office import CheckMargin
+from dealdesk_proto.requests import Request
+from dealdesk_proto.risk import NearestShown, ShowNearest
+from dealdesk_proto.wire import Message
+from dealdesk_risk_margin.screen import Screen
+
+ACCOUNTS_A_TURN = 500
+# When execution saw nothing to do, or no provider would fill, asking again at once would only spin.
+REST = 200 * MILLISECOND
+
+
+def _is_unfilled_stop_out(record: Record) -> bool:
+    first = record.events[0] if record.events else None
+    return isinstance(first, RoutingEnded) and first.routing.reason == "stop_out" and not first.lots
+
+
+class Risk:
+    def __init__(self, shard: int, topology: Topology) -> None:
+        self.shard = shard
+        self.replica = Replica(Book, shard, topology.logs(shard))
+        self.quotes = QuoteReader()
+        self.screen: Screen | None = None  # once the replica has caught up
+        self.outbox = Outbox(topology)
+        self._asked: set[int] = set()  # or resting
+        self._resting: deque[tuple[int, int]] = deque()
+        self._now = 0
+        self._sends: list[Send] = []
+
+    @property
+    def is_ready(self) -> bool:
+        return self.screen is not None and self.replica.is_current(self._now)
+
+    @property
+    def is_busy(self) -> bool:
+        return self.screen is not None and bool(self.screen.to_look_at)
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        screen = self.screen
+        if screen is None:
+            self.replica.follow(now, message)
+            if self.replica.has_started:
+                self.screen = Screen(self.replica.state)
+            return
+        for record in self.replica.receive(now, message):
+            screen.on_record(record)
+            self._note(now, screen, record, self.outbox.settle(self.shard, record))
+        for request, record in self.outbox.receive(message):
+            self._note(now, screen, record, request)
+        quotes = self.quotes.receive(now, message)
+        if self.quotes.missed:
+            screen.book.market.withdraw_prices()
+        for quote in quotes:
+            screen.on_quote(quote)
+        if isinstance(message, ShowNearest):
+            nearest = screen.nearest(max(0, min(message.limit, 500)))
+            self._sends.append(Send(sender, NearestShown(message.id, nearest)))
+
+    def drain(self, now: int) -> list[Send]:
+        self._now = now
+        sends, self._sends = self._sends, []
+        if self.screen:
+            self._ask(now, self.screen)
+            sends += self.quotes.drain(now) + self.outbox.drain(now)
+        return sends + self.replica.drain(now)
+
+    def _note(self, now: int, screen: Screen, record: Record, answered: Request | None) -> None:
+        if answered and record.events:
+            self._asked.discard(answered.account)
+            screen.to_look_at[answered.account] = None
+        elif answered:
+            self._resting.append((now, answered.account))
+        elif _is_unfilled_stop_out(record) and record.account not in self._asked:
+            self._asked.add(record.account)
+            self._resting.append((now, record.account))
+
+    def _ask(self, now: int, screen: Screen) -> None:
+        while self._resting and not 0 <= now - self._resting[0][0] < REST:
+            number = self._resting.popleft()[1]
+            self._asked.discard(number)
+            screen.to_look_at[number] = None
+        screen.book.market.feed_is_up = not self.quotes.is_silent(now)
+        for number in screen.due(now, ACCOUNTS_A_TURN):
+            if number not in self._asked:
+                self._asked.add(number)
+                if self.outbox.submit(Request(f"risk:{number}:{now}", number, CheckMargin(), now, actor="risk-margin")):
+                    self._resting.append((now, number))

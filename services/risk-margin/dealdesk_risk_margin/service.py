@@ -1,0 +1,15 @@
+"""The risk-margin process."""
+
+from dealdesk_common.links.nodes import QUOTE_GATEWAY, shard_of_node
+from dealdesk_common.runtime.metrics import report_lag
+from dealdesk_common.runtime.node import Node
+from dealdesk_risk_margin.core import Risk
+
+
+def run(node: Node) -> None:
+    risk = Risk(shard_of_node(node.name), node.topology)
+    logs = node.topology.logs(risk.shard)
+    node.bus.subscribe(QUOTE_GATEWAY, *logs)
+    node.bus.connect(QUOTE_GATEWAY, node.topology.router(risk.shard), *logs)
+    report_lag(risk.shard, lambda: risk.replica.lag)
+    node.run(risk)

@@ -1,0 +1,129 @@
+"""Whatever must happen without anyone asking: the calendar, the terms file, and the second half of a transfer.
+
+It keeps no state of its own. It compares the log with what should be, and asks with ids that make repeats harmless.
+"""
+
+import datetime as dt
+from collections.abc import Callable
+
+from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.nodes import SCHEDULER, Topology, shard_of, shard_of_ticket
+from dealdesk_common.links.outbox import Outbox
+from dealdesk_common.links.replica import Replica
+from dealdesk_common.rules.calendar import next_appointment
+from dealdesk_common.rules.patches import difference
+from dealdesk_common.rules.times import MILLISECOND, MINUTE, NEVER, ONE_DAY, SECOND, date_of
+from dealdesk_common.state.desk import Desk
+from dealdesk_proto.events import Record
+from dealdesk_proto.office import ChangeTerms, Clock, EndDay, FileTerms, ReceiveTransfer, SettleTransfer
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Action, Request
+from dealdesk_proto.terms import Terms
+from dealdesk_proto.wire import Message
+
+
+class Scheduler:
+    is_busy = False
+
+    def __init__(self, topology: Topology, on_terms_answer: Callable[[Record], None] = lambda _: None) -> None:
+        self.replicas = [Replica(Desk, shard, topology.logs(shard)) for shard in range(topology.shards)]
+        self.outbox = Outbox(topology)
+        self.file: Terms | None = None  # the shell sets it whenever the broker's file is saved
+        self.terms_refused: dict[int, int] = {}  # when, by shard; until that shard takes terms again
+        self._on_terms_answer = on_terms_answer
+        self._terms_in_flight: set[int] = set()
+        self._refused_file: Terms | None = None
+        self._reminded: dict[tuple[int, type], str] = {}
+        self._look = Beat(50 * MILLISECOND)
+        self._now = 0
+
+    @property
+    def is_ready(self) -> bool:
+        return all(replica.is_current(self._now) and replica.state.facts.terms_seq for replica in self.replicas)
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        for shard, replica in enumerate(self.replicas):
+            for record in replica.receive(now, message):
+                if request := self.outbox.settle(shard, record):
+                    self._answered(now, request, record)
+        for request, record in self.outbox.receive(message):
+            self._answered(now, request, record)
+
+    def drain(self, now: int) -> list[Send]:
+        self._now = now
+        if self._look(now):
+            for replica in self.replicas:
+                if replica.is_current(now):
+                    self._keep_terms(now, replica.state)
+                    self._keep_calendar(now, replica.state)
+                    self._carry_transfers(now, replica.state)
+        return [send for replica in self.replicas for send in replica.drain(now)] + self.outbox.drain(now)
+
+    def _submit(self, now: int, shard: int, request_id: str, action: Action, account: int = 0) -> Reason | None:
+        return self.outbox.submit(Request(request_id, account, action, now, actor=SCHEDULER), shard)
+
+    def _keep_terms(self, now: int, desk: Desk) -> None:
+        """Shard 0 follows the file, and the others follow shard 0."""
+        shard, first = desk.shard, self.replicas[0]
+        is_resting = abs(now - self.terms_refused.get(shard, -NEVER)) < MINUTE
+        if shard in self._terms_in_flight:
+            return
+        action: Action
+        if shard == 0:
+            if self.file is None or self.file == desk.facts.filed or (is_resting and self.file is self._refused_file):
+                return
+            action = FileTerms(self.file)
+        else:
+            wanted = first.state.facts
+            if is_resting or not (first.is_current(now) and wanted.terms_seq):
+                return
+            if desk.facts.terms_seq and wanted.terms == desk.facts.terms:
+                return
+            action = ChangeTerms(difference(desk.facts.terms, wanted.terms), emergency=True)
+        if not self._submit(now, shard, f"terms:{shard}:{now}", action):
+            self._terms_in_flight.add(shard)
+
+    def _keep_calendar(self, now: int, desk: Desk) -> None:
+        facts = desk.facts
+        if not facts.terms_seq:
+            return
+        # An expiry that the log has passed belongs to an order that is with the providers, and ends with their answer.
+        expiry = min((time for time in facts.expiries if time >= facts.time), default=NEVER)
+        due = min(next_appointment(desk)[0], expiry)
+        if due <= now:
+            self._remind(now, desk.shard, f"clock:{due}:{now // SECOND}", Clock(due))
+            return
+        yesterday = date_of(now, desk.market.zone) - ONE_DAY
+        day = dt.date.fromisoformat(facts.day_ended) + ONE_DAY if facts.day_ended else yesterday
+        if day <= yesterday and facts.sweep is None:
+            self._remind(now, desk.shard, f"day:{day}", EndDay(day.isoformat()))
+
+    def _remind(self, now: int, shard: int, request_id: str, action: Action) -> None:
+        """One of a kind at a time, so that nothing piles up while a shard is away."""
+        if not self.outbox.holds(shard, self._reminded.get((shard, type(action)), "")):
+            self._reminded[shard, type(action)] = request_id
+            self._submit(now, shard, request_id, action)
+
+    def _carry_transfers(self, now: int, desk: Desk) -> None:
+        for number, remittance in desk.facts.transfers.items():
+            if not self.outbox.holds(desk.shard, f"transfer:{number}:settle"):
+                # A target in no shard goes to the source's own, which refuses it on the record.
+                shard = (
+                    shard_of(remittance.target) if 0 <= shard_of(remittance.target) < len(self.replicas) else desk.shard
+                )
+                self._submit(now, shard, f"transfer:{number}:in", ReceiveTransfer(remittance), remittance.target)
+
+    def _answered(self, now: int, request: Request, record: Record) -> None:
+        action, is_done = request.action, record.outcome is Reason.DONE
+        if isinstance(action, ReceiveTransfer):
+            number = action.remittance.number
+            settle = SettleTransfer(number, is_done)
+            self._submit(now, shard_of_ticket(number), f"transfer:{number}:settle", settle, action.remittance.source)
+        elif isinstance(action, (FileTerms, ChangeTerms)):
+            shard = int(request.id.split(":")[1])
+            self._terms_in_flight.discard(shard)
+            self.terms_refused.pop(shard, None)
+            if not is_done:
+                self.terms_refused[shard] = now
+                self._refused_file = action.terms if isinstance(action, FileTerms) else self._refused_file
+            self._on_terms_answer(record)

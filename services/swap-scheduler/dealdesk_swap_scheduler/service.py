@@ -1,0 +1,50 @@
+"""The swap-scheduler process. It also watches the terms file, so that an edit needs no restart."""
+
+from prometheus_client import Gauge
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.metrics import report_lag
+from dealdesk_common.runtime.node import Node
+from dealdesk_common.settings.terms_file import TermsFile
+from dealdesk_proto.events import Record
+from dealdesk_proto.reasons import Reason
+from dealdesk_swap_scheduler.core import Scheduler
+
+_TERMS_REFUSED = Gauge("dealdesk_terms_refused", "1 while the terms file, or shard 0's terms, could not be applied")
+
+
+def _report(record: Record) -> None:
+    if record.outcome is Reason.DONE:
+        log.info("terms accepted", detail=record.detail)
+    else:
+        log.error("terms refused; the old ones stay", why=record.detail)
+
+
+class _Service(Scheduler):
+    def __init__(self, node: Node) -> None:
+        super().__init__(node.topology, _report)
+        self.is_file_faulty = False
+        self._terms_file = TermsFile(node.settings.terms)
+        self._watch = Beat(SECOND)
+
+    def drain(self, now: int) -> list[Send]:
+        if self._watch(now) and self._terms_file.was_saved():
+            try:
+                self.file, self.is_file_faulty = self._terms_file.load(), False
+            except InputError as error:
+                self.is_file_faulty = True
+                log.error("terms refused; the old ones stay", why=str(error))
+        return super().drain(now)
+
+
+def run(node: Node) -> None:
+    service, topology = _Service(node), node.topology
+    node.bus.subscribe(*topology.all_logs())
+    node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
+    _TERMS_REFUSED.set_function(lambda: service.is_file_faulty or bool(service.terms_refused))
+    for shard, replica in enumerate(service.replicas):
+        report_lag(shard, lambda replica=replica: replica.lag)
+    node.run(service, pause_ms=20)

@@ -1,0 +1,25 @@
+import socket
+from contextlib import closing, contextmanager
+
+
+@contextmanager
+def port_range():
+    """The first of 100 ports that no other test holds. They lie below the range that the kernel hands out."""
+    for base in range(12_000, 32_000, 200):
+        try:
+            claim = socket.create_server(("127.0.0.1", base + 100))
+        except OSError:
+            continue
+        with closing(claim):
+            if all(_is_free(port) for port in range(base, base + 100)):
+                yield base
+                return
+    raise RuntimeError("no free range of ports")
+
+
+def _is_free(port):
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,3 @@
+from dealdesk_tools.cli import main
+
+main(prog_name="dealdesk")

@@ -1,0 +1,37 @@
+"""Options that many commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+
+
+def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --data and --config, and passes the desk's settings as the first argument."""
+
+    @click.option(
+        "--data",
+        type=click.Path(path_type=Path),
+        default=".",
+        envvar="DEALDESK_DATA",
+        metavar="DIR",
+        help="The desk's folder. [default: the current one]",
+    )
+    @click.option(
+        "--config",
+        type=click.Path(path_type=Path),
+        envvar="DEALDESK_CONFIG",
+        metavar="FILE",
+        help=f"Its settings. [default: DIR/{SETTINGS_FILE}]",
+    )
+    @wraps(command)
+    def loading(data: Path, config: Path | None, **options: Any) -> None:
+        command(load_settings(config or data / SETTINGS_FILE), **options)
+
+    return loading
