@@ -52,26 +52,40 @@ def _tidy(kind: types.Type, value: Any, where: str) -> Any:
         others = [member for member in kind.types if not isinstance(member, types.NoneType)]
         return _tidy(others[0], value, where) if value is not None and len(others) == 1 else value
     if isinstance(kind, types.StructType):
-        return _tidy_struct(kind, _table(value, where), where)
+        return _tidy_struct(kind, as_table(value, where), where)
     if isinstance(kind, types.DictType):
-        return {key: _tidy(kind.value_type, item, _join(where, key)) for key, item in _table(value, where).items()}
+        return {key: _tidy(kind.value_type, item, _join(where, key)) for key, item in as_table(value, where).items()}
     if isinstance(kind, types.CollectionType):
         items = value if isinstance(value, (list, tuple)) else [value]
         return [_tidy(kind.item_type, item, f"{where}[{number}]") for number, item in enumerate(items, 1)]
     return _tidy_scalar(kind, value, where)
 
 
-def _table(value: Any, where: str) -> dict[str, Any]:
+def as_table(value: Any, where: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise _fault(where, f"expected a table of keys, found {_shown(value)}")
     return value
+
+
+def tidy_keys(value: Any, where: str = "") -> dict[str, Any]:
+    """A table with its keys spelt as fields are, for code that looks into it before it is typed."""
+    tidy: dict[str, Any] = {}
+    for key, item in as_table(value, where).items():
+        if _spelt(key) in tidy:
+            raise _fault(_join(where, key), "given twice")
+        tidy[_spelt(key)] = item
+    return tidy
+
+
+def _spelt(key: str) -> str:
+    return re.sub(r"[ -]", "_", str(key).strip().lower())
 
 
 def _tidy_struct(kind: types.StructType, table: dict[str, Any], where: str) -> dict[str, Any]:
     fields = {field.encode_name: field for field in kind.fields}
     tidy: dict[str, Any] = {}
     for key, value in table.items():
-        name = key if key in fields else re.sub(r"[ -]", "_", str(key).strip().lower())
+        name = key if key in fields else _spelt(key)
         if name not in fields:
             raise _fault(_join(where, key), f"unknown key; {nearest(name, fields)}")
         if name in tidy:

@@ -35,11 +35,13 @@ def _weekly_spans(text: str) -> list[Span]:
         start = number % 7 * _DAY_SECONDS + seconds(opens)
         return start, start + ((seconds(closes) - seconds(opens)) % _DAY_SECONDS or _DAY_SECONDS)
 
+    if text.strip().lower() == "always":
+        return [(0, _WEEK_SECONDS)]
     if found := _EACH_DAY.fullmatch(text.strip().lower()):
         first, days = day(found[1]), (day(found[2]) - day(found[1])) % 7 + 1
         return [within_a_day(first + offset, found[3], found[4]) for offset in range(days)]
     if not (found := _ONE_SESSION.fullmatch(text.strip().lower())):
-        raise InputError(f'{text!r} is not like "Mon 00:00-Fri 22:00" or "Mon-Fri 08:00-16:30"')
+        raise InputError(f'{text!r} is not like "Mon 00:00-Fri 22:00", "Mon-Fri 08:00-16:30" or "always"')
     if not found[3]:
         return [within_a_day(day(found[1]), found[2], found[4])]
     start = day(found[1]) * _DAY_SECONDS + seconds(found[2])

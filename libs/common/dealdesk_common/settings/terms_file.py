@@ -8,59 +8,105 @@ from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.files.text import read_toml
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.patches import merge
-from dealdesk_common.typed import plain, read_as
+from dealdesk_common.settings.instrument_list import read_instrument_list
+from dealdesk_common.typed import as_table, plain, read_as, tidy_keys
 from dealdesk_proto.terms import Terms
 
 TERMS_VERSION = 1
 BUNDLED = Path(str(files("dealdesk_common") / "bundled"))
+BUNDLED_LIST = "bundled"
+_KEYS = ("version", "instrument_list", *Terms.__struct_fields__)
 
 
 def bundled_types() -> dict[str, dict[str, Any]]:
     return {file.stem: read_toml(file) for file in sorted((BUNDLED / "types").glob("*.toml"))}
 
 
-def extended(name: str, table: dict[str, Any], own: dict[str, Any], seen: tuple[str, ...] = ()) -> dict[str, Any]:
+def extended(name: str, table: Any, own: dict[str, Any], seen: tuple[str, ...] = ()) -> dict[str, Any]:
     """A type's keys over those of the type that it `extends`: one of the broker's own, or a bundled one."""
-    keys = dict(table)
+    keys = tidy_keys(table, f"types.{name}")
     parent = keys.pop("extends", None)
     if parent is None:
         return keys
-    bundled = bundled_types()
+    parent, bundled = str(parent).strip(), bundled_types()
     if parent in own and parent not in (*seen, name):
         base = extended(parent, own[parent], own, (*seen, name))
-    elif parent in bundled:
-        base = extended(parent, bundled[parent], {})
+    elif parent.lower() in bundled:
+        base = bundled[parent.lower()]
+    elif parent in own:
+        raise InputError(f"types.{name}.extends: goes round in a circle through {parent}")
     else:
-        raise InputError(
-            f"types.{name}.extends: no other type is named {parent}; {nearest(str(parent), bundled | own)}"
-        )
-    return dict(merge(base, keys))
+        raise InputError(f"types.{name}.extends: no other type is named {parent}; {nearest(parent, bundled | own)}")
+    return dict(merge(plain(base), keys))
 
 
-def terms_from(table: dict[str, Any]) -> Terms:
-    table = plain(table)
-    if (version := table.pop("version", TERMS_VERSION)) != TERMS_VERSION:
+def list_path(table: dict[str, Any], folder: Path) -> Path | None:
+    """The instrument list that the terms name, if any."""
+    name = tidy_keys(table).get("instrument_list")
+    if name is None:
+        return None
+    if not isinstance(name, str) or "\0" in name:
+        raise InputError(f'instrument_list: expected a file name in quotes, or "{BUNDLED_LIST}"')
+    return BUNDLED / "instruments.csv" if name.lower() == BUNDLED_LIST else folder / name.replace("\\", "/")
+
+
+def terms_from(table: dict[str, Any], folder: Path = Path()) -> Terms:
+    """`folder` is where an instrument list is looked for."""
+    listed = list_path(table, folder)
+    table = tidy_keys(plain(table))
+    table.pop("instrument_list", None)
+    if (version := read_as(int, table.pop("version", TERMS_VERSION), "version")) != TERMS_VERSION:
         raise InputError(f"version {version} is from a newer release; this one reads {TERMS_VERSION}")
-    own = table.get("types", {})
-    terms = read_as(Terms, table | {"types": {name: extended(name, keys, own) for name, keys in own.items()}})
+    for key in table:
+        if key not in _KEYS:
+            raise InputError(f"{key}: unknown key; {nearest(key, _KEYS)}")
+    own = as_table(table.get("types", {}), "types")
+    table["types"] = {name: extended(name, keys, own) for name, keys in own.items()}
+    if listed:
+        table["instruments"] = _over(
+            read_instrument_list(listed), as_table(table.get("instruments", {}), "instruments")
+        )
+    terms = read_as(Terms, table)
     Market(terms).check_conversion_routes()
     return terms
+
+
+def _over(listed: dict[str, dict[str, Any]], inline: dict[str, Any]) -> dict[str, Any]:
+    instruments = dict(listed)
+    for symbol, given in inline.items():
+        keys = tidy_keys(given, f"instruments.{symbol}")
+        if symbol not in listed and "quote" not in keys:
+            raise InputError(f"instruments.{symbol}: has no quote and is not in the list; {nearest(symbol, listed)}")
+        instruments[symbol] = merge(listed.get(symbol, {}), keys)
+    return instruments
+
+
+def _stamp(path: Path | None) -> tuple[int, int] | None:
+    try:
+        status = path.stat() if path else None
+    except OSError:
+        return None
+    return (status.st_mtime_ns, status.st_size) if status else None
 
 
 class TermsFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._seen: tuple[int, int] | None = (0, 0)
+        self._list: Path | None = None
+        self._list_seen: tuple[int, int] | None = None
 
     def was_saved(self) -> bool:
-        """Since this was last asked."""
-        before = self._seen
-        self._seen = (self.path.stat().st_mtime_ns, self.path.stat().st_size) if self.path.exists() else None
-        return self._seen != before
+        """It or its instrument list, since this was last asked."""
+        before = self._seen, self._list_seen
+        self._seen, self._list_seen = _stamp(self.path), _stamp(self._list)
+        return (self._seen, self._list_seen) != before
 
     def load(self) -> Terms:
         table = read_toml(self.path)
         try:
-            return terms_from(table)
+            self._list = list_path(table, self.path.parent)
+            self._list_seen = _stamp(self._list)
+            return terms_from(table, self.path.parent)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from error
