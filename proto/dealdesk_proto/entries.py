@@ -51,7 +51,7 @@ def tickets_of(event: e.Event) -> tuple[int, ...]:
 
 def topic_of(event: e.Event) -> str | None:
     if isinstance(event, e.Noted):
-        return event.topic
+        return event.topic.replace("\0", "")  # PostgreSQL would refuse the record, and so every later one
     return "hedge" if isinstance(event, HedgeEvent) else _TOPICS.get(type(event))
 
 

@@ -35,6 +35,11 @@ def open_store(settings: Settings, shard: int) -> "SqlLogStore":
     return SqlLogStore(open_database(settings, f"log_{shard}", MIGRATIONS), shard)
 
 
+def stored_key(entry: Entry) -> bytes | None:
+    """Bytes, because a client's id may hold a NUL, which PostgreSQL's text refuses."""
+    return None if entry.request_id is None else entry.request_id.encode()
+
+
 class SqlLogStore:
     def __init__(self, database: Database, shard: int) -> None:
         self.database = database
@@ -50,9 +55,8 @@ class SqlLogStore:
 
     def append(self, after: Head, entries: list[Entry], hashes: list[bytes]) -> bool:
         database = self.database
-        # Keys are bytes because a client's id may hold a NUL, which PostgreSQL's text refuses.
         rows = [
-            (e.seq, e.time, e.account, e.request_id and e.request_id.encode(), e.topic, e.body, link)
+            (e.seq, e.time, e.account, stored_key(e), e.topic, e.body, link)
             for e, link in zip(entries, hashes, strict=True)
         ]
         mentions = [(ticket, entry.seq) for entry in entries for ticket in entry.tickets]
@@ -118,12 +122,17 @@ class SqlLogStore:
         """Newest first, sound or not."""
         return [seq for (seq,) in self.database.rows("SELECT DISTINCT seq FROM snapshots ORDER BY seq DESC")]
 
+    def snapshot_parts(self, seq: int) -> list[bytes]:
+        """None at all unless it is whole and undamaged."""
+        rows = self.database.rows("SELECT parts, body, digest FROM snapshots WHERE seq = ? ORDER BY part", [seq])
+        is_sound = all(parts == len(rows) and _is_sound(body, digest) for parts, body, digest in rows)
+        return [body for _, body, _ in rows] if is_sound else []
+
     def newest_snapshot(self) -> tuple[int, list[bytes]]:
         """The newest that is whole and undamaged; (0, []) if there is none."""
         for seq in self.snapshot_seqs():
-            rows = self.database.rows("SELECT parts, body, digest FROM snapshots WHERE seq = ? ORDER BY part", [seq])
-            if rows and all(parts == len(rows) and _is_sound(body, digest) for parts, body, digest in rows):
-                return seq, [body for _, body, _ in rows]
+            if parts := self.snapshot_parts(seq):
+                return seq, parts
         return 0, []
 
     def snapshot_part(self, seq: int, part: int) -> SnapshotPart:

@@ -21,6 +21,8 @@ LOCK_WAIT_SECONDS = 5
 # A frozen process must not keep its row locks from the standby that replaces it.
 IDLE_TRANSACTION_MS = 2_000
 
+_HAS_FORMAT_IN_POSTGRES = "SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'format'"
+
 
 class NewerFormatError(DeskError):
     pass
@@ -39,6 +41,19 @@ class Database:
         self._connection: Any = None
         self._errors: tuple[type[Exception], ...] = (sqlite3.Error, OSError)
         self._in_transaction = False
+
+    def exists(self) -> bool:
+        """Whether the store was ever made. Unlike everything else here, it does not make it."""
+        if self._connection is not None:
+            return True
+        if isinstance(self._place, Path):
+            file = self._place / f"{self.name}.db"
+            return file.is_file() and file.stat().st_size > 0
+        try:
+            with self._open_postgres(self._place) as connection:
+                return connection.execute(_HAS_FORMAT_IN_POSTGRES).fetchone() is not None
+        except self._errors as error:
+            raise self._failure(error) from error
 
     def rows(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
         try:
@@ -128,10 +143,7 @@ class Database:
         return connection
 
     def _version(self) -> int:
-        if self.is_postgres:
-            listed = "SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'format'"
-        else:
-            listed = "SELECT 1 FROM sqlite_master WHERE name = 'format'"
+        listed = _HAS_FORMAT_IN_POSTGRES if self.is_postgres else "SELECT 1 FROM sqlite_master WHERE name = 'format'"
         version = int(self.rows("SELECT version FROM format")[0][0]) if self.row(listed) else 0
         if version > len(self._migrations):
             self.close()

@@ -1,0 +1,119 @@
+"""One suite for the log's store, in SQLite and in PostgreSQL."""
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+from msgspec.structs import replace
+
+from dealdesk_audit_log.snapshots import load_book, take_snapshot
+from dealdesk_audit_log.sql_store import MIGRATIONS, SqlLogStore
+from dealdesk_audit_log.store import GENESIS, Head
+from dealdesk_audit_log.verify import verify_store
+from dealdesk_common.errors import StoreError
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.runtime.database import Database, NewerFormatError
+from dealdesk_common.state.snapshot import state_hash
+from dealdesk_proto.log import Search
+from dealdesk_proto.wire import decode_record, encode_record
+from tests.reliability.logs import START, append, empty_store, some_records
+
+RECORDS = some_records()
+
+
+@pytest.fixture
+def store(tmp_path, database_url):
+    made = empty_store(tmp_path, database_url)
+    with closing(made.database):
+        yield made
+
+
+def test_what_was_appended_is_read_back_by_another_connection(store, tmp_path, database_url):
+    assert not store.database.exists()
+    assert store.head() == Head("", 0, 0, GENESIS)
+    assert append(store, RECORDS[:3])
+    assert append(store, RECORDS[3:])
+    other = empty_store(tmp_path, database_url)
+    assert other.database.exists()
+    assert list(other.bodies()) == [encode_record(record) for record in RECORDS]
+    assert [decode_record(body).seq for body in other.read(2, 3)] == [3, 4, 5]
+
+
+def test_a_superseded_writer_is_refused(store):
+    old = store.claim("old", 0)
+    assert append(store, RECORDS[:2], old)
+    old = store.head()
+    assert store.claim("new", old.epoch)[:3] == ("new", 2, 2)
+    assert not append(store, RECORDS[2:], old)
+    assert store.claim("late", old.epoch).writer == "new"
+    assert store.read(2, 10) == []
+
+
+def test_of_many_that_start_claim_and_append_at_once_one_wins(tmp_path, database_url):
+    def race(name):
+        own = empty_store(tmp_path, database_url)
+        with closing(own.database):
+            return own.claim(name, 0).writer, append(own, RECORDS, Head("", 1, 0, GENESIS))
+
+    with ThreadPoolExecutor(6) as pool:
+        writers, appended = zip(*pool.map(race, "abcdef"), strict=True)
+    assert len(set(writers)) == 1
+    assert sum(appended) == 1
+
+
+def test_a_batch_that_fails_half_way_leaves_nothing(store):
+    with pytest.raises(StoreError):
+        append(store, [*RECORDS[:3], RECORDS[2]])
+    assert (store.head().seq, store.read(0, 10)) == (0, [])
+    assert append(store, RECORDS)
+
+
+def test_any_text_serves_as_a_request_id(store):
+    ids = ["a\0b", "ключ", "100%?", "'; --", ""]
+    records = [replace(RECORDS[-1], seq=n, request=replace(RECORDS[-1].request, id=id)) for n, id in enumerate(ids, 1)]
+    append(store, records)
+    found = store.lookup([*ids, *map(str, range(1_200))])
+    assert {key: decode_record(body).request.id for key, body in found.items()} == {id: id for id in ids}
+
+
+def test_searches(store):
+    append(store, RECORDS)
+
+    def ids(**keys):
+        return [record.request.id for record in map(decode_record, store.search(Search(0, **keys))) if record.request]
+
+    assert ids(ticket=2) == ["open:1", "close:1"]
+    assert ids(account=2) == ["open:1", "close:1", "open:3", "close:3"]
+    assert ids(account=2, newest_first=True, limit=1) == ["close:3"]
+    assert ids(since=START + 2 * SECOND, until=START + 3 * SECOND) == ["open:1", "close:1"]
+    assert ids(topic="terms") == ["terms"]
+    assert ids(topic="\0") == ids(account=2**63) == ids(limit=-1) == []
+
+
+def test_a_damaged_snapshot_gives_way_to_the_one_before_and_then_to_the_log(store):
+    append(store, RECORDS[:6])
+    take_snapshot(store)
+    append(store, RECORDS[6:])
+    newest, expected = take_snapshot(store), verify_store(store).state_hash
+    for damaged, fallback in ((newest, 6), (6, 0)):
+        assert store.snapshot_part(0, 0).seq == damaged
+        store.database.execute("UPDATE snapshots SET body = ? WHERE seq = ? AND part = 1", [b"\1rot", damaged])
+        assert store.snapshot_part(0, 0).seq == fallback
+        assert state_hash(load_book(store)) == expected
+    assert len(verify_store(store).notes) == 2
+
+
+def test_an_older_format_is_migrated_and_a_newer_one_refused(store, tmp_path, database_url):
+    append(store, RECORDS)
+    later = [*MIGRATIONS, ["ALTER TABLE records ADD COLUMN more TEXT"]]
+    upgraded = SqlLogStore(Database(database_url or tmp_path, "log_0", later), 0)
+    assert verify_store(upgraded).head == len(RECORDS)
+    with pytest.raises(NewerFormatError, match="from a newer release"):
+        empty_store(tmp_path, database_url).head()
+
+
+def test_a_migration_that_fails_changes_nothing(store, tmp_path, database_url):
+    append(store, RECORDS)
+    with pytest.raises(StoreError):
+        Database(database_url or tmp_path, "log_0", [*MIGRATIONS, ["DROP TABLE records", "NONSENSE"]]).rows("SELECT 1")
+    assert verify_store(empty_store(tmp_path, database_url)).head == len(RECORDS)
