@@ -1,15 +1,93 @@
 """[quotes], [providers.NAME] and [simulated.NAME]: where prices come from and hedges go."""
 
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
 from dealdesk_proto.terms import Section
+
+Port = Annotated[int, Meta(ge=1, le=65_535)]
+Seconds = Annotated[float, Meta(ge=0.05, le=86_400)]
+Purpose = Literal["prices", "orders"]
 
 
 class QuoteSettings(Section, frozen=True, kw_only=True):
-    pass
+    # The spike filter of an instrument that sets none: a jump of this many basis points waits. 0 turns it off.
+    spike_basis_points: Annotated[int, Meta(ge=0, le=10_000)] | None = None  # unset: by the kind of instrument
+    spike_confirm_ticks: Annotated[int, Meta(ge=1, le=100)] = 2
+    spike_seconds: Seconds = 5
+    depth_levels: Annotated[int, Meta(ge=1, le=50)] = 10  # of each provider, on each side
+    ring_quotes: Annotated[int, Meta(ge=100, le=5_000_000)] = 200_000  # kept for readers that fell behind
+
+
+class SessionSettings(Section, frozen=True, kw_only=True):
+    """One FIX session, as seen from our end."""
+
+    role: Literal["initiator", "acceptor"] = "initiator"
+    host: str = ""  # theirs, or as acceptor the address that we listen on
+    port: Port | None = None  # a simulated provider needs neither
+    inner_port: Port | None = None  # between the engine and its door or TLS relay
+    sender_comp_id: str = "DEALDESK"
+    target_comp_id: str = ""  # the provider's name in capitals unless set
+    sender_sub_id: str = ""
+    target_sub_id: str = ""
+    username: str = ""
+    password: str = ""  # ours as initiator; as acceptor the one that they must give
+    heartbeat_seconds: Annotated[int, Meta(ge=1, le=3_600)] = 10
+    reset_on_logon: bool = True
+    reconnect_seconds_max: Seconds = 30
+    tls: bool = False
+    tls_ca: Path | None = None  # who signs their certificate; as acceptor, set to demand one
+    tls_certificate: Path | None = None  # ours
+    tls_key: Path | None = None
+    tls_name: str = ""  # in their certificate, if not `host`
+    logon_tags: dict[str, str] = {}
+    tags: dict[str, str] = {}  # added to each request or order
+
+
+class PriceSession(SessionSettings, frozen=True, kw_only=True):
+    style: Literal["snapshot", "incremental", "mass_quote"] = "snapshot"
+    depth: Annotated[int, Meta(ge=0, le=50)] = 0  # MarketDepth; 0 asks for the whole book
+    zero_size: Literal["unknown", "withdrawn"] = "unknown"
+    silence_seconds: Seconds = 5  # with no message at all for this long, the provider drops out
+    stale_seconds: Seconds | None = 10  # a price that was sent this much later than is usual is dropped
+    quote_life_seconds: Seconds | None = None  # a price not renewed for this long drops out
+
+
+class OrderSession(SessionSettings, frozen=True, kw_only=True):
+    account: str = ""  # tag 1
+    time_in_force: Literal["ioc", "fok"] = "ioc"
+    order_type: Literal["limit", "quoted", "market"] = "limit"
+    order_id_length_max: Annotated[int, Meta(ge=20, le=64)] = 20
+    answer_seconds: Seconds = 5  # an order with no answer is then unknown, and asked after
+    min_units: dict[str, Decimal] = {}  # by symbol, "*" for the rest
+    step_units: dict[str, Decimal] = {}
 
 
 class ProviderSettings(Section, frozen=True, kw_only=True):
-    pass
+    prices: PriceSession | None = None
+    orders: OrderSession | None = None
+    instruments: tuple[str, ...] = ()  # ours that they deal in; empty for all
+    symbol_style: Literal["plain", "slash", "number", "security_id"] = "plain"
+    symbols: dict[str, str] = {}  # their name or number for each of ours
+    volume: Literal["units", "contracts"] = "units"
+    contract_units: dict[str, Decimal] = {}  # by symbol, "*" for the rest; unset, the instrument's contract size
 
 
 class SimulatedSettings(Section, frozen=True, kw_only=True):
-    pass
+    """Plays the other end of the [providers.NAME] of the same name."""
+
+    seed: int = 1  # providers with one seed follow one market
+    quotes_per_second: Annotated[float, Meta(ge=0.1, le=1_000)] = 2  # for each instrument
+    spread_points: Annotated[int, Meta(ge=0, le=100_000)] | None = None  # unset: usual for the instrument
+    level_lots: tuple[Decimal, ...] = (Decimal(100), Decimal(300), Decimal(1_000))  # the book, best first
+    sizes: Literal["given", "zero", "absent"] = "given"
+    prices: dict[str, Decimal] = {}  # the level that a symbol's made-up prices wander around
+    ticks: dict[str, Path] = {}  # a tick file to play for a symbol
+    speed: Annotated[float, Meta(ge=0.001, le=1_000_000)] = 1
+    pause_seconds_max: Seconds = 2  # longer pauses in a tick file are cut to this
+    tls_certificate: Path | None = None
+    tls_key: Path | None = None
+    control_port: Port | None = None

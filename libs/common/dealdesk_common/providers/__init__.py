@@ -1,0 +1,1 @@
+"""What the quote gateway, the hedger and the simulated provider share: sessions and dialects."""
