@@ -1,0 +1,1 @@
+"""What every route shares: JSON, fields, the guard at the door."""

@@ -1,0 +1,83 @@
+"""The kinds of value that a call may hold, each with its bounds."""
+
+import datetime as dt
+import re
+from decimal import Decimal
+from typing import Annotated, Any
+
+from fastapi import Path, Query
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.rules.money import is_sane
+from dealdesk_common.rules.times import LATEST, micros
+from dealdesk_common.typed import read_as
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+def _sane(number: Decimal) -> Decimal:
+    if not is_sane(number):
+        raise ValueError("out of range: under 10^15, with at most 18 decimals")
+    return Decimal(format(number, "f")) if number else Decimal(0)
+
+
+def _one_line(text: str) -> str:
+    if _CONTROLS.search(text):
+        raise ValueError("holds a line break or another control character")
+    return text
+
+
+def _lines(text: str) -> str:
+    _one_line(re.sub(r"[\r\n\t]", "", text))
+    return text
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return _sane(value) if isinstance(value, Decimal) else value
+
+
+def _text(chars_max: int, chars_min: int = 0) -> StringConstraints:
+    return StringConstraints(strip_whitespace=True, min_length=chars_min, max_length=chars_max)
+
+
+Number = Annotated[Decimal, AfterValidator(_sane)]
+Whole = Annotated[int, Field(ge=0, le=2**62), BeforeValidator(_no_boolean)]
+Line = Annotated[str, _text(200), AfterValidator(_one_line)]
+Name = Annotated[str, _text(200, 1), AfterValidator(_one_line)]
+Why = Annotated[str, _text(500, 1), AfterValidator(_one_line), Field(description="Goes on the record")]
+Text = Annotated[str, _text(10_000, 1), AfterValidator(_lines)]
+When = Annotated[
+    str,
+    BeforeValidator(lambda value: str(value) if type(value) is int else value),
+    Field(max_length=40, description="Microseconds since 1970 UTC, or ISO 8601, in the platform's zone by default"),
+]
+
+InPath = Annotated[int, Path(ge=0, le=2**62)]
+Limit = Annotated[int, Query(ge=1, le=1_000)]
+Cursor = Annotated[str, Query(max_length=1_200, description="The `next` of the page before")]
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Reasoned(Body):
+    why: Why
+
+
+def time_of(when: str, zone: dt.tzinfo, field: str = "time") -> int:
+    if re.fullmatch(r"0|[0-9]{15,}", when):
+        time = int(when)
+    else:
+        moment = read_as(dt.datetime, re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:\d\d)$", r"\1+\2", when), field)
+        time = micros(moment, zone) if 1970 <= moment.year < 2200 else -1
+    if not 0 <= time < LATEST:
+        raise InputError(f"{field}: {when} is not between the years 1970 and 2200")
+    return time
+
+
+def maybe_time(when: str | None, zone: dt.tzinfo, field: str = "time") -> int | None:
+    return time_of(when, zone, field) if when else None

@@ -1,0 +1,90 @@
+"""Puts the parts, the routes and the guard together."""
+
+from http import HTTPStatus
+from importlib import import_module
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+
+from dealdesk_back_office.api.guard import LOGIN_PATH, Guard, error_response
+from dealdesk_back_office.auth.door import Door
+from dealdesk_back_office.errors import ApiError
+from dealdesk_back_office.mail.mailbox import Mailbox
+from dealdesk_back_office.office import Office
+from dealdesk_back_office.routes import dealing_desk, sessions
+from dealdesk_common.errors import DeskError, InputError
+from dealdesk_common.rules.rates import NoRateError
+
+_PARTS = (Door, Mailbox)
+_ROUTES = (sessions, dealing_desk)
+_SUBPACKAGES = ("disputes", "web")  # each has `install(app, office)`
+
+_DESCRIPTION = """Decimals are text, and times are microseconds since 1970 UTC. A list is `{items, next}`: pass `next` as
+`cursor` for the following page. A failure is `{error, message}`; with status 409, `error` is the desk's reason for
+refusing. Send a session's or an API token as `Authorization: Bearer`."""
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        schema = super().openapi()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        schema["security"] = [{"token": []}]
+        schema["paths"][LOGIN_PATH]["post"]["security"] = []
+        schema["components"]["schemas"].pop("ValidationError", None)
+        text = {"type": "string"}
+        failure = {"type": "object", "required": ["error", "message"], "properties": {"error": text, "message": text}}
+        schema["components"]["schemas"]["HTTPValidationError"] = failure
+        return schema
+
+
+def make_app(office: Office) -> FastAPI:
+    app = _Api(title="Dealdesk", version=version("dealdesk"), description=_DESCRIPTION, docs_url=None, redoc_url=None)
+    app.state.office = office
+    for kind in _PARTS:
+        office.part(kind)
+    for module in _ROUTES:
+        app.include_router(module.router)
+    for name in _SUBPACKAGES:
+        if find_spec(f"{__package__}.{name}") and (
+            install := getattr(import_module(f"{__package__}.{name}"), "install", None)
+        ):
+            install(app, office)
+    for failure in (DeskError, NoRateError, RequestValidationError, HTTPException, Exception):
+        app.add_exception_handler(failure, _answer_failure)
+    app.add_middleware(Guard, office=office)
+    return app
+
+
+async def _answer_failure(request: Request, error: Exception) -> Response:
+    return error_response(_as_api_error(error))
+
+
+def _as_api_error(error: Exception) -> ApiError:
+    if isinstance(error, ApiError):
+        return error
+    if isinstance(error, InputError):
+        return ApiError(422, "invalid", str(error))
+    if isinstance(error, DeskError):
+        return ApiError(503, "unavailable", str(error))
+    if isinstance(error, NoRateError):
+        return ApiError(409, "no_conversion_rate", str(error))
+    if isinstance(error, RequestValidationError):
+        return ApiError(422, "invalid", "; ".join(map(_fault_in_words, error.errors()[:5])))
+    if isinstance(error, HTTPException):
+        code = HTTPStatus(error.status_code).phrase.lower().replace(" ", "_")
+        return ApiError(error.status_code, code, error.detail)
+    return ApiError(500, "internal_error", "the back office failed; its log says why")
+
+
+def _fault_in_words(fault: dict[str, Any]) -> str:
+    """Never with the value, which may be a password."""
+    where = ".".join(map(str, fault["loc"][1:]))[:100]
+    if not where and fault["type"] != "value_error":
+        return "the body must be a JSON object, sent as application/json"
+    words = {"missing": "missing", "extra_forbidden": "unknown field"}.get(fault["type"], fault["msg"])
+    words = words.removeprefix("Value error, ")
+    return f"{where}: {words}" if where else words

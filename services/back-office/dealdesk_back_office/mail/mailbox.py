@@ -1,0 +1,84 @@
+"""Internal mail. A letter has a name, and reaches each account once however often it is posted."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from dealdesk_back_office.clients import Clients
+from dealdesk_back_office.errors import not_found
+from dealdesk_back_office.office import Office
+from dealdesk_back_office.store import Store
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.database import Database
+
+ROWS_AT_ONCE = 5_000
+
+_SHOWN = ("id", "account", "time", "kind", "subject", "text", "period", "address", "delivery", "read")
+_SELECT = """SELECT id, account, time, kind, subject, body, period, address, delivery, is_read
+    FROM mail JOIN letters ON id = letter WHERE account = ?"""
+
+
+class Letter(NamedTuple):
+    name: str
+    time: int
+    kind: str
+    subject: str
+    text: str
+    period: str = ""  # a day or a month, whose statement goes with it
+
+
+class Mailbox:
+    def __init__(self, office: Office) -> None:
+        self.has_mail_to_send = asyncio.Event()
+        self.changes: Counter[int] = Counter()  # by account, for the stream to notice
+        self._store = office.part(Store)
+        self._clients = office.part(Clients)
+
+    async def send(self, name: str, account: int, kind: str, subject: str, text: str) -> None:
+        """By internal mail, and by e-mail if the account's client has an address."""
+        await self.post(Letter(name, clock.now(), kind, subject, text), [account])
+
+    async def post(self, letter: Letter, accounts: Sequence[int]) -> None:
+        """A client with several of the accounts gets one e-mail, unless each has a statement of its own."""
+        rows, written_to = [], set()
+        for number in accounts:
+            client = self._clients.by_account.get(number)
+            address = client.email if client and (letter.period or client.id not in written_to) else ""
+            written_to.add(client and client.id)
+            rows.append((number, address, "waiting" if address else "internal"))
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            some = rows[start : start + ROWS_AT_ONCE]
+            await self._store.run(lambda database, some=some: _file(database, letter, some))  # type: ignore[misc]
+        self.changes.update(accounts)
+        self.has_mail_to_send.set()
+
+    async def page(self, account: int, before: int, limit: int) -> list[dict[str, Any]]:
+        """Newest first."""
+        rows = await self._store.rows(f"{_SELECT} AND letter < ? ORDER BY letter DESC LIMIT ?", account, before, limit)
+        return [dict(zip(_SHOWN, row, strict=True)) | {"read": bool(row[-1])} for row in rows]
+
+    async def unread(self, account: int) -> int:
+        return int(
+            (await self._store.rows("SELECT COUNT(*) FROM mail WHERE account = ? AND is_read = 0", account))[0][0]
+        )
+
+    async def mark_read(self, account: int, letter: int) -> None:
+        if not await self._store.execute(
+            "UPDATE mail SET is_read = 1 WHERE account = ? AND letter = ?", account, letter
+        ):
+            raise not_found(f"letter {letter}")
+        self.changes[account] += 1
+
+
+def _file(database: Database, letter: Letter, rows: list[tuple[int, str, str]]) -> None:
+    values = [value.replace("\0", "") if isinstance(value, str) else value for value in letter]
+    with database.transaction():
+        known = database.row("SELECT id FROM letters WHERE name = ?", values[:1])
+        number = known[0] if known else database.rows("SELECT COALESCE(MAX(id), 0) + 1 FROM letters")[0][0]
+        if not known:
+            database.execute("INSERT INTO letters VALUES (?, ?, ?, ?, ?, ?, ?)", [number, *values])
+        database.execute_many(
+            "INSERT INTO mail VALUES (?, ?, ?, ?, ?, 0) ON CONFLICT DO NOTHING",
+            [(account, number, address, delivery, clock.now()) for account, address, delivery in rows],
+        )

@@ -1,0 +1,118 @@
+"""The back-office process: uvicorn and the bus, on one asyncio loop."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import uvicorn
+
+from dealdesk_back_office.app import make_app
+from dealdesk_back_office.auth.door import Door
+from dealdesk_back_office.office import Office
+from dealdesk_common.errors import InputError
+from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.metrics import report_lag
+from dealdesk_common.runtime.node import DRAIN_SECONDS_MAX, Node
+from dealdesk_common.settings.addresses import web_port
+
+# With nobody waiting for an answer, records are taken in large batches.
+IDLE_PAUSE_SECONDS = 0.025
+WAITING_PAUSE_SECONDS = 0.001
+BUSY_ABOVE_MESSAGES = 100
+CONNECTIONS_MAX = 5_000
+SOCKET_MESSAGE_BYTES_MAX = 4_096
+
+
+def run(node: Node) -> None:
+    topology = node.topology
+    node.bus.subscribe(QUOTE_GATEWAY, *topology.all_logs())
+    for shard in range(topology.shards):
+        node.bus.connect(QUOTE_GATEWAY, topology.router(shard), topology.risk(shard), *topology.logs(shard))
+    logging.getLogger().addHandler(_AsJson(logging.WARNING))
+    asyncio.run(_serve(node))
+    log.info("stopped")
+
+
+async def _serve(node: Node) -> None:
+    office = Office(node.settings)
+    for shard, replica in enumerate(office.replicas):
+        report_lag(shard, lambda replica=replica: replica.lag)
+    server = _Server(_configuration(office))
+    listener = _listen(office)
+    await office.part(Door).open()
+    log.info("started", port=web_port(node.settings))
+    serving, starting = asyncio.create_task(server.serve([listener])), asyncio.create_task(office.start())
+    while not serving.done():
+        if starting.done():
+            starting.result()
+        server.should_exit = node.stopping.is_set()
+        received = node.bus.poll(0)
+        now = clock.now()
+        for sender, message in received:
+            office.receive(now, sender, message)
+        office.has_work.clear()
+        node.bus.send(office.drain(now))
+        node.health.report(server.started and office.is_current(now) and not server.should_exit)
+        await _pause(office, is_busy=len(received) > BUSY_ABOVE_MESSAGES)
+    serving.result()
+
+
+async def _pause(office: Office, *, is_busy: bool) -> None:
+    if is_busy:
+        await asyncio.sleep(0)
+        return
+    with suppress(TimeoutError):
+        async with asyncio.timeout(WAITING_PAUSE_SECONDS if office.is_waiting else IDLE_PAUSE_SECONDS):
+            await office.has_work.wait()
+
+
+def _configuration(office: Office) -> uvicorn.Config:
+    settings, web = office.settings, office.settings.web
+    configuration = uvicorn.Config(
+        make_app(office),
+        lifespan="off",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=bool(web.trusted_proxies),
+        forwarded_allow_ips=list(web.trusted_proxies),
+        limit_concurrency=CONNECTIONS_MAX,
+        timeout_keep_alive=30,
+        timeout_graceful_shutdown=DRAIN_SECONDS_MAX,
+        ws="websockets-sansio",
+        ws_max_size=SOCKET_MESSAGE_BYTES_MAX,
+        ws_per_message_deflate=False,
+        ssl_certfile=settings.path(web.certificate) if web.certificate else None,
+        ssl_keyfile=settings.path(web.key) if web.key else None,
+    )
+    try:
+        configuration.load()
+    except OSError as error:
+        raise InputError(f"web.certificate and web.key cannot be used: {error.strerror or error}") from error
+    return configuration
+
+
+def _listen(office: Office) -> socket.socket:
+    host, port = office.settings.web.listen, web_port(office.settings)
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InputError(f"web: cannot listen on {host} port {port}: {error.strerror}") from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
+    return listener
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The node handles them."""
+        yield
+
+
+class _AsJson(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        log.log(min(record.levelno, logging.ERROR), record.getMessage().strip(), exc_info=record.exc_info)

@@ -1,0 +1,58 @@
+"""The back office's own tables: sessions, and what was mailed. Everything else is in the log."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from dealdesk_back_office.office import Office
+from dealdesk_common.runtime.database import Database, Migrations, Row, open_database
+
+T = TypeVar("T")
+
+MIGRATIONS: Migrations = [
+    [
+        """CREATE TABLE sessions (
+            digest TEXT PRIMARY KEY, login TEXT NOT NULL, password TEXT NOT NULL, expires INTEGER NOT NULL)""",
+        """CREATE TABLE letters (
+            id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, time INTEGER NOT NULL, kind TEXT NOT NULL,
+            subject TEXT NOT NULL, body TEXT NOT NULL, period TEXT NOT NULL)""",
+        """CREATE TABLE mail (
+            account INTEGER, letter INTEGER, address TEXT NOT NULL, delivery TEXT NOT NULL, due INTEGER NOT NULL,
+            is_read INTEGER NOT NULL, PRIMARY KEY (account, letter)) WITHOUT ROWID""",
+        "CREATE INDEX mail_waiting ON mail (due) WHERE delivery = 'waiting'",
+        "CREATE TABLE progress (job TEXT PRIMARY KEY, reached TEXT NOT NULL)",
+    ],
+]
+
+
+class Store:
+    """The connection has a thread of its own, so that a slow disk never holds up the loop."""
+
+    def __init__(self, office: Office) -> None:
+        self.database = open_database(office.settings, "office", MIGRATIONS)
+        self._thread = ThreadPoolExecutor(1, "store")
+
+    async def run(self, work: Callable[[Database], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, work, self.database)
+
+    async def rows(self, sql: str, *values: Any) -> list[Row]:
+        return await self.run(lambda database: database.rows(sql, values))
+
+    async def execute(self, sql: str, *values: Any) -> int:
+        return await self.run(lambda database: database.execute(sql, values))
+
+    async def execute_many(self, sql: str, rows: Sequence[Sequence[Any]]) -> None:
+        def work(database: Database) -> None:
+            with database.transaction():
+                database.execute_many(sql, rows)
+
+        await self.run(work)
+
+    async def progress(self, job: str) -> str | None:
+        rows = await self.rows("SELECT reached FROM progress WHERE job = ?", job)
+        return rows[0][0] if rows else None
+
+    async def save_progress(self, job: str, reached: str) -> None:
+        sql = "INSERT INTO progress VALUES (?, ?) ON CONFLICT (job) DO UPDATE SET reached = excluded.reached"
+        await self.execute(sql, job, reached)
