@@ -1,6 +1,52 @@
-"""Questions to the quote base, which the quote gateway answers. An answer repeats its question's `id`."""
+"""Questions to the quote base, which the quote gateway answers. An answer repeats its question's `id`.
 
-from dealdesk_proto.values import Quote, Tagged
+A span runs from `since` to `until`, both included. Quotes are in order of time, before any account type's markup.
+"""
+
+from decimal import Decimal
+from typing import Literal
+
+from dealdesk_proto.values import Quote, Tagged, Value
+
+
+class BaseQuote(Quote, frozen=True):
+    """A quote as it is kept. One that was never published has no `seq`."""
+
+    source: str = ""  # a raw quote's provider, or where a filled one came from; empty for a published one
+    struck: int = 0  # the number of the mend that struck it
+
+
+class Bar(Value, frozen=True):
+    """Of bids."""
+
+    time: int
+    open: Decimal
+    high: Decimal
+    low: Decimal
+    close: Decimal
+    ticks: int
+
+
+class Hole(Value, frozen=True):
+    """Quotes may have been published in this span and not kept."""
+
+    since: int
+    until: int
+    cause: Literal["crash", "overflow"]
+
+
+class Mend(Value, frozen=True):
+    number: int
+    id: str  # the asker's own: the same id again changes nothing
+    kind: Literal["strike", "fill"]
+    symbol: str
+    since: int
+    until: int
+    quotes: int  # how many were struck or added
+    who: str
+    why: str
+    time: int
+    source: str = ""
 
 
 class FindQuotes(Tagged, frozen=True):
@@ -9,11 +55,66 @@ class FindQuotes(Tagged, frozen=True):
     since: int
     until: int
     limit: int = 10_000
+    before: int = 0  # also this many of the last quotes before `since`
+    struck: bool = False  # also struck ones
+    raw: bool = False  # what providers sent, in place of what was published
 
 
 class QuotesFound(Tagged, frozen=True):
     id: int
+    quotes: list[BaseQuote]
+    earlier: list[BaseQuote] = []  # those that `before` asked for
+    more: int = 0  # where the limit cut the answer short, the `since` to go on from
+    holes: list[Hole] = []
+    mends: list[Mend] = []
+    error: str = ""
+
+
+class FindBars(Tagged, frozen=True):
+    """Bars that begin in the span, and the one that holds `since`. They are aligned to UTC, and weeks to Sunday."""
+
+    id: int
+    symbol: str
+    since: int
+    until: int
+    minutes: int = 1
+    limit: int = 10_000  # the newest are given
+
+
+class BarsFound(Tagged, frozen=True):
+    id: int
+    bars: list[Bar]
+    error: str = ""
+
+
+class StrikeQuotes(Tagged, frozen=True):
+    id: int
+    mend_id: str
+    symbol: str
+    since: int
+    until: int
+    who: str
+    why: str
+
+
+class FillQuotes(Tagged, frozen=True):
+    """Refused if the base has a good quote between the first and the last of these."""
+
+    id: int
+    mend_id: str
+    symbol: str
     quotes: list[Quote]
+    source: str
+    who: str
+    why: str
 
 
-HistoryMessage = FindQuotes | QuotesFound
+class Mended(Tagged, frozen=True):
+    id: int
+    mend: Mend | None
+    error: str = ""
+
+
+HistoryQuestion = FindQuotes | FindBars | StrikeQuotes | FillQuotes
+HistoryAnswer = QuotesFound | BarsFound | Mended
+HistoryMessage = HistoryQuestion | HistoryAnswer

@@ -40,17 +40,29 @@ def _code_page(start: bytes) -> str:
     return "cp1251" if in_runs * 4 > len(high) else "cp1252"
 
 
-def read_text(path: Path) -> str:
+def decode(data: bytes, name: object) -> str:
+    """With LF for every line end."""
+    if len(data) > TEXT_BYTES_MAX:
+        raise InputError(f"{name}: larger than {TEXT_BYTES_MAX // 2**20} MiB")
     try:
-        if path.stat().st_size > TEXT_BYTES_MAX:
-            raise InputError(f"{path}: larger than {TEXT_BYTES_MAX // 2**20} MiB")
-        data = path.read_bytes()
         text = data.decode(encoding_of(data))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{name}: cannot tell its encoding; save it as UTF-8") from error
+    # A second mark is left by tools that add one to text which has one.
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_bytes(path: Path) -> bytes:
+    """Enough of it for `decode` to tell that it is too large."""
+    try:
+        with path.open("rb") as file:
+            return file.read(TEXT_BYTES_MAX + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}: cannot tell its encoding; save it as UTF-8") from error
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -1,0 +1,199 @@
+"""Spreadsheet exports: read as any locale saves them, and written so that text stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any, TextIO
+
+from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.files.text import decode, read_bytes
+from dealdesk_common.rules.money import is_sane
+
+SEPARATORS = ",;\t|"
+TITLE_LINES_MAX = 50
+WORKBOOK_ADVICE = "a binary workbook; save the sheet as CSV"
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_GAPS = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER_WITH = {
+    mark: re.compile(rf"[+-]?(?=\D?\d)(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?([eE][+-]?\d\d?)?", re.ASCII)
+    for mark, group in (".,", ",.")
+}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
+
+
+def folded(heading: str) -> str:
+    """Min lots, MIN_LOTS and <min-lots> are one name."""
+    return "".join(filter(str.isalnum, heading.casefold()))
+
+
+@dataclass
+class Table:
+    name: str
+    separator: str
+    columns: list[str]  # the known ones that it has
+    unknown: list[str]  # its other headings
+    rows: list["Row"] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator["Row"]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        """The one that its unmistakable numbers agree on."""
+        cells = {_ungapped(cell) for row in self.rows for cell in row.cells.values() if "," in cell or "." in cell}
+        shown = {marks[0] for cell in cells if len(marks := _possible_marks(cell)) == 1}
+        if shown:
+            return shown.pop() if len(shown) == 1 else None
+        return "." if self.separator == "," else None
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    table: Table = field(repr=False, compare=False)
+    line: int
+    cells: dict[str, str]  # trimmed, by known column; an empty cell is left out
+
+    def text(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    def number(self, column: str) -> Decimal | None:
+        """None for an empty cell."""
+        cell = self.text(column)
+        if not cell:
+            return None
+        digits = _ungapped(cell)
+        marks = _possible_marks(digits)
+        if not marks:
+            raise self.error(column, f"{cell[:40]!r} is not a number")
+        mark = self.table.decimal_mark if _EITHER_WAY.fullmatch(digits) else marks[0]
+        if mark is None:
+            whole, rest = digits[:-4], digits[-3:]
+            raise self.error(column, f"{cell} can be read two ways; write {whole}{rest} or {whole}.{rest}0")
+        number = Decimal(digits.replace("," if mark == "." else ".", "").replace(",", "."))
+        if not is_sane(number):
+            raise self.error(column, f"{cell[:40]} has too many digits")
+        return number
+
+    def whole(self, column: str) -> int | None:
+        number = self.number(column)
+        if number is not None and number != int(number):
+            raise self.error(column, f"{self.text(column)} is not a whole number")
+        return None if number is None else int(number)
+
+    def error(self, column: str, problem: str) -> InputError:
+        return InputError(f"{self.table.name}, line {self.line}, {column}: {problem}")
+
+
+def _ungapped(cell: str) -> str:
+    return _GAPS.sub("", cell.replace("\u2212", "-"))
+
+
+def _possible_marks(digits: str) -> list[str]:
+    return [mark for mark, pattern in _NUMBER_WITH.items() if pattern.fullmatch(digits)]
+
+
+def read_table(
+    source: Path | bytes,
+    columns: Iterable[str],
+    *,
+    required: Sequence[str] = (),
+    aliases: Mapping[str, str] = {},
+    strict: bool = False,
+    name: str = "the file",
+) -> Table:
+    """`aliases` gives other headings for columns. `strict` refuses an unknown heading. `name` is for bytes."""
+    name, data = (str(source), read_bytes(source)) if isinstance(source, Path) else (name, source)
+    if data.startswith(_WORKBOOK_MARKS):
+        raise InputError(f"{name}: {WORKBOOK_ADVICE}")
+    text = decode(data, name)
+    if "\0" in text:
+        raise InputError(f"{name}: not a text file; save it as CSV")
+    known = {folded(other): column for other, column in aliases.items()} | {folded(c): c for c in columns}
+    header_line, separator, headings = _find_header(text, known, name)
+    places = [known.get(folded(heading)) for heading in headings]
+    unknown = [heading for heading, column in zip(headings, places, strict=True) if heading and not column]
+    table = Table(name, separator, [column for column in places if column], unknown)
+    where = f"{name}, line {header_line}"
+    if strict and unknown:
+        raise InputError(f"{where}: unknown column {unknown[0]}; {nearest(unknown[0], known.values())}")
+    for column in (*required, *table.columns):
+        if (times := table.columns.count(column)) != 1:
+            raise InputError(f"{where}: {'more than one column' if times else 'no column'} is headed {column}")
+    for line, cells in _records(text, separator, header_line, name):
+        if not any(cells) or cells == headings:
+            continue
+        if any(cells[len(places) :]):
+            raise InputError(f"{name}, line {line}: more cells than headings; quote a cell that holds {separator!r}")
+        table.rows.append(Row(table, line, {c: cell for c, cell in zip(places, cells, strict=False) if c and cell}))
+    return table
+
+
+def _find_header(text: str, known: Mapping[str, str], name: str) -> tuple[int, str, list[str]]:
+    """The first line, and the separator, that give the most known headings."""
+    declared = _DECLARED.match(text)
+    best, found = 0, None
+    for number, line in enumerate(islice(io.StringIO(text), TITLE_LINES_MAX), 1):
+        for separator in declared[1] if declared else SEPARATORS:
+            cells = [cell.strip() for cell in next(csv.reader([line[:65_536]], **_dialect(separator)), [])]
+            if (score := len({known[key] for key in map(folded, cells) if key in known})) > best:
+                best, found = score, (number, separator, cells)
+    if found is None:
+        expected = ", ".join(islice(dict.fromkeys(known.values()), 6))
+        raise InputError(f"{name}: no line of headings such as {expected}" if text.strip() else f"{name}: is empty")
+    return found
+
+
+def _dialect(separator: str) -> dict[str, Any]:
+    return {"delimiter": separator, "skipinitialspace": separator != " "}
+
+
+def _records(text: str, separator: str, after: int, name: str) -> Iterator[tuple[int, list[str]]]:
+    # Padding after a closing quote is harmless, but the strict reader, which finds unclosed quotes, refuses it.
+    unpadded = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(islice(io.StringIO(unpadded), after, None), strict=True, **_dialect(separator))
+    line = after + 1
+    try:
+        for cells in reader:
+            yield line, [_unguarded(cell.strip()) for cell in cells]
+            line = after + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, line {line}: a quotation mark is misplaced or never closed") from error
+
+
+def _unguarded(cell: str) -> str:
+    if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros
+        return cell[2:-1]
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
+
+
+def _guarded(value: object) -> str:
+    if isinstance(value, Decimal):
+        return format(value, "f")
+    text = "" if value is None else str(value)
+    is_formula = text.lstrip(" ").startswith(_FORMULA_STARTS) and not _PLAIN_NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text
+
+
+def write_table(out: TextIO, rows: Iterable[Iterable[object]]) -> None:
+    """Open `out` with newline="". Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    csv.writer(out).writerows(map(_guarded, row) for row in rows)
+
+
+def table_bytes(rows: Iterable[Iterable[object]]) -> bytes:
+    """UTF-8 with the mark that Excel needs in order to see that."""
+    out = io.StringIO(newline="")
+    write_table(out, rows)
+    return out.getvalue().encode("utf-8-sig")
