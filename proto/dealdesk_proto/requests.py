@@ -1,6 +1,9 @@
 """The envelope in which every change is asked for."""
 
+from decimal import InvalidOperation
 from typing import Literal, get_args
+
+import msgspec
 
 from dealdesk_proto.hedging import HedgeAction
 from dealdesk_proto.office import OfficeAction
@@ -12,6 +15,7 @@ Action = TradingAction | OfficeAction | HedgeAction | RemedyAction
 Origin = Literal["client", "dealer", "system"]
 
 _COUNTED = frozenset(get_args(TradingAction)) - {CancelRequest}
+_encode = msgspec.msgpack.Encoder().encode
 
 
 class Request(Value, frozen=True):
@@ -28,7 +32,15 @@ class Request(Value, frozen=True):
     context: str = ""  # the sender's own, to word its answer from the log alone
 
     def repeats(self, first: "Request") -> bool:
-        return self.account == first.account and self.action == first.action
+        if self.account != first.account:
+            return False
+        # Equal bytes cover what does not equal itself after the wire: a NaN, or a tuple in a note's body.
+        if _encode(self.action) == _encode(first.action):
+            return True
+        try:
+            return self.action == first.action
+        except InvalidOperation:
+            return False
 
     @property
     def is_client_trading(self) -> bool:

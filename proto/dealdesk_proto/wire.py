@@ -7,7 +7,9 @@ from dealdesk_proto.history import HistoryMessage
 from dealdesk_proto.log import LogMessage
 from dealdesk_proto.prices import PriceMessage
 from dealdesk_proto.queue import QueueMessage
+from dealdesk_proto.requests import Request
 from dealdesk_proto.risk import RiskMessage
+from dealdesk_proto.values import Value
 
 WIRE_VERSION = 1
 FRAME_BYTES_MAX = 64 * 2**20
@@ -15,9 +17,22 @@ FRAME_BYTES_MAX = 64 * 2**20
 Message = QueueMessage | LogMessage | PriceMessage | HistoryMessage | RiskMessage
 
 _PREFIX = bytes([WIRE_VERSION])
+_FAULTS = (msgspec.DecodeError, ValueError, ArithmeticError, TypeError, RecursionError, MemoryError)
 _encode = msgspec.msgpack.Encoder().encode
 _decode_message = msgspec.msgpack.Decoder[Message](Message).decode
 _decode_record = msgspec.msgpack.Decoder(Record).decode
+
+
+class _RecordsRequest(Value, frozen=True):
+    seq: int
+    time: int
+    account: int
+    quote_seq: int
+    events: msgspec.Raw
+    request: Request | None = None
+
+
+_decode_request_of = msgspec.msgpack.Decoder(_RecordsRequest).decode
 
 
 class UnreadableError(ValueError):
@@ -33,7 +48,7 @@ def decode(frame: bytes) -> Message:
         raise UnreadableError(f"wire version {frame[0] if frame else 'missing'}; this release reads {WIRE_VERSION}")
     try:
         return _decode_message(memoryview(frame)[1:])
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+    except _FAULTS as error:
         raise UnreadableError(str(error)) from error
 
 
@@ -44,5 +59,12 @@ def encode_record(record: Record) -> bytes:
 def decode_record(body: bytes) -> Record:
     try:
         return _decode_record(body)
-    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+    except _FAULTS as error:
+        raise UnreadableError(str(error)) from error
+
+
+def decode_request_of(body: bytes) -> Request | None:
+    try:
+        return _decode_request_of(body).request
+    except _FAULTS as error:
         raise UnreadableError(str(error)) from error

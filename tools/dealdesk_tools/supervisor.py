@@ -17,10 +17,11 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import IO, Self
 
 from dealdesk_common.errors import DeskError
 from dealdesk_common.links.nodes import BACK_OFFICE, FIX_GATEWAY, HEDGER, service_of
+from dealdesk_common.runtime.keys import keys_folder
 from dealdesk_common.runtime.node import SUPERVISED
 from dealdesk_common.settings.addresses import address_of, all_nodes, fix_port, web_port
 from dealdesk_common.settings.desk import Settings
@@ -28,8 +29,10 @@ from dealdesk_common.settings.desk import Settings
 LOG_BYTES_MAX = 20 * 2**20  # a service's log is then moved to NAME.log.1
 RESTART_SECONDS_MAX = 10
 STOP_SECONDS_MAX = 15
+SILENT_SECONDS_MAX = 60  # a service that is frozen for this long is killed, and so restarted
+SILENT_LOG_SECONDS_MAX = 4  # frozen in a commit, an audit log keeps SQLite's lock from its standby
 # Those that ask stop first, so that what they asked still reaches the disk.
-_STOP_FIRST = (FIX_GATEWAY, BACK_OFFICE, HEDGER)
+_STOPPING_TURNS = {FIX_GATEWAY: 0, BACK_OFFICE: 0, HEDGER: 1, "order-router": 1, "audit-log": 3}
 
 
 def probe(settings: Settings, node: str, path: str) -> tuple[int, str]:
@@ -52,6 +55,18 @@ def stop_on_signals() -> threading.Event:
     return stopping
 
 
+def lock_desk(settings: Settings) -> IO[str]:
+    """Held until it is closed."""
+    settings.data.mkdir(parents=True, exist_ok=True)
+    lock = (settings.data / "desk.lock").open("w")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise DeskError(f"a desk is already running in {settings.data}") from None
+    return lock
+
+
 class Supervisor:
     def __init__(
         self, settings: Settings, nodes: Iterable[str] | None = None, environment: Mapping[str, str] | None = None
@@ -65,8 +80,9 @@ class Supervisor:
         self._started: dict[str, float] = {}
 
     def __enter__(self) -> Self:
-        (self.settings.data / "logs").mkdir(parents=True, exist_ok=True)
-        self._lock = (self.settings.data / "desk.lock").open("w")
+        keys_folder(self.settings)
+        self._lock = lock_desk(self.settings)
+        (self.settings.data / "logs").mkdir(exist_ok=True)
         try:
             self._claim_the_machine()
             for node in self.nodes:
@@ -132,15 +148,26 @@ class Supervisor:
                     del self._restart_at[node]
 
     def keep_running(self, stopping: threading.Event, report: Callable[[str], None]) -> None:
+        for node in self.nodes:
+            threading.Thread(target=self._kill_when_frozen, args=(node, stopping, report), daemon=True).start()
         while not stopping.wait(0.2):
             self.tend(report)
 
-    def stop(self) -> None:
-        def rank(node: str) -> int:
-            return 0 if node in _STOP_FIRST else 2 if service_of(node) == "audit-log" else 1
+    def _kill_when_frozen(self, node: str, stopping: threading.Event, report: Callable[[str], None]) -> None:
+        blocks_standby = service_of(node) == "audit-log" and self.settings.standby and not self.settings.database
+        patience = SILENT_LOG_SECONDS_MAX if blocks_standby else SILENT_SECONDS_MAX
+        watched, heard = None, 0.0  # a child that has yet to answer is still starting
+        while not stopping.wait(patience / 6):
+            child = self.children[node]
+            if probe(self.settings, node, "/healthz")[0] == 200:
+                watched, heard = child, time.monotonic()
+            elif child is watched and time.monotonic() - heard > patience and child.poll() is None:
+                report(f"{node} has not answered for {patience} s, and is killed")
+                child.kill()
 
-        for turn in range(3):
-            group = [child for node, child in self.children.items() if rank(node) == turn]
+    def stop(self) -> None:
+        for turn in range(4):
+            group = [child for node, child in self.children.items() if _STOPPING_TURNS.get(service_of(node), 2) == turn]
             for child in group:
                 child.terminate()
                 child.send_signal(signal.SIGCONT)
@@ -154,10 +181,6 @@ class Supervisor:
         self._lock.close()
 
     def _claim_the_machine(self) -> None:
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise DeskError(f"a desk is already running in {self.settings.data}") from None
         ports = [port for node in self.nodes for port in address_of(self.settings, node)[1:] if port]
         ports += [fix_port(self.settings)] if FIX_GATEWAY in self.nodes else []
         ports += [web_port(self.settings)] if BACK_OFFICE in self.nodes else []

@@ -61,6 +61,7 @@ class AuditLog:
                 self._append(sender, message)
             elif isinstance(message, m.Claim):
                 self.head = head = self._store.claim(message.writer, message.epoch)
+                self._cannot_write = False
                 self._publish(head, [], writer_alive=head.writer == message.writer)
                 self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq)))
             elif isinstance(message, (m.Read, m.Search, m.ReadSnapshot)):

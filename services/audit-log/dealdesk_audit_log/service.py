@@ -11,7 +11,7 @@ from prometheus_client import Counter, Gauge, Histogram
 from dealdesk_audit_log.core import AuditLog, answer_reader
 from dealdesk_audit_log.snapshots import Snapshotter
 from dealdesk_audit_log.sql_store import SqlLogStore, open_store
-from dealdesk_common.errors import StoreError
+from dealdesk_common.errors import DeskError, StoreError
 from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.links.nodes import shard_of_node
 from dealdesk_common.rules.times import SECOND
@@ -22,6 +22,7 @@ from dealdesk_proto.log import Append, Read, ReadSnapshot, Search
 from dealdesk_proto.wire import Message
 
 QUESTIONS_MAX = 200  # more are dropped, and asked again
+QUIET = SECOND // 5
 
 _HEAD = Gauge("dealdesk_log_head", "The number of the last record on disk")
 _FAILURES = Counter("dealdesk_log_store_failures_total", "Calls to the store that failed")
@@ -47,7 +48,7 @@ class _Readers:
             try:
                 answer = answer_reader(self._store, self._store.shard, question)
                 self._bus.call_soon(partial(self._bus.send, [Send(sender, answer)]))
-            except (StoreError, OverflowError):
+            except DeskError:
                 _FAILURES.inc()
             self._waiting.discard((sender, question))
 
@@ -58,7 +59,7 @@ class _Service(AuditLog):
         super().__init__(shard, store, self._report)
         self._readers = _Readers(node, open_store(node.settings, shard))
         self._complaint = Beat(5 * SECOND)
-        self._now = 0
+        self._now = self._appended = 0
         self.snapshotter = Snapshotter(node.settings, store)
         _HEAD.set_function(lambda: self.head.seq if self.head else 0)
 
@@ -70,6 +71,11 @@ class _Service(AuditLog):
         super().receive(now, sender, message)
         if isinstance(message, Append) and message.entries:
             _COMMIT.observe(time.perf_counter() - began)
+            self._appended = now
+
+    def is_quiet(self) -> bool:
+        """When every service is told to stop at once, the log stays for the others' last records."""
+        return abs(self._now - self._appended) > QUIET
 
     def drain(self, now: int) -> list[Send]:
         self._now = now
@@ -87,6 +93,6 @@ class _Service(AuditLog):
 def run(node: Node) -> None:
     service = _Service(node, shard_of_node(node.name))
     try:
-        node.run(service)
+        node.run(service, is_drained=service.is_quiet)
     finally:
         service.snapshotter.stop()

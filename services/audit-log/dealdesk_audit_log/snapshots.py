@@ -55,7 +55,7 @@ class Snapshotter:
             return
         self._rest_until = now + 1
         if head - max(self._store.snapshot_seqs(), default=0) >= self._settings.log.snapshot_records:
-            command = [sys.executable, "-m", __name__, str(self._settings.source), str(self._store.shard)]
+            command = [sys.executable, "-P", "-m", __name__, str(self._settings.source), str(self._store.shard)]
             self._child, self._began = subprocess.Popen(command, stdin=subprocess.DEVNULL), now
 
     def stop(self) -> None:

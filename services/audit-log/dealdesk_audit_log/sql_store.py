@@ -30,6 +30,14 @@ MIGRATIONS: Migrations = [
     ],
 ]
 
+_FENCE = "UPDATE head SET seq = ?, hash = ? WHERE epoch = ? AND seq = ?"
+# One statement and one round trip: an audit log that freezes can never hold the head's lock against its standby.
+_APPEND_IN_POSTGRES = f"""
+    WITH fence AS ({_FENCE} RETURNING 1),
+    batch AS (SELECT * FROM unnest(?::int8[], ?::int8[], ?::int8[], ?::bytea[], ?::text[], ?::bytea[], ?::bytea[])),
+    mentioned AS (INSERT INTO mentions SELECT pairs.* FROM fence, unnest(?::int8[], ?::int8[]) AS pairs)
+    INSERT INTO records SELECT batch.* FROM fence, batch"""
+
 
 def open_store(settings: Settings, shard: int) -> "SqlLogStore":
     return SqlLogStore(open_database(settings, f"log_{shard}", MIGRATIONS), shard)
@@ -54,15 +62,17 @@ class SqlLogStore:
         return self.head()
 
     def append(self, after: Head, entries: list[Entry], hashes: list[bytes]) -> bool:
-        database = self.database
+        database, fence = self.database, [entries[-1].seq, hashes[-1], after.epoch, after.seq]
         rows = [
             (e.seq, e.time, e.account, stored_key(e), e.topic, e.body, link)
             for e, link in zip(entries, hashes, strict=True)
         ]
         mentions = [(ticket, entry.seq) for entry in entries for ticket in entry.tickets]
+        if database.is_postgres:
+            columns = [*zip(*rows, strict=True), *(zip(*mentions, strict=True) if mentions else ((), ()))]
+            return database.execute(_APPEND_IN_POSTGRES, [*fence, *map(list, columns)]) > 0
         with database.transaction():
-            fence = "UPDATE head SET seq = ?, hash = ? WHERE epoch = ? AND seq = ?"
-            if not database.execute(fence, [entries[-1].seq, hashes[-1], after.epoch, after.seq]):
+            if not database.execute(_FENCE, fence):
                 return False
             database.execute_many("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
             if mentions:

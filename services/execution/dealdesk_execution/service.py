@@ -10,8 +10,10 @@ from dealdesk_common.runtime.node import Node
 from dealdesk_execution.core import Execution
 from dealdesk_execution.writer import Watcher
 from dealdesk_proto.events import Record
+from dealdesk_proto.queue import Dispatch
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
+from dealdesk_proto.wire import Message
 
 _OUTCOMES = Counter("dealdesk_requests_total", "Requests by outcome", ["outcome"])
 _IS_WRITER = Gauge("dealdesk_execution_writer", "1 while this execution is its shard's writer")
@@ -34,6 +36,12 @@ class _Service(Execution):
         watcher.on_record, watcher.on_crash = _count, _report_crash
         super().__init__(node.name, node.topology, watcher)
         self._epoch: int | None = None
+        self._stopping = node.stopping
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        # Once told to stop it takes no new work, which the router keeps for the next writer.
+        if not (isinstance(message, Dispatch) and self._stopping.is_set()):
+            super().receive(now, sender, message)
 
     def drain(self, now: int) -> list[Send]:
         sends = super().drain(now)

@@ -22,7 +22,7 @@ from dealdesk_proto.log import Found, Lookup
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 from dealdesk_proto.trading import CancelRequest
-from dealdesk_proto.wire import Message, decode_record
+from dealdesk_proto.wire import Message, UnreadableError, decode_request_of
 
 QUEUE_MAX = 100_000  # beyond this a request is ignored; its sender resends it, and refuses new ones when full itself
 WINDOW = 2_000  # in process at once
@@ -42,6 +42,14 @@ class _Item(Struct, gc=False):
     checked_seq: int = 0
     in_process: bool = False
     told: str = ""
+
+
+def _request_in(body: bytes) -> Request | None:
+    """Reads nothing else of the record, whose events may be newer than this release."""
+    try:
+        return decode_request_of(body)
+    except UnreadableError:
+        return None  # so it is not the request that we could read
 
 
 class Router:
@@ -134,7 +142,7 @@ class Router:
             if body is None:
                 item.checked_seq = found.head
                 self._accepted.append(item)
-            elif (first := decode_record(body).request) and item.request.repeats(first):
+            elif (first := _request_in(body)) and item.request.repeats(first):
                 repeated[item.sender].append(body)
                 self._forget(item)
             else:

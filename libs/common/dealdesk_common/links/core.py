@@ -58,6 +58,10 @@ class Asker:
     def answered(self) -> None:
         self._asked = None
 
+    def rest(self, now: int) -> None:
+        """The answer was of no use, so the next question waits as if none had come."""
+        self._asked = now
+
 
 class Beat:
     """True at most once an interval."""

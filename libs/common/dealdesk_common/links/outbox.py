@@ -1,6 +1,7 @@
 """A requester's side of "at least once": each request is sent until its outcome is seen in the log."""
 
 from collections import defaultdict
+from contextlib import suppress
 
 from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.links.nodes import Topology, shard_of
@@ -9,7 +10,7 @@ from dealdesk_proto.events import Record
 from dealdesk_proto.queue import Repeated, Submit
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
-from dealdesk_proto.wire import Message, decode_record
+from dealdesk_proto.wire import Message, UnreadableError, decode_record
 
 OUTBOX_MAX = 50_000
 SUBMIT_BATCH_MAX = 1_000
@@ -55,8 +56,13 @@ class Outbox:
         """Requests that the log had answered before, each with that first answer."""
         if not isinstance(message, Repeated):
             return []
-        records = map(decode_record, message.records)
-        return [(request, record) for record in records if (request := self.settle(message.shard, record))]
+        answered = []
+        for body in message.records:
+            with suppress(UnreadableError):  # its request stays pending
+                record = decode_record(body)
+                if request := self.settle(message.shard, record):
+                    answered.append((request, record))
+        return answered
 
     def drain(self, now: int) -> list[Send]:
         due, self._unsent = self._unsent, []

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Generic, TypeVar
 
+from dealdesk_common.errors import DeskError
 from dealdesk_common.links.core import Asker, Send
 from dealdesk_common.links.streams import LogReader
 from dealdesk_common.state import snapshot
@@ -13,6 +14,10 @@ from dealdesk_proto.log import ReadSnapshot, SnapshotPart
 from dealdesk_proto.wire import Message, UnreadableError, decode_record
 
 S = TypeVar("S", bound=Desk)
+
+
+class UnreadableRecordError(DeskError):
+    """A record can never be skipped. The replica is unharmed: it waits before it, not current, and asks again."""
 
 
 class Replica(Generic[S]):
@@ -42,7 +47,12 @@ class Replica(Generic[S]):
                 self._load(message)
             return
         for body in self.reader.receive(now, message):
-            record = decode_record(body)
+            try:
+                record = decode_record(body)
+            except UnreadableError as error:
+                self.reader.rewind(now, self.state.facts.seq)
+                where = f"record {self.reader.seq + 1} of shard {self.state.shard}"
+                raise UnreadableRecordError(f"{where} is damaged or from a newer release: {error}") from error
             self.state.apply(record)
             yield record
         if self.reader.is_caught_up:

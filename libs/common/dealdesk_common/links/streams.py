@@ -71,6 +71,11 @@ class LogReader(_Stream[bytes]):
             return self._take(now, message.head, message.after, message.records)
         return []
 
+    def rewind(self, now: int, seq: int) -> None:
+        """The records after `seq` are read again, after a pause."""
+        self.seq = seq
+        self._asker.rest(now)
+
     def drain(self, now: int) -> list[Send]:
         if self.is_caught_up:
             self._asker.answered()

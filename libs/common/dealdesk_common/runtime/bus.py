@@ -13,6 +13,7 @@ import zmq
 from prometheus_client import Counter
 
 from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, Send
+from dealdesk_common.runtime.keys import OPERATOR, Keyring, keys_folder
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.addresses import address_of
 from dealdesk_common.settings.desk import Settings
@@ -25,7 +26,7 @@ _TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d"}
 _REPLY = "@"
 _NOBLOCK, _MORE, _POLLIN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
 
-_UNREADABLE = Counter("dealdesk_bus_unreadable_total", "Messages that were malformed or from a newer release")
+UNREADABLE = Counter("dealdesk_bus_unreadable_total", "Messages that were malformed or from a newer release")
 _DROPPED = Counter("dealdesk_bus_dropped_total", "Messages not sent because the peer was away or its queue full")
 
 Socket = zmq.Socket[bytes]
@@ -36,6 +37,9 @@ class Bus:
     def __init__(self, settings: Settings, node: str | None = None) -> None:
         """Without `node` it only connects, as a command does."""
         self._settings = settings
+        folder = keys_folder(settings)
+        self._keyring = Keyring(folder, node or OPERATOR) if folder else None
+        self._stop_guarding: Callable[[], None] = lambda: None
         self._context: zmq.Context[Socket] = zmq.Context()
         self._poller = zmq.Poller()
         self._peers: dict[str, Socket] = {}
@@ -51,6 +55,8 @@ class Bus:
         self._publisher: Socket | None = None
         if node:
             address = address_of(settings, node)
+            if self._keyring:
+                self._guard(self._keyring)
             self._inbox = self._listen(zmq.ROUTER, address.inbox)
             self._publisher = self._listen(zmq.PUB, address.publisher)
             self._poller.register(self._inbox, zmq.POLLIN)
@@ -103,9 +109,21 @@ class Bus:
                 _DROPPED.inc()
 
     def close(self) -> None:
+        for listener in filter(None, (self._inbox, self._publisher)):  # first, so that none is ever unguarded
+            listener.close(linger=100)
+        self._stop_guarding()
         self._context.destroy(linger=100)
         self._bell.close()
         self._ringer.close()
+
+    def _guard(self, keyring: Keyring) -> None:
+        """Without an authenticator, CURVE would let in anyone who knows our public key."""
+        from zmq.auth.thread import ThreadAuthenticator  # brings asyncio, which a desk on loopback need not load
+
+        authenticator = ThreadAuthenticator(self._context)
+        authenticator.configure_curve_callback(credentials_provider=keyring)
+        authenticator.start()
+        self._stop_guarding = authenticator.stop
 
     def _read(self, source: Socket, received: list[Received]) -> None:
         for _ in range(BATCH_MESSAGES_MAX):
@@ -121,7 +139,7 @@ class Bus:
             try:
                 received.append((sender, wire.decode(frame)))
             except wire.UnreadableError as error:
-                _UNREADABLE.inc()
+                UNREADABLE.inc()
                 log.debug("unreadable message", sender=sender, why=str(error))
             if not source.getsockopt(zmq.EVENTS) & _POLLIN:  # type: ignore[operator]
                 return
@@ -143,8 +161,10 @@ class Bus:
 
     def _listen(self, kind: int, port: int) -> Socket:
         made = self._socket(kind)
+        if self._keyring:
+            self._keyring.serve(made)
         try:
-            made.bind(f"tcp://{self._settings.bus.listen}:{port}")
+            made.bind(f"tcp://{socket.gethostbyname(self._settings.bus.listen)}:{port}")
         except zmq.ZMQError as error:
             raise OSError(error.errno, f"{error.strerror.partition(' (')[0]}: port {port}") from error
         return made
@@ -153,6 +173,8 @@ class Bus:
         made = self._socket(kind)
         made.immediate = 1  # nothing piles up for a peer that is away
         made.reconnect_ivl, made.connect_timeout, made.tcp_maxrt = 50, 3_000, 15_000
+        if self._keyring:
+            self._keyring.call(made, node)
         made.connect(f"tcp://{address_of(self._settings, node).host}:{port}")
         self._senders[made] = (node, int(kind == zmq.SUB))
         self._poller.register(made, zmq.POLLIN)

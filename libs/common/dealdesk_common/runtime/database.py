@@ -39,7 +39,7 @@ class Database:
         self._migrations = migrations
         self._durable = durable
         self._connection: Any = None
-        self._errors: tuple[type[Exception], ...] = (sqlite3.Error, OSError)
+        self._errors: tuple[type[Exception], ...] = (sqlite3.Error, OSError, OverflowError)
         self._in_transaction = False
 
     def exists(self) -> bool:

@@ -8,10 +8,13 @@ import time
 from collections.abc import Callable
 from functools import cached_property
 
-from dealdesk_common.links.core import Core
+from dealdesk_common.links.core import Beat, Core
+from dealdesk_common.links.replica import UnreadableRecordError
+from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.bus import Bus
+from dealdesk_common.runtime.bus import UNREADABLE, Bus
 from dealdesk_common.runtime.health import Health
+from dealdesk_common.runtime.keys import keys_folder
 from dealdesk_common.runtime.logs import log, start_logging
 from dealdesk_common.settings.addresses import address_of
 from dealdesk_common.settings.desk import Settings
@@ -25,7 +28,9 @@ class Node:
     """Make it after importing quickfix, which resets SIGINT."""
 
     def __init__(self, settings: Settings, name: str) -> None:
+        keys_folder(settings)  # refuses an open bus before any port is taken
         start_logging(name, settings.log.level)
+        self._complaint = Beat(10 * SECOND)
         self.settings = settings
         self.name = name
         self.topology = settings.topology
@@ -34,6 +39,7 @@ class Node:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self.stopping.set())
         if os.environ.get(SUPERVISED):
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches us all; the parent stops us in order
             threading.Thread(target=self._stop_with_parent, name="parent", daemon=True).start()
         # State is large and has no cycles, so the collector's full passes would only cause pauses.
         gc.freeze()
@@ -63,7 +69,12 @@ class Node:
         received = bus.poll(0 if core.is_busy else IDLE_MS)
         now = clock.now()
         for sender, message in received:
-            core.receive(now, sender, message)
+            try:
+                core.receive(now, sender, message)
+            except UnreadableRecordError as error:
+                UNREADABLE.inc()
+                if self._complaint(now):
+                    log.error("waiting at a record", why=str(error))
         bus.send(core.drain(now))
         self.health.report(core.is_ready and not self.stopping.is_set())
 
