@@ -1,23 +1,122 @@
-"""What the hedger asks for, and the facts about the broker's own orders with providers."""
+"""What the hedger asks for, and the facts about the broker's own orders with providers.
+
+A hedge for a client's routing is in that client's shard. Net hedges and reconciliations are in shard 0.
+"""
 
 from decimal import Decimal
+from typing import Literal
 
-from dealdesk_proto.values import Side, Tagged, Value
+from dealdesk_proto.provider_orders import OrderReport, ReportKind
+from dealdesk_proto.values import ZERO, Side, Tagged, Value
+
+OrderStatus = Literal["sent", "unknown", "answered", "not_found", "withdrawn"]
+Occasion = Literal["logon", "daily", "asked", "again"]
+
+
+class Slice(Value, frozen=True):
+    """What one provider is to be asked for."""
+
+    provider: str
+    units: Decimal
+    limit: Decimal | None
+    expected: Decimal  # the mean of the prices that it showed
+    quote_id: str = ""
+
+
+class ProviderFill(Value, frozen=True):
+    id: str  # the provider's ExecID
+    units: Decimal | None  # as it stands; None where only the id is remembered
+    price: Decimal = ZERO
 
 
 class HedgeOrder(Value, frozen=True):
-    id: str  # the ClOrdID
-    provider: str
+    id: str  # the ClOrdID: the hedge's number, a dash, and its own place from 1
+    slice: Slice
+    time: int
+    status: OrderStatus = "sent"
+    filled: Decimal = ZERO
+    value: Decimal = ZERO  # units x price, summed
+    reported: Decimal = ZERO  # the most that was ever reported filled; a bust does not lower it
+    fills: tuple[ProviderFill, ...] = ()
+    revision: int = 0
+    response_time: int = 0  # 0 if it was not measured
+    timed_out: bool = False
+    text: str = ""
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in ("sent", "unknown")
+
+
+class Hedge(Value, frozen=True):
+    """One need, a client's order or some net exposure, and the orders that were sent to meet it."""
+
+    number: int  # its time, nudged to be unique and to name its shard
     symbol: str
     side: Side
-    units: Decimal
-    limit: Decimal | None
+    orders: tuple[HedgeOrder, ...]
+    routing: int = 0  # 0 for net exposure
+    account: int = 0
+    ticket: int = 0
+    markup: Decimal = ZERO
+    given: Decimal | None = None  # the units that the client got; None until the routing ends
+    owes_remedy: bool = False  # a provider changed a fill, and the client's deal has yet to follow
+
+    @property
+    def filled(self) -> Decimal:
+        return sum((order.filled for order in self.orders), ZERO)
+
+    @property
+    def value(self) -> Decimal:
+        return sum((order.value for order in self.orders), ZERO)
+
+    @property
+    def in_flight(self) -> Decimal:
+        """What may yet fill."""
+        return sum((max(o.slice.units - o.filled, ZERO) for o in self.orders if o.is_open), ZERO)
+
+    @property
+    def has_a_client_waiting(self) -> bool:
+        return bool(self.routing) and self.given is None
+
+    @property
+    def is_over(self) -> bool:
+        return not (self.has_a_client_waiting or self.owes_remedy or any(order.is_open for order in self.orders))
+
+
+class PositionLine(Value, frozen=True):
+    symbol: str
+    ours: Decimal
+    theirs: Decimal
+
+
+class Reconciliation(Value, frozen=True):
+    provider: str
     time: int
-    routing: int = 0  # the client's order that it fills; 0 for a hedge of net exposure
+    occasion: Occasion
+    day_ended: str  # the desk's last day to have ended by then
+    lines: tuple[PositionLine, ...]
+
+    @property
+    def differences(self) -> tuple[PositionLine, ...]:
+        return tuple(line for line in self.lines if line.ours != line.theirs)
 
 
 class SendHedge(Tagged, frozen=True):
-    order: HedgeOrder
+    """Refused unless `after` is current: the count of the routing's orders, or the instrument's last net hedge."""
+
+    symbol: str
+    side: Side
+    slices: tuple[Slice, ...]
+    after: int
+    routing: int = 0
+
+
+class BookReport(Tagged, frozen=True):
+    ticket: int  # the hedge's number; by this name the log files the record under it
+    report: OrderReport
+    response_time: int = 0
+    recalled: Hedge | None = None  # read from the log, for a hedge too old to be in the state
 
 
 class FinishRouting(Tagged, frozen=True):
@@ -26,11 +125,53 @@ class FinishRouting(Tagged, frozen=True):
     routing: int
     units: Decimal
     price: Decimal | None
+    ticket: int = 0  # the hedge's number, if any order was sent
 
 
-class HedgeSent(Tagged, frozen=True):
-    order: HedgeOrder
+class FinishRemedy(Tagged, frozen=True):
+    """The client's deal now agrees with these fills; or, with `trouble`, cannot be made to."""
+
+    ticket: int  # the hedge's number
+    filled: Decimal
+    value: Decimal
+    trouble: str = ""
 
 
-HedgeAction = SendHedge | FinishRouting
-HedgeEvent = HedgeSent
+class Reconcile(Tagged, frozen=True):
+    reconciliation: Reconciliation
+
+
+class AskToReconcile(Tagged, frozen=True):
+    pass
+
+
+class AdjustHolding(Tagged, frozen=True):
+    """Books what no order explains: a contract's settlement, or a dealer's word. Purchases are positive."""
+
+    provider: str
+    symbol: str
+    units: Decimal
+    price: Decimal
+
+
+class HedgeChanged(Tagged, frozen=True):
+    """The hedge as it now is. One that is `recalled` only comes back into the state, and was counted before."""
+
+    hedge: Hedge
+    cause: ReportKind | Literal["sent", "given", "remedied", "recalled"]
+
+
+class Reconciled(Tagged, frozen=True):
+    reconciliation: Reconciliation
+
+
+class ReconciliationAsked(Tagged, frozen=True):
+    time: int
+
+
+class HoldingAdjusted(Tagged, frozen=True):
+    adjustment: AdjustHolding
+
+
+HedgeAction = SendHedge | BookReport | FinishRouting | FinishRemedy | Reconcile | AskToReconcile | AdjustHolding
+HedgeEvent = HedgeChanged | Reconciled | ReconciliationAsked | HoldingAdjusted

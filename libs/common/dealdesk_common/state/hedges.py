@@ -1,12 +1,173 @@
-"""The broker's own orders and positions with providers."""
+"""The broker's own orders and positions with providers, as far as one shard's log has them."""
+
+from decimal import Decimal
+from typing import Literal
 
 from msgspec import Struct
 
-from dealdesk_proto.hedging import HedgeEvent, HedgeOrder
+from dealdesk_common.rules.money import kept
+from dealdesk_proto import hedging as h
+from dealdesk_proto.events import Closed
+from dealdesk_proto.values import ZERO, Side
+
+RECENT_HEDGES_MAX = 1_000  # a report on an older one has it read back from the log
+SHARDS_MAX = 64
+
+BookName = Literal["internal", "pass_through"]
+
+
+def signed(side: Side, units: Decimal) -> Decimal:
+    return units if side == "buy" else -units
+
+
+def shard_of_hedge(number: int) -> int:
+    return number % SHARDS_MAX
+
+
+def hedge_number(order_id: str) -> int | None:
+    """None for an id that we never made."""
+    number, dash, _ = order_id.partition("-")
+    return int(number) if dash and number.isascii() and number.isdigit() and len(number) < 19 else None
+
+
+class Performance(Struct, array_like=True):
+    """One provider in one instrument. An order counts once it has ended."""
+
+    orders: int = 0
+    whole: int = 0
+    partial: int = 0
+    timed_out: int = 0
+    units: Decimal = ZERO
+    filled: Decimal = ZERO
+    slippage: Decimal = ZERO  # paid beyond the prices shown, in the quote currency
+    timed: int = 0
+    response_time: int = 0  # summed over `timed` orders
+    response_time_max: int = 0
+
+
+class Result(Struct, array_like=True):
+    """One book in one instrument. Money is in the quote currency."""
+
+    clients_realised: Decimal = ZERO
+    hedged: Decimal = ZERO  # units, longs positive
+    cash: Decimal = ZERO  # received from providers less paid to them
 
 
 class Hedges(Struct, array_like=True):
-    open: dict[str, HedgeOrder] = {}
+    """Stored in snapshots, so it only ever gains fields, at the end and with a default."""
 
-    def apply(self, event: HedgeEvent) -> None:
-        self.open[event.order.id] = event.order
+    active: dict[int, h.Hedge] = {}
+    recent: dict[int, h.Hedge] = {}  # over; the longest untouched first
+    by_routing: dict[int, int] = {}  # hedges that a client waits for
+    last_number: int = 0
+    last_net: dict[str, int] = {}
+    holdings: dict[str, dict[str, Decimal]] = {}  # units by symbol and provider, longs positive
+    performance: dict[str, dict[str, Performance]] = {}  # by provider and symbol
+    results: dict[str, dict[BookName, Result]] = {}  # by symbol
+    reconciled: dict[str, h.Reconciliation] = {}  # each provider's last
+    reconciliation_asked: int = 0
+    split_at: dict[str, int] = {}
+
+    def find(self, number: int) -> h.Hedge | None:
+        return self.active.get(number) or self.recent.get(number)
+
+    def of_routing(self, routing: int) -> h.Hedge | None:
+        return self.active.get(self.by_routing.get(routing, 0))
+
+    def held(self, symbol: str) -> Decimal:
+        return sum(self.holdings.get(symbol, {}).values(), ZERO)
+
+    def next_number(self, now: int, shard: int) -> int:
+        """From the clock, so that a desk set up afresh or restored from a backup reuses no ClOrdID."""
+        return (max(now, self.last_number) // SHARDS_MAX + 1) * SHARDS_MAX + shard
+
+    def apply(self, event: h.HedgeEvent) -> None:
+        if isinstance(event, h.HedgeChanged):
+            self._change(event)
+        elif isinstance(event, h.Reconciled):
+            self.reconciled[event.reconciliation.provider] = event.reconciliation
+        elif isinstance(event, h.ReconciliationAsked):
+            self.reconciliation_asked = event.time
+        else:
+            made = event.adjustment
+            self._hold(made.symbol, made.provider, made.units)
+            self._trade(made.symbol, "internal", made.units, made.units * made.price)
+
+    def realise(self, closed: Closed) -> None:
+        position, deal = closed.position, closed.deal
+        result = self._result(position.symbol, "pass_through" if position.pass_through else "internal")
+        result.clients_realised += signed(position.side, deal.price - position.open_price) * deal.units
+
+    def split(self, symbol: str, ratio: Decimal, time: int) -> None:
+        """A provider splits our position as we split our clients'."""
+        self.split_at[symbol] = time
+        holdings = self.holdings.get(symbol, {})
+        for provider in holdings:
+            holdings[provider] *= ratio
+        for result in self.results.get(symbol, {}).values():
+            result.hedged *= ratio
+
+    def _change(self, event: h.HedgeChanged) -> None:
+        hedge = event.hedge
+        before = self.active.pop(hedge.number, None) or self.recent.pop(hedge.number, None)
+        if event.cause != "recalled":
+            if before:
+                self._count(before, -1)
+            self._count(hedge, 1)
+        if hedge.has_a_client_waiting:
+            self.by_routing[hedge.routing] = hedge.number
+        elif hedge.routing:
+            self.by_routing.pop(hedge.routing, None)
+        elif event.cause == "sent":
+            self.last_net[hedge.symbol] = hedge.number
+        self.last_number = max(self.last_number, hedge.number)
+        (self.recent if hedge.is_over else self.active)[hedge.number] = hedge
+        if len(self.recent) > RECENT_HEDGES_MAX:
+            del self.recent[next(iter(self.recent))]
+
+    def _count(self, hedge: h.Hedge, sign: int) -> None:
+        """Adds all that the hedge amounts to, or takes it away."""
+        direction = sign if hedge.side == "buy" else -sign
+        for order in hedge.orders:
+            if order.filled:
+                self._hold(hedge.symbol, order.slice.provider, order.filled * direction)
+            if not order.is_open and order.status != "withdrawn":
+                self._judge(hedge, order, sign)
+        if filled := hedge.filled:
+            # What no client got is the internal book's to unwind.
+            value = hedge.value
+            passed = filled if hedge.has_a_client_waiting else min(hedge.given or ZERO, filled)
+            share = kept(value * passed / filled)
+            if passed:
+                self._trade(hedge.symbol, "pass_through", passed * direction, share * direction)
+            if passed < filled:
+                self._trade(hedge.symbol, "internal", (filled - passed) * direction, (value - share) * direction)
+
+    def _judge(self, hedge: h.Hedge, order: h.HedgeOrder, sign: int) -> None:
+        asked = order.slice
+        tally = self.performance.setdefault(asked.provider, {}).setdefault(hedge.symbol, Performance())
+        tally.orders += sign
+        tally.whole += sign * (order.filled >= asked.units)
+        tally.partial += sign * (0 < order.filled < asked.units)
+        tally.timed_out += sign * order.timed_out
+        tally.units += sign * asked.units
+        tally.filled += sign * order.filled
+        tally.slippage += sign * signed(hedge.side, order.value - order.filled * asked.expected)
+        tally.timed += sign * (order.response_time > 0)
+        tally.response_time += sign * order.response_time
+        tally.response_time_max = max(tally.response_time_max, order.response_time)
+
+    def _hold(self, symbol: str, provider: str, units: Decimal) -> None:
+        holdings = self.holdings.setdefault(symbol, {})
+        holdings[provider] = holdings.get(provider, ZERO) + units
+
+    def _trade(self, symbol: str, book: BookName, units: Decimal, value: Decimal) -> None:
+        result = self._result(symbol, book)
+        result.hedged += units
+        result.cash -= value
+
+    def _result(self, symbol: str, book: BookName) -> Result:
+        try:
+            return self.results[symbol][book]
+        except KeyError:
+            return self.results.setdefault(symbol, {}).setdefault(book, Result())

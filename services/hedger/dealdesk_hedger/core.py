@@ -1,0 +1,109 @@
+"""The hedger. All that matters is in the log: a new process reads it, asks about the open orders, and carries on.
+
+Besides a core's own calls it is told of providers' sessions and reports, and after each `drain` it has messages for them.
+"""
+
+from collections.abc import Mapping
+
+from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.nodes import Topology
+from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_common.settings.dealing import DealingSettings
+from dealdesk_hedger.netting import Netting
+from dealdesk_hedger.orders import Orders
+from dealdesk_hedger.pass_through import PassThrough
+from dealdesk_hedger.post import Post
+from dealdesk_hedger.reconciler import Reconciler
+from dealdesk_proto.events import Record, Routed
+from dealdesk_proto.hedging import HedgeChanged
+from dealdesk_proto.log import Committed, Records, Searched, SnapshotPart
+from dealdesk_proto.prices import Depths
+from dealdesk_proto.provider_orders import FromProvider, OrderReport, ToProvider
+from dealdesk_proto.queue import Repeated
+from dealdesk_proto.wire import Message, decode_record
+
+ROUND_EVERY = 50 * MILLISECOND  # net exposure and the clock are looked at this often; a client's order never waits
+
+
+class Hedger:
+    is_busy = False
+
+    def __init__(self, topology: Topology, providers: Mapping[str, DealingSettings]) -> None:
+        self.post = post = Post(topology, providers)
+        self.orders = Orders(post)
+        self.netting = Netting(post, self.orders)
+        self._pass_through = PassThrough(post, self.orders)
+        self._reconcilers = {name: Reconciler(post, self.orders, self.netting, v) for name, v in post.venues.items()}
+        self._round = Beat(ROUND_EVERY)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.post.is_current
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        post = self.post
+        post.now = now
+        if isinstance(message, Depths):
+            for depth in message.depths:
+                post.take_depth(depth)
+        elif isinstance(message, Searched):
+            post.searched(message)
+        elif isinstance(message, (Committed, Records, SnapshotPart, Repeated)) and message.shard < len(post.replicas):
+            replica = post.replicas[message.shard]
+            if isinstance(message, Repeated):
+                # An outcome that the replica has yet to reach is taken when it gets there.
+                for record in map(decode_record, message.records):
+                    if record.seq <= replica.state.facts.seq:
+                        post.settle(message.shard, record)
+            for record in replica.receive(now, message):
+                self._follow(message.shard, record)
+
+    def logged_on(self, now: int, provider: str) -> None:
+        self._session_changed(now, provider, is_logged_on=True)
+
+    def logged_out(self, now: int, provider: str) -> None:
+        self._session_changed(now, provider, is_logged_on=False)
+
+    def hear(self, now: int, provider: str, report: FromProvider) -> None:
+        self.post.now = now
+        if isinstance(report, OrderReport):
+            self.orders.hear(self.post.venues[provider], report)
+        else:
+            self._reconcilers[provider].hear(report)
+
+    def drain(self, now: int) -> list[Send]:
+        post = self.post
+        post.now = now
+        is_round = self._round(now)
+        if is_round:
+            self.orders.look_for_silence()
+            self._pass_through.look_at_all()
+        for name, reconciler in self._reconcilers.items():
+            if is_round or post.venues[name].is_held:
+                reconciler.work()
+        self._pass_through.work()
+        if is_round and post.is_current:
+            self.netting.work()
+        return post.drain()
+
+    def take_outgoing(self) -> list[tuple[str, ToProvider]]:
+        """To be sent now or never: one that cannot leave is dropped."""
+        outgoing, self.post.outgoing = self.post.outgoing, []
+        return outgoing
+
+    def _follow(self, shard: int, record: Record) -> None:
+        for event in record.events:
+            if type(event) is Routed:
+                self._pass_through.changed[event.routing.number] = None
+            elif type(event) is HedgeChanged:
+                self.orders.forget_ended(event.hedge)
+                if event.hedge.has_a_client_waiting:
+                    self._pass_through.changed[event.hedge.routing] = None
+        self.post.settle(shard, record)
+
+    def _session_changed(self, now: int, provider: str, *, is_logged_on: bool) -> None:
+        self.post.now = now
+        self.post.venues[provider].is_logged_on = is_logged_on
+        self.post.outgoing = [item for item in self.post.outgoing if item[0] != provider]
+        self.orders.session_changed(provider)
+        self._reconcilers[provider].session_changed()

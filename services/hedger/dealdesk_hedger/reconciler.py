@@ -1,0 +1,174 @@
+"""Compares our record of one provider's positions with its own: at logon, daily, when asked, and while they differ.
+
+New orders are held back from the question to the comparison. A difference is first put down to a lost report, and the
+recent orders are asked about; only one that survives this goes on the record. It is never made to vanish, but for a
+contract that has ended: there the provider's flat position is its settlement, and any other is closed.
+"""
+
+from decimal import Decimal
+from itertools import islice
+from typing import Literal
+
+from dealdesk_common.rules.cover import has_ended
+from dealdesk_common.rules.times import DAY, MINUTE, SECOND
+from dealdesk_hedger.netting import Netting
+from dealdesk_hedger.orders import Orders
+from dealdesk_hedger.post import Post
+from dealdesk_hedger.venue import Venue
+from dealdesk_proto import hedging as h
+from dealdesk_proto.provider_orders import AskPositions, PositionsReport
+from dealdesk_proto.values import ZERO
+
+AGAIN_MIN = 2 * SECOND
+AGAIN_MAX = 10 * MINUTE
+ALWAYS_RECHECKED = 20  # a lost correction of a price shows in no position
+RECHECKED_MAX = 1_000
+
+Stage = Literal["idle", "quietening", "asked", "answered", "rechecking", "logging"]
+
+
+class Reconciler:
+    def __init__(self, post: Post, orders: Orders, netting: Netting, venue: Venue) -> None:
+        self._post = post
+        self._orders = orders
+        self._netting = netting
+        self._venue = venue
+        self._stage: Stage = "idle"
+        self._since = self._began = 0
+        self._owed: h.Occasion | None = None
+        self._has_rechecked = False
+        self._question = ""
+        self._theirs: dict[str, Decimal] = {}
+        self._pause = 0  # before the next attempt; grows while attempts settle nothing
+
+    def session_changed(self) -> None:
+        self._owed, self._pause, self._has_rechecked = "logon", 0, False
+        self._enter("idle")
+
+    def hear(self, report: PositionsReport) -> None:
+        if self._stage == "asked" and report.question == self._question:
+            self._theirs = report.units
+            self._enter("answered")
+
+    def work(self) -> None:
+        post, venue, stage = self._post, self._venue, self._stage
+        waited = abs(post.now - self._since)
+        if not venue.is_logged_on:
+            return
+        if not post.is_current:
+            if venue.is_held and waited > venue.patience:
+                self._enter("idle")
+        elif stage == "idle":
+            self._begin_if_due(waited)
+        elif stage == "quietening" and (self._is_quiet() or waited > 2 * venue.patience):
+            self._question = f"p{post.new_id()}"
+            post.outgoing.append((venue.name, AskPositions(self._question)))
+            self._enter("asked")
+        elif stage == "asked" and waited > venue.patience:
+            post.alert("no answer about positions", provider=venue.name)
+            self._rest(is_settled=False)
+        elif stage == "answered" and not venue.unlogged:
+            self._compare()
+        elif stage == "rechecking" and waited > venue.patience:
+            self._enter("quietening")
+
+    def _enter(self, stage: Stage) -> None:
+        self._stage, self._since = stage, self._post.now
+        self._venue.is_held = stage in ("quietening", "asked", "answered")
+
+    def _rest(self, *, is_settled: bool) -> None:
+        self._pause = 0 if is_settled else min(max(2 * self._pause, AGAIN_MIN), AGAIN_MAX)
+        self._has_rechecked = False
+        self._enter("idle")
+
+    def _begin_if_due(self, waited: int) -> None:
+        post, facts = self._post, self._post.replicas[0].state.facts
+        last = facts.hedges.reconciled.get(self._venue.name)
+        if facts.hedges.reconciliation_asked > max(last.time if last else 0, self._began):
+            self._owed, self._pause = self._owed or "asked", 0
+        elif last and (last.day_ended != facts.day_ended or post.now - last.time > DAY):
+            self._owed = self._owed or "daily"
+        if waited >= self._pause and (self._owed or (last and last.differences) or any(map(self._is_over, self._ours()))):
+            self._began = max(post.now, facts.hedges.reconciliation_asked)
+            self._enter("quietening")
+            self.work()
+
+    def _is_quiet(self) -> bool:
+        name = self._venue.name
+        orders = (order for hedge in self._post.active_hedges() for order in hedge.orders)
+        return not self._venue.unlogged and not any(o.is_open and o.slice.provider == name for o in orders)
+
+    def _is_over(self, symbol: str) -> bool:
+        desks = self._post.desks
+        exposures = (desk.facts.exposure.get(symbol) for desk in desks)
+        return has_ended(desks[0], symbol, self._post.now) and not any(each and each.positions for each in exposures)
+
+    def _ours(self) -> dict[str, Decimal]:
+        ours: dict[str, Decimal] = {}
+        for desk in self._post.desks:
+            for symbol, holdings in desk.facts.hedges.holdings.items():
+                ours[symbol] = ours.get(symbol, ZERO) + holdings.get(self._venue.name, ZERO)
+        return {symbol: units for symbol, units in ours.items() if units}
+
+    def _compare(self) -> None:
+        post, name, ours = self._post, self._venue.name, self._ours()
+        symbols = sorted(ours.keys() | {symbol for symbol, units in self._theirs.items() if units})
+        lines = tuple(h.PositionLine(s, ours.get(s, ZERO), self._theirs.get(s, ZERO)) for s in symbols)
+        differing = {line.symbol for line in lines if line.ours != line.theirs}
+        facts = post.replicas[0].state.facts
+        last = facts.hedges.reconciled.get(name)
+        is_news = self._owed or last is None or _gaps(last.lines) != _gaps(lines)
+        if is_news and not self._has_rechecked:
+            self._has_rechecked = True
+            if self._recheck(differing) and differing:
+                self._enter("rechecking")
+                return
+        ending = [line for line in lines if line.ours and self._is_over(line.symbol)]
+        if self._is_quiet():
+            for line in ending:
+                self._end(line)
+        lines = tuple(line for line in lines if line.theirs or line not in ending)
+        is_settled = not (differing or ending)
+        if not is_news:
+            self._rest(is_settled=is_settled)
+            return
+        made = h.Reconciliation(name, self._began, self._owed or "again", facts.day_ended, lines)
+        for line in made.differences:
+            post.alert("positions differ", provider=name, symbol=line.symbol, ours=line.ours, theirs=line.theirs)
+        if post.submit(0, h.Reconcile(made), lambda _: self._stage == "logging" and self._rest(is_settled=is_settled)):
+            self._owed = None
+            self._enter("logging")
+        else:
+            self._rest(is_settled=False)
+
+    def _recheck(self, symbols: set[str]) -> int:
+        """Gives the number of orders asked about."""
+        asked = 0
+        for desk in self._post.desks:
+            hedges = desk.facts.hedges
+            newest_first = (*hedges.active.values(), *reversed(hedges.recent.values()))
+            own = ((hedge, o) for hedge in newest_first for o in hedge.orders if o.slice.provider == self._venue.name)
+            for place, (hedge, order) in enumerate(islice(own, RECHECKED_MAX if symbols else ALWAYS_RECHECKED)):
+                if order.status in ("answered", "not_found") and (place < ALWAYS_RECHECKED or hedge.symbol in symbols):
+                    self._orders.ask(hedge, order)
+                    asked += 1
+        return asked
+
+    def _end(self, line: h.PositionLine) -> None:
+        post, venue, desk = self._post, self._venue, self._post.replicas[0].state
+        mark = next((quote for quote in reversed(desk.facts.marks) if quote.symbol == line.symbol), None)
+        if mark is None:
+            return
+        price = mark.bid if line.ours > 0 else mark.ask
+        if not line.theirs:
+            # The id names the state that it mends, so a successor cannot settle it a second time.
+            key = f"settle:{venue.name}:{line.symbol}:{mark.time}:{line.ours:f}"
+            settlement = h.AdjustHolding(venue.name, line.symbol, -line.ours, price)
+            post.submit(0, settlement, lambda _: None, [venue], key=key)
+        elif line.ours == line.theirs:
+            closing = h.Slice(venue.name, abs(line.ours), None, price)
+            self._netting.send(line.symbol, "sell" if line.ours > 0 else "buy", (closing,))
+
+
+def _gaps(lines: tuple[h.PositionLine, ...]) -> dict[str, Decimal]:
+    return {line.symbol: line.theirs - line.ours for line in lines if line.theirs != line.ours}
