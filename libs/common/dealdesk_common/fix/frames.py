@@ -1,0 +1,83 @@
+"""FIX as bytes: cutting a stream into messages, and wrapping a message in its length and checksum."""
+
+import re
+from zlib import adler32
+
+from dealdesk_common.fix.text import DATA_AFTER
+
+_START = re.compile(rb"8=FIX[T.0-9]{0,8}\x019=([0-9]{1,12})\x01")
+_START_BYTES_MAX = 29
+_TRAILER_BYTES = 7
+_TRAILERS = [b"10=%03d\x01" % total for total in range(256)]
+_DATA = re.compile(rb"\x01(?:%b)=([0-9]{1,9})\x01[0-9]{2,3}=" % b"|".join(b"%d" % tag for tag in DATA_AFTER))
+
+
+class OversizedError(Exception):
+    pass
+
+
+def checksum(data: bytes) -> int:
+    # Adler-32's low half is 1 plus the bytes' sum, while that stays under 65,521.
+    if len(data) <= 256 or (len(data) <= 512 and data.isascii()):
+        return (adler32(data) - 1) & 255
+    return sum(data) & 255
+
+
+def frame(content: bytes, begin: bytes = b"FIX.4.4") -> bytes:
+    """`content` runs from 35= to the end of the last field."""
+    start = b"8=%b\x019=%d\x01%b" % (begin, len(content), content)
+    return start + _TRAILERS[checksum(start)]
+
+
+def as_text(message: bytes) -> tuple[str, str]:
+    """Without data fields, which nothing here reads. Also gives the first tag whose value is not UTF-8, if any."""
+    while found := _DATA.search(message):
+        end = found.end() + int(found[1])
+        if message[end : end + 1] != b"\x01" or end >= len(message) - _TRAILER_BYTES:
+            break
+        message = message[: found.start()] + message[end:]
+    try:
+        return message.decode(), ""
+    except UnicodeDecodeError as error:
+        tag = message[message.rfind(b"\x01", 0, error.start) + 1 :].partition(b"=")[0]
+        return message.decode(errors="replace"), tag.decode() if tag.isdigit() else "0"
+
+
+class Framer:
+    """Garbled bytes are passed over up to the next message's start, as FIX asks, and counted in `garbled`."""
+
+    def __init__(self, message_bytes_max: int) -> None:
+        self.message_bytes_max = message_bytes_max
+        self.garbled = 0
+        self._buffer = b""
+        self._at = 0
+
+    def __len__(self) -> int:
+        return len(self._buffer) - self._at
+
+    def add(self, data: bytes) -> None:
+        self._buffer, self._at = self._buffer[self._at :] + data, 0
+
+    def take(self) -> bytes | None:
+        """The next whole message with a right length and checksum."""
+        buffer = self._buffer
+        while found := _START.search(buffer, self._at):
+            start = found.start()
+            self.garbled += start - self._at
+            self._at = start
+            length = int(found[1])
+            if length > self.message_bytes_max:
+                raise OversizedError(f"a message of {length} bytes; the most is {self.message_bytes_max}")
+            end = found.end() + length
+            if end + _TRAILER_BYTES > len(buffer):
+                return None
+            trailer = buffer[end - 1 : end + _TRAILER_BYTES]
+            if trailer[:4] == b"\x0110=" and trailer[1:] == _TRAILERS[checksum(buffer[start:end])]:
+                self._at = end + _TRAILER_BYTES
+                return buffer[start : self._at]
+            self.garbled += 1
+            self._at += 1
+        skipped = max(0, len(self) - _START_BYTES_MAX)
+        self.garbled += skipped
+        self._at += skipped
+        return None

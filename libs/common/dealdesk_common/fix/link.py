@@ -1,0 +1,268 @@
+"""One FIX session with one peer, on a thread of its own: it connects or listens, and does so again until stopped."""
+
+import hmac
+import selectors
+import socket
+import ssl
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from tenacity import Retrying, retry_if_result, stop_when_event_set, wait_exponential
+
+from dealdesk_common.fix import text as fix
+from dealdesk_common.fix.frames import Framer, OversizedError, as_text
+from dealdesk_common.fix.session import Session, SessionTerms
+from dealdesk_common.fix.store import FileSessionStore, SessionStore
+from dealdesk_common.fix.tls import Tls
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.logs import log
+
+CONNECT_SECONDS = 5
+LOGON_BYTES_MAX = 4096
+UNSENT_BYTES_MAX = 16 * 2**20  # a peer that leaves more unread is cut off
+TICK_SECONDS = 0.2
+
+WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
+
+
+def _ignore(*_: object) -> None:
+    pass
+
+
+class Link:
+    """An initiator connects to `address`; an acceptor listens on it, and with `password` demands that in 554.
+
+    Callbacks run on the link's thread with no lock held, so they may send. One that raises is logged.
+    `on_message` gets the text, as it came, of each application message and Reject. `on_logout` gets the reason when a
+    session that was logged on ends, and `on_failure` when an attempt fails. Numbers are kept under `store`, or in memory.
+    """
+
+    def __init__(
+        self,
+        terms: SessionTerms,
+        address: tuple[str, int],
+        on_message: Callable[[str], object],
+        *,
+        on_logon: Callable[[], object] = _ignore,
+        on_logout: Callable[[str], object] = _ignore,
+        on_failure: Callable[[str], object] = _ignore,
+        tls: Tls | None = None,
+        store: Path | None = None,
+        password: str = "",
+        reconnect_seconds_max: float = 2,
+    ) -> None:
+        self.terms = terms
+        self.address = address
+        self._on_message, self._on_logon = on_message, on_logon
+        self._on_logout, self._on_failure = on_logout, on_failure
+        self._tls = tls
+        self._store = FileSessionStore(store) if store else SessionStore()
+        self._password = password
+        self._reconnect_seconds_max = reconnect_seconds_max
+        self._lock = threading.Lock()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"fix-{terms.target}", daemon=True)
+        self._listener: socket.socket | None = None
+        self._current: tuple[Session, socket.socket] | None = None
+        self._unsent = bytearray()
+        self._bell, self._ringer = socket.socketpair()
+        self._ringer.setblocking(False)
+
+    @property
+    def is_logged_on(self) -> bool:
+        current = self._current
+        return current is not None and current[0].is_logged_on
+
+    @property
+    def unsent_bytes(self) -> int:
+        return len(self._unsent)
+
+    def start(self) -> None:
+        if not self.terms.initiator:
+            self._listener = listen(*self.address)
+            self._listener.settimeout(TICK_SECONDS)
+        self._thread.start()
+
+    def send(self, kind: str, body: str, *, keep: bool = False) -> bool:
+        """From any thread; never blocks. False if not logged on: it is then dropped, and never leaves later.
+
+        With `keep` it is sent again if the peer asks; otherwise its gap is filled.
+        """
+        return self.send_all([(kind, body)], keep=keep)
+
+    def send_all(self, messages: list[tuple[str, str]], *, keep: bool = False) -> bool:
+        with self._lock:
+            if self._current is None or not self._current[0].is_logged_on:
+                return False
+            session, connection = self._current
+            now = clock.now()
+            for kind, body in messages:
+                session.send(now, kind, body, keep=keep)
+            with suppress(OSError):  # the link's thread meets the same error
+                self._write(session, connection)
+            if self._unsent:
+                self._ring()
+        return True
+
+    def drop(self) -> None:
+        """Cuts the connection with no Logout."""
+        with self._lock, suppress(OSError):
+            if self._current:
+                socket.socket.shutdown(self._current[1], socket.SHUT_RDWR)
+
+    def stop(self) -> None:
+        """Logs out, and waits two seconds at most for the answer."""
+        self._stopping.set()
+        self._ring()
+        if self._thread.is_alive() and threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def _ring(self) -> None:
+        with suppress(OSError):
+            self._ringer.send(b"!")
+
+    def _run(self) -> None:
+        pause = self._reconnect_seconds_max if self.terms.initiator else 0
+        until_logged_on = Retrying(
+            retry=retry_if_result(lambda logged_on: not logged_on),
+            wait=wait_exponential(0.05, max=pause),
+            stop=stop_when_event_set(self._stopping),
+            sleep=self._pause,
+            retry_error_callback=_ignore,
+        )
+        while not self._stopping.is_set():
+            until_logged_on(self._attempt)
+            self._pause(min(pause, 0.1))
+        for resource in (self._listener, self._store, self._bell, self._ringer):
+            if resource:
+                resource.close()
+
+    def _pause(self, seconds: float) -> None:
+        self._stopping.wait(seconds)
+
+    def _attempt(self) -> bool:
+        try:
+            opened = None if self._stopping.is_set() else self._accept() if self._listener else self._connect()
+        except (OSError, OversizedError) as error:
+            self._call(self._on_failure, str(error))
+            return False
+        if opened is None:
+            return False
+        with opened[0] as connection:
+            was_logged_on, why = self._converse(connection, opened[1])
+        self._call(self._on_logout if was_logged_on else self._on_failure, why)
+        return was_logged_on
+
+    def _connect(self) -> tuple[socket.socket, bytes]:
+        connection = socket.create_connection(self.address, CONNECT_SECONDS)
+        if self._tls:
+            connection = self._tls.context().wrap_socket(connection, server_hostname=self.address[0])
+        return connection, b""
+
+    def _accept(self) -> tuple[socket.socket, bytes] | None:
+        """The session is not touched until the Logon has shown the right names and password."""
+        assert self._listener
+        try:
+            connection = self._listener.accept()[0]
+        except TimeoutError:
+            return None
+        try:
+            connection.settimeout(CONNECT_SECONDS)
+            if self._tls:
+                connection = self._tls.context().wrap_socket(connection, server_side=True)
+            return connection, self._read_logon(connection)
+        except BaseException:
+            connection.close()
+            raise
+
+    def _read_logon(self, connection: socket.socket) -> bytes:
+        framer, received, deadline = Framer(LOGON_BYTES_MAX), b"", clock.now() + CONNECT_SECONDS * 10**6
+        while not (message := framer.take()):
+            data = connection.recv(LOGON_BYTES_MAX)
+            if not data or framer.garbled or clock.now() > deadline:
+                raise ConnectionError("a peer connected and sent no Logon")
+            framer.add(data)
+            received += data
+        fields = fix.parse(as_text(message)[0])
+        if (fields.get(35), fields.get(49), fields.get(56)) != ("A", self.terms.target, self.terms.sender):
+            raise ConnectionError(f"a peer's first message was not a Logon from {self.terms.target}")
+        if self._password and not hmac.compare_digest(fields.get(554, "").encode(), self._password.encode()):
+            raise ConnectionError("a peer's Logon had a wrong password")
+        return received
+
+    def _converse(self, connection: socket.socket, data: bytes) -> tuple[bool, str]:
+        tune(connection)
+        session, was_logged_on = Session(self.terms, self._store, clock.now()), False
+        self._unsent, self._current = bytearray(), (session, connection)
+        ticked = 0
+        try:
+            with selectors.DefaultSelector() as selector:
+                selector.register(connection, selectors.EVENT_READ)
+                selector.register(self._bell, selectors.EVENT_READ)
+                while True:
+                    with self._lock:
+                        now = clock.now()
+                        session.framer.add(data)
+                        messages = session.read(now)
+                        if self._stopping.is_set():
+                            session.log_out(now, wait=session.is_logged_on)
+                        if abs(now - ticked) >= TICK_SECONDS * 10**6:
+                            session.tick(ticked := now)
+                        with suppress(OSError):  # what was read is still given out; the next read fails
+                            self._write(session, connection)
+                    if session.is_logged_on and not was_logged_on:
+                        was_logged_on = True
+                        self._call(self._on_logon)
+                    for text in messages:
+                        self._call(self._on_message, text)
+                    if session.ended is not None:
+                        return was_logged_on, session.ended
+                    data = self._wait(selector, connection)
+        except OSError as error:
+            return was_logged_on, error.strerror or str(error)
+        finally:
+            with self._lock:
+                self._current = None
+
+    def _wait(self, selector: selectors.BaseSelector, connection: socket.socket) -> bytes:
+        if len(self._unsent) > UNSENT_BYTES_MAX:
+            raise ConnectionError("the peer stopped reading")
+        selector.modify(connection, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))
+        data = b""
+        for key, events in selector.select(TICK_SECONDS):
+            if key.fileobj is self._bell:
+                self._bell.recv(4096)
+            elif events & selectors.EVENT_READ:
+                with self._lock, suppress(*WOULD_BLOCK):
+                    if not (data := connection.recv(65_536)):
+                        raise ConnectionError("the peer closed the connection")
+        return data
+
+    def _write(self, session: Session, connection: socket.socket) -> None:
+        self._unsent += session.take_output()
+        if self._unsent:
+            with suppress(*WOULD_BLOCK):
+                del self._unsent[: connection.send(self._unsent)]
+
+    def _call(self, callback: Callable[..., object], *arguments: str) -> None:
+        try:
+            callback(*arguments)
+        except Exception:
+            log.exception("a FIX callback failed", peer=self.terms.target)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=1024, dualstack_ipv6=host == "::")
+    except OSError as error:
+        raise OSError(error.errno, f"{(error.strerror or '').partition(' (')[0]}: port {port}") from error
+
+
+def tune(connection: socket.socket) -> None:
+    connection.setblocking(False)
+    with suppress(OSError):  # the peer may be gone already
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)

@@ -1,0 +1,278 @@
+"""One connection's FIX session: bytes in, bytes out.
+
+quickfix judges all that arrives (numbers, gaps, duplicates, times, the dictionary) and decides every session-level
+answer. What leaves is numbered and framed here, which is several times quicker and keeps the order of a body's fields.
+Only messages sent with `keep` are ever resent, so a stale order or price cannot leave late. Not thread-safe.
+"""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from dealdesk_common.fix import text as fix
+from dealdesk_common.fix.engine import Engine, Happening
+from dealdesk_common.fix.frames import Framer, OversizedError, as_text, frame
+from dealdesk_common.fix.store import SessionStore
+from dealdesk_common.fix.text import SOH
+from dealdesk_common.rules.times import SECOND
+
+LOGOUT_WAIT = 2 * SECOND
+CLOCK_SKEW_MAX = 120 * SECOND
+EARLY_BYTES_MAX = 2 * 2**20  # of messages ahead of their turn, in a connection's life
+NUMBER_MAX = 2**62
+
+_ADMIN = frozenset("012345A")
+_HEADER_TAGS = frozenset({8, 9, 35, 49, 56, 34, 52, 43, 122, 10})
+_HEADER_FIELD = re.compile(r"\x01(?:35|49|56|34|52|43|122)=[^\x01]*")
+_NUMBER = re.compile(r"\x0134=([0-9]{1,18})\x01")
+_OUR_HEADER = re.compile(r"\x0135=([^\x01]+)\x01.*?\x0134=([0-9]+)\x0152=([^\x01]+)\x01", re.DOTALL)
+_TOO_LOW = re.compile(r"too low, expecting ([0-9]{1,15})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionTerms:
+    sender: str  # our CompID
+    target: str
+    initiator: bool  # we send the Logon
+    sender_sub: str = ""
+    target_sub: str = ""
+    begin: str = "FIX.4.4"
+    heartbeat_seconds: int = 30
+    reset_on_logon: bool = False
+    logon_fields: str = ""  # more body for our Logon: 553, 554...
+    dictionary: Path | None = None  # with none, only headers are judged, so any dialect passes
+    check_clock: bool = True
+    message_bytes_max: int = 2**20
+
+
+class Session:
+    def __init__(self, terms: SessionTerms, store: SessionStore, now: int) -> None:
+        self.terms = terms
+        self.store = store
+        self.framer = Framer(terms.message_bytes_max)
+        self.output: list[bytes] = []
+        self.is_logged_on = False
+        self.ended: str | None = None  # why; the owner then writes the output and closes
+        self.peer_logged_out = False
+        self.echoed = ""  # the last TestReqID that the peer answered
+        self._now = self._sent_at = now
+        self._begin = terms.begin.encode()
+        self._names = fix.body((49, terms.sender), (56, terms.target), (50, terms.sender_sub), (57, terms.target_sub))
+        self._heartbeat = terms.heartbeat_seconds * SECOND
+        self._logout: tuple[int, str] | None = None  # when we sent one, and its text
+        self._early: dict[int, str] | None = None  # by number, once there has been a gap
+        self._early_bytes = 0
+        self._not_utf8: dict[int, str] = {}
+        self._engine = Engine(
+            terms.begin,
+            terms.sender,
+            terms.target,
+            {
+                "ConnectionType": "initiator" if terms.initiator else "acceptor",
+                "HeartBtInt": str(terms.heartbeat_seconds),
+                "ResetOnLogon": "Y" if terms.reset_on_logon else "N",
+                "CheckLatency": "Y" if terms.check_clock else "N",
+                "LogonTimeout": "30",
+            },
+        )
+        if terms.dictionary:
+            self._engine.validate_with(terms.dictionary)
+        self._engine.set_numbers(store.next_out, store.next_in)
+        if terms.initiator:
+            self.tick(now)
+
+    def send(self, now: int, kind: str, body: str, *, keep: bool = False) -> None:
+        """`body` may start with more header fields, such as 97."""
+        store = self.store
+        content = f"35={kind}\x01{self._names}34={store.next_out}\x0152={fix.timestamp(now)}\x01{body}"
+        message = frame(content.encode(errors="replace"), self._begin)
+        store.next_out += 1
+        self._sent_at = now
+        self.output.append(message)
+        if keep:
+            store.keep(message)
+
+    def take_output(self) -> bytes:
+        self.store.save()
+        data, self.output = b"".join(self.output), []
+        return data
+
+    def log_out(self, now: int, why: str = "", *, wait: bool = True) -> None:
+        if self._logout is None and self.ended is None:
+            self.send(now, "5", fix.body((58, why)))
+            self._logout = (now, why or "logged out")
+        if not wait:
+            self._end(why)
+
+    def tick(self, now: int, *, is_listening: bool = True) -> None:
+        """About once a second. While we are not reading the peer, its silence is not held against it."""
+        self._now = now
+        if self._logout:
+            if now - self._logout[0] > LOGOUT_WAIT:
+                self._end(self._logout[1])
+        elif self.ended is None:
+            if is_listening:
+                self._follow(self._engine.tick(), "")
+            if self.is_logged_on and self._heartbeat and now - self._sent_at >= self._heartbeat:
+                self.send(now, "0", "")
+
+    def read(self, now: int, messages_max: int = 10**9) -> list[str]:
+        """Works through what was added to `framer`, and gives the application messages whose turn has come."""
+        taken: list[str] = []
+        try:
+            while messages_max and self.ended is None and (message := self.framer.take()):
+                taken += self.take(now, message)
+                messages_max -= 1
+        except OversizedError as error:
+            self.log_out(now, f"too_large: {error}", wait=False)
+        return taken
+
+    def take(self, now: int, message: bytes) -> list[str]:
+        self._now = now
+        text, not_utf8 = as_text(message)
+        at = text.index(SOH, text.index(SOH) + 1) + 1
+        if not text.startswith("35=", at):
+            self.framer.garbled += len(message)
+            return []
+        kind = text[at + 3 : text.index(SOH, at)]
+        is_admin = kind in _ADMIN
+        if is_admin or not_utf8 or not self.is_logged_on or self._early is not None:
+            return self._take_with_care(kind, text, not_utf8)
+        happened = self._engine.take(text if self.terms.dictionary else self._header_of(text))
+        if happened == [("app", "")]:
+            self.store.next_in += 1
+            return [text]
+        return self._follow(happened, text)
+
+    def _take_with_care(self, kind: str, text: str, not_utf8: str) -> list[str]:
+        self._engine.set_numbers(self.store.next_out)
+        number = _number_of(text)
+        if not_utf8 and self.terms.dictionary and len(self._not_utf8) < 1_000:
+            self._not_utf8[number] = not_utf8
+        was_logged_on = self.is_logged_on
+        is_whole = kind in _ADMIN or self.terms.dictionary
+        taken = self._follow(self._engine.take(text if is_whole else self._header_of(text)), text)
+        if not was_logged_on and not self.is_logged_on and self.ended is None:
+            self.log_out(self._now, self._why_no_logon(kind, text), wait=False)
+        return taken
+
+    def _why_no_logon(self, kind: str, text: str) -> str:
+        fields = fix.parse(text)
+        if self._logout or kind == "5":
+            return self._logout[1] if self._logout else fields.get(58, "the peer refused the Logon")
+        if kind != "A":
+            return "the first message must be a Logon"
+        sent = fix.time_of(fields.get(52))
+        if self.terms.check_clock and sent and abs(sent - self._now) > CLOCK_SKEW_MAX:
+            return f"SendingTime (52) is over two minutes from our clock, {fix.timestamp(self._now)} UTC"
+        if (fields.get(49), fields.get(56)) != (self.terms.target, self.terms.sender):
+            return f"49 must be {self.terms.target} and 56 {self.terms.sender}"
+        return f"invalid Logon: {self._engine.fault_in(text) or 'see its header'}"
+
+    def _header_of(self, text: str) -> str:
+        return f"{text[: text.index(SOH)]}\x019=0{''.join(_HEADER_FIELD.findall(text))}\x0110=000\x01"
+
+    def _follow(self, happened: list[Happening], text: str) -> list[str]:
+        taken = []
+        for what, detail in happened:
+            if what == "send":
+                self._send_for_engine(detail)
+            elif what == "app":
+                number = int(detail) if detail.isdigit() else _number_of(text)
+                found = text if number == _number_of(text) else (self._early or {}).pop(number, "")
+                if tag := self._not_utf8.pop(number, ""):
+                    why = fix.body((45, number), (371, tag), (373, 6), (58, "The value is not UTF-8"))
+                    self.send(self._now, "3", why)
+                elif found:
+                    taken.append(found)
+            elif what == "admin":
+                taken += self._heard(detail)
+            elif what == "logon":
+                self.is_logged_on = self.ended is None
+                self.store.is_new = False
+            elif what == "logout":
+                self._end(self._logout[1] if self._logout else "no heartbeat, or a message out of place")
+            else:
+                self.framer.garbled += len(text)
+        if text:
+            self._note_numbers(text)
+        return taken
+
+    def _note_numbers(self, text: str) -> None:
+        next_in = self._engine.next_in
+        if not 0 < next_in < NUMBER_MAX:
+            self.log_out(self._now, "the sequence number is too large", wait=False)
+            return
+        self.store.next_in = next_in
+        if self._early is not None and (number := _number_of(text)) > next_in:
+            self._early[number] = text
+            self._early_bytes += len(text)
+            if self._early_bytes > EARLY_BYTES_MAX:
+                self.log_out(self._now, f"too many messages wait for number {next_in}", wait=False)
+
+    def _heard(self, text: str) -> list[str]:
+        """A Reject is the owner's business too."""
+        fields = fix.parse(text)
+        kind = fields[35]
+        if kind == "0":
+            self.echoed = fields.get(112, self.echoed)
+        elif kind == "A" and not self.terms.initiator:
+            self._heartbeat = (fix.whole_of(fields.get(108)) or 0) * SECOND
+        elif kind == "5":
+            self.peer_logged_out = True
+            why = fields.get(58, "")
+            if self._logout is None:
+                self.send(self._now, "5", "")
+                self._logout = (self._now, why or "the peer logged out")
+            if expected := _TOO_LOW.search(why):  # we lost our numbers; the next Logon will do
+                self.store.next_out = max(self.store.next_out, int(expected[1]))
+        return [text] if kind == "3" else []
+
+    def _send_for_engine(self, text: str) -> None:
+        fields = fix.parse(text)
+        kind = fields[35]
+        rest = "".join(f"{tag}={value}\x01" for tag, value in fix.pairs(text) if tag not in _HEADER_TAGS and value)
+        if kind == "4":
+            self._resend(int(fields[34]), int(fields[36]))
+        elif kind == "5":
+            if self._logout is None:
+                self.send(self._now, kind, rest)
+                self._logout = (self._now, fields.get(58, "logged out after a Reject"))
+        elif kind != "0" or 112 in fields:  # plain heartbeats are timed by `tick`, which knows of all that we send
+            if kind == "A":
+                rest += self.terms.logon_fields
+                if fields[34] == "1":
+                    self.store.next_out = 1
+                    self.store.forget_messages()
+            elif kind == "2" and self._early is None:
+                self._early = {}
+            self.send(self._now, kind, rest)
+
+    def _resend(self, first: int, end: int) -> None:
+        """From `first` up to, and not including, `end`."""
+        first, end = max(first, 1), min(end, self.store.next_out)
+        for message in self.store.kept():
+            text = message.decode(errors="replace")
+            if (header := _OUR_HEADER.search(text)) and first <= (number := int(header[2])) < end:
+                self._fill_gap(first, number)
+                self._send_again(header[1], number, header[3], text[header.end() : -7])
+                first = number + 1
+        self._fill_gap(first, end)
+
+    def _fill_gap(self, first: int, end: int) -> None:
+        if first < end:
+            self._send_again("4", first, fix.timestamp(self._now), f"123=Y\x0136={end}\x01")
+
+    def _send_again(self, kind: str, number: int, first_sent: str, body: str) -> None:
+        times = f"43=Y\x0152={fix.timestamp(self._now)}\x01122={first_sent}\x01"
+        self.output.append(frame(f"35={kind}\x01{self._names}34={number}\x01{times}{body}".encode(), self._begin))
+
+    def _end(self, why: str) -> None:
+        self.is_logged_on = False
+        if self.ended is None:
+            self.ended = why
+
+
+def _number_of(text: str) -> int:
+    found = _NUMBER.search(text)
+    return int(found[1]) if found else 0

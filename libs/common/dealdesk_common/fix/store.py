@@ -1,0 +1,112 @@
+"""What a session remembers between connections: its two numbers, and the last messages that it may have to resend.
+
+Files are written before the bytes leave but never synced, so they outlive the process and perhaps not the machine.
+Nothing about money rests on them.
+"""
+
+import mmap
+import os
+import struct
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+
+from dealdesk_common.fix.frames import Framer
+
+KEPT_MESSAGES_MAX = 5_000  # in memory
+KEPT_BYTES_MAX = 2**20  # in each of a session's two files
+
+_NUMBERS = struct.Struct("<QQ")
+
+
+class SessionStore:
+    """In memory."""
+
+    def __init__(self) -> None:
+        self.next_in = self.next_out = 1
+        self.is_new = True  # no earlier connection is remembered
+        self._kept: deque[bytes] = deque(maxlen=KEPT_MESSAGES_MAX)
+
+    def keep(self, message: bytes) -> None:
+        self._kept.append(message)
+
+    def kept(self) -> list[bytes]:
+        return list(self._kept)
+
+    def forget_messages(self) -> None:
+        self._kept.clear()
+
+    def save(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+class FileSessionStore(SessionStore):
+    """In `stem`.numbers, .sent and .older. Once it is open, a failing disk costs resends and nothing else."""
+
+    def __init__(self, stem: Path) -> None:
+        super().__init__()
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        self._newer, self._older = Path(f"{stem}.sent"), Path(f"{stem}.older")
+        self._unwritten: list[bytes] = []
+        self._file: int | None = None
+        self._size = 0
+        with open(os.open(f"{stem}.numbers", os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
+            saved = file.read(_NUMBERS.size)
+            if len(saved) == _NUMBERS.size and all(0 < number < 2**62 for number in _NUMBERS.unpack(saved)):
+                self.next_in, self.next_out = _NUMBERS.unpack(saved)
+                self.is_new = False
+            else:
+                file.seek(0)
+                file.write(bytes(_NUMBERS.size))
+                file.flush()
+                self.forget_messages()
+            # Mapped, so that numbering a price costs no system call.
+            self._numbers = mmap.mmap(file.fileno(), _NUMBERS.size)
+
+    def keep(self, message: bytes) -> None:
+        self._unwritten.append(message)
+
+    def kept(self) -> list[bytes]:
+        self.save()
+        framer = Framer(KEPT_BYTES_MAX)
+        for path in (self._older, self._newer):
+            with suppress(OSError):
+                framer.add(path.read_bytes())
+        return list(iter(framer.take, None))
+
+    def forget_messages(self) -> None:
+        self._unwritten.clear()
+        self._close_file()
+        for path in (self._older, self._newer):
+            with suppress(OSError):
+                path.unlink()
+
+    def save(self) -> None:
+        _NUMBERS.pack_into(self._numbers, 0, self.next_in, self.next_out)
+        if self._unwritten:
+            data, self._unwritten = b"".join(self._unwritten), []
+            with suppress(OSError):
+                self._append(data)
+
+    def close(self) -> None:
+        if not self._numbers.closed:
+            self.save()
+            self._close_file()
+            self._numbers.close()
+
+    def _append(self, data: bytes) -> None:
+        if self._file is not None and self._size > KEPT_BYTES_MAX:
+            self._close_file()
+            self._newer.replace(self._older)
+        if self._file is None:
+            self._file = os.open(self._newer, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+            self._size = os.fstat(self._file).st_size
+        self._size += os.write(self._file, data)
+
+    def _close_file(self) -> None:
+        if self._file is not None:
+            os.close(self._file)
+            self._file = None

@@ -1,0 +1,110 @@
+"""FIX as text: fields in, fields out. A body is its fields in the order given, each ended by 0x01."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import lru_cache
+
+from dealdesk_common.rules.money import is_sane
+
+SOH = "\x01"
+
+Fields = dict[int, str]
+Pair = tuple[int, str]
+
+# A length field, and the data field after it, which may hold any byte.
+DATA_AFTER = {90: 91, 93: 89, 95: 96, 212: 213, 348: 349, 350: 351, 354: 355, 358: 359}
+
+_FIELD = re.compile(r"(?:^|(?<=\x01))([0-9]{1,9})=([^\x01]*)")
+_NUMBER = re.compile(r"-?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
+_TIME = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)(?:\.(\d{1,12}))?", re.ASCII)
+_EPOCH = dt.datetime(1970, 1, 1)
+
+
+def pairs(text: str) -> list[Pair]:
+    """Every field, in order. What is not tag=value is passed over."""
+    return [(int(tag), value) for tag, value in _FIELD.findall(text)]
+
+
+def parse(text: str) -> Fields:
+    """Of a repeated tag, the last value: read repeating groups with `group` or `values`."""
+    return {int(tag): value for tag, value in _FIELD.findall(text)}
+
+
+def values(text: str, tag: int) -> list[str]:
+    return [part.partition(SOH)[0] for part in (SOH + text).split(f"{SOH}{tag}=")[1:]]
+
+
+def group(fields: Iterable[Pair], first: int) -> list[Fields]:
+    """The entries of a repeating group, each of which starts with tag `first`. The last runs to the message's end."""
+    entries: list[Fields] = []
+    for tag, value in fields:
+        if tag == first:
+            entries.append({tag: value})
+        elif entries:
+            entries[-1].setdefault(tag, value)
+    return entries
+
+
+def clean(value: str) -> str:
+    """Safe as a field's value, whoever wrote it."""
+    if value.isprintable():
+        return value
+    return value.replace(SOH, " ").replace("\0", " ").encode(errors="replace").decode()
+
+
+def body(*fields: tuple[int, str | int | Decimal | None]) -> str:
+    """Leaves out a field that is None or empty."""
+    return "".join(
+        f"{tag}={value:f}{SOH}" if isinstance(value, Decimal) else f"{tag}={clean(str(value))}{SOH}"
+        for tag, value in fields
+        if value is not None and value != ""
+    )
+
+
+def plain(number: Decimal) -> str:
+    """With no exponent, and no zeros at the end of a fraction."""
+    text = f"{number:f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def decimal_of(value: str | None) -> Decimal | None:
+    """None unless it is a number that arithmetic can trust."""
+    if value is None or not _NUMBER.fullmatch(value):
+        return None
+    number = Decimal(value)
+    return number if is_sane(number) else None
+
+
+def whole_of(value: str | None) -> int | None:
+    """None unless it is digits, and few enough to store."""
+    return int(value) if value and value.isascii() and value.isdigit() and len(value) <= 18 else None
+
+
+@lru_cache(maxsize=64)
+def _second(seconds: int) -> str:
+    return f"{_EPOCH + dt.timedelta(seconds=seconds):%Y%m%d-%H:%M:%S}"
+
+
+def timestamp(time: int) -> str:
+    """To the millisecond, as FIX 4.4 has it."""
+    return f"{_second(time // 1_000_000)}.{time // 1000 % 1000:03}"
+
+
+def time_of(value: str | None) -> int | None:
+    found = _TIME.fullmatch(value or "")
+    if not found:
+        return None
+    year, month, day, hour, minute, second = map(int, found.groups()[:6])
+    try:
+        start = dt.datetime(year, month, day, hour, minute)
+    except ValueError:
+        return None
+    seconds = (start - _EPOCH) // dt.timedelta(seconds=1) + second
+    return seconds * 1_000_000 + int((found[7] or "").ljust(6, "0")[:6])
+
+
+def readable(text: str) -> str:
+    """For people and logs: bars between the fields, and no password."""
+    return re.sub(r"(^|\x01)(554|925|96)=[^\x01]*", r"\1\2=***", text).replace(SOH, "|")
