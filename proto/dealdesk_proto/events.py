@@ -164,6 +164,7 @@ class Routing(Value, frozen=True):
     reserved: Decimal
     reason: CloseReason | None = None
     request: Request | None = None  # None for a trigger or a stop-out
+    marks: tuple[str, ...] = ()  # that the close will carry
 
 
 class Routed(Tagged, frozen=True):

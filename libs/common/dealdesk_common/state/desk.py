@@ -128,6 +128,8 @@ class Desk:
     def _dealt(self, event: e.Opened | e.Closed) -> None:
         if event.deal.number > self.facts.last_deal:
             self.facts.last_deal = event.deal.number
+        if type(event) is e.Closed:
+            self.facts.hedges.realise(event)
 
     def _posted(self, event: e.Posted) -> None:
         ledger = self.facts.ledger.setdefault(event.currency, {})
@@ -157,6 +159,7 @@ class Desk:
         elif isinstance(work, e.ContractEnd):
             facts.ended_contracts.setdefault(work.symbol, []).append(work.expires)
         elif isinstance(work, Split):
+            facts.hedges.split(work.symbol, work.ratio, facts.time)
             facts.marks = tuple(split_quote(q, work.ratio) if q.symbol == work.symbol else q for q in facts.marks)
             for ticker in self.market.tickers.get(work.symbol, ()):
                 if ticker.quote and ticker.quote.seq <= facts.quote_seq:
