@@ -1,0 +1,248 @@
+"""Tells a tick file's columns, and whose layout it is, from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from dealdesk_common.files.tables import SEPARATORS, TITLE_LINES_MAX, folded
+from dealdesk_common.files.ticks.prices import is_number
+from dealdesk_common.files.ticks.sheets import LINE_CHARS_MAX
+from dealdesk_common.files.ticks.stamps import is_epoch, is_stamp
+
+
+class Vendor(NamedTuple):
+    name: str
+    zone: str | None  # None where the layout does not settle it
+    in_path: str = "(?!)"  # how it shows in the path of a file whose layout does not tell
+
+
+DUKASCOPY = Vendor("Dukascopy", "UTC", "dukascopy")
+EXNESS = Vendor("Exness", "UTC", "exness")
+GAIN = Vendor("GAIN", "America/New_York")
+HISTDATA = Vendor("HistData", "UTC-5", "histdata|dat_ascii")
+JFOREX = Vendor("JForex", None)
+LEAN = Vendor("Lean", None)
+LEAN_FXCM = Vendor("Lean, from FXCM", "UTC-5", "fxcm")
+LEAN_OANDA = Vendor("Lean, from OANDA", "UTC", "oanda")
+LOCAL_TIME = Vendor("Dukascopy, in local time", None)
+METATRADER = Vendor("MetaTrader 5", None)
+PLAIN = Vendor("plain", None)
+TRUEFX = Vendor("TrueFX", "UTC", "truefx")
+
+_HEADINGS = {
+    "time": "time timestamp datetime gmttime utctime localtime ratedatetime timemsc timems ts tsevent время",
+    "date": "date day дата",
+    "bid": "bid bidprice ratebid bidpx bestbid bidquote бид",
+    "ask": "ask askprice rateask askpx bestask askquote offer аск",
+    "symbol": "symbol pair currencypair instrument ticker символ",
+    "dealable": "cdealable dealable",
+}
+_ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
+_ZONED_HEADING = re.compile(r"(.*?)(?: *[(\[](.+)[)\]]|[ _]((?:UTC|GMT)(?:[+-][\d:]+)?))", re.IGNORECASE)
+_UNITS = frozenset({"s", "ms", "us", "ns"})
+_SYMBOL = re.compile(r"[#.]?[A-Za-z][\w./#-]{2,19}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns are counted from 0."""
+
+    separator: str
+    time: int
+    bid: int
+    ask: int
+    date: int | None = None
+    symbol: int | None = None
+    dealable: int | None = None
+    headings: tuple[str, ...] = ()
+    header_zone: str | None = None
+    skipped: int = 0  # lines before the first row
+    vendor: Vendor = PLAIN
+    since_midnight: bool = False
+
+    def stamp(self, cells: Sequence[str]) -> str:
+        time = cells[self.time].strip()
+        return time if self.date is None else f"{cells[self.date].strip()} {time}"
+
+    def stamp_if_any(self, cells: Sequence[str]) -> str:
+        return self.stamp(cells) if len(cells) > max(self.time, self.date or 0) else ""
+
+
+def split(line: str, separator: str) -> list[str]:
+    if len(line) > LINE_CHARS_MAX or "\0" in line:
+        return ["?"]
+    if separator == " ":
+        return line.split()
+    if '"' in line:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return line.split(separator)
+
+
+def detect(lines: Sequence[str], path: str) -> Layout | None:
+    layout = _by_header(lines) or _by_contents(lines)
+    if layout and layout.vendor in (LEAN, PLAIN):
+        candidates = (LEAN_FXCM, LEAN_OANDA) if layout.since_midnight else (DUKASCOPY, EXNESS, HISTDATA, TRUEFX)
+        # Any folder may be named after a vendor, but only Lean files them so by rule.
+        for part in reversed(path.lower().split("/")[None if layout.since_midnight else -1 :]):
+            if len(named := [vendor for vendor in candidates if re.search(vendor.in_path, part)]) == 1:
+                return replace(layout, vendor=named[0])
+    return layout
+
+
+def _by_header(lines: Sequence[str]) -> Layout | None:
+    for number, line in enumerate(lines[:TITLE_LINES_MAX], 1):
+        for separator in f"{SEPARATORS} ":
+            headings = tuple(cell.strip() for cell in split(line, separator))
+            columns, zone = _roles(headings)
+            if "bid" not in columns or "ask" not in columns:
+                continue
+            rows = [[cell.strip() for cell in split(row, separator)] for row in lines[number : number + 20]]
+            if "time" not in columns and ("date" in columns or not headings[0]):  # pandas leaves its index unnamed
+                columns["time"] = columns.pop("date", 0)
+            if "time" not in columns:
+                continue
+            times = [row[columns["time"]] for row in rows if len(row) > columns["time"]]
+            if any(is_stamp(time) for time in times):
+                columns.pop("date", None)
+            is_lean = "date" not in columns and _most(list(map(_is_milliseconds, times)))
+            return Layout(
+                separator,
+                headings=headings,
+                header_zone=zone,
+                skipped=number,
+                vendor=LEAN if is_lean else _vendor_of(headings, zone),
+                since_midnight=is_lean,
+                **columns,
+            )
+    return None
+
+
+def _roles(headings: Sequence[str]) -> tuple[dict[str, int], str | None]:
+    columns: dict[str, int] = {}
+    zone = None
+    for index, heading in enumerate(headings):
+        zoned = _ZONED_HEADING.fullmatch(heading)
+        name = folded(zoned[1] if zoned else heading)
+        if (role := _ROLES.get(name)) and role not in columns:
+            columns[role] = index
+            if zoned and role in ("time", "date") and (zoned[2] or "").lower() not in _UNITS:
+                zone = zoned[2] or zoned[3]
+            elif name in ("gmttime", "utctime"):
+                zone = "UTC"
+    return columns, zone
+
+
+def _vendor_of(headings: Sequence[str], zone: str | None) -> Vendor:
+    names = set(map(folded, headings))
+    if "ratedatetime" in names:
+        return GAIN
+    if "exness" in names:
+        return EXNESS
+    if {"date", "time"} <= names and ("flags" in names or "last" in names or headings[0].startswith("<")):
+        return METATRADER
+    if {"askvolume", "bidvolume"} <= names:
+        return LOCAL_TIME if "localtime" in names else JFOREX if zone and "gmttime" not in names else DUKASCOPY
+    return PLAIN
+
+
+def _most(votes: Sequence[bool]) -> bool:
+    return sum(votes) * 2 > len(votes)
+
+
+def _is_milliseconds(cell: str) -> bool:
+    return re.fullmatch(r"\d{1,8}(\.0*)?", cell) is not None
+
+
+def _by_contents(lines: Sequence[str]) -> Layout | None:
+    """The layout that most lines have."""
+    votes: Counter[Layout] = Counter()
+    for separator in ";\t|, ":  # a comma may be a decimal mark, and a space part of a time
+        votes.update(filter(None, (_of_row(split(line, separator), separator) for line in lines)))
+        if votes.total() * 2 > sum(1 for line in lines if line.strip()):
+            break
+    if not votes:
+        return None
+    layout = votes.most_common(1)[0][0]
+    rows = [split(line, layout.separator) for line in lines]
+    # Lines before the first row are a title, unless they have a time where rows do.
+    fitting = next(index for index, row in enumerate(rows) if _of_row(row, layout.separator))
+    damaged = (index for index, row in enumerate(rows[:fitting]) if is_stamp(layout.stamp_if_any(row)))
+    layout = replace(layout, skipped=next(damaged, fitting))
+    headings = (folded(cell) for row in rows[:fitting] for cell in row)
+    if {"open", "high", "low"} <= set(headings):
+        return None
+    if layout.vendor in (PLAIN, DUKASCOPY) and _ask_comes_first(rows, layout):
+        return replace(layout, bid=layout.ask, ask=layout.bid)
+    return layout
+
+
+def _ask_comes_first(rows: Sequence[Sequence[str]], layout: Layout) -> bool:
+    higher = []
+    for row in rows:
+        try:
+            first, second = (float(row[column].replace(",", ".")) for column in (layout.bid, layout.ask))
+        except (ValueError, IndexError):
+            continue
+        if first != second:
+            higher.append(first > second)
+    return len(higher) > 1 and sum(higher) > 0.9 * len(higher)
+
+
+def _of_row(row: Sequence[str], separator: str) -> Layout | None:
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    found = _time_columns(cells)
+    if found is None:
+        return None
+    date, time = found
+    numbers = [index for index in range(time + 1, len(cells)) if is_number(cells[index])]
+    if len(numbers) < 2 or numbers[1] != numbers[0] + 1:
+        return None
+    symbols = [index for index in range(numbers[0]) if _SYMBOL.fullmatch(cells[index]) and index not in found]
+    flags = [index for index, cell in enumerate(cells) if len(cell) == 1 and cell.isalpha()]
+    layout = Layout(separator, time, numbers[0], numbers[1], date, symbols[-1] if symbols else None)
+    stamp = layout.stamp(cells)
+    if symbols and flags and cells[0].isdigit():
+        return replace(layout, vendor=GAIN, dealable=flags[0])
+    if cells[0].lower() == "exness":
+        return replace(layout, vendor=EXNESS)
+    if date is not None and separator == "\t" and len(cells) > 4:
+        return replace(layout, vendor=METATRADER)
+    if len(numbers) > 3 and _is_bar([cells[index] for index in numbers[:4]]):
+        return None
+    if date is None and _is_milliseconds(stamp):
+        return replace(layout, vendor=LEAN, since_midnight=True) if len(numbers) == 2 else None
+    if re.fullmatch(r"\d{8} \d{9}", stamp):
+        return replace(layout, vendor=HISTDATA)
+    if symbols == [0] and len(numbers) == 2 and re.match(r"\d{8} \d\d:", stamp):
+        return replace(layout, vendor=TRUEFX)
+    if not symbols and len(numbers) == 4 and re.match(r"\d+\.\d+\.\d+ ", stamp):
+        return replace(layout, vendor=DUKASCOPY)
+    return layout
+
+
+def _is_bar(cells: Sequence[str]) -> bool:
+    """Open, high, low and close, as against two prices and two volumes."""
+    try:
+        opened, high, low, close = (float(cell.replace(",", ".")) for cell in cells)
+    except ValueError:
+        return False
+    return 0 < 0.9 * high < low <= min(opened, close) and max(opened, close) <= high
+
+
+def _time_columns(cells: Sequence[str]) -> tuple[int | None, int] | None:
+    for index, cell in enumerate(cells[:-2]):
+        if is_stamp(cell):
+            return None, index
+        if len(cell) >= 6 and cell[0].isdigit() and " " not in cell and cells[index + 1][:1].isdigit():
+            joined = f"{cell} {cells[index + 1]}"
+            if is_stamp(joined) and not is_stamp(cells[index + 1]) and (":" in joined or cells[index + 1].isdigit()):
+                return index, index + 1
+    for index, cell in enumerate(cells[:2]):
+        if is_epoch(cell):
+            return None, index
+    return (None, 0) if cells and _is_milliseconds(cells[0]) else None

@@ -1,0 +1,65 @@
+"""Prices as tick files spell them."""
+
+import re
+import struct
+from collections.abc import Iterable
+from decimal import Context, Decimal
+
+from dealdesk_common.rules.money import is_sane
+
+SIGNIFICANT_DIGITS_MAX = 12  # more are the noise of a binary float
+KNOWN_MAX = 50_000
+
+_NUMBER = re.compile(r"[+-]?\d[\d.,]{0,40}([eE][+-]?\d\d?)?", re.ASCII)
+_GAPS = re.compile(r"[\s'\u2019]")
+_GROUPED = {
+    ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(_GAPS.sub("", text)) is not None
+
+
+def decimal_mark_of(cells: Iterable[str]) -> str:
+    """The mark that comes last in most of them."""
+    votes = sum((cell.rfind(",") > cell.rfind(".")) - (cell.rfind(".") > cell.rfind(",")) for cell in cells)
+    return "," if votes > 0 else "."
+
+
+class Prices(dict[str, Decimal]):
+    """By spelling, since a file repeats a few thousand. Raises ValueError for what is not a price above zero."""
+
+    def __init__(self, decimal_mark: str) -> None:
+        self._mark = decimal_mark
+
+    def __missing__(self, cell: str) -> Decimal:
+        digits = _GAPS.sub("", cell)
+        if _GROUPED[self._mark].fullmatch(digits):
+            digits = digits.replace("," if self._mark == "." else ".", "")
+        digits = digits.replace(",", ".")
+        if not _NUMBER.fullmatch(digits) or digits.count(".") > 1:
+            raise ValueError(cell)
+        price = Decimal(digits)
+        if not 0 < price < 10**15 or not is_sane(price := without_noise(price)):
+            raise ValueError(cell)
+        if len(self) >= KNOWN_MAX:
+            self.clear()
+        self[cell] = price
+        return price
+
+
+def without_noise(price: Decimal) -> Decimal:
+    """4515.664000000001 is 4515.664; and 1.1175899505615234, which is a 32-bit float, is 1.11759."""
+    if len(price.as_tuple().digits) > SIGNIFICANT_DIGITS_MAX:
+        clean = price.normalize(Context(prec=SIGNIFICANT_DIGITS_MAX))
+        if len(clean.as_tuple().digits) > 9 and _single(price) == float(price):
+            shorter = (price.normalize(Context(prec=digits)) for digits in range(1, 10))
+            clean = next(candidate for candidate in shorter if _single(candidate) == float(price))
+        price = clean
+    return Decimal(format(price, "f"))
+
+
+def _single(number: Decimal) -> float:
+    return float(struct.unpack("f", struct.pack("f", float(number)))[0])
