@@ -46,6 +46,13 @@ class OfflineDesk:
         self._settle()
         return answer
 
+    def start_in_debt(self, number: int, balance: Decimal) -> None:
+        """No request makes a balance negative at will, but a scenario may start from one."""
+        step = self.engine.journal.account_step(self.book.accounts[number])
+        step.post("deposit", balance, comment="Opening balance")
+        step.write()
+        self._settle()
+
     def _settle(self) -> None:
         engine, screen = self.engine, self.screen
         while True:

@@ -15,11 +15,14 @@ from msgspec import inspect as types
 
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.rules.money import is_sane
+from dealdesk_proto.terms import Holiday, SpikeFilter
 
 T = TypeVar("T")
 
 _YES_NO = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _CLOCK_TIME = re.compile(r"(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)?")
+_SHORT_FORMS: dict[type, str] = {Holiday: "date", SpikeFilter: "points"}  # the key that a bare value stands for
 _type_info: Callable[[Any], types.Type] = cache(types.type_info)
 
 
@@ -52,6 +55,8 @@ def _tidy(kind: types.Type, value: Any, where: str) -> Any:
         others = [member for member in kind.types if not isinstance(member, types.NoneType)]
         return _tidy(others[0], value, where) if value is not None and len(others) == 1 else value
     if isinstance(kind, types.StructType):
+        if kind.cls in _SHORT_FORMS and not isinstance(value, dict):
+            value = {_SHORT_FORMS[kind.cls]: value}
         return _tidy_struct(kind, as_table(value, where), where)
     if isinstance(kind, types.DictType):
         return {key: _tidy(kind.value_type, item, _join(where, key)) for key, item in as_table(value, where).items()}
@@ -100,6 +105,7 @@ def _tidy_struct(kind: types.StructType, table: dict[str, Any], where: str) -> d
 def _tidy_scalar(kind: types.Type, value: Any, where: str) -> Any:
     if isinstance(kind, types.LiteralType):
         words = {str(word).casefold(): word for word in kind.values}
+        words |= {day: words[day[:3]] for day in _DAYS if day[:3] in words}
         if str(value).strip().casefold() not in words:
             choices = [str(word) for word in kind.values]
             raise _fault(where, f"{_shown(value)} is not one of {', '.join(choices)}; {nearest(str(value), choices)}")

@@ -85,6 +85,8 @@ def _agree_price(
     seen, deviation, mode = action.price, action.deviation, listing.execution
     if action.quote:
         offer = step.account.offers.get(action.quote)
+        if mode == "market" and not (offer and offer.requoted):
+            return market_price(listing, side)
         if offer and (offer.symbol != listing.symbol or lots > offer.lots):
             return step.refuse(Reason.QUOTE_REQUIRED, f"that quote is for {offer.lots} lots of {offer.symbol}")
         if offer is None or step.now > offer.until:

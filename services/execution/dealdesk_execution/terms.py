@@ -7,7 +7,7 @@ from dealdesk_common.errors import InputError
 from dealdesk_common.rules.calendar import last_rollover_day
 from dealdesk_common.rules.market import Market, Tariff
 from dealdesk_common.rules.patches import difference, patched
-from dealdesk_common.rules.times import DAY, LATEST, add_working_days, instant, iso, moment_of
+from dealdesk_common.rules.times import DAY, LATEST, SECOND, add_working_days, instant, iso, moment_of
 from dealdesk_common.state.account import Account
 from dealdesk_execution import corporate
 from dealdesk_execution.journal import Step
@@ -15,6 +15,8 @@ from dealdesk_proto import events as e
 from dealdesk_proto.office import ChangeTerms, Delist, Dividend, FileTerms, Schedule, Split, Unschedule
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.terms import Patch
+
+LOCKED_RETRY_AFTER = 5 * SECOND  # a scheduled split waits for the orders that are with the providers
 
 # These follow the market from day to day, so no notice is owed for them.
 _WITHOUT_NOTICE = frozenset(
@@ -93,6 +95,9 @@ def carry_out(step: Step, scheduled: e.Scheduled) -> None:
         outcome = change_terms(step, ChangeTerms(change.patch, emergency=True))
     else:
         outcome = delist(step, change) if isinstance(change, Delist) else corporate.begin(step, change)
+    if outcome is Reason.LOCKED:
+        step.emit(e.Scheduled(scheduled.id, step.now + LOCKED_RETRY_AFTER, change))
+        return
     step.emit(e.Unscheduled(scheduled.id, "applied" if outcome is Reason.DONE else "invalid"))
 
 

@@ -19,7 +19,7 @@ _ONE_SESSION = re.compile(rf"{_DAY}\s+{_TIME}{_DASH}(?:{_DAY}\s+)?{_TIME}")
 _EACH_DAY = re.compile(rf"{_DAY}{_DASH}{_DAY}\s+{_TIME}{_DASH}{_TIME}")
 
 
-def _weekly_spans(text: str) -> list[Span]:
+def weekly_spans(text: str) -> list[Span]:
     """Seconds from Monday 00:00. A span may run on into the next week."""
 
     def day(name: str) -> int:
@@ -73,7 +73,7 @@ def _closures(holidays: Iterable[Holiday], zone: dt.tzinfo) -> Iterator[Span]:
 class Hours:
     def __init__(self, hours: tuple[str, ...] | None, holidays: tuple[Holiday, ...], zone: dt.tzinfo) -> None:
         self._zone = zone
-        self._weekly = [span for text in hours or () for span in _weekly_spans(text)]
+        self._weekly = [span for text in hours or () for span in weekly_spans(text)]
         two_weeks = _merged((a + shift, b + shift) for a, b in self._weekly for shift in (0, _WEEK_SECONDS))
         longest = max((end - start for start, end in two_weeks), default=0)
         self._always = hours is None or longest >= _WEEK_SECONDS

@@ -11,6 +11,8 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 NEVER = 2**62
 LATEST = 7_258_118_400 * SECOND  # the year 2200
+YEARS = range(1971, 2200)
+YEARS_IN_WORDS = "the years 1971 to 2199"
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 ONE_DAY = dt.timedelta(days=1)

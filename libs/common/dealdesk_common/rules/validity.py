@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable
 
 from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.rules.times import YEARS, YEARS_IN_WORDS
 from dealdesk_proto.terms import AccountType, Instrument, Terms
 
 _NAME = re.compile(r"[A-Za-z0-9#][\w.#+-]{0,31}", re.ASCII)
@@ -15,7 +16,7 @@ def _require(holds: object, where: str, problem: str) -> None:
         raise InputError(f"{where}: {problem}")
 
 
-def _require_currency(code: str, where: str) -> None:
+def check_currency(code: str, where: str) -> None:
     _require(_CURRENCY.fullmatch(code), where, f"{code!r} is not a currency code such as USD")
 
 
@@ -34,12 +35,16 @@ def _require_sign(section: object, where: str, *, positive: Iterable[str], not_n
         _require(value is None or value >= 0, f"{where}.{key}", f"must not be negative, as {value} is")
 
 
+def check_name(name: str, where: str) -> None:
+    _require(_NAME.fullmatch(name), where, "a name is up to 32 letters, digits and . _ # + -")
+
+
 def check_terms(terms: Terms) -> None:
     for currency in terms.currencies:
-        _require_currency(currency, "currencies")
+        check_currency(currency, "currencies")
     for table, names in (("instruments", terms.instruments), ("types", terms.types)):
         for name in names:
-            _require(_NAME.fullmatch(name), f"{table}.{name}", "a name is up to 32 letters, digits and . _ # + -")
+            check_name(name, f"{table}.{name}")
     for symbol, instrument in terms.instruments.items():
         check_instrument(instrument, f"instruments.{symbol}")
     for number, rule in enumerate(terms.hedging.rules, 1):
@@ -51,9 +56,9 @@ def check_terms(terms: Terms) -> None:
 
 
 def check_instrument(instrument: Instrument, where: str) -> None:
-    _require_currency(instrument.quote, f"{where}.quote")
+    check_currency(instrument.quote, f"{where}.quote")
     if instrument.base is not None:
-        _require_currency(instrument.base, f"{where}.base")
+        check_currency(instrument.base, f"{where}.base")
     _require(instrument.base != instrument.quote, f"{where}.base", "is the same as the quote currency")
     _require_sign(
         instrument,
@@ -61,6 +66,10 @@ def check_instrument(instrument: Instrument, where: str) -> None:
         positive=("contract_size", "min_lots", "max_lots", "lot_step"),
         not_negative=("hedged_margin", "margin_factor_long", "margin_factor_short", "commission_per_lot"),
     )
+    for key, days in (("expires", [instrument.expires]), ("holidays", [day.date for day in instrument.holidays])):
+        _require(
+            all(day is None or day.year in YEARS for day in days), f"{where}.{key}", f"must be in {YEARS_IN_WORDS}"
+        )
     _require(instrument.min_lots <= instrument.max_lots, f"{where}.min_lots", "is above max_lots")
 
 

@@ -1,12 +1,90 @@
 """An instrument list as a spreadsheet exports it: a row for each symbol, a column for each key."""
 
-import csv
+import re
 from pathlib import Path
 from typing import Any
 
-from dealdesk_common.files.text import read_text
+from msgspec import inspect as types
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.files.tables import Row, read_table
+from dealdesk_common.rules import validity
+from dealdesk_common.rules.hours import weekly_spans
+from dealdesk_common.typed import plain, read_as
+from dealdesk_proto.terms import Instrument
+
+_ALIASES = {
+    "instrument": "symbol",
+    "name": "description",
+    "base currency": "base",
+    "quote currency": "quote",
+    "class": "asset_class",
+    "trading hours": "hours",
+    "expiry": "expires",
+}
+_HOLIDAY = re.compile(r"(?P<date>\S+)(?:\s+opens\s+(?P<opens>\S+))?(?:\s+closes\s+(?P<closes>\S+))?", re.IGNORECASE)
+
+
+def _number_keys() -> frozenset[str]:
+    info = types.type_info(Instrument)
+    assert isinstance(info, types.StructType)
+    return frozenset(
+        field.name
+        for field in info.fields
+        for kind in (field.type.types if isinstance(field.type, types.UnionType) else (field.type,))
+        if isinstance(kind, (types.DecimalType, types.IntType))
+    )
+
+
+_NUMBERS = _number_keys() | {"spike_filter"}
 
 
 def read_instrument_list(path: Path) -> dict[str, dict[str, Any]]:
-    rows = csv.DictReader(read_text(path).splitlines())
-    return {row.pop("symbol"): {key: cell for key, cell in row.items() if cell} for row in rows}
+    """Each symbol's keys, as plain values. An empty cell leaves the key at its default."""
+    columns = ("symbol", *Instrument.__struct_fields__)
+    table = read_table(path, columns, required=("symbol", "quote", "digits"), aliases=_ALIASES, strict=True)
+    instruments: dict[str, dict[str, Any]] = {}
+    lines: dict[str, int] = {}
+    for row in table:
+        symbol = row.text("symbol")
+        if not symbol:
+            raise row.error("symbol", "missing")
+        if symbol.casefold() in lines:
+            raise row.error("symbol", f"{symbol} is on line {lines[symbol.casefold()]} too")
+        lines[symbol.casefold()] = row.line
+        keys = plain({column: _value(row, column) for column in row.cells if column != "symbol"})
+        try:
+            validity.check_name(symbol, "symbol")
+            validity.check_instrument(read_as(Instrument, keys, symbol), symbol)
+        except InputError as error:
+            raise InputError(f"{path}, line {row.line}, {error}") from error
+        instruments[symbol] = keys
+    return instruments
+
+
+def _value(row: Row, column: str) -> Any:
+    cell = row.text(column)
+    if column in _NUMBERS:
+        return row.number(column)
+    if column in ("base", "quote"):
+        return cell.upper()
+    if column == "asset_class":
+        return cell.lower()
+    if column not in ("hours", "holidays"):
+        return cell
+    parts = [" ".join(part.split()) for part in re.split(r"[;,\n]", cell) if part.strip()]
+    if column == "holidays":
+        return [_holiday(row, part) for part in parts]
+    try:
+        for part in parts:
+            weekly_spans(part)
+    except InputError as error:
+        raise row.error(column, str(error)) from error
+    return parts
+
+
+def _holiday(row: Row, text: str) -> dict[str, str]:
+    found = _HOLIDAY.fullmatch(text)
+    if found is None:
+        raise row.error("holidays", f'{text!r} is not like "2024-12-25" or "2024-12-24 closes 18:00"')
+    return {key: value for key, value in found.groupdict().items() if value}

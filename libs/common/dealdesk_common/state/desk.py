@@ -63,6 +63,7 @@ class Facts(Struct, array_like=True):
     transfers: dict[int, Remittance] = {}
     logins: dict[str, Login] = {}
     hedges: Hedges = field(default_factory=Hedges)
+    remedied: dict[str, int] = {}  # each remedy's key, with its record, so that none is applied twice
 
 
 class Desk:
@@ -143,9 +144,14 @@ class Desk:
         facts.routings[routing.number] = routing
         facts.last_routing, facts.last_ticket = routing.number, max(facts.last_ticket, routing.ticket)
 
+    def _noted(self, event: e.Noted) -> None:
+        if event.topic == "remedy":
+            self.facts.remedied[event.key] = self.facts.seq + 1
+
     def _terms_changed(self, event: e.TermsChanged) -> None:
         self.facts.terms, self.facts.terms_seq, self.facts.rolled = event.terms, self.facts.seq + 1, dict(event.rolled)
         self.market = self.market.under(event.terms)
+        self.facts.hedges.currencies.update((symbol, each.quote) for symbol, each in event.terms.instruments.items())
 
     def _marked(self, event: e.Marked) -> None:
         self.facts.marks, self.facts.marked_seq = event.quotes, self.facts.quote_seq
@@ -179,6 +185,7 @@ _FOLDS: dict[type, Any] = {
     e.TermsFiled: lambda desk, event: setattr(desk.facts, "filed", event.terms),
     e.Scheduled: lambda desk, event: desk.facts.scheduled.update({event.id: event}),
     e.Unscheduled: lambda desk, event: desk.facts.scheduled.pop(event.id),
+    e.Noted: Desk._noted,
     e.Marked: Desk._marked,
     e.SweepBegan: Desk._sweep_began,
     e.SweepEnded: lambda desk, event: setattr(desk.facts, "sweep", None),

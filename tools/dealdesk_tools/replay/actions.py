@@ -1,0 +1,46 @@
+"""What each step asks of the desk."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import cast
+
+from dealdesk_common.rules.times import micros
+from dealdesk_proto import office, trading
+from dealdesk_proto.requests import Action
+from dealdesk_proto.values import ZERO, OrderKind, Side
+from dealdesk_tools.replay.scenario import Step
+
+FOR_THE_DESK = frozenset({"dividend", "split", "delist"})
+BY_A_DEALER = FOR_THE_DESK | {"deposit", "credit"}
+NO_TICKET = 0
+
+
+def action_of(step: Step, tickets: Mapping[str, int], requests: Mapping[str, str], zone: dt.tzinfo) -> Action:
+    """`tickets` and `requests` go by step id. An id that made nothing is left for the desk to refuse."""
+    ticket, lots = tickets.get(step.of, NO_TICKET), step.lots or ZERO
+    offer = step.quote and requests.get(step.quote, "none")
+    # 0 would mean no expiry, so the first moment of 1970 is passed as the one before it.
+    expires = (micros(step.expires, zone) or -1) if step.expires else None
+    if step.do in ("buy", "sell"):
+        side = cast(Side, step.do)
+        return trading.Open(step.symbol, side, lots, step.sl, step.tp, step.price, step.deviation, offer)
+    if step.do.endswith(("_limit", "_stop")):
+        return trading.Place(step.symbol, cast(OrderKind, step.do), lots, step.price or ZERO, step.sl, step.tp, expires)
+    others: dict[str, Action] = {
+        "close": trading.Close(ticket, step.lots, step.price, step.deviation, offer),
+        "close_by": trading.CloseBy(ticket, tickets.get(step.by, NO_TICKET)),
+        "close_all_by": trading.CloseAllBy(step.symbol),
+        "modify": trading.Modify(ticket, step.price, step.sl, step.tp, expires),
+        "delete": trading.Delete(ticket),
+        "trail": trading.Trail(ticket, step.points),
+        "request_quote": trading.RequestQuote(step.symbol, lots),
+        "accept": trading.Accept(requests.get(step.of, "none")),
+        "leverage": trading.SetLeverage(step.value),
+        "deposit": office.Deposit(step.amount),
+        "withdraw": office.Withdraw(step.amount),
+        "credit": office.Credit(step.amount),
+        "dividend": office.Dividend(step.symbol, step.long, step.short),
+        "split": office.Split(step.symbol, step.ratio),
+        "delist": office.Delist(step.symbol),
+    }
+    return others[step.do]
