@@ -17,7 +17,7 @@ class QuoteSettings(Section, frozen=True, kw_only=True):
     # The spike filter of an instrument that sets none: a jump of this many basis points waits. 0 turns it off.
     spike_basis_points: Annotated[int, Meta(ge=0, le=10_000)] | None = None  # unset: by the kind of instrument
     spike_confirm_ticks: Annotated[int, Meta(ge=1, le=100)] = 2
-    spike_seconds: Seconds = 5
+    spike_seconds: Seconds = 10
     depth_levels: Annotated[int, Meta(ge=1, le=50)] = 10  # of each provider, on each side
     ring_quotes: Annotated[int, Meta(ge=100, le=5_000_000)] = 200_000  # kept for readers that fell behind
 
@@ -28,21 +28,20 @@ class SessionSettings(Section, frozen=True, kw_only=True):
     role: Literal["initiator", "acceptor"] = "initiator"
     host: str = ""  # theirs, or as acceptor the address that we listen on
     port: Port | None = None  # a simulated provider needs neither
-    inner_port: Port | None = None  # between the engine and its door or TLS relay
     sender_comp_id: str = "DEALDESK"
     target_comp_id: str = ""  # the provider's name in capitals unless set
     sender_sub_id: str = ""
     target_sub_id: str = ""
     username: str = ""
     password: str = ""  # ours as initiator; as acceptor the one that they must give
+    fix_version: Literal["FIX.4.2", "FIX.4.3", "FIX.4.4"] = "FIX.4.4"
     heartbeat_seconds: Annotated[int, Meta(ge=1, le=3_600)] = 10
     reset_on_logon: bool = True
-    reconnect_seconds_max: Seconds = 30
+    reconnect_seconds_max: Seconds | None = None  # 30, or 1 for a simulated provider
     tls: bool = False
     tls_ca: Path | None = None  # who signs their certificate; as acceptor, set to demand one
     tls_certificate: Path | None = None  # ours
     tls_key: Path | None = None
-    tls_name: str = ""  # in their certificate, if not `host`
     logon_tags: dict[str, str] = {}
     tags: dict[str, str] = {}  # added to each request or order
 
@@ -51,8 +50,9 @@ class PriceSession(SessionSettings, frozen=True, kw_only=True):
     style: Literal["snapshot", "incremental", "mass_quote"] = "snapshot"
     depth: Annotated[int, Meta(ge=0, le=50)] = 0  # MarketDepth; 0 asks for the whole book
     zero_size: Literal["unknown", "withdrawn"] = "unknown"
-    silence_seconds: Seconds = 5  # with no message at all for this long, the provider drops out
-    stale_seconds: Seconds | None = 10  # a price that was sent this much later than is usual is dropped
+    silence_seconds: Seconds = 6  # with no price in any instrument for this long, the provider drops out
+    probe: bool = True  # halfway through a silence, ask for a snapshot
+    stale_seconds: Seconds = 5  # a price that was sent longer ago is dropped
     quote_life_seconds: Seconds | None = None  # a price not renewed for this long drops out
 
 
@@ -60,10 +60,22 @@ class OrderSession(SessionSettings, frozen=True, kw_only=True):
     account: str = ""  # tag 1
     time_in_force: Literal["ioc", "fok"] = "ioc"
     order_type: Literal["limit", "quoted", "market"] = "limit"
-    order_id_length_max: Annotated[int, Meta(ge=20, le=64)] = 20
+    slippage_points: Annotated[int, Meta(ge=0, le=1_000_000)] = 20  # a limit is this far past the price shown
     answer_seconds: Seconds = 5  # an order with no answer is then unknown, and asked after
-    min_units: dict[str, Decimal] = {}  # by symbol, "*" for the rest
+    # By symbol, "*" for the rest. Unset, they are the instrument's own least volume and step.
+    min_units: dict[str, Decimal] = {}
     step_units: dict[str, Decimal] = {}
+
+    def __post_init__(self) -> None:
+        for key, table in (("min_units", self.min_units), ("step_units", self.step_units)):
+            for symbol, units in table.items():
+                if not (units.is_finite() and Decimal("1e-8") <= units <= 10**12):
+                    raise ValueError(f"{key}.{symbol} must be from 0.00000001 to 1000000000000")
+
+    def least_and_step(self, symbol: str) -> tuple[Decimal | None, Decimal | None]:
+        # A key that is set through the environment arrives in lower case.
+        least, step = (t.get(symbol) or t.get(symbol.lower()) or t.get("*") for t in (self.min_units, self.step_units))
+        return least, step
 
 
 class ProviderSettings(Section, frozen=True, kw_only=True):
@@ -87,7 +99,11 @@ class SimulatedSettings(Section, frozen=True, kw_only=True):
     prices: dict[str, Decimal] = {}  # the level that a symbol's made-up prices wander around
     ticks: dict[str, Path] = {}  # a tick file to play for a symbol
     speed: Annotated[float, Meta(ge=0.001, le=1_000_000)] = 1
-    pause_seconds_max: Seconds = 2  # longer pauses in a tick file are cut to this
+    pause_seconds_max: Seconds = 30  # longer pauses in a tick file, as played, are cut to this
+    lead_in_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 3  # a file's first tick stands this long, or until `play`
+    tick_zone: str | None = None  # of a tick file that does not say
+    tick_date_order: Literal["dmy", "mdy"] | None = None
     tls_certificate: Path | None = None
     tls_key: Path | None = None
     control_port: Port | None = None
+    wrong_percent: dict[str, Annotated[float, Meta(ge=0, le=100)]] = {}  # of orders, by kind of wrong

@@ -1,0 +1,152 @@
+"""A FIX session with a provider, from our end or, for the simulated provider, from theirs."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from prometheus_client import Counter, Gauge
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.fix import text as fix
+from dealdesk_common.fix.link import Link
+from dealdesk_common.fix.session import SessionTerms
+from dealdesk_common.fix.tls import Tls
+from dealdesk_common.providers.endpoints import check_providers, endpoint, session_of
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.settings.desk import Settings
+from dealdesk_common.settings.providers import Purpose, SessionSettings
+
+RECONNECT_SECONDS_MAX = 30
+SIMULATED_RECONNECT_SECONDS_MAX = 1
+
+_UP = Gauge("dealdesk_provider_session_up", "1 while the session is logged on", ["provider", "session"])
+_FAILURES = Counter("dealdesk_provider_logon_failures_total", "Attempts with no logon", ["provider", "session"])
+
+Body = str | Iterable[tuple[int, str]]
+
+
+class ProviderLink:
+    """Callbacks come on the link's own thread. Nothing that is sent here is ever sent again."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        name: str,
+        purpose: Purpose,
+        on_message: Callable[[str], object],
+        on_state: Callable[[bool], object],
+        *,
+        their_end: bool = False,
+    ) -> None:
+        check_providers(settings)
+        session = session_of(settings, name, purpose)
+        assert session
+        self._name, self._purpose, self._on_state = name, purpose, on_state
+        self._tags = "" if their_end else _tags(session.tags)
+        self._last_failure = ""
+        # The simulated provider's own end would count each session twice.
+        self._up = None if their_end else _UP.labels(name, purpose)
+        self._failures = None if their_end else _FAILURES.labels(name, purpose)
+        terms = _terms(name, session, their_end)
+        numbers = settings.data / "fix" / ("simulated" if their_end else "providers") / f"{name}-{purpose}"
+        usual_wait = SIMULATED_RECONNECT_SECONDS_MAX if name in settings.simulated else RECONNECT_SECONDS_MAX
+        try:
+            tls = _tls(settings, name, session, their_end) if session.tls else None
+        except InputError as error:
+            raise InputError(f"{settings.source}: providers.{name}.{purpose}: {error}") from error
+        self._link = Link(
+            terms,
+            endpoint(settings, name, purpose, their_end=their_end),
+            on_message,
+            on_logon=self._logged_on,
+            on_logout=self._logged_out,
+            on_failure=self._failed,
+            tls=tls,
+            store=None if session.reset_on_logon else numbers,
+            password=session.password,
+            reconnect_seconds_max=session.reconnect_seconds_max or usual_wait,
+        )
+
+    @property
+    def is_logged_on(self) -> bool:
+        return self._link.is_logged_on
+
+    @property
+    def unsent_bytes(self) -> int:
+        return self._link.unsent_bytes
+
+    def start(self) -> None:
+        self._link.start()
+
+    def stop(self) -> None:
+        self._link.stop()
+
+    def drop(self) -> None:
+        """Cuts the connection with no Logout."""
+        self._link.drop()
+
+    def send(self, kind: str, body: Body) -> bool:
+        """False if it did not leave."""
+        return self.send_all([(kind, body)])
+
+    def send_all(self, messages: Iterable[tuple[str, Body]]) -> bool:
+        return self._link.send_all(
+            [(kind, (body if isinstance(body, str) else fix.body(*body)) + self._tags) for kind, body in messages]
+        )
+
+    def _logged_on(self) -> None:
+        self._last_failure = ""
+        log.info("provider session logged on", provider=self._name, session=self._purpose)
+        self._report(True)
+
+    def _logged_out(self, why: str) -> None:
+        log.warning("provider session ended", provider=self._name, session=self._purpose, why=why)
+        self._report(False)
+
+    def _report(self, is_logged_on: bool) -> None:
+        if self._up:
+            self._up.set(is_logged_on)
+        self._on_state(is_logged_on)
+
+    def _failed(self, why: str) -> None:
+        if self._failures:
+            self._failures.inc()
+        if why != self._last_failure:
+            self._last_failure = why
+            host, port = self._link.address
+            log.warning("no logon", provider=self._name, session=self._purpose, address=f"{host}:{port}", why=why)
+
+
+def _tags(tags: dict[str, str]) -> str:
+    return fix.body(*((int(tag), value) for tag, value in tags.items()))
+
+
+def _terms(name: str, session: SessionSettings, their_end: bool) -> SessionTerms:
+    ours = (session.sender_comp_id, session.sender_sub_id)
+    theirs = (session.target_comp_id or name.upper(), session.target_sub_id)
+    sender, target = (theirs, ours) if their_end else (ours, theirs)
+    initiates = (session.role == "initiator") != their_end
+    credentials = fix.body((553, session.username), (554, session.password)) if initiates else ""
+    return SessionTerms(
+        sender=sender[0],
+        target=target[0],
+        sender_sub=sender[1],
+        target_sub=target[1],
+        initiator=initiates,
+        begin=session.fix_version,
+        heartbeat_seconds=session.heartbeat_seconds,
+        reset_on_logon=session.reset_on_logon,
+        logon_fields=credentials + ("" if their_end else _tags(session.logon_tags)),
+    )
+
+
+def _tls(settings: Settings, name: str, session: SessionSettings, their_end: bool) -> Tls:
+    def found(path: Path | None) -> Path | None:
+        return path and settings.path(path)
+
+    listens = (session.role == "acceptor") != their_end
+    if their_end:
+        own = settings.simulated[name]
+        certificate, key, ca = own.tls_certificate, own.tls_key, session.tls_certificate
+    else:
+        certificate, key, ca = session.tls_certificate, session.tls_key, session.tls_ca
+    return Tls(server=listens, certificate=found(certificate), key=found(key), ca=found(ca))

@@ -1,0 +1,36 @@
+"""What the simulated provider's order side may use of the rest of it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal, Protocol
+
+from dealdesk_common.providers.dialect import Dialect
+from dealdesk_common.providers.link import Body
+from dealdesk_common.settings.desk import Settings
+from dealdesk_common.settings.providers import ProviderSettings, SimulatedSettings
+from dealdesk_proto.prices import Depth, Level
+from dealdesk_proto.terms import Instrument
+
+BookSide = Literal["bid", "ask"]
+
+
+class Venue(Protocol):
+    name: str
+    settings: Settings
+    provider: ProviderSettings
+    simulated: SimulatedSettings
+    folder: Path  # for state that outlives the process
+    dialect: Dialect  # replaced, as are the instruments, when the terms change
+    instruments: Mapping[str, Instrument]
+
+    def book(self, symbol: str) -> Depth | None:
+        """What it would deal on now, in units."""
+
+    def quoted(self, quote_id: str) -> tuple[str, BookSide, Level] | None:
+        """The symbol, side and level of a quote sent lately."""
+
+    def send(self, kind: str, body: Body) -> bool:
+        """On the order session. False if it did not leave."""
+
+    def disconnect(self, seconds: float) -> None:
+        """Cuts the order session, and stays away that long."""
