@@ -61,6 +61,7 @@ class Hedge(Value, frozen=True):
     markup: Decimal = ZERO
     given: Decimal | None = None  # the units that the client got; None until the routing ends
     owes_remedy: bool = False  # a provider changed a fill, and the client's deal has yet to follow
+    trouble: str = ""  # why the deal could not
 
     @property
     def filled(self) -> Decimal:
@@ -134,6 +135,7 @@ class FinishRemedy(Tagged, frozen=True):
     ticket: int  # the hedge's number
     filled: Decimal
     value: Decimal
+    given: Decimal  # the units of the deal that stand
     trouble: str = ""
 
 

@@ -14,7 +14,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from dealdesk_common.rules.times import MILLISECOND
-from dealdesk_common.settings.dealing import DealingSettings
+from dealdesk_common.settings.providers import OrderSession
 from dealdesk_common.state.hedges import signed
 from dealdesk_proto import provider_orders as m
 from dealdesk_proto.prices import Depth
@@ -70,11 +70,11 @@ REJECTED = "rejected: "  # starts the text of an end that is a rejection, not a 
 
 
 class OrderBook:
-    def __init__(self, settings: DealingSettings | None = None) -> None:
+    def __init__(self, settings: OrderSession | None = None) -> None:
         self.positions: dict[str, Decimal] = {}  # the broker's, longs positive
         self.orders: dict[str, Taken] = {}
         self.wants_to_disconnect = False  # for its keeper to act on, and clear
-        self._settings = settings or DealingSettings()
+        self._settings = settings or OrderSession()
         self._wrongs: deque[Wrong] = deque(maxlen=WRONGS_WAITING_MAX)
         self._later: list[tuple[int, int, Callable[[], object]]] = []
         self._turns = count()

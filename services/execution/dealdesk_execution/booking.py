@@ -12,7 +12,7 @@ from dealdesk_proto.values import ZERO, CloseReason, Order, Position, opposite
 def enter(step: AccountStep, entry: Entry, price: Price, order: Order | None = None) -> Reason:
     position = entry.position
     if position.pass_through:
-        return _route(step, position, position.lots, price, entry, None)
+        return _route(step, position, position.lots, price, entry, None, ())
     book_opening(step, position, price, order)
     return Reason.DONE
 
@@ -21,13 +21,19 @@ def leave(
     step: AccountStep, position: Position, lots: Decimal, price: Price, reason: CloseReason, marks: tuple[str, ...] = ()
 ) -> Reason:
     if position.pass_through:
-        return _route(step, position, lots, price, None, reason)
+        return _route(step, position, lots, price, None, reason, marks)
     book_closing(step, position, lots, price, reason, marks)
     return Reason.DONE
 
 
 def _route(
-    step: AccountStep, position: Position, lots: Decimal, price: Price, entry: Entry | None, reason: CloseReason | None
+    step: AccountStep,
+    position: Position,
+    lots: Decimal,
+    price: Price,
+    entry: Entry | None,
+    reason: CloseReason | None,
+    marks: tuple[str, ...],
 ) -> Reason:
     side = position.side if entry else opposite(position.side)
     ticker = step.tariff.listings[position.symbol].ticker
@@ -49,6 +55,7 @@ def _route(
         entry.cost if entry else ZERO,
         reason,
         None if reason == "stop_out" else step.request,
+        marks,
     )
     step.emit(e.Routed(routing))
     return Reason.IN_PROCESS

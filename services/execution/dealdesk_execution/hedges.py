@@ -10,11 +10,10 @@ from dealdesk_common.rules.money import is_sane
 from dealdesk_execution.journal import Step
 from dealdesk_proto import hedging as h
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import ZERO
 
 
 def send_hedge(step: Step, action: h.SendHedge) -> Reason:
-    """A hedger that has died may have a request on its way; `after` keeps that and its successor's from both passing."""
+    """A dead hedger's request may be on its way; `after` keeps that and its successor's from both passing."""
     facts = step.book.facts
     hedges = facts.hedges
     if not action.slices or not all(is_sane(part.units) and part.units > 0 for part in action.slices):
@@ -66,8 +65,7 @@ def finish_remedy(step: Step, action: h.FinishRemedy) -> Reason:
     hedge = step.book.facts.hedges.find(action.ticket)
     if hedge is None or not hedge.owes_remedy or (hedge.filled, hedge.value) != (action.filled, action.value):
         return Reason.STATE_CHANGED
-    given = hedge.given if action.trouble else min(hedge.given or ZERO, hedge.filled)
-    step.emit(h.HedgeChanged(replace(hedge, given=given, owes_remedy=False), "remedied"))
+    step.emit(h.HedgeChanged(replace(hedge, given=action.given, owes_remedy=False, trouble=action.trouble), "remedied"))
     return Reason.DONE
 
 

@@ -8,36 +8,50 @@ from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.money import is_sane
 from dealdesk_execution.deals import Price, book_closing, book_opening
+from dealdesk_execution.firing import fire
 from dealdesk_execution.journal import AccountStep, Step
 from dealdesk_execution.sweeps import end_contract
 from dealdesk_proto import events as e
-from dealdesk_proto.hedging import FinishRouting
+from dealdesk_proto.hedging import FinishRouting, HedgeChanged
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Position
 
 
 def finish_routing(hedgers: Step, action: FinishRouting) -> Reason:
     """The client's answer is a record of its own, under the client's request."""
-    routing = hedgers.book.facts.routings.get(action.routing)
+    facts = hedgers.book.facts
+    routing, hedge = facts.routings.get(action.routing), facts.hedges.of_routing(action.routing)
     if routing is None:
         return Reason.UNKNOWN_TICKET
     if not is_sane(action.units) or not 0 <= action.units <= routing.units:
         return Reason.INVALID_VOLUME
     if action.units and not (action.price and action.price.is_finite() and 0 < action.price < 10**15):
         return Reason.INVALID_PRICE
-    step = hedgers.journal.account_step(hedgers.book.accounts[routing.account], routing.request)
+    if hedge and (hedge.number, min(hedge.filled, routing.units)) != (action.ticket, action.units):
+        return Reason.STATE_CHANGED
+    account = hedgers.book.accounts[routing.account]
+    step = hedgers.journal.account_step(account, routing.request)
     listing = step.tariff.listings[routing.symbol]
-    lots = _lots_filled(listing, routing, action.units)
+    lots = _lots_filled(step, listing, routing, action.units)
+    units = routing.units if lots == routing.lots else lots * (routing.units / routing.lots)
+    newest = facts.last_ticket
     step.emit(e.RoutingEnded(routing, lots))
     if lots and action.price:
-        price = Price(client_price(listing, routing, action.price), "provider", routing=routing.number)
+        # A correction may have come since the hedger looked.
+        mean = hedge.value / hedge.filled if hedge else action.price
+        price = Price(client_price(listing, routing, mean), "provider", routing=routing.number)
         if routing.opens:
-            _open(step, listing, routing.opens, lots, price)
+            _open(step, listing, replace(routing.opens, lots=lots, units=units), price)
         else:
-            book_closing(step, step.account.positions[routing.ticket], lots, price, routing.reason or "client")
+            book_closing(
+                step, account.positions[routing.ticket], lots, price, routing.reason or "client", routing.marks
+            )
     _catch_up_with_the_clock(step, listing, routing.ticket)
     outcome = Reason.DONE if lots else Reason.NO_LIQUIDITY
     step.write(outcome if routing.request else None, glued=True)
+    _catch_up_with_the_price(hedgers, routing, [routing.ticket, *range(newest + 1, facts.last_ticket + 1)])
+    if hedge:
+        hedgers.emit(HedgeChanged(replace(hedge, given=units), "given"))
     return Reason.DONE
 
 
@@ -50,21 +64,25 @@ def client_price(listing: Listing, routing: e.Routing, provider_price: Decimal) 
     return price if routing.limit is None else max(price, routing.limit - routing.markup)
 
 
-def _lots_filled(listing: Listing, routing: e.Routing, units: Decimal) -> Decimal:
-    """What does not make a whole step stays with the broker, as exposure."""
+def _lots_filled(step: AccountStep, listing: Listing, routing: e.Routing, units: Decimal) -> Decimal:
+    """Whole steps, with neither the deal nor what it leaves under the least volume. The rest is the broker's."""
     if units == routing.units:
         return routing.lots
-    step = listing.instrument.lot_step
-    return units * routing.lots // (routing.units * step) * step or ZERO
+    least, lot_step = listing.instrument.min_lots, listing.instrument.lot_step
+    lots = units * routing.lots / routing.units
+    if whole := step.account.positions.get(routing.ticket) or step.account.orders.get(routing.ticket):
+        lots = min(lots, whole.lots - least)
+    lots = lots // lot_step * lot_step
+    return lots if lots >= least else ZERO
 
 
-def _open(step: AccountStep, listing: Listing, planned: Position, lots: Decimal, price: Price) -> None:
-    units = lots * listing.instrument.contract_size
-    value = amounts.unit_value(step.tariff, listing, step.currency, planned.side, price.value)
-    position = replace(planned, lots=lots, units=units, open_price=price.value, unit_value=value, opened=step.now)
-    order, rest = step.account.orders.get(planned.ticket), None
-    if order and lots < order.lots:
-        rest = replace(order, ticket=step.book.facts.last_ticket + 1, lots=order.lots - lots, units=order.units - units)
+def _open(step: AccountStep, listing: Listing, filled: Position, price: Price) -> None:
+    value = amounts.unit_value(step.tariff, listing, step.currency, filled.side, price.value)
+    position = replace(filled, open_price=price.value, unit_value=value, opened=step.now)
+    order, rest = step.account.orders.get(filled.ticket), None
+    if order and filled.lots < order.lots:
+        ticket = step.book.facts.last_ticket + 1
+        rest = replace(order, ticket=ticket, lots=order.lots - filled.lots, units=order.units - filled.units)
     book_opening(step, position, price, order, rest)
 
 
@@ -75,3 +93,13 @@ def _catch_up_with_the_clock(step: AccountStep, listing: Listing, ticket: int) -
         step.emit(e.Cancelled(order, "expired"))
     if step.now >= listing.expires:
         end_contract(step, listing)
+
+
+def _catch_up_with_the_price(hedgers: Step, routing: e.Routing, tickets: list[int]) -> None:
+    """Quotes pass over a locked ticket too. So a triggered order tries again for as long as its condition holds."""
+    step = hedgers.journal.account_step(hedgers.book.accounts[routing.account])
+    listing = step.tariff.listings[routing.symbol]
+    if not listing.unpriced(step.now):
+        orders = step.account.orders
+        fire(step, listing, [t for t in tickets if not (t in orders and 0 < orders[t].expires <= step.now)])
+        step.write(glued=True)

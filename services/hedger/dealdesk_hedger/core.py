@@ -1,6 +1,6 @@
 """The hedger. All that matters is in the log: a new process reads it, asks about the open orders, and carries on.
 
-Besides a core's own calls it is told of providers' sessions and reports, and after each `drain` it has messages for them.
+Besides a core's own calls it is told of providers' sessions and reports, and each `drain` leaves messages for them.
 """
 
 from collections.abc import Mapping
@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.links.nodes import Topology
 from dealdesk_common.rules.times import MILLISECOND
-from dealdesk_common.settings.dealing import DealingSettings
+from dealdesk_common.settings.providers import OrderSession
+from dealdesk_hedger.amendments import Amendments
 from dealdesk_hedger.netting import Netting
 from dealdesk_hedger.orders import Orders
 from dealdesk_hedger.pass_through import PassThrough
@@ -18,7 +19,7 @@ from dealdesk_proto.events import Record, Routed
 from dealdesk_proto.hedging import HedgeChanged
 from dealdesk_proto.log import Committed, Records, Searched, SnapshotPart
 from dealdesk_proto.prices import Depths
-from dealdesk_proto.provider_orders import FromProvider, OrderReport, ToProvider
+from dealdesk_proto.provider_orders import FromProvider, NewOrder, OrderReport, ToProvider
 from dealdesk_proto.queue import Repeated
 from dealdesk_proto.wire import Message, decode_record
 
@@ -28,17 +29,32 @@ ROUND_EVERY = 50 * MILLISECOND  # net exposure and the clock are looked at this 
 class Hedger:
     is_busy = False
 
-    def __init__(self, topology: Topology, providers: Mapping[str, DealingSettings]) -> None:
+    def __init__(self, topology: Topology, providers: Mapping[str, OrderSession]) -> None:
         self.post = post = Post(topology, providers)
         self.orders = Orders(post)
         self.netting = Netting(post, self.orders)
         self._pass_through = PassThrough(post, self.orders)
         self._reconcilers = {name: Reconciler(post, self.orders, self.netting, v) for name, v in post.venues.items()}
+        self._amendments = Amendments(post)
         self._round = Beat(ROUND_EVERY)
+        self.is_stopping = False  # starts nothing new
 
     @property
     def is_ready(self) -> bool:
         return self.post.is_current
+
+    @property
+    def is_drained(self) -> bool:
+        """Nothing is awaited from a provider, and all that was heard is in the log."""
+        return not (self.orders.is_awaiting or self.post.outbox)
+
+    @property
+    def can_dawdle(self) -> bool:
+        """No client's order can be waiting for it, and no response time is being measured."""
+        desks = self.post.desks
+        if not self.is_ready or self.orders.is_awaiting or any(desk.facts.routings for desk in desks):
+            return False
+        return all(rule.mode == "internal" for rule in desks[0].facts.terms.hedging.rules)
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         post = self.post
@@ -71,13 +87,20 @@ class Hedger:
         else:
             self._reconcilers[provider].hear(report)
 
+    def did_not_leave(self, now: int, provider: str, order: NewOrder) -> None:
+        """Only where that is certain. It spares the wait for an answer."""
+        self.hear(now, provider, OrderReport(order.id, "withdrawn"))
+
     def drain(self, now: int) -> list[Send]:
         post = self.post
         post.now = now
+        if self.is_stopping:
+            return post.drain()
         is_round = self._round(now)
         if is_round:
             self.orders.look_for_silence()
             self._pass_through.look_at_all()
+            self._amendments.work()
         for name, reconciler in self._reconcilers.items():
             if is_round or post.venues[name].is_held:
                 reconciler.work()

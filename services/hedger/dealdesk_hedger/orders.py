@@ -30,6 +30,10 @@ class Orders:
         self._asked: dict[str, tuple[str, int]] = {}
         self._unlogged: Counter[str] = Counter()  # reports on their way to the log, by order
 
+    @property
+    def is_awaiting(self) -> bool:
+        return bool(self._sent)
+
     def send(self, shard: int, action: h.SendHedge, then: Callable[[], object]) -> bool:
         post, decided = self._post, self._post.now
 
@@ -128,7 +132,7 @@ class Orders:
             self.on_answer(venue.name, response_time)
         if report.filled or report.units:
             venue.filled(hedge.symbol)
-        elif order.is_open and report.kind in ("state", "not_found"):
+        elif order.is_open and report.kind in ("state", "not_found", "withdrawn"):
             venue.refused(post.now, hedge.symbol)
         action = h.BookReport(hedge.number, report, response_time, hedge if is_recalled else None)
         # With the outbox full the report is lost, and found again by asking.

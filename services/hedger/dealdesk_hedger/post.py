@@ -9,7 +9,7 @@ from dealdesk_common.links.nodes import HEDGER, Topology
 from dealdesk_common.links.outbox import Outbox
 from dealdesk_common.links.replica import Replica
 from dealdesk_common.rules.times import SECOND
-from dealdesk_common.settings.dealing import DealingSettings
+from dealdesk_common.settings.providers import OrderSession
 from dealdesk_common.state.desk import Desk
 from dealdesk_hedger.venue import Venue
 from dealdesk_proto.events import Record
@@ -28,7 +28,7 @@ WhenFound = Callable[[list[Record]], object]
 
 
 class Post:
-    def __init__(self, topology: Topology, providers: Mapping[str, DealingSettings]) -> None:
+    def __init__(self, topology: Topology, providers: Mapping[str, OrderSession]) -> None:
         self.now = 0
         self.replicas = [Replica(Desk, shard, topology.logs(shard)) for shard in range(topology.shards)]
         self.venues = {name: Venue(name, settings) for name, settings in providers.items()}

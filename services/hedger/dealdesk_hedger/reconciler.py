@@ -88,7 +88,9 @@ class Reconciler:
             self._owed, self._pause = self._owed or "asked", 0
         elif last and (last.day_ended != facts.day_ended or post.now - last.time > DAY):
             self._owed = self._owed or "daily"
-        if waited >= self._pause and (self._owed or (last and last.differences) or any(map(self._is_over, self._ours()))):
+        if waited >= self._pause and (
+            self._owed or (last and last.differences) or any(map(self._is_over, self._ours()))
+        ):
             self._began = max(post.now, facts.hedges.reconciliation_asked)
             self._enter("quietening")
             self.work()
@@ -135,11 +137,15 @@ class Reconciler:
         made = h.Reconciliation(name, self._began, self._owed or "again", facts.day_ended, lines)
         for line in made.differences:
             post.alert("positions differ", provider=name, symbol=line.symbol, ours=line.ours, theirs=line.theirs)
-        if post.submit(0, h.Reconcile(made), lambda _: self._stage == "logging" and self._rest(is_settled=is_settled)):
+        if post.submit(0, h.Reconcile(made), lambda _: self._logged(is_settled=is_settled)):
             self._owed = None
             self._enter("logging")
         else:
             self._rest(is_settled=False)
+
+    def _logged(self, *, is_settled: bool) -> None:
+        if self._stage == "logging":
+            self._rest(is_settled=is_settled)
 
     def _recheck(self, symbols: set[str]) -> int:
         """Gives the number of orders asked about."""

@@ -50,7 +50,7 @@ def _on_offer(need: Need, depth: Depth, venues: Mapping[str, Venue], taken: dict
         units = level.units - gone if level.units else need.units
         taken[level.provider] = max(-units, ZERO)
         if units > 0:
-            if venues[level.provider].settings.order_type == "quote":
+            if venues[level.provider].settings.order_type == "quoted":
                 quoted.add(level.provider)  # an order names one quote
             yield Level(level.provider, level.price, units, level.quote_id)
 
@@ -78,8 +78,10 @@ def _slice(need: Need, venue: Venue, levels: Sequence[Level]) -> Slice:
     expected = worst.price
     if len(levels) > 1:
         expected = round(sum((level.price * (level.units or ZERO) for level in levels), ZERO) / units, 12)
-    if venue.settings.order_type == "quote":
+    if venue.settings.order_type == "quoted":
         return Slice(venue.name, units, worst.price, expected, worst.quote_id)
+    if venue.settings.order_type == "market" and need.limit is None:
+        return Slice(venue.name, units, None, expected)
     point = Decimal(1).scaleb(-need.instrument.digits)
     room = venue.settings.slippage_points * point
     if need.side == "buy":

@@ -2,8 +2,8 @@
 
 from decimal import Decimal
 
-from dealdesk_common.rules.times import MILLISECOND, SECOND
-from dealdesk_common.settings.dealing import DealingSettings
+from dealdesk_common.rules.times import MILLISECOND, SECOND, span
+from dealdesk_common.settings.providers import OrderSession
 from dealdesk_proto.terms import Instrument
 
 REST_MIN = 200 * MILLISECOND
@@ -11,10 +11,10 @@ REST_MAX = 5 * SECOND
 
 
 class Venue:
-    def __init__(self, name: str, settings: DealingSettings) -> None:
+    def __init__(self, name: str, settings: OrderSession) -> None:
         self.name = name
         self.settings = settings
-        self.patience = settings.answer_ms * MILLISECOND
+        self.patience = span(settings.answer_seconds)
         self.is_logged_on = False
         self.is_held = False  # for the moment that a reconciliation takes
         self.in_doubt: set[str] = set()  # instruments in which it has an unknown order

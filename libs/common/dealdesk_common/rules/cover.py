@@ -48,10 +48,13 @@ def covers(desks: Sequence[Desk]) -> dict[str, Cover]:
             cover = found.setdefault(hedge.symbol, Cover())
             if hedge.has_a_client_waiting:
                 cover.held -= signed(hedge.side, hedge.filled)
-            elif hedge.side == "buy":
-                cover.may_buy += hedge.in_flight
+                continue
+            # What was bust is about to leave the client's position too, which closes the gap as a fill would.
+            bust = max((hedge.given or ZERO) - hedge.filled, ZERO) if hedge.owes_remedy else ZERO
+            if hedge.side == "buy":
+                cover.may_buy += hedge.in_flight + bust
             else:
-                cover.may_sell += hedge.in_flight
+                cover.may_sell += hedge.in_flight + bust
     terms = desks[0].facts.terms
     limits = terms.hedging.limit_lots
     for symbol, cover in found.items():

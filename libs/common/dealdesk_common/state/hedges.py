@@ -67,6 +67,7 @@ class Hedges(Struct, array_like=True):
     reconciled: dict[str, h.Reconciliation] = {}  # each provider's last
     reconciliation_asked: int = 0
     split_at: dict[str, int] = {}
+    currencies: dict[str, str] = {}  # of `results`, which outlive an instrument's place in the terms
 
     def find(self, number: int) -> h.Hedge | None:
         return self.active.get(number) or self.recent.get(number)

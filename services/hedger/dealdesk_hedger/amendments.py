@@ -1,0 +1,85 @@
+"""Carries a provider's bust or correction to the client's deal. The debt is in the log until that is done."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from dealdesk_common.rules.fills import point_of
+from dealdesk_common.rules.stories import provider_amendment
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.state.hedges import shard_of_hedge
+from dealdesk_hedger.post import Post
+from dealdesk_proto import hedging as h
+from dealdesk_proto.events import Record
+from dealdesk_proto.log import Search
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import ZERO
+
+PAGE_RECORDS = 1_000
+RETRY_AFTER = SECOND
+
+_PASSING = (Reason.STATE_CHANGED, Reason.LOCKED)
+
+
+class Amendments:
+    def __init__(self, post: Post) -> None:
+        self._post = post
+        self._working: set[int] = set()
+        self._resting: dict[int, int] = {}
+
+    def work(self) -> None:
+        now = self._post.now
+        self._resting = {number: since for number, since in self._resting.items() if 0 <= now - since < RETRY_AFTER}
+        for hedge in self._post.active_hedges():
+            if hedge.owes_remedy and hedge.number not in self._working and hedge.number not in self._resting:
+                self._working.add(hedge.number)
+                self._read(hedge, [], [])
+
+    def _read(self, hedge: h.Hedge, records: list[Record], page: list[Record]) -> None:
+        if records and not page:
+            self._amend(hedge, records)
+            return
+        records = records + page
+        query = Search(0, ticket=hedge.ticket, after=records[-1].seq if records else 0, limit=PAGE_RECORDS)
+        if not self._post.search(shard_of_hedge(hedge.number), query, lambda found: self._read(hedge, records, found)):
+            self._rest(hedge)
+
+    def _amend(self, hedge: h.Hedge, records: list[Record]) -> None:
+        units, price = self._standing(hedge)
+        why = f"the provider {'corrected' if units else 'cancelled'} hedge {hedge.number}"
+        action = provider_amendment(records, hedge.routing, units, price, why)
+
+        def answered(record: Record) -> None:
+            if record.outcome in _PASSING:
+                self._rest(hedge)
+            elif record.outcome is Reason.DONE:
+                self._finish(hedge, units, "")
+            else:
+                self._finish(hedge, hedge.given or ZERO, f"{record.outcome}: {record.detail}")
+
+        if action is None:
+            self._finish(hedge, ZERO, "")
+        elif not self._post.submit(shard_of_hedge(hedge.number), action, answered, account=hedge.account):
+            self._rest(hedge)
+
+    def _standing(self, hedge: h.Hedge) -> tuple[Decimal, Decimal | None]:
+        """In whole steps and on the price grid, as when the deal was booked."""
+        terms = self._post.replicas[0].state.facts.terms
+        units, instrument = hedge.given or ZERO, terms.instruments.get(hedge.symbol)
+        if hedge.filled < units:
+            units = hedge.filled - (
+                hedge.filled % (instrument.lot_step * instrument.contract_size) if instrument else 0
+            )
+        if not units:
+            return ZERO, None
+        rounding = ROUND_CEILING if hedge.side == "buy" else ROUND_FLOOR
+        return units, (hedge.value / hedge.filled).quantize(point_of(terms, hedge.symbol), rounding)
+
+    def _finish(self, hedge: h.Hedge, given: Decimal, trouble: str) -> None:
+        if trouble:
+            self._post.alert("a client's deal cannot follow its hedge", ticket=hedge.ticket, why=trouble)
+        action = h.FinishRemedy(hedge.number, hedge.filled, hedge.value, given, trouble)
+        if not self._post.submit(shard_of_hedge(hedge.number), action, lambda _: self._working.discard(hedge.number)):
+            self._rest(hedge)
+
+    def _rest(self, hedge: h.Hedge) -> None:
+        self._working.discard(hedge.number)
+        self._resting[hedge.number] = self._post.now

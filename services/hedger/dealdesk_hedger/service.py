@@ -1,0 +1,123 @@
+"""The hedger process: the core, and a FIX order session for each provider that has one."""
+
+import time
+from contextlib import ExitStack
+from functools import partial
+
+from dealdesk_common.fix.text import readable
+from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.providers.dialect import Dialect
+from dealdesk_common.providers.link import ProviderLink
+from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.metrics import report_lag
+from dealdesk_common.runtime.node import Node
+from dealdesk_hedger import metrics
+from dealdesk_hedger.core import Hedger
+from dealdesk_hedger.translation import Translator, UnreadableReportError
+from dealdesk_proto.provider_orders import NewOrder, ToProvider
+from dealdesk_proto.wire import Message
+
+PAUSE_SECONDS = 0.02  # between turns while no client's order can be waiting, so that records come in larger batches
+
+
+class Shell:
+    is_busy = False
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        sessions = {name: each.orders for name, each in node.settings.providers.items() if each.orders}
+        self.hedger = hedger = Hedger(node.topology, sessions)
+        hedger.post.alert = _alert
+        hedger.orders.on_answer = lambda provider, time: metrics.RESPONSE.labels(provider).observe(time / SECOND)
+        self._translators = {n: Translator(s, Dialect(node.settings.providers[n], {})) for n, s in sessions.items()}
+        self.links = {name: self._link(name) for name in sessions}
+        self._terms_seq = 0
+        self._has_started = False
+        self._beat = Beat(250 * MILLISECOND)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.hedger.is_ready
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        self.hedger.receive(now, sender, message)
+
+    def drain(self, now: int) -> list[Send]:
+        self.hedger.is_stopping = self._node.stopping.is_set()
+        self._follow_terms()
+        sends = self.hedger.drain(now)
+        for provider, message in self.hedger.take_outgoing():
+            self._send(now, provider, message)
+        if self._beat(now):
+            metrics.update(self.hedger)
+        return sends
+
+    def _link(self, name: str) -> ProviderLink:
+        soon = self._node.bus.call_soon
+        return ProviderLink(
+            self._node.settings,
+            name,
+            "orders",
+            lambda text: soon(partial(self._heard, name, text)),
+            lambda is_logged_on: soon(partial(self._session_changed, name, is_logged_on)),
+        )
+
+    def _follow_terms(self) -> None:
+        facts = self.hedger.post.replicas[0].state.facts
+        if facts.terms_seq != self._terms_seq:
+            self._terms_seq = facts.terms_seq
+            for name, translator in self._translators.items():
+                translator.dialect = Dialect(self._node.settings.providers[name], facts.terms.instruments)
+        # No report can be read or booked before the log has been.
+        if not self._has_started and self._terms_seq and self.hedger.is_ready:
+            self._has_started = True
+            for link in self.links.values():
+                link.start()
+
+    def _send(self, now: int, provider: str, message: ToProvider) -> None:
+        translator = self._translators[provider]
+        is_dealt = getattr(message, "symbol", None) in (None, *translator.dialect.names)
+        has_left = is_dealt and self.links[provider].send(*translator.write(now, message))
+        if isinstance(message, NewOrder):
+            log.debug("order", provider=provider, order=message.id, has_left=has_left)
+            if has_left:
+                metrics.ORDERS.labels(provider).inc()
+            else:
+                self.hedger.did_not_leave(now, provider, message)
+
+    def _heard(self, provider: str, text: str) -> None:
+        try:
+            report = self._translators[provider].read(text)
+        except UnreadableReportError as error:
+            _alert("a report that cannot be read", provider=provider, why=str(error), text=readable(text[:1_000]))
+            return
+        if report:
+            self.hedger.hear(clock.now(), provider, report)
+
+    def _session_changed(self, provider: str, is_logged_on: bool) -> None:
+        (self.hedger.logged_on if is_logged_on else self.hedger.logged_out)(clock.now(), provider)
+
+
+def _alert(what: str, **facts: object) -> None:
+    metrics.ALERTS.labels(what).inc()
+    log.warning(what, **facts)
+
+
+def run(node: Node) -> None:
+    shell, topology = Shell(node), node.topology
+    node.bus.subscribe(QUOTE_GATEWAY, depth=True)
+    node.bus.subscribe(*topology.all_logs())
+    node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
+    for shard, replica in enumerate(shell.hedger.post.replicas):
+        report_lag(shard, lambda replica=replica: replica.lag)
+    with ExitStack() as stack:
+        for link in shell.links.values():
+            stack.callback(link.stop)
+        while not node.stopping.is_set():
+            node.turn(shell)
+            if shell.hedger.can_dawdle:
+                time.sleep(PAUSE_SECONDS)
+        node.run(shell, is_drained=lambda: shell.hedger.is_drained)

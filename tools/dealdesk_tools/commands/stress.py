@@ -1,0 +1,34 @@
+"""dealdesk stress"""
+
+import json
+
+import click
+
+from dealdesk_common.settings.desk import Settings
+from dealdesk_tools.options import json_option, with_settings
+
+
+@click.command()
+@click.argument("moves", nargs=-1, required=True, metavar="MOVE...")
+@click.option("--currency", metavar="CODE", help="Of the broker's figures. [default: the desk's first]")
+@json_option
+@with_settings
+def command(settings: Settings, moves: tuple[str, ...], currency: str | None, as_json: bool) -> None:
+    """Show who a sudden move would stop out, and what the broker would lose.
+
+    A move is EURUSD=-5%, a new price as in EURUSD=1.05, or CHF=+20% for every pair with that currency. Nothing is
+    changed, and the desk need not be running.
+    """
+    from dealdesk_common.reports.stress import stress
+    from dealdesk_proto.readable import readable
+    from dealdesk_tools.risk import tables
+    from dealdesk_tools.risk.books import read_books
+
+    books, has_live_prices = read_books(settings)
+    report = stress(books, moves, currency and currency.upper())
+    if as_json:
+        click.echo(json.dumps(readable(report) | {"live_prices": has_live_prices}, indent=2))
+        return
+    if not has_live_prices:
+        tables.say("No live prices: these are the last that the log has.\n")
+    tables.show_stress(report)

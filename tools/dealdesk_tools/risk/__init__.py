@@ -1,0 +1,1 @@
+"""What `dealdesk hedges` and `dealdesk stress` read and print."""
