@@ -55,15 +55,15 @@ def stop_on_signals() -> threading.Event:
     return stopping
 
 
-def lock_desk(settings: Settings) -> IO[str]:
+def lock_folder(folder: Path) -> IO[str]:
     """Held until it is closed."""
-    settings.data.mkdir(parents=True, exist_ok=True)
-    lock = (settings.data / "desk.lock").open("w")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = (folder / "desk.lock").open("w")
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         lock.close()
-        raise DeskError(f"a desk is already running in {settings.data}") from None
+        raise DeskError(f"a desk is already running in {folder}") from None
     return lock
 
 
@@ -81,7 +81,7 @@ class Supervisor:
 
     def __enter__(self) -> Self:
         keys_folder(self.settings)
-        self._lock = lock_desk(self.settings)
+        self._lock = lock_folder(self.settings.data)
         (self.settings.data / "logs").mkdir(exist_ok=True)
         try:
             self._claim_the_machine()

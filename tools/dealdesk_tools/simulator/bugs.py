@@ -1,0 +1,118 @@
+"""Bugs to plant in the production code for one run, to show that the checks can fail. Each is a plausible slip."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+from unittest.mock import patch
+
+from msgspec.structs import replace
+
+from dealdesk_audit_log.core import AuditLog
+from dealdesk_audit_log.sql_store import SqlLogStore
+from dealdesk_common.errors import StoreError
+from dealdesk_common.links.outbox import Outbox
+from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.state import snapshot
+from dealdesk_common.state.book import Book
+from dealdesk_common.state.desk import Desk
+from dealdesk_common.state.hedges import Hedges
+from dealdesk_execution.recent import RecentRequests
+from dealdesk_execution.sweeps import Sweeper
+from dealdesk_proto.events import Posted
+from dealdesk_proto.log import Append
+from dealdesk_proto.prices import Quotes
+from dealdesk_risk_margin.screen import Screen
+from dealdesk_tools.simulator import checks
+
+
+class Bug(NamedTuple):
+    """`instead` stands in for the function, and is given the real one first."""
+
+    words: str
+    breaks: str
+    owner: Any
+    function: str
+    instead: Callable[..., Any]
+
+    def plant(self) -> AbstractContextManager[Any]:
+        real = getattr(self.owner, self.function)
+        return patch.object(self.owner, self.function, lambda *given: self.instead(real, *given))
+
+
+def _unfenced(real: Any, log: AuditLog, sender: str, append: Append) -> None:
+    real(log, sender, replace(append, epoch=log._store.head().epoch))
+
+
+def _publishes_regardless(real: Any, log: AuditLog, sender: str, append: Append) -> None:
+    try:
+        real(log, sender, append)
+    except StoreError:
+        if log.head and append.entries:
+            head = log.head._replace(seq=append.entries[-1].seq)
+            log._publish(head, [entry.body for entry in append.entries], writer_alive=True)
+        raise
+
+
+def _never_resends(real: Any, outbox: Outbox, now: int) -> Any:
+    outbox._overdue.clear()
+    return real(outbox, now)
+
+
+def _one_sided(real: Any, desk: Desk, number: int, event: Any) -> None:
+    if not (isinstance(event, Posted) and event.kind == "commission"):
+        real(desk, number, event)
+
+
+def _second_turn(real: Any, sweeper: Sweeper, account: Any) -> None:
+    last_seq, account.last_seq = account.last_seq, 0
+    real(sweeper, account)
+    account.last_seq = account.last_seq or last_seq
+
+
+def _loses_a_field(real: Any, book: Book, part: bytes) -> None:
+    real(book, part)
+    for account in book.accounts.values():
+        account.lots_traded *= 0
+
+
+def _scribbles(real: Any, screen: Screen, record: Any) -> None:
+    real(screen, record)
+    if account := screen.book.accounts.get(record.account):
+        account.last_active = record.time
+
+
+def _jumps_holes(real: Any, reader: QuoteReader, now: int, message: Any) -> Any:
+    if isinstance(message, Quotes) and reader.is_caught_up:
+        reader.seq = max(reader.seq, message.head - len(message.quotes))
+    return real(reader, now, message)
+
+
+def _never_takes_back(real: Any, hedges: Hedges, hedge: Any, sign: int) -> None:
+    if sign > 0 or not any(order.is_open for order in hedge.orders):
+        real(hedges, hedge, sign)
+
+
+BUGS = {
+    "no-fence": Bug("the log takes a superseded writer's records", checks.REBUILT, AuditLog, "_append", _unfenced),
+    "early-publish": Bug(
+        "the log publishes what the disk refused", checks.HEARD_IS_LOGGED, AuditLog, "_append", _publishes_regardless
+    ),
+    "short-memory": Bug(
+        "execution forgets what it has just answered", checks.ONE_OUTCOME, RecentRequests, "add", lambda *_: None
+    ),
+    "no-lookup": Bug("the log never finds an earlier answer", checks.ONE_OUTCOME, SqlLogStore, "lookup", lambda *_: {}),
+    "no-resend": Bug("a request is sent only once", checks.ONE_OUTCOME, Outbox, "drain", _never_resends),
+    "one-sided": Bug("commission has no counter-account", checks.LEDGER, Desk, "apply_event", _one_sided),
+    "swap-twice": Bug("a rollover forgets who has had their turn", checks.SWAPS, Sweeper, "take_turn", _second_turn),
+    "thin-snapshot": Bug("a snapshot loses one field", checks.REBUILT, snapshot, "add_accounts", _loses_a_field),
+    "risk-scribbles": Bug("risk changes its own replica", checks.RISK_AGREES, Screen, "on_record", _scribbles),
+    "wide-bands": Bug(
+        "risk thinks that accounts are safer than they are",
+        checks.STOP_OUTS,
+        Screen,
+        "_set_band",
+        lambda real, *given: real(*given[:-1], given[-1] * 20),
+    ),
+    "skipped-quote": Bug("a lost quote is not asked for", checks.TRIGGERS, QuoteReader, "receive", _jumps_holes),
+    "fill-twice": Bug("a provider's part fill is counted twice", checks.HEDGES, Hedges, "_count", _never_takes_back),
+}

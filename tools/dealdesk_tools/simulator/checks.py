@@ -1,0 +1,168 @@
+"""What must hold once the faults have stopped. A finding names the promise that it breaks."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dealdesk_audit_log.snapshots import load_book
+from dealdesk_audit_log.verify import imbalances, verify_store
+from dealdesk_common.links.nodes import HEDGER, SCHEDULER
+from dealdesk_common.rules import standing
+from dealdesk_common.rules.calendar import next_appointment
+from dealdesk_common.rules.cover import covers
+from dealdesk_common.rules.holdings import summed
+from dealdesk_common.state.book import Book
+from dealdesk_common.state.snapshot import state_hash
+from dealdesk_execution.core import Execution
+from dealdesk_proto import log as m
+from dealdesk_proto.prices import Quotes, QuotesRead
+from dealdesk_proto.queue import Repeated
+from dealdesk_proto.values import ZERO, Quote
+from dealdesk_proto.wire import Message, decode_record
+from dealdesk_tools.simulator import history
+from dealdesk_tools.simulator.desk import SimulatedDesk
+
+ONE_OUTCOME = "every request gets exactly one outcome"
+HEARD_IS_LOGGED = "every fill that a client heard of is in the log"
+LEDGER = "the ledger sums to zero"
+SWAPS = "each swap is booked once"
+REBUILT = "state rebuilt from the log equals live state"
+RISK_AGREES = "risk's replica agrees"
+STOP_OUTS = "no passed stop-out level is left standing"
+TRIGGERS = "no triggered order is left standing"
+HEDGES = "hedges reconcile"
+NO_CRASH = "no core crashes"
+PROMISES = (ONE_OUTCOME, HEARD_IS_LOGGED, LEDGER, SWAPS, REBUILT, RISK_AGREES, STOP_OUTS, TRIGGERS, HEDGES, NO_CRASH)
+
+
+class Finding(NamedTuple):
+    promise: str
+    detail: str
+
+
+class Checker:
+    def __init__(self, desk: SimulatedDesk) -> None:
+        self._desk = desk
+        self._world = desk.world
+        self._topology = desk.plan.topology
+        self._told: list[dict[bytes, None]] = [{} for _ in desk.disks]  # every record that anyone was sent
+        self._quotes: dict[int, Quote] = {}
+        desk.world.tap = self._overhear
+
+    def _overhear(self, message: Message) -> None:
+        if isinstance(message, (m.Committed, m.Records, Repeated)):
+            self._told[message.shard].update(dict.fromkeys(message.records))
+        elif isinstance(message, (Quotes, QuotesRead)):
+            self._quotes.update((quote.seq, quote) for quote in message.quotes)
+
+    def unfinished(self) -> Iterator[Finding]:
+        """What a healthy desk mends by itself, given time."""
+        if waiting := len(self._desk.traders.outbox):
+            yield Finding(ONE_OUTCOME, f"{waiting} requests are still unanswered")
+        books = []
+        for shard, disk in enumerate(self._desk.disks):
+            writers = [execution for execution in self._executions(shard) if execution.writer]
+            if len(writers) != 1:
+                yield Finding(ONE_OUTCOME, f"shard {shard} has {len(writers)} writers")
+                return
+            books.append(writers[0].book)
+            yield from self._behind(shard, disk.sound.head().seq)
+            yield from self._left_standing(writers[0].book)
+        yield from (Finding(HEDGES, detail) for detail in self._unreconciled(books))
+
+    def broken(self) -> Iterator[Finding]:
+        """What no time can mend."""
+        bodies = [list(disk.sound.bodies()) for disk in self._desk.disks]
+        logs = [[decode_record(body) for body in each] for each in bodies]
+        quotes = [quote for _, quote in sorted(self._quotes.items())]
+        for shard, log in enumerate(logs):
+            stored = set(bodies[shard])
+            for record in (decode_record(body) for body in self._told[shard] if body not in stored):
+                yield Finding(HEARD_IS_LOGGED, f"a record {record.seq} was sent out that shard {shard} does not hold")
+            yield from (Finding(ONE_OUTCOME, detail) for detail in history.outcomes_not_once(log))
+            yield from (Finding(SWAPS, detail) for detail in history.swaps_not_once(log, self._world.now))
+            if differences := list(self._differing_states(shard)):
+                yield from differences
+            else:
+                yield from (Finding(TRIGGERS, detail) for detail in history.quotes_passed_over(shard, log, quotes))
+        yield from (Finding(LEDGER, detail) for detail in history.transfers_not_once(logs))
+        first_answers: dict[tuple[int, str, str], int] = {}
+        for shard, request, record in self._desk.traders.heard:
+            first = first_answers.setdefault((shard, request.id, repr(request.action)), record.seq)
+            if first != record.seq:
+                yield Finding(ONE_OUTCOME, f"{request.id} was answered by record {first}, and then by {record.seq}")
+
+    def _executions(self, shard: int) -> list[Execution]:
+        names = self._topology.executions(shard)
+        return [process.core for process in self._world.running() if process.name in names]
+
+    def _behind(self, shard: int, head: int) -> Iterator[Finding]:
+        core = self._desk.core
+        followers = [
+            *((REBUILT, execution.name, execution.book) for execution in self._executions(shard)),
+            (RISK_AGREES, "risk", core(self._topology.risk(shard)).replica.state),
+            (REBUILT, SCHEDULER, core(SCHEDULER).replicas[shard].state),
+            (HEDGES, HEDGER, core(HEDGER).post.replicas[shard].state),
+        ]
+        for promise, name, state in followers:
+            if state.facts.seq != head:
+                yield Finding(promise, f"{name} is at record {state.facts.seq} of shard {shard}'s {head}")
+        if queued := len(core(self._topology.router(shard))):
+            yield Finding(ONE_OUTCOME, f"{queued} requests are still in shard {shard}'s queue")
+
+    def _left_standing(self, book: Book) -> Iterator[Finding]:
+        facts, now = book.facts, self._world.now
+        for symbol, price in self._desk.walk.prices.items():
+            quotes = [ticker.quote for ticker in book.market.tickers.get(symbol, ()) if ticker.live]
+            if not any(quote and quote.bid <= price <= quote.ask for quote in quotes):
+                yield Finding(TRIGGERS, f"shard {book.shard} does not have the market's price of {symbol}")
+        if not facts.terms_seq or facts.sweep or next_appointment(book)[0] <= now + 100_000:
+            yield Finding(SWAPS, f"shard {book.shard}'s calendar is not done")
+            return
+        if facts.transfers:
+            yield Finding(LEDGER, f"transfers {list(facts.transfers)} are still on their way")
+        if min(facts.expiries, default=now + 1) <= now:
+            yield Finding(TRIGGERS, f"shard {book.shard} holds an order that has expired")
+        for number, item in history.triggered(book):
+            yield Finding(TRIGGERS, f"the price has reached ticket {item.ticket} of account {number}")
+        for account in book.accounts.values():
+            tariff, has_positions = book.tariff(account), bool(account.positions)
+            equity, margin, _ = standing.figures(tariff, account, summed(account.positions.values()))
+            is_called, is_out = (
+                has_positions and standing.is_passed(tariff.terms, level, equity, margin)
+                for level in (tariff.terms.margin_call_level, tariff.terms.stop_out_level)
+            )
+            if is_out or is_called != account.margin_call:
+                what = "is past stop-out" if is_out else "has the wrong margin call"
+                yield Finding(STOP_OUTS, f"account {account.number} {what}: equity {equity}, margin {margin}")
+
+    def _unreconciled(self, books: list[Book]) -> Iterator[str]:
+        for book in books:
+            if book.facts.routings or book.facts.hedges.active:
+                yield f"routings {list(book.facts.routings)} and hedges {list(book.facts.hedges.active)} are not over"
+        for name, provider in self._desk.providers.items():
+            if not provider.book.is_idle:
+                yield f"{name} has more to say"
+            for symbol in self._desk.walk.prices:
+                ours = sum((book.facts.hedges.holdings.get(symbol, {}).get(name, ZERO) for book in books), ZERO)
+                if ours != (theirs := provider.book.positions.get(symbol, ZERO)):
+                    yield f"the log has {ours} {symbol} with {name}, which itself has {theirs}"
+        for symbol, cover in covers(books).items():
+            instrument = self._desk.plan.terms.instruments[symbol]
+            if abs(cover.target - cover.held) >= instrument.min_lots * instrument.contract_size:
+                yield f"{cover.held} {symbol} is held with providers, and {cover.target} should be"
+
+    def _differing_states(self, shard: int) -> Iterator[Finding]:
+        store = self._desk.disks[shard].sound
+        verdict, restarted = verify_store(store), load_book(store)
+        for currency, total in imbalances(restarted).items():
+            yield Finding(LEDGER, f"{currency} sums to {total} in shard {shard}")
+        if not verdict.is_sound:
+            yield Finding(REBUILT, f"shard {shard}: {verdict.fault}")
+            return
+        for promise, name, book in (
+            *((REBUILT, execution.name, execution.book) for execution in self._executions(shard)),
+            (REBUILT, "the newest snapshot", restarted),
+            (RISK_AGREES, "risk", self._desk.core(self._topology.risk(shard)).replica.state),
+        ):
+            if book.facts.seq == verdict.head and state_hash(book) != verdict.state_hash:
+                yield Finding(promise, f"{name} differs from shard {shard}'s log at record {verdict.head}")

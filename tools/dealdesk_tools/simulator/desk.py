@@ -1,0 +1,122 @@
+"""Wires the production cores into a world, as each service's shell does into the real one."""
+
+from functools import partial
+from typing import Any
+
+from dealdesk_audit_log.core import AuditLog
+from dealdesk_common.links.nodes import HEDGER, QUOTE_GATEWAY, SCHEDULER
+from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.settings.providers import OrderSession, PriceSession, QuoteSettings
+from dealdesk_execution.core import Execution
+from dealdesk_execution.writer import Watcher
+from dealdesk_hedger.core import Hedger
+from dealdesk_order_router.core import Router
+from dealdesk_proto.requests import Request
+from dealdesk_quote_gateway.core import QuoteGateway
+from dealdesk_risk_margin.core import Risk
+from dealdesk_swap_scheduler.core import Scheduler
+from dealdesk_tools.simulator.disk import Disk
+from dealdesk_tools.simulator.markets import Provider, Walk
+from dealdesk_tools.simulator.plan import Plan
+from dealdesk_tools.simulator.traders import Traders
+from dealdesk_tools.simulator.world import Process, Service, Session, World
+
+TRADERS = "traders"
+
+
+def _raise(_: Request, error: Exception) -> None:
+    raise error
+
+
+class SimulatedDesk:
+    def __init__(self, world: World, plan: Plan) -> None:
+        self.world = world
+        self.plan = plan
+        self.is_trading = True
+        self.walk = Walk(world.random, plan)
+        self.disks = [Disk(world, shard) for shard in range(plan.topology.shards)]
+        self.providers = {name: Provider(name, world.random, plan, self.walk) for name in plan.providers}
+        self.traders = Traders(world.random, plan, self.walk.prices)
+        self._order_sessions = {name: self._order_session(name) for name in plan.providers}
+        self._price_sessions = {name: self._price_session(name) for name in plan.providers}
+        self.sessions = [*self._order_sessions.values(), *self._price_sessions.values()]
+        for shard in range(plan.topology.shards):
+            self._add_shard(shard)
+        self._add_desk_services()
+        self.mortal = list(world.services)
+        world.services[TRADERS] = Service(lambda _: self.traders, plan.topology.all_logs())
+        for name in world.services:
+            world.start(name)
+        world.every(0, 250 * MILLISECOND, self._tick)
+        world.every(0, int(2 * SECOND / plan.requests_a_second), self._trade)
+
+    def core(self, name: str) -> Any:
+        return self.world.current[name].core
+
+    def _add_shard(self, shard: int) -> None:
+        topology, services = self.plan.topology, self.world.services
+        logs = topology.logs(shard)
+        for name in logs:
+            services[name] = Service(lambda _: AuditLog(shard, self.disks[shard]))
+        for name in topology.executions(shard):
+            services[name] = Service(partial(self._execution, name), (QUOTE_GATEWAY, *logs))
+        services[topology.router(shard)] = Service(lambda _: Router(shard, topology))
+        services[topology.risk(shard)] = Service(lambda _: Risk(shard, topology), (QUOTE_GATEWAY, *logs))
+
+    def _add_desk_services(self) -> None:
+        topology, services = self.plan.topology, self.world.services
+        logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, OrderSession())
+        pricing = dict.fromkeys(self.providers, PriceSession())
+        services[SCHEDULER] = Service(self._scheduler, logs)
+        services[QUOTE_GATEWAY] = Service(
+            lambda now: QuoteGateway(now, topology, pricing, QuoteSettings()), topology.logs(0)
+        )
+        services[HEDGER] = Service(lambda _: Hedger(topology, dealing), logs, True, self._after_hedger)
+        for name, provider in self.providers.items():
+            services[name] = Service(partial(lambda kept, _: kept, provider), after_turn=self._after_provider)
+
+    def _execution(self, name: str, _: int) -> Execution:
+        watcher = Watcher()
+        watcher.on_crash = _raise
+        return Execution(name, self.plan.topology, watcher)
+
+    def _scheduler(self, _: int) -> Scheduler:
+        scheduler = Scheduler(self.plan.topology)
+        scheduler.file = self.plan.terms
+        return scheduler
+
+    def _order_session(self, name: str) -> Session:
+        def changed(hedger: Hedger, now: int, is_logged_on: bool) -> None:
+            (hedger.logged_on if is_logged_on else hedger.logged_out)(now, name)
+
+        return Session(self.world, (HEDGER, name), changed)
+
+    def _price_session(self, name: str) -> Session:
+        def changed(gateway: QuoteGateway, now: int, is_logged_on: bool) -> None:
+            (gateway.connected if is_logged_on else gateway.disconnected)(now, name)
+
+        return Session(self.world, (QUOTE_GATEWAY, name), changed)
+
+    def _after_hedger(self, process: Process[Hedger], _: int) -> None:
+        for name, message in process.core.take_outgoing():
+            self._order_sessions[name].send(process, partial(Provider.take, message=message))
+
+    def _after_provider(self, process: Process[Provider], now: int) -> None:
+        book, session = process.core.book, self._order_sessions[process.name]
+        for report in book.drain(now):
+            session.send(process, partial(Hedger.hear, provider=process.name, report=report))
+        if book.wants_to_disconnect:
+            book.wants_to_disconnect = False
+            session.drop()
+
+    def _tick(self) -> None:
+        symbol = self.walk.step()
+        for name, provider in self.providers.items():
+            process = self.world.current[name]
+            if not process.is_frozen:
+                update = provider.quote(self.world.now, symbol, is_sound=self.walk.is_still)
+                self._price_sessions[name].send(process, partial(QuoteGateway.update, provider=name, update=update))
+
+    def _trade(self) -> None:
+        if self.is_trading:
+            self.world.hand(self.world.current[TRADERS], self.traders.act)

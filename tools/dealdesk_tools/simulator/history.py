@@ -1,0 +1,135 @@
+"""Checks of a whole log, made with none of the indexes and short cuts that the services rely on.
+
+Each gives what it finds wrong, in words. The tests of real processes use them too.
+"""
+
+import datetime as dt
+from bisect import bisect_right
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+
+from dealdesk_common.rules import levels
+from dealdesk_common.rules.market import zone_named
+from dealdesk_common.rules.times import ONE_DAY, date_of, instant
+from dealdesk_common.state.book import Book
+from dealdesk_common.state.changes import POSITION_CHANGE
+from dealdesk_proto import events as e
+from dealdesk_proto.entries import tickets_of
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.terms import Terms
+from dealdesk_proto.values import Order, Position, Quote
+
+Log = Sequence[e.Record]
+
+
+def outcomes_not_once(log: Log) -> Iterator[str]:
+    finals: dict[str, list[int]] = defaultdict(list)
+    begun: dict[str, list[int]] = defaultdict(list)
+    for record in log:
+        if record.outcome is Reason.INTERNAL_ERROR:
+            yield f"the request of record {record.seq} crashed the engine"
+        if record.request and record.outcome is not Reason.DUPLICATE_ID:
+            (begun if record.outcome is Reason.IN_PROCESS else finals)[record.request.id].append(record.seq)
+    for request_id, seqs in (*finals.items(), *begun.items()):
+        if len(seqs) > 1:
+            yield f"{request_id} was carried out in each of records {seqs}"
+    yield from (
+        f"{request_id} went to the providers and never ended" for request_id in begun if request_id not in finals
+    )
+
+
+def transfers_not_once(logs: Iterable[Log]) -> Iterator[str]:
+    """Money that leaves an account reaches its target or comes back, once."""
+    sent = {}
+    landed: dict[int, list[tuple[int, Decimal]]] = defaultdict(list)
+    for record in (record for log in logs for record in log):
+        for event in record.events:
+            if isinstance(event, e.TransferSent):
+                sent[event.remittance.number] = event.remittance
+            elif isinstance(event, e.Posted) and event.kind == "transfer" and event.amount > 0:
+                landed[event.number].append((record.account, event.amount))
+    for number in sorted(sent.keys() | landed.keys()):
+        it = sent.get(number)
+        if it is None or landed[number] not in ([(it.target, it.amount)], [(it.source, it.sent)]):
+            yield f"transfer {number} landed as {landed[number]}"
+
+
+def swaps_not_once(log: Log, now: int) -> Iterator[str]:
+    """For a log whose zone, rollover times and accounts' types never change."""
+    terms = Terms()
+    types: dict[int, str] = {}
+    opened: dict[int, tuple[int, int]] = {}  # by ticket: the account, and when
+    due: Counter[tuple[int, str]] = Counter()
+    booked: Counter[tuple[int, str]] = Counter()
+
+    def close(ticket: int, end: int) -> None:
+        account, start = opened.pop(ticket)
+        due.update((ticket, day.isoformat()) for day in _rollovers(terms, types[account], start, end))
+
+    for record in log:
+        for event in record.events:
+            if isinstance(event, e.TermsChanged):
+                terms = event.terms
+            elif isinstance(event, e.AccountOpened):
+                types[record.account] = event.type
+            elif isinstance(event, e.SwapCharged):
+                booked[event.ticket, event.day] += 1
+            elif type(event) in POSITION_CHANGE:
+                before, after = POSITION_CHANGE[type(event)](event)
+                if before:
+                    close(before.ticket, record.time)
+                if after:
+                    opened[after.ticket] = (record.account, record.time)
+    for ticket in list(opened):
+        close(ticket, now)
+    for ticket, day in sorted((due - booked) + (booked - due)):
+        yield f"position {ticket} has {booked[ticket, day]} swaps for {day}, not {due[ticket, day]}"
+
+
+def _rollovers(terms: Terms, type_name: str, start: int, end: int) -> Iterator[dt.date]:
+    zone = zone_named(terms.timezone)
+    day = date_of(start, zone)
+    while (time := instant(day, zone, terms.types[type_name].rollover_time)) <= end:
+        if time > start and day.weekday() < 5:
+            yield day
+        day += ONE_DAY
+
+
+def triggered(book: Book, symbol: str | None = None) -> Iterator[tuple[int, Order | Position]]:
+    """Each account's orders, and positions, that the last quote reaches and that are not with the providers."""
+    for account in book.accounts.values():
+        tariff = book.tariff(account)
+        items: list[Order | Position] = [*account.orders.values(), *account.positions.values()]
+        for item in items:
+            listing = tariff.listings[item.symbol]
+            if symbol not in (None, item.symbol) or item.ticket in account.routings or listing.instrument.halted:
+                continue
+            if isinstance(item, Order):
+                is_reached = levels.distance_now(listing, item.kind, item.price) <= 0
+            else:
+                is_reached = levels.exit_of(tariff.terms, listing, item) is not None
+            if is_reached and listing.ticker.live:
+                yield account.number, item
+
+
+def quotes_passed_over(shard: int, log: Log, quotes: Sequence[Quote]) -> Iterator[str]:
+    """Every published quote triggers what it reaches, unless the log says that execution never got it."""
+    holes = [event for record in log for event in record.events if isinstance(event, e.QuotesMissed)]
+    first = next((record.quote_seq for record in log if record.quote_seq), 0)
+    seen = [q for q in quotes if q.seq >= first and not any(hole.after < q.seq < hole.before for hole in holes)]
+    book, taken = Book(shard), 0
+    owed: dict[int, int] = {}  # the quote that reached each ticket
+    for record in log:
+        upto = bisect_right(seen, record.quote_seq, key=lambda quote: quote.seq)
+        for quote in seen[taken:upto]:
+            book.market.take(quote)
+            for _, item in triggered(book, quote.symbol):
+                owed.setdefault(item.ticket, quote.seq)
+        taken = max(taken, upto)
+        for ticket in [ticket for ticket, seq in owed.items() if seq < record.quote_seq]:
+            yield f"quote {owed.pop(ticket)} reached ticket {ticket}, which still stood at record {record.seq}"
+        book.apply(record)
+        for event in record.events:
+            for ticket in tickets_of(event):
+                owed.pop(ticket, None)

@@ -1,0 +1,86 @@
+"""What a seed decides before the run: the desk's shape and terms, the date, and how rough it gets."""
+
+import datetime as dt
+from decimal import Decimal
+from functools import cache
+from random import Random
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from dealdesk_common.links.nodes import ACCOUNTS_PER_SHARD, Topology
+from dealdesk_common.rules.market import zone_named
+from dealdesk_common.rules.times import SECOND, instant
+from dealdesk_common.settings.terms_file import bundled_types, terms_from
+from dealdesk_proto.office import NewAccount
+from dealdesk_proto.terms import HedgeRule, Hedging, Terms
+from dealdesk_tools.simulator.world import Weather
+
+SHARE = "ACME"  # pays dividends and splits; never hedged, as no simulated provider would split along
+FIRST_PRICES = {"EURUSD": 1.1, "USDJPY": 150.0, SHARE: 80.0}
+
+_INSTRUMENTS = {
+    "EURUSD": {"base": "EUR", "quote": "USD", "digits": 5, "swap_long": "-6.5", "swap_short": "1.25"},
+    "USDJPY": {"base": "USD", "quote": "JPY", "digits": 3, "swap_long": "4.1", "commission_per_lot": "3.5"},
+    SHARE: {"quote": "USD", "digits": 2, "contract_size": 1000, "swap_mode": "percent", "swap_long": "-3"},
+}
+_ZONES = ("UTC", "Europe/Athens", "America/New_York")
+_FIRST_DAYS = (dt.date(2026, 3, 4), dt.date(2026, 3, 25), dt.date(2026, 10, 21))  # each before a clock change
+
+
+class Plan(NamedTuple):
+    topology: Topology
+    terms: Terms
+    start: int
+    accounts: tuple[NewAccount, ...]
+    providers: tuple[str, ...]
+    weather: Weather
+    faults_a_second: float
+    requests_a_second: float
+    volatility: float  # of one tick
+
+
+@cache
+def _all_terms() -> Terms:
+    types = {name: {"extends": name} for name in bundled_types()}
+    return terms_from({"currencies": ["USD", "EUR"], "instruments": _INSTRUMENTS, "types": types})
+
+
+def make_plan(random: Random, seconds: int) -> Plan:
+    """The run ends about midnight, so the rollovers and the day's end fall among the faults."""
+    topology = Topology(random.choice((1, 1, 2)), standby=random.random() < 0.4)
+    zone = random.choice(_ZONES)
+    midnight = instant(random.choice(_FIRST_DAYS) + dt.timedelta(random.randrange(9)), zone_named(zone))
+    types = {}
+    for name in random.sample(sorted(_all_terms().types), 2):
+        rollover = dt.time(23, 59, 59 - random.randrange(min(50, max(1, seconds // 3))))
+        types[name] = replace(_all_terms().types[name], rollover_time=rollover, markup=random.choice((0, 3)))
+    accounts = tuple(
+        NewAccount(
+            shard * ACCOUNTS_PER_SHARD + number,
+            random.choice(sorted(types)),
+            random.choice(("USD", "USD", "EUR")),
+            random.choice((100, 500)),
+            deposit=Decimal(random.choice((600, 1_500, 50_000))),
+        )
+        for shard in range(topology.shards)
+        for number in range(1, 1 + random.randint(2, 4))
+    )
+    passed = tuple(account.number for account in accounts if random.random() < 0.3)
+    rules = (
+        HedgeRule(symbols=(SHARE,)),
+        *([HedgeRule(mode="pass_through", accounts=passed)] if passed else []),
+        HedgeRule(share=random.choice((0, 0, 50))),
+    )
+    hedging = Hedging(rules=rules, limit_lots={"*": Decimal(random.choice((0, 1, 5))), SHARE: Decimal(10**6)})
+    return Plan(
+        topology,
+        replace(_all_terms(), timezone=zone, types=types, hedging=hedging),
+        midnight - seconds * SECOND * 9 // 10,
+        accounts,
+        ("alpha", "beta")[: random.randint(1, 2)],
+        Weather(*(random.choice((0, 0.01, 0.05, 0.1)) for _ in Weather._fields)),
+        random.choice((0.3, 0.7, 1.5)),
+        random.choice((4, 8, 16)),
+        random.choice((0.0002, 0.001, 0.003)),
+    )
