@@ -1,5 +1,7 @@
 """A desk with its back office, and HTTP clients of each role."""
 
+import json
+import secrets
 from contextlib import ExitStack, contextmanager
 from itertools import count
 
@@ -73,6 +75,12 @@ class RunningOffice:
         words = [*map(str, arguments), "--data", str(self.desk.settings.data)]
         return CliRunner(env={"COLUMNS": "200"}).invoke(main, words, catch_exceptions=False, **options)
 
+    def json(self, *arguments):
+        """What a command that must succeed prints with --json."""
+        result = self.run(*arguments, "--json")
+        assert result.exit_code == 0, result.output
+        return json.loads(result.stdout)
+
     def _status(self, http):
         return ok(http.get("/status"))
 
@@ -88,3 +96,18 @@ def running_office(folder, also=(), settings="", terms=TERMS):
     """As `running_desk`. The logins `admin` and `dealer` exist, with PASSWORD."""
     with running_desk(folder, (*also, BACK_OFFICE), settings, terms) as desk, ExitStack() as stack:
         yield RunningOffice(desk, stack)
+
+
+def refused(response, status=409):
+    """The `error` of an answer that must have that status."""
+    assert response.status_code == status, f"{response.status_code} {response.text}"
+    return response.json()["error"]
+
+
+def keyed(key=None):
+    """Headers with an idempotency key."""
+    return {"Idempotency-Key": key or secrets.token_hex(8)}
+
+
+def letters(http, number, kind):
+    return [letter for letter in ok(http.get(f"/accounts/{number}/mail"))["items"] if letter["kind"] == kind]

@@ -12,20 +12,40 @@ from starlette.exceptions import HTTPException
 
 from dealdesk_back_office.api.guard import LOGIN_PATH, Guard, error_response
 from dealdesk_back_office.auth.door import Door
+from dealdesk_back_office.clients import Clients
 from dealdesk_back_office.errors import ApiError
-from dealdesk_back_office.mail.mailbox import Mailbox
+from dealdesk_back_office.housekeeping import Housekeeping
+from dealdesk_back_office.mail.delivery import Delivery
+from dealdesk_back_office.mail.notices import Notices
+from dealdesk_back_office.maintenance import Maintenance
 from dealdesk_back_office.office import Office
-from dealdesk_back_office.routes import dealing_desk, sessions
+from dealdesk_back_office.payments import Payments
+from dealdesk_back_office.routes import (
+    accounts,
+    audit,
+    clients,
+    dealing_desk,
+    logins,
+    mail,
+    money,
+    prices,
+    sessions,
+    stream,
+    terms,
+    trading,
+)
+from dealdesk_back_office.statements.mailing import Mailing
 from dealdesk_common.errors import DeskError, InputError
 from dealdesk_common.rules.rates import NoRateError
 
-_PARTS = (Door, Mailbox)
-_ROUTES = (sessions, dealing_desk)
+# These follow the log or work in the background, so they are made before the start.
+_PARTS = (Door, Clients, Payments, Maintenance, Notices, Mailing, Delivery, Housekeeping, dealing_desk.Reports)
+_ROUTES = (sessions, clients, logins, accounts, money, trading, prices, stream, mail, terms, dealing_desk, audit)
 _SUBPACKAGES = ("disputes", "web")  # each has `install(app, office)`
 
-_DESCRIPTION = """Decimals are text, and times are microseconds since 1970 UTC. A list is `{items, next}`: pass `next` as
-`cursor` for the following page. A failure is `{error, message}`; with status 409, `error` is the desk's reason for
-refusing. Send a session's or an API token as `Authorization: Bearer`."""
+_DESCRIPTION = """Decimals are text, and times are microseconds since 1970 UTC. A list is `{items, next}`: pass
+`next` as `cursor` for the following page. A failure is `{error, message}`; with status 409, `error` is
+the desk's reason for refusing. Send a session's or an API token as `Authorization: Bearer`."""
 
 
 class _Api(FastAPI):

@@ -48,6 +48,7 @@ class Office:
         self.started = asyncio.Event()  # set once the replicas and the notes are loaded
         self.has_work = asyncio.Event()  # wakes the shell
         self.editing = asyncio.Lock()  # held from reading a login or a client until its new value is on disk
+        self.shard_applied = 0  # whose record the listeners are being told of
         self.watchers: dict[int, set[Callable[[Record], None]]] = {}  # told of each record of an account
         self._parts: dict[Any, Any] = {}
         self._jobs: list[Callable[[], Awaitable[None]]] = []
@@ -122,18 +123,27 @@ class Office:
     # Requests and questions.
 
     async def submit(self, request: Request, shard: int | None = None) -> Record:
-        """Gives the record of its outcome, refused or not. The replicas and the notes' listeners have seen it."""
+        """Gives the record of its outcome, refused or not. The replicas and the notes' listeners have seen it.
+
+        After `web.answer_seconds` it raises, though the request stays in the queue.
+        """
+        return await self.in_time(self.outcome(request, shard), request.id)
+
+    def outcome(self, request: Request, shard: int | None = None) -> asyncio.Future[Record]:
+        """As `submit`, for work that waits as long as it takes."""
         shard = shard_of(request.account) if shard is None else shard
         if reason := self.outbox.submit(request, shard):
             raise refusal(reason)
-        outcome = self._outcomes.setdefault((shard, request.id), asyncio.get_running_loop().create_future())
         self.has_work.set()
-        await asyncio.wait([outcome], timeout=self.settings.web.answer_seconds)
-        if not outcome.done():
+        future = self._outcomes.setdefault((shard, request.id), asyncio.get_running_loop().create_future())
+        return asyncio.shield(future)
+
+    async def in_time(self, work: asyncio.Future[T], request_id: str) -> T:
+        await asyncio.wait([work], timeout=self.settings.web.answer_seconds)
+        if not work.done():
             message = "the request is still in the queue; send it again with the same idempotency key for its outcome"
-            raise ApiError(504, "no_answer", message, request=request.id)
-        log.debug("answered", request_id=request.id, outcome=outcome.result().outcome)
-        return outcome.result()
+            raise ApiError(504, "no_answer", message, request=request_id)
+        return work.result()
 
     async def ask(self, nodes: Sequence[str], question: Any, answer: type[T], seconds: float | None = None) -> T:
         """Asks the nodes in turn. The question's `id` is set here, and the answer repeats it."""
@@ -199,7 +209,7 @@ class Office:
             self._noted(record, noted)
         self._early_notes.clear()
         for job in self._jobs:
-            self.spawn(_until_it_returns(job))
+            self.spawn(until_it_returns(job))
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         kind = type(message)
@@ -234,6 +244,7 @@ class Office:
     def _follow_log(self, now: int, message: Message) -> None:
         listeners, watchers, outbox = self._on_event, self.watchers, self.outbox
         for shard, replica in enumerate(self.replicas):
+            self.shard_applied = shard
             for record in replica.receive(now, message):
                 for event in record.events:
                     for listener in listeners.get(type(event), ()):
@@ -247,6 +258,7 @@ class Office:
 
     def _answer(self, shard: int, request: Request, record: Record) -> None:
         if outcome := self._outcomes.pop((shard, request.id), None):
+            log.debug("answered", request_id=request.id, outcome=record.outcome)
             outcome.set_result(record)
 
     def _follow_quotes(self, now: int, message: Message) -> None:
@@ -286,12 +298,12 @@ class Office:
                 log.exception("a note was not understood", topic=noted.topic, seq=record.seq)
 
 
-async def _until_it_returns(job: Callable[[], Awaitable[None]]) -> None:
+async def until_it_returns(job: Callable[[], Awaitable[None]]) -> None:
     while True:
         try:
             return await job()
         except DeskError as error:
-            log.warning("a background job will be tried again", job=job.__qualname__, why=str(error))
+            log.warning("a background job will be tried again", why=str(error))
         except Exception:
-            log.exception("a background job failed", job=job.__qualname__)
+            log.exception("a background job failed")
         await asyncio.sleep(RETRY_SECONDS)

@@ -4,7 +4,7 @@ import datetime as dt
 import getpass
 import ssl
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,10 @@ PAGE_ITEMS = 1_000
 
 class RefusedError(DeskError):
     def __init__(self, status: int, body: dict[str, Any]) -> None:
-        super().__init__(body["message"])
+        offer = body.get("offer")
+        super().__init__(
+            body["message"] + (f": {offer['bid']} / {offer['ask']}, as offer {offer['id']}" if offer else "")
+        )
         self.status = status
         self.body = body
 
@@ -71,20 +74,18 @@ class Api:
         options["params"] = {name: value for name, value in options.get("params", {}).items() if value is not None}
         if key is not None and not (key.isascii() and key.isprintable() and key and " " not in key):
             raise InputError("--key: use ASCII letters, digits and punctuation, with no spaces")
-        try:
+        with self._failures(key):
             response = self.http.request(method, path, headers={"Idempotency-Key": key} if key else None, **options)
-        except UnicodeError as error:
-            raise InputError("an argument is not valid UTF-8") from error
-        except httpx.ConnectError as error:
-            raise DeskError(f"cannot reach the back office at {self.url} ({error}); is the desk running?") from error
-        except httpx.HTTPError as error:
-            again = f"; repeat the command with --key {key} to learn the outcome" if key else ""
-            raise DeskError(f"no answer from the back office at {self.url} ({error}){again}") from error
-        if response.is_success:
-            return response
-        with suppress(ValueError, KeyError, TypeError):
-            raise RefusedError(response.status_code, response.json())
-        raise DeskError(f"{self.url} answered {response.status_code} {response.reason_phrase}")
+        self._check(response, key)
+        return response
+
+    def stream(self, path: str, **query: Any) -> Iterator[str]:
+        given = {name: value for name, value in query.items() if value is not None}
+        with self._failures(None), self.http.stream("GET", path, params=given) as response:
+            if not response.is_success:
+                response.read()
+            self._check(response, None)
+            yield from response.iter_text()
 
     def get(self, path: str, **query: Any) -> Any:
         return self._json(self.call("GET", path, params=query))
@@ -114,11 +115,35 @@ class Api:
     def close(self) -> None:
         self.http.close()
 
+    @contextmanager
+    def _failures(self, key: str | None) -> Iterator[None]:
+        try:
+            yield
+        except UnicodeError as error:
+            raise InputError("an argument is not valid UTF-8") from error
+        except httpx.ConnectError as error:
+            raise DeskError(f"cannot reach the back office at {self.url} ({error}); is the desk running?") from error
+        except httpx.HTTPError as error:
+            raise DeskError(f"no answer from the back office at {self.url} ({error}){_to_learn(key)}") from error
+
+    def _check(self, response: httpx.Response, key: str | None) -> None:
+        if response.is_success:
+            return
+        if response.status_code == httpx.codes.GATEWAY_TIMEOUT:
+            raise DeskError(f"the request has no outcome yet, and may still be carried out{_to_learn(key)}")
+        with suppress(ValueError, KeyError, TypeError):
+            raise RefusedError(response.status_code, response.json())
+        raise DeskError(f"{self.url} answered {response.status_code} {response.reason_phrase}")
+
     def _json(self, response: httpx.Response) -> Any:
         try:
             return response.json()
         except ValueError:
             raise DeskError(f"{self.url} is not a Dealdesk back office") from None
+
+
+def _to_learn(key: str | None) -> str:
+    return f"; repeat the command with --key {key} to learn the outcome" if key else ""
 
 
 def _trusting(certificate: Path) -> ssl.SSLContext:

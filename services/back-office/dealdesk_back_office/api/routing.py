@@ -45,7 +45,8 @@ class _ExactRoute(APIRoute):
             result = await endpoint(**arguments)
             return result if isinstance(result, Response) else json_response(result)
 
-        super().__init__(path, answering, **options | {"response_model": None})
+        options["response_model"] = None
+        super().__init__(path, answering, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler = super().get_route_handler()

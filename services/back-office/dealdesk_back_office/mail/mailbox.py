@@ -3,6 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from dealdesk_back_office.clients import Clients
@@ -10,13 +11,13 @@ from dealdesk_back_office.errors import not_found
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.store import Store
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.database import Database
+from dealdesk_common.runtime.database import Database, Row
 
 ROWS_AT_ONCE = 5_000
 
 _SHOWN = ("id", "account", "time", "kind", "subject", "text", "period", "address", "delivery", "read")
 _SELECT = """SELECT id, account, time, kind, subject, body, period, address, delivery, is_read
-    FROM mail JOIN letters ON id = letter WHERE account = ?"""
+    FROM mail JOIN letters ON id = letter WHERE"""
 
 
 class Letter(NamedTuple):
@@ -47,16 +48,21 @@ class Mailbox:
             address = client.email if client and (letter.period or client.id not in written_to) else ""
             written_to.add(client and client.id)
             rows.append((number, address, "waiting" if address else "internal"))
+        # A margin call must not wait behind a month's statements.
+        due = clock.now() if letter.period or len(rows) > 1 else 0
         for start in range(0, len(rows), ROWS_AT_ONCE):
-            some = rows[start : start + ROWS_AT_ONCE]
-            await self._store.run(lambda database, some=some: _file(database, letter, some))  # type: ignore[misc]
+            await self._store.run(partial(_file, letter, rows[start : start + ROWS_AT_ONCE], due))
         self.changes.update(accounts)
         self.has_mail_to_send.set()
 
     async def page(self, account: int, before: int, limit: int) -> list[dict[str, Any]]:
         """Newest first."""
-        rows = await self._store.rows(f"{_SELECT} AND letter < ? ORDER BY letter DESC LIMIT ?", account, before, limit)
-        return [dict(zip(_SHOWN, row, strict=True)) | {"read": bool(row[-1])} for row in rows]
+        sql = f"{_SELECT} account = ? AND letter < ? ORDER BY letter DESC LIMIT ?"
+        return list(map(_shown, await self._store.rows(sql, account, before, limit)))
+
+    async def undelivered(self, start: int, limit: int) -> list[dict[str, Any]]:
+        sql = f"{_SELECT} delivery IN ('waiting', 'refused') ORDER BY letter DESC, account LIMIT ? OFFSET ?"
+        return list(map(_shown, await self._store.rows(sql, limit, start)))
 
     async def unread(self, account: int) -> int:
         return int(
@@ -71,7 +77,11 @@ class Mailbox:
         self.changes[account] += 1
 
 
-def _file(database: Database, letter: Letter, rows: list[tuple[int, str, str]]) -> None:
+def _shown(row: Row) -> dict[str, Any]:
+    return dict(zip(_SHOWN, row, strict=True)) | {"read": bool(row[-1])}
+
+
+def _file(letter: Letter, rows: list[tuple[int, str, str]], due: int, database: Database) -> None:
     values = [value.replace("\0", "") if isinstance(value, str) else value for value in letter]
     with database.transaction():
         known = database.row("SELECT id FROM letters WHERE name = ?", values[:1])
@@ -80,5 +90,5 @@ def _file(database: Database, letter: Letter, rows: list[tuple[int, str, str]]) 
             database.execute("INSERT INTO letters VALUES (?, ?, ?, ?, ?, ?, ?)", [number, *values])
         database.execute_many(
             "INSERT INTO mail VALUES (?, ?, ?, ?, ?, 0) ON CONFLICT DO NOTHING",
-            [(account, number, address, delivery, clock.now()) for account, address, delivery in rows],
+            [(account, number, address, delivery, due) for account, address, delivery in rows],
         )

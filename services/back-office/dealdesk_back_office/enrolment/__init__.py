@@ -1,0 +1,1 @@
+"""Taking on clients: one at a time, or a list from a spreadsheet."""

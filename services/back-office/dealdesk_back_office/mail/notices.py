@@ -1,0 +1,128 @@
+"""Turns what the log says into letters: notices, margin calls, stop-outs, decided payments and maintenance.
+
+A letter is named after its record, and the place reached in the log is saved, so each is posted once, also when the
+back office was down at the time.
+"""
+
+import asyncio
+from collections import deque
+from functools import partial
+
+import msgspec
+
+from dealdesk_back_office.auth.throttle import Throttle
+from dealdesk_back_office.mail.mailbox import Letter, Mailbox
+from dealdesk_back_office.maintenance import MAINTENANCE_TOPIC, Window
+from dealdesk_back_office.office import Office
+from dealdesk_back_office.payments import PAYMENT_TOPIC, Payments
+from dealdesk_back_office.store import Store
+from dealdesk_common.rules.standing import Figures
+from dealdesk_common.rules.times import DAY, MINUTE, moment_of
+from dealdesk_common.runtime import clock
+from dealdesk_proto import events as e
+from dealdesk_proto.log import Search
+
+WAITING_MAX = 100_000  # beyond this they are read from the log again
+SAVE_EVERY_SECONDS = 5
+LOOK_EVERY_SECONDS = 0.2
+OLDEST = 7 * DAY  # with no place saved, older news is not mailed
+# A margin level that flutters about the line enters the state on every other quote.
+MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY = 5, 10 * MINUTE
+
+_NEWS = (e.Notice, e.MarginCall, e.StopOut, e.Noted)
+
+
+class Notices:
+    def __init__(self, office: Office) -> None:
+        self._office = office
+        self._store, self._mailbox, self._payments = office.part(Store), office.part(Mailbox), office.part(Payments)
+        self._waiting: list[deque[e.Record]] = [deque(maxlen=WAITING_MAX) for _ in office.replicas]
+        self._margin_calls = Throttle(MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY)
+        for kind in _NEWS:
+            office.on_event(kind, self._heard)
+        for shard in range(len(office.replicas)):
+            office.background(partial(self._follow, shard))
+
+    def _heard(self, record: e.Record, event: object) -> None:
+        if not isinstance(event, e.Noted) or event.topic in (PAYMENT_TOPIC, MAINTENANCE_TOPIC):
+            waiting = self._waiting[self._office.shard_applied]
+            if not waiting or waiting[-1] is not record:
+                waiting.append(record)
+
+    async def _follow(self, shard: int) -> None:
+        facts, waiting, job = self._office.books[shard].facts, self._waiting[shard], f"notices:{shard}"
+        loop = asyncio.get_running_loop()
+        while True:
+            saved, reached = await self._store.progress(job), facts.seq
+            waiting.clear()
+            query = Search(0, after=int(saved or 0), before=reached + 1, since=None if saved else clock.now() - OLDEST)
+            async for record in self._office.scan(query, shard):
+                await self._post(shard, record)
+            save_at = 0.0
+            while len(waiting) < WAITING_MAX:
+                if waiting:
+                    await self._post(shard, waiting.popleft())
+                elif loop.time() >= save_at and saved != str(facts.seq):
+                    saved, save_at = str(facts.seq), loop.time() + SAVE_EVERY_SECONDS
+                    await self._store.save_progress(job, saved)
+                else:
+                    await asyncio.sleep(LOOK_EVERY_SECONDS)
+
+    async def _post(self, shard: int, record: e.Record) -> None:
+        for place, event in enumerate(record.events):
+            if isinstance(event, _NEWS) and (words := self._words(record, event)):
+                accounts = [record.account]
+                if not record.account:
+                    # Each shard makes its own notices; maintenance is noted once for all.
+                    every = (
+                        self._office.accounts()
+                        if isinstance(event, e.Noted)
+                        else self._office.books[shard].accounts.values()
+                    )
+                    accounts = [a.number for a in every if a.opened <= record.time and a.status != "archived"]
+                await self._mailbox.post(Letter(f"log:{shard}:{record.seq}:{place}", record.time, *words), accounts)
+
+    def _words(self, record: e.Record, event: e.Event) -> tuple[str, str, str] | None:
+        """The kind, the subject and the text."""
+        if isinstance(event, e.Notice):
+            return event.kind, event.subject, event.text
+        if isinstance(event, e.StopOut):
+            closes = [each.deal for each in record.events if isinstance(each, e.Closed)]
+            lines = [f"#{d.ticket}: {d.side} {d.lots:f} {d.symbol} at {d.price:f}" for d in closes]
+            text = f"{self._standing(record, event)} That is past the stop-out level, so positions are being closed."
+            return "stop_out", f"Stop-out on account {record.account}", "\n".join([text, *lines])
+        if isinstance(event, e.MarginCall) and event.on:
+            if self._margin_calls.seconds_to_wait(record.account, record.time):
+                return None
+            self._margin_calls.count(record.account, record.time)
+            text = f"{self._standing(record, event)} Add money or close positions, or they may be closed for you."
+            return "margin_call", f"Margin call on account {record.account}", text
+        if isinstance(event, e.Noted) and event.topic == MAINTENANCE_TOPIC:
+            return self._maintenance(msgspec.convert(event.body, Window))
+        if isinstance(event, e.Noted) and event.topic == PAYMENT_TOPIC and event.key and record.request:
+            return self._payment(int(event.key), event.body["status"], record.request.why)
+        return None
+
+    def _when(self, time: int) -> str:
+        return f"{moment_of(time, self._office.desk.market.zone):%Y-%m-%d %H:%M:%S %Z}"
+
+    def _standing(self, record: e.Record, event: e.MarginCall | e.StopOut) -> str:
+        currency = self._office.account(record.account).currency
+        level = Figures(event.equity, event.margin, event.equity - event.margin).margin_level
+        figures = f"equity was {event.equity:f} {currency} and its margin {event.margin:f} {currency}"
+        return (
+            f"At {self._when(record.time)} the account's {figures}{'' if level is None else f': a level of {level}%'}."
+        )
+
+    def _maintenance(self, window: Window) -> tuple[str, str, str]:
+        span = f"from {self._when(window.start)} to {self._when(window.end)}"
+        if window.cancelled:
+            return "maintenance", "Maintenance is called off", f"The maintenance {span} is called off."
+        return "maintenance", f"Maintenance {span}", f"There will be maintenance {span}.\n\n{window.text}"
+
+    def _payment(self, number: int, status: str, why: str) -> tuple[str, str, str] | None:
+        if status not in ("paid", "refused"):
+            return None
+        payment, result = self._payments.by_number[number], "carried out" if status == "paid" else "refused"
+        text = f"The {payment.kind} of {payment.amount:f} {payment.currency} on account {payment.account} was {result}"
+        return "payment", f"{payment.kind.capitalize()} {number} was {result}", f"{text}: {why}" if why else f"{text}."

@@ -1,0 +1,1 @@
+"""Daily confirmations and monthly statements."""
