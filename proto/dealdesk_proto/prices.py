@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+from dealdesk_proto.terms import Instrument
 from dealdesk_proto.values import Quote, Tagged, Value
 
 
@@ -66,4 +67,22 @@ class FeedHealth(Tagged, frozen=True):
     providers: list[ProviderHealth]
 
 
-PriceMessage = Quotes | ReadQuotes | QuotesRead | Depths | FeedHealth
+class ReadInstruments(Tagged, frozen=True):
+    """From a simulated provider, which does not follow the log. Answered only if there is news since record `after`."""
+
+    after: int
+
+
+class SeenSplit(Value, frozen=True):
+    seq: int
+    symbol: str
+    ratio: Decimal
+
+
+class InstrumentsRead(Tagged, frozen=True):
+    seq: int
+    instruments: dict[str, Instrument]
+    splits: list[SeenSplit]  # the latest few
+
+
+PriceMessage = Quotes | ReadQuotes | QuotesRead | Depths | FeedHealth | ReadInstruments | InstrumentsRead

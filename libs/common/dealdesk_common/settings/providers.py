@@ -100,10 +100,19 @@ class SimulatedSettings(Section, frozen=True, kw_only=True):
     ticks: dict[str, Path] = {}  # a tick file to play for a symbol
     speed: Annotated[float, Meta(ge=0.001, le=1_000_000)] = 1
     pause_seconds_max: Seconds = 30  # longer pauses in a tick file, as played, are cut to this
-    lead_in_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 3  # a file's first tick stands this long, or until `play`
+    lead_in_seconds: Annotated[float, Meta(ge=0, le=86_400)] = (
+        3  # a file's first tick stands this long, or until `play`
+    )
     tick_zone: str | None = None  # of a tick file that does not say
     tick_date_order: Literal["dmy", "mdy"] | None = None
     tls_certificate: Path | None = None
     tls_key: Path | None = None
     control_port: Port | None = None
     wrong_percent: dict[str, Annotated[float, Meta(ge=0, le=100)]] = {}  # of orders, by kind of wrong
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.level_lots) <= 50 or min(self.level_lots) <= 0:
+            raise ValueError("level_lots takes from 1 to 50 sizes, each above 0")
+        for symbol, price in self.prices.items():
+            if not 0 < price < 10**12:
+                raise ValueError(f"prices.{symbol} must be above 0 and under 10^12")

@@ -1,0 +1,178 @@
+"""Providers' updates in; numbered quotes, depth and providers' health out.
+
+Beside the messages of any core it is told `connected`, `disconnected` and each `update`.
+"""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from dealdesk_common.links.core import DEPTH_READERS, PULSE, Beat, Send
+from dealdesk_common.links.nodes import Topology
+from dealdesk_common.rules.ticker import split_quote
+from dealdesk_common.rules.times import MILLISECOND, span
+from dealdesk_common.settings.providers import PriceSession, QuoteSettings
+from dealdesk_proto.prices import Depths, FeedHealth, ProviderHealth, ReadInstruments, ReadQuotes
+from dealdesk_proto.terms import Instrument
+from dealdesk_proto.wire import Message
+from dealdesk_quote_gateway.composite import Composite
+from dealdesk_quote_gateway.instruments import InstrumentFollower
+from dealdesk_quote_gateway.source import Source, Watcher
+from dealdesk_quote_gateway.stream import QuoteStream
+from dealdesk_quote_gateway.updates import Update
+
+TIMERS_EVERY = 50 * MILLISECOND
+
+
+class Unwatched:
+    def raw(self, provider: str, symbol: str, time: int, bid: Decimal, ask: Decimal) -> None:
+        pass
+
+    def dropped(self, provider: str, symbol: str, reason: str, count: int = 1) -> None:
+        pass
+
+
+class Provider:
+    def __init__(self, session: PriceSession) -> None:
+        self.session = session
+        self.silence_max = span(session.silence_seconds)
+        self.sources: dict[str, Source] = {}
+        self.is_connected = False
+        self.is_silent = True
+        self.last_quote = 0
+
+
+class QuoteGateway:
+    is_ready = True  # it serves from the start, whether or not there are terms or providers
+    is_busy = False
+
+    def __init__(
+        self,
+        now: int,
+        topology: Topology,
+        sessions: Mapping[str, PriceSession],
+        settings: QuoteSettings,
+        watcher: Watcher | None = None,
+    ) -> None:
+        self.providers = {name: Provider(session) for name, session in sessions.items()}
+        self.instruments: dict[str, Instrument] = {}  # a new object whenever they change
+        self.composites: dict[str, Composite] = {}
+        self.follower = InstrumentFollower(topology.logs(0))
+        self.stream = QuoteStream(now, settings.ring_quotes)
+        self._settings = settings
+        self._watcher = watcher or Unwatched()
+        self._followed = 0
+        self._changed: dict[str, Composite] = {}
+        self._answers: list[Send] = []
+        self._pulse = Beat(PULSE)
+        self._timers = Beat(TIMERS_EVERY)
+
+    def connected(self, now: int, provider: str) -> None:
+        self.disconnected(now, provider)
+        self.providers[provider].is_connected = True
+
+    def disconnected(self, now: int, provider: str) -> None:
+        self.providers[provider].is_connected = False
+        self._drop_out(now, self.providers[provider])
+        for source in self.providers[provider].sources.values():
+            source.book.clear()
+
+    def update(self, now: int, provider: str, update: Update) -> None:
+        state = self.providers[provider]
+        if state.is_connected and (source := state.sources.get(update.symbol)):
+            state.last_quote, state.is_silent = now, False
+            composite = self._changed[update.symbol] = self.composites[update.symbol]
+            composite.take(now, source, update)
+
+    def withdrawn(self, now: int, provider: str, symbol: str) -> None:
+        """The provider has refused or ended a subscription."""
+        if source := self.providers[provider].sources.get(symbol):
+            composite = self._changed[symbol] = self.composites[symbol]
+            composite.take(now, source, Update(symbol, [], is_whole=True))
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        if isinstance(message, ReadQuotes):
+            self._answers.append(Send(sender, self.stream.read(message.after)))
+        elif isinstance(message, ReadInstruments):
+            if self._followed and self._followed != message.after:
+                self._answers.append(Send(sender, self.follower.news()))
+        else:
+            self.follower.receive(now, message)
+            if self.follower.has_started and self.follower.seq != self._followed:
+                self._follow(now)
+
+    def drain(self, now: int) -> list[Send]:
+        if self._timers(now):
+            self._expire(now)
+        is_pulse = self._pulse(now)
+        sends, self._answers = self._answers, []
+        # Depth goes first, so that the hedger has it by the time that a quote has triggered an order.
+        if changed := self._changed | self.composites if is_pulse else self._changed:
+            sends.append(Send(DEPTH_READERS, Depths([composite.depth(now) for composite in changed.values()])))
+            self._changed = {}
+        sends += self.stream.drain(is_pulse)
+        if is_pulse:
+            sends.append(Send(DEPTH_READERS, self.health()))
+        return sends + self.follower.drain(now)
+
+    def health(self) -> FeedHealth:
+        return FeedHealth(
+            [
+                ProviderHealth(name, p.is_connected, p.last_quote, sum(bool(s.standing) for s in p.sources.values()))
+                for name, p in self.providers.items()
+            ]
+        )
+
+    def list_instruments(self, now: int, instruments: dict[str, Instrument]) -> None:
+        self.instruments = instruments
+        for symbol in [symbol for symbol in self.composites if symbol not in instruments]:
+            self._withdraw(now, self.composites.pop(symbol))
+            for provider in self.providers.values():
+                del provider.sources[symbol]
+        for symbol, instrument in instruments.items():
+            if symbol not in self.composites:
+                self.composites[symbol] = self._compose(symbol)
+            self.composites[symbol].describe(instrument, self._settings)
+            self.composites[symbol].review(now)
+
+    def _compose(self, symbol: str) -> Composite:
+        composite = Composite(symbol, self.stream.add, self._watcher)
+        composite.reference = next((mark for mark in reversed(self.follower.marks) if mark.symbol == symbol), None)
+        for name, provider in self.providers.items():
+            source = Source(name, symbol, provider.session, self._settings.depth_levels, self._watcher)
+            composite.sources[name] = provider.sources[symbol] = source
+        return composite
+
+    def _follow(self, now: int) -> None:
+        follower = self.follower
+        self.stream.stay_ahead_of(follower.quote_seq)
+        for split in follower.splits:
+            if split.seq > self._followed and (composite := self.composites.get(split.symbol)):
+                # Prices from before the split are now spikes.
+                self._withdraw(now, composite)
+                composite.reference = composite.reference and split_quote(composite.reference, split.ratio)
+        self._followed = follower.seq
+        self.list_instruments(now, follower.instruments)
+
+    def _expire(self, now: int) -> None:
+        for provider in self.providers.values():
+            if not provider.is_silent and abs(now - provider.last_quote) > provider.silence_max:
+                self._drop_out(now, provider)
+        for symbol, composite in self.composites.items():
+            if composite.due <= now:
+                composite.expire(now)
+                self._changed[symbol] = composite
+
+    def _drop_out(self, now: int, provider: Provider) -> None:
+        provider.is_silent = True
+        for symbol, source in provider.sources.items():
+            had_price = source.standing is not None
+            source.withdraw()
+            if had_price:
+                self._changed[symbol] = self.composites[symbol]
+                self.composites[symbol].review(now)
+
+    def _withdraw(self, now: int, composite: Composite) -> None:
+        for source in composite.sources.values():
+            source.withdraw()
+        composite.review(now)
+        self._changed[composite.symbol] = composite

@@ -1,0 +1,165 @@
+"""Our side of one provider's price session, as text in and text out: subscribing, acknowledging, probing."""
+
+from collections.abc import Callable
+from itertools import count
+
+from dealdesk_common.fix import text as fix
+from dealdesk_common.links.core import Beat
+from dealdesk_common.providers.dialect import Dialect
+from dealdesk_common.rules.times import MINUTE, SECOND
+from dealdesk_common.settings.providers import ProviderSettings
+from dealdesk_quote_gateway.core import QuoteGateway
+from dealdesk_quote_gateway.market_data import MarketDataReader, head_of
+from dealdesk_quote_gateway.source import Watcher
+from dealdesk_quote_gateway.updates import Update
+
+ASK_AGAIN_AFTER = 2 * SECOND  # when refused; it doubles each time
+ASK_AGAIN_AFTER_MAX = 5 * MINUTE
+
+_SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
+_PROBE = "probe-"
+
+
+class Feed:
+    def __init__(
+        self,
+        name: str,
+        provider: ProviderSettings,
+        gateway: QuoteGateway,
+        watcher: Watcher,
+        refused: Callable[[str, str, str], None],
+    ) -> None:
+        """`refused` is told the provider, the symbol if known, and the provider's words."""
+        self._name, self._provider, self._gateway = name, provider, gateway
+        self._state = gateway.providers[name]
+        self._session = self._state.session
+        self._refused = refused
+        self._instruments = gateway.instruments
+        self._requests: dict[str, str] = {}  # the symbol of each subscription
+        self._retries: dict[str, tuple[int, int]] = {}  # when a refused symbol is asked for again, and the wait
+        self._ids = count(1)
+        self._outgoing: list[tuple[str, str]] = []
+        self._probe_beat = Beat(self._state.silence_max // 2)
+        self._last_symbol = ""
+        self._reader = reader = MarketDataReader(
+            Dialect(provider, self._instruments),
+            self._requests,
+            self._owner_of,
+            zero_withdraws=self._session.zero_size == "withdrawn",
+            count=lambda reason: watcher.dropped(name, "", reason),
+        )
+        self._readers = {"W": reader.snapshot, "X": reader.increment, "i": reader.mass_quote, "Z": reader.cancellation}
+
+    def set_state(self, now: int, is_logged_on: bool) -> None:
+        self._requests.clear()
+        self._retries.clear()
+        self._outgoing.clear()
+        self._ids, self._last_symbol = count(1), ""
+        if is_logged_on:
+            self._gateway.connected(now, self._name)
+            self._subscribe_all()
+        else:
+            self._gateway.disconnected(now, self._name)
+
+    def hear(self, now: int, text: str) -> None:
+        pairs = fix.pairs(text)
+        head = head_of(pairs, (268, 296))
+        kind = head.get(35, "")
+        if kind not in self._readers:
+            if kind in ("Y", "3", "j"):
+                self._take_refusal(now, head)
+            return
+        if kind == "i" and 117 in head:
+            self._outgoing.append(("b", fix.body((117, head[117]), (297, 0))))
+        # A message that is sent again is as old as its first sending.
+        updates = self._readers[kind](pairs, fix.time_of(head.get(122) or head.get(52)))
+        was_silent = self._state.is_silent and self._last_symbol
+        for update in updates:
+            self._last_symbol = update.symbol
+            is_answer = head.get(262, "").startswith(_PROBE)
+            self._gateway.update(now, self._name, self._as_answer(update) if is_answer else update)
+            if self._retries and not is_answer and update.symbol in self._requests.values():
+                self._retries.pop(update.symbol, None)
+        if was_silent and updates and self._session.probe:
+            self._ask_for_the_rest()
+
+    def drain(self, now: int) -> list[tuple[str, str]]:
+        """The type and body of each message to send."""
+        if self._gateway.instruments is not self._instruments:
+            self._follow_the_terms()
+        if self._state.is_connected:
+            for symbol, (due, wait) in self._retries.items():
+                if due and now >= due:
+                    self._retries[symbol] = (0, wait)
+                    self._subscribe(symbol)
+            is_quiet = now - self._state.last_quote > self._state.silence_max // 2
+            if is_quiet and self._session.probe and self._last_symbol in self._names and self._probe_beat(now):
+                self._probe(self._last_symbol)
+        outgoing, self._outgoing = self._outgoing, []
+        return outgoing
+
+    @property
+    def _names(self) -> dict[str, str]:
+        return self._reader.dialect.names
+
+    def _as_answer(self, update: Update) -> Update:
+        """A probe's answer may not name its levels as the stream does, so it only vouches for a book made of changes."""
+        if self._session.style != "snapshot" and update.entries:
+            return Update(update.symbol, [], False, update.sent, True)
+        return update._replace(was_asked_for=True)
+
+    def _ask_for_the_rest(self) -> None:
+        """After a silence each price returns with its next update, and one that stands still would have none."""
+        for symbol in self._requests.values():
+            if symbol != self._last_symbol:
+                self._probe(symbol)
+
+    def _owner_of(self, key: str) -> str | None:
+        return next((symbol for symbol, source in self._state.sources.items() if source.book.holds(key)), None)
+
+    def _take_refusal(self, now: int, fields: fix.Fields) -> None:
+        request = fields.get(262) or fields.get(379, "")
+        if request.startswith(_PROBE):
+            return
+        symbol = self._requests.pop(request, "")
+        if symbol not in self._retries:
+            self._refused(self._name, symbol, fields.get(58) or f"reason {fields.get(281) or fields.get(373, '?')}")
+        if symbol:
+            wait = (
+                min(2 * self._retries[symbol][1], ASK_AGAIN_AFTER_MAX) if symbol in self._retries else ASK_AGAIN_AFTER
+            )
+            self._retries[symbol] = (now + wait, wait)
+            self._gateway.withdrawn(now, self._name, symbol)
+
+    def _follow_the_terms(self) -> None:
+        self._instruments = self._gateway.instruments
+        dialect = Dialect(self._provider, self._instruments)
+        for request, symbol in list(self._requests.items()):
+            if dialect.names.get(symbol) != self._names[symbol]:
+                del self._requests[request]
+                self._request(request, _UNSUBSCRIBE, symbol)
+        self._reader.dialect = dialect
+        self._retries.clear()
+        if self._state.is_connected:
+            self._subscribe_all()
+
+    def _subscribe_all(self) -> None:
+        subscribed = set(self._requests.values())
+        for symbol in self._names:
+            if symbol not in subscribed:
+                self._subscribe(symbol)
+
+    def _subscribe(self, symbol: str) -> None:
+        request = str(next(self._ids))
+        self._requests[request] = symbol
+        self._request(request, _SUBSCRIBE, symbol)
+
+    def _probe(self, symbol: str) -> None:
+        self._request(f"{_PROBE}{next(self._ids)}", _SNAPSHOT, symbol)
+
+    def _request(self, request: str, kind: str, symbol: str) -> None:
+        session = self._session
+        update_type = None if kind == _SNAPSHOT else int(session.style != "snapshot")
+        start = fix.body((262, request), (263, kind), (264, session.depth), (265, update_type))
+        instrument = fix.body(*self._reader.dialect.instrument_fields(symbol))
+        self._outgoing.append(("V", start + fix.body((267, 2), (269, 0), (269, 1), (146, 1)) + instrument))

@@ -1,0 +1,154 @@
+"""Reads providers' price messages: snapshots (W), increments (X) and mass quotes (i). Unknown tags are passed over.
+
+A price that is not a number makes its level go, since what stood there before is no longer the provider's word.
+"""
+
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+
+from dealdesk_common.fix import text as fix
+from dealdesk_common.fix.text import Fields, Pair
+from dealdesk_common.providers.dialect import Dialect
+from dealdesk_quote_gateway.updates import BookSide, Entry, Update
+
+_SIDES: dict[str | None, BookSide] = {"0": "bid", "1": "ask"}
+_DELETE = "2"
+_NOT_DEALABLE = frozenset("BI")  # QuoteCondition: closed, or not firm
+# A mass quote's price, its spot rate, which some send instead, and its size.
+_MASS_TAGS: tuple[tuple[BookSide, int, int, int], ...] = (("bid", 132, 188, 134), ("ask", 133, 190, 135))
+
+
+def head_of(pairs: list[Pair], until: tuple[int, ...]) -> Fields:
+    """The fields before a repeating group."""
+    head: Fields = {}
+    for tag, value in pairs:
+        if tag in until:
+            break
+        head[tag] = value
+    return head
+
+
+class MarketDataReader:
+    def __init__(
+        self,
+        dialect: Dialect,
+        requests: Mapping[str, str],
+        owner_of: Callable[[str], str | None],
+        *,
+        zero_withdraws: bool,
+        count: Callable[[str], None],
+    ) -> None:
+        """`requests` gives the symbol of each MDReqID, `owner_of` that of an entry id. `count` is told each fault."""
+        self.dialect = dialect
+        self._requests = requests
+        self._owner_of = owner_of
+        self._zero_withdraws = zero_withdraws
+        self._count = count
+
+    def snapshot(self, pairs: list[Pair], sent: int | None) -> list[Update]:
+        fields = dict(reversed(pairs))  # the first of each tag, wherever it is
+        symbol = self._symbol(fields, self._requests.get(fields.get(262, "")))
+        if symbol is None:
+            self._count("unknown_symbol")
+            return []
+        entries = []
+        for place, entry in enumerate(_entries(pairs)):
+            if side := _SIDES.get(entry.get(269)):
+                entries.append(self._level(symbol, side, _key(entry) or _free_key(entries, entry, place), entry))
+        if quote_id := fields.get(117):
+            entries = [entry._replace(quote_id=quote_id) if not entry.quote_id else entry for entry in entries]
+        return [Update(symbol, entries, True, sent)]
+
+    def increment(self, pairs: list[Pair], sent: int | None) -> list[Update]:
+        head = head_of(pairs, (268, 279))
+        asked = self._symbol(head, self._requests.get(head.get(262, "")))
+        named, by_symbol = asked, dict[str, list[Entry]]()
+        for entry in fix.group(pairs, 279):
+            side, key = _SIDES.get(entry.get(269)), _key(entry)
+            if 55 in entry or 48 in entry:
+                symbol = named = self._symbol(entry, None)
+            else:
+                # An entry that names no instrument is of the one before it, unless its id is known.
+                is_new = entry[279] == "0" and 280 not in entry
+                symbol = asked or (None if is_new else self._owner_of(entry.get(280) or key)) or named
+            if symbol is None:
+                self._count("unknown_symbol")
+            elif side or 269 not in entry:
+                entries = by_symbol.setdefault(symbol, [])
+                if 280 in entry:
+                    entries.append(Entry(side, entry[280], removes=True))
+                key = key or entry.get(280) or _price_key(entry)
+                is_gone = entry[279] == _DELETE
+                entries.append(Entry(side, key, removes=True) if is_gone else self._level(symbol, side, key, entry))
+        return [Update(symbol, entries, False, sent) for symbol, entries in by_symbol.items()]
+
+    def mass_quote(self, pairs: list[Pair], sent: int | None) -> list[Update]:
+        head = head_of(pairs, (296, 302))
+        by_symbol: dict[str, list[Entry]] = {}
+        starts = [place for place, (tag, _) in enumerate(pairs) if tag == 302]
+        for start, end in zip(starts, [*starts[1:], len(pairs)], strict=False):
+            named = self._requests.get(pairs[start][1]) or self.dialect.symbol_of(pairs[start][1], pairs[start][1])
+            named = self._symbol(head_of(pairs[start:end], (299,)), named)
+            for entry in fix.group(pairs[start:end], 299):
+                if (symbol := self._symbol(entry, named)) is None:
+                    self._count("unknown_symbol")
+                    continue
+                for side, price_tag, spot_tag, size_tag in _MASS_TAGS:
+                    price, size = entry.get(price_tag) or entry.get(spot_tag), entry.get(size_tag)
+                    if price or size:
+                        made = self._entry(symbol, side, entry[299], price, size, head.get(117) or entry[299])
+                        by_symbol.setdefault(symbol, []).append(made)
+        return [Update(symbol, entries, False, sent) for symbol, entries in by_symbol.items()]
+
+    def cancellation(self, pairs: list[Pair], sent: int | None) -> list[Update]:
+        """QuoteCancel (Z) empties the books that it names, or all."""
+        names = [value for tag, value in pairs if tag in (55, 48) and value != "[N/A]"]
+        symbols = [self.dialect.symbol_of(name, name) for name in names] if names else list(self.dialect.names)
+        return [Update(symbol, [], True, sent) for symbol in symbols if symbol]
+
+    def _symbol(self, fields: Fields, otherwise: str | None) -> str | None:
+        if 55 not in fields and 48 not in fields:
+            return otherwise
+        return self.dialect.symbol_of(fields.get(55), fields.get(48))
+
+    def _level(self, symbol: str, side: BookSide | None, key: str, entry: Fields) -> Entry:
+        if not _NOT_DEALABLE.isdisjoint(entry.get(276, "").split()):
+            return Entry(side, key, removes=True)
+        return self._entry(symbol, side, key, entry.get(270), entry.get(271), entry.get(299) or entry.get(278, ""))
+
+    def _entry(
+        self, symbol: str, side: BookSide | None, key: str, price_text: str | None, size_text: str | None, quote_id: str
+    ) -> Entry:
+        price, size = fix.decimal_of(price_text), fix.decimal_of(size_text)
+        if (price_text and price is None) or (size_text and size is None):
+            self._count("malformed")
+            return Entry(side, key, removes=True)
+        if size is not None and (size < 0 or (not size and self._zero_withdraws)):
+            return Entry(side, key, removes=True)
+        units: Decimal | None = None if size is None else self.dialect.units(symbol, size)
+        return Entry(side, key, price, units, quote_id)
+
+
+def _entries(pairs: list[Pair]) -> list[Fields]:
+    """A snapshot's entries start with whichever tag follows their count."""
+    at = next((place for place, (tag, _) in enumerate(pairs[:-1]) if tag == 268), None)
+    first = pairs[at + 1][0] if at is not None else 269
+    return fix.group(pairs[at or 0 :], first if first in (278, 279, 290, 1023) else 269)
+
+
+def _key(entry: Fields) -> str:
+    """What later increments call the level: its id, or its place in the book."""
+    if 278 in entry:
+        return entry[278]
+    place = entry.get(1023) or entry.get(290)
+    return f"#{place}" if place else ""
+
+
+def _price_key(entry: Fields) -> str:
+    price = fix.decimal_of(entry.get(270))
+    return f"@{price.normalize()}" if price is not None else "@"
+
+
+def _free_key(entries: list[Entry], entry: Fields, place: int) -> str:
+    key = _price_key(entry)
+    return f"{key}/{place}" if any(other.key == key for other in entries[-8:]) else key

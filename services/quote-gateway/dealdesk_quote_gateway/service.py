@@ -1,0 +1,160 @@
+"""The quote-gateway process: a FIX session for each provider, the core, and the quote base."""
+
+import queue
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from decimal import Decimal
+from functools import partial
+
+from prometheus_client import Counter, Gauge
+
+from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.providers.endpoints import check_providers
+from dealdesk_common.providers.link import ProviderLink
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.metrics import report_lag
+from dealdesk_common.runtime.node import Node
+from dealdesk_proto.prices import Quotes
+from dealdesk_proto.wire import Message
+from dealdesk_quote_gateway.core import QuoteGateway
+from dealdesk_quote_gateway.feed import Feed
+from dealdesk_quote_gateway.quote_base.keeper import Keeper
+
+WAITING_MESSAGES_MAX = 5_000  # beyond it the sessions are not read, and what then arrives late is dropped as stale
+TURN_MESSAGES_MAX = 300
+
+_RECEIVED = Counter("dealdesk_quotes_received_total", "Best bids and asks stated by a provider", ["provider"])
+_DROPPED = Counter("dealdesk_quotes_dropped_total", "Providers' quotes that were not used", ["provider", "reason"])
+_SPIKES = Counter("dealdesk_spikes_total", "Quotes that the spike filter dropped", ["provider", "symbol"])
+_PUBLISHED = Counter("dealdesk_quotes_published_total", "Quotes published")
+_REFUSED = Counter("dealdesk_price_requests_refused_total", "Requests that a provider refused", ["provider"])
+_AGE = Gauge("dealdesk_quote_age_seconds", "Since an instrument's last quote, or since the start", ["symbol"])
+_LIVE = Gauge("dealdesk_instrument_live", "1 while some provider gives the instrument a price", ["symbol"])
+_QUOTING = Gauge("dealdesk_provider_instruments", "Instruments in which a provider has a good price", ["provider"])
+_WAITING = Gauge("dealdesk_price_messages_waiting", "Providers' messages that the gateway has yet to read")
+_REASONS = ("crossed", "stale", "spike", "not_positive", "malformed", "unknown_symbol")
+
+
+class _Service:
+    def __init__(self, node: Node, keeper: Keeper) -> None:
+        settings = node.settings
+        sessions = {name: provider.prices for name, provider in settings.providers.items() if provider.prices}
+        self._node, self._keeper = node, keeper
+        self.gateway = QuoteGateway(clock.now(), node.topology, sessions, settings.quotes, self)
+        self._feeds = {name: Feed(name, settings.providers[name], self.gateway, self, _refused) for name in sessions}
+        self._waiting: queue.Queue[tuple[str, str | bool]] = queue.Queue(WAITING_MESSAGES_MAX)
+        self._is_rung = False
+        self._received = {name: _RECEIVED.labels(name) for name in sessions}
+        self._fresh: dict[str, float] = {}
+        self._quoting = dict.fromkeys(sessions, False)
+        self._gauge_beat = Beat(SECOND // 2)
+        self.links = {
+            name: ProviderLink(settings, name, "prices", partial(self._put, name), partial(self._put, name))
+            for name in sessions
+        }
+        for name in sessions:
+            for reason in _REASONS:
+                _DROPPED.labels(name, reason)
+        _WAITING.set_function(self._waiting.qsize)
+
+    @property
+    def is_ready(self) -> bool:
+        return self.gateway.is_ready
+
+    @property
+    def is_busy(self) -> bool:
+        return not self._waiting.empty()
+
+    def raw(self, provider: str, symbol: str, time: int, bid: Decimal, ask: Decimal) -> None:
+        self._received[provider].inc()
+        self._keeper.keep_raw(provider, symbol, time, bid, ask)
+
+    def dropped(self, provider: str, symbol: str, reason: str, count: int = 1) -> None:
+        _DROPPED.labels(provider, reason).inc(count)
+        if reason == "spike":
+            _SPIKES.labels(provider, symbol).inc(count)
+            log.info("spike dropped", provider=provider, symbol=symbol, quotes=count)
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        if not self._keeper.receive(sender, message):
+            self.gateway.receive(now, sender, message)
+
+    def drain(self, now: int) -> list[Send]:
+        self._is_rung = False
+        for _ in range(min(self._waiting.qsize(), TURN_MESSAGES_MAX)):
+            name, heard = self._waiting.get_nowait()
+            if isinstance(heard, str):
+                self._feeds[name].hear(now, heard)
+            else:
+                self._feeds[name].set_state(now, heard)
+        for name, feed in self._feeds.items():
+            if outgoing := feed.drain(now):
+                self.links[name].send_all(outgoing)
+        sends = self.gateway.drain(now)
+        for _, message in sends:
+            if isinstance(message, Quotes) and message.quotes:
+                _PUBLISHED.inc(len(message.quotes))
+                self._keeper.publish(message.quotes)
+        if self._gauge_beat(now):
+            self._report(now)
+        return sends
+
+    def _put(self, name: str, heard: str | bool) -> None:
+        """On a session's thread."""
+        while not self._node.stopping.is_set():
+            with suppress(queue.Full):
+                self._waiting.put((name, heard), timeout=0.2)
+                break
+        if not self._is_rung:
+            self._is_rung = True
+            self._node.bus.call_soon(_nothing)
+
+    def _report(self, now: int) -> None:
+        composites = self.gateway.composites
+        for symbol in self._fresh.keys() - composites.keys():
+            del self._fresh[symbol]
+            _AGE.remove(symbol)
+            _LIVE.remove(symbol)
+        for symbol, composite in composites.items():
+            last = composite.last
+            if last and last.live:
+                self._fresh[symbol] = last.time
+            _AGE.labels(symbol).set(max(0, now - self._fresh.setdefault(symbol, now)) / SECOND)
+            _LIVE.labels(symbol).set(bool(last and last.live))
+        for health in self.gateway.health().providers:
+            _QUOTING.labels(health.provider).set(health.quoting)
+            if bool(health.quoting) != self._quoting[health.provider]:
+                self._quoting[health.provider] = bool(health.quoting)
+                tell: Callable[..., object] = log.info if health.quoting else log.warning
+                tell("provider is quoting" if health.quoting else "provider dropped out", provider=health.provider)
+
+
+def _nothing() -> None:
+    pass
+
+
+def _refused(provider: str, symbol: str, why: str) -> None:
+    _REFUSED.labels(provider).inc()
+    log.warning("the provider refused a request for prices", provider=provider, symbol=symbol, why=why[:200])
+
+
+def run(node: Node) -> None:
+    check_providers(node.settings)
+    bus, logs = node.bus, node.topology.logs(0)
+    bus.subscribe(*logs)
+    bus.connect(*logs)
+    with ExitStack() as stack:
+        keeper = Keeper(node.settings, reply=lambda send: bus.call_soon(lambda: bus.send([send])))
+        keeper.start()
+        stack.callback(keeper.close)
+        service = _Service(node, keeper)
+        report_lag(0, lambda: service.gateway.follower.lag)
+        for link in service.links.values():
+            link.start()
+            stack.callback(link.stop)
+        stack.callback(node.stopping.set)  # lets go of a session that waits for room
+        if not service.links:
+            log.warning("no provider has a price session, so every instrument is off quotes")
+        node.run(service, pause_ms=2)

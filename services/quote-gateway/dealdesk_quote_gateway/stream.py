@@ -1,0 +1,58 @@
+"""The numbered quote stream, with a ring of the latest quotes for readers that missed some."""
+
+from dealdesk_common.links.core import EVERYONE, Send
+from dealdesk_common.rules.times import NEVER
+from dealdesk_proto.prices import Quotes, QuotesRead
+from dealdesk_proto.values import Quote
+
+BATCH_QUOTES_MAX = 5_000
+
+_LEAP = 10**7  # other readers may have seen more than the one that told us
+
+
+class QuoteStream:
+    def __init__(self, now: int, ring_size: int) -> None:
+        self.head = self._first = now
+        self._ring_size = ring_size
+        self._ring: list[Quote] = []
+        self._latest: dict[str, Quote] = {}
+        self._unsent: list[Quote] = []
+        self._time = 0
+
+    def add(self, quote: Quote) -> Quote:
+        """Numbers it. Times never run backwards, though the clock may."""
+        self.head += 1
+        self._time = max(self._time, quote.time)
+        quote = Quote(quote.symbol, self._time, quote.bid, quote.ask, self.head, quote.live)
+        if len(self._ring) < self._ring_size:
+            self._ring.append(quote)
+        else:
+            self._ring[self._slot(self.head)] = quote
+        self._latest[quote.symbol] = quote
+        self._unsent.append(quote)
+        return quote
+
+    def read(self, after: int) -> QuotesRead:
+        self.stay_ahead_of(after)
+        if after < self.head - len(self._ring):
+            return QuotesRead(after, self.head, False, sorted(self._latest.values(), key=lambda quote: quote.seq))
+        until = min(self.head, after + BATCH_QUOTES_MAX)
+        return QuotesRead(after, until, True, [self._ring[self._slot(seq)] for seq in range(after + 1, until + 1)])
+
+    def stay_ahead_of(self, seq: int) -> None:
+        """If an earlier gateway's clock was ahead of ours, our numbers leap past its own, for they must ascend."""
+        if self.head < seq < NEVER:
+            self.head = self._first = seq + _LEAP
+            self._ring, self._unsent = [], []
+            for quote in list(self._latest.values()):
+                self.add(quote)
+
+    def drain(self, with_pulse: bool) -> list[Send]:
+        quotes, self._unsent = self._unsent, []
+        if not quotes:
+            return [Send(EVERYONE, Quotes(self.head, []))] if with_pulse else []
+        batches = (quotes[start : start + BATCH_QUOTES_MAX] for start in range(0, len(quotes), BATCH_QUOTES_MAX))
+        return [Send(EVERYONE, Quotes(batch[-1].seq, batch)) for batch in batches]
+
+    def _slot(self, seq: int) -> int:
+        return (seq - self._first - 1) % self._ring_size

@@ -1,0 +1,30 @@
+"""What a provider said about one instrument, with the dialect taken off: our symbol, and sizes in units."""
+
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+BookSide = Literal["bid", "ask"]
+
+
+class Entry(NamedTuple):
+    """Sets or removes one level. What is None stays as it was; a size of 0 means that none is given."""
+
+    side: BookSide | None  # None if only the key says which level it is
+    key: str
+    price: Decimal | None = None
+    units: Decimal | None = None
+    quote_id: str = ""
+    removes: bool = False
+
+
+class Update(NamedTuple):
+    symbol: str
+    entries: list[Entry]
+    is_whole: bool = False  # replaces the book
+    sent: int | None = None  # by the provider's clock
+    was_asked_for: bool = False  # a probe's answer, which is no new tick
+
+
+def snapshot(symbol: str, bid: Decimal, ask: Decimal, units: Decimal | None = None, sent: int | None = None) -> Update:
+    """A book of one level a side."""
+    return Update(symbol, [Entry("bid", "b", bid, units), Entry("ask", "a", ask, units)], True, sent)

@@ -1,0 +1,181 @@
+"""What the control channel can make a simulated provider do to its prices. The rest goes to its order side."""
+
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.fix import text as fix
+from dealdesk_common.rules.times import SECOND, span
+from dealdesk_common.typed import read_as
+from dealdesk_proto.terms import Section
+from dealdesk_provider.provider import EVERY_SYMBOL, SimulatedProvider
+from dealdesk_provider.tape import Price
+
+STALE_BY = 60 * SECOND
+LEVELS_MAX = 50
+
+
+class Arguments(Section, frozen=True, kw_only=True):
+    symbol: str = ""
+    bid: Decimal | None = None
+    ask: Decimal | None = None
+    percent: Decimal | None = None
+    lots: tuple[Decimal, ...] = ()
+    seconds: Annotated[float, Meta(ge=0, le=10**7)] = 10
+    session: Literal["prices", "orders", "both"] = "both"
+    at: Decimal | None = None  # in seconds; with it, providers that are told one after another move alike
+
+
+class Commands:
+    def __init__(self, provider: SimulatedProvider) -> None:
+        self._provider = provider
+        self._pricer = provider.pricer
+        self._steering = provider.pricer.steering
+        self._known: dict[str, Callable[[int, Arguments], None]] = {
+            "status": lambda now, given: None,
+            "pin": self._pin,
+            "move": self._move,
+            "release": self._release,
+            "liquidity": self._liquidity,
+            "spike": self._spike,
+            "cross": self._cross,
+            "stale": self._stale,
+            "silence": self._silence,
+            "disconnect": self._disconnect,
+            "resume": self._resume,
+            "play": self._play,
+        }
+
+    def run(self, now: int, command: str, arguments: dict[str, Any]) -> Any:
+        if command not in self._known:
+            return self._provider.orders.control(now, command, arguments)
+        given = read_as(Arguments, arguments)
+        self._known[command](now, given)
+        self._provider.flush()
+        return self._status(self._symbol(given) if given.symbol else None)
+
+    def _status(self, only: str | None) -> dict[str, Any]:
+        provider, pricer = self._provider, self._pricer
+        return {
+            "sessions": {purpose: session.is_logged_on for purpose, session in provider.sessions.items()},
+            "subscribed": sorted(provider.writer.subscriptions),
+            "acknowledgements": {"asked": provider.writer.acknowledgements_asked, "got": provider.acknowledgements},
+            "prices": {
+                symbol: {"bid": f"{bid:f}", "ask": f"{ask:f}", "pinned": symbol in self._steering.pins}
+                for symbol, (bid, ask) in pricer.prices.items()
+                if only in (None, symbol)
+            },
+            "ticks": {symbol: {"played": t.played, "ended": t.has_ended} for symbol, t in pricer.tapes.items()},
+        }
+
+    def _pin(self, now: int, given: Arguments) -> None:
+        self._steering.pins[self._symbol(given)] = self._target(given)
+        self._restate(now, self._symbol(given))
+
+    def _move(self, now: int, given: Arguments) -> None:
+        """Made-up prices carry on from there."""
+        symbol, time = self._symbol(given), now if given.at is None else span(given.at)
+        if symbol in self._pricer.tapes:
+            raise InputError(f"{symbol} follows a tick file; it can be pinned, but not moved")
+        bid, ask = self._target(given)
+        if given.percent is not None and symbol not in self._steering.pins:
+            factor = self._steering.factors.get(symbol, 1.0) * float(1 + given.percent / 100)
+        else:
+            factor = float(bid + ask) / 2 / self._pricer.middle(time, symbol)
+        self._steering.factors[symbol] = factor
+        self._steering.pins.pop(symbol, None)
+        self._restate(now, symbol)
+
+    def _release(self, now: int, given: Arguments) -> None:
+        """Back to the market."""
+        steering = self._steering
+        steered = {*steering.pins, *steering.factors, *steering.level_lots}
+        for symbol in [self._symbol(given)] if given.symbol else sorted(steered & self._pricer.instruments.keys()):
+            for table in (steering.pins, steering.factors, steering.level_lots):
+                table.pop(symbol, None)
+            self._restate(now, symbol)
+
+    def _liquidity(self, now: int, given: Arguments) -> None:
+        if not 0 < len(given.lots) <= LEVELS_MAX or min(given.lots) <= 0:
+            raise InputError(f"lots: give from 1 to {LEVELS_MAX} sizes above 0, best level first")
+        self._steering.level_lots[self._symbol(given)] = given.lots
+        self._restate(now, self._symbol(given))
+
+    def _spike(self, now: int, given: Arguments) -> None:
+        self._misquote(given, self._target(given, Decimal(-5)))
+
+    def _cross(self, now: int, given: Arguments) -> None:
+        symbol = self._symbol(given)
+        bid, ask = self._current(symbol)
+        self._misquote(given, (ask + self._point(symbol), bid))
+
+    def _stale(self, now: int, given: Arguments) -> None:
+        self._misquote(given, self._target(given), fix.body((122, fix.timestamp(now - STALE_BY))))
+
+    def _silence(self, now: int, given: Arguments) -> None:
+        self._provider.silent_until[self._symbol(given) if given.symbol else EVERY_SYMBOL] = now + span(given.seconds)
+
+    def _disconnect(self, now: int, given: Arguments) -> None:
+        for purpose, session in self._provider.sessions.items():
+            if given.session in (purpose, "both"):
+                session.disconnect(given.seconds)
+
+    def _resume(self, now: int, given: Arguments) -> None:
+        self._provider.silent_until.clear()
+        for session in self._provider.sessions.values():
+            session.come_back()
+
+    def _play(self, now: int, given: Arguments) -> None:
+        for tape in self._pricer.tapes.values():
+            tape.play(now)
+
+    def _misquote(self, given: Arguments, price: Price, header: str = "") -> None:
+        """One bad tick, and then the true price again."""
+        symbol = self._symbol(given)
+        current = self._current(symbol)
+        self._provider.state(symbol, price, header)
+        self._provider.state(symbol, current)
+
+    def _restate(self, now: int, symbol: str) -> None:
+        """Often enough for the spike filter to believe it at once."""
+        self._provider.save_steering()
+        own = self._pricer.instruments[symbol].spike_filter
+        confirmations = own.confirm_ticks if own else self._provider.settings.quotes.spike_confirm_ticks
+        if price := self._pricer.refresh(now, symbol):
+            for _ in range(min(confirmations, 100) + 1):
+                self._provider.state(symbol, price)
+
+    def _target(self, given: Arguments, usual_percent: Decimal = Decimal(0)) -> Price:
+        """The price that is named, or the current one moved by `percent`. The spread stays unless an ask is named."""
+        symbol = self._symbol(given)
+        bid, ask = given.bid, given.ask
+        if (bid is None and ask is not None) or (bid is not None and given.percent is not None):
+            raise InputError("give a bid, a bid and an ask, or a percent")
+        if bid is None or ask is None:
+            current_bid, current_ask = self._current(symbol)
+            percent = usual_percent if given.percent is None else given.percent
+            bid = (current_bid * (1 + percent / 100)).quantize(self._point(symbol)) if bid is None else bid
+            ask = bid + current_ask - current_bid
+        if not 0 < bid <= ask < 10**12:
+            raise InputError(f"{bid:f} / {ask:f}: the bid must be above 0 and not above the ask, and both under 10^12")
+        return bid, ask
+
+    def _current(self, symbol: str) -> Price:
+        if symbol not in self._pricer.prices:
+            raise InputError(f"{symbol} has no price yet")
+        return self._pricer.prices[symbol]
+
+    def _point(self, symbol: str) -> Decimal:
+        return Decimal(1).scaleb(-self._pricer.instruments[symbol].digits)
+
+    def _symbol(self, given: Arguments) -> str:
+        known = self._pricer.instruments
+        if given.symbol in known:
+            return given.symbol
+        for symbol in known:
+            if symbol.upper() == given.symbol.replace("/", "").upper():
+                return symbol
+        raise InputError(f"symbol: unknown instrument {given.symbol!r}; {nearest(given.symbol, known)}")

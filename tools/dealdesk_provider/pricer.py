@@ -1,0 +1,99 @@
+"""What the simulated provider's price is in each instrument: pinned, from a tick file, or made up."""
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from zlib import crc32
+
+from msgspec import Struct
+
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.settings.providers import SimulatedSettings
+from dealdesk_proto.terms import Instrument
+from dealdesk_provider.market import MadeUpMarket
+from dealdesk_provider.tape import Price, Tape
+
+RESTATE_EVERY = SECOND  # a price that stands still is said again
+_PHASES = 5  # made-up prices move in this many groups, so that they do not all arrive at once
+
+
+class Steering(Struct):
+    """What the control channel has set. It outlives the process."""
+
+    pins: dict[str, Price] = {}
+    factors: dict[str, float] = {}  # on a made-up price
+    level_lots: dict[str, tuple[Decimal, ...]] = {}
+    last_split: int = 0
+
+
+class Pricer:
+    def __init__(self, name: str, settings: SimulatedSettings, tapes: Mapping[str, Tape], steering: Steering) -> None:
+        self.tapes = tapes
+        self.steering = steering
+        self.instruments: Mapping[str, Instrument] = {}
+        self.prices: dict[str, Price] = {}  # the last that was not crossed
+        self._name = name
+        self._settings = settings
+        self._market = MadeUpMarket(settings.seed, settings.prices)
+        self._step = int(SECOND / settings.quotes_per_second)
+        self._phase = 0
+        self._groups: list[list[str]] = []
+        self._stated: dict[str, int] = {}
+
+    def list_instruments(self, now: int, instruments: Mapping[str, Instrument]) -> None:
+        self.instruments = instruments
+        self._groups = [[s for s in instruments if crc32(s.encode()) % _PHASES == phase] for phase in range(_PHASES)]
+        self.prices = {symbol: price for symbol, price in self.prices.items() if symbol in instruments}
+        for symbol in instruments:
+            self.refresh(now, symbol)
+
+    def next_move(self) -> int:
+        return (self._phase + 1) * self._step // _PHASES
+
+    def moves(self, now: int, wanted: Mapping[str, object]) -> Iterator[tuple[str, Price]]:
+        """The prices to send now. A tick file waits until its symbol is `wanted`."""
+        for symbol, tape in self.tapes.items():
+            if symbol in self.instruments and (tape.played or symbol in wanted):
+                for price in tape.due(now):
+                    if symbol not in self.steering.pins:
+                        yield self._state(now, symbol, price)
+        phase = now * _PHASES // self._step
+        for turn in range(max(self._phase + 1, phase - _PHASES + 1), phase + 1):
+            for symbol in self._groups[turn % _PHASES] if self._groups else ():
+                before = self.prices.get(symbol)
+                current = self.refresh(turn * self._step // _PHASES, symbol)
+                if current and (current != before or self._is_due_again(now, symbol)):
+                    yield self._state(now, symbol, current)
+        self._phase = phase
+
+    def refresh(self, time: int, symbol: str) -> Price | None:
+        if symbol in self.steering.pins:
+            self.prices[symbol] = self.steering.pins[symbol]
+        elif symbol not in self.tapes:
+            self.prices[symbol] = self._made_up(time, symbol)
+        return self.prices.get(symbol)
+
+    def middle(self, time: int, symbol: str) -> float:
+        """The made-up one, before any steering."""
+        return self._market.middle(symbol, self.instruments[symbol], time)
+
+    def _is_due_again(self, now: int, symbol: str) -> bool:
+        # Saying a file's tick twice would make a lone spike look real.
+        is_playing = symbol in self.tapes and self.tapes[symbol].is_running and symbol not in self.steering.pins
+        return not is_playing and abs(now - self._stated.get(symbol, 0)) >= RESTATE_EVERY * 0.95
+
+    def _state(self, now: int, symbol: str, price: Price) -> tuple[str, Price]:
+        self._stated[symbol] = now
+        if 0 < price[0] <= price[1]:
+            self.prices[symbol] = price
+        return symbol, price
+
+    def _made_up(self, time: int, symbol: str) -> Price:
+        instrument, spread = self.instruments[symbol], self._settings.spread_points
+        middle = self.middle(time, symbol) * self.steering.factors.get(symbol, 1.0) * 10**instrument.digits
+        lean = 0
+        if spread is None:
+            # Each provider shades one side by a point for a while, so that they take turns at being best.
+            spread = self._market.spread_points(symbol, instrument) + 1
+            lean = crc32(f"{self._name} {symbol} {time // (20 * SECOND)}".encode()) >> 8 & 1
+        bid = max(1, round(middle - spread / 2) - lean)
+        return Decimal(bid).scaleb(-instrument.digits), Decimal(bid + spread).scaleb(-instrument.digits)

@@ -1,0 +1,57 @@
+"""The simulated provider's process. It starts from the terms file, and then learns of changes from the quote gateway."""
+
+from contextlib import closing
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.providers.endpoints import check_providers, control_port
+from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.bus import Bus
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.node import Node
+from dealdesk_common.settings.addresses import PROVIDER_PREFIX
+from dealdesk_common.settings.terms_file import TermsFile
+from dealdesk_proto.prices import InstrumentsRead, ReadInstruments
+from dealdesk_provider.commands import Commands
+from dealdesk_provider.control_server import ControlServer
+from dealdesk_provider.provider import SimulatedProvider
+
+WAIT_MS_MAX = 50
+TAPE_WAIT_MS = 10
+ASK_EVERY = 250 * MILLISECOND
+
+
+def run(node: Node) -> None:
+    settings, name = node.settings, node.name.removeprefix(PROVIDER_PREFIX)
+    check_providers(settings)
+    try:
+        instruments = TermsFile(settings.terms).load().instruments
+    except InputError as error:
+        log.warning("waiting for the desk's own instruments", why=str(error))
+        instruments = {}
+    with (
+        closing(Bus(settings)) as bus,
+        closing(SimulatedProvider(clock.now(), settings, name, bus, instruments)) as provider,
+        ControlServer(control_port(settings, name), bus, Commands(provider).run),
+    ):
+        bus.connect(QUOTE_GATEWAY)
+        log.info("started")
+        _serve(node, bus, provider)
+    log.info("stopped")
+
+
+def _serve(node: Node, bus: Bus, provider: SimulatedProvider) -> None:
+    known, ask, pricer = 0, Beat(ASK_EVERY), provider.pricer
+    while not node.stopping.is_set():
+        now = clock.now()
+        provider.turn(now)
+        if ask(now):
+            bus.send([Send(QUOTE_GATEWAY, ReadInstruments(known))])
+        node.health.report(True)
+        longest = TAPE_WAIT_MS if any(tape.is_running for tape in pricer.tapes.values()) else WAIT_MS_MAX
+        for _, message in bus.poll(max(1, min(longest, (pricer.next_move() - clock.now()) // MILLISECOND + 1))):
+            if isinstance(message, InstrumentsRead):
+                known = message.seq
+                provider.follow(clock.now(), message)
