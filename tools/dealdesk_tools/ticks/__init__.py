@@ -1,0 +1,1 @@
+"""What `dealdesk ticks` does."""
