@@ -37,6 +37,8 @@ class OrderDesk:
         self._serial = 0
 
     def on_message(self, now: int, text: str) -> None:
+        if not self._venue.dialect.names:
+            return  # until it knows its instruments, it would deny orders and positions that it has
         fields = fix.parse(text)
         message = order_fix.read(fields, self._venue.dialect)
         if isinstance(message, str):

@@ -79,12 +79,18 @@ class PassThrough:
 
     def _may_find_a_provider(self, routing: Routing, untried: list[Venue]) -> bool:
         """Sessions and depth take a moment to come after a start, and a reconciliation a moment to pass."""
-        post = self._post
-        if any(venue.is_held for venue in untried):
-            return True
-        if not untried or (post.depth(routing.symbol) and any(v.takes(routing.symbol) for v in post.venues.values())):
-            return False
-        return 0 <= post.now - self._stranded.setdefault(routing.number, post.now) < WAIT_FOR_A_PROVIDER
+        post, depth = self._post, self._post.depth(routing.symbol)
+        if depth:
+            quoting = {level.provider for level in (depth.asks if routing.side == "buy" else depth.bids)}
+            if any(venue.is_held for venue in untried if venue.name in quoting):
+                return True
+            # If one that quotes was there to be asked, the answer is final.
+            if not quoting & post.venues.keys() or any(
+                v.takes(routing.symbol) for n, v in post.venues.items() if n in quoting
+            ):
+                return False
+        waited = post.now - self._stranded.setdefault(routing.number, post.now)
+        return bool(untried) and 0 <= waited < WAIT_FOR_A_PROVIDER
 
     def _answered(self, number: int) -> None:
         self._asking.discard(number)
