@@ -9,6 +9,7 @@ from functools import partial
 from prometheus_client import Counter, Gauge, Histogram
 
 from dealdesk_audit_log.core import AuditLog, answer_reader
+from dealdesk_audit_log.placement import check_placement
 from dealdesk_audit_log.snapshots import Snapshotter
 from dealdesk_audit_log.sql_store import SqlLogStore, open_store
 from dealdesk_common.errors import DeskError, StoreError
@@ -91,6 +92,8 @@ class _Service(AuditLog):
 
 
 def run(node: Node) -> None:
+    with suppress(StoreError):  # a database that is away is waited for
+        check_placement(node.settings)
     service = _Service(node, shard_of_node(node.name))
     try:
         node.run(service, is_drained=service.is_quiet)

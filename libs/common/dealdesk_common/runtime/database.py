@@ -6,7 +6,7 @@ migrations, each a list of statements. One thread uses a connection. Every failu
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ Migrations = Sequence[Sequence[str]]
 Row = tuple[Any, ...]
 
 LOCK_WAIT_SECONDS = 5
+PAGE_ROWS = 500
 # A frozen process must not keep its row locks from the standby that replaces it.
 IDLE_TRANSACTION_MS = 2_000
 
@@ -90,6 +91,42 @@ class Database:
             raise
         finally:
             self._in_transaction = False
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """Every read inside sees the store as it was on entry, however long it takes. It holds up no writer."""
+        self.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" if self.is_postgres else "BEGIN")
+        self._in_transaction = True
+        try:
+            self.be_patient()
+            self.rows("SELECT version FROM format")  # the first read fixes the moment
+            yield
+        finally:
+            self._in_transaction = False
+            self.close()
+
+    def be_patient(self) -> None:
+        """Lets this transaction pause for as long as it likes."""
+        if self.is_postgres:
+            self.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
+
+    def tables(self) -> list[str]:
+        """Those that the migrations made."""
+        sql = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+        if self.is_postgres:
+            sql = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
+        return sorted(name for (name,) in self.rows(sql) if name != "format")
+
+    def pages(self, table: str) -> Iterator[list[Row]]:
+        """Every row, a few at a time. Only inside a transaction."""
+        try:
+            cursor = self._connected().cursor("pages") if self.is_postgres else self._connected().cursor()
+            with closing(cursor):
+                cursor.execute(f"SELECT * FROM {table}")
+                while page := cursor.fetchmany(PAGE_ROWS):
+                    yield page
+        except self._errors as error:
+            raise self._failure(error) from error
 
     def close(self) -> None:
         connection, self._connection = self._connection, None
@@ -177,5 +214,9 @@ def _for_postgres(sql: str) -> str:
     return sql
 
 
+def place_of(settings: Settings) -> Path | str:
+    return settings.database or settings.data
+
+
 def open_database(settings: Settings, name: str, migrations: Migrations, *, durable: bool = True) -> Database:
-    return Database(settings.database or settings.data, name, migrations, durable=durable)
+    return Database(place_of(settings), name, migrations, durable=durable)

@@ -12,7 +12,7 @@ from dealdesk_common.state.book import Book
 from dealdesk_common.state.desk import Facts
 from dealdesk_proto.wire import UnreadableError
 
-SNAPSHOT_VERSION = 1
+SNAPSHOT_VERSION = 1  # raise it when old records fold to another state; snapshots are then made afresh from the log
 PART_TICKETS_MAX = 20_000
 
 T = TypeVar("T")
