@@ -41,6 +41,7 @@ def time_chart(title: str, series: Iterable[Series], span: tuple[int, int], zone
         explicit_size=True,
         disable_xml_declaration=True,
         legend_at_bottom=True,
+        legend_at_bottom_columns=5,
         truncate_legend=-1,
         truncate_label=-1,
         margin_right=60,

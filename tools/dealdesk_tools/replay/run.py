@@ -33,7 +33,7 @@ class Replay:
         self.results: dict[str, Reason] = {}
         self.names: dict[int, str] = {}  # each ticket's step id
         self.history: list[tuple[int, e.Closed | e.Cancelled]] = []
-        self.quotes = 0
+        self.turn = 0  # counts steps and ticks, so it is the same under any terms
         self.on_record: list[Callable[[e.Record, Step | None], None]] = []
         self.on_quote: list[Callable[[Quote], None]] = []
         self._tickets: dict[str, int] = {}
@@ -85,6 +85,7 @@ class Replay:
             return
         self._release_held(time)
         self.desk.advance(time)
+        self.turn += 1
         if step.do == "wait":
             return
         action = action_of(step, self._tickets, self._requests, self.scenario.zone)
@@ -96,7 +97,7 @@ class Replay:
             self.results[step.id], self._requests[step.id] = outcome, request.id
 
     def _offer(self, time: int, symbol: str, bid: Decimal, ask: Decimal) -> None:
-        self.quotes += 1
+        self.turn += 1
         if self._guards:
             self._release_held(time)
             # The gateway drops what is not a price before its spike filter sees it.

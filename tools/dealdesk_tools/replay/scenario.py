@@ -111,7 +111,12 @@ class Scenario(NamedTuple):
 
 def load_scenario(path: Path, type_name: str | None = None, broker: Terms | None = None) -> Scenario:
     """`type_name` replaces the account's type. `broker` supplies types and instruments besides the bundled ones."""
-    table = read_toml(path)
+    return scenario_of(read_toml(path), path, type_name, broker)
+
+
+def scenario_of(
+    table: dict[str, Any], path: Path, type_name: str | None = None, broker: Terms | None = None
+) -> Scenario:
     try:
         file = read_as(_File, table)
         if broker is None and file.terms_file:

@@ -54,7 +54,8 @@ class Session:
             print(json.dumps({"file": str(path), "error": why}), flush=True)
 
     def _answer(self, path: Path) -> None:
-        replays = [Replay(load_scenario(path, name, self.broker)) for name in self.types or [None]]
+        names: Sequence[str | None] = self.types or [None]
+        replays = [Replay(load_scenario(path, name, self.broker)) for name in names]
         scenario = replays[0].scenario
         stories = [] if self.as_json else [Story(replay) for replay in replays]
         plots = [Plot(replay) for replay in replays] if self.chart else []

@@ -43,15 +43,15 @@ def _table(*headings: str) -> Table:
 
 
 def _story(scenario: Scenario, runs: Sequence[Told]) -> Table:
-    """Lines of one time and id share a row, so that the columns can be read across."""
-    moments: dict[tuple[int, str, int], list[list[Line]]] = {}
+    """Lines of one moment and id share a row, so that the columns can be read across."""
+    moments: dict[tuple[int, int, str, int], list[list[Line]]] = {}
     for column, run in enumerate(runs):
         for place, line in enumerate(run.story.lines):
-            key = (line.time, line.name, place if len(runs) == 1 else 0)
+            key = (line.time, line.turn, line.name, place if len(runs) == 1 else 0)
             moments.setdefault(key, [[] for _ in runs])[column].append(line)
     table = _table("time", "id", *(heading for run in runs for heading in (run.answer["type"], "rule")))
     before = None
-    for (time, name, _), columns in sorted(moments.items(), key=lambda item: item[0][0]):
+    for (time, _, name, _), columns in sorted(moments.items(), key=lambda item: item[0][:2]):
         for lines in zip_longest(*columns):
             when = "" if time == before else f"{moment_of(time, scenario.zone):%Y-%m-%d %H:%M:%S}"
             cells = [cell for line in lines for cell in ((line.text, line.rule) if line else ("", ""))]

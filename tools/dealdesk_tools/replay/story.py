@@ -75,6 +75,7 @@ DROPPED_TOLD_MAX = 5
 
 
 class Line(NamedTuple):
+    turn: int
     time: int
     name: str  # the step's or the ticket's id
     text: str
@@ -104,24 +105,27 @@ class Story:
         if listing and listing.ticker.quote is not quote:
             self.dropped += 1
             if self.dropped <= DROPPED_TOLD_MAX:
-                self.lines.append(Line(quote.time, "", f"{quote.symbol} {quote.bid} / {quote.ask} dropped", "Q2"))
+                self._add(quote.time, "", f"{quote.symbol} {quote.bid} / {quote.ask} dropped", "Q2")
 
     def _tell(self, record: e.Record, step: Step | None) -> None:
         asked = (step.id or "") if step else ""
         if step and record.outcome and record.outcome is not Reason.DONE:
             text = f"{_asked(step)}: {record.outcome.words}" + (f" ({record.detail})" if record.detail else "")
             rule = _RULE_OF_STEP.get(step.do) or _RULE_OF_REFUSAL.get(record.outcome, "R2")
-            self.lines.append(Line(record.time, asked, text, rule))
+            self._add(record.time, asked, text, rule)
         elif step and not record.account:
-            self.lines.append(Line(record.time, asked, _asked(step), _RULE_OF_STEP.get(step.do, "N4")))
+            self._add(record.time, asked, _asked(step), _RULE_OF_STEP.get(step.do, "N4"))
         for event in record.events:
             if isinstance(event, e.PositionChanged) and event.cause == "trailing" and event.after:
                 self._trailed(record.time, event.after)
                 continue
             for ticket, text, rule in _of_a_ticket(event):
-                self.lines.append(Line(record.time, self._name(ticket), text, rule))
+                self._add(record.time, self._name(ticket), text, rule)
             for text, rule in _of_the_account(event):
-                self.lines.append(Line(record.time, asked, text, rule))
+                self._add(record.time, asked, text, rule)
+
+    def _add(self, time: int, name: str, text: str, rule: str) -> None:
+        self.lines.append(Line(self._replay.turn, time, name, text, rule))
 
     def _name(self, ticket: int) -> str:
         return self._replay.names.get(ticket, f"#{ticket}")
@@ -132,7 +136,7 @@ class Story:
         if moves:
             self.lines[place] = self.lines[place]._replace(text=f"{text}, in {moves + 1} moves from this time on")
         else:
-            self.lines.append(Line(time, self._name(position.ticket), text, "O9"))
+            self._add(time, self._name(position.ticket), text, "O9")
         self._trails[position.ticket] = place, moves + 1
 
 

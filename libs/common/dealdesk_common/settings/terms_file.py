@@ -1,5 +1,6 @@
 """terms.toml: the broker's instruments, account types and hedging rules."""
 
+from difflib import get_close_matches
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from dealdesk_proto.terms import Terms
 TERMS_VERSION = 1
 BUNDLED = Path(str(files("dealdesk_common") / "bundled"))
 BUNDLED_LIST = "bundled"
+_ALIKE = 0.75  # as a name and its mistyping are
 _KEYS = ("version", "instrument_list", *Terms.__struct_fields__)
 
 
@@ -68,7 +70,19 @@ def terms_from(table: dict[str, Any], folder: Path = Path()) -> Terms:
         )
     terms = read_as(Terms, table)
     Market(terms).check_conversion_routes()
+    _check_classes(terms)
     return terms
+
+
+def _check_classes(terms: Terms) -> None:
+    """A mistyped class would silently lift a cap on leverage. A broker may still make up classes of its own."""
+    usual = {name for keys in bundled_types().values() for name in keys.get("leverage_by_class", ())}
+    capped = {key: f"types.{name}.leverage_by_class" for name, t in terms.types.items() for key in t.leverage_by_class}
+    used = {i.asset_class: f"instruments.{s}.asset_class" for s, i in terms.instruments.items() if i.asset_class}
+    for names, others in ((used, capped), (capped, used)):
+        for name in sorted(names.keys() - others.keys() - usual):
+            if close := get_close_matches(name.lower(), others, n=1, cutoff=_ALIKE):
+                raise InputError(f"{names[name]}: unknown class {name}; the nearest is {close[0]}")
 
 
 def _over(listed: dict[str, dict[str, Any]], inline: dict[str, Any]) -> dict[str, Any]:

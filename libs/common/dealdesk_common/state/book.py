@@ -7,7 +7,6 @@ from msgspec.structs import replace
 
 from dealdesk_common.rules import holdings as sums
 from dealdesk_common.rules.market import Tariff
-from dealdesk_common.rules.times import MINUTE
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.desk import BrokenLogError, Desk, Facts
 from dealdesk_proto import events as e
@@ -15,6 +14,7 @@ from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import Order, Position
 
 OFFERS_MAX = 64  # an account's oldest offer lapses beyond this
+OFFERS_KEPT_EXPIRED = 8  # so that accepting one late still goes through the checks that come before its age
 # Smaller accounts are summed when asked: it is as quick, and saves the memory.
 SUMS_KEPT_ABOVE_POSITIONS = 4
 
@@ -126,8 +126,9 @@ class Book(Desk):
             self._replace_position(account, position, replace(position, swap=position.swap + event.amount))
 
     def _offered(self, account: Account, event: e.Offered) -> None:
-        recent = [offer for offer in account.offers.values() if offer.until > self.facts.time - MINUTE]
-        account.offers = {offer.id: offer for offer in (*recent[1 - OFFERS_MAX :], event.offer)}
+        offers = [*account.offers.values(), event.offer][-OFFERS_MAX:]
+        older = [offer for offer in offers[:-OFFERS_KEPT_EXPIRED] if offer.until >= self.facts.time]
+        account.offers = {offer.id: offer for offer in (*older, *offers[-OFFERS_KEPT_EXPIRED:])}
 
     def _changed(self, account: Account, event: e.AccountChanged) -> None:
         if account.status == "archived" and event.status != "archived":

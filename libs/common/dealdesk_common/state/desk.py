@@ -190,5 +190,5 @@ _FOLDS: dict[type, Any] = {
     e.SweepBegan: Desk._sweep_began,
     e.SweepEnded: lambda desk, event: setattr(desk.facts, "sweep", None),
     e.DayEnded: lambda desk, event: setattr(desk.facts, "day_ended", event.day),
-    **dict.fromkeys(get_args(HedgeEvent) or [HedgeEvent], lambda desk, event: desk.facts.hedges.apply(event)),
+    **dict.fromkeys(get_args(HedgeEvent), lambda desk, event: desk.facts.hedges.apply(event)),
 }

@@ -1,0 +1,343 @@
+"""The rules of docs/rules.md for one account, written a second time in the plainest way, as an oracle.
+
+It shares no code with the product: fractions instead of decimals, no indexes, no sums, no bands. Every figure is worked
+out afresh from every position, and every order is looked at on every quote. Times are naive datetimes in UTC.
+"""
+
+import datetime as dt
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from itertools import count
+from math import floor
+
+DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+DAY = dt.timedelta(days=1)
+INSTRUMENT = {
+    "base": None, "contract_size": 100000, "min_lots": Fraction("0.01"), "max_lots": 100, "lot_step": Fraction("0.01"),
+    "stops_level": 0, "freeze_level": 0, "hedged_margin": 50, "margin_factor_long": 1, "margin_factor_short": 1,
+    "swap_mode": "points", "swap_long": 0, "swap_short": 0, "triple_swap_day": "Wed", "commission_per_lot": 0,
+    "pending_life": "gtc", "fixed_spread": None, "max_leverage": None, "asset_class": None, "execution": None,
+    "expires": None, "hours": None,
+}  # fmt: skip
+TERMS = {
+    "quote_seconds": 3, "gap_min_points": 0, "uncovered_price": "larger_side", "max_orders": None,
+    "max_total_lots": None, "max_quote_age": None, "leverage_by_balance": [], "leverage_by_class": {},
+    "day_orders_unless_round_the_clock": False,
+}  # fmt: skip
+
+
+class RefusedError(Exception):
+    pass
+
+
+def need(holds, reason):
+    if not holds:
+        raise RefusedError(reason)
+
+
+def exact(value):
+    if isinstance(value, dict):
+        return {key: exact(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [exact(item) for item in value]
+    return Fraction(value) if hasattr(value, "as_integer_ratio") and not isinstance(value, bool) else value
+
+
+@dataclass(eq=False)
+class Ticket:
+    """A position, or with a `kind` a pending order. `sign` is 1 for a buy and -1 for a sell."""
+
+    id: str
+    symbol: str
+    sign: int
+    lots: Fraction
+    price: Fraction
+    sl: Fraction = 0
+    tp: Fraction = 0
+    kind: str = ""
+    number: int = 0
+    expires: dt.datetime | None = None
+    opened: dt.datetime | None = None
+    unit_value: Fraction = 0
+    swap: Fraction = 0
+    trail: int = 0
+    marks: list = field(default_factory=list)
+
+
+class Valuer:
+    def __init__(self, scenario, terms):
+        scenario = exact(scenario)
+        self.terms = TERMS | exact(terms) | scenario.get("terms", {})
+        self.instruments = {symbol: INSTRUMENT | keys for symbol, keys in scenario["instruments"].items()}
+        self.currency, self.leverage, self.balance = (
+            scenario["account"][k] for k in ("currency", "leverage", "balance")
+        )
+        self.credit = 0
+        self.quotes = {}  # symbol: (time, bid, ask)
+        self.positions, self.orders = [], []
+
+    def money(self, amount, currency=None):
+        unit = 1 if (currency or self.currency) == "JPY" else Fraction(1, 100)
+        return floor(abs(amount) / unit + Fraction(1, 2)) * unit * (1 if amount > 0 else -1)
+
+    def point(self, symbol):
+        return Fraction(1, 10 ** int(self.instruments[symbol]["digits"]))
+
+    def price(self, symbol, sign):
+        return self.quotes[symbol][2 if sign > 0 else 1]
+
+    def units(self, ticket):
+        return ticket.lots * self.instruments[ticket.symbol]["contract_size"]
+
+    def pair_rate(self, source, target, pick):
+        for symbol, (_, bid, ask) in self.quotes.items():
+            pair = self.instruments[symbol]["base"], self.instruments[symbol]["quote"]
+            if pair == (source, target):
+                return pick(bid, ask)
+            if pair == (target, source):
+                return pick(1 / bid, 1 / ask)
+        return 0
+
+    def rate(self, source, target, pick):
+        if source == target:
+            return 1
+        through_usd = self.pair_rate(source, "USD", pick) * self.pair_rate("USD", target, pick)
+        rate = self.pair_rate(source, target, pick) or through_usd
+        need(rate, "no_conversion_rate")
+        return rate
+
+    def converted(self, symbol, amount, price):
+        instrument = self.instruments[symbol]
+        if instrument["base"] == self.currency:
+            return self.money(amount / price)
+        return self.money(amount * self.rate(instrument["quote"], self.currency, min if amount > 0 else max))
+
+    def profit(self, position, price=None):
+        price = price or self.price(position.symbol, -position.sign)
+        return self.converted(position.symbol, position.sign * (price - position.price) * self.units(position), price)
+
+    def equity(self, positions):
+        return self.balance + self.credit + sum(self.profit(p) + p.swap for p in positions)
+
+    def margin(self, positions):
+        return sum(self.margin_in(s, [p for p in positions if p.symbol == s]) for s in {p.symbol for p in positions})
+
+    def margin_in(self, symbol, held):
+        def lots(positions):
+            return sum(p.lots for p in positions)
+
+        def unit_value(positions):
+            return sum(p.lots * p.unit_value for p in positions) / lots(positions)
+
+        i = self.instruments[symbol]
+        caps = (self.leverage, i["max_leverage"], self.terms["leverage_by_class"].get(i["asset_class"]))
+        per_lot = Fraction(i["contract_size"]) / min(filter(None, caps))
+        smaller, larger = sorted(([p for p in held if p.sign == sign] for sign in (1, -1)), key=lots)
+        factor = i["margin_factor_long" if larger[0].sign > 0 else "margin_factor_short"]
+        priced_as = held if self.terms["uncovered_price"] == "all" else larger
+        uncovered = (lots(larger) - lots(smaller)) * per_lot * unit_value(priced_as) * factor
+        mean = Fraction(i["margin_factor_long"] + i["margin_factor_short"], 2)
+        locked = 2 * lots(smaller) * per_lot * unit_value(held) * mean * i["hedged_margin"] / 100
+        return self.money(uncovered) + self.money(locked)
+
+    def free_margin(self, positions, orders):
+        reserve = self.terms["pending_reserve"] * sum(order.lots for order in orders)
+        reserve = reserve and self.money(reserve * self.rate("USD", self.currency, max))
+        return self.equity(positions) - self.margin(positions) - reserve
+
+    def is_passed(self, level):
+        equity, margin = self.equity(self.positions), self.margin(self.positions)
+        if not margin:
+            return bool(self.positions) and equity < 0
+        percent = equity / margin * 100
+        return percent < self.terms[level] or (percent == self.terms[level] and self.terms["levels_inclusive"])
+
+    def leverage_cap(self):
+        try:
+            dollars = self.money(self.balance * self.rate(self.currency, "USD", min), "USD")
+        except RefusedError:
+            return 10_000
+        for tier in self.terms["leverage_by_balance"]:
+            if dollars < tier.get("below", dollars + 1) and dollars <= tier.get("up_to", dollars):
+                return tier["leverage"]
+        return 10_000
+
+
+class Books(Valuer):
+    """What the clock and the quotes do."""
+
+    def __init__(self, scenario, terms):
+        super().__init__(scenario, terms)
+        self.now = scenario["steps"][0]["at"]
+        self.numbers = count(1)
+        self.history = []
+        self.margin_call = False
+        self.settle()
+
+    def session(self, symbol, time):
+        hours = self.instruments[symbol]["hours"]
+        monday = dt.datetime.combine(time.date() - time.weekday() * DAY, dt.time())
+        for text in hours or ():
+            start, end = (
+                monday + dt.timedelta(days=DAYS.index(edge[:3]), hours=int(edge[4:6]), minutes=int(edge[7:]))
+                for edge in text.split("-")
+            )
+            if start <= time < end:
+                return start, end
+        return None if hours else (dt.datetime.min, dt.datetime.combine(time.date() + DAY, dt.time()))
+
+    def is_open(self, symbol):
+        return self.session(symbol, self.now) and self.now < (self.instruments[symbol]["expires"] or dt.datetime.max)
+
+    def is_priced(self, symbol):
+        if not self.is_open(symbol) or symbol not in self.quotes:
+            return False
+        time, oldest = self.quotes[symbol][0], self.terms["max_quote_age"]
+        return time >= self.session(symbol, self.now)[0] and not (oldest and (self.now - time).total_seconds() > oldest)
+
+    def check_not_close_only(self, symbol):
+        if expires := self.instruments[symbol]["expires"]:
+            need(self.now < expires - {0: 3, 6: 2}.get(expires.weekday(), 1) * DAY, "close_only")
+
+    def cap_leverage(self):
+        self.leverage = min(self.leverage, self.leverage_cap())
+
+    def settle(self):
+        if self.balance < 0 and not self.positions and self.terms["negative_balance_protection"]:
+            self.credit, self.balance = max(0, self.credit + self.balance), 0
+        self.cap_leverage()
+
+    def check_levels(self):
+        self.settle()
+        while self.is_passed("stop_out_level") and (priced := [p for p in self.positions if self.is_priced(p.symbol)]):
+            worst = min(priced, key=lambda p: (self.profit(p) + p.swap, p.number))
+            self.close(worst, worst.lots, self.price(worst.symbol, -worst.sign), "stop_out")
+            self.settle()
+        self.margin_call = self.is_passed("margin_call_level")
+
+    def commission(self, symbol, lots):
+        return self.money(self.instruments[symbol]["commission_per_lot"] * lots)
+
+    def open(self, position):
+        instrument, most = self.instruments[position.symbol], self.terms
+        after = [*self.positions, position]
+        need(not most["max_orders"] or len(after) + len(self.orders) <= most["max_orders"], "limit_exceeded")
+        need(not most["max_total_lots"] or sum(p.lots for p in after) <= most["max_total_lots"], "limit_exceeded")
+        pick = max if position.sign > 0 else min
+        if instrument["base"] and instrument["quote"] != self.currency:
+            position.unit_value = self.rate(instrument["base"], self.currency, pick)
+        else:
+            position.unit_value = position.price * self.rate(instrument["quote"], self.currency, pick)
+        self.cap_leverage()
+        commission = self.commission(position.symbol, position.lots)
+        is_covered = self.free_margin(after, self.orders) >= commission
+        need(is_covered or self.margin(after) < self.margin(self.positions), "not_enough_money")
+        position.number, position.opened = position.number or next(self.numbers), self.now
+        self.positions, self.balance = after, self.balance - commission
+
+    def close(self, position, lots, price, reason, marks=()):
+        profit = self.profit(replace(position, lots=lots), price)
+        swap = self.money(position.swap * lots / position.lots)
+        self.balance += profit + swap - (reason != "close_by") * self.commission(position.symbol, lots)
+        position.lots, position.swap = position.lots - lots, position.swap - swap
+        self.positions = [p for p in self.positions if p.lots]
+        self.history.append(
+            {"id": position.id, "event": "closed", "reason": reason, "lots": lots, "open_price": position.price}
+            | {"close_price": price, "profit": profit, "swap": swap, "marks": [*position.marks, *marks]}
+        )
+
+    def cancel(self, order, reason, marks=()):
+        self.orders = [other for other in self.orders if other is not order]
+        self.history.append({"id": order.id, "event": "cancelled", "reason": reason, "marks": [*marks]})
+
+    def advance(self, time):
+        while True:
+            rollover = dt.datetime.combine(self.now.date(), self.terms["rollover_time"])
+            while rollover <= self.now or rollover.weekday() > 4:
+                rollover += DAY
+            ends = [i["expires"] for i in self.instruments.values() if i["expires"] and i["expires"] > self.now]
+            due = min([rollover, *ends, *(order.expires for order in self.orders if order.expires)])
+            if due > time:
+                self.now = time
+                return
+            self.now = due
+            for order in [order for order in self.orders if order.expires == due]:
+                self.cancel(order, "expired")
+            for symbol in [symbol for symbol, i in self.instruments.items() if i["expires"] == due]:
+                for p in self.by_number(self.positions, symbol):
+                    self.close(p, p.lots, self.price(symbol, -p.sign), "contract_end")
+                for order in self.by_number(self.orders, symbol):
+                    self.cancel(order, "contract_end")
+                self.settle()
+            if due == rollover:
+                for position in self.positions:
+                    self.charge_swap(position)
+            self.check_levels()
+
+    @staticmethod
+    def by_number(tickets, symbol=None):
+        return sorted((t for t in tickets if symbol in (None, t.symbol)), key=lambda t: t.number)
+
+    def charge_swap(self, p):
+        i, price = self.instruments[p.symbol], self.price(p.symbol, -p.sign)
+        per_unit = self.point(p.symbol) if i["swap_mode"] == "points" else price / 100 / 360
+        nights = 3 if DAYS[self.now.weekday()] == i["triple_swap_day"] else 1
+        rate = i["swap_long" if p.sign > 0 else "swap_short"]
+        amount = self.converted(p.symbol, nights * rate * per_unit * self.units(p), price)
+        if self.terms["swap_to"] == "position":
+            p.swap += amount
+        else:
+            self.balance += amount
+
+    def distance(self, symbol, sign, is_limit, level, price=None):
+        """Of the level of a deal on that side, from the price that it watches."""
+        return sign * ((price or self.price(symbol, sign)) - level) * (1 if is_limit else -1)
+
+    def fill(self, symbol, sign, is_limit, level, is_gap):
+        """The price and whether it is in the gap, or None."""
+        left = self.distance(symbol, sign, is_limit, level)
+        if not level or left > 0:
+            return None
+        in_gap = is_gap and left < 0
+        term = ("gap_limit_fill" if is_limit else "") if in_gap else ("limit_fill" if is_limit else "stop_fill")
+        return level if self.terms.get(term) == "level" else self.price(symbol, sign), in_gap
+
+    def quote(self, symbol, bid, ask):
+        if not (0 < bid <= ask and self.is_open(symbol)):
+            return
+        fixed, point = self.instruments[symbol]["fixed_spread"], self.point(symbol)
+        if self.terms["spread"] == "fixed" and fixed is not None:
+            ask = bid + fixed * point
+        before, self.quotes[symbol] = self.quotes.get(symbol), (self.now, bid, ask)
+        is_gap = bool(before) and max(bid - before[2], before[1] - ask) > self.terms["gap_min_points"] * point
+        for ticket in self.by_number(self.positions + self.orders, symbol):
+            if ticket.kind:
+                self.enter(ticket, is_gap, before)
+            if ticket in self.positions:
+                self.leave(ticket, is_gap)
+        for p in self.by_number(self.positions, symbol):
+            price = self.price(symbol, -p.sign)
+            stop = price - p.sign * p.trail * point
+            if p.trail and p.sign * (price - p.price) > p.trail * point and (not p.sl or p.sign * (stop - p.sl) > 0):
+                p.sl = stop
+
+    def enter(self, order, is_gap, before):
+        if not (fill := self.fill(order.symbol, order.sign, "limit" in order.kind, order.price, is_gap)):
+            return
+        ends = sorted((before[1 if order.sign > 0 else 2], self.price(order.symbol, -order.sign)))
+        if fill[1] and self.terms["gap_cancel"] and ends[0] < order.tp < ends[1]:
+            self.cancel(order, "gap", ["cancelled/gap"])
+            return
+        self.orders.remove(order)
+        order.price, order.kind, order.marks = fill[0], "", ["started/gap"] * (fill[1] and self.terms["gap_marks"])
+        try:
+            self.check_not_close_only(order.symbol)
+            self.open(order)
+        except RefusedError as refusal:
+            self.cancel(order, str(refusal))
+
+    def leave(self, p, is_gap):
+        if fill := self.fill(p.symbol, -p.sign, False, p.sl, is_gap):
+            self.close(p, p.lots, fill[0], "sl", ["sl/gap"] * (fill[1] and self.terms["gap_marks"]))
+        elif fill := self.fill(p.symbol, -p.sign, True, p.tp, is_gap):
+            self.close(p, p.lots, fill[0], "tp")
