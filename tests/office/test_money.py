@@ -38,7 +38,11 @@ def test_a_key_books_once_whoever_sends_it_and_is_on_the_record(office):
 def test_withdrawals_and_credit_keep_to_their_limits(office):
     number, _ = office.new_client(deposit="100")
     office.json("money", "credit", number, "50", "--why", "bonus")
-    for amount, words in (("100.01", "at most 100.00 USD"), ("0.001", "in steps of 0.01 USD"), ("0", "above 0")):
+    for amount, words in (
+        ("100.01", "Not enough money: at most 100"),
+        ("0.001", "in steps of 0.01 USD"),
+        ("0", "above 0"),
+    ):
         result = office.run("money", "withdraw", number, amount, "--why", "asked")
         assert (result.exit_code, words in result.output) == (1, True), result.output
     office.json("money", "credit", number, "-20", "--why", "less")

@@ -31,7 +31,7 @@ def until(socket, kind, wanted=lambda message: True):
 
 @pytest.mark.parametrize(
     ("side", "price", "margin", "profit"),
-    [("buy", "1.10020", "3667.33", "32.00"), ("sell", "1.10000", "3666.67", "-48.00")],
+    [("buy", "1.10020", "1100.20", "32.00"), ("sell", "1.10000", "1100.00", "-48.00")],
 )
 def test_a_position_from_preview_to_history(office, side, price, margin, profit):
     number, client = office.new_client()

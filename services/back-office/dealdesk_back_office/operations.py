@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
 from msgspec import Struct
 
+from dealdesk_common.rules.money import round_money
 from dealdesk_proto import events as e
 from dealdesk_proto.values import Deal, Order
 
@@ -40,8 +41,8 @@ class Operation(Struct, frozen=True, kw_only=True, gc=False):
 
 
 def operations_of(record: e.Record) -> Iterator[Operation]:
-    def row(group: Group, kind: str, **fields: object) -> Operation:
-        return Operation(group=group, kind=kind, seq=record.seq, time=record.time, account=record.account, **fields)  # type: ignore[arg-type]
+    def row(group: Group, kind: str, **fields: Any) -> Operation:
+        return Operation(group=group, kind=kind, seq=record.seq, time=record.time, account=record.account, **fields)
 
     origin = record.request.origin if record.request else ""
     for event in record.events:
@@ -55,7 +56,8 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
             yield row("deals", "close", **_deal(event.deal), **result, **levels, reason=event.reason)
         elif isinstance(event, e.Posted):
             names = {"ticket": event.ticket or None, "number": event.number or None, "comment": event.comment}
-            yield row("money", event.kind, amount=event.amount, total=event.total, to_credit=event.to_credit, **names)
+            amount, total = (round_money(each, event.currency) for each in (event.amount, event.total))
+            yield row("money", event.kind, amount=amount, total=total, to_credit=event.to_credit, **names)
         elif isinstance(event, e.Placed):
             yield row("orders", "placed", **_order(event.order), reason=origin)
         elif isinstance(event, e.OrderChanged):

@@ -81,6 +81,7 @@ class Payments:
             done(await self._office.submit(request))
         elif payment.status != status and (status, payment.status) != ("approved", "paid"):
             raise ApiError(409, "already_decided", f"payment {payment.number} is already {payment.status}")
+        self._pay(payment)
         if status == "approved" and (paying := self._paying.get(payment.number)):
             done(await self._office.in_time(paying, f"payment:{payment.number}"))
 

@@ -18,6 +18,7 @@ from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import DRAIN_SECONDS_MAX, Node
 from dealdesk_common.settings.addresses import web_port
+from dealdesk_proto.wire import Message
 
 # With nobody waiting for an answer, records are taken in large batches.
 IDLE_PAUSE_SECONDS = 0.025
@@ -46,19 +47,36 @@ async def _serve(node: Node) -> None:
     await office.part(Door).open()
     log.info("started", port=web_port(node.settings))
     serving, starting = asyncio.create_task(server.serve([listener])), asyncio.create_task(office.start())
+    turn = _Turn(office, server)
     while not serving.done():
         if starting.done():
             starting.result()
         server.should_exit = node.stopping.is_set()
-        received = node.bus.poll(0)
-        now = clock.now()
-        for sender, message in received:
-            office.receive(now, sender, message)
         office.has_work.clear()
-        node.bus.send(office.drain(now))
-        node.health.report(server.started and office.is_current(now) and not server.should_exit)
-        await _pause(office, is_busy=len(received) > BUSY_ABOVE_MESSAGES)
+        node.turn(turn)
+        await _pause(office, is_busy=turn.messages > BUSY_ABOVE_MESSAGES)
+        turn.messages = 0
     serving.result()
+
+
+class _Turn:
+    """The office as a core. It is always "busy" so that the bus never blocks: the waiting is done on the loop."""
+
+    is_busy = True
+
+    def __init__(self, office: Office, server: uvicorn.Server) -> None:
+        self.messages = 0
+        self.drain = office.drain
+        self._office = office
+        self._server = server
+
+    @property
+    def is_ready(self) -> bool:
+        return self._server.started and self._office.is_current(clock.now())
+
+    def receive(self, now: int, sender: str, message: Message) -> None:
+        self.messages += 1
+        self._office.receive(now, sender, message)
 
 
 async def _pause(office: Office, *, is_busy: bool) -> None:

@@ -5,7 +5,6 @@ process dies in between, the same call with the same key finishes the work.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import msgspec
 from msgspec.structs import replace
@@ -63,8 +62,7 @@ class Registrar:
         accounts, logins = self._office.books[shard].accounts, self._office.desk.facts.logins
         asked = {str(new.number) for each in joining for new in each.accounts} | {each.client.id for each in joining}
         start, end = shard * ACCOUNTS_PER_SHARD + FIRST_NUMBER, (shard + 1) * ACCOUNTS_PER_SHARD
-        following = max(start, max(accounts, default=0) + 1)
-        for number in chain(range(following, end), range(start, following)):
+        for number in range(start, end):
             if number not in accounts and str(number) not in logins and str(number) not in asked:
                 yield number
         raise InputError(f"shard {shard} has no free account numbers")

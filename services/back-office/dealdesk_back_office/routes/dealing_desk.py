@@ -10,8 +10,9 @@ from fastapi import Query
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
-from dealdesk_back_office.api.access import Staff, TheOffice
-from dealdesk_back_office.api.fields import Body, Cursor, Limit, Line, Name, When, maybe_time
+from dealdesk_back_office import views
+from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
+from dealdesk_back_office.api.fields import Body, Cursor, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_back_office.api.routing import api_router
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.operations import operations_of
@@ -27,6 +28,7 @@ from dealdesk_common.reports.stress import stress
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.book import Book
 from dealdesk_proto.events import Closed, Opened, Record
+from dealdesk_proto.hedging import AskToReconcile
 from dealdesk_proto.log import Search
 from dealdesk_proto.prices import FeedHealth
 from dealdesk_proto.queue import QueueShown, ShowQueue
@@ -129,6 +131,12 @@ async def show_providers(office: TheOffice, caller: Staff, currency: Line = "", 
         "reconciliation": providers.reconciliation_lines(books),
         "orders": providers.order_lines(books, orders),
     }
+
+
+@router.post("/providers/reconcile")
+async def reconcile(office: TheOffice, caller: Dealer, body: Reasoned) -> Any:
+    """Asks the hedger to compare positions with every provider. The result comes in GET /providers."""
+    return views.answer(await office.submit(caller.request(0, AskToReconcile(), body.why)))
 
 
 @router.get("/exposure")

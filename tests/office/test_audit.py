@@ -1,0 +1,57 @@
+"""Checking the log, and its signed head."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+from click.testing import CliRunner
+
+from dealdesk_tools.cli import main
+
+
+@pytest.fixture
+def copy(office, tmp_path):
+    """A stopped copy of the running desk, and a head that was signed while it ran."""
+    data = office.desk.settings.data
+    office.new_client()
+    head = office.json("audit", "head", "--out", tmp_path / "head.json")
+    for name in ("desk.toml", "audit.pub"):
+        (tmp_path / name).write_bytes((data / name).read_bytes())
+    for name in ("log_0.db", "log_1.db"):
+        with closing(sqlite3.connect(data / name)) as source, closing(sqlite3.connect(tmp_path / name)) as target:
+            source.backup(target)
+    return tmp_path, head["shards"][0]["seq"]
+
+
+def verify(folder, *more):
+    result = CliRunner().invoke(main, ["audit", "verify", "--data", str(folder), *map(str, more)])
+    return result.exit_code, result.output
+
+
+def tamper(folder, script):
+    with closing(sqlite3.connect(folder / "log_0.db")) as database:
+        database.executescript(script)
+
+
+def test_the_first_changed_record_is_named(office, copy):
+    folder, _ = copy
+    assert office.json("audit", "verify")["sound"]
+    assert verify(folder, "--head", folder / "head.json")[0] == 0
+    tamper(folder, "UPDATE records SET body = zeroblob(9) WHERE seq IN (4, 6)")
+    code, output = verify(folder)
+    assert (code, "shard 0: record 4 was changed" in output) == (1, True)
+
+
+def test_only_the_signed_head_shows_a_log_that_was_neatly_shortened(copy):
+    folder, signed = copy
+    cuts = "".join(f"DELETE FROM {table} WHERE seq >= {signed};" for table in ("records", "mentions", "snapshots"))
+    tamper(folder, f"{cuts} UPDATE head SET (seq, hash) = (SELECT seq, hash FROM records ORDER BY seq DESC LIMIT 1)")
+    assert verify(folder)[0] == 0
+    code, output = verify(folder, "--head", folder / "head.json")
+    assert (code, f"record {signed} is missing" in output) == (1, True)
+    head = json.loads((folder / "head.json").read_text())
+    head["shards"][0]["seq"] -= 1
+    (folder / "head.json").write_text(json.dumps(head))
+    code, output = verify(folder, "--head", folder / "head.json")
+    assert (code, "head.json: was changed" in output) == (1, True)
