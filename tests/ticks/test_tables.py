@@ -20,8 +20,12 @@ def test_encodings(encoding, line_end):
     assert read(CLEAN.replace("\n", line_end).encode(encoding)) == EXPECTED
 
 
-def test_western_code_page():
-    assert read("name\nJosé Müller\n".encode("cp1252")) == [("José Müller", None)]
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("José Müller", "cp1252"), ("Conceição à Sé", "cp1252"), ("Ян Ли", "cp1251"), ("Иван Петров", "cp866")],
+)
+def test_code_pages(name, encoding):
+    assert read(f"name\n{name}\n".encode(encoding)) == [(name, None)]
 
 
 @pytest.mark.parametrize(

@@ -28,8 +28,11 @@ LAYOUTS = {
     "gain": "lTid,cDealable,CurrencyPair,RateDateTime,RateBid,RateAsk\n"
     "5512345678,D,EUR/USD,2024-07-03 08:30:05.250000000,1.1001,1.1003",
     "gain bare": "5512345678,D,EUR/USD,2024-07-03 08:30:05.250,1.1001,1.1003",
-    "gain old": "lTid,CurrencyPair,RateDateTime,RateBid,RateAsk,cDealable\n1,EUR/USD,2024-07-03 08:30:05.25,1.1001,1.1003,D",
+    "gain old": "lTid,CurrencyPair,RateDateTime,RateBid,RateAsk,cDealable\n"
+    "1,EUR/USD,2024-07-03 08:30:05.25,1.1001,1.1003,D",
     "gain old bare": "551234567,EUR/USD,2024-07-03 08:30:05.250,1.1001,1.1003,D",
+    "gain from a spreadsheet": "551 234 567;EUR/USD;45476,3542274306;1,1001;1,1003;D",
+    "pasted": "time,bid,ask\n2024-07-03\u00a012:30:05.25Z,\u200b1.1001,1.1003",
     "epoch": "timestamp,askPrice,bidPrice\n1720009805250,1.1003,1.1001",
     "spreadsheet": "Ticks\n\nDATE;TIME (UTC);BID;ASK\n;;;\n3 Jul 2024;12:30:05,25 PM;1,1001;1,1003",
 }
@@ -83,6 +86,17 @@ def test_lean_without_a_date_names_the_flag(tmp_path):
     with pytest.raises(InputError, match="--date"):
         list(TickFile(path))
     assert shown(TickFile(path, date=dt.date(2024, 7, 3))) == [tick("2024-07-03T00:00:01")]
+
+
+def test_milliseconds_may_be_grouped_and_a_bad_first_row_is_no_title(tmp_path):
+    file = TickFile(saved(tmp_path, "5;x;1,1003\n2.870;1,1001;1,1003\n3.600.000;1,1001;1,1003", "20240703.csv"))
+    assert shown(file) == [tick("2024-07-03T00:00:02.870000"), tick("2024-07-03T01:00:00")]
+    assert file.dropped == 1
+
+
+def test_metatrader_without_its_header(tmp_path):
+    rows = "2024.07.03\t12:00:00.000\t1.1001\t1.1003\t\t\t6\n" + "2024.07.03\t12:00:01.000\t\t1.1004\t\t\t4\n" * 9
+    assert shown(TickFile(saved(tmp_path, rows)))[1:] == [tick("2024-07-03T12:00:01", ask="1.1004")] * 9
 
 
 def test_date_order_is_proved_by_any_row_or_asked_for(tmp_path):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import wraps
@@ -184,7 +185,7 @@ def bars(settings: Settings, symbol: str, since: int, until: int, minutes: int, 
     if as_json:
         click.echo(json.dumps(rows))
     else:
-        write_table(click.get_text_stream("stdout"), [Bar.__struct_fields__, *(row.values() for row in rows)])
+        write_table(sys.stdout, [Bar.__struct_fields__, *(row.values() for row in rows)])
 
 
 @command.command()

@@ -1,6 +1,7 @@
 """Reads text and TOML in whatever encoding an editor saved it."""
 
 import codecs
+import re
 import tomllib
 from decimal import Decimal
 from pathlib import Path
@@ -10,6 +11,7 @@ from dealdesk_common.errors import InputError
 
 TEXT_BYTES_MAX = 64 * 2**20
 
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]{2,}")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,10 +36,13 @@ def encoding_of(start: bytes) -> str:
 
 
 def _code_page(start: bytes) -> str:
-    """Cyrillic words are runs of high bytes; accented Latin letters stand among plain ones."""
-    high = [index for index, byte in enumerate(start) if byte >= 0xC0]
-    in_runs = sum(1 for before, after in zip(high, high[2:], strict=False) if after - before == 2)
-    return "cp1251" if in_runs * 4 > len(high) else "cp1252"
+    """Cyrillic words are all high bytes; accented Latin letters stand among plain ones."""
+    words = [word for word in _WORD.findall(start) if not word.isascii()]
+    cyrillic = [word for word in words if min(word) >= 0x80]
+    if len(cyrillic) * 2 <= len(words):
+        return "cp1252"
+    letters = b"".join(cyrillic)
+    return "cp866" if sum(byte < 0xB0 for byte in letters) * 2 > len(letters) else "cp1251"  # DOS keeps most low
 
 
 def decode(data: bytes, name: object) -> str:

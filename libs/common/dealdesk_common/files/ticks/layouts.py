@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from dealdesk_common.files.tables import SEPARATORS, TITLE_LINES_MAX, folded
 from dealdesk_common.files.ticks.prices import is_number
 from dealdesk_common.files.ticks.sheets import LINE_CHARS_MAX
-from dealdesk_common.files.ticks.stamps import is_epoch, is_stamp
+from dealdesk_common.files.ticks.stamps import is_epoch, is_milliseconds, is_serial, is_stamp
 
 
 class Vendor(NamedTuple):
@@ -42,6 +43,7 @@ _HEADINGS = {
 }
 _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in headings.split()}
 _ZONED_HEADING = re.compile(r"(.*?)(?: *[(\[](.+)[)\]]|[ _]((?:UTC|GMT)(?:[+-][\d:]+)?))", re.IGNORECASE)
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060]")
 _UNITS = frozenset({"s", "ms", "us", "ns"})
 _SYMBOL = re.compile(r"[#.]?[A-Za-z][\w./#-]{2,19}")
 
@@ -74,6 +76,8 @@ class Layout:
 def split(line: str, separator: str) -> list[str]:
     if len(line) > LINE_CHARS_MAX or "\0" in line:
         return ["?"]
+    if not line.isascii():  # no-break spaces, wide digits and marks of direction, from pasting
+        line = _INVISIBLE.sub("", unicodedata.normalize("NFKC", line))
     if separator == " ":
         return line.split()
     if '"' in line:
@@ -107,7 +111,7 @@ def _by_header(lines: Sequence[str]) -> Layout | None:
             times = [row[columns["time"]] for row in rows if len(row) > columns["time"]]
             if any(is_stamp(time) for time in times):
                 columns.pop("date", None)
-            is_lean = "date" not in columns and _most(list(map(_is_milliseconds, times)))
+            is_lean = "date" not in columns and _most(list(map(is_milliseconds, times)))
             return Layout(
                 separator,
                 headings=headings,
@@ -152,24 +156,20 @@ def _most(votes: Sequence[bool]) -> bool:
     return sum(votes) * 2 > len(votes)
 
 
-def _is_milliseconds(cell: str) -> bool:
-    return re.fullmatch(r"\d{1,8}(\.0*)?", cell) is not None
-
-
 def _by_contents(lines: Sequence[str]) -> Layout | None:
     """The layout that most lines have."""
     votes: Counter[Layout] = Counter()
     for separator in ";\t|, ":  # a comma may be a decimal mark, and a space part of a time
         votes.update(filter(None, (_of_row(split(line, separator), separator) for line in lines)))
-        if votes.total() * 2 > sum(1 for line in lines if line.strip()):
+        if votes and _most([separator in line for line in lines if line.strip()]):
             break
     if not votes:
         return None
     layout = votes.most_common(1)[0][0]
     rows = [split(line, layout.separator) for line in lines]
-    # Lines before the first row are a title, unless they have a time where rows do.
+    # Lines before the first row are a title, unless they have a time or a price where rows do.
     fitting = next(index for index, row in enumerate(rows) if _of_row(row, layout.separator))
-    damaged = (index for index, row in enumerate(rows[:fitting]) if is_stamp(layout.stamp_if_any(row)))
+    damaged = (index for index, row in enumerate(rows[:fitting]) if _resembles_row(row, layout))
     layout = replace(layout, skipped=next(damaged, fitting))
     headings = (folded(cell) for row in rows[:fitting] for cell in row)
     if {"open", "high", "low"} <= set(headings):
@@ -177,6 +177,11 @@ def _by_contents(lines: Sequence[str]) -> Layout | None:
     if layout.vendor in (PLAIN, DUKASCOPY) and _ask_comes_first(rows, layout):
         return replace(layout, bid=layout.ask, ask=layout.bid)
     return layout
+
+
+def _resembles_row(row: Sequence[str], layout: Layout) -> bool:
+    stamp = layout.stamp_if_any(row)
+    return is_stamp(stamp) or is_number(stamp) or any(map(is_number, row[layout.bid : layout.ask + 1]))
 
 
 def _ask_comes_first(rows: Sequence[Sequence[str]], layout: Layout) -> bool:
@@ -206,7 +211,7 @@ def _of_row(row: Sequence[str], separator: str) -> Layout | None:
     flags = [index for index, cell in enumerate(cells) if len(cell) == 1 and cell.isalpha()]
     layout = Layout(separator, time, numbers[0], numbers[1], date, symbols[-1] if symbols else None)
     stamp = layout.stamp(cells)
-    if symbols and flags and cells[0].isdigit():
+    if symbols and flags and is_number(cells[0]):
         return replace(layout, vendor=GAIN, dealable=flags[0])
     if cells[0].lower() == "exness":
         return replace(layout, vendor=EXNESS)
@@ -214,7 +219,7 @@ def _of_row(row: Sequence[str], separator: str) -> Layout | None:
         return replace(layout, vendor=METATRADER)
     if len(numbers) > 3 and _is_bar([cells[index] for index in numbers[:4]]):
         return None
-    if date is None and _is_milliseconds(stamp):
+    if date is None and is_milliseconds(stamp):
         return replace(layout, vendor=LEAN, since_midnight=True) if len(numbers) == 2 else None
     if re.fullmatch(r"\d{8} \d{9}", stamp):
         return replace(layout, vendor=HISTDATA)
@@ -236,7 +241,7 @@ def _is_bar(cells: Sequence[str]) -> bool:
 
 def _time_columns(cells: Sequence[str]) -> tuple[int | None, int] | None:
     for index, cell in enumerate(cells[:-2]):
-        if is_stamp(cell):
+        if is_stamp(cell) or (is_serial(cell) and not (index and is_number(cells[index - 1]))):
             return None, index
         if len(cell) >= 6 and cell[0].isdigit() and " " not in cell and cells[index + 1][:1].isdigit():
             joined = f"{cell} {cells[index + 1]}"
@@ -245,4 +250,4 @@ def _time_columns(cells: Sequence[str]) -> tuple[int | None, int] | None:
     for index, cell in enumerate(cells[:2]):
         if is_epoch(cell):
             return None, index
-    return (None, 0) if cells and _is_milliseconds(cells[0]) else None
+    return (None, 0) if cells and is_milliseconds(cells[0]) else None

@@ -139,7 +139,7 @@ class TickFile:
             zone_from, zone = "rows", "as written"
         if zone_from == "assumed" and sample and not self._assume_utc:
             raise InputError(f"{sheet.name}: does not say its time zone ({layout.vendor.name} layout); {ZONE_ADVICE}")
-        dates = DATE_ORDERS[order] if order else "counted from 1970"
+        dates = DATE_ORDERS[order] if order else "as numbers"
         if day:
             dates = "as given" if self._date else "from the file's name"
         if (reading := Reading(layout.vendor.name, zone, zone_from, dates)) not in self.readings:

@@ -3,11 +3,12 @@
 import datetime as dt
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 from dealdesk_common.errors import InputError, nearest
-from dealdesk_common.rules.times import DAY, HOUR, LATEST, MILLISECOND, SECOND, micros
+from dealdesk_common.rules.times import DAY, HOUR, LATEST, MILLISECOND, SECOND, micros, moment_of
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -15,6 +16,9 @@ DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _CLOCK = re.compile(r"(.{6,30}?)(?:,? +|[Tt_])(\d\d?):(\d\d)(?::(\d\d?)(?:[.,:](\d+))?)?(?!\d) *(.*)", re.ASCII)
 _PACKED = re.compile(r"((?:19|20|21)\d{6})[ Tt_-]?(\d\d)(\d\d)(\d\d)[., ]?(\d*) *(.*)", re.ASCII)
 _EPOCH = re.compile(r"(\d{9,19})(?:[.,](\d+))?", re.ASCII)
+_SERIAL = re.compile(r"[2-7]\d{4}[.,]\d*[1-9]\d*", re.ASCII)  # a spreadsheet's days since 30 December 1899
+_MILLISECONDS = re.compile(r"(\d{1,8}|\d{1,3}(?:[., ]\d{3}){1,2})(?:[.,]0{1,2})?", re.ASCII)
+_SERIAL_OF_1970 = 25_569
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)? ?(?:([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _HOURS_AHEAD = {"EST": -5, "EDT": -4, "CEST": 2, "EEST": 3, "MSK": 3, "JST": 9}
@@ -69,6 +73,14 @@ def is_stamp(text: str) -> bool:
 
 def is_epoch(text: str) -> bool:
     return not is_stamp(text) and _EPOCH.fullmatch(text) is not None
+
+
+def is_serial(text: str) -> bool:
+    return _SERIAL.fullmatch(text) is not None
+
+
+def is_milliseconds(text: str) -> bool:
+    return _MILLISECONDS.fullmatch(text) is not None
 
 
 def has_zone(text: str) -> bool:
@@ -139,7 +151,7 @@ class Stamps:
     def read(self, text: str) -> int:
         parts = _CLOCK.fullmatch(text) or _PACKED.fullmatch(text)
         if parts is None:
-            return _since_1970(text)
+            return self._read_serial(text) if is_serial(text) else _since_1970(text)
         date, hour, minute, second, fraction, tail = parts.groups("")
         if (key := (date, hour, minute, tail)) != self._key:
             self._minute, self._key = self._minute_of(date, int(hour), int(minute), tail.upper()), key
@@ -150,14 +162,21 @@ class Stamps:
 
     def read_milliseconds(self, text: str) -> int:
         """Since the midnight of `day`."""
-        whole, _, fraction = text.replace(",", ".").partition(".")
-        since = int(whole) * MILLISECOND + int(fraction[:3].ljust(3, "0"))
+        if not text.isdigit() and (spelled := _MILLISECONDS.fullmatch(text)):
+            text = re.sub(r"\D", "", spelled[1])
+        since = int(text) * MILLISECOND
         if not 0 <= since < DAY:
             raise ValueError(text)
         hour, within = divmod(since, HOUR)
         if hour != self._key:
             self._minute, self._key = micros(self._midnight.replace(hour=hour), self._zone), hour
         return self._minute + within
+
+    def _read_serial(self, text: str) -> int:
+        days = Decimal(text.replace(",", ".")) - _SERIAL_OF_1970
+        if days < 0:
+            raise ValueError(text)
+        return micros(moment_of(round(days * DAY / MILLISECOND) * MILLISECOND).replace(tzinfo=None), self._zone)
 
     def _minute_of(self, date: str, hour: int, minute: int, tail: str) -> int:
         if tail.startswith(("AM", "PM")):
