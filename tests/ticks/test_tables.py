@@ -22,7 +22,13 @@ def test_encodings(encoding, line_end):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("José Müller", "cp1252"), ("Conceição à Sé", "cp1252"), ("Ян Ли", "cp1251"), ("Иван Петров", "cp866")],
+    [
+        ("José Müller", "cp1252"),
+        ("Conceição à Sé", "cp1252"),
+        ("Ян Ли", "cp1251"),
+        ("ООО «Ёлка» № 1", "cp1251"),
+        ("Иван Петров", "cp866"),
+    ],
 )
 def test_code_pages(name, encoding):
     assert read(f"name\n{name}\n".encode(encoding)) == [(name, None)]
@@ -60,6 +66,8 @@ def test_other_numbers_settle_a_doubtful_one():
         (b"a,b\n1,2\n", "no line of headings such as name, min_lots"),
         (b"PK\x03\x04", "binary workbook"),
         (b"", "is empty"),
+        ("name\n上海贸易公司\n".encode("gbk"), "cannot tell its encoding"),
+        ("name\nJosé Müller".encode() + b"\xeb\n", "cannot tell its encoding"),
     ],
 )
 def test_refusals(data, message):

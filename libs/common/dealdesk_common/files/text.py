@@ -12,6 +12,8 @@ from dealdesk_common.errors import InputError
 TEXT_BYTES_MAX = 64 * 2**20
 
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]{2,}")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_CYRILLIC = re.compile(r"([«»“”„№–—…\s]*([А-ЯЁІЇЄЎ]++|[А-ЯЁІЇЄЎ]?[а-яёіїєґў]++)(?![А-Я]))++[«»“”„№–—…\s]*")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -36,13 +38,21 @@ def encoding_of(start: bytes) -> str:
 
 
 def _code_page(start: bytes) -> str:
-    """Cyrillic words are all high bytes; accented Latin letters stand among plain ones."""
+    """Cyrillic words are all high bytes; accented Latin letters stand among plain ones.
+
+    Damaged UTF-8 and other scripts' code pages are given as UTF-8, so that decoding fails rather than garbles.
+    """
+    as_utf8 = start.decode(errors="replace")
+    if len(_NOT_ASCII.findall(as_utf8)) >= 2 * as_utf8.count("\ufffd"):
+        return "utf-8"
     words = [word for word in _WORD.findall(start) if not word.isascii()]
-    cyrillic = [word for word in words if min(word) >= 0x80]
-    if len(cyrillic) * 2 <= len(words):
+    all_high = [word for word in words if min(word) >= 0x80]
+    if len(all_high) * 2 <= len(words):
         return "cp1252"
-    letters = b"".join(cyrillic)
-    return "cp866" if sum(byte < 0xB0 for byte in letters) * 2 > len(letters) else "cp1251"  # DOS keeps most low
+    for page in ("cp1251", "cp866"):
+        if sum(bool(_CYRILLIC.fullmatch(word.decode(page, "replace"))) for word in all_high) * 3 >= len(all_high) * 2:
+            return page
+    return "utf-8"
 
 
 def decode(data: bytes, name: object) -> str:
