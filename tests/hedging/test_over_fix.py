@@ -185,7 +185,8 @@ def test_on_real_ticks_with_every_wrong_and_a_killed_hedger_our_record_is_the_pr
         pytest.skip("no real ticks")
     names, dice = ("one", "two"), Random(1)
     settings = "".join(
-        f'[providers.{name}]\ninstruments = ["EURUSD"]\nprices = {{}}\norders = {{ answer_seconds = 0.3, role = "{role}" }}\n'
+        f'[providers.{name}]\ninstruments = ["EURUSD"]\nprices = {{}}\n'
+        f'orders = {{ answer_seconds = 0.3, role = "{role}" }}\n'
         f'[simulated.{name}]\nticks = {{ EURUSD = "{TICKS}" }}\nspeed = 100\nlevel_lots = [1, 2, 5]\n'
         "wrong_percent = { refuse = 15, part_fill = 10, part_fill_rejected = 5, silent = 3, lose = 3, disconnect = 3, "
         "duplicate = 5, no_exec_id = 5, bust = 2, correct = 2, deny = 1 }\n"
@@ -195,11 +196,14 @@ def test_on_real_ticks_with_every_wrong_and_a_killed_hedger_our_record_is_the_pr
         desk.open_account(1, "9000000", "market")
         desk.open_account(2, "9000000", "direct")
         wait_for(lambda: desk.ask(2, Open("EURUSD", "buy", D(1))).outcome is Reason.DONE, 60)
-        for turn in range(60):
+        ProviderControl(desk.settings).play()
+        for turn in range(40):
             deal = Open("EURUSD", dice.choice(["buy", "sell"]), D(dice.randrange(1, 300)) / 100)
             desk.ask(1 + turn % 2, deal)
             if turn % 20 == 10:
-                wait_for(lambda: desk.line.book().facts.hedges.last_net)
+                ProviderControl(desk.settings).faults(kind="late", delay_ms=300)
+                desk.ask(1, Open("EURUSD", "buy", D(1)))
+                wait_for(lambda: desk.line.book().facts.hedges.active)
                 desk.kill("hedger")
                 desk.restart("hedger")
         for name in names:

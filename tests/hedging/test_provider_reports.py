@@ -4,14 +4,21 @@ from decimal import Decimal as D
 from itertools import permutations
 
 import pytest
+import quickfix
 
+from dealdesk_common.fix import text as fix
+from dealdesk_common.fix.dictionary import stock_dictionary
+from dealdesk_common.fix.frames import frame
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.rules.fills import after_report
 from dealdesk_common.settings.providers import OrderSession, ProviderSettings
 from dealdesk_hedger.translation import Translator, UnreadableReportError
 from dealdesk_proto.hedging import HedgeOrder, Slice
-from dealdesk_proto.provider_orders import AskPositions, NewOrder, PositionsReport
+from dealdesk_proto.prices import Depth, Level
+from dealdesk_proto.provider_orders import AskPositions, AskStatus, NewOrder, PositionsReport
 from dealdesk_proto.terms import Instrument
+from dealdesk_provider import order_fix
+from dealdesk_provider.order_book import OrderBook
 
 INSTRUMENTS = {"EURUSD": Instrument(base="EUR", quote="USD", digits=5)}
 FIRST = "150=F|39=1|17=a|32=40|31=1.1|14=40|6=1.1"
@@ -85,3 +92,30 @@ def test_positions_are_given_only_when_whole():
     ]
     *earlier, last = (ours.read(text.replace("|", "\x01")) for text in texts)
     assert (earlier, last) == ([None] * 4, PositionsReport("p1", {"EURUSD": -20, "XPT/USD": 3}))
+
+
+def test_both_ends_speak_stock_fix_4_4():
+    ours, book = translator(), OrderBook()
+    depth = Depth("EURUSD", 0, (), (Level("alpha", D("1.1"), D(40)),))
+    order = NewOrder("64-1", "EURUSD", "buy", D(100), D("1.1"), "q1")
+    asked = [
+        order,
+        AskStatus("64-1", "EURUSD", "buy", "r1"),
+        AskStatus("64-2", "EURUSD", "buy", "r0"),
+        AskPositions("p"),
+    ]
+    for message in asked:
+        book.receive(0, message, lambda _: depth)
+    book.amend(order.id, D("1.2"))
+    book.amend(order.id, None)
+    messages = [ours.write(0, message) for message in asked]
+    for report in book.drain(0):
+        if isinstance(report, PositionsReport):
+            messages += order_fix.position_reports(0, report, ours.dialect, "A1")
+        else:
+            messages.append(order_fix.execution_report(report, order, ours.dialect, "s1"))
+    dictionary = quickfix.DataDictionary(str(stock_dictionary()))
+    for kind, fields in messages:
+        content = fix.body((35, kind), (49, "A"), (56, "B"), (34, 1), (52, fix.timestamp(0)), *fields)
+        dictionary.validate(quickfix.Message(frame(content.encode(), b"FIX.4.4").decode(), dictionary, True))
+    assert [kind for kind, _ in messages] == ["D", "H", "H", "AN", "8", "8", "8", "8", "AO", "AP", "8", "8"]

@@ -52,7 +52,7 @@ class Hedger:
     def can_dawdle(self) -> bool:
         """No client's order can be waiting for it, and no response time is being measured."""
         desks = self.post.desks
-        if not self.is_ready or self.orders.is_awaiting or any(desk.facts.routings for desk in desks):
+        if not (self.is_ready and self.is_drained) or any(desk.facts.routings for desk in desks):
             return False
         return all(rule.mode == "internal" for rule in desks[0].facts.terms.hedging.rules)
 

@@ -19,6 +19,7 @@ from dealdesk_proto import hedging as h
 from dealdesk_proto.provider_orders import AskPositions, PositionsReport
 from dealdesk_proto.values import ZERO
 
+QUIETEN_MAX = SECOND
 AGAIN_MIN = 2 * SECOND
 AGAIN_MAX = 10 * MINUTE
 ALWAYS_RECHECKED = 20  # a lost correction of a price shows in no position
@@ -60,10 +61,8 @@ class Reconciler:
                 self._enter("idle")
         elif stage == "idle":
             self._begin_if_due(waited)
-        elif stage == "quietening" and (self._is_quiet() or waited > 2 * venue.patience):
-            self._question = f"p{post.new_id()}"
-            post.outgoing.append((venue.name, AskPositions(self._question)))
-            self._enter("asked")
+        elif stage == "quietening":
+            self._ask_when_quiet(waited)
         elif stage == "asked" and waited > venue.patience:
             post.alert("no answer about positions", provider=venue.name)
             self._rest(is_settled=False)
@@ -95,10 +94,20 @@ class Reconciler:
             self._enter("quietening")
             self.work()
 
-    def _is_quiet(self) -> bool:
+    def _ask_when_quiet(self, waited: int) -> None:
+        """An order that stays unknown must not put off every reconciliation, nor a slow one hold up trading."""
+        if self._is_quiet() or (waited > QUIETEN_MAX and self._is_quiet(("sent",))):
+            self._question = f"p{self._post.new_id()}"
+            self._post.outgoing.append((self._venue.name, AskPositions(self._question)))
+            self._enter("asked")
+        elif waited > QUIETEN_MAX:
+            self._pause = max(self._pause, AGAIN_MIN)
+            self._enter("idle")
+
+    def _is_quiet(self, noisy: tuple[h.OrderStatus, ...] = ("sent", "unknown")) -> bool:
         name = self._venue.name
         orders = (order for hedge in self._post.active_hedges() for order in hedge.orders)
-        return not self._venue.unlogged and not any(o.is_open and o.slice.provider == name for o in orders)
+        return not self._venue.unlogged and not any(o.status in noisy and o.slice.provider == name for o in orders)
 
     def _is_over(self, symbol: str) -> bool:
         desks = self._post.desks

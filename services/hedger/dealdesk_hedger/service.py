@@ -53,6 +53,8 @@ class Shell:
             self._send(now, provider, message)
         if self._beat(now):
             metrics.update(self.hedger)
+        if not sends and self.hedger.can_dawdle:
+            time.sleep(PAUSE_SECONDS)
         return sends
 
     def _link(self, name: str) -> ProviderLink:
@@ -116,8 +118,4 @@ def run(node: Node) -> None:
     with ExitStack() as stack:
         for link in shell.links.values():
             stack.callback(link.stop)
-        while not node.stopping.is_set():
-            node.turn(shell)
-            if shell.hedger.can_dawdle:
-                time.sleep(PAUSE_SECONDS)
         node.run(shell, is_drained=lambda: shell.hedger.is_drained)

@@ -147,4 +147,5 @@ def show_stress(report: StressReport) -> None:
         ("Deficits that clients would owe", report.owed_by_clients),
     )
     _show("The broker", ("On", report.currency), parts)
-    say(f"The broker would {'lose' if report.result < 0 else 'gain'} {abs(report.result):,f} {report.currency}.")
+    amount = f"{abs(report.result):,f} {report.currency}"
+    say(f"The broker would {f'gain {amount}' if report.result > 0 else f'lose {amount}'}.")

@@ -9,7 +9,7 @@ from msgspec import Struct
 from dealdesk_common.reports.valuation import Valuation
 from dealdesk_common.state.desk import Desk
 from dealdesk_common.state.hedges import Performance
-from dealdesk_proto.hedging import Occasion, OrderStatus
+from dealdesk_proto.hedging import HedgeOrder, Occasion
 from dealdesk_proto.values import ZERO, Side
 
 _TENTH = Decimal("0.1")
@@ -52,7 +52,7 @@ class OrderLine(Struct, frozen=True):
     units: Decimal
     filled: Decimal
     price: Decimal | None
-    status: OrderStatus
+    status: str  # sent, unknown, filled, part_filled, unfilled, not_found or withdrawn
     ticket: int  # the client's; 0 for net exposure
     text: str
 
@@ -133,7 +133,7 @@ def order_lines(desks: Sequence[Desk], limit: int = 50) -> list[OrderLine]:
             order.slice.units.normalize() + 0,
             order.filled.normalize() + 0,
             round(order.value / order.filled, 10).normalize() + 0 if order.filled else None,
-            order.status,
+            _status(order),
             hedge.ticket,
             f"the client's deal was not amended: {hedge.trouble}" if hedge.trouble else order.text,
         )
@@ -144,3 +144,9 @@ def order_lines(desks: Sequence[Desk], limit: int = 50) -> list[OrderLine]:
     lines.sort(key=lambda line: (line.time, line.id), reverse=True)
     still_open = [line for line in lines if line.status in ("sent", "unknown")]
     return still_open + [line for line in lines if line.status not in ("sent", "unknown")][:limit]
+
+
+def _status(order: HedgeOrder) -> str:
+    if order.status != "answered":
+        return order.status
+    return "filled" if order.filled >= order.slice.units else "part_filled" if order.filled else "unfilled"
