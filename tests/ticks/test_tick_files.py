@@ -18,6 +18,8 @@ MT5 = "<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\t<VOLUME>\t<FLAGS>\n"
 LAYOUTS = {
     "dukascopy": "Time,Ask,Bid,AskVolume,BidVolume\n03.07.2024 12:30:05.250,1.1003,1.1001,1,2",
     "dukascopy bare": "2024.07.03 12:30:05.250,1.1001,1.1003,1.5,2.5",
+    "volumes of one": "2024.07.03 12:30:05.250,1.1001,1.1003,1,1",
+    "volumes like prices": "2024.07.03 12:30:05.250,1.10010,1.10030,1.10,1.10",
     "dukascopy local": "Local time,Ask,Bid,AskVolume,BidVolume\n03.07.2024 15:30:05.250 GMT+0300,1.1003,1.1001,1,2",
     "jforex": "Time (EET),Ask,Bid,AskVolume,BidVolume\n2024.07.03 15:30:05.250,1.1003,1.1001,1,2",
     "truefx": "EUR/USD,20240703 12:30:05.250,1.1001,1.1003",

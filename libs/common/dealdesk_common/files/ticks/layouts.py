@@ -236,7 +236,9 @@ def _is_bar(cells: Sequence[str]) -> bool:
         opened, high, low, close = (float(cell.replace(",", ".")) for cell in cells)
     except ValueError:
         return False
-    return 0 < 0.9 * high < low <= min(opened, close) and max(opened, close) <= high
+    # A volume may be close to the price, but is not written to as many places.
+    are_alike = len(cells[2] + cells[3]) >= len(cells[0] + cells[1]) - 2
+    return are_alike and 0 < 0.97 * high < low <= min(opened, close) and max(opened, close) <= high
 
 
 def _time_columns(cells: Sequence[str]) -> tuple[int | None, int] | None:
