@@ -1,0 +1,11 @@
+"""A small FIX client for Dealdesk.
+
+with Client("127.0.0.1", 9800, "login", "password") as client:
+    fill = client.buy("EURUSD", 100_000)
+    client.close(fill.ticket)
+"""
+
+from dealdesk_client.client import Client
+from dealdesk_client.messages import Balance, Instrument, Message, News, Offer, Position, Price, RefusedError, Report
+
+__all__ = ["Balance", "Client", "Instrument", "Message", "News", "Offer", "Position", "Price", "RefusedError", "Report"]

@@ -1,7 +1,7 @@
 """A quickfix session that has no socket and no thread.
 
 Its acceptor or initiator is made and never started, so nothing listens. It is handed each message that arrives, and
-what it would send is taken from its callbacks. They only append to a list, because an exception in one ends the process.
+what it would send is taken from its callbacks. They only append to a list: an exception in one ends the process.
 """
 
 from functools import cache

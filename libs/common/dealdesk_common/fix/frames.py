@@ -3,13 +3,14 @@
 import re
 from zlib import adler32
 
-from dealdesk_common.fix.text import DATA_AFTER
-
 _START = re.compile(rb"8=FIX[T.0-9]{0,8}\x019=([0-9]{1,12})\x01")
 _START_BYTES_MAX = 29
 _TRAILER_BYTES = 7
 _TRAILERS = [b"10=%03d\x01" % total for total in range(256)]
-_DATA = re.compile(rb"\x01(?:%b)=([0-9]{1,9})\x01[0-9]{2,3}=" % b"|".join(b"%d" % tag for tag in DATA_AFTER))
+# A data field may hold any byte, and comes just after its length.
+_DATA_TAGS = b"89|91|96|213|349|351|353|355|357|359|361|363|365|446|619|622"
+_DATA = re.compile(rb"\x01(?:%b)=" % _DATA_TAGS)
+_LENGTH = re.compile(rb"\x01[0-9]{2,3}=([0-9]{1,9})$")
 
 
 class OversizedError(Exception):
@@ -30,12 +31,17 @@ def frame(content: bytes, begin: bytes = b"FIX.4.4") -> bytes:
 
 
 def as_text(message: bytes) -> tuple[str, str]:
-    """Without data fields, which nothing here reads. Also gives the first tag whose value is not UTF-8, if any."""
-    while found := _DATA.search(message):
-        end = found.end() + int(found[1])
-        if message[end : end + 1] != b"\x01" or end >= len(message) - _TRAILER_BYTES:
-            break
-        message = message[: found.start()] + message[end:]
+    """Without data fields, which nothing here reads; empty if one is garbled. Also the first tag that is not UTF-8."""
+    if found := _DATA.search(message):
+        parts, at = [], 0
+        while found:
+            length = _LENGTH.search(message, max(at, found.start() - 14), found.start())
+            end = found.end() + int(length[1]) if length else len(message)
+            if not length or end >= len(message) - _TRAILER_BYTES or message[end] != 1:
+                return "", ""
+            parts.append(message[at : length.start()])
+            found = _DATA.search(message, at := end)
+        message = b"".join(parts) + message[at:]
     try:
         return message.decode(), ""
     except UnicodeDecodeError as error:
@@ -72,11 +78,11 @@ class Framer:
             if end + _TRAILER_BYTES > len(buffer):
                 return None
             trailer = buffer[end - 1 : end + _TRAILER_BYTES]
-            if trailer[:4] == b"\x0110=" and trailer[1:] == _TRAILERS[checksum(buffer[start:end])]:
-                self._at = end + _TRAILER_BYTES
+            self._at = end if trailer[:4] == b"\x0110=" else start + 1
+            if self._at == end and trailer[1:] == _TRAILERS[checksum(buffer[start:end])]:
+                self._at += _TRAILER_BYTES
                 return buffer[start : self._at]
-            self.garbled += 1
-            self._at += 1
+            self.garbled += self._at - start
         skipped = max(0, len(self) - _START_BYTES_MAX)
         self.garbled += skipped
         self._at += skipped

@@ -36,7 +36,7 @@ class Link:
 
     Callbacks run on the link's thread with no lock held, so they may send. One that raises is logged.
     `on_message` gets the text, as it came, of each application message and Reject. `on_logout` gets the reason when a
-    session that was logged on ends, and `on_failure` when an attempt fails. Numbers are kept under `store`, or in memory.
+    session that was logged on ends, and `on_failure` when an attempt fails. Numbers go to `store`, or to memory.
     """
 
     def __init__(

@@ -22,7 +22,7 @@ EARLY_BYTES_MAX = 2 * 2**20  # of messages ahead of their turn, in a connection'
 NUMBER_MAX = 2**62
 
 _ADMIN = frozenset("012345A")
-_HEADER_TAGS = frozenset({8, 9, 35, 49, 56, 34, 52, 43, 122, 10})
+_HEADER_TAGS = frozenset({8, 9, 35, 49, 56, 50, 57, 34, 52, 43, 122, 10})
 _HEADER_FIELD = re.compile(r"\x01(?:35|49|56|34|52|43|122)=[^\x01]*")
 _NUMBER = re.compile(r"\x0134=([0-9]{1,18})\x01")
 _OUR_HEADER = re.compile(r"\x0135=([^\x01]+)\x01.*?\x0134=([0-9]+)\x0152=([^\x01]+)\x01", re.DOTALL)
@@ -55,6 +55,10 @@ class Session:
         self.ended: str | None = None  # why; the owner then writes the output and closes
         self.peer_logged_out = False
         self.echoed = ""  # the last TestReqID that the peer answered
+        self.has_more = False  # `read` stopped at its limit
+        self.taken = 0  # messages of any kind
+        self.resends = 0  # requests for them that were served
+        self.has_skipped_kept = False  # a resend may have passed over messages that the store had dropped
         self._now = self._sent_at = now
         self._begin = terms.begin.encode()
         self._names = fix.body((49, terms.sender), (56, terms.target), (50, terms.sender_sub), (57, terms.target_sub))
@@ -116,13 +120,16 @@ class Session:
             if self.is_logged_on and self._heartbeat and now - self._sent_at >= self._heartbeat:
                 self.send(now, "0", "")
 
-    def read(self, now: int, messages_max: int = 10**9) -> list[str]:
+    def read(self, now: int, messages_max: int | None = None) -> list[str]:
         """Works through what was added to `framer`, and gives the application messages whose turn has come."""
         taken: list[str] = []
+        resends, self.has_more = self.resends, False
         try:
-            while messages_max and self.ended is None and (message := self.framer.take()):
+            while self.ended is None and (message := self.framer.take()):
                 taken += self.take(now, message)
-                messages_max -= 1
+                if messages_max is not None and (not (messages_max := messages_max - 1) or self.resends > resends):
+                    self.has_more = True
+                    break
         except OversizedError as error:
             self.log_out(now, f"too_large: {error}", wait=False)
         return taken
@@ -130,7 +137,8 @@ class Session:
     def take(self, now: int, message: bytes) -> list[str]:
         self._now = now
         text, not_utf8 = as_text(message)
-        at = text.index(SOH, text.index(SOH) + 1) + 1
+        self.taken += 1
+        at = text.find(SOH, text.find(SOH) + 1) + 1
         if not text.startswith("35=", at):
             self.framer.garbled += len(message)
             return []
@@ -250,12 +258,15 @@ class Session:
 
     def _resend(self, first: int, end: int) -> None:
         """From `first` up to, and not including, `end`."""
+        self.resends += 1
         first, end = max(first, 1), min(end, self.store.next_out)
-        for message in self.store.kept():
-            text = message.decode(errors="replace")
-            if (header := _OUR_HEADER.search(text)) and first <= (number := int(header[2])) < end:
+        headers = [found for kept in self.store.kept() if (found := _OUR_HEADER.search(kept.decode(errors="replace")))]
+        if (not headers or first < int(headers[0][2])) and self.store.has_overflowed():
+            self.has_skipped_kept = True
+        for header in headers:
+            if first <= (number := int(header[2])) < end:
                 self._fill_gap(first, number)
-                self._send_again(header[1], number, header[3], text[header.end() : -7])
+                self._send_again(header[1], number, header[3], header.string[header.end() : -7])
                 first = number + 1
         self._fill_gap(first, end)
 

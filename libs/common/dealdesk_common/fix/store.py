@@ -33,6 +33,10 @@ class SessionStore:
     def kept(self) -> list[bytes]:
         return list(self._kept)
 
+    def has_overflowed(self) -> bool:
+        """Messages that were to be kept may have been dropped for newer ones."""
+        return len(self._kept) == KEPT_MESSAGES_MAX
+
     def forget_messages(self) -> None:
         self._kept.clear()
 
@@ -53,7 +57,10 @@ class FileSessionStore(SessionStore):
         self._unwritten: list[bytes] = []
         self._file: int | None = None
         self._size = 0
-        with open(os.open(f"{stem}.numbers", os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
+        self._has_failed = False
+        numbers = Path(f"{stem}.numbers")
+        numbers.touch(0o600)
+        with numbers.open("r+b") as file:
             saved = file.read(_NUMBERS.size)
             if len(saved) == _NUMBERS.size and all(0 < number < 2**62 for number in _NUMBERS.unpack(saved)):
                 self.next_in, self.next_out = _NUMBERS.unpack(saved)
@@ -77,6 +84,9 @@ class FileSessionStore(SessionStore):
                 framer.add(path.read_bytes())
         return list(iter(framer.take, None))
 
+    def has_overflowed(self) -> bool:
+        return self._has_failed or self._older.exists()
+
     def forget_messages(self) -> None:
         self._unwritten.clear()
         self._close_file()
@@ -88,8 +98,10 @@ class FileSessionStore(SessionStore):
         _NUMBERS.pack_into(self._numbers, 0, self.next_in, self.next_out)
         if self._unwritten:
             data, self._unwritten = b"".join(self._unwritten), []
-            with suppress(OSError):
+            try:
                 self._append(data)
+            except OSError:
+                self._has_failed = True
 
     def close(self) -> None:
         if not self._numbers.closed:

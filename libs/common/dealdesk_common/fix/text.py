@@ -13,10 +13,8 @@ SOH = "\x01"
 Fields = dict[int, str]
 Pair = tuple[int, str]
 
-# A length field, and the data field after it, which may hold any byte.
-DATA_AFTER = {90: 91, 93: 89, 95: 96, 212: 213, 348: 349, 350: 351, 354: 355, 358: 359}
-
 _FIELD = re.compile(r"(?:^|(?<=\x01))([0-9]{1,9})=([^\x01]*)")
+_SIMPLE = re.compile(r"(?:[0-9]{1,9}+=[^\x01=]*+\x01)*+")
 _NUMBER = re.compile(r"-?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
 _TIME = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)(?:\.(\d{1,12}))?", re.ASCII)
 _EPOCH = dt.datetime(1970, 1, 1)
@@ -29,6 +27,9 @@ def pairs(text: str) -> list[Pair]:
 
 def parse(text: str) -> Fields:
     """Of a repeated tag, the last value: read repeating groups with `group` or `values`."""
+    if _SIMPLE.fullmatch(text):
+        parts = text.replace("=", SOH).split(SOH)
+        return dict(zip(map(int, parts[:-1:2]), parts[1::2], strict=False))
     return {int(tag): value for tag, value in _FIELD.findall(text)}
 
 

@@ -1,0 +1,91 @@
+"""What we add to FIX 4.4. A client is sent none of it unless its Logon has 5000=Y, or it sent a U1."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+# Our CompID chooses the kind of session.
+MAIN = "DEALDESK"
+PRICES = "DEALDESK-PRICES"
+LIVE = "DEALDESK-LIVE"
+
+ACCOUNT_REQUEST = "U1"
+ACCOUNT_ANSWER = "U2"
+
+
+class Extra(IntEnum):
+    WantExtras = 5000
+    StopLoss = 5001
+    TakeProfit = 5002
+    DeviationPoints = 5003
+    CloseByTicket = 5004
+    TrailingPoints = 5005
+    Profit = 5006
+    Swap = 5007
+    UsedMargin = 5010
+    MarginLevel = 5011
+    Credit = 5012
+    Leverage = 5013
+    Digits = 5020
+    MaxTradeUnits = 5021
+    StopsLevelPoints = 5022
+    SwapLong = 5023
+    SwapShort = 5024
+    AccountAction = 5030
+    Amount = 5031
+    TargetAccount = 5032
+    Outcome = 5033
+
+
+class Addition(NamedTuple):
+    type: str
+    messages: str  # their types, with spaces between; y means each of its instruments
+
+
+ADDITIONS: dict[Extra, Addition] = {
+    Extra.WantExtras: Addition("BOOLEAN", "A"),
+    Extra.StopLoss: Addition("PRICE", "D G 8 AP"),
+    Extra.TakeProfit: Addition("PRICE", "D G 8 AP"),
+    Extra.DeviationPoints: Addition("INT", "D"),
+    Extra.CloseByTicket: Addition("STRING", "D"),
+    Extra.TrailingPoints: Addition("INT", "AP"),
+    Extra.Profit: Addition("AMT", "8 AE"),
+    Extra.Swap: Addition("AMT", "8 AE"),
+    Extra.UsedMargin: Addition("AMT", "BA"),
+    Extra.MarginLevel: Addition("FLOAT", "BA"),
+    Extra.Credit: Addition("AMT", "BA"),
+    Extra.Leverage: Addition("INT", "BA U1"),
+    Extra.Digits: Addition("INT", "y"),
+    Extra.MaxTradeUnits: Addition("QTY", "y"),
+    Extra.StopsLevelPoints: Addition("INT", "y"),
+    Extra.SwapLong: Addition("FLOAT", "y"),
+    Extra.SwapShort: Addition("FLOAT", "y"),
+    Extra.AccountAction: Addition("STRING", "U1 U2"),
+    Extra.Amount: Addition("AMT", "U1"),
+    Extra.TargetAccount: Addition("STRING", "U1"),
+    Extra.Outcome: Addition("STRING", "U2"),
+}
+
+# Each new message's name and its standard fields.
+MESSAGES = {
+    ACCOUNT_REQUEST: ("AccountRequest", (11, 1, 37, 60, 58)),
+    ACCOUNT_ANSWER: ("AccountAnswer", (11, 1, 17, 60, 58)),
+}
+
+# What a client sends: the only fields that we require of each, and standard ones that we take though FIX 4.4 has them
+# only in other messages.
+REQUIRED = {
+    "D": (11, 54, 40),
+    "F": (11,),
+    "G": (11,),
+    "H": (),
+    "R": (131,),
+    "V": (262,),
+    "g": (335,),
+    "x": (320,),
+    "AD": (568,),
+    "AF": (584,),
+    "AN": (710,),
+    "BB": (),
+    ACCOUNT_REQUEST: (11,),
+}
+ALSO_TAKEN = {"F": (40, 77), "H": (41, 60), "R": (1,), "V": (1,), "g": (1, 55), "x": (1,), "AD": (1,)}

@@ -1,0 +1,88 @@
+"""A logged-on session, as the core sees it."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dealdesk_common.fix.text import Fields
+from dealdesk_common.rules.times import SECOND
+from dealdesk_proto.fix import MAIN
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import Login
+
+EFFORT_BURST = 2 * SECOND
+ORDER_PREFIX = "fix:"
+
+Outgoing = tuple[str, str]  # a message's type and body
+
+# The answering of one message. It yields True to be resumed at once, and False while it waits for something.
+Job = Iterator[bool]
+
+
+class Heard(NamedTuple):
+    time: int
+    fields: Fields
+    text: str
+
+
+class RefusedError(Exception):
+    def __init__(
+        self, reason: Reason, detail: str = "", code: int | None = None, *, ticket: int = 0, status: str = ""
+    ) -> None:
+        self.reason = reason
+        self.detail = detail
+        self.code = code  # FIX's own number for it, where the reason does not tell
+        self.ticket = ticket  # of the order that was to be changed
+        self.status = status  # that order's, if it has ended
+
+
+def explained(reason: Reason, detail: str = "") -> str:
+    return f"{reason.value}: {reason.words}" + (f" ({detail})" if detail else "")
+
+
+def prefix_of(login: str) -> str:
+    """With a ClOrdID after it, a request's id."""
+    return f"{ORDER_PREFIX}{login.replace('%', '%25').replace(':', '%3A')}:"
+
+
+class Client:
+    def __init__(self, login: Login, kind: str, extras: bool, stirred: dict["Client", None]) -> None:
+        self.login = login
+        self.kind = kind  # the CompID that it logged on to
+        self.extras = extras
+        self.prefix = prefix_of(login.name)
+        self.output: list[Outgoing] = []
+        self.inbox: deque[Heard] = deque()
+        self.job: Job | None = None
+        self.in_flight = 0
+        self.is_gone = False
+        self.cut_off = ""  # why the shell must end it
+        self.unsent_bytes = 0  # kept up by the shell
+        self.has_unconfirmed = False  # reports were sent since the shell last took its `cursors`
+        self.rested_at = 0
+        self._stirred = stirred
+
+    @property
+    def is_durable(self) -> bool:
+        return self.kind == MAIN
+
+    @property
+    def is_congested(self) -> bool:
+        return self.unsent_bytes > 256 * 1024 or len(self.output) > 2_000
+
+    def send(self, kind: str, body: str) -> None:
+        if not self.is_gone:
+            self.output.append((kind, body))
+            self._stirred[self] = None
+
+    def stir(self) -> None:
+        """The shell should look at it."""
+        self._stirred[self] = None
+
+    def spend(self, now: int, effort: int) -> None:
+        """Anything but an order costs time, about ten times what it takes us. Beyond a burst the session waits."""
+        self.rested_at = min(max(self.rested_at, now - EFFORT_BURST) + effort, now + EFFORT_BURST)
+
+    def is_tired(self, now: int) -> bool:
+        # A clock that was set back must not stall it.
+        return 0 < self.rested_at - now <= EFFORT_BURST

@@ -1,0 +1,150 @@
+"""The fix-gateway process."""
+
+import resource
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from ipaddress import ip_network
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.fix.link import listen
+from dealdesk_common.fix.tls import Tls
+from dealdesk_common.links.nodes import NUMBERS_PER_SHARD, QUOTE_GATEWAY
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.metrics import report_lag
+from dealdesk_common.runtime.node import IDLE_MS, Node
+from dealdesk_common.settings.addresses import fix_port
+from dealdesk_common.settings.desk import Settings
+from dealdesk_fix_gateway import metrics
+from dealdesk_fix_gateway.addresses import address_of
+from dealdesk_fix_gateway.clients import Client
+from dealdesk_fix_gateway.core import Gateway
+from dealdesk_fix_gateway.door import Door
+from dealdesk_fix_gateway.files import Files
+from dealdesk_fix_gateway.gate import Gate
+from dealdesk_proto.requests import Request
+
+ANSWERS_WAIT_SECONDS = 2
+LOGOUTS_WAIT_SECONDS = 2.5
+WAITING_MS = 10
+OPEN_FILES_WANTED = 65_536
+
+
+def tls_of(settings: Settings) -> Tls | None:
+    """Checks [fix] on the way."""
+    fix = settings.fix
+    for network in fix.allowed_addresses:
+        try:
+            ip_network(network.strip(), strict=False)
+        except ValueError:
+            raise InputError(f"fix.allowed_addresses: {network!r} is not like 203.0.113.0/24") from None
+    if fix.certificate:
+        key, ca = (file and settings.path(file) for file in (fix.key, fix.client_ca))
+        return Tls(server=True, certificate=settings.path(fix.certificate), key=key, ca=ca)
+    if fix.key or fix.client_ca:
+        raise InputError("fix.certificate: a key or a client_ca needs a certificate")
+    if not fix.plain_text and not _is_loopback(fix.listen):
+        raise InputError(
+            f"fix.listen: {fix.listen or 'every address'} would take passwords in plain text; "
+            "set fix.certificate and fix.key, or fix.plain_text = true"
+        )
+    return None
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return address_of(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+class Shell:
+    def __init__(self, node: Node, listener: socket.socket, tls: Tls | None) -> None:
+        settings, topology, bus = node.settings, node.topology, node.bus
+        self.gateway = gateway = Gateway(topology, settings.fix.requests_in_flight)
+        self.gate = Gate(self._hash_of, partial(bus.call_soon, lambda: None))
+        self._files = Files(settings.data / "fix")
+        self.door = Door(settings.fix, listener, tls, gateway, self._files, self.gate)
+        self._node = node
+        self._is_stirred = self._has_begun = False
+        self._now = self._timed_at = 0
+        self._is_debugging = settings.log.level == "debug"
+        gateway.on_crash, gateway.orders.on_answer = self._crashed, self._answered
+        bus.subscribe(QUOTE_GATEWAY, *topology.all_logs())
+        bus.connect(QUOTE_GATEWAY, *topology.all_logs(), *map(topology.router, range(topology.shards)))
+        bus.watch(self.door.selector.fileno(), self._stir)  # type: ignore[attr-defined]
+        metrics.SESSIONS.set_function(lambda: len(self.door.conversations))
+        metrics.IN_FLIGHT.set_function(lambda: len(gateway.orders.pending))
+        metrics.CATCHING_UP.set_function(lambda: gateway.delivery.behind)
+        for shard, replica in enumerate(gateway.backend.replicas):
+            report_lag(shard, partial(getattr, replica, "lag"))
+
+    def turn(self) -> None:
+        gateway, door, bus = self.gateway, self.door, self._node.bus
+        self._is_stirred = False
+        received = bus.poll(self._patience_ms())
+        self._now = now = clock.now()
+        for sender, message in received:
+            gateway.receive(now, sender, message)
+        if not self._has_begun and gateway.knows_logins:
+            has_tickets = any(r.state.facts.last_ticket % NUMBERS_PER_SHARD for r in gateway.backend.replicas)
+            self._has_begun, door.may_have_lost_numbers = True, self._files.note_first_start(has_tickets)
+        door.listen(now, self._is_stirred)
+        bus.send(gateway.drain(now))
+        door.speak(now)
+        self._node.health.report(gateway.is_ready and not self._node.stopping.is_set())
+
+    def turn_until(self, is_done: Callable[[], bool], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while not is_done() and time.monotonic() < deadline:
+            self.turn()
+
+    def _patience_ms(self) -> int:
+        if self.gateway.is_busy or self.door.is_busy:
+            return 0
+        if self.gateway.prices.is_waiting:
+            return 1
+        return WAITING_MS if self.gateway.has_waiting or self.door.has_waiting else IDLE_MS
+
+    def _stir(self) -> None:
+        self._is_stirred = True
+
+    def _hash_of(self, name: str) -> str | None:
+        login = self.gateway.login(name)
+        return login.password_hash if login else None
+
+    def _answered(self, request: Request) -> None:
+        if self._timed_at != self._now:
+            self._timed_at = self._now
+            metrics.ROUND_TRIP.observe((self._now - request.received) / SECOND)
+        if self._is_debugging:
+            log.debug("answered", request_id=request.id, login=request.actor)
+
+    def _crashed(self, client: Client, error: Exception) -> None:
+        metrics.FAULTS.inc()
+        log.error("a message met a fault of ours", login=client.login.name, exc_info=error)
+
+
+def run(node: Node) -> None:
+    settings = node.settings
+    tls = tls_of(settings)
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):  # a session holds three
+        wanted = OPEN_FILES_WANTED if hard == resource.RLIM_INFINITY else min(hard, OPEN_FILES_WANTED)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+    with listen(settings.fix.listen, fix_port(settings)) as listener:
+        listener.setblocking(False)
+        shell = Shell(node, listener, tls)
+        log.info("started", port=fix_port(settings), tls=tls is not None)
+        while not node.stopping.is_set():
+            shell.turn()
+        shell.door.stop_accepting()
+        shell.turn_until(lambda: not (shell.gateway.orders.pending or shell.gateway.has_waiting), ANSWERS_WAIT_SECONDS)
+        shell.door.log_everyone_out()
+        shell.turn_until(lambda: shell.door.is_empty, LOGOUTS_WAIT_SECONDS)
+        shell.gate.close()
+    log.info("stopped")

@@ -1,0 +1,227 @@
+"""Blocking calls over one FIX session. It reconnects by itself, but never sends an order twice unasked."""
+
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from pathlib import Path
+from types import TracebackType
+from typing import Literal, Self
+
+from dealdesk_client.line import Line
+from dealdesk_client.messages import (
+    Balance,
+    Instrument,
+    Message,
+    News,
+    Offer,
+    Position,
+    Price,
+    RefusedError,
+    Report,
+    Side,
+)
+from dealdesk_common.fix.text import body, timestamp
+from dealdesk_common.fix.tls import Tls
+from dealdesk_common.runtime import clock
+from dealdesk_proto.fix import LIVE, MAIN, Extra
+
+Number = Decimal | int | str
+Field = tuple[int, Number | None]
+
+_SIDES = {"buy": 1, "sell": 2}
+_OPPOSITES = {"buy": 2, "sell": 1}
+_EVENTS: dict[str, Callable[[Message], Report | Price | News]] = {"8": Report.of, "W": Price.of, "B": News.of}
+
+
+class Client:
+    """A refusal raises RefusedError. Give an order an `id`, and sending it again can only get its first answer.
+
+    It logs on as the login's main session, which is caught up with the reports that it missed. With `catch_up` off it
+    is one of several that a login may have beside that. `store` keeps sequence numbers; otherwise they are reset.
+    """
+
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        login: str,
+        password: str,
+        *,
+        account: int | None = None,
+        catch_up: bool = True,
+        tls: bool = False,
+        ca: Path | None = None,
+        store: Path | None = None,
+        timeout_seconds: float = 30,
+    ) -> None:
+        context = Tls(server=False, ca=ca) if tls or ca else None
+        self.line = Line((host, port), login, password, MAIN if catch_up else LIVE, context, store)
+        self.account = account
+        self.timeout_seconds = timeout_seconds
+
+    def __enter__(self) -> Self:
+        self.line.link.start()
+        try:
+            self.line.wait_until_logged_on(self.timeout_seconds, despite_failures=False)
+        except BaseException:
+            self.line.link.stop()
+            raise
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.line.link.stop()
+
+    def instruments(self) -> list[Instrument]:
+        key, found = self.line.new_id(), []
+        with self.line.asking("x", body((320, key), (559, 4), (1, self.account)), key, self.timeout_seconds) as answer:
+            while True:
+                found += Instrument.all_in(message := answer())
+                if message.fields.get(893) != "N":
+                    return found
+
+    def quote(self, symbol: str) -> Price:
+        key = self.line.new_id()
+        return Price.of(self._ask("V", self._prices_wanted(key, 0, (symbol,)), key))
+
+    def subscribe(self, *symbols: str) -> None:
+        """Prices then come from `events`."""
+        request = self._prices_wanted(self.line.new_id(), 1, symbols)
+        self.line.send("V", request, self.timeout_seconds)
+        self.line.standing.append(("V", request))
+
+    def events(self, timeout_seconds: float | None = None) -> Iterator[Report | Price | News]:
+        """All that answers no call: triggers, stop-outs, prices, mail. Ends after a silence of `timeout_seconds`."""
+        while message := self.line.unasked(timeout_seconds):
+            if message.kind == "Y":
+                raise RefusedError(message.fields.get(58, "refused"))
+            if message.kind in _EVENTS:
+                yield _EVENTS[message.kind](message)
+
+    def buy(self, symbol: str, units: Number, *, id: str = "") -> Report:
+        return self.open(symbol, "buy", units, id=id)
+
+    def sell(self, symbol: str, units: Number, *, id: str = "") -> Report:
+        return self.open(symbol, "sell", units, id=id)
+
+    def open(
+        self,
+        symbol: str,
+        side: Side,
+        units: Number,
+        *,
+        stop_loss: Number | None = None,
+        take_profit: Number | None = None,
+        price: Number | None = None,
+        deviation: int | None = None,
+        offer: Offer | None = None,
+        id: str = "",
+    ) -> Report:
+        stops = ((Extra.StopLoss, stop_loss), (Extra.TakeProfit, take_profit))
+        return self._order(
+            "D", id, (55, symbol), (54, _SIDES[side]), (38, units), *_at(price, deviation, offer), *stops
+        )
+
+    def close(
+        self,
+        held: Position | Report | int,
+        units: Number | None = None,
+        *,
+        price: Number | None = None,
+        deviation: int | None = None,
+        offer: Offer | None = None,
+        id: str = "",
+    ) -> Report:
+        """`held` is a position, the fill that opened it, or its ticket."""
+        return self._order("D", id, *self._against(held), (38, units), *_at(price, deviation, offer))
+
+    def close_by(self, held: Position | Report | int, by: int, *, id: str = "") -> Report:
+        return self._order("D", id, *self._against(held), (40, 1), (Extra.CloseByTicket, by))
+
+    def place(
+        self,
+        symbol: str,
+        side: Side,
+        kind: Literal["limit", "stop"],
+        units: Number,
+        level: Number,
+        *,
+        expires: int | None = None,
+        id: str = "",
+    ) -> Report:
+        life = ((59, 6), (126, timestamp(expires))) if expires else ((59, 1),)
+        return self._order("D", id, (55, symbol), (54, _SIDES[side]), (38, units), *_level(kind, level), *life)
+
+    def stop_loss(self, held: Position | Report | int, level: Number, *, id: str = "") -> Report:
+        return self._order("D", id, *self._against(held), *_level("stop", level))
+
+    def take_profit(self, held: Position | Report | int, level: Number, *, id: str = "") -> Report:
+        return self._order("D", id, *self._against(held), *_level("limit", level))
+
+    def trail(self, held: Position | Report | int, points: int, *, id: str = "") -> Report:
+        return self._order("D", id, *self._against(held), (40, "P"), (211, points), (836, 2))
+
+    def move(self, order: Report, level: Number, *, id: str = "") -> Report:
+        """A pending order, stop loss or take profit."""
+        return self._order("G", id, (41, order.id), (37, order.ticket), (44, level), (99, level))
+
+    def cancel(self, order: Report, *, id: str = "") -> Report:
+        return self._order("F", id, (41, order.id), (37, order.ticket))
+
+    def request_quote(self, symbol: str, units: Number) -> Offer:
+        key = self.line.new_id()
+        return Offer.of(self._ask("R", body((131, key), (146, 1), (55, symbol), (38, units), (1, self.account)), key))
+
+    def positions(self) -> list[Position]:
+        key = self.line.new_id()
+        with self.line.asking("AN", body((710, key), (724, 0), (1, self.account)), key, self.timeout_seconds) as answer:
+            head = answer().fields
+            if head[729] != "0":
+                raise RefusedError(head[58])
+            return [Position.of(answer()) for _ in range(int(head[727]))]
+
+    def orders(self) -> list[Report]:
+        key = self.line.new_id()
+        with self.line.asking("AF", body((584, key), (585, 7), (1, self.account)), key, self.timeout_seconds) as answer:
+            first = answer()
+            total = int(first.fields[911])
+            if not total and not first.fields[58].startswith("done"):
+                raise RefusedError(first.fields[58])
+            return [Report.of(answer() if place else first) for place in range(total)]
+
+    def balance(self) -> Balance:
+        key = self.line.new_id()
+        return Balance.of(self._ask("BB", body((909, key), (1, self.account)), key))
+
+    def _ask(self, kind: str, text: str, key: str) -> Message:
+        with self.line.asking(kind, text, key, self.timeout_seconds) as answer:
+            return answer()
+
+    def _order(self, kind: str, key: str, *fields: Field) -> Report:
+        key = key or self.line.new_id()
+        text = body((11, key), (1, self.account), *fields, (60, timestamp(clock.now())))
+        with self.line.asking(kind, text, key, self.timeout_seconds) as answer:
+            report = Report.of(answer())
+            while report.kind == "queued" or report.text.startswith("in_process"):
+                report = Report.of(answer())
+            if report.kind == "refused":
+                raise RefusedError(report.text, Offer.of(answer()) if report.text.startswith("requote") else None)
+            return report
+
+    def _against(self, held: Position | Report | int) -> tuple[Field, ...]:
+        if isinstance(held, int):
+            found = next((position for position in self.positions() if position.ticket == held), None)
+            if found is None:
+                raise RefusedError(f"unknown_ticket: no open position has ticket {held}")
+            held = found
+        return (55, held.symbol), (54, _OPPOSITES[held.side]), (77, "C"), (583, held.ticket)
+
+    def _prices_wanted(self, key: str, how: int, symbols: tuple[str, ...]) -> str:
+        head = body((262, key), (263, how), (264, 1), (265, 0), (1, self.account), (267, 2), (269, 0), (269, 1))
+        return head + body((146, len(symbols)), *((55, symbol) for symbol in symbols))
+
+
+def _at(price: Number | None, deviation: int | None, offer: Offer | None) -> tuple[Field, ...]:
+    return ((40, "D"), (117, offer.id)) if offer else ((40, 1), (44, price), (Extra.DeviationPoints, deviation))
+
+
+def _level(kind: str, level: Number) -> tuple[Field, ...]:
+    return ((40, 2), (44, level)) if kind == "limit" else ((40, 3), (99, level))
