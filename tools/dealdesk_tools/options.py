@@ -10,6 +10,14 @@ import click
 from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+base_port_option = click.option(
+    "--base-port",
+    type=click.IntRange(1024, 65_436),
+    default=9800,
+    show_default=True,
+    metavar="N",
+    help="Use ports N to N+99.",
+)
 
 
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:

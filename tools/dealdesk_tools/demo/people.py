@@ -1,0 +1,106 @@
+"""The demo's accounts and logins, and demo.json, which keeps their passwords."""
+
+import json
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
+
+from dealdesk_back_office.auth.hashing import made_password
+from dealdesk_back_office.clients import Client
+from dealdesk_back_office.enrolment.applications import Joining, enrolments
+from dealdesk_common.errors import DeskError
+from dealdesk_common.passwords import new_password
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.settings.addresses import fix_port, web_port
+from dealdesk_common.settings.desk import Settings
+from dealdesk_proto.events import Record
+from dealdesk_proto.office import NewAccount, SetLogin
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Action, Origin, Request
+from dealdesk_proto.values import Login, Role
+
+DEMO_FILE = "demo.json"
+DEMO_VERSION = 1
+
+_MILLION = Decimal(1_000_000)
+# Left alone for the user.
+USERS = {f"demo{n}": NewAccount(1000 + n, "standard", "USD", 100, f"Demo client {n}", _MILLION) for n in (1, 2, 3)}
+OTHER_TYPES = {
+    "instant": NewAccount(1101, "instant", "USD", 100, "Demo client on instant execution", _MILLION),
+    "direct": NewAccount(1102, "direct", "USD", 100, "Demo client on pass-through", _MILLION),
+}
+STAFF: dict[str, Role] = {"admin": "admin", "dealer": "dealer", "auditor": "auditor"}
+TRADERS = [
+    NewAccount(2000 + n, kind, currency, leverage, f"Simulated trader {n}", Decimal(deposit))
+    for n, (kind, currency, leverage, deposit) in enumerate(
+        [
+            ("standard", "USD", 100, 25_000),
+            ("standard", "EUR", 30, 8_000),
+            ("instant", "GBP", 200, 3_000),
+            ("direct", "USD", 100, 50_000),
+            ("standard", "USD", 500, 900),
+        ],
+        1,
+    )
+]
+
+
+def ask(line: DirectLine, account: int, action: Action, origin: Origin = "dealer") -> Record:
+    return line.submit(Request(f"demo:{new_password()}", account, action, clock.now(), origin, "demo", "The demo"))[0]
+
+
+def insist(record: Record) -> None:
+    if record.outcome is not Reason.DONE:
+        raise DeskError(f"the demo could not be set up: {record.outcome and record.outcome.words}: {record.detail}")
+
+
+def enrol(line: DirectLine, joining: list[Joining]) -> None:
+    for _, enrolment in enrolments(joining):
+        insist(ask(line, 0, enrolment))
+
+
+def set_up(settings: Settings, line: DirectLine) -> dict[str, Any]:
+    """Makes whatever is missing, and gives what demo.json holds. A login whose password is lost gets a new one."""
+    book, clients = line.book(), USERS | OTHER_TYPES
+    everyone = clients | {f"trader{n}": account for n, account in enumerate(TRADERS, 1)}
+    missing = {login: account for login, account in everyone.items() if account.number not in book.accounts}
+    if missing:
+        enrol(
+            line, [Joining(Client(login, new.name, f"{login}@example.com"), (new,)) for login, new in missing.items()]
+        )
+    passwords = _known_passwords(settings)
+    for name in (*clients, *STAFF):
+        if name not in passwords or name not in book.facts.logins:
+            passwords[name], password_hash = made_password()
+            accounts = (clients[name].number,) if name in clients else ()
+            insist(ask(line, 0, SetLogin(Login(name, password_hash, STAFF.get(name, "client"), accounts))))
+
+    def listed(accounts: dict[str, NewAccount]) -> list[dict[str, Any]]:
+        return [{"login": name, "password": passwords[name], "account": new.number} for name, new in accounts.items()]
+
+    return {
+        "version": DEMO_VERSION,
+        "fix_port": fix_port(settings),
+        "web_port": web_port(settings),
+        "logins": listed(USERS),
+        "other_logins": listed(OTHER_TYPES),
+        "staff": [{"login": name, "password": passwords[name], "role": role} for name, role in STAFF.items()],
+    }
+
+
+def save(settings: Settings, described: dict[str, Any]) -> None:
+    """Whole or not at all, since scripts wait for it."""
+    draft = settings.data / f"{DEMO_FILE}.new"
+    draft.touch(0o600)
+    draft.write_text(json.dumps(described, indent=2) + "\n")
+    draft.replace(settings.data / DEMO_FILE)
+
+
+def _known_passwords(settings: Settings) -> dict[str, str]:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        saved = json.loads((settings.data / DEMO_FILE).read_bytes())
+        return {
+            entry["login"]: entry["password"] for key in ("logins", "other_logins", "staff") for entry in saved[key]
+        }
+    return {}

@@ -1,0 +1,48 @@
+"""Brings the demo's desk up to where orders fill."""
+
+import threading
+import time
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+from dealdesk_common.errors import DeskError
+from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.trading import RequestQuote
+from dealdesk_provider.control import ProviderControl
+from dealdesk_tools.demo import people
+from dealdesk_tools.supervisor import Supervisor
+
+START_SECONDS_MAX = 120
+
+
+def wait_until(condition: Callable[[], object], what: str, seconds: float = 60) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise DeskError(f"waited {seconds:g} s for {what}; the services' logs are in the desk's folder, under logs")
+        time.sleep(0.05)
+
+
+def open_for_trading(supervisor: Supervisor, symbols: list[str], stopping: threading.Event) -> dict[str, Any]:
+    """Gives what demo.json holds, or nothing if stopped first."""
+    settings = supervisor.settings
+    supervisor.wait_until_ready(seconds=START_SECONDS_MAX, stopping=stopping)
+    if stopping.is_set():
+        return {}
+    with DirectLine(settings) as line:
+        described = people.set_up(settings, line)
+        account = people.TRADERS[0].number
+        wait_until(lambda: stopping.is_set() or all(is_priced(line, account, s) for s in symbols), "the first prices")
+    people.save(settings, described)
+    ProviderControl(settings).play()
+    return described
+
+
+def is_priced(line: DirectLine, account: int, symbol: str) -> bool:
+    """Asks execution itself, which has the last word."""
+    if not any(quote.symbol == symbol and quote.live for quote in line.last_quotes()):
+        return False
+    asked = people.ask(line, account, RequestQuote(symbol, Decimal(1)), "client")
+    return asked.outcome is not Reason.OFF_QUOTES
