@@ -43,7 +43,7 @@ _TERM_CHOICES = {
     "max_quote_age": [30, 7200],
 }
 _WEIGHTS = {
-    "quote": 45, "open": 14, "place": 12, "close": 5, "modify": 6, "delete": 2, "trail": 4, "close_by": 3,
+    "quote": 45, "squeeze": 4, "open": 14, "place": 12, "close": 5, "modify": 6, "delete": 2, "trail": 4, "close_by": 3,
     "close_all_by": 1, "accept": 2, "request_quote": 2, "cash": 3, "leverage": 1, "corporate": 1, "wait": 1,
 }  # fmt: skip
 
@@ -58,12 +58,13 @@ class Maker:
         instruments["OIL"]["expires"] = self.time + dt.timedelta(days=random.randint(1, 6))
         currency = random.choice(["USD", "USD", "EUR", "GBP", "JPY"])
         balance = random.choice([300, 1500, 5000, 19_990, 50_000]) * (150 if currency == "JPY" else 1)
+        leverage = random.choice([100, 500])
         self.scenario = {
-            "account": {"type": type_name, "currency": currency, "leverage": random.choice([100, 500]), "balance": balance},
+            "account": {"type": type_name, "currency": currency, "leverage": leverage, "balance": balance},
             "terms": self.some(_TERM_CHOICES),
             "instruments": instruments,
             "steps": [{"do": "wait", "at": self.time}],
-        }  # fmt: skip
+        }
         self.bids = {symbol: bid for symbol, (_, bid) in _INSTRUMENTS.items()}
         self.traded = random.sample(list(instruments), 2)
         self.naive = NaiveDesk(self.scenario, TYPES[type_name])
@@ -115,6 +116,19 @@ class Maker:
         spread = self.random.choices([20, 0, 5, 300, -5], [30, 2, 5, 1, 1])[0]
         bid, ask = (Decimal(self.bids[symbol] + x).scaleb(-_INSTRUMENTS[symbol][0]["digits"]) for x in (0, spread))
         return {"do": "quote", "symbol": symbol, "bid": bid, "ask": ask}
+
+    def squeeze(self, symbol):
+        """A move that takes equity to about the margin call or the stop-out."""
+        naive = self.naive
+        if naive.positions:
+            symbol = self.random.choice(naive.positions).symbol
+            held, far = [p for p in naive.positions if p.symbol == symbol], 1000 * naive.point(symbol)
+            a_point = sum(naive.profit(p, naive.price(symbol, -p.sign) + far) - naive.profit(p) for p in held) / 1000
+            level = naive.terms[self.random.choice(["margin_call_level", "stop_out_level"])]
+            to_lose = naive.equity(naive.positions) - naive.margin(naive.positions) * level / 100
+            if a_point and abs(to_lose / a_point) < self.bids[symbol] / 2:
+                self.bids[symbol] -= int(to_lose / a_point)
+        return self.quote(symbol)
 
     def open(self, symbol):
         sign = self.random.choice([1, -1])

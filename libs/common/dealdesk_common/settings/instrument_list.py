@@ -21,6 +21,7 @@ _ALIASES = {
     "class": "asset_class",
     "trading hours": "hours",
     "expiry": "expires",
+    **dict.fromkeys(("note", "remarks", "comment", "comments"), "notes"),
 }
 _HOLIDAY = re.compile(r"(?P<date>\S+)(?:\s+opens\s+(?P<opens>\S+))?(?:\s+closes\s+(?P<closes>\S+))?", re.IGNORECASE)
 
@@ -41,8 +42,10 @@ _NUMBERS = _number_keys() | {"spike_filter"}
 
 def read_instrument_list(path: Path) -> dict[str, dict[str, Any]]:
     """Each symbol's keys, as plain values. An empty cell leaves the key at its default."""
-    columns = ("symbol", *Instrument.__struct_fields__)
+    columns = ("symbol", "notes", *Instrument.__struct_fields__)
     table = read_table(path, columns, required=("symbol", "quote", "digits"), aliases=_ALIASES, strict=True)
+    if not len(table):
+        raise InputError(f"{path}: has headings and no instruments")
     instruments: dict[str, dict[str, Any]] = {}
     lines: dict[str, int] = {}
     for row in table:
@@ -52,7 +55,7 @@ def read_instrument_list(path: Path) -> dict[str, dict[str, Any]]:
         if symbol.casefold() in lines:
             raise row.error("symbol", f"{symbol} is on line {lines[symbol.casefold()]} too")
         lines[symbol.casefold()] = row.line
-        keys = plain({column: _value(row, column) for column in row.cells if column != "symbol"})
+        keys = plain({column: _value(row, column) for column in row.cells if column not in ("symbol", "notes")})
         try:
             validity.check_name(symbol, "symbol")
             validity.check_instrument(read_as(Instrument, keys, symbol), symbol)
