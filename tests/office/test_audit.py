@@ -34,6 +34,17 @@ def tamper(folder, script):
         database.executescript(script)
 
 
+def test_a_stopped_desk_gives_the_same_log_as_the_api(office, copy):
+    folder, _ = copy
+    office.catch_up()
+    stopped = CliRunner().invoke(main, ["audit", "log", "--data", str(folder)]).output.splitlines()
+    remote = ("--url", office.url, "--token", office.admin.headers["Authorization"].split()[1])
+    assert office.run("audit", "log", *remote).output.splitlines()[: len(stopped)] == stopped != []
+    span = ("audit", "search", "--since", "2020-01-01", "--until", stopped[-1][:29], "--limit", 7)
+    assert office.json(*span) == office.json(*span, *remote) != []
+    assert office.json("audit", "search", "--until", "2020-01-01") == []
+
+
 def test_the_first_changed_record_is_named(office, copy):
     folder, _ = copy
     assert office.json("audit", "verify")["sound"]

@@ -2,9 +2,16 @@
 
 import csv
 import stat
+from decimal import Decimal
 
 import pytest
 
+from dealdesk_back_office.clients import Client
+from dealdesk_back_office.enrolment.applications import Joining
+from dealdesk_back_office.enrolment.registrar import fingerprint_of
+from dealdesk_common.runtime import clock
+from dealdesk_proto.office import Enrol, NewAccount
+from dealdesk_proto.requests import Request
 from tests.support.office import keyed, ok, refused
 
 WHY = ("--why", "a test")
@@ -56,6 +63,7 @@ def test_a_list_is_tried_then_imported_once(office, tmp_path):
         ("B,a@b c,,,market,1", "line 3, email"),
         ("B,,admin,,market,1", "line 3, login: admin exists already"),
         ("B,,a,,market,1", "line 3, name: an earlier row of login a has 'A'"),
+        ("Total:,,,,market,5", "line 3, name: this looks like a row of totals"),
         (",,,,market,1", "line 3, name: missing"),
         ("B,,,10610001,market,1", "all or nothing holds for one at a time"),
         ("B,,,20610001,market,1", "line 3, account: this desk's numbers are below 20000000"),
@@ -67,6 +75,16 @@ def test_one_bad_row_imports_nothing(office, row, words):
     assert (refused(answer, 422), words in answer.json()["message"], count(office)) == ("invalid", True, before), (
         answer.text
     )
+
+
+def test_other_columns_are_ignored_unless_they_look_misspelt(office):
+    def imported(text):
+        return office.dealer.post("/clients/import", params={"type": "market"}, content=text.encode())
+
+    assert "is the column Deposits meant as deposit?" in imported("Name,Deposits\nA,5").json()["message"]
+    first = "Name,Email,Salesman\nEve,eve@example.com,X\n"
+    assert ok(imported(first))["ignored_columns"] == ["Salesman"]
+    assert "line 2, name: client" in imported(f"{first}Fay,,X").json()["message"]
 
 
 def test_adding_a_client_again_with_its_key_opens_nothing_more(office):
@@ -108,3 +126,14 @@ def test_pages_of_the_log_cover_every_shard_once(office):
         for shard in (0, 1):
             seqs = [record["seq"] for record in found if record["shard"] == shard]
             assert seqs == sorted(range(1, len(seqs) + 1), reverse=order == "newest") != []
+
+
+def test_an_enrolment_that_was_cut_off_between_two_shards_is_finished_by_its_key(office):
+    account = NewAccount(10_630_001, "market", "USD", 100, "Half", Decimal("5.00"))
+    fingerprint = fingerprint_of([Joining(Client("", "Half"), (account,))])
+    first_half = Request("desk:half", 0, Enrol((account,)), clock.now(), "dealer", context=fingerprint)
+    office.desk.line.submit(first_half, shard=1)
+    made = office.json(
+        "clients", "add", "Half", "--type", "market", "--deposit", 5, "--number", 10_630_001, "--key", "half"
+    )
+    assert ok(office.log_in(made["id"], made["password"]).get("/accounts/10630001"))["balance"] == "5.00"

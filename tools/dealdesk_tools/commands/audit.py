@@ -3,19 +3,23 @@
 import json
 from collections.abc import Callable
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import click
 
-from dealdesk_audit_log.sql_store import open_store
 from dealdesk_audit_log.verify import Verdict, verify_desk, verify_store
+from dealdesk_back_office.log_query import LogQuery, record_view
+from dealdesk_back_office.server_log import line_of
 from dealdesk_common.errors import DeskError, InputError
 from dealdesk_common.settings.desk import Settings
+from dealdesk_proto.readable import readable
 from dealdesk_tools.office import heads
-from dealdesk_tools.office.api import Api, with_api
-from dealdesk_tools.office.options import limit_option, span_options, subcommand
+from dealdesk_tools.office.api import Api, with_source
+from dealdesk_tools.office.options import limit_option, span_options
 from dealdesk_tools.office.show import print_json, show_list
+from dealdesk_tools.office.stored_log import StoredLog
 from dealdesk_tools.options import json_option, with_settings
 
 _FILE = click.Path(path_type=Path, dir_okay=False)
@@ -37,25 +41,37 @@ def _filters(function: Callable[..., None]) -> Callable[..., None]:
 
 @click.group()
 def command() -> None:
-    """Search and print the server log, check it, and sign its head."""
+    """Search and print the server log, check it, and sign its head. With --data, the desk may be stopped."""
 
 
-@subcommand(command, "search")
+@command.command()
+@with_source(StoredLog)
 @_filters
 @limit_option
-def search(api: Api, as_json: bool, **query: Any) -> None:
+@json_option
+def search(source: Api | StoredLog, as_json: bool, limit: int, **query: Any) -> None:
     """Show the newest records that match, in order of time. With --json, whole."""
-    records = list(api.items("/log", **query))[::-1]
-    show_list(api, records, ("time", "seq", "account", "text"), as_json)
+    if isinstance(source, Api):
+        records = list(source.items("/log", limit, **query))
+    else:
+        found = islice(source.find(LogQuery(**query), newest_first=True), limit or None)
+        records = [readable(record_view(shard, record, source.zone)) for shard, record in found]
+    show_list(source, records[::-1], ("time", "seq", "account", "text"), as_json)
+    if limit and len(records) == limit:
+        click.echo(f"These are the newest {limit}; --limit 0 shows all.", err=True)
 
 
 @command.command("log")
-@with_api
+@with_source(StoredLog)
 @_filters
-def server_log(api: Api, **query: Any) -> None:
+def server_log(source: Api | StoredLog, **query: Any) -> None:
     """Print the server log as plain text, one line a record."""
-    for text in api.stream("/log.txt", **query):
-        click.echo(text, nl=False)
+    if isinstance(source, Api):
+        for text in source.stream("/log.txt", **query):
+            click.echo(text, nl=False)
+    else:
+        for shard, record in source.find(LogQuery(**query)):
+            click.echo(line_of(shard, record, source.zone))
 
 
 @command.command()
@@ -105,14 +121,8 @@ def export_head(settings: Settings, out: Path | None, key: Path | None, as_json:
 def _anchored(settings: Settings, anchors: heads.Anchors) -> list[Verdict]:
     if max(anchors) >= settings.shards:
         raise InputError(f"the head covers shard {max(anchors)}, which this desk does not have")
-    verdicts = []
-    for shard in range(settings.shards):
-        store = open_store(settings, shard)
-        with closing(store.database):
-            if not store.database.exists():
-                raise DeskError(f"shard {shard}: its log is missing")
-            verdicts.append(verify_store(store, anchors.get(shard)))
-    return verdicts
+    with closing(StoredLog(settings)) as log:
+        return [verify_store(store, anchors.get(store.shard)) for store in log.stores]
 
 
 def _raise_faults(verdicts: list[Verdict]) -> None:

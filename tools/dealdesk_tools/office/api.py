@@ -154,20 +154,34 @@ def _trusting(certificate: Path) -> ssl.SSLContext:
     return context
 
 
-def with_api(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds --data, --config, --url and --token, and passes an Api as the first argument."""
+def with_source(
+    open_locally: Callable[[Settings], Any] = Api.local,
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Adds --data, --config, --url and --token. Passes first an Api, or with no token what `open_locally` gives."""
     folder = click.Path(path_type=Path)
 
-    @click.option("--data", type=folder, default=".", envvar="DEALDESK_DATA", metavar="DIR", help="The desk's folder.")
-    @click.option("--config", type=folder, envvar="DEALDESK_CONFIG", metavar="FILE", help="Its settings.")
-    @click.option("--url", envvar="DEALDESK_URL", metavar="URL", help="A back office elsewhere; needs a token.")
-    @click.option("--token", envvar="DEALDESK_TOKEN", metavar="TOKEN", help="An API token. [env: DEALDESK_TOKEN]")
-    @wraps(command)
-    def connecting(data: Path, config: Path | None, url: str | None, token: str | None, **options: Any) -> None:
-        if url and not token:
-            raise InputError("--url needs a token: set DEALDESK_TOKEN to one from `dealdesk tokens add`")
-        api = Api(url, token or "") if url else Api.local(load_settings(config or data / SETTINGS_FILE), token)
-        with closing(api):
-            command(api, **options)
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @click.option(
+            "--data", type=folder, default=".", envvar="DEALDESK_DATA", metavar="DIR", help="The desk's folder."
+        )
+        @click.option("--config", type=folder, envvar="DEALDESK_CONFIG", metavar="FILE", help="Its settings.")
+        @click.option("--url", envvar="DEALDESK_URL", metavar="URL", help="A back office elsewhere; needs a token.")
+        @click.option("--token", envvar="DEALDESK_TOKEN", metavar="TOKEN", help="An API token. [env: DEALDESK_TOKEN]")
+        @wraps(command)
+        def connecting(data: Path, config: Path | None, url: str | None, token: str | None, **options: Any) -> None:
+            if url and not token:
+                raise InputError("--url needs a token: set DEALDESK_TOKEN to one from `dealdesk tokens add`")
+            if url:
+                source = Api(url, token or "")
+            else:
+                settings = load_settings(config or data / SETTINGS_FILE)
+                source = Api.local(settings, token) if token else open_locally(settings)
+            with closing(source):
+                command(source, **options)
 
-    return connecting
+        return connecting
+
+    return decorate
+
+
+with_api = with_source()

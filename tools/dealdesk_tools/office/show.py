@@ -1,9 +1,10 @@
 """What the back office's commands print: tables for people, JSON for scripts. Text is never taken as markup."""
 
+import datetime as dt
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import click
 from rich import box
@@ -12,7 +13,6 @@ from rich.table import Table
 from rich.text import Text
 
 from dealdesk_common.rules.times import moment_of
-from dealdesk_tools.office.api import Api
 
 _TIMES = frozenset(
     {"time", "opened", "placed", "created", "expires", "last_active", "start", "end", "effective", "until"}
@@ -23,11 +23,16 @@ _WIDE_ENOUGH = 1_000  # for a pipe, and so that no figure is ever cut short
 Item = Mapping[str, Any]
 
 
+class Zoned(Protocol):
+    @property
+    def zone(self) -> dt.tzinfo: ...
+
+
 def print_json(value: Any) -> None:
     click.echo(json.dumps(value, indent=2, ensure_ascii=False))
 
 
-def cell(api: Api, key: str, value: Any) -> str:
+def cell(api: Zoned, key: str, value: Any) -> str:
     if value is None or value == []:
         return ""
     if isinstance(value, bool):
@@ -38,7 +43,7 @@ def cell(api: Api, key: str, value: Any) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def print_table(api: Api, items: Iterable[Item], columns: Sequence[str], title: str = "") -> None:
+def print_table(api: Zoned, items: Iterable[Item], columns: Sequence[str], title: str = "") -> None:
     """A column that is empty throughout is left out."""
     rows = [{key: cell(api, key, item.get(key)) for key in columns} for item in items]
     if title:
@@ -53,17 +58,20 @@ def print_table(api: Api, items: Iterable[Item], columns: Sequence[str], title: 
         table.add_column(key.replace("_", " "), justify="right" if is_numeric else "left")
     for row in rows:
         table.add_row(*(Text(row[key]) for key in filled))
-    Console(width=_WIDE_ENOUGH).print(table)
+    console = Console(width=_WIDE_ENOUGH)
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def show_list(api: Api, items: Iterable[Item], columns: Sequence[str], as_json: bool) -> None:
+def show_list(api: Zoned, items: Iterable[Item], columns: Sequence[str], as_json: bool) -> None:
     if as_json:
         print_json(list(items))
     else:
         print_table(api, items, columns)
 
 
-def show_one(api: Api, item: Item, keys: Sequence[str], as_json: bool) -> None:
+def show_one(api: Zoned, item: Item, keys: Sequence[str], as_json: bool) -> None:
     if as_json:
         print_json(item)
         return
@@ -79,7 +87,7 @@ OPERATION_COLUMNS = (
 )
 
 
-def show_outcome(api: Api, outcome: Item, as_json: bool) -> None:
+def show_outcome(api: Zoned, outcome: Item, as_json: bool) -> None:
     if as_json:
         print_json(outcome)
         return

@@ -1,6 +1,5 @@
 """The kinds of value that a call may hold, each with its bounds."""
 
-import datetime as dt
 import re
 from decimal import Decimal
 from typing import Annotated, Any
@@ -8,10 +7,9 @@ from typing import Annotated, Any
 from fastapi import Path, Query
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
-from dealdesk_common.errors import InputError
+from dealdesk_back_office.when import maybe_time as maybe_time
+from dealdesk_back_office.when import time_of as time_of
 from dealdesk_common.rules.money import is_sane
-from dealdesk_common.rules.times import LATEST, micros
-from dealdesk_common.typed import read_as
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -66,18 +64,3 @@ class Body(BaseModel):
 
 class Reasoned(Body):
     why: Why
-
-
-def time_of(when: str, zone: dt.tzinfo, field: str = "time") -> int:
-    if re.fullmatch(r"0|[0-9]{15,}", when):
-        time = int(when)
-    else:
-        moment = read_as(dt.datetime, re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:\d\d)$", r"\1+\2", when), field)
-        time = micros(moment, zone) if 1970 <= moment.year < 2200 else -1
-    if not 0 <= time < LATEST:
-        raise InputError(f"{field}: {when} is not between the years 1970 and 2200")
-    return time
-
-
-def maybe_time(when: str | None, zone: dt.tzinfo, field: str = "time") -> int | None:
-    return time_of(when, zone, field) if when else None

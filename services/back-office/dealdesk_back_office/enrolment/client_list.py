@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -11,7 +12,7 @@ from dealdesk_back_office.auth.hashing import check_password
 from dealdesk_back_office.clients import Client
 from dealdesk_back_office.enrolment.applications import Joining, check_email, check_login_name, new_account
 from dealdesk_common.errors import InputError
-from dealdesk_common.files.tables import Row, read_table
+from dealdesk_common.files.tables import Row, folded, read_table
 from dealdesk_proto.office import NewAccount
 from dealdesk_proto.terms import Terms
 
@@ -37,6 +38,8 @@ _OTHER_HEADINGS = {
     "comment": ("comments", "note", "notes", "комментарий"),
 }
 _ALIASES = {heading: column for column, headings in _OTHER_HEADINGS.items() for heading in headings}
+_HEADINGS = _ALIASES | {column: column for column in COLUMNS}
+_TOTALS = frozenset({"total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt", "итого", "всего"})
 
 
 class ClientList(NamedTuple):
@@ -56,7 +59,13 @@ def read_client_list(
     ignore_unknown: bool,
 ) -> ClientList:
     """`check` raises InputError for what the desk already has. `defaults` stand for empty cells."""
-    table = read_table(data, COLUMNS, required=["name"], aliases=_ALIASES, strict=not ignore_unknown, name=name)
+    table = read_table(data, COLUMNS, required=["name"], aliases=_ALIASES, name=name)
+    absent = {folded(heading): column for heading, column in _HEADINGS.items() if column not in table.columns}
+    for heading in () if ignore_unknown else table.unknown:
+        for close in get_close_matches(folded(heading), absent, n=1, cutoff=0.75):
+            raise InputError(
+                f"{name}: is the column {heading} meant as {absent[close]}? Rename it, or ignore unknown columns"
+            )
     if not 0 < len(table) <= ROWS_MAX:
         raise InputError(f"{name}: has {len(table)} rows; a list has from 1 to {ROWS_MAX}")
     found = ClientList([], {}, [], table.unknown)
@@ -84,6 +93,8 @@ def _read_row(row: Row, terms: Terms, defaults: dict[str, str]) -> tuple[Client,
             raise row.error(column, f"at most {CELL_CHARS_MAX} characters, and no control characters")
     if not details["name"]:
         raise row.error("name", "missing")
+    if folded(details["name"]) in _TOTALS and not details["email"]:
+        raise row.error("name", "this looks like a row of totals; delete it")
     check_email(details["email"])
     if row.text("login"):
         check_login_name(row.text("login"))

@@ -21,6 +21,7 @@ from dealdesk_back_office.enrolment.registrar import Registrar, fingerprint_of
 from dealdesk_back_office.errors import ApiError, done, not_found
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.paging import page_of
+from dealdesk_common.errors import InputError
 from dealdesk_proto.office import NewAccount
 
 PROBLEMS_SHOWN_MAX = 50
@@ -121,7 +122,7 @@ async def import_clients(
     type: Annotated[Line, Query(description="For rows that give none")] = "",
     currency: Annotated[Line, Query(description="For rows that give none")] = "",
     shard: Annotated[Whole | None, Query(description="For rows with no account number")] = None,
-    ignore_unknown_columns: bool = False,
+    ignore_unknown_columns: Annotated[bool, Query(description="Even one that looks like a known one")] = False,
 ) -> Any:
     """The body is the file as it was saved. All or nothing: status 422 lists the `problems` by line.
 
@@ -134,7 +135,11 @@ async def import_clients(
             read_client_list, data, name, terms, check, defaults, ignore_unknown=ignore_unknown_columns
         )
 
+    people = {(client.name, client.email): client.id for client in office.part(Clients).by_id.values() if client.email}
+
     def check_against_the_desk(client: Client, new: NewAccount) -> None:
+        if not client.id and (known := people.get((client.name, client.email))):
+            raise InputError(f"name: client {known} has this name and e-mail; give the row a login if it is another")
         registrar.check_account(new)
         registrar.check_client(client)
 
