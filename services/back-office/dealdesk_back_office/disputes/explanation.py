@@ -1,0 +1,178 @@
+"""An inquiry as people and scripts read it: the ticket's life, the terms then in force, the ticks and the verdict."""
+
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from dealdesk_back_office.disputes import previews, words
+from dealdesk_back_office.disputes.course import watched
+from dealdesk_back_office.disputes.evidence import Point, point_of
+from dealdesk_back_office.disputes.findings import RULES, Finding, Inquiry
+from dealdesk_back_office.disputes.judge import is_remedy
+from dealdesk_back_office.errors import ApiError
+from dealdesk_common.rules.rates import NoRateError
+from dealdesk_common.rules.remedies import Draft
+from dealdesk_common.rules.stories import story_of
+from dealdesk_proto import events as e
+from dealdesk_proto.entries import tickets_of
+from dealdesk_proto.values import ZERO
+
+TICKS_BEFORE = 120
+TICKS_AFTER = 60
+TRAILING_LINES_MAX = 3  # of a longer run of moves, the first and the last are told
+
+_TYPE_TERMS = ("limit_fill", "stop_fill", "gap_limit_fill", "gap_cancel", "gap_min_points", "stop_out_level")
+_MORE_TERMS = ("spread", "max_quote_age", "claims_in_money_only")
+
+
+def explain(inquiry: Inquiry, *, with_remedy: bool = True) -> dict[str, Any]:
+    prices, focus = inquiry.prices, _focus(inquiry)
+    findings = [shown_finding(inquiry, finding) for finding in inquiry.findings]
+    remedy, problem = None, ""
+    if with_remedy and inquiry.open_findings:
+        try:
+            plan = previews.plan([(inquiry, inquiry.open_findings[0])], prices.evidence.now)
+            remedy = previews.shown(plan) | {"token": previews.token_of([plan], prices.evidence.now)}
+        except (ApiError, NoRateError) as error:
+            problem = str(error)
+    is_listed = prices.is_listed(inquiry.symbol, focus.seq)
+    return {
+        "ticket": inquiry.story.ticket,
+        "record": inquiry.records[0].seq,
+        "account": inquiry.account,
+        "currency": prices.currency,
+        "symbol": inquiry.symbol,
+        "timezone": prices.setting.terms[-1][1].timezone,
+        "verdict": inquiry.verdict,
+        "summary": summary(inquiry, findings),
+        "findings": findings,
+        "doubts": inquiry.doubts,
+        "remarks": inquiry.remarks,
+        "suspected_spikes": [span._asdict() for span in inquiry.suspects],
+        "deals": [
+            {"deal": c.deal.number, "time": c.time, "side": c.deal.side, "price": c.deal.price, "words": c.words}
+            for c in inquiry.checks
+        ],
+        "life": _life(inquiry),
+        "terms": _terms(inquiry, focus) if is_listed else {},
+        "chart": _chart(inquiry, focus) if is_listed else None,
+        "remedy": remedy,
+        "no_remedy": problem,
+    }
+
+
+def shown_finding(inquiry: Inquiry, finding: Finding) -> dict[str, Any]:
+    """`points` and `amount` are what the client lost by the price; negative, what they gained."""
+    prices, deal, fair = inquiry.prices, finding.deal, finding.fair_price
+    points = amount = None
+    if deal and fair is not None:
+        listing = prices.listing(inquiry.symbol, finding.point.seq)
+        points = ((deal.price - fair) if deal.side == "buy" else (fair - deal.price)) / listing.point + ZERO
+        as_dealt = story_of(deal.ticket, (record for record in inquiry.records if not is_remedy(record)))
+        with suppress(NoRateError):
+            draft = Draft(as_dealt, prices.tariff([inquiry.symbol], finding.point), prices.currency)
+            amount = next(draft.difference(each, fair) for each in as_dealt.deals if each.deal.number == deal.number)
+    return {
+        "id": finding.id,
+        "kind": finding.kind,
+        "cause": finding.cause,
+        "rule": RULES[finding.kind],
+        "time": finding.point.time,
+        "words": finding.words,
+        "deal": deal and deal.number,
+        "price": deal and deal.price,
+        "due_price": fair,
+        "points": points,
+        "amount": amount,
+        "barred": finding.barred,
+        "remedied_in": finding.remedied_in or None,
+    }
+
+
+def summary(inquiry: Inquiry, findings: list[dict[str, Any]]) -> str:
+    verdict = inquiry.verdict
+    if verdict == "correct":
+        spike = " on the quotes as they stand, but one of them looks like a spike" if inquiry.suspects else ""
+        return f"Correct{spike}."
+    if verdict == "cannot_tell":
+        return f"Cannot tell. {inquiry.doubts[0]}"
+    if verdict == "remedied":
+        return f"It was wrong, and is remedied in record {max(finding.remedied_in for finding in inquiry.findings)}."
+    first = min((each for each in findings if not each["remedied_in"]), key=lambda each: bool(each["barred"]))
+    size = ""
+    if first["points"] and first["amount"] is not None:
+        way = "against the client" if first["points"] > 0 else "in the client's favour"
+        size = f" by {abs(first['points']):.0f} points, {abs(first['amount']):f} {inquiry.prices.currency} {way}"
+    barred = f" No remedy is due: {first['barred']}." if first["barred"] else ""
+    return f"Wrong{size}. The rule: {first['rule'][0].lower()}{first['rule'][1:]}.{barred}"
+
+
+def _focus(inquiry: Inquiry) -> Point:
+    """The moment in dispute: a fault's, else the last deal's, else the last record's."""
+    for finding in (*inquiry.open_findings, *inquiry.findings):
+        return finding.point
+    deals = [r for r in inquiry.records if any(isinstance(event, (e.Opened, e.Closed)) for event in r.events)]
+    return point_of((deals or inquiry.records)[-1])
+
+
+def _life(inquiry: Inquiry) -> list[dict[str, Any]]:
+    ticket, lines = inquiry.story.ticket, list[dict[str, Any]]()
+    trailed = 0
+    for record in inquiry.records:
+        request = record.request
+        line = {"time": record.time, "record": record.seq, "by": request.actor if request else ""}
+        if refused := words.refused(record):
+            lines.append(line | {"time": request.received if request else record.time, "words": refused})
+        for event in record.events:
+            named = (event.body.get("ticket", -1),) if isinstance(event, e.Noted) else tickets_of(event)
+            if (ticket and named and ticket not in named) or not (text := words.told(event, inquiry.prices.currency)):
+                continue
+            trailed = trailed + 1 if isinstance(event, e.PositionChanged) and event.cause == "trailing" else 0
+            if trailed > TRAILING_LINES_MAX:
+                lines[-2:] = [lines[-1] | {"words": f"The trailing stop moved {trailed - 2} times more"}]
+            lines.append(line | {"words": text})
+    return lines
+
+
+def _terms(inquiry: Inquiry, focus: Point) -> dict[str, Any]:
+    prices = inquiry.prices
+    terms, listing = prices.terms_at(focus.seq), prices.listing(inquiry.symbol, focus.seq)
+    instrument = listing.instrument
+    return {
+        "type": prices.profile.type_at(focus.seq),
+        "in_force_since": prices.setting.terms_at(focus.seq)[0].time,
+        "execution": listing.execution,
+        **{name: getattr(terms, name) for name in (*_TYPE_TERMS, *_MORE_TERMS)},
+        "markup": terms.markup + instrument.markup,
+        "fixed_spread": instrument.fixed_spread if terms.spread == "fixed" else None,
+        **{name: getattr(instrument, name) for name in ("stops_level", "freeze_level", "commission_per_lot")},
+    }
+
+
+def _chart(inquiry: Inquiry, focus: Point) -> dict[str, Any]:
+    """The client's own bid and ask, tick by tick, around the moment in dispute."""
+    prices, symbol = inquiry.prices, inquiry.symbol
+    listing, ticks = prices.listing(symbol, focus.seq), []
+    before = list(islice(prices.evidence.backwards(symbol, focus.time), TICKS_BEFORE))
+    after = list(islice(prices.evidence.forwards(symbol, focus.time + 1), TICKS_AFTER))
+    for quote in (*reversed(before), *after):
+        if listing.ticker.take(quote):
+            ticker = listing.ticker
+            state = "struck" if quote.struck else "" if quote.seq else "filled"
+            ticks.append({"time": quote.time, "bid": ticker.bid, "ask": ticker.ask, "state": state})
+    records = [record for record in inquiry.records if record.seq < focus.seq or record.time < focus.time]
+    story = story_of(inquiry.story.ticket, records)
+    item = story.position or story.order
+    levels = [
+        {"name": _level_name(kind, is_order=story.order is not None), "price": level}
+        for kind, level in (watched(item) if item else ())
+    ]
+    spots = [(f"deal {check.deal.number}", check.time, check.deal.price) for check in inquiry.checks]
+    spots += [("due", finding.point.time, finding.due.price) for finding in inquiry.findings if finding.due]
+    first, last = before[-1].time if before else focus.time, after[-1].time if after else focus.time
+    marks = [{"name": name, "time": time, "price": price} for name, time, price in spots if first <= time <= last]
+    return {"digits": listing.instrument.digits, "focus": focus.time, "ticks": ticks, "levels": levels, "marks": marks}
+
+
+def _level_name(kind: str, *, is_order: bool) -> str:
+    return kind.replace("_", " ") if is_order else "take profit" if kind.endswith("limit") else "stop loss"

@@ -1,0 +1,186 @@
+"""An account's prices at any point, made again from the mended quote base under the terms then in force."""
+
+import datetime as dt
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
+from decimal import Decimal
+from itertools import dropwhile, pairwise
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from dealdesk_back_office.disputes.evidence import Evidence, Point
+from dealdesk_common.links.nodes import shard_of
+from dealdesk_common.rules.market import Listing, Market, Tariff, zone_named
+from dealdesk_common.rules.times import LATEST, MINUTE, NEVER
+from dealdesk_proto.history import BaseQuote
+from dealdesk_proto.office import Split
+from dealdesk_proto.terms import AccountType, Hedging, Terms
+from dealdesk_proto.values import Side
+
+
+class Scene(NamedTuple):
+    """One instrument as the client saw it. The listing's ticker holds the last two good quotes."""
+
+    point: Point
+    terms: AccountType
+    listing: Listing
+    quote: BaseQuote | None
+
+    def price(self, side: Side) -> Decimal:
+        return self.listing.ticker.price(side)
+
+
+class Prices:
+    def __init__(self, evidence: Evidence, account: int) -> None:
+        self.evidence = evidence
+        self.shard = shard_of(account)
+        self.setting = evidence.setting(self.shard)
+        self.profile = evidence.profile(account)
+        self.currency = self.profile.currency
+
+    @property
+    def zone(self) -> dt.tzinfo:
+        return zone_named(self.setting.terms[-1][1].timezone)
+
+    def present(self, time: int = LATEST) -> Point:
+        return Point(self.setting.head, time)
+
+    def terms_at(self, seq: int) -> AccountType:
+        return self.setting.terms_at(seq)[1].types[self.profile.type_at(seq)]
+
+    def is_listed(self, symbol: str, seq: int) -> bool:
+        return symbol in self.setting.terms_at(seq)[1].instruments
+
+    def turning_points(self, after: int, before: int) -> list[Point]:
+        """Where the terms, the account's type or the prices' scale may have changed."""
+        changes = (*self.setting.terms, *self.setting.sweeps, *self.profile.types)
+        return sorted({point for point, _ in changes if after < point.seq < before})
+
+    def at_time(self, time: int) -> Point:
+        """For what has a time but no place in the log."""
+        changes = (*self.setting.terms, *self.setting.sweeps, *self.profile.types)
+        return Point(max((point.seq for point, _ in changes if point.time <= time), default=0), time)
+
+    def listing(self, symbol: str, seq: int) -> Listing:
+        """With a ticker of its own, which has no price yet."""
+        since, terms = self.setting.terms_at(seq)
+        name = self.profile.type_at(seq)
+        key = (self.shard, since.seq, name, symbol)
+        if key not in self.evidence.worked_out:
+            self.evidence.worked_out[key] = Market(_narrowed(terms, name, {symbol})).tariffs[name].listings[symbol]
+        listing: Listing = copy(self.evidence.worked_out[key])
+        listing.ticker = copy(listing.ticker)
+        return listing
+
+    def scene(self, symbol: str, point: Point, *, as_seen: bool = False) -> Scene:
+        """`as_seen` leaves the base unmended."""
+        earlier = (quote for quote in self.evidence.backwards(symbol, point.time) if point.follows(quote))
+        return self._scene(symbol, point, earlier, as_seen)
+
+    def scene_on(self, quote: BaseQuote, seq: int) -> Scene:
+        earlier = dropwhile(lambda other: other != quote, self.evidence.backwards(quote.symbol, quote.time))
+        return self._scene(quote.symbol, Point(seq, quote.time, quote.seq or NEVER), earlier, as_seen=False)
+
+    def _scene(self, symbol: str, point: Point, earlier: Iterable[BaseQuote], as_seen: bool) -> Scene:
+        listing = self.listing(symbol, point.seq)
+        trial = copy(listing.ticker)
+        last: list[BaseQuote] = []
+        is_withdrawn = False
+        for quote in earlier:
+            if (not quote.seq) if as_seen else quote.struck:
+                continue
+            is_withdrawn |= not (quote.live or last)
+            if trial.take(quote):
+                last.insert(0, quote)
+                if len(last) == 2:
+                    break
+        splits = [
+            (at, work.ratio)
+            for at, work in self.setting.sweeps
+            if isinstance(work, Split) and work.symbol == symbol and at.seq <= point.seq
+        ]
+        for taken, following in pairwise([*last, None]):
+            assert taken
+            listing.ticker.take(taken)
+            for at, ratio in splits:
+                if at.follows(taken) and not (following and at.follows(following)):
+                    listing.ticker.split(ratio)
+        listing.ticker.live &= not is_withdrawn
+        return Scene(point, self.terms_at(point.seq), listing, last[-1] if last else None)
+
+    def beyond(
+        self, symbol: str, start: Point, end: Point, band: Callable[[Listing], tuple[Decimal, Decimal]]
+    ) -> Iterator[Scene]:
+        """Each good quote between the points whose bid is at or below the band, or whose ask is at or above it.
+
+        The terms must not change between the points. The band is asked for again after each quote given.
+        """
+        listing = self.listing(symbol, start.seq)
+        markup, spread = listing.ticker.markup, listing.ticker.fixed_spread or 0
+
+        def before_markup() -> tuple[Decimal, Decimal]:
+            low, high = band(listing)
+            return low + markup, high - markup - spread
+
+        since = start.time
+        for quote in self.evidence.backwards(symbol, start.time):
+            if quote.seq and start.follows(quote):
+                break
+            since = quote.time if quote.seq else since
+        low, high = before_markup()
+        for page in self.evidence.pages(symbol, since, min(end.time, LATEST)):
+            if low < page.lowest_bid and page.highest_ask < high:
+                continue
+            for quote in page.quotes[bisect_left(page.times, since) : bisect_left(page.times, end.time + 1)]:
+                if (low < quote.bid and quote.ask < high) or quote.struck:
+                    continue
+                if end.follows(quote) and not start.follows(quote):
+                    scene = self.scene_on(quote, start.seq)
+                    if scene.quote == quote:
+                        yield scene
+                        low, high = before_markup()
+
+    def find(self, symbol: str, time: int, seq: int) -> BaseQuote | None:
+        return next((quote for quote in self.evidence.forwards(symbol, time, time) if quote.seq == seq), None)
+
+    def before_spike(self, struck: BaseQuote, seq: int) -> Scene:
+        """The close of the minute bar before the spike's. With no such bar, the last quote before the spike."""
+        began = struck.time
+        for quote in self.evidence.backwards(struck.symbol, struck.time):
+            if quote.time < began and not quote.struck:
+                break
+            began = quote.time
+        closing = self.scene(struck.symbol, Point(seq, began - began % MINUTE - 1))
+        return closing if closing.quote else self.scene(struck.symbol, Point(seq, began - 1))
+
+    def related(self, symbols: Iterable[str], seq: int) -> set[str]:
+        """With the pairs through which their money is converted."""
+        instruments = self.setting.terms_at(seq)[1].instruments
+        found = set(symbols)
+        for symbol in list(found):
+            instrument = instruments[symbol]
+            if instrument.quote != self.currency:
+                currencies = {instrument.quote, instrument.base, self.currency, "USD"}
+                found.update(s for s, i in instruments.items() if i.base and {i.base, i.quote} <= currencies)
+        return found
+
+    def tariff(self, symbols: Iterable[str], point: Point, *, as_seen: bool = False) -> Tariff:
+        """With the prices of these instruments, and the rates for their money."""
+        name, related = self.profile.type_at(point.seq), self.related(symbols, point.seq)
+        market = Market(_narrowed(self.setting.terms_at(point.seq)[1], name, related))
+        for symbol in sorted(related):
+            if quote := self.scene(symbol, point, as_seen=as_seen).listing.ticker.quote:
+                market.restore([quote])
+        return market.tariffs[name]
+
+
+def _narrowed(terms: Terms, name: str, symbols: set[str]) -> Terms:
+    """One account type and a few instruments make a `Market` quickly."""
+    kind = terms.types[name]
+    overrides = {symbol: patch for symbol, patch in kind.instruments.items() if symbol in symbols or symbol == "*"}
+    instruments = {symbol: instrument for symbol, instrument in terms.instruments.items() if symbol in symbols}
+    return replace(
+        terms, instruments=instruments, types={name: replace(kind, instruments=overrides)}, hedging=Hedging()
+    )

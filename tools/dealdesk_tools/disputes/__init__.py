@@ -1,0 +1,1 @@
+"""What the dispute commands share."""

@@ -1,0 +1,125 @@
+"""Explanations, previews and spikes for people. Each takes the JSON that the API and --json give."""
+
+import datetime as dt
+import shutil
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from dealdesk_back_office.disputes.charts import as_text
+from dealdesk_back_office.disputes.words import when
+from dealdesk_common.rules.market import zone_named
+
+_COLOURS = {"correct": "green", "wrong": "red", "remedied": "cyan", "cannot_tell": "yellow"}
+_WIDE_ENOUGH = 1_000  # no figure is ever cut short
+
+
+def heading(text: str) -> None:
+    click.secho(f"\n{text}", bold=True)
+
+
+def say(text: str, lead: str = "  ") -> None:
+    text = "".join(character if character.isprintable() else " " for character in text)
+    width = min(max(shutil.get_terminal_size((120, 0)).columns, 60), 200)
+    click.echo(
+        textwrap.fill(text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False)
+    )
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]], words: int) -> None:
+    """The first `words` columns are text, and the rest figures."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for place, name in enumerate(headings):
+        grid.add_column(name, justify="left" if place < words else "right")
+    for row in rows:
+        grid.add_row(*(Text("" if value is None else str(value)) for value in row))
+    Console(width=_WIDE_ENOUGH).print(grid)
+
+
+def print_explanation(told: dict[str, Any]) -> None:
+    zone = zone_named(told["timezone"])
+    subject = f"Ticket {told['ticket']}" if told["ticket"] else f"The request in record {told['record']}"
+    click.secho(f"{subject}: {told['symbol']}, account {told['account']}. Times are {told['timezone']}.", bold=True)
+    heading("What happened")
+    for line in told["life"]:
+        say(f"{line['words']}{f' [{by}]' if (by := line['by']) else ''}", f"  {when(line['time'], zone)}  ")
+    if terms := dict(told["terms"]):
+        heading(f"The terms then: {terms.pop('type')}, in force since {when(terms.pop('in_force_since'), zone)[:19]}")
+        say(", ".join(f"{name}={str(value).lower()}" for name, value in terms.items() if value is not None))
+    if told["chart"]:
+        heading("Bid and ask")
+        click.echo("\n".join(f"  {line}" for line in as_text(told["chart"], zone)))
+    if told["deals"] or told["remarks"]:
+        heading("Worked out again from the quotes")
+    for deal in told["deals"]:
+        say(f"Deal {deal['deal']}, {deal['side']} at {deal['price']}. {deal['words']}")
+    for remark in told["remarks"]:
+        say(remark)
+    click.secho(f"\nVerdict: {told['summary']}", bold=True, fg=_COLOURS[told["verdict"]])
+    for finding in told["findings"]:
+        remedied = f" Remedied in record {finding['remedied_in']}." if finding["remedied_in"] else ""
+        say(f"{finding['words']}{remedied}")
+    for doubt in told["doubts"][told["verdict"] == "cannot_tell" :]:
+        say(doubt)
+    print_suspects(told["suspected_spikes"], zone)
+    if told["no_remedy"]:
+        say(f"No remedy can be worked out. {told['no_remedy']}")
+    if remedy := told["remedy"]:
+        print_remedy(remedy)
+        name = told["ticket"] or f"--account {told['account']} --record {told['record']}"
+        click.echo(f"\nTo apply it: dealdesk claims remedy {name} --apply {remedy['token']} --why REASON")
+
+
+def print_suspects(spikes: Iterable[dict[str, Any]], zone: dt.tzinfo) -> None:
+    for spike in spikes:
+        since, until = (when(spike[end], zone).replace(" ", "T") for end in ("since", "until"))
+        say(f"{spike['symbol']} gapped away at {since} and gapped back. If there was no news, it is a spike:")
+        click.echo(f"    dealdesk spikes strike {spike['symbol']} --since {since} --until {until} --dry-run")
+
+
+def print_remedy(remedy: dict[str, Any]) -> None:
+    currency = remedy["currency"]
+    heading(f"Remedy for account {remedy['account']}: the balance changes by {remedy['balance_change']} {currency}")
+    for each in remedy["tickets"]:
+        reason = f" ({each['only_money']})" if each["only_money"] else ""
+        say(f"{f'Ticket {ticket}' if (ticket := each['ticket']) else 'A new ticket'}: {each['words']}{reason}.")
+        for entry in each["entries"]:
+            say(entry["words"] + (f": {entry['amount']} {currency}" if entry["amount"] else ""), "    - ")
+
+
+def print_spike(spike: dict[str, Any], zone: dt.tzinfo) -> None:
+    heading(f"{spike['symbol']} quotes")
+    table(("time", "bid", "ask"), ((when(q["time"], zone), q["bid"], q["ask"]) for q in spike["quotes"]), 1)
+    heading("What they touched" if spike["touched"] else "They touched no deal and no order.")
+    if spike["touched"]:
+        names = ("symbol", "kind", "by", "account", "ticket", "deal", "price", "due_price", "amount", "remedied_in")
+        headings = [name.replace("_", " ").replace("due price", "price before") for name in names]
+        table(headings, ([each[name] for name in names] for each in spike["touched"]), 3)
+    for remedy in spike["remedies"]:
+        print_remedy(remedy)
+    for problem in spike["problems"]:
+        say(f"Account {problem['account']}: no remedy can be worked out. {problem['words']}", "")
+
+
+def print_fairness(report: dict[str, Any], zone: dt.tzinfo) -> None:
+    day = when(report["since"], zone)[:10]
+    click.secho(f"{day}: {report['tickets']} tickets, {report['deals']} deals", bold=True)
+    say(", ".join(f"{count} {name.replace('_', ' ')}" for name, count in report["verdicts"].items()))
+    if report["not_correct"]:
+        heading("Not correct")
+    for each in report["not_correct"]:
+        name = f"ticket {each['ticket']}" if each["ticket"] else f"record {each['record']}"
+        say(each["summary"], f"  account {each['account']}, {name}: ")
+    print_suspects(report["suspected_spikes"], zone)
+    if report["slippage"]:
+        slipped = report["slipped"]
+        heading("Slippage from the level, or from the price that the client saw")
+        say(f"{slipped['for_client']} deals for clients, {slipped['against_client']} against, {slipped['exact']} exact")
+        names = list(report["slippage"][0])
+        table([name.replace("_", " ") for name in names], (list(row.values()) for row in report["slippage"]), 3)
