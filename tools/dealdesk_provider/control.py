@@ -25,20 +25,21 @@ class ProviderControl:
         if not self._ports:
             raise InputError(f"{settings.source} has no [simulated.NAME]: only a simulated provider can be steered")
 
-    def call(self, command: str, **arguments: Any) -> Any:
-        """Gives the first provider's answer."""
+    def call(self, command: str, /, **arguments: Any) -> Any:
+        """Tells each, and gives the first one's answer."""
         return next(iter(self.call_each(command, **arguments).values()))
 
     def call_each(self, command: str, /, **arguments: Any) -> dict[str, Any]:
-        given = {key: value for key, value in arguments.items() if value is not None}
-        line = json.dumps({"command": command, "arguments": given}, default=str).encode() + b"\n"
-        return {name: _ask(name, port, line) for name, port in self._ports.items()}
+        return {name: _ask(name, port, command, arguments) for name, port in self._ports.items()}
+
+    def call_first(self, command: str, /, **arguments: Any) -> Any:
+        return _ask(*next(iter(self._ports.items())), command, arguments)
 
     def status(self) -> Any:
         return self.call("status")
 
     def price(self, symbol: str) -> tuple[Decimal, Decimal]:
-        prices = self.call("status", symbol=symbol)["prices"]
+        prices = self.call_first("status", symbol=symbol)["prices"]
         if not prices:
             raise InputError(f"{symbol} has no price yet")
         (price,) = prices.values()
@@ -100,7 +101,9 @@ class ProviderControl:
         return {symbol: units for symbol, units in total.items() if units}
 
 
-def _ask(name: str, port: int, line: bytes) -> Any:
+def _ask(name: str, port: int, command: str, arguments: dict[str, Any]) -> Any:
+    given = {key: value for key, value in arguments.items() if value is not None}
+    line = json.dumps({"command": command, "arguments": given}, default=str).encode() + b"\n"
     try:
         with socket.create_connection((LOOPBACK, port), ANSWER_SECONDS_MAX) as channel, channel.makefile("rb") as lines:
             channel.sendall(line)

@@ -70,6 +70,8 @@ class Pricer:
             self.prices[symbol] = self.steering.pins[symbol]
         elif symbol not in self.tapes:
             self.prices[symbol] = self._made_up(time, symbol)
+        elif taped := self.tapes[symbol].price:
+            self.prices[symbol] = taped
         return self.prices.get(symbol)
 
     def middle(self, time: int, symbol: str) -> float:

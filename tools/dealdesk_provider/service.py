@@ -1,4 +1,4 @@
-"""The simulated provider's process. It starts from the terms file, and then learns of changes from the quote gateway."""
+"""The simulated provider's process. It starts from the terms file, and learns of changes from the quote gateway."""
 
 from contextlib import closing
 

@@ -33,6 +33,7 @@ class Tape:
     def __init__(self, symbol: str, path: Path, settings: SimulatedSettings, shared_folder: Path) -> None:
         self.symbol = symbol
         self.played = 0
+        self.price: Price | None = None  # the last that was not crossed
         self.is_running = False  # past its lead-in, and not yet at its end
         self._settings = settings
         self._ticks = _ticks_of(symbol, path, settings)
@@ -66,6 +67,7 @@ class Tape:
                 break
             self._skipped = self._advance(self._next)
         else:
+            self.price = None  # still on its way to where it was
             return []
         prices, self._skipped = [self._skipped] if self._skipped else [], None
         while self._next and len(prices) < TURN_TICKS_MAX and (now - self._start >= self._next_at or not self.played):
@@ -89,13 +91,15 @@ class Tape:
             self._next_at += min(pause, span(self._settings.pause_seconds_max))
         else:
             log.info("the tick file has ended, and its last price stands", symbol=self.symbol, ticks=self.played)
+        if 0 < tick.bid <= tick.ask:
+            self.price = (tick.bid, tick.ask)
         return tick.bid, tick.ask
 
     def _meet(self, now: int, *, joins: bool = False, play: bool = False) -> int:
         """The start, as agreed with the other providers."""
         start = now + span(self._settings.lead_in_seconds) if self._start is None else self._start
         try:
-            with open(os.open(self._shared, os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0) as file:
+            with os.fdopen(os.open(self._shared, os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0) as file:
                 fcntl.flock(file, fcntl.LOCK_EX)
                 if len(saved := file.read(_TIMES.size)) == _TIMES.size:
                     start, seen = _TIMES.unpack(saved)

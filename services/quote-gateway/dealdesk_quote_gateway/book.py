@@ -1,5 +1,6 @@
 """One provider's levels in one instrument, exactly as it has stated them."""
 
+from decimal import Decimal
 from operator import attrgetter
 
 from dealdesk_proto.prices import Level
@@ -31,6 +32,9 @@ class ProviderBook:
 
     def best(self, side: BookSide, count: int) -> tuple[Level, ...]:
         return tuple(sorted(self._sides[side].values(), key=_PRICE, reverse=side == "bid")[:count])
+
+    def top(self) -> list[Decimal]:
+        return [level.price for side in self._sides for level in self.best(side, 1)]
 
     def _set(self, side: BookSide, entry: Entry) -> None:
         levels = self._sides[side]

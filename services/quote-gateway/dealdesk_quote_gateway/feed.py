@@ -1,5 +1,6 @@
 """Our side of one provider's price session, as text in and text out: subscribing, acknowledging, probing."""
 
+from collections import ChainMap
 from collections.abc import Callable
 from itertools import count
 
@@ -8,6 +9,7 @@ from dealdesk_common.links.core import Beat
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.rules.times import MINUTE, SECOND
 from dealdesk_common.settings.providers import ProviderSettings
+from dealdesk_quote_gateway.book import ProviderBook
 from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_quote_gateway.market_data import MarketDataReader, head_of
 from dealdesk_quote_gateway.source import Watcher
@@ -15,6 +17,7 @@ from dealdesk_quote_gateway.updates import Update
 
 ASK_AGAIN_AFTER = 2 * SECOND  # when refused; it doubles each time
 ASK_AGAIN_AFTER_MAX = 5 * MINUTE
+PROBES_REMEMBERED = 10_000
 
 _SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
 _PROBE = "probe-"
@@ -36,6 +39,8 @@ class Feed:
         self._refused = refused
         self._instruments = gateway.instruments
         self._requests: dict[str, str] = {}  # the symbol of each subscription
+        self._probes: dict[str, str] = {}
+        self._unanswered: dict[str, str] = {}  # each symbol's latest probe
         self._retries: dict[str, tuple[int, int]] = {}  # when a refused symbol is asked for again, and the wait
         self._ids = count(1)
         self._outgoing: list[tuple[str, str]] = []
@@ -43,17 +48,16 @@ class Feed:
         self._last_symbol = ""
         self._reader = reader = MarketDataReader(
             Dialect(provider, self._instruments),
-            self._requests,
+            ChainMap(self._requests, self._probes),
             self._owner_of,
-            zero_withdraws=self._session.zero_size == "withdrawn",
-            count=lambda reason: watcher.dropped(name, "", reason),
+            self._session,
+            lambda reason: watcher.dropped(name, "", reason),
         )
         self._readers = {"W": reader.snapshot, "X": reader.increment, "i": reader.mass_quote, "Z": reader.cancellation}
 
     def set_state(self, now: int, is_logged_on: bool) -> None:
-        self._requests.clear()
-        self._retries.clear()
-        self._outgoing.clear()
+        for table in (self._requests, self._probes, self._unanswered, self._retries, self._outgoing):
+            table.clear()
         self._ids, self._last_symbol = count(1), ""
         if is_logged_on:
             self._gateway.connected(now, self._name)
@@ -76,10 +80,12 @@ class Feed:
         was_silent = self._state.is_silent and self._last_symbol
         for update in updates:
             self._last_symbol = update.symbol
-            is_answer = head.get(262, "").startswith(_PROBE)
-            self._gateway.update(now, self._name, self._as_answer(update) if is_answer else update)
-            if self._retries and not is_answer and update.symbol in self._requests.values():
-                self._retries.pop(update.symbol, None)
+            if kind == "W" and 262 in head and self._unanswered.get(update.symbol) == head[262]:
+                self._take_answer(now, update)
+                continue
+            self._gateway.update(now, self._name, update)
+            if update.symbol in self._retries and update.symbol in self._requests.values():
+                del self._retries[update.symbol]
         if was_silent and updates and self._session.probe:
             self._ask_for_the_rest()
 
@@ -102,11 +108,24 @@ class Feed:
     def _names(self) -> dict[str, str]:
         return self._reader.dialect.names
 
-    def _as_answer(self, update: Update) -> Update:
-        """A probe's answer may not name its levels as the stream does, so it only vouches for a book made of changes."""
-        if self._session.style != "snapshot" and update.entries:
-            return Update(update.symbol, [], False, update.sent, True)
-        return update._replace(was_asked_for=True)
+    def _take_answer(self, now: int, answer: Update) -> None:
+        """A probe's answer may not name its levels as the stream does, so it cannot replace a book made of changes.
+
+        It vouches for that book if they agree. If not, we have lost track, and subscribe afresh.
+        """
+        symbol, source = answer.symbol, self._state.sources.get(answer.symbol)
+        del self._unanswered[symbol]
+        if self._session.style == "snapshot" or source is None:
+            self._gateway.update(now, self._name, answer._replace(was_asked_for=True))
+            return
+        told = ProviderBook(self._name)
+        told.apply(answer)
+        if told.top() == source.book.top():
+            self._gateway.update(now, self._name, Update(symbol, [], sent=answer.sent, was_asked_for=True))
+        else:
+            self._gateway.withdrawn(now, self._name, symbol)
+            self._unsubscribe(symbol)
+            self._subscribe(symbol)
 
     def _ask_for_the_rest(self) -> None:
         """After a silence each price returns with its next update, and one that stands still would have none."""
@@ -125,19 +144,17 @@ class Feed:
         if symbol not in self._retries:
             self._refused(self._name, symbol, fields.get(58) or f"reason {fields.get(281) or fields.get(373, '?')}")
         if symbol:
-            wait = (
-                min(2 * self._retries[symbol][1], ASK_AGAIN_AFTER_MAX) if symbol in self._retries else ASK_AGAIN_AFTER
-            )
+            _, waited = self._retries.get(symbol, (0, 0))
+            wait = min(2 * waited, ASK_AGAIN_AFTER_MAX) or ASK_AGAIN_AFTER
             self._retries[symbol] = (now + wait, wait)
             self._gateway.withdrawn(now, self._name, symbol)
 
     def _follow_the_terms(self) -> None:
         self._instruments = self._gateway.instruments
         dialect = Dialect(self._provider, self._instruments)
-        for request, symbol in list(self._requests.items()):
-            if dialect.names.get(symbol) != self._names[symbol]:
-                del self._requests[request]
-                self._request(request, _UNSUBSCRIBE, symbol)
+        for symbol, name in self._names.items():
+            if dialect.names.get(symbol) != name:
+                self._unsubscribe(symbol)
         self._reader.dialect = dialect
         self._retries.clear()
         if self._state.is_connected:
@@ -154,8 +171,17 @@ class Feed:
         self._requests[request] = symbol
         self._request(request, _SUBSCRIBE, symbol)
 
+    def _unsubscribe(self, symbol: str) -> None:
+        for request in [request for request, other in self._requests.items() if other == symbol]:
+            del self._requests[request]
+            self._request(request, _UNSUBSCRIBE, symbol)
+
     def _probe(self, symbol: str) -> None:
-        self._request(f"{_PROBE}{next(self._ids)}", _SNAPSHOT, symbol)
+        request = self._unanswered[symbol] = f"{_PROBE}{next(self._ids)}"
+        self._probes[request] = symbol
+        if len(self._probes) > PROBES_REMEMBERED:
+            del self._probes[next(iter(self._probes))]
+        self._request(request, _SNAPSHOT, symbol)
 
     def _request(self, request: str, kind: str, symbol: str) -> None:
         session = self._session

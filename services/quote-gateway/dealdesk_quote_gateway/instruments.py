@@ -4,14 +4,14 @@ from collections import deque
 from collections.abc import Sequence
 
 from dealdesk_common.links.core import Send
-from dealdesk_common.links.replica import Replica
+from dealdesk_common.links.replica import Replica, UnreadableRecordError
 from dealdesk_common.state.desk import Desk
-from dealdesk_proto.events import Marked, SweepBegan, TermsChanged
+from dealdesk_proto.events import Marked, Record, SweepBegan, TermsChanged
 from dealdesk_proto.office import Split
 from dealdesk_proto.prices import InstrumentsRead, SeenSplit
 from dealdesk_proto.terms import Instrument
 from dealdesk_proto.values import Quote
-from dealdesk_proto.wire import Message, decode_record
+from dealdesk_proto.wire import Message, UnreadableError, decode_record
 
 SPLITS_KEPT = 32
 
@@ -45,19 +45,21 @@ class InstrumentFollower:
             self.marks, self.quote_seq = facts.marks, facts.quote_seq
             return
         bodies = reader.receive(now, message)
-        for body in bodies:
-            if _TERMS_CHANGED in body or _SWEEP_BEGAN in body or (not self.has_started and _MARKED in body):
-                self._read(body)
-        if not self.has_started:
-            if bodies:
-                self.quote_seq = decode_record(bodies[-1]).quote_seq
-            self.has_started = reader.is_caught_up
+        for seq, body in enumerate(bodies, reader.seq - len(bodies) + 1):
+            is_news = _TERMS_CHANGED in body or _SWEEP_BEGAN in body
+            if is_news or (not self.has_started and (_MARKED in body or seq == reader.seq)):
+                try:
+                    self._read(decode_record(body))
+                except UnreadableError as error:
+                    reader.rewind(now, seq - 1)
+                    raise UnreadableRecordError(f"record {seq} of shard 0 cannot be read: {error}") from error
+        self.has_started = self.has_started or reader.is_caught_up
 
     def drain(self, now: int) -> list[Send]:
         return self._replica.drain(now)
 
-    def _read(self, body: bytes) -> None:
-        record = decode_record(body)
+    def _read(self, record: Record) -> None:
+        self.quote_seq = record.quote_seq
         for event in record.events:
             if isinstance(event, TermsChanged):
                 self.seq, self.instruments = record.seq, event.terms.instruments

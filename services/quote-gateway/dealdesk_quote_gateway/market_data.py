@@ -9,6 +9,7 @@ from decimal import Decimal
 from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.text import Fields, Pair
 from dealdesk_common.providers.dialect import Dialect
+from dealdesk_common.settings.providers import PriceSession
 from dealdesk_quote_gateway.updates import BookSide, Entry, Update
 
 _SIDES: dict[str | None, BookSide] = {"0": "bid", "1": "ask"}
@@ -34,15 +35,15 @@ class MarketDataReader:
         dialect: Dialect,
         requests: Mapping[str, str],
         owner_of: Callable[[str], str | None],
-        *,
-        zero_withdraws: bool,
+        session: PriceSession,
         count: Callable[[str], None],
     ) -> None:
         """`requests` gives the symbol of each MDReqID, `owner_of` that of an entry id. `count` is told each fault."""
         self.dialect = dialect
         self._requests = requests
         self._owner_of = owner_of
-        self._zero_withdraws = zero_withdraws
+        self._zero_withdraws = session.zero_size == "withdrawn"
+        self._is_top_only = session.depth == 1
         self._count = count
 
     def snapshot(self, pairs: list[Pair], sent: int | None) -> list[Update]:
@@ -51,10 +52,14 @@ class MarketDataReader:
         if symbol is None:
             self._count("unknown_symbol")
             return []
-        entries = []
+        entries: list[Entry] = []
+        taken: set[tuple[BookSide, str]] = set()
         for place, entry in enumerate(_entries(pairs)):
             if side := _SIDES.get(entry.get(269)):
-                entries.append(self._level(symbol, side, _key(entry) or _free_key(entries, entry, place), entry))
+                key = self._key(entry)
+                key = f"{key}/{place}" if (side, key) in taken else key
+                taken.add((side, key))
+                entries.append(self._level(symbol, side, key, entry))
         if quote_id := fields.get(117):
             entries = [entry._replace(quote_id=quote_id) if not entry.quote_id else entry for entry in entries]
         return [Update(symbol, entries, True, sent)]
@@ -64,7 +69,7 @@ class MarketDataReader:
         asked = self._symbol(head, self._requests.get(head.get(262, "")))
         named, by_symbol = asked, dict[str, list[Entry]]()
         for entry in fix.group(pairs, 279):
-            side, key = _SIDES.get(entry.get(269)), _key(entry)
+            side, key = _SIDES.get(entry.get(269)), self._key(entry)
             if 55 in entry or 48 in entry:
                 symbol = named = self._symbol(entry, None)
             else:
@@ -77,7 +82,6 @@ class MarketDataReader:
                 entries = by_symbol.setdefault(symbol, [])
                 if 280 in entry:
                     entries.append(Entry(side, entry[280], removes=True))
-                key = key or entry.get(280) or _price_key(entry)
                 is_gone = entry[279] == _DELETE
                 entries.append(Entry(side, key, removes=True) if is_gone else self._level(symbol, side, key, entry))
         return [Update(symbol, entries, False, sent) for symbol, entries in by_symbol.items()]
@@ -111,6 +115,10 @@ class MarketDataReader:
             return otherwise
         return self.dialect.symbol_of(fields.get(55), fields.get(48))
 
+    def _key(self, entry: Fields) -> str:
+        """What later increments call the level: its id, or else its price."""
+        return entry.get(278) or entry.get(280) or ("top" if self._is_top_only else _price_key(entry))
+
     def _level(self, symbol: str, side: BookSide | None, key: str, entry: Fields) -> Entry:
         if not _NOT_DEALABLE.isdisjoint(entry.get(276, "").split()):
             return Entry(side, key, removes=True)
@@ -136,19 +144,6 @@ def _entries(pairs: list[Pair]) -> list[Fields]:
     return fix.group(pairs[at or 0 :], first if first in (278, 279, 290, 1023) else 269)
 
 
-def _key(entry: Fields) -> str:
-    """What later increments call the level: its id, or its place in the book."""
-    if 278 in entry:
-        return entry[278]
-    place = entry.get(1023) or entry.get(290)
-    return f"#{place}" if place else ""
-
-
 def _price_key(entry: Fields) -> str:
     price = fix.decimal_of(entry.get(270))
     return f"@{price.normalize()}" if price is not None else "@"
-
-
-def _free_key(entries: list[Entry], entry: Fields, place: int) -> str:
-    key = _price_key(entry)
-    return f"{key}/{place}" if any(other.key == key for other in entries[-8:]) else key

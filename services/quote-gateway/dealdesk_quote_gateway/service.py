@@ -8,6 +8,7 @@ from functools import partial
 
 from prometheus_client import Counter, Gauge
 
+from dealdesk_common.errors import nearest
 from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.providers.endpoints import check_providers
 from dealdesk_common.providers.link import ProviderLink
@@ -113,6 +114,8 @@ class _Service:
 
     def _report(self, now: int) -> None:
         composites = self.gateway.composites
+        if composites.keys() != self._fresh.keys():
+            self._warn_of_unknown_symbols()
         for symbol in self._fresh.keys() - composites.keys():
             del self._fresh[symbol]
             _AGE.remove(symbol)
@@ -129,6 +132,13 @@ class _Service:
                 self._quoting[health.provider] = bool(health.quoting)
                 tell: Callable[..., object] = log.info if health.quoting else log.warning
                 tell("provider is quoting" if health.quoting else "provider dropped out", provider=health.provider)
+
+    def _warn_of_unknown_symbols(self) -> None:
+        known = {symbol.upper() for symbol in self.gateway.instruments}
+        for name, provider in self._node.settings.providers.items():
+            for symbol in dict.fromkeys((*provider.instruments, *provider.symbols, *provider.contract_units)):
+                if symbol != "*" and symbol.upper() not in known:
+                    log.warning(f"providers.{name}: the terms list no {symbol}; {nearest(symbol, known)}")
 
 
 def _nothing() -> None:

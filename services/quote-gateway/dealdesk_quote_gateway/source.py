@@ -52,6 +52,7 @@ class Source:
         self._waiting: dict[int, Standing] = {}  # the depth behind each quote in the guard
         self._count = 0
         self._top: tuple[Level, Level] | None = None
+        self._is_sound = False  # what the provider said last was a usable price
         self._ends = NEVER  # when `standing` lapses unless a good quote comes
 
     @property
@@ -74,14 +75,16 @@ class Source:
         self.book.apply(update)
         stated = Standing(self.book.best("bid", self._levels_max), self.book.best("ask", self._levels_max))
         if not (stated.bids and stated.asks):
-            self._top = None
-            self.withdraw()
+            # What the guard holds is kept: some providers empty a side before each new price.
+            self._top, self._is_sound, self.standing, self._ends = None, False, None, NEVER
             yield
             return
         before, top = self._top, (stated.bids[0], stated.asks[0])
         self._top = top
         self._watcher.raw(self.provider, self._symbol, now, stated.bid, stated.ask)
-        if fault := self._fault(now, update, stated):
+        fault = self._fault(now, update, stated)
+        self._is_sound = fault is None
+        if fault:
             self._watcher.dropped(self.provider, self._symbol, fault)
             self._ends = min(self._ends, now + self._bad_run_max)
             return
@@ -103,6 +106,8 @@ class Source:
     def expire(self, now: int) -> Iterator[None]:
         if (guard := self._guard) and now >= guard.due:
             spikes = guard.spikes
+            if not self._is_sound:  # the held price has not stood after all
+                guard.restart(guard.reference)
             yield from self._follow(now, guard, guard.expire(now), spikes)
         if now >= self._ends:
             self.standing, self._ends = None, NEVER
