@@ -36,8 +36,15 @@ def test_exposure_by_instrument_and_currency():
         ("JPY", 15_000_000, 100_000),
         ("USD", -320_020, -320_020),
     ]
-    with pytest.raises(InputError, match=r"cannot be given in CHF.*no rate"):
-        exposure_report(rig.books, "CHF")
+    with pytest.raises(InputError, match="unknown currency 'UDS'; the nearest is USD"):
+        exposure_report(rig.books, "UDS")
+
+
+def test_a_report_with_no_rate_says_so():
+    rig = Rig(LIMITED)
+    rig.trade(rig.open_account(1, "plain"))
+    with pytest.raises(InputError, match=r"cannot be given in JPY.*no rate"):
+        exposure_report(rig.books, "JPY")
 
 
 def test_the_pass_through_book_earns_its_markup_and_the_internal_book_bears_the_move():

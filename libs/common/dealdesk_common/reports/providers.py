@@ -113,7 +113,9 @@ def reconciliation_lines(desks: Sequence[Desk]) -> list[ReconciliationLine]:
     """Of each provider's last reconciliation. The earlier ones are in shard 0's log, under the topic "hedge"."""
     lines = []
     for provider, made in sorted(desks[0].facts.hedges.reconciled.items()):
-        rows: list[tuple[str | None, Decimal, Decimal]] = [(line.symbol, line.ours, line.theirs) for line in made.lines]
+        rows: list[tuple[str | None, Decimal, Decimal]] = [
+            (line.symbol, line.ours.normalize() + 0, line.theirs.normalize() + 0) for line in made.lines
+        ]
         lines += [
             ReconciliationLine(provider, made.time, made.occasion, symbol, ours, theirs, theirs - ours)
             for symbol, ours, theirs in rows or [(None, ZERO, ZERO)]

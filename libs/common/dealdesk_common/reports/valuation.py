@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.money import round_money
 from dealdesk_common.rules.rates import NoRateError, Rates
@@ -25,6 +25,9 @@ class Valuation:
     def __init__(self, terms: Terms, quotes: Iterable[Quote], currency: str | None = None) -> None:
         """Quotes are oldest first. Without a currency it takes the desk's first."""
         self.currency = currency or next(iter(terms.currencies), "USD")
+        known = {*terms.currencies, *(c for each in terms.instruments.values() for c in (each.base, each.quote) if c)}
+        if currency and currency not in known:
+            raise InputError(f"unknown currency {currency[:20]!r}; {nearest(currency, known)}")
         self.mids: dict[str, Decimal] = {}
         tickers = {}
         for quote in quotes:
