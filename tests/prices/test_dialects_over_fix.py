@@ -1,4 +1,4 @@
-"""One suite, against a simulated provider in each dialect. Each deals in an instrument of its own, and all in EURUSD."""
+"""One suite against a simulated provider in each dialect. Each has an instrument of its own, and all quote EURUSD."""
 
 import json
 from decimal import Decimal
@@ -59,7 +59,13 @@ tls_certificate = "theirs.pem"
 [providers.number]
 symbol_style = "number"
 symbols = { EURUSD = 1, USDCHF = 6 }
-prices = { role = "acceptor", style = "incremental", silence_seconds = 1.5, sender_sub_id = "Q", target_sub_id = "QUOTE" }
+[providers.number.prices]
+role = "acceptor"
+style = "incremental"
+silence_seconds = 1.5
+sender_sub_id = "Q"
+target_sub_id = "QUOTE"
+fix_version = "FIX.4.2"
 [simulated.number]
 sizes = "absent"
 """

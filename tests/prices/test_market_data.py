@@ -1,9 +1,12 @@
 """Providers' messages as literal text, none of it written by our own simulated provider."""
 
 import pytest
+import quickfix
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from dealdesk_common.fix.dictionary import stock_dictionary
+from dealdesk_common.fix.frames import frame
 from dealdesk_common.settings.providers import PriceSession, ProviderSettings
 from tests.support.gateway import GatewayRig
 
@@ -166,6 +169,19 @@ def test_an_answer_that_differs_from_our_book_makes_us_subscribe_afresh():
     rig.wait(3.1)
     assert rig.hear("a", top("1.1002", "1.1003", "35=W|262=probe-3|55=EURUSD")) == ["off"]
     assert [text[:18] for text in rig.sent[-2:]] == ["35=V|262=1|263=2|2", "35=V|262=4|263=1|2"]
+
+
+def test_what_we_send_passes_the_stock_dictionary():
+    rig = rig_for(style="mass_quote")
+    rig.hear("a", "35=i|117=q|296=1|302=1|295=1|299=0|188=1.1|190=1.1001|")
+    rig.wait(3.1)
+    rig.core.list_instruments(rig.now, {})
+    rig.turn()
+    stock = quickfix.DataDictionary(str(stock_dictionary()))
+    assert len(rig.sent) == 6
+    for text in rig.sent:
+        content = text.replace("|", "|49=A|56=B|34=1|52=20260105-12:00:00|", 1).replace("|", "\x01")
+        stock.validate(quickfix.Message(frame(content.encode()).decode(), stock))  # raises if it does not pass
 
 
 TAGS = [55, 48, 117, 132, 133, 134, 135, 188, 262, 268, 269, 270, 271, 276, 278, 279, 280, 296, 299, 302, 52, 379]

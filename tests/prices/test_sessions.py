@@ -6,6 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
+from prometheus_client import REGISTRY
 
 from dealdesk_common.files.ticks import TickFile
 from dealdesk_common.fix.link import Link
@@ -15,6 +16,7 @@ from dealdesk_common.settings.desk import load_settings
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Open
 from dealdesk_provider.control import ProviderControl
+from tests.support.certificates import write_certificate
 from tests.support.desks import running_desk
 from tests.support.ports import port_range
 from tests.support.providers import PRICE_NODES, TWO_PROVIDERS, watching_prices
@@ -58,6 +60,26 @@ def test_a_provider_that_connects_to_us_needs_the_password_and_gets_our_sub_ids_
         text = heard.get(timeout=30).replace("\x01", "|")
         assert "|50=T1|57=TRADE|" in text
         assert "|11=one|9100=house|" in text
+
+
+def test_a_provider_whose_certificate_is_not_trusted_gets_no_logon_and_is_tried_again(tmp_path):
+    write_certificate(tmp_path / "expected.pem")
+    write_certificate(tmp_path / "another.pem")
+    with port_range() as port, ExitStack() as stack:
+        (tmp_path / "desk.toml").write_text(
+            f'base_port = {port}\nproviders.untrusted.prices = {{ tls = true, tls_ca = "expected.pem" }}\n'
+            'simulated.untrusted.tls_certificate = "another.pem"'
+        )
+        settings, states = load_settings(tmp_path / "desk.toml"), []
+        for their_end in (True, False):
+            link = ProviderLink(settings, "untrusted", "prices", states.append, states.append, their_end=their_end)
+            link.start()
+            stack.callback(link.stop)
+        labels = {"provider": "untrusted", "session": "prices"}
+        wait_for(lambda: REGISTRY.get_sample_value("dealdesk_provider_logon_failures_total", labels) >= 3)
+        assert states == []
+        (tmp_path / "expected.pem").write_bytes((tmp_path / "another.pem").read_bytes())
+        wait_for(lambda: states == [True, True])
 
 
 def made_up_crash(folder):

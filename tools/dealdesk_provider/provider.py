@@ -117,7 +117,7 @@ class SimulatedProvider:
                 if pin := steering.pins.get(split.symbol):
                     steering.pins[split.symbol] = (round(pin[0] / split.ratio, 10), round(pin[1] / split.ratio, 10))
                 self.save_steering()
-                self.orders.control(now, "split", {"symbol": split.symbol, "ratio": str(split.ratio)})
+                self.orders.split(split.symbol, split.ratio)
         self.pricer.list_instruments(now, news.instruments)
 
     def save_steering(self) -> None:

@@ -6,7 +6,7 @@ Beside the messages of any core it is told `connected`, `disconnected` and each 
 from collections.abc import Mapping
 from decimal import Decimal
 
-from dealdesk_common.links.core import DEPTH_READERS, PULSE, Beat, Send
+from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, PULSE, Beat, Send
 from dealdesk_common.links.nodes import Topology
 from dealdesk_common.rules.ticker import split_quote
 from dealdesk_common.rules.times import MILLISECOND, span
@@ -111,7 +111,7 @@ class QuoteGateway:
             self._changed = {}
         sends += self.stream.drain(is_pulse)
         if is_pulse:
-            sends.append(Send(DEPTH_READERS, self.health()))
+            sends += [Send(readers, self.health()) for readers in (EVERYONE, DEPTH_READERS)]
         return sends + self.follower.drain(now)
 
     def health(self) -> FeedHealth:

@@ -17,6 +17,7 @@ from dealdesk_quote_gateway.updates import Update
 
 ASK_AGAIN_AFTER = 2 * SECOND  # when refused; it doubles each time
 ASK_AGAIN_AFTER_MAX = 5 * MINUTE
+PROBE_SILENT_EVERY = 30 * SECOND  # once it has dropped out, as over a weekend
 PROBES_REMEMBERED = 10_000
 
 _SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
@@ -45,6 +46,7 @@ class Feed:
         self._ids = count(1)
         self._outgoing: list[tuple[str, str]] = []
         self._probe_beat = Beat(self._state.silence_max // 2)
+        self._slow_probe_beat = Beat(PROBE_SILENT_EVERY)
         self._last_symbol = ""
         self._reader = reader = MarketDataReader(
             Dialect(provider, self._instruments),
@@ -99,7 +101,8 @@ class Feed:
                     self._retries[symbol] = (0, wait)
                     self._subscribe(symbol)
             is_quiet = now - self._state.last_quote > self._state.silence_max // 2
-            if is_quiet and self._session.probe and self._last_symbol in self._names and self._probe_beat(now):
+            beat = self._slow_probe_beat if self._state.is_silent else self._probe_beat
+            if is_quiet and self._session.probe and self._last_symbol in self._names and beat(now):
                 self._probe(self._last_symbol)
         outgoing, self._outgoing = self._outgoing, []
         return outgoing

@@ -5,6 +5,7 @@ A price that is not a number makes its level go, since what stood there before i
 
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 
 from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.text import Fields, Pair
@@ -17,6 +18,9 @@ _DELETE = "2"
 _NOT_DEALABLE = frozenset("BI")  # QuoteCondition: closed, or not firm
 # A mass quote's price, its spot rate, which some send instead, and its size.
 _MASS_TAGS: tuple[tuple[BookSide, int, int, int], ...] = (("bid", 132, 188, 134), ("ask", 133, 190, 135))
+
+_NUMBER_CHARACTERS_MAX = 64
+_remembered = lru_cache(maxsize=8_192)(fix.decimal_of)  # the same prices and sizes come again and again
 
 
 def head_of(pairs: list[Pair], until: tuple[int, ...]) -> Fields:
@@ -127,7 +131,7 @@ class MarketDataReader:
     def _entry(
         self, symbol: str, side: BookSide | None, key: str, price_text: str | None, size_text: str | None, quote_id: str
     ) -> Entry:
-        price, size = fix.decimal_of(price_text), fix.decimal_of(size_text)
+        price, size = _number(price_text), _number(size_text)
         if (price_text and price is None) or (size_text and size is None):
             self._count("malformed")
             return Entry(side, key, removes=True)
@@ -144,6 +148,10 @@ def _entries(pairs: list[Pair]) -> list[Fields]:
     return fix.group(pairs[at or 0 :], first if first in (278, 279, 290, 1023) else 269)
 
 
+def _number(text: str | None) -> Decimal | None:
+    return _remembered(text) if text and len(text) <= _NUMBER_CHARACTERS_MAX else None
+
+
 def _price_key(entry: Fields) -> str:
-    price = fix.decimal_of(entry.get(270))
+    price = _number(entry.get(270))
     return f"@{price.normalize()}" if price is not None else "@"

@@ -100,9 +100,7 @@ class SimulatedSettings(Section, frozen=True, kw_only=True):
     ticks: dict[str, Path] = {}  # a tick file to play for a symbol
     speed: Annotated[float, Meta(ge=0.001, le=1_000_000)] = 1
     pause_seconds_max: Seconds = 30  # longer pauses in a tick file, as played, are cut to this
-    lead_in_seconds: Annotated[float, Meta(ge=0, le=86_400)] = (
-        3  # a file's first tick stands this long, or until `play`
-    )
+    lead_in_seconds: Annotated[float, Meta(ge=0, le=86_400)] = 3  # for a file's first tick, or until `play`
     tick_zone: str | None = None  # of a tick file that does not say
     tick_date_order: Literal["dmy", "mdy"] | None = None
     tls_certificate: Path | None = None
