@@ -19,7 +19,9 @@ _SHOWN = (
 
 _number = click.argument("number", type=click.IntRange(0))
 _in_money = click.option("--in-money", is_flag=True, help="Settle the difference; leave positions as they are.")
-_apply = click.option("--apply", "token", metavar="TOKEN", help="Apply the remedy that was previewed with this token.")
+_apply = click.option(
+    "--apply", "previewed", metavar="TOKEN", help="Apply the remedy that was previewed with this token."
+)
 _why_if_applied = click.option("--why", help="The reason, which goes on the record.")
 
 
@@ -99,8 +101,9 @@ def decide(api: Api, as_json: bool, number: int, **decision: Any) -> None:
 @_apply
 @click.option("--amount", help="An indemnification beside, or instead of, the remedy.")
 @_why_if_applied
-def settle(api: Api, as_json: bool, number: int, **settlement: Any) -> None:
+def settle(api: Api, as_json: bool, number: int, previewed: str | None, **settlement: Any) -> None:
     """Preview a claim's remedies; with --why, settle it."""
+    settlement["token"] = previewed
     if any(settlement[name] for name in ("token", "amount", "why")):
         _show(api, api.post(f"/claims/{number}/settlement", settlement), as_json)
         return
@@ -118,14 +121,22 @@ def settle(api: Api, as_json: bool, number: int, **settlement: Any) -> None:
 @click.option("--price", help="The right price of that deal, for --in-money.")
 @_apply
 @_why_if_applied
-def remedy(api: Api, as_json: bool, ticket: int | None, account: int | None, record: int | None, **choice: Any) -> None:
+def remedy(
+    api: Api,
+    as_json: bool,
+    ticket: int | None,
+    account: int | None,
+    record: int | None,
+    previewed: str | None,
+    **choice: Any,
+) -> None:
     """Preview the remedy for a ticket's fault, or apply it, with no claim."""
     check_subject(ticket, account, record)
     path = f"/accounts/{account}/records/{record}/remedy" if ticket is None else f"/tickets/{ticket}/remedy"
-    if not choice["token"]:
-        _show_preview(api.post(f"{path}/preview", choice | {"why": None, "token": None}), as_json)
+    if not previewed:
+        _show_preview(api.post(f"{path}/preview", choice | {"why": None}), as_json)
         return
-    applied = api.post(path, choice)
+    applied = api.post(path, choice | {"token": previewed})
     if as_json:
         print_json(applied)
     else:

@@ -22,14 +22,16 @@ def command() -> None:
 @click.option("--until", metavar="TIME", help="Included. [default: --since]")
 @click.option("--in-money", is_flag=True, help="Settle the differences; leave positions as they are.")
 @click.option("--dry-run", is_flag=True, help="Only show the quotes, what they touched and the remedies.")
-@click.option("--apply", "token", metavar="TOKEN", help="Apply the remedies that were previewed with this token.")
+@click.option("--apply", "previewed", metavar="TOKEN", help="Apply the remedies that were previewed with this token.")
 @click.option("--why", help="The reason, which goes on the record. Not needed for --dry-run.")
-def strike(api: Api, as_json: bool, dry_run: bool, token: str | None, why: str | None, **spike: Any) -> None:
+def strike(api: Api, as_json: bool, dry_run: bool, previewed: str | None, why: str | None, **spike: Any) -> None:
     """Strike quotes from the base, and list every deal and stop-out that they touched, with the remedies."""
     if not (dry_run or why):
         raise click.UsageError("give --why, or --dry-run")
     spike["until"] = spike["until"] or spike["since"]
-    found = api.post("/spikes/preview", spike) if dry_run else api.post("/spikes", spike | {"why": why, "token": token})
+    found = (
+        api.post("/spikes/preview", spike) if dry_run else api.post("/spikes", spike | {"why": why, "token": previewed})
+    )
     applied = found.get("applied", [])
     failed = [f"account {each['account']}: {each['message']}" for each in applied if each["outcome"] != "done"]
     if as_json:

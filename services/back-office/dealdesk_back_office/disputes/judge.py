@@ -303,7 +303,7 @@ class Judge:
                 item = replace(item, sl=ought.sl)
             else:
                 self._spike_trailed = None
-        self._watch = item and Watch(self._prices, item)
+        self._watch = Watch(self._prices, item) if item else None
 
     def _stop_left_on_a_spike(self) -> None:
         position, ought = self._teller.position, self._watch and self._watch.item
