@@ -61,6 +61,7 @@ class _Service(AuditLog):
         self._readers = _Readers(node, open_store(node.settings, shard))
         self._complaint = Beat(5 * SECOND)
         self._now = self._appended = 0
+        self._is_debugging = node.is_debugging
         self.snapshotter = Snapshotter(node.settings, store)
         _HEAD.set_function(lambda: self.head.seq if self.head else 0)
 
@@ -73,6 +74,9 @@ class _Service(AuditLog):
         if isinstance(message, Append) and message.entries:
             _COMMIT.observe(time.perf_counter() - began)
             self._appended = now
+            for entry in message.entries if self._is_debugging and self.head else ():
+                if entry.request_id is not None and self.head and self.head.epoch == message.epoch:
+                    log.debug("committed", request_id=entry.request_id, seq=entry.seq)
 
     def is_quiet(self) -> bool:
         """When every service is told to stop at once, the log stays for the others' last records."""

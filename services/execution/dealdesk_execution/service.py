@@ -1,29 +1,31 @@
 """The execution process."""
 
-from prometheus_client import Counter, Gauge
+from prometheus_client import Counter, Gauge, Histogram
 
 from dealdesk_common.links.core import Send
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.logs import log
-from dealdesk_common.runtime.metrics import report_lag
+from dealdesk_common.runtime.metrics import LATENCY_BUCKETS, report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_execution.core import Execution
 from dealdesk_execution.writer import Watcher
-from dealdesk_proto.events import Record
+from dealdesk_proto.events import MarginCall, Record, StopOut
+from dealdesk_proto.office import CheckMargin
 from dealdesk_proto.queue import Dispatch
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 from dealdesk_proto.wire import Message
 
-_OUTCOMES = Counter("dealdesk_requests_total", "Requests by outcome", ["outcome"])
+_REQUESTS = Counter("dealdesk_requests_total", "Requests by outcome", ["outcome"])
+_OUTCOMES = {reason: _REQUESTS.labels(reason.value) for reason in Reason}
+_MARGIN_CALLS = Counter("dealdesk_margin_calls_total", "Accounts that came into margin call")
+_STOP_OUTS = Counter("dealdesk_stop_outs_total", "Stop-outs")
 _IS_WRITER = Gauge("dealdesk_execution_writer", "1 while this execution is its shard's writer")
-
-
-def _count(record: Record) -> None:
-    if record.request and record.outcome:
-        _OUTCOMES.labels(record.outcome.value).inc()
-        if record.outcome is not Reason.DONE:
-            log.debug("answered", request_id=record.request.id, outcome=record.outcome.value, detail=record.detail)
+_BACKLOG = Gauge("dealdesk_execution_backlog_records", "Records that are decided and not yet on disk")
+_WAIT = Histogram(
+    "dealdesk_request_wait_seconds", "From receipt to execution, of each batch's first request", buckets=LATENCY_BUCKETS
+)
 
 
 def _report_crash(request: Request, error: Exception) -> None:
@@ -33,10 +35,12 @@ def _report_crash(request: Request, error: Exception) -> None:
 class _Service(Execution):
     def __init__(self, node: Node) -> None:
         watcher = Watcher()
-        watcher.on_record, watcher.on_crash = _count, _report_crash
+        watcher.on_record, watcher.on_crash = self._count, _report_crash
         super().__init__(node.name, node.topology, watcher)
         self._epoch: int | None = None
         self._stopping = node.stopping
+        self._is_debugging = node.is_debugging
+        self._is_timed = False
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         # Once told to stop it takes no new work, which the router keeps for the next writer.
@@ -44,12 +48,30 @@ class _Service(Execution):
             super().receive(now, sender, message)
 
     def drain(self, now: int) -> list[Send]:
+        self._is_timed = False
         sends = super().drain(now)
         epoch = self.writer.epoch if self.writer else None
         if epoch != self._epoch:
             self._epoch = epoch
             log.info("writing" if epoch else "no longer the writer", epoch=epoch)
         return sends
+
+    def _count(self, record: Record) -> None:
+        request, outcome = record.request, record.outcome
+        if request is None or outcome is None:
+            return
+        _OUTCOMES[outcome].inc()
+        if not self._is_timed:
+            self._is_timed = True
+            _WAIT.observe(max(0, record.time - request.received) / SECOND)
+        if self._is_debugging:
+            log.debug("answered", request_id=request.id, seq=record.seq, outcome=outcome.value, detail=record.detail)
+        for event in record.events if type(request.action) is CheckMargin else ():
+            if isinstance(event, StopOut):
+                _STOP_OUTS.inc()
+                log.info("stop-out", request_id=request.id, account=record.account, seq=record.seq)
+            elif isinstance(event, MarginCall) and event.on:
+                _MARGIN_CALLS.inc()
 
 
 def run(node: Node) -> None:
@@ -58,5 +80,6 @@ def run(node: Node) -> None:
     node.bus.subscribe(QUOTE_GATEWAY, *logs)
     node.bus.connect(QUOTE_GATEWAY, node.topology.router(service.shard), *logs)
     _IS_WRITER.set_function(lambda: service.writer is not None)
+    _BACKLOG.set_function(lambda: writer.backlog if (writer := service.writer) else 0)
     report_lag(service.shard, lambda: 0 if service.writer else service.replica.lag)
     node.run(service, is_drained=lambda: not (service.writer and service.writer.backlog))

@@ -4,16 +4,22 @@ from prometheus_client import Gauge
 
 from dealdesk_common.errors import InputError
 from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.rules.calendar import next_appointment
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_common.settings.terms_file import TermsFile
+from dealdesk_common.state.desk import Desk
 from dealdesk_proto.events import Record
 from dealdesk_proto.reasons import Reason
 from dealdesk_swap_scheduler.core import Scheduler
 
 _TERMS_REFUSED = Gauge("dealdesk_terms_refused", "1 while the terms file, or shard 0's terms, could not be applied")
+_OVERDUE = Gauge(
+    "dealdesk_rollover_overdue_seconds", "Since a rollover or other event fell due that is not done; else 0", ["shard"]
+)
+_TRANSFERS = Gauge("dealdesk_transfers_under_way", "Transfers that have left an account and not yet settled", ["shard"])
 
 
 def _report(record: Record) -> None:
@@ -29,8 +35,17 @@ class _Service(Scheduler):
         self.is_file_faulty = False
         self._terms_file = TermsFile(node.settings.terms)
         self._watch = Beat(SECOND)
+        self._measuring = Beat(SECOND)
+
+    def _measure(self, now: int, desk: Desk) -> None:
+        facts = desk.facts
+        due = facts.sweep.time if facts.sweep else next_appointment(desk)[0] if facts.terms_seq else now
+        _OVERDUE.labels(desk.shard).set(max(0, now - due) / SECOND)
+        _TRANSFERS.labels(desk.shard).set(len(facts.transfers))
 
     def drain(self, now: int) -> list[Send]:
+        for replica in self.replicas if self._measuring(now) else ():
+            self._measure(now, replica.state)
         if self._watch(now) and self._terms_file.was_saved():
             try:
                 self.file, self.is_file_faulty = self._terms_file.load(), False

@@ -18,6 +18,7 @@ from dealdesk_common.state.desk import Desk
 from dealdesk_common.state.hedges import Hedges
 from dealdesk_execution.recent import RecentRequests
 from dealdesk_execution.sweeps import Sweeper
+from dealdesk_fix_gateway.delivery import Delivery
 from dealdesk_proto.events import Posted
 from dealdesk_proto.log import Append
 from dealdesk_proto.prices import Quotes
@@ -102,6 +103,15 @@ BUGS = {
     ),
     "no-lookup": Bug("the log never finds an earlier answer", checks.ONE_OUTCOME, SqlLogStore, "lookup", lambda *_: {}),
     "no-resend": Bug("a request is sent only once", checks.ONE_OUTCOME, Outbox, "drain", _never_resends),
+    "no-catch-up": Bug(
+        "a client who was away is not told what happened meanwhile",
+        checks.LOGGED_IS_HEARD,
+        Delivery,
+        "follow",
+        lambda real, delivery, client, _: real(
+            delivery, client, {key: delivery._backend.book_of(key).facts.seq for key in client.login.accounts}
+        ),
+    ),
     "one-sided": Bug("commission has no counter-account", checks.LEDGER, Desk, "apply_event", _one_sided),
     "swap-twice": Bug("a rollover forgets who has had their turn", checks.SWAPS, Sweeper, "take_turn", _second_turn),
     "thin-snapshot": Bug("a snapshot loses one field", checks.REBUILT, snapshot, "add_accounts", _loses_a_field),

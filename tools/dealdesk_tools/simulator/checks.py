@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dealdesk_audit_log.snapshots import load_book
 from dealdesk_audit_log.verify import imbalances, verify_store
-from dealdesk_common.links.nodes import HEDGER, SCHEDULER
+from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, NUMBERS_PER_SHARD, SCHEDULER
 from dealdesk_common.rules import standing
 from dealdesk_common.rules.calendar import next_appointment
 from dealdesk_common.rules.cover import covers
@@ -23,6 +23,7 @@ from dealdesk_tools.simulator.desk import SimulatedDesk
 
 ONE_OUTCOME = "every request gets exactly one outcome"
 HEARD_IS_LOGGED = "every fill that a client heard of is in the log"
+LOGGED_IS_HEARD = "every fill in the log reaches its client"
 LEDGER = "the ledger sums to zero"
 SWAPS = "each swap is booked once"
 REBUILT = "state rebuilt from the log equals live state"
@@ -31,7 +32,19 @@ STOP_OUTS = "no passed stop-out level is left standing"
 TRIGGERS = "no triggered order is left standing"
 HEDGES = "hedges reconcile"
 NO_CRASH = "no core crashes"
-PROMISES = (ONE_OUTCOME, HEARD_IS_LOGGED, LEDGER, SWAPS, REBUILT, RISK_AGREES, STOP_OUTS, TRIGGERS, HEDGES, NO_CRASH)
+PROMISES = (
+    ONE_OUTCOME,
+    HEARD_IS_LOGGED,
+    LOGGED_IS_HEARD,
+    LEDGER,
+    SWAPS,
+    REBUILT,
+    RISK_AGREES,
+    STOP_OUTS,
+    TRIGGERS,
+    HEDGES,
+    NO_CRASH,
+)
 
 
 class Finding(NamedTuple):
@@ -56,7 +69,7 @@ class Checker:
 
     def unfinished(self) -> Iterator[Finding]:
         """What a healthy desk mends by itself, given time."""
-        if waiting := len(self._desk.traders.outbox):
+        if waiting := len(self._desk.traders.outbox) + len(self._desk.fix_trader.unanswered):
             yield Finding(ONE_OUTCOME, f"{waiting} requests are still unanswered")
         books = []
         for shard, disk in enumerate(self._desk.disks):
@@ -68,6 +81,13 @@ class Checker:
             yield from self._behind(shard, disk.sound.head().seq)
             yield from self._left_standing(writers[0].book)
         yield from (Finding(HEDGES, detail) for detail in self._unreconciled(books))
+        if any(book.facts.terms != books[0].facts.terms for book in books):
+            yield Finding(REBUILT, "the shards have different terms")
+        heard = {fill.deal for fill in self._desk.fix_trader.fills}
+        for book in books:
+            deals = range(book.shard * NUMBERS_PER_SHARD + 1, book.facts.last_deal + 1)
+            if unheard := [deal for deal in deals if deal not in heard]:
+                yield Finding(LOGGED_IS_HEARD, f"the FIX client never heard of deals {unheard[:5]}")
 
     def broken(self) -> Iterator[Finding]:
         """What no time can mend."""
@@ -85,6 +105,8 @@ class Checker:
             else:
                 yield from (Finding(TRIGGERS, detail) for detail in history.quotes_passed_over(shard, log, quotes))
         yield from (Finding(LEDGER, detail) for detail in history.transfers_not_once(logs))
+        for fill in sorted(self._desk.fix_trader.fills.keys() - history.fills_in(logs)):
+            yield Finding(HEARD_IS_LOGGED, f"the FIX client was told of {fill}")
         first_answers: dict[tuple[int, str, str], int] = {}
         for shard, request, record in self._desk.traders.heard:
             first = first_answers.setdefault((shard, request.id, repr(request.action)), record.seq)
@@ -101,6 +123,7 @@ class Checker:
             *((REBUILT, execution.name, execution.book) for execution in self._executions(shard)),
             (RISK_AGREES, "risk", core(self._topology.risk(shard)).replica.state),
             (REBUILT, SCHEDULER, core(SCHEDULER).replicas[shard].state),
+            (REBUILT, FIX_GATEWAY, core(FIX_GATEWAY).backend.replicas[shard].state),
             (HEDGES, HEDGER, core(HEDGER).post.replicas[shard].state),
         ]
         for promise, name, state in followers:

@@ -4,11 +4,12 @@ from functools import partial
 from typing import Any
 
 from dealdesk_audit_log.core import AuditLog
-from dealdesk_common.links.nodes import HEDGER, QUOTE_GATEWAY, SCHEDULER
+from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, QUOTE_GATEWAY, SCHEDULER
 from dealdesk_common.rules.times import MILLISECOND, SECOND
 from dealdesk_common.settings.providers import OrderSession, PriceSession, QuoteSettings
 from dealdesk_execution.core import Execution
 from dealdesk_execution.writer import Watcher
+from dealdesk_fix_gateway.core import Gateway
 from dealdesk_hedger.core import Hedger
 from dealdesk_order_router.core import Router
 from dealdesk_proto.requests import Request
@@ -16,6 +17,7 @@ from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_risk_margin.core import Risk
 from dealdesk_swap_scheduler.core import Scheduler
 from dealdesk_tools.simulator.disk import Disk
+from dealdesk_tools.simulator.fix_trader import FIX_TRADER, FixTrader
 from dealdesk_tools.simulator.markets import Provider, Walk
 from dealdesk_tools.simulator.plan import Plan
 from dealdesk_tools.simulator.traders import Traders
@@ -39,12 +41,14 @@ class SimulatedDesk:
         self.traders = Traders(world.random, plan, self.walk.prices)
         self._order_sessions = {name: self._order_session(name) for name in plan.providers}
         self._price_sessions = {name: self._price_session(name) for name in plan.providers}
-        self.sessions = [*self._order_sessions.values(), *self._price_sessions.values()]
+        self.fix_trader = FixTrader(world, plan)
+        self.sessions = [self.fix_trader.session, *self._order_sessions.values(), *self._price_sessions.values()]
         for shard in range(plan.topology.shards):
             self._add_shard(shard)
         self._add_desk_services()
         self.mortal = list(world.services)
         world.services[TRADERS] = Service(lambda _: self.traders, plan.topology.all_logs())
+        world.services[FIX_TRADER] = Service(lambda _: self.fix_trader)
         for name in world.services:
             world.start(name)
         world.every(0, 250 * MILLISECOND, self._tick)
@@ -70,6 +74,9 @@ class SimulatedDesk:
         services[SCHEDULER] = Service(self._scheduler, logs)
         services[QUOTE_GATEWAY] = Service(
             lambda now: QuoteGateway(now, topology, pricing, QuoteSettings()), topology.logs(0)
+        )
+        services[FIX_GATEWAY] = Service(
+            lambda _: Gateway(topology), (QUOTE_GATEWAY, *logs), after_turn=self.fix_trader.after_gateway
         )
         services[HEDGER] = Service(lambda _: Hedger(topology, dealing), logs, True, self._after_hedger)
         for name, provider in self.providers.items():
@@ -119,4 +126,5 @@ class SimulatedDesk:
 
     def _trade(self) -> None:
         if self.is_trading:
-            self.world.hand(self.world.current[TRADERS], self.traders.act)
+            process = self.world.current[FIX_TRADER if self.world.random.random() < 0.25 else TRADERS]
+            self.world.hand(process, process.core.act)

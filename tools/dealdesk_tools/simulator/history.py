@@ -8,6 +8,7 @@ from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 from dealdesk_common.rules import levels
 from dealdesk_common.rules.market import zone_named
@@ -21,6 +22,19 @@ from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import Order, Position, Quote
 
 Log = Sequence[e.Record]
+
+
+class HeardFill(NamedTuple):
+    deal: int
+    ticket: int
+    units: Decimal
+    price: Decimal
+
+
+def fills_in(logs: Iterable[Log]) -> set[HeardFill]:
+    events = (event for log in logs for record in log for event in record.events)
+    deals = (event.deal for event in events if isinstance(event, (e.Opened, e.Closed)))
+    return {HeardFill(deal.number, deal.ticket, deal.units, deal.price) for deal in deals}
 
 
 def outcomes_not_once(log: Log) -> Iterator[str]:

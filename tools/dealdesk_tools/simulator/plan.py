@@ -17,6 +17,7 @@ from dealdesk_proto.terms import HedgeRule, Hedging, Terms
 from dealdesk_tools.simulator.world import Weather
 
 SHARE = "ACME"  # pays dividends and splits; never hedged, as no simulated provider would split along
+FIX_LOGIN = "trader"
 FIRST_PRICES = {"EURUSD": 1.1, "USDJPY": 150.0, SHARE: 80.0}
 
 _INSTRUMENTS = {

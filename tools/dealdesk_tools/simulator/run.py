@@ -15,6 +15,7 @@ from dealdesk_tools.simulator.bugs import BUGS
 from dealdesk_tools.simulator.checks import NO_CRASH, REBUILT, Checker, Finding
 from dealdesk_tools.simulator.desk import TRADERS, SimulatedDesk
 from dealdesk_tools.simulator.faults import Faults
+from dealdesk_tools.simulator.limits import shrunk_limits
 from dealdesk_tools.simulator.plan import make_plan
 from dealdesk_tools.simulator.world import CoreCrashError, World
 
@@ -47,7 +48,7 @@ def simulate(
     plan = make_plan(random, seconds)
     world = World(random, plan.start)
     world.trace = trace
-    with BUGS[bug].plant() if bug else nullcontext():
+    with shrunk_limits(random), BUGS[bug].plant() if bug else nullcontext():
         desk = SimulatedDesk(world, plan)
         try:
             findings = _storm_and_calm(desk, seconds)

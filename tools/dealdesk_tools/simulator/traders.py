@@ -18,9 +18,9 @@ from dealdesk_common.state.book import Book
 from dealdesk_proto import office, trading
 from dealdesk_proto.events import Record
 from dealdesk_proto.requests import Action, Origin, Request
-from dealdesk_proto.values import OrderKind, Side
+from dealdesk_proto.values import Login, OrderKind, Side
 from dealdesk_proto.wire import Message
-from dealdesk_tools.simulator.plan import SHARE, Plan
+from dealdesk_tools.simulator.plan import FIX_LOGIN, SHARE, Plan
 
 _LOTS = tuple(map(Decimal, ("0.01", "0.1", "0.35", "1", "1", "2.5")))
 _SIDES: tuple[Side, ...] = get_args(Side)
@@ -118,7 +118,8 @@ class Traders:
             if shard not in self._enrolled and replica.state.facts.terms_seq:
                 self._enrolled.add(shard)
                 accounts = tuple(new for new in self._plan.accounts if shard_of(new.number) == shard)
-                self.ask(now, 0, office.Enrol(accounts), "dealer", shard)
+                logins = () if shard else (Login(FIX_LOGIN, "", accounts=tuple(a.number for a in self._plan.accounts)),)
+                self.ask(now, 0, office.Enrol(accounts, logins), "dealer", shard)
         return [send for replica in self.replicas for send in replica.drain(now)] + self.outbox.drain(now)
 
     def some_account(self) -> Account | None:
@@ -139,10 +140,14 @@ class Traders:
             self._submit(shard, replace(earlier, received=now))  # impatient, or forgetful
         elif roll < 0.94:
             self._submit(shard, replace(earlier, action=office.Deposit(Decimal(1))))  # the same id for something else
-        elif roll < 0.98:
+        elif roll < 0.96:
             self.ask(now, earlier.account, trading.CancelRequest(earlier.id), "client", shard)
-        else:
+        elif roll < 0.98:
             self._corporate_event(now)
+        else:
+            change = random.choice(({"markup": random.randrange(9)}, {"swap_long": str(-random.randrange(9))}))
+            patch = {"instruments": {random.choice(sorted(self._prices)): change}}
+            self.ask(now, 0, office.ChangeTerms(patch, emergency=True), "dealer")
 
     def ask(self, now: int, account: int, action: Action, origin: Origin, shard: int | None = None) -> None:
         request = Request(f"trader:{next(self._ids)}", account, action, now, origin, "trader")
@@ -153,9 +158,12 @@ class Traders:
             self.asked.append((shard, request))
 
     def _corporate_event(self, now: int) -> None:
-        action: Action = office.Dividend(SHARE, Decimal("0.1"), Decimal("0.12"))
+        dividend = office.Dividend(SHARE, Decimal("0.1"), Decimal("0.12"))
+        action: Action = dividend
         if self._random.random() < 0.4 and self._prices[SHARE] > 20:
             action = office.Split(SHARE, Decimal(2))
             self._prices[SHARE] /= 2
+        elif self._random.random() < 0.5:
+            action = office.Schedule(now + self._random.randint(1, 4) * SECOND, dividend)
         for shard in range(self._plan.topology.shards):
             self.ask(now, 0, action, "dealer", shard)

@@ -33,6 +33,7 @@ class Node:
         self._complaint = Beat(10 * SECOND)
         self.settings = settings
         self.name = name
+        self.is_debugging = settings.log.level == "debug"  # so that a hot path can skip wording its lines
         self.topology = settings.topology
         self.health = Health(settings.bus.listen, address_of(settings, name).health)
         self.stopping = threading.Event()
