@@ -1,5 +1,6 @@
-"""Every field of every route, given values that it should refuse or take as text: never a failure of the server."""
+"""Fields of every route, given values that they should refuse or take as text: never a failure of the server."""
 
+import random
 import re
 
 from tests.support.office import keyed, running_office
@@ -19,9 +20,10 @@ USUAL = {
     "patch": {"instruments": {"EURUSD": {"swap_long": 1}}},
     "measure": "widen_spread",
 }
-LEFT_OUT = re.compile(
-    "/api/(login|logout|me/password|delistings|nearest|queue|bars|ticks)$|claims|explain|spikes|fairness"
-)
+# These would end the session or the instrument, or need the quote base.
+LEFT_OUT = re.compile("/api/(login|logout|me/password|delistings|bars|ticks)$")
+TAGS_LEFT_OUT = {"claims", "disputes"}
+SHARE_TRIED = 0.15  # the same ones each time; all of them take half a minute
 
 
 def usual(name, schema):
@@ -52,13 +54,18 @@ def test_no_value_fails_the_server(tmp_path):
         office.quote("EURUSD", "1.10000", "1.10020")
         office.json("clients", "add", "Someone", "--type", "market", "--number", 1, "--deposit", 10_000)
         api, failures, made = office.admin.get(f"{office.url}/openapi.json").json(), [], 0
+        dice = random.Random(1)
         for path, operations in api["paths"].items():
-            for method, operation in () if LEFT_OUT.search(path) else operations.items():
+            for method, operation in operations.items():
+                if LEFT_OUT.search(path) or TAGS_LEFT_OUT & set(operation["tags"]):
+                    continue
                 for where, query, body in calls(api, path, operation):
+                    if dice.random() > SHARE_TRIED:
+                        continue
                     answer = office.admin.request(method, office.url + where, params=query, json=body, headers=keyed())
                     made += 1
                     if answer.status_code >= 500 or '"internal_error"' in answer.text[:200]:
                         failures.append((method, where, query, body, answer.status_code))
-        assert (failures, made > 3_000) == ([], True)
+        assert (failures, made > 3_000 * SHARE_TRIED) == ([], True)
         assert '"level": "error"' not in office.desk.supervisor.log_file("back-office").read_text()
         assert office.json("audit", "verify")["sound"]

@@ -15,6 +15,7 @@ from dealdesk_back_office.server_log import line_of
 from dealdesk_common.errors import DeskError, InputError
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.readable import readable
+from dealdesk_tools.disputes import fairness
 from dealdesk_tools.office import heads
 from dealdesk_tools.office.api import Api, with_source
 from dealdesk_tools.office.options import limit_option, span_options
@@ -42,6 +43,9 @@ def _filters(function: Callable[..., None]) -> Callable[..., None]:
 @click.group()
 def command() -> None:
     """Search and print the server log, check it, and sign its head. With --data, the desk may be stopped."""
+
+
+command.add_command(fairness.command)
 
 
 @command.command()
