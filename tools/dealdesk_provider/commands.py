@@ -173,6 +173,8 @@ class Commands:
 
     def _symbol(self, given: Arguments) -> str:
         known = self._pricer.instruments
+        if not given.symbol:
+            raise InputError("symbol: missing")
         if given.symbol in known:
             return given.symbol
         for symbol in known:
