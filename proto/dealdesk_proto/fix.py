@@ -67,7 +67,7 @@ ADDITIONS: dict[Extra, Addition] = {
 
 # Each new message's name and its standard fields.
 MESSAGES = {
-    ACCOUNT_REQUEST: ("AccountRequest", (11, 1, 37, 60, 58)),
+    ACCOUNT_REQUEST: ("AccountRequest", (11, 1, 60, 58)),
     ACCOUNT_ANSWER: ("AccountAnswer", (11, 1, 17, 60, 58)),
 }
 

@@ -10,6 +10,8 @@ from random import Random
 import pytest
 from click.testing import CliRunner
 
+from dealdesk_audit_log.verify import verify_store
+from dealdesk_back_office.disputes import surveys
 from dealdesk_common.files.ticks import TickFile
 from dealdesk_common.rules.times import HOUR, SECOND, iso
 from dealdesk_proto import events as e
@@ -114,6 +116,35 @@ def test_a_day_of_real_ticks(tmp_path):
     ticks = [(tick.time, tick.bid, tick.ask) for tick in TickFile(REAL_TICKS, keep_crossed=True)]
     _, ways = trade_and_audit(tmp_path, ticks, 3, 1_200)
     assert min(ways["sl"], ways["tp"]) > 30
+
+
+@pytest.mark.parametrize(("seed", "in_money"), [(4, False), (5, True)])
+def test_after_spikes_and_outages_every_remedy_applies_and_leaves_nothing_wrong(tmp_path, seed, in_money):
+    with closing(Court(tmp_path, TERMS, TUESDAY_NOON + 10 * HOUR)) as court:
+        trader, spikes, kinds = Trader(court, seed), [], Counter()
+        dice = trader.dice
+        for time, bid, ask in made_up_ticks(seed, 400):
+            court.quote(bid, max(bid, ask), after=max(1_000, time - court.now))
+            trader.act(bid)
+            if dice.random() < 0.015:
+                away = bid + POINT * dice.choice([-400, 400])
+                spikes.append(court.quote(away))
+                trader.act(away)
+            elif dice.random() < 0.015:
+                court.fill(*(bid + POINT * dice.randint(-90, 90) for _ in range(3)))
+                trader.act(bid)
+        for spike in spikes:
+            court.strike(spike)
+        report = surveys.fairness(court.evidence(), 0, court.now, [])
+        for each in report["not_correct"]:
+            kinds.update(finding["kind"] for finding in each["findings"])
+            if court.inquiry(each["ticket"]).open_findings:
+                court.apply(court.plan(each["ticket"], in_money=in_money))
+                if court.inquiry(each["ticket"]).open_findings:  # a second closing on a spike
+                    court.apply(court.plan(each["ticket"], in_money=in_money))
+            assert court.inquiry(each["ticket"]).open_findings == []
+        assert {"bad_opening", "bad_closing", "wrong_price"} <= set(kinds)
+        assert verify_store(court.log).is_sound
 
 
 def test_slippage_is_counted_each_way(court):

@@ -408,3 +408,31 @@ def test_a_deal_follows_its_hedge(court, side, deal, units, points, balance, lot
     assert [position.lots for position in account.positions.values()] == ([D(lots)] if lots else [])
     assert court.ask(account, amendment, "system").outcome is Reason.STATE_CHANGED
     assert court.inquiry(ticket).verdict == "remedied"
+
+
+def test_in_money_an_opening_and_a_closing_on_one_spike_are_settled_together(court):
+    account = court.account("money")
+    spike = court.quote("1.09000")
+    ticket = court.do(account, opening("buy"))
+    court.do(account, Close(ticket))
+    placed = court.do(account, Place("EURUSD", "sell_limit", D(1), D("1.09900")))
+    court.do(account, Delete(placed))
+    court.quote("1.10000")
+    (plan,) = court.touched(court.strike(spike)).plans
+    court.apply(plan)
+    assert (account.balance, court.inquiry(ticket).verdict) == (9_980, "remedied")
+
+
+def test_a_remedy_that_comes_to_nothing_is_on_the_record(court):
+    account = court.account("money")
+    ticket = court.do(account, opening("buy", tp="1.10030"))
+    court.fill("1.10015", "1.10031", "1.10015")
+    court.quote("1.10000")
+    court.do(account, Close(ticket))
+    court.remedy(ticket)
+    assert account.balance == 10_011
+    spike = court.quote("1.09000")
+    other = court.do(account, Place("EURUSD", "sell_limit", D(1), D("1.09900")))
+    court.strike(spike)
+    court.remedy(other)
+    assert (account.balance, list(account.orders)) == (10_011, [other])

@@ -178,6 +178,12 @@ class Client:
                 raise RefusedError(head[58])
             return [Position.of(answer()) for _ in range(int(head[727]))]
 
+    def position(self, ticket: int) -> Position:
+        for position in self.positions():
+            if position.ticket == ticket:
+                return position
+        raise RefusedError(f"unknown_ticket: no open position has ticket {ticket}")
+
     def orders(self) -> list[Report]:
         key = self.line.new_id()
         with self.line.asking("AF", body((584, key), (585, 7), (1, self.account)), key, self.timeout_seconds) as answer:
@@ -207,11 +213,7 @@ class Client:
             return report
 
     def _against(self, held: Position | Report | int) -> tuple[Field, ...]:
-        if isinstance(held, int):
-            found = next((position for position in self.positions() if position.ticket == held), None)
-            if found is None:
-                raise RefusedError(f"unknown_ticket: no open position has ticket {held}")
-            held = found
+        held = self.position(held) if isinstance(held, int) else held
         return (55, held.symbol), (54, _OPPOSITES[held.side]), (77, "C"), (583, held.ticket)
 
     def _prices_wanted(self, key: str, how: int, symbols: tuple[str, ...]) -> str:

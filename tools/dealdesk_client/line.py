@@ -75,7 +75,8 @@ class Line:
     @contextmanager
     def asking(self, kind: str, text: str, key: str, seconds: float) -> Iterator[Callable[[], Message]]:
         """Gives a function that waits for the next message which names `key`."""
-        self._asked[key] = answers = SimpleQueue()
+        answers: SimpleQueue[Message | str] = SimpleQueue()
+        self._asked[key] = answers
 
         def answer() -> Message:
             try:

@@ -6,7 +6,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from dealdesk_common.rules.money import is_money, is_sane
+from dealdesk_common.rules.money import is_money, is_sane, round_money
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.rules.remedies import Draft, reduced
 from dealdesk_common.rules.stories import part_of
@@ -24,7 +24,7 @@ _IN_MONEY = (r.Reprice, r.Annul, r.Pay, r.TakeBackProtection)
 def indemnify(step: AccountStep, action: r.Indemnify) -> Reason:
     if not is_money(action.amount, step.currency) or not action.amount:
         return Reason.INVALID_AMOUNT
-    step.post("indemnification", action.amount, action.ticket, comment=_COMMENT)
+    step.post("indemnification", round_money(action.amount, step.currency), action.ticket, comment=_COMMENT)
     return Reason.DONE
 
 
@@ -69,7 +69,7 @@ def amend_deal(step: AccountStep, action: r.AmendDeal) -> Reason:
     except NoRateError as error:
         return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
     words = f"The provider {'corrected' if action.units else 'cancelled'} the hedge of deal {deal.number}"
-    mending = draft.finished(f"provider:{deal.number}", f"{words}: {action.why}" if action.why else words)
+    mending = draft.finished(f"provider:{deal.number}", action.why[:1].upper() + action.why[1:] or words)
     if refusal := _changed_since(step, mending) or _unsound(step, mending):
         return refusal
     if mending.entries:
@@ -140,6 +140,9 @@ def _apply(step: AccountStep, mending: r.Mending, cause: e.Cause, claim: int) ->
         ticket = facts.last_ticket + 1
     body = {"fault": mending.fault, "words": mending.words, "ticket": ticket, "claim": claim}
     step.emit(e.Noted(r.REMEDY_TOPIC, key, body))
+    if not mending.entries:  # it came to nothing, which the ticket's story must show all the same
+        nothing = round_money(ZERO, step.currency)
+        step.emit(e.Posted("indemnification", step.currency, nothing, account.balance, ticket, comment=_COMMENT))
     held = mending.position or mending.order
     ref = held.ref if held else ""
     for entry in mending.entries:

@@ -1,17 +1,61 @@
 """U1: what a client may ask of an account apart from trading."""
 
-from dealdesk_common.fix.text import Fields, whole_of
+from collections.abc import Generator
+from decimal import Decimal
+
+from dealdesk_common.fix.text import Fields, clean, decimal_of, whole_of
+from dealdesk_common.rules.money import is_money, round_money, smallest_unit
+from dealdesk_common.rules.times import DAY
 from dealdesk_common.state.account import Account
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, RefusedError
 from dealdesk_proto.fix import Extra
+from dealdesk_proto.log import Search
+from dealdesk_proto.office import Note, Transfer
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action
 from dealdesk_proto.trading import SetLeverage
 
+PAYMENT_TOPIC = "payment"  # the back office shows a dealer each such note that has no key
+PAYMENT_NOTES_A_DAY_MAX = 20
+DETAILS_CHARS_MAX = 200
 
-def account_action(backend: Backend, client: Client, fields: Fields, account: Account) -> Action:
-    leverage = whole_of(fields.get(Extra.Leverage))
-    if leverage is None:
-        raise RefusedError(Reason.NOT_ALLOWED)
-    return SetLeverage(leverage)
+
+def account_action(backend: Backend, client: Client, fields: Fields, account: Account) -> Generator[bool, None, Action]:
+    what = fields.get(Extra.AccountAction, "").lower()
+    if what == "leverage":
+        leverage = whole_of(fields.get(Extra.Leverage))
+        if not leverage:
+            raise RefusedError(Reason.LIMIT_EXCEEDED, f"{Extra.Leverage} is the leverage, 1 or more")
+        return SetLeverage(leverage)
+    if what == "transfer":
+        target = backend.account(client, {1: fields.get(Extra.TargetAccount, "")})
+        return Transfer(target.number, target.currency, _amount(fields, account))
+    if what == "withdrawal":
+        return (yield from _withdrawal_request(backend, fields, account))
+    raise RefusedError(Reason.NOT_ALLOWED, f"{Extra.AccountAction} is leverage, transfer or withdrawal")
+
+
+def _amount(fields: Fields, account: Account) -> Decimal:
+    amount = decimal_of(fields.get(Extra.Amount))
+    if amount is None or amount <= 0 or not is_money(amount, account.currency):
+        step = f"{smallest_unit(account.currency)} {account.currency}"
+        raise RefusedError(Reason.INVALID_AMOUNT, f"{Extra.Amount} is above 0, in steps of {step}")
+    return round_money(amount, account.currency)
+
+
+def _withdrawal_request(backend: Backend, fields: Fields, account: Account) -> Generator[bool, None, Note]:
+    """No money moves until a dealer approves, and execution then checks it in full."""
+    amount = _amount(fields, account)
+    if account.status in ("blocked", "archived"):
+        raise RefusedError(Reason.BLOCKED)
+    if account.positions and not backend.tariff(account).terms.withdraw_with_positions:
+        raise RefusedError(Reason.POSITIONS_OPEN)
+    if amount > account.balance:
+        raise RefusedError(Reason.NOT_ENOUGH_MONEY)
+    today = Search(0, topic=PAYMENT_TOPIC, since=backend.now - DAY, limit=PAYMENT_NOTES_A_DAY_MAX)
+    if len((yield from backend.search(account, today))) >= PAYMENT_NOTES_A_DAY_MAX:
+        raise RefusedError(Reason.LIMIT_EXCEEDED, "too many payments in a day")
+    details = clean(fields.get(58, ""))[:DETAILS_CHARS_MAX]
+    request = {"kind": "withdrawal", "status": "requested", "amount": f"{amount:f}", "details": details}
+    return Note(PAYMENT_TOPIC, "", request)

@@ -1,8 +1,8 @@
 """The FIX gateway's translation: clients' messages into requests, and the log's records into clients' messages.
 
 Besides a core's usual calls, the shell (or the simulator) uses `log_on`, `hear` and `log_off`, and after each drain
-`take_stirred`, which gives the clients that have `output` or must be `cut_off`. A client's messages are taken strictly in
-order; while one waits, for the log or for room, the rest wait behind it and the shell stops reading.
+`take_stirred`, which gives the clients that have `output` or must be `cut_off`. A client's messages are taken in order;
+while one waits, for the log or for room, the rest wait behind it and the shell stops reading.
 """
 
 from collections.abc import Callable, Mapping

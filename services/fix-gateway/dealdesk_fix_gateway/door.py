@@ -162,7 +162,7 @@ class Door:
             try:
                 if not is_allowed(address_of(host), self._settings.allowed_addresses):
                     raise ConnectionRefusedError
-                peer = Peer(connection, address_of(host), self._now, self._tls and self._tls.context())
+                peer = Peer(connection, address_of(host), self._now, self._tls.context() if self._tls else None)
             except OSError:
                 metrics.LOGONS.labels("no_logon").inc()
                 connection.close()

@@ -177,7 +177,7 @@ class Orders:
             return None
         try:
             if kind == ACCOUNT_REQUEST:
-                return account_action(self._backend, client, fields, account)
+                return (yield from account_action(self._backend, client, fields, account))
             if kind == "D":
                 return self._deal(fields, account, records.get(named))
             return (yield from self._change(fields, account, records.get(named)))
@@ -185,9 +185,16 @@ class Orders:
             raise RefusedError(Reason.DUPLICATE_ID) if earlier else refusal from None
 
     def _deal(self, fields: Fields, account: Account, quoted: Record | None) -> Action:
-        action = actions.new_order(fields, account, self._backend.listing(account, fields.get(55, "")))
+        listing = self._backend.listing(account, fields.get(55, ""))
+        action = actions.new_order(fields, account, listing)
+        if not (listing and isinstance(action, (t.Open, t.Close)) and action.quote):
+            return action
+        # Market execution would pass over a dead quote, and fill at a price that the client has not seen.
+        offer = account.offers.get(action.quote)
+        if listing.execution == "market" and (offer is None or self._backend.now > offer.until):
+            raise RefusedError(Reason.QUOTE_EXPIRED)
         first = quoted.request if quoted and quoted.account == account.number else None
-        if first and isinstance(first.action, (t.Open, t.Close)) and isinstance(action, (t.Open, t.Close)):
+        if first and isinstance(first.action, (t.Open, t.Close)):
             asked = asked_by(first)
             return actions.after_requote(action, fields[54], first.action, asked.side if asked else "")
         return action

@@ -21,7 +21,7 @@ from dealdesk_proto import events as e
 from dealdesk_proto.fix import Extra
 from dealdesk_proto.log import Search
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import Position
+from dealdesk_proto.values import Order, Position
 
 OWN_ORDERS_WAIT = 300 * MILLISECOND  # a question sent just after an order should see its result
 PAGE_RECORDS = 200
@@ -207,7 +207,8 @@ class Queries:
 def _working_orders(account: Account) -> Iterator[Report]:
     for order in account.orders.values():
         yield r.of_order(order)
-    for item in chain(account.orders.values(), account.positions.values()):
+    held: list[Order | Position] = [*account.orders.values(), *account.positions.values()]
+    for item in held:
         if item.sl or item.tp:
             yield from filter(None, (r.of_level(item, level) for level in r.LEVELS))
     yield from (r.of_trail(position) for position in account.positions.values() if position.trailing_points)

@@ -76,7 +76,7 @@ class Shell:
         gateway.on_crash, gateway.orders.on_answer = self._crashed, self._answered
         bus.subscribe(QUOTE_GATEWAY, *topology.all_logs())
         bus.connect(QUOTE_GATEWAY, *topology.all_logs(), *map(topology.router, range(topology.shards)))
-        bus.watch(self.door.selector.fileno(), self._stir)  # type: ignore[attr-defined]
+        bus.watch(self.door.selector.fileno(), self._stir)
         metrics.SESSIONS.set_function(lambda: len(self.door.conversations))
         metrics.IN_FLIGHT.set_function(lambda: len(gateway.orders.pending))
         metrics.CATCHING_UP.set_function(lambda: gateway.delivery.behind)

@@ -24,12 +24,14 @@ def heading(text: str) -> None:
     click.secho(f"\n{text}", bold=True)
 
 
-def say(text: str, lead: str = "  ") -> None:
+def _wrapped(text: str, lead: str) -> str:
     text = "".join(character if character.isprintable() else " " for character in text)
     width = min(max(shutil.get_terminal_size((120, 0)).columns, 60), 200)
-    click.echo(
-        textwrap.fill(text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False)
-    )
+    return textwrap.fill(text, width, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False)
+
+
+def say(text: str, lead: str = "  ") -> None:
+    click.echo(_wrapped(text, lead))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]], words: int) -> None:
@@ -61,10 +63,12 @@ def print_explanation(told: dict[str, Any]) -> None:
         say(f"Deal {deal['deal']}, {deal['side']} at {deal['price']}. {deal['words']}")
     for remark in told["remarks"]:
         say(remark)
-    click.secho(f"\nVerdict: {told['summary']}", bold=True, fg=_COLOURS[told["verdict"]])
+    click.echo()
+    click.secho(_wrapped(f"Verdict: {told['summary']}", ""), bold=True, fg=_COLOURS[told["verdict"]])
     for finding in told["findings"]:
         remedied = f" Remedied in record {finding['remedied_in']}." if finding["remedied_in"] else ""
-        say(f"{finding['words']}{remedied}")
+        if remedied or finding["words"] not in [deal["words"] for deal in told["deals"]]:
+            say(f"{finding['words']}{remedied}")
     for doubt in told["doubts"][told["verdict"] == "cannot_tell" :]:
         say(doubt)
     print_suspects(told["suspected_spikes"], zone)

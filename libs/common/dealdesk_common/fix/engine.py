@@ -95,15 +95,21 @@ class Engine:
         self._session.next(_ANY_TIME)
         return happened
 
-    def fault_in(self, text: str) -> str:
-        """What the dictionary has against a message, if anything."""
-        dictionary = self._session.getDataDictionaryProvider().getSessionDataDictionary(quickfix.BeginString("FIX.4.4"))
-        try:
-            dictionary.validate(quickfix.Message(text, dictionary, False))
-        except (quickfix.FIXException, RuntimeError) as error:
-            tag = getattr(error, "field", 0)
-            return f"{error} ({tag})" if tag else str(error)
-        return ""
+
+def fault_in(text: str, dictionary: Path) -> str:
+    """What the dictionary has against a message, if anything."""
+    loaded = _loaded(dictionary)
+    try:
+        loaded.validate(quickfix.Message(text, loaded, False))
+    except (quickfix.FIXException, RuntimeError) as error:
+        tag = getattr(error, "field", 0)
+        return f"{error} ({tag})" if tag else str(error)
+    return ""
+
+
+@cache
+def _loaded(dictionary: Path) -> Any:
+    return quickfix.DataDictionary(str(dictionary))
 
 
 _KEYS = {

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dealdesk_common.fix import text as fix
-from dealdesk_common.fix.engine import Engine, Happening
+from dealdesk_common.fix.engine import Engine, Happening, fault_in
 from dealdesk_common.fix.frames import Framer, OversizedError, as_text, frame
 from dealdesk_common.fix.store import SessionStore
 from dealdesk_common.fix.text import SOH
@@ -175,7 +175,8 @@ class Session:
             return f"SendingTime (52) is over two minutes from our clock, {fix.timestamp(self._now)} UTC"
         if (fields.get(49), fields.get(56)) != (self.terms.target, self.terms.sender):
             return f"49 must be {self.terms.target} and 56 {self.terms.sender}"
-        return f"invalid Logon: {self._engine.fault_in(text) or 'see its header'}"
+        fault = self.terms.dictionary and fault_in(text, self.terms.dictionary)
+        return f"invalid Logon: {fault or 'see its header'}"
 
     def _header_of(self, text: str) -> str:
         return f"{text[: text.index(SOH)]}\x019=0{''.join(_HEADER_FIELD.findall(text))}\x0110=000\x01"

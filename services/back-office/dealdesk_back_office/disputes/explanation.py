@@ -1,6 +1,7 @@
 """An inquiry as people and scripts read it: the ticket's life, the terms then in force, the ticks and the verdict."""
 
 from contextlib import suppress
+from decimal import Decimal
 from itertools import islice
 from typing import Any
 
@@ -97,7 +98,7 @@ def summary(inquiry: Inquiry, findings: list[dict[str, Any]]) -> str:
     if verdict == "cannot_tell":
         return f"Cannot tell. {inquiry.doubts[0]}"
     if verdict == "remedied":
-        return f"It was wrong, and is remedied in record {max(finding.remedied_in for finding in inquiry.findings)}."
+        return f"Remedied, in record {max(finding.remedied_in for finding in inquiry.findings)}."
     first = min((each for each in findings if not each["remedied_in"]), key=lambda each: bool(each["barred"]))
     size = ""
     if first["points"] and first["amount"] is not None:
@@ -167,11 +168,27 @@ def _chart(inquiry: Inquiry, focus: Point) -> dict[str, Any]:
         {"name": _level_name(kind, is_order=story.order is not None), "price": level}
         for kind, level in (watched(item) if item else ())
     ]
+    ticks = _on_one_scale(ticks, focus.time, listing.point, [each["price"] for each in levels])
+    first, last = (ticks[0]["time"], ticks[-1]["time"]) if ticks else (focus.time, focus.time)
     spots = [(f"deal {check.deal.number}", check.time, check.deal.price) for check in inquiry.checks]
     spots += [("due", finding.point.time, finding.due.price) for finding in inquiry.findings if finding.due]
-    first, last = before[-1].time if before else focus.time, after[-1].time if after else focus.time
+    last = max(last, focus.time)
     marks = [{"name": name, "time": time, "price": price} for name, time, price in spots if first <= time <= last]
     return {"digits": listing.instrument.digits, "focus": focus.time, "ticks": ticks, "levels": levels, "marks": marks}
+
+
+def _on_one_scale(ticks: list[dict[str, Any]], focus: int, point: Decimal, levels: list[Any]) -> list[dict[str, Any]]:
+    """Ends the chart where another move is so large that it would flatten the one in dispute."""
+    if not ticks:
+        return ticks
+    middle = max(0, sum(tick["time"] <= focus for tick in ticks) - 1)
+    near = ticks[max(0, middle - 1) : middle + 2]
+    calm = next((tick for tick in reversed(ticks[:middle]) if tick["state"] != "struck"), near[0])
+    prices = [tick[side] for tick in (calm, ticks[middle], near[-1]) for side in ("bid", "ask")]
+    room = max(2 * (max(prices) - min(prices)), 300 * point, *(abs(level - prices[0]) for level in levels))
+    far = [place for place, tick in enumerate(ticks) if not min(prices) - room <= tick["bid"] <= max(prices) + room]
+    start = max((place + 1 for place in far if place < middle), default=0)
+    return ticks[start : min((place for place in far if place > middle), default=len(ticks))]
 
 
 def _level_name(kind: str, *, is_order: bool) -> str:

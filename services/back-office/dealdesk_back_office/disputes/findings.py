@@ -45,6 +45,11 @@ class Finding:
     def is_open(self) -> bool:
         return not (self.barred or self.remedied_in)
 
+    @property
+    def is_rerun(self) -> bool:
+        """Its remedy works the ticket out again from the fault, and so settles whatever followed."""
+        return self.deal is None or (self.due is not None and self.due.what != "entry")
+
 
 class Check(NamedTuple):
     """Why a deal got its price."""

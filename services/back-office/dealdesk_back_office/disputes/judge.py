@@ -315,22 +315,19 @@ class Judge:
             self._inquiry.findings.append(finding)
 
     def _settle(self, record: e.Record) -> None:
-        """A remedy that ran the ticket again from its fault settles whatever followed that fault too."""
         self._missed()
         findings = self._inquiry.findings
-        for event in record.events:
-            if not (isinstance(event, e.Noted) and event.body.get("ticket") == self._ticket):
-                continue
-            fault = event.body["fault"]
+        notes = [x.body for x in record.events if isinstance(x, e.Noted) and x.body.get("ticket") == self._ticket]
+        for note, fault in ((note, fault) for note in notes for fault in note["fault"].split()):
             mended = next((finding for finding in findings if finding.id == fault and not finding.remedied_in), None)
-            if mended is None:
+            if mended is None:  # only a dealer or a provider could see it
                 kind = fault.partition(":")[0]
-                mended = Finding(
-                    fault, kind if kind in RULES else "wrong_price", point_of(record), f"{event.body['words']}."
-                )
+                mended = Finding(fault, kind if kind in RULES else "wrong_price", point_of(record), f"{note['words']}.")
                 findings.append(mended)
             mended.remedied_in = record.seq
             for finding in findings:
-                is_covered = finding.point.time >= mended.point.time and (mended.due or not mended.deal)
-                if is_covered or (finding.deal and finding.deal.number not in self._teller.deals):
+                if mended.is_rerun and finding.point.time >= mended.point.time:
                     finding.remedied_in = finding.remedied_in or record.seq
+        for finding in findings:
+            if finding.deal and finding.deal.number not in self._teller.deals:
+                finding.remedied_in = finding.remedied_in or record.seq

@@ -68,11 +68,16 @@ class Mender:
         self._now = prices.scene(inquiry.symbol, now if prices.is_listed(inquiry.symbol, now.seq) else finding.point)
         self._draft = Draft(inquiry.story, prices.tariff([inquiry.symbol], finding.point), prices.currency)
 
+    @property
+    def only_reprices(self) -> bool:
+        finding = self._finding
+        return not finding.is_rerun and (self._in_money or finding.kind == "wrong_price")
+
     def mending(self) -> r.Mending:
         finding, due = self._finding, self._finding.due
         if due and due.what != "entry":
             words = self._close_at_due_price(due)
-        elif finding.deal and (self._in_money or finding.kind == "wrong_price"):
+        elif self.only_reprices:
             words = self._pay_difference()
         elif finding.kind == "bad_opening":
             words = self._annul_opening()

@@ -13,6 +13,7 @@ from dealdesk_back_office.disputes.mending import Mender, why_only_money
 from dealdesk_back_office.disputes.prices import Prices
 from dealdesk_back_office.disputes.words import changes, described, lots
 from dealdesk_back_office.errors import refusal
+from dealdesk_common.rules.money import round_money
 from dealdesk_common.rules.remedies import balance_change, reduced
 from dealdesk_common.rules.times import MINUTE
 from dealdesk_proto import events as e
@@ -34,21 +35,36 @@ class Plan(NamedTuple):
 
     @property
     def balance_change(self) -> Decimal:
-        return sum((balance_change(mending.entries) for mending in self.remedy.mendings), ZERO)
+        changes = (balance_change(mending.entries) for mending in self.remedy.mendings)
+        return round_money(sum(changes, ZERO), self.remedy.currency)
 
 
 def plan(cases: Sequence[tuple[Inquiry, Finding]], as_of: int, *, in_money: bool = False) -> Plan:
     """For faults of one account's tickets."""
     prices = cases[0][0].prices
     reasons = tuple(why_only_money(inquiry, finding) for inquiry, finding in cases)
-    mendings = [
-        Mender(inquiry, finding, as_of, in_money=in_money or bool(reason)).mending()
-        for (inquiry, finding), reason in zip(cases, reasons, strict=True)
-    ]
+    mendings = [_mending(inquiry, finding, as_of, in_money=in_money) for inquiry, finding in cases]
     refund = sum((balance_change(mending.entries) for mending in mendings), ZERO)
     taken = _protection_taken_back(prices, min(finding.point.seq for _, finding in cases), refund)
     mendings[-1] = replace(mendings[-1], entries=mendings[-1].entries + taken)
     return Plan(prices.profile.number, r.Remedy(prices.currency, tuple(mendings)), reasons)
+
+
+def _mending(inquiry: Inquiry, first: Finding, as_of: int, *, in_money: bool) -> r.Mending:
+    """A difference paid leaves the ticket as it is, so the faults that follow it are mended with it."""
+    faults = inquiry.open_findings
+    parts = []
+    for finding in faults[faults.index(first) :] if first in faults else [first]:
+        mender = Mender(inquiry, finding, as_of, in_money=in_money or bool(why_only_money(inquiry, finding)))
+        parts.append(mender.mending())
+        if not mender.only_reprices:
+            break
+    return replace(
+        parts[0],
+        fault=" ".join(part.fault for part in parts),
+        words=". ".join(part.words for part in parts),
+        entries=tuple(entry for part in parts for entry in part.entries),
+    )
 
 
 def _protection_taken_back(prices: Prices, since: int, refund: Decimal) -> tuple[r.TakeBackProtection, ...]:
