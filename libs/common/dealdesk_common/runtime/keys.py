@@ -58,10 +58,10 @@ def make_keys(folder: Path, names: Iterable[str]) -> list[str]:
     return made
 
 
-def _read(file: Path) -> tuple[bytes, bytes]:
+def _read(file: Path, *, has_secret: bool = False) -> tuple[bytes, bytes]:
     try:
         public, secret = load_certificate(file)
-        needed = (public, secret or b"") if file.suffix == ".key_secret" else (public,)
+        needed = (public, secret or b"") if has_secret else (public,)
         if any(len(z85.decode(key)) != 32 for key in needed):
             raise ValueError
     except OSError as error:
@@ -72,9 +72,9 @@ def _read(file: Path) -> tuple[bytes, bytes]:
 
 
 class Keyring:
-    def __init__(self, folder: Path, name: str) -> None:
+    def __init__(self, folder: Path, name: str, secret: Path | None = None) -> None:
         self._folder = folder
-        self._public, self._secret = _read(folder / f"{name}.key_secret")
+        self._public, self._secret = _read(secret or folder / f"{name}.key_secret", has_secret=True)
         self._known: set[bytes] = set()
         self._listed = self._complained = -60.0
 
