@@ -3,20 +3,25 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import psycopg
 import pytest
 from msgspec.structs import replace
 
+from dealdesk_audit_log.core import AuditLog
 from dealdesk_audit_log.snapshots import load_book, take_snapshot
 from dealdesk_audit_log.sql_store import MIGRATIONS, SqlLogStore
 from dealdesk_audit_log.store import GENESIS, Head
 from dealdesk_audit_log.verify import verify_store
-from dealdesk_common.errors import StoreError
+from dealdesk_common.errors import DeskError, StoreError
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.database import Database, NewerFormatError
+from dealdesk_common.runtime.write_lock import WriteLock
 from dealdesk_common.state.snapshot import state_hash
-from dealdesk_proto.log import Search
+from dealdesk_proto.entries import entry_of
+from dealdesk_proto.log import Append, Claim, Search
 from dealdesk_proto.wire import decode_record, encode_record
 from tests.reliability.logs import START, append, empty_store, some_records
+from tests.support.postgres import postgres_server
 
 RECORDS = some_records()
 
@@ -66,6 +71,42 @@ def test_a_batch_that_fails_half_way_leaves_nothing(store):
         append(store, [*RECORDS[:3], RECORDS[2]])
     assert (store.head().seq, store.read(0, 10)) == (0, [])
     assert append(store, RECORDS)
+
+
+def test_a_store_that_has_lost_committed_records_takes_no_more(store):
+    failures, entries = [], [entry_of(record) for record in RECORDS]
+    log = AuditLog(0, store, failures.append)
+    log.receive(START, "writer", Append(0, entries[:5]))
+    assert log.drain(START)[0].message.head == 5
+    store.database.execute("DELETE FROM records WHERE seq > 3")  # as a replica that lagged has it
+    store.database.execute("UPDATE head SET seq = 3, hash = (SELECT hash FROM records WHERE seq = 3)")
+    for message in (Append(0, entries[5:]), Claim("another", 0), Append(0, entries[3:])):
+        log.receive(START, "writer", message)
+    assert (log.drain(START + SECOND), log.is_ready, store.head()[:3]) == ([], False, ("", 0, 3))
+    assert "it had 5, and now has 3" in str(failures[0])
+
+
+def test_in_sqlite_no_write_meets_another_connections_commit_or_checkpoint(tmp_path, monkeypatch):
+    monkeypatch.setattr("dealdesk_common.runtime.database.LOCK_WAIT_SECONDS", 0.01)
+    store = empty_store(tmp_path, "")
+    append(store, RECORDS[:3])
+    with closing(WriteLock(tmp_path / "log_0.db", 0)) as lock, lock:
+        for write in (lambda: append(store, RECORDS[3:]), lambda: store.claim("a", 0), lambda: take_snapshot(store)):
+            with pytest.raises(StoreError, match="locked"):
+                write()
+        assert verify_store(store).head == 3
+    assert append(store, RECORDS[3:])
+
+
+def test_postgres_is_durable_whatever_its_defaults_and_must_speak_utf8(postgres_url):
+    server = postgres_server()
+    with psycopg.connect(postgres_url, autocommit=True) as admin:
+        admin.execute(f"ALTER DATABASE {admin.info.dbname} SET synchronous_commit = off")
+        admin.execute("CREATE DATABASE latin ENCODING 'LATIN1' LOCALE 'C' TEMPLATE template0")
+    with closing(Database(postgres_url, "log_0", MIGRATIONS)) as database:
+        assert database.rows("SHOW synchronous_commit") == [("on",)]
+    with pytest.raises(DeskError, match="its encoding is LATIN1"):
+        Database(server.url("latin"), "log_0", MIGRATIONS).rows("SELECT 1")
 
 
 def test_any_text_serves_as_a_request_id(store):

@@ -45,6 +45,8 @@ class AuditLog:
         self._store = store
         self._on_failure = on_failure
         self._cannot_write = False
+        self._highest_seq = 0
+        self._has_gone_back = False
         self._sends: list[Send] = []
         self._pulse = Beat(PULSE)
 
@@ -55,11 +57,12 @@ class AuditLog:
     def receive(self, now: int, sender: str, message: Message) -> None:
         try:
             if isinstance(message, m.Lookup):
-                seq = self._store.head().seq  # first: the lookup then covers at least this much
+                seq = self._checked(self._store.head()).seq  # first: the lookup then covers at least this much
                 self._sends.append(Send(sender, m.Found(message.ids, seq, self._store.lookup(message.ids))))
             elif isinstance(message, m.Append):
                 self._append(sender, message)
             elif isinstance(message, m.Claim):
+                self._checked(self._store.head())
                 self.head = head = self._store.claim(message.writer, message.epoch)
                 self._cannot_write = False
                 self._publish(head, [], writer_alive=head.writer == message.writer)
@@ -72,7 +75,7 @@ class AuditLog:
     def drain(self, now: int) -> list[Send]:
         if self._pulse(now):
             try:
-                self.head = self._store.head()
+                self.head = self._checked(self._store.head())
                 self._publish(self.head, [], writer_alive=False)
             except StoreError as error:
                 self._fail(error)
@@ -81,9 +84,10 @@ class AuditLog:
 
     def _append(self, sender: str, append: m.Append) -> None:
         # The head as last seen is usually still true, and the store refuses it if not.
-        done = (self.head and self._commit(self.head, append)) or self._commit(self._store.head(), append)
+        done = self.head and self._commit(self.head, append)
+        done = done or self._commit(self._checked(self._store.head()), append)
         head, records = done or (self._store.head(), [])
-        self.head = head
+        self.head = self._checked(head)
         if head.epoch == append.epoch:
             self._publish(head, records, writer_alive=True)
         self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq)))
@@ -105,6 +109,17 @@ class AuditLog:
         if not is_written:
             return None
         return Head(head.writer, head.epoch, entries[-1].seq, last), [entry.body for entry in entries]
+
+    def _checked(self, head: Head) -> Head:
+        """A database that failed over to a lagging replica has lost records that the other services have applied."""
+        self._has_gone_back |= head.seq < self._highest_seq
+        if self._has_gone_back:
+            raise StoreError(
+                f"the store has lost committed records: it had {self._highest_seq}, and now has {head.seq}; "
+                "stop every service of the desk before starting any again"
+            )
+        self._highest_seq = head.seq
+        return head
 
     def _publish(self, head: Head, records: list[bytes], *, writer_alive: bool) -> None:
         message = m.Committed(self.shard, head.seq, records, head.writer, head.epoch, writer_alive)

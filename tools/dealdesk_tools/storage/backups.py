@@ -61,6 +61,8 @@ def back_up(settings: Settings, folder: Path) -> Report:
         draft.mkdir(mode=0o700)
         rows = stores.copy_stores(place_of(settings), draft / "stores", settings.shards)
         shards = _states(draft / "stores", settings.shards)
+        for lock in draft.glob("stores/*-lock"):
+            lock.unlink()
         kept, elsewhere = files_of(settings)
         for name, file in kept.items():
             _copy_file(file, draft / name)

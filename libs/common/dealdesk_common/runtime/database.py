@@ -6,12 +6,13 @@ migrations, each a list of statements. One thread uses a connection. Every failu
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from dealdesk_common.errors import DeskError, StoreError
+from dealdesk_common.runtime.write_lock import WriteLock
 from dealdesk_common.settings.desk import Settings
 
 Migrations = Sequence[Sequence[str]]
@@ -19,9 +20,18 @@ Row = tuple[Any, ...]
 
 LOCK_WAIT_SECONDS = 5
 PAGE_ROWS = 500
+WAL_BYTES_KEPT = 64 * 2**20  # it grows for as long as a backup reads, and would otherwise never shrink
 # A frozen process must not keep its row locks from the standby that replaces it.
 IDLE_TRANSACTION_MS = 2_000
 
+# A dead server is given up in seconds, and of several hosts in the URL the primary is taken.
+_URL_DEFAULTS: dict[str, Any] = {
+    "connect_timeout": 3,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+    "tcp_user_timeout": 10_000,
+    "target_session_attrs": "read-write",
+}
 _HAS_FORMAT_IN_POSTGRES = "SELECT 1 FROM pg_tables WHERE schemaname = current_schema() AND tablename = 'format'"
 
 
@@ -40,6 +50,7 @@ class Database:
         self._migrations = migrations
         self._durable = durable
         self._connection: Any = None
+        self._write_lock: WriteLock | None = None
         self._errors: tuple[type[Exception], ...] = (sqlite3.Error, OSError, OverflowError)
         self._in_transaction = False
 
@@ -57,6 +68,7 @@ class Database:
             raise self._failure(error) from error
 
     def rows(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
+        """Outside a transaction, only for reading."""
         try:
             cursor = self._connected().execute(self._dialect(sql), values)
             return cursor.fetchall() if cursor.description else []
@@ -69,33 +81,43 @@ class Database:
     def execute(self, sql: str, values: Sequence[Any] = ()) -> int:
         """Gives the number of rows changed."""
         try:
-            return int(self._connected().execute(self._dialect(sql), values).rowcount)
+            connection = self._connected()
+            with self._turn_to_write():
+                return int(connection.execute(self._dialect(sql), values).rowcount)
         except self._errors as error:
             raise self._failure(error) from error
 
     def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         try:
-            self._connected().cursor().executemany(self._dialect(sql), rows)
+            connection = self._connected()
+            with self._turn_to_write():
+                connection.cursor().executemany(self._dialect(sql), rows)
         except self._errors as error:
             raise self._failure(error) from error
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        self.execute("BEGIN" if self.is_postgres else "BEGIN IMMEDIATE")
-        self._in_transaction = True
-        try:
-            yield
-            self.execute("COMMIT")
-        except BaseException:
-            self.close()  # which rolls back
-            raise
-        finally:
-            self._in_transaction = False
+        with ExitStack() as turn:
+            try:
+                self._connected()
+                turn.enter_context(self._turn_to_write())
+            except self._errors as error:
+                raise self._failure(error) from error
+            self._in_transaction = True
+            try:
+                self.execute("BEGIN" if self.is_postgres else "BEGIN IMMEDIATE")
+                yield
+                self.execute("COMMIT")
+            except BaseException:
+                self.close()  # which rolls back
+                raise
+            finally:
+                self._in_transaction = False
 
     @contextmanager
     def frozen(self) -> Iterator[None]:
         """Every read inside sees the store as it was on entry, however long it takes. It holds up no writer."""
-        self.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" if self.is_postgres else "BEGIN")
+        self.rows("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" if self.is_postgres else "BEGIN")
         self._in_transaction = True
         try:
             self.be_patient()
@@ -133,6 +155,12 @@ class Database:
         if connection is not None:
             with suppress(*self._errors):
                 connection.close()
+        if self._write_lock:
+            self._write_lock.close()
+            self._write_lock = None
+
+    def _turn_to_write(self) -> AbstractContextManager[None]:
+        return self._write_lock if self._write_lock and not self._in_transaction else nullcontext()
 
     def _dialect(self, sql: str) -> str:
         return _for_postgres(sql) if self.is_postgres else sql
@@ -154,7 +182,11 @@ class Database:
         folder.mkdir(parents=True, exist_ok=True)
         file = folder / f"{self.name}.db"
         connection = sqlite3.connect(file, LOCK_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
-        connection.execute("PRAGMA journal_mode = WAL")
+        self._write_lock = WriteLock(file, LOCK_WAIT_SECONDS)
+        if not file.stat().st_size or connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
+            with self._write_lock:
+                connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute(f"PRAGMA journal_size_limit = {WAL_BYTES_KEPT}")
         connection.execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'NORMAL'}")
         connection.execute(f"PRAGMA fullfsync = {int(self._durable)}")  # macOS syncs no further than the drive's cache
         return connection
@@ -164,12 +196,14 @@ class Database:
 
         self._errors = (psycopg.Error, OSError)
         try:
-            psycopg.conninfo.conninfo_to_dict(url)
+            given = psycopg.conninfo.conninfo_to_dict(url)
         except psycopg.Error:  # its message would quote the password
             raise DeskError("database: not a valid URL such as postgresql://user:password@host/name") from None
-        connection = psycopg.connect(
-            url, autocommit=True, connect_timeout=3, keepalives_idle=5, tcp_user_timeout=10_000
-        )
+        connection = psycopg.connect(autocommit=True, **(_URL_DEFAULTS | given | {"client_encoding": "UTF8"}))
+        if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+            connection.close()
+            raise DeskError(f"database: its encoding is {encoding}; create it with ENCODING 'UTF8'")
+        connection.execute("SET default_transaction_isolation = 'read committed'")  # what the fence is written for
         connection.execute(f"SET search_path = {self.name}")
         connection.execute(f"SET lock_timeout = {LOCK_WAIT_SECONDS * 1000}")
         connection.execute(f"SET idle_in_transaction_session_timeout = {IDLE_TRANSACTION_MS}")
