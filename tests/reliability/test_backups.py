@@ -131,6 +131,12 @@ def test_a_shard_cannot_be_dropped_from_the_settings(desk):
     assert "none can be removed" in run("up", "--data", desk, status=1)
 
 
+def test_a_faulty_provider_is_named_before_anything_starts(desk):
+    (desk / "desk.toml").write_text("providers.acme.prices.port = 443")
+    assert "providers.acme.prices.host: missing" in run("up", "--data", desk, status=1)
+    assert not (desk / "desk.lock").exists()
+
+
 def test_a_store_that_is_not_copied_is_named(desk, tmp_path):
     Database(desk, "extra", [["CREATE TABLE t (n INTEGER)"]]).rows("SELECT 1")
     assert "the extra store" in run("backup", tmp_path / "backup", "--data", desk)

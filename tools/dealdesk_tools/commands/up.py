@@ -5,6 +5,7 @@ from functools import partial
 import click
 
 from dealdesk_audit_log.placement import check_placement
+from dealdesk_common.providers.endpoints import check_providers
 from dealdesk_common.settings.addresses import fix_port, web_port
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.terms_file import TermsFile
@@ -17,6 +18,7 @@ from dealdesk_tools.supervisor import Supervisor, stop_on_signals
 def command(settings: Settings) -> None:
     """Run every service on this machine, and restart any that dies."""
     TermsFile(settings.terms).load()
+    check_providers(settings)
     check_placement(settings)
     stopping, complain = stop_on_signals(), partial(click.echo, err=True)
     with Supervisor(settings) as supervisor:
