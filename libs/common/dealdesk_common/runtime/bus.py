@@ -5,6 +5,7 @@ One thread owns a bus; others reach it through `call_soon`.
 """
 
 import socket
+import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -12,6 +13,7 @@ from contextlib import suppress
 import zmq
 from prometheus_client import Counter
 
+from dealdesk_common.errors import InputError
 from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, Send
 from dealdesk_common.runtime.keys import OPERATOR, Keyring, keys_folder
 from dealdesk_common.runtime.logs import log
@@ -21,6 +23,7 @@ from dealdesk_proto import wire
 
 QUEUE_MESSAGES_MAX = 2_000  # for each peer, each way
 BATCH_MESSAGES_MAX = 200  # taken from one socket before the others get a turn
+REDIAL_SECONDS = 3.0
 
 _TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d"}
 _REPLY = "@"
@@ -38,13 +41,17 @@ class Bus:
         """Without `node` it only connects, as a command does."""
         self._settings = settings
         folder = keys_folder(settings)
-        self._keyring = Keyring(folder, node or OPERATOR) if folder else None
+        secret = settings.bus.secret_key and settings.path(settings.bus.secret_key)
+        self._keyring = Keyring(folder, node or OPERATOR, secret) if folder else None
         self._stop_guarding: Callable[[], None] = lambda: None
         self._context: zmq.Context[Socket] = zmq.Context()
         self._poller = zmq.Poller()
         self._peers: dict[str, Socket] = {}
         self._subscriptions: dict[str, Socket] = {}
         self._senders: dict[Socket, tuple[str, int]] = {}  # who writes to each socket, and its topic's length
+        self._topics: dict[str, set[bytes]] = {}
+        self._heard: set[Socket] = set()  # or made, since the last round of redialling
+        self._redialled = time.monotonic()
         self._calls: deque[Callable[[], object]] = deque()
         self._watched: dict[int, Callable[[], object]] = {}
         self._bell, self._ringer = socket.socketpair()
@@ -65,7 +72,9 @@ class Bus:
         for node in nodes:
             if node not in self._subscriptions:
                 self._subscriptions[node] = self._connect(zmq.SUB, node, address_of(self._settings, node).publisher)
-            self._subscriptions[node].subscribe(_TOPICS[DEPTH_READERS if depth else EVERYONE])
+            topic = _TOPICS[DEPTH_READERS if depth else EVERYONE]
+            self._subscriptions[node].subscribe(topic)
+            self._topics.setdefault(node, set()).add(topic)
 
     def connect(self, *nodes: str) -> None:
         """Optional: a first message otherwise finds no connection yet, and waits for its resend."""
@@ -90,6 +99,9 @@ class Bus:
                 self._watched[source]()
             else:
                 self._read(source, received)
+                self._heard.add(source)
+        if self._keyring and time.monotonic() - self._redialled > REDIAL_SECONDS:
+            self._redial()
         return received
 
     def send(self, sends: Iterable[Send]) -> None:
@@ -124,6 +136,22 @@ class Bus:
         authenticator.configure_curve_callback(credentials_provider=keyring)
         authenticator.start()
         self._stop_guarding = authenticator.stop
+
+    def _redial(self) -> None:
+        """ZeroMQ never reconnects after a refused handshake, so a key that comes late or changes needs a new socket."""
+        heard, self._heard, self._redialled = self._heard, set(), time.monotonic()
+        for kind, sockets in ((zmq.DEALER, self._peers), (zmq.SUB, self._subscriptions)):
+            for node, old in sockets.items():
+                if old in heard or old.poll(0, zmq.POLLIN | zmq.POLLOUT):  # only a connected DEALER is writable
+                    continue
+                address = address_of(self._settings, node)
+                with suppress(InputError):  # its key is being replaced
+                    sockets[node] = self._connect(kind, node, address.publisher if kind == zmq.SUB else address.inbox)
+                    for topic in self._topics[node] if kind == zmq.SUB else ():
+                        sockets[node].subscribe(topic)
+                    self._poller.unregister(old)
+                    del self._senders[old]
+                    old.close()
 
     def _read(self, source: Socket, received: list[Received]) -> None:
         for _ in range(BATCH_MESSAGES_MAX):
@@ -174,8 +202,13 @@ class Bus:
         made.immediate = 1  # nothing piles up for a peer that is away
         made.reconnect_ivl, made.connect_timeout, made.tcp_maxrt = 50, 3_000, 15_000
         if self._keyring:
-            self._keyring.call(made, node)
+            try:
+                self._keyring.call(made, node)
+            except InputError:
+                made.close()
+                raise
         made.connect(f"tcp://{address_of(self._settings, node).host}:{port}")
+        self._heard.add(made)
         self._senders[made] = (node, int(kind == zmq.SUB))
         self._poller.register(made, zmq.POLLIN)
         return made
