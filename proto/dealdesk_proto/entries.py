@@ -1,6 +1,8 @@
 """The keys by which the log finds a record."""
 
+from collections.abc import Callable
 from hashlib import sha256
+from typing import Any, get_args
 
 import msgspec
 
@@ -22,6 +24,18 @@ _TOPICS: dict[type, str] = {
     e.LoginSet: "login",
     e.DayEnded: "day",
     e.QuotesMissed: "feed",
+    **dict.fromkeys(get_args(HedgeEvent), "hedge"),
+}
+_TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {
+    e.Opened: lambda event: (event.deal.ticket, event.rest.ticket) if event.rest else (event.deal.ticket,),
+    **dict.fromkeys((e.Closed, e.DealCorrected, e.DealAnnulled), lambda event: (event.deal.ticket,)),
+    **dict.fromkeys((e.Posted, e.SwapCharged), lambda event: (event.ticket,) if event.ticket else ()),
+    **dict.fromkeys((e.Placed, e.Cancelled), lambda event: (event.order.ticket,)),
+    **dict.fromkeys(
+        (e.PositionChanged, e.OrderChanged),
+        lambda event: tuple(side.ticket for side in (event.before, event.after) if side),
+    ),
+    **dict.fromkeys((e.Routed, e.RoutingEnded), lambda event: (event.routing.ticket,)),
 }
 
 
@@ -34,25 +48,14 @@ def request_key(request: Request, outcome: Reason | None) -> str:
 
 
 def tickets_of(event: e.Event) -> tuple[int, ...]:
-    if isinstance(event, e.Opened):
-        return (event.deal.ticket, event.rest.ticket) if event.rest else (event.deal.ticket,)
-    if isinstance(event, (e.Closed, e.DealCorrected, e.DealAnnulled)):
-        return (event.deal.ticket,)
-    if isinstance(event, (e.Posted, e.SwapCharged)):
-        return (event.ticket,) if event.ticket else ()
-    if isinstance(event, (e.Placed, e.Cancelled)):
-        return (event.order.ticket,)
-    if isinstance(event, (e.PositionChanged, e.OrderChanged)):
-        return tuple(side.ticket for side in (event.before, event.after) if side)
-    if isinstance(event, (e.Routed, e.RoutingEnded)):
-        return (event.routing.ticket,)
-    return ()
+    find = _TICKETS.get(type(event))
+    return find(event) if find else ()
 
 
 def topic_of(event: e.Event) -> str | None:
     if isinstance(event, e.Noted):
         return event.topic.replace("\0", "")  # PostgreSQL would refuse the record, and so every later one
-    return "hedge" if isinstance(event, HedgeEvent) else _TOPICS.get(type(event))
+    return _TOPICS.get(type(event))
 
 
 def entry_of(record: e.Record) -> Entry:

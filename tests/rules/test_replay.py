@@ -15,8 +15,9 @@ from dealdesk_tools.replay.story import RULES
 from dealdesk_tools.type_table import bundled, markdown_of
 
 CASES = sorted((Path(__file__).parent / "cases").rglob("*.toml"))
-MANUAL = (Path(__file__).parents[2] / "docs" / "rules.md").read_text(encoding="utf-8")
-TERMS, SCENARIO = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+DOCS = Path(__file__).parents[2] / "docs"
+MANUAL, CONFIGURATION = ((DOCS / page).read_text(encoding="utf-8") for page in ("rules.md", "configuration.md"))
+TERMS, SCENARIO = re.findall(r"```toml\n(.*?)```", CONFIGURATION + MANUAL, re.DOTALL)
 QUOTE = 'do = "quote", symbol = "EURUSD", bid = 1.1, ask = 1.1002'
 BUY = 'id = "a", do = "buy", symbol = "EURUSD", lots = 1'
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from dealdesk_common.rules import amounts, standing
-from dealdesk_common.rules.holdings import NOTHING, margin_of, total_margin
+from dealdesk_common.rules.holdings import NOTHING, total_margin
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_execution import guards
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
     """An opening that has passed every check."""
 
     position: Position
-    cost: Decimal  # what it takes from free margin
+    cost: Decimal  # to hold back from free margin while it is with the providers
 
 
 def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
@@ -87,14 +87,14 @@ def check_entry(
     except NoRateError as error:
         return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
     step.cap_leverage()
-    held = holdings.get(listing.symbol, NOTHING)
-    added = margin_of(tariff, listing, currency, account.leverage, held.changed(position, 1))
-    if held.count:
-        added -= margin_of(tariff, listing, currency, account.leverage, held)
-    if added >= 0:
-        needed = total_margin(tariff, currency, account.leverage, holdings) + added + reserved + charges
-        if refusal := guards.equity_covers(step, holdings, needed):
-            return refusal
+    with_it = {**holdings, listing.symbol: holdings.get(listing.symbol, NOTHING).changed(position, 1)}
+    margin = total_margin(tariff, currency, account.leverage, with_it)
+    refusal = guards.equity_covers(step, holdings, margin + reserved + charges)
+    if not (refusal or passes_through):
+        return Entry(position, ZERO)
+    added = margin - total_margin(tariff, currency, account.leverage, holdings)
+    if refusal and added >= 0:
+        return refusal
     return Entry(position, max(added, ZERO) + max(charges, ZERO))
 
 

@@ -1,5 +1,7 @@
 """The execution process."""
 
+import time
+
 from prometheus_client import Counter, Gauge, Histogram
 
 from dealdesk_common.links.core import Send
@@ -26,6 +28,7 @@ _BACKLOG = Gauge("dealdesk_execution_backlog_records", "Records that are decided
 _WAIT = Histogram(
     "dealdesk_request_wait_seconds", "From receipt to execution, of each batch's first request", buckets=LATENCY_BUCKETS
 )
+_DECIDING = Histogram("dealdesk_execution_batch_seconds", "Time to decide a batch of requests", buckets=LATENCY_BUCKETS)
 
 
 def _report_crash(request: Request, error: Exception) -> None:
@@ -48,8 +51,10 @@ class _Service(Execution):
             super().receive(now, sender, message)
 
     def drain(self, now: int) -> list[Send]:
-        self._is_timed = False
+        self._is_timed, began = False, time.perf_counter()
         sends = super().drain(now)
+        if self._is_timed:
+            _DECIDING.observe(time.perf_counter() - began)
         epoch = self.writer.epoch if self.writer else None
         if epoch != self._epoch:
             self._epoch = epoch

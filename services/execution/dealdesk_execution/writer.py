@@ -109,7 +109,8 @@ class Writer:
             return []
         if self._can_sweep:
             self.engine.sweeper.work(SWEPT_TICKETS_A_TURN)
-        self._collect()
+        if self.engine.journal.records:
+            self._collect()
         if self._log.is_due(now) and (self._backlog or self._pulse(now)):
             self._sends.append(self._log.ask(now, log.Append(self.epoch, self._next_batch())))
         sends, self._sends = self._sends, []
@@ -162,7 +163,7 @@ class Writer:
                 self.is_spent = True
 
     def _collect(self) -> None:
-        for record in self.engine.take_records() if self.engine.journal.records else ():
+        for record in self.engine.take_records():
             entry = entry_of(record)
             self._backlog.append(entry)
             if entry.request_id is not None:

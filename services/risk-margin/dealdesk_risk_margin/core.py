@@ -11,6 +11,7 @@ from dealdesk_common.rules.times import MILLISECOND
 from dealdesk_common.state.book import Book
 from dealdesk_proto.events import Record, RoutingEnded
 from dealdesk_proto.office import CheckMargin
+from dealdesk_proto.prices import Quotes, QuotesRead
 from dealdesk_proto.requests import Request
 from dealdesk_proto.risk import NearestShown, ShowNearest
 from dealdesk_proto.wire import Message
@@ -53,25 +54,28 @@ class Risk:
             if self.replica.has_started:
                 self.screen = Screen(self.replica.state)
             return
-        for record in self.replica.receive(now, message):
-            screen.on_record(record)
-            self._note(now, screen, record, self.outbox.settle(self.shard, record))
-        for request, record in self.outbox.receive(message):
-            self._note(now, screen, record, request)
-        quotes = self.quotes.receive(now, message)
-        if self.quotes.missed:
-            screen.book.market.withdraw_prices()
-        for quote in quotes:
-            screen.on_quote(quote)
-        if isinstance(message, ShowNearest):
+        if isinstance(message, (Quotes, QuotesRead)):
+            quotes = self.quotes.receive(now, message)
+            if self.quotes.missed:
+                screen.book.market.withdraw_prices()
+            for quote in quotes:
+                screen.on_quote(quote)
+        elif isinstance(message, ShowNearest):
             nearest = screen.nearest(max(0, min(message.limit, 500)))
             self._sends.append(Send(sender, NearestShown(message.id, nearest)))
+        else:
+            for record in self.replica.receive(now, message):
+                screen.on_record(record)
+                self._note(now, screen, record, self.outbox.settle(self.shard, record))
+            for request, record in self.outbox.receive(message):
+                self._note(now, screen, record, request)
 
     def drain(self, now: int) -> list[Send]:
         self._now = now
         sends, self._sends = self._sends, []
         if self.screen:
-            self._ask(now, self.screen)
+            if self.screen.to_look_at or self._resting:
+                self._ask(now, self.screen)
             sends += self.quotes.drain(now) + self.outbox.drain(now)
         return sends + self.replica.drain(now)
 

@@ -22,13 +22,14 @@ class _Stream(Generic[T]):
     def __init__(self, sources: Sequence[str], after: int) -> None:
         self.seq = after  # the last item given out
         self.head: int | None = None  # the last item known to exist
+        self._in_doubt = False
         self._heard = 0
         self._asker = Asker(sources)
         self._early: deque[tuple[int, list[T]]] = deque(maxlen=EARLY_BATCHES_MAX)
 
     @property
     def is_caught_up(self) -> bool:
-        return self.head is not None and self.seq >= self.head
+        return self.head is not None and self.seq >= self.head and not self._in_doubt
 
     @property
     def lag(self) -> int:
@@ -88,11 +89,6 @@ class QuoteReader(_Stream[Quote]):
         super().__init__([QUOTE_GATEWAY], after)
         # Set when the quotes just given out are only each instrument's last: those between these numbers are gone.
         self.missed: tuple[int, int] | None = None
-        self._in_doubt = False
-
-    @property
-    def is_caught_up(self) -> bool:
-        return not self._in_doubt and super().is_caught_up
 
     def doubt(self, now: int) -> None:
         """After a stall, what is waiting in the sockets is old: not caught up until the gateway itself says so."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from dealdesk_common.rules.market import Listing, Tariff
 from dealdesk_common.rules.money import round_money, smallest_unit
@@ -25,19 +26,23 @@ class Holding(Struct, frozen=True, gc=False):
 
     def changed(self, position: Position, sign: int) -> "Holding":
         """With the position added (1) or taken away (-1)."""
-        units, price = position.units * sign, position.open_price
-        value, cost, is_long = units * position.unit_value, units * price, position.side == "buy"
+        count, lots, long_units, short_units, long_value, short_value, cost, swap, lowest, highest = astuple(self)
+        units, price = position.units, position.open_price
+        if sign > 0:
+            lots, swap = lots + position.lots, swap + position.swap if position.swap else swap
+            lowest, highest = price if price < lowest else lowest, price if price > highest else highest
+        else:
+            units, lots, swap = -units, lots - position.lots, swap - position.swap
+        if position.side == "buy":
+            long_units += units
+            long_value += units * position.unit_value
+            cost += units * price
+        else:
+            short_units += units
+            short_value += units * position.unit_value
+            cost -= units * price
         return Holding(
-            self.count + sign,
-            self.lots + position.lots * sign,
-            self.long_units + units if is_long else self.long_units,
-            self.short_units if is_long else self.short_units + units,
-            self.long_value + value if is_long else self.long_value,
-            self.short_value if is_long else self.short_value + value,
-            self.cost + cost if is_long else self.cost - cost,
-            self.swap + position.swap * sign if position.swap else self.swap,
-            price if price < self.lowest else self.lowest,
-            price if price > self.highest else self.highest,
+            count + sign, lots, long_units, short_units, long_value, short_value, cost, swap, lowest, highest
         )
 
 

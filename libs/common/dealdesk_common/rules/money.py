@@ -13,6 +13,7 @@ decimal.getcontext().prec = 60
 ONE = Decimal(1)
 HUNDRED = Decimal(100)
 
+_ZERO = Decimal(0)
 _CENT = Decimal("0.01")
 _DUST = Decimal("1e-20")
 _KEPT = Decimal("1e-36")
@@ -24,7 +25,7 @@ def smallest_unit(currency: str) -> Decimal:
 
 def round_money(amount: Decimal, currency: str) -> Decimal:
     # Adding 0 turns -0.00 into 0.00.
-    return amount.quantize(_DUST).quantize(ONE if currency == "JPY" else _CENT, ROUND_HALF_UP) + 0
+    return amount.quantize(_DUST).quantize(ONE if currency == "JPY" else _CENT, ROUND_HALF_UP) + _ZERO
 
 
 def kept(quotient: Decimal) -> Decimal:

@@ -9,6 +9,7 @@ from dealdesk_common.rules import holdings as sums
 from dealdesk_common.rules.market import Tariff
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.desk import BrokenLogError, Desk, Facts
+from dealdesk_common.state.sharing import share_values
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import Order, Position
@@ -70,6 +71,7 @@ class Book(Desk):
                 raise BrokenLogError(f"account {number} has no such order as {before.ticket}")
             account.pending_lots -= before.lots
         if after:
+            share_values(after)
             account.orders[after.ticket] = after
             account.pending_lots += after.lots
         self.observer(account, before, after)
@@ -77,6 +79,8 @@ class Book(Desk):
     def change_position(self, number: int, before: Position | None, after: Position | None) -> None:
         super().change_position(number, before, after)
         account = self.accounts[number]
+        if after:
+            share_values(after)
         self._replace_position(account, before, after)
         self.observer(account, before, after)
 

@@ -10,6 +10,7 @@ import msgspec
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.desk import Facts
+from dealdesk_common.state.sharing import share_values
 from dealdesk_proto.wire import UnreadableError
 
 SNAPSHOT_VERSION = 1  # raise it when old records fold to another state; snapshots are then made afresh from the log
@@ -61,7 +62,12 @@ def read_facts(part: bytes) -> Facts:
 
 
 def add_accounts(book: Book, part: bytes) -> None:
-    book.accounts.update((account.number, account) for account in _read(part, list[Account]))
+    for account in _read(part, list[Account]):
+        book.accounts[account.number] = account
+        for position in account.positions.values():
+            share_values(position)
+        for order in account.orders.values():
+            share_values(order)
 
 
 def book_of(shard: int, parts: Iterable[bytes]) -> Book:
