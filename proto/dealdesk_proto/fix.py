@@ -10,6 +10,7 @@ LIVE = "DEALDESK-LIVE"
 
 ACCOUNT_REQUEST = "U1"
 ACCOUNT_ANSWER = "U2"
+CLAIM_REQUEST_TOPIC = "claim_request"  # of the note that a U1 leaves for the back office to file
 
 
 class Extra(IntEnum):
@@ -34,6 +35,9 @@ class Extra(IntEnum):
     Amount = 5031
     TargetAccount = 5032
     Outcome = 5033
+    ClaimTickets = 5034
+    ClaimAbout = 5035
+    ClaimTime = 5036
 
 
 class Addition(NamedTuple):
@@ -63,6 +67,9 @@ ADDITIONS: dict[Extra, Addition] = {
     Extra.Amount: Addition("AMT", "U1"),
     Extra.TargetAccount: Addition("STRING", "U1"),
     Extra.Outcome: Addition("STRING", "U2"),
+    Extra.ClaimTickets: Addition("STRING", "U1"),
+    Extra.ClaimAbout: Addition("STRING", "U1"),
+    Extra.ClaimTime: Addition("UTCTIMESTAMP", "U1"),
 }
 
 # Each new message's name and its standard fields.

@@ -12,7 +12,7 @@ from dealdesk_common.fix.text import parse, timestamp
 from dealdesk_common.runtime import clock
 from dealdesk_proto.office import Notify
 from dealdesk_proto.trading import Open
-from tests.support.fix_peers import PASSWORD, WAIT_SECONDS, new_login, pairs_in
+from tests.support.fix_peers import PASSWORD, WAIT_SECONDS, dictionary_in, new_login, pairs_in
 from tests.support.waiting import wait_for
 
 BUY = "35=D|55=EURUSD|54=1|38=1000|40=1"
@@ -84,8 +84,8 @@ class Initiator(quickfix.Application):
 
     def send(self, text):
         fields = "".join(f"{tag}={value}\x01" for tag, value in pairs_in(text))
-        dictionary = quickfix.DataDictionary(str(stock_dictionary()))
-        quickfix.Session.sendToTarget(quickfix.Message(f"8=FIX.4.4\x019=0\x01{fields}", dictionary, False), self.id)
+        message = quickfix.Message(f"8=FIX.4.4\x019=0\x01{fields}10=000\x01", dictionary_in(stock_dictionary()), False)
+        quickfix.Session.sendToTarget(message, self.id)
 
     def first(self, tag, value):
         while (fields := self.received.get(timeout=WAIT_SECONDS)).get(tag) != value:

@@ -17,7 +17,7 @@ from dealdesk_common.fix.text import body
 from dealdesk_common.fix.tls import Tls
 from dealdesk_proto.fix import Extra
 
-UNASKED_MAX = 100_000  # the oldest are dropped if nobody takes them
+UNASKED_MAX = 100_000  # the oldest are dropped if nobody takes them; of prices, only the latest are kept
 
 # The tag in which each answer names its question.
 _ID_TAGS = {
@@ -61,6 +61,7 @@ class Line:
         self._failure = ""
         self._asked: dict[str, SimpleQueue[Message | str]] = {}
         self._unasked: deque[Message] = deque(maxlen=UNASKED_MAX)
+        self._prices: dict[str, Message] = {}
 
     def new_id(self) -> str:
         return f"{self._prefix}-{next(self._numbers)}"
@@ -104,7 +105,9 @@ class Line:
 
     def unasked(self, seconds: float | None) -> Message | None:
         with self._changed:
-            return self._unasked.popleft() if self._changed.wait_for(lambda: self._unasked, seconds) else None
+            if not self._changed.wait_for(lambda: self._unasked or self._prices, seconds):
+                return None
+            return self._unasked.popleft() if self._unasked else self._prices.pop(next(iter(self._prices)))
 
     def _heard(self, text: str) -> None:
         message = Message.of(text)
@@ -122,7 +125,10 @@ class Line:
 
     def _keep(self, message: Message) -> None:
         with self._changed:
-            self._unasked.append(message)
+            if message.kind == "W":
+                self._prices[message.fields[55]] = message
+            else:
+                self._unasked.append(message)
             self._changed.notify_all()
 
     def _logged_on(self) -> None:

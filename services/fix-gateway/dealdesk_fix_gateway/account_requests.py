@@ -3,13 +3,13 @@
 from collections.abc import Generator
 from decimal import Decimal
 
-from dealdesk_common.fix.text import Fields, clean, decimal_of, whole_of
+from dealdesk_common.fix.text import Fields, clean, decimal_of, time_of, whole_of
 from dealdesk_common.rules.money import is_money, round_money, smallest_unit
 from dealdesk_common.rules.times import DAY
 from dealdesk_common.state.account import Account
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, RefusedError
-from dealdesk_proto.fix import Extra
+from dealdesk_proto.fix import CLAIM_REQUEST_TOPIC, Extra
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import Note, Transfer
 from dealdesk_proto.reasons import Reason
@@ -17,7 +17,9 @@ from dealdesk_proto.requests import Action
 from dealdesk_proto.trading import SetLeverage
 
 PAYMENT_TOPIC = "payment"  # the back office shows a dealer each such note that has no key
-PAYMENT_NOTES_A_DAY_MAX = 20
+NOTES_A_DAY_MAX = 20  # of each topic, for an account
+COMPLAINT_CHARS_MAX = 10_000
+CLAIM_TICKETS_MAX = 50
 DETAILS_CHARS_MAX = 200
 
 
@@ -33,7 +35,9 @@ def account_action(backend: Backend, client: Client, fields: Fields, account: Ac
         return Transfer(target.number, target.currency, _amount(fields, account))
     if what == "withdrawal":
         return (yield from _withdrawal_request(backend, fields, account))
-    raise RefusedError(Reason.NOT_ALLOWED, f"{Extra.AccountAction} is leverage, transfer or withdrawal")
+    if what == "claim":
+        return (yield from _claim(backend, fields, account))
+    raise RefusedError(Reason.NOT_ALLOWED, f"{Extra.AccountAction} is leverage, transfer, withdrawal or claim")
 
 
 def _amount(fields: Fields, account: Account) -> Decimal:
@@ -53,9 +57,28 @@ def _withdrawal_request(backend: Backend, fields: Fields, account: Account) -> G
         raise RefusedError(Reason.POSITIONS_OPEN)
     if amount > account.balance:
         raise RefusedError(Reason.NOT_ENOUGH_MONEY)
-    today = Search(0, topic=PAYMENT_TOPIC, since=backend.now - DAY, limit=PAYMENT_NOTES_A_DAY_MAX)
-    if len((yield from backend.search(account, today))) >= PAYMENT_NOTES_A_DAY_MAX:
-        raise RefusedError(Reason.LIMIT_EXCEEDED, "too many payments in a day")
+    yield from _check_room(backend, account, PAYMENT_TOPIC, "payments")
     details = clean(fields.get(58, ""))[:DETAILS_CHARS_MAX]
     request = {"kind": "withdrawal", "status": "requested", "amount": f"{amount:f}", "details": details}
     return Note(PAYMENT_TOPIC, "", request)
+
+
+def _claim(backend: Backend, fields: Fields, account: Account) -> Generator[bool, None, Note]:
+    """The back office judges it, as of this note's time, and gives it a number."""
+    complaint, time = fields.get(58, "").strip(), time_of(fields.get(Extra.ClaimTime))
+    tickets = [whole_of(word) for word in fields.get(Extra.ClaimTickets, "").split()]
+    if not 0 < len(complaint) <= COMPLAINT_CHARS_MAX:
+        raise RefusedError(Reason.NOT_ALLOWED, f"58 is the complaint, in at most {COMPLAINT_CHARS_MAX} characters")
+    if not all(tickets) or len(tickets) > CLAIM_TICKETS_MAX:
+        raise RefusedError(Reason.UNKNOWN_TICKET, f"{Extra.ClaimTickets} is up to {CLAIM_TICKETS_MAX}, between spaces")
+    if not tickets and time is None:
+        raise RefusedError(Reason.NOT_ALLOWED, f"name tickets in {Extra.ClaimTickets}, or a time in {Extra.ClaimTime}")
+    yield from _check_room(backend, account, CLAIM_REQUEST_TOPIC, "claims")
+    about = fields.get(Extra.ClaimAbout, "other")[:DETAILS_CHARS_MAX]
+    return Note(CLAIM_REQUEST_TOPIC, "", {"complaint": complaint, "tickets": tickets, "time": time, "about": about})
+
+
+def _check_room(backend: Backend, account: Account, topic: str, what: str) -> Generator[bool, None, None]:
+    today = Search(0, topic=topic, since=backend.now - DAY, limit=NOTES_A_DAY_MAX)
+    if len((yield from backend.search(account, today))) >= NOTES_A_DAY_MAX:
+        raise RefusedError(Reason.LIMIT_EXCEEDED, f"too many {what} in a day")

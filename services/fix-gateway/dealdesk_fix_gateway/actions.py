@@ -123,6 +123,15 @@ def new_order(fields: Fields, account: Account, listing: Listing | None) -> t.Tr
     return t.Place(symbol, _KINDS[side, kind], lots, level, sl, tp, expiry_in(fields), fields.get(59) == "0")
 
 
+def quote_request(fields: Fields, listing: Listing | None) -> t.RequestQuote:
+    """The engine does not judge the values inside a repeating group, and these two are quoted back."""
+    if fields.get(54, "1") not in _SIDES:
+        raise unsupported("54 is 1 or 2, or left out")
+    if "e" in fields.get(38, "").lower():
+        raise RefusedError(Reason.INVALID_VOLUME, "38 is written without an exponent")
+    return t.RequestQuote(symbol_in(fields, listing), lots_in(fields, listing) if 38 in fields else ONE_LOT)
+
+
 def _agreed(fields: Fields, kind: str) -> tuple[Decimal | None, int, str]:
     """The price seen, the deviation and the quote."""
     if kind == "D":

@@ -9,7 +9,8 @@ from dealdesk_proto.requests import Request
 VALUE_CHARS_MAX = 64
 
 # Stored in the log, so it only ever gains tags, at the end.
-_TAGS = (35, 55, 54, 38, 40, 77, 583, 44, 99, 59, 126, 41, 37, 211, 117, 5001, 5002, 5003, 5004, 5030, 5013, 5031, 5032)
+_STANDARD_TAGS = (35, 55, 54, 38, 40, 77, 583, 44, 99, 59, 126, 41, 37, 211, 117)
+_TAGS = (*_STANDARD_TAGS, 5001, 5002, 5003, 5004, 5030, 5013, 5031, 5032, 5034, 5035, 5036)
 _BLANKS = [""] * len(_TAGS)
 
 

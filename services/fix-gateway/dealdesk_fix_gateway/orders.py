@@ -81,31 +81,17 @@ class Orders:
         ref, entries = heard.fields.get(131, ""), group(pairs(heard.text), 55)
         for entry in entries[:QUOTES_A_REQUEST_MAX] or [{}]:
             fields = {tag: heard.fields[tag] for tag in (35, 1) if tag in heard.fields} | entry
-            one, account = heard._replace(fields=fields), None
+            account = None
             try:
                 account = self._admit(client, fields, ref)
                 if len(entries) > QUOTES_A_REQUEST_MAX:
                     raise RefusedError(Reason.LIMIT_EXCEEDED, f"at most {QUOTES_A_REQUEST_MAX} instruments")
-                listing = self._backend.listing(account, fields.get(55, ""))
-                lots = actions.lots_in(fields, listing) if 38 in fields else actions.ONE_LOT
+                action = actions.quote_request(fields, self._backend.listing(account, fields.get(55, "")))
                 # A quote changes nothing, and an old one is of no use, so each request is a new one.
-                action, unique = t.RequestQuote(actions.symbol_in(fields, listing), lots), self._unique()
-                self._send(
-                    client,
-                    Request(
-                        f"{ORDER_PREFIX}:{unique}",
-                        account.number,
-                        action,
-                        heard.time,
-                        "client",
-                        client.login.name,
-                        "",
-                        ref,
-                        context_of(fields),
-                    ),
-                )
+                key, name, context = f"{ORDER_PREFIX}:{self._unique()}", client.login.name, context_of(fields)
+                self._send(client, Request(key, account.number, action, heard.time, "client", name, "", ref, context))
             except RefusedError as refusal:
-                self._refuse(client, one, ref, account, refusal)
+                self._refuse(client, heard._replace(fields=fields), ref, account, refusal)
             yield True
 
     def settle(self, shard: int, record: Record) -> None:

@@ -9,7 +9,7 @@ import struct
 import termios
 from contextlib import suppress
 
-from dealdesk_common.fix.link import WOULD_BLOCK, tune
+from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
 from dealdesk_fix_gateway.addresses import Address, neighbourhood
 
 READ_BYTES = 16_384  # a whole TLS record, so that none is left half read where no poll would find it

@@ -9,7 +9,7 @@ from functools import partial
 from ipaddress import ip_network
 
 from dealdesk_common.errors import InputError
-from dealdesk_common.fix.link import listen
+from dealdesk_common.fix.sockets import listen
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.links.nodes import NUMBERS_PER_SHARD, QUOTE_GATEWAY
 from dealdesk_common.rules.times import SECOND

@@ -252,6 +252,15 @@ class Wording:
     def _notice(self, event: e.Notice) -> None:
         self._news(event.subject or event.kind or "Notice", event.text, urgency=0)
 
+    def _noted(self, event: e.Noted) -> None:
+        """The back office's steps with a claim or a payment."""
+        status = str(event.body.get("status", "")).replace("_", " ")
+        if event.topic == "claim":
+            why = event.body.get("answer") or event.body.get("ground") or ""
+            self._news(f"Claim {event.key} is {status}", str(why), urgency=0)
+        elif event.topic == "payment" and event.key and status in ("paid", "refused") and self.record.request:
+            self._news(f"Payment {event.key} is {status}", self.record.request.why, urgency=0)
+
     def _news(self, headline: str, text: str, urgency: int) -> None:
         lines = [line or " " for line in text.splitlines()[:NEWS_LINES_MAX]] or [headline]
         head = body((42, timestamp(self.record.time)), (61, urgency), (148, headline), (33, len(lines)))
@@ -272,4 +281,5 @@ _WORDS: dict[type, Any] = {
     e.Offered: Wording._offered,
     e.MarginCall: Wording._margin_call,
     e.Notice: Wording._notice,
+    e.Noted: Wording._noted,
 }

@@ -92,7 +92,10 @@ class Engine:
 
     def tick(self) -> list[Happening]:
         self._callbacks.happened = happened = []
-        self._session.next(_ANY_TIME)
+        try:
+            self._session.next(_ANY_TIME)
+        except (quickfix.FIXException, RuntimeError):  # a Logon that no dictionary judged had a 108 that is no number
+            happened.append(("logout", ""))
         return happened
 
 

@@ -1,30 +1,26 @@
 """One FIX session with one peer, on a thread of its own: it connects or listens, and does so again until stopped."""
 
-import hmac
 import selectors
 import socket
-import ssl
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from tenacity import Retrying, retry_if_result, stop_when_event_set, wait_exponential
 
-from dealdesk_common.fix import text as fix
-from dealdesk_common.fix.frames import Framer, OversizedError, as_text
+from dealdesk_common.fix.lobby import Lobby
 from dealdesk_common.fix.session import Session, SessionTerms
+from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
 from dealdesk_common.fix.store import FileSessionStore, SessionStore
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 
 CONNECT_SECONDS = 5
-LOGON_BYTES_MAX = 4096
 UNSENT_BYTES_MAX = 16 * 2**20  # a peer that leaves more unread is cut off
 TICK_SECONDS = 0.2
-
-WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
 
 
 def _ignore(*_: object) -> None:
@@ -64,7 +60,7 @@ class Link:
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"fix-{terms.target}", daemon=True)
-        self._listener: socket.socket | None = None
+        self._lobby: Lobby | None = None
         self._current: tuple[Session, socket.socket] | None = None
         self._unsent = bytearray()
         self._bell, self._ringer = socket.socketpair()
@@ -81,8 +77,8 @@ class Link:
 
     def start(self) -> None:
         if not self.terms.initiator:
-            self._listener = listen(*self.address)
-            self._listener.settimeout(TICK_SECONDS)
+            refused = partial(self._call, self._on_failure)
+            self._lobby = Lobby(self.address, self.terms, self._password, self._tls, refused)
         self._thread.start()
 
     def send(self, kind: str, body: str, *, keep: bool = False) -> bool:
@@ -135,7 +131,7 @@ class Link:
         while not self._stopping.is_set():
             until_logged_on(self._attempt)
             self._pause(min(pause, 0.1))
-        for resource in (self._listener, self._store, self._bell, self._ringer):
+        for resource in (self._lobby, self._store, self._bell, self._ringer):
             if resource:
                 resource.close()
 
@@ -143,9 +139,11 @@ class Link:
         self._stopping.wait(seconds)
 
     def _attempt(self) -> bool:
+        if self._stopping.is_set():
+            return False
         try:
-            opened = None if self._stopping.is_set() else self._accept() if self._listener else self._connect()
-        except (OSError, OversizedError) as error:
+            opened = self._lobby.admit(TICK_SECONDS) if self._lobby else self._connect()
+        except OSError as error:
             self._call(self._on_failure, str(error))
             return False
         if opened is None:
@@ -160,37 +158,6 @@ class Link:
         if self._tls:
             connection = self._tls.context().wrap_socket(connection, server_hostname=self.address[0])
         return connection, b""
-
-    def _accept(self) -> tuple[socket.socket, bytes] | None:
-        """The session is not touched until the Logon has shown the right names and password."""
-        assert self._listener
-        try:
-            connection = self._listener.accept()[0]
-        except TimeoutError:
-            return None
-        try:
-            connection.settimeout(CONNECT_SECONDS)
-            if self._tls:
-                connection = self._tls.context().wrap_socket(connection, server_side=True)
-            return connection, self._read_logon(connection)
-        except BaseException:
-            connection.close()
-            raise
-
-    def _read_logon(self, connection: socket.socket) -> bytes:
-        framer, received, deadline = Framer(LOGON_BYTES_MAX), b"", clock.now() + CONNECT_SECONDS * 10**6
-        while not (message := framer.take()):
-            data = connection.recv(LOGON_BYTES_MAX)
-            if not data or framer.garbled or clock.now() > deadline:
-                raise ConnectionError("a peer connected and sent no Logon")
-            framer.add(data)
-            received += data
-        fields = fix.parse(as_text(message)[0])
-        if (fields.get(35), fields.get(49), fields.get(56)) != ("A", self.terms.target, self.terms.sender):
-            raise ConnectionError(f"a peer's first message was not a Logon from {self.terms.target}")
-        if self._password and not hmac.compare_digest(fields.get(554, "").encode(), self._password.encode()):
-            raise ConnectionError("a peer's Logon had a wrong password")
-        return received
 
     def _converse(self, connection: socket.socket, data: bytes) -> tuple[bool, str]:
         tune(connection)
@@ -222,6 +189,9 @@ class Link:
                     data = self._wait(selector, connection)
         except OSError as error:
             return was_logged_on, error.strerror or str(error)
+        except Exception:  # it costs this connection, and not the thread that makes the next
+            log.exception("a FIX session met a fault of ours", peer=self.terms.target)
+            return was_logged_on, "a fault of ours"
         finally:
             with self._lock:
                 self._current = None
@@ -251,18 +221,3 @@ class Link:
             callback(*arguments)
         except Exception:
             log.exception("a FIX callback failed", peer=self.terms.target)
-
-
-def listen(host: str, port: int) -> socket.socket:
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=1024, dualstack_ipv6=host == "::")
-    except OSError as error:
-        raise OSError(error.errno, f"{(error.strerror or '').partition(' (')[0]}: port {port}") from error
-
-
-def tune(connection: socket.socket) -> None:
-    connection.setblocking(False)
-    with suppress(OSError):  # the peer may be gone already
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)

@@ -12,7 +12,9 @@ def install(app: "FastAPI", office: "Office") -> None:
     # Imported here so that `dealdesk explain` starts without the web framework.
     from dealdesk_back_office.disputes import claim_routes, routes
     from dealdesk_back_office.disputes.claims import Claims
+    from dealdesk_back_office.disputes.fix_claims import FixClaims
 
     office.part(Claims)
+    office.part(FixClaims)
     app.include_router(routes.router)
     app.include_router(claim_routes.router)

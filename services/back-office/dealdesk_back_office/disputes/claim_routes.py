@@ -27,20 +27,22 @@ from dealdesk_back_office.disputes.claims import (
 )
 from dealdesk_back_office.disputes.evidence import Evidence
 from dealdesk_back_office.disputes.findings import Inquiry
+from dealdesk_back_office.disputes.line import Line
 from dealdesk_back_office.disputes.routes import TheLine, Token, apply, check_token, for_caller
 from dealdesk_back_office.errors import ApiError, done, not_found, refusal
 from dealdesk_back_office.maintenance import Maintenance
 from dealdesk_back_office.office import Office
 from dealdesk_common.errors import InputError
 from dealdesk_common.links.nodes import shard_of
-from dealdesk_common.rules.money import is_money
+from dealdesk_common.rules.money import is_money, round_money
 from dealdesk_common.rules.stories import story_of
 from dealdesk_common.rules.times import HOUR, MINUTE
 from dealdesk_common.runtime import clock
+from dealdesk_proto.events import Noted, Posted, Record
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import Note
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.remedies import Indemnify
+from dealdesk_proto.remedies import REMEDY_TOPIC, Indemnify
 from dealdesk_proto.values import ZERO
 
 TICKETS_MAX = 50
@@ -143,7 +145,11 @@ async def _filed_before(office: Office, claims: Claims, caller: Caller, body: Ne
 @router.post("/claims")
 async def file_claim(office: TheOffice, claims: TheClaims, caller: Writer, body: NewClaim, key: Key = None) -> Any:
     """Gives it a number and acknowledges it by mail. One that the terms do not accept is recorded as `not_accepted`."""
-    account, market, now = caller.account(office, body.account), office.desk.market, clock.now()
+    return _shown(await file_at(clock.now(), office, claims, caller, body, key))
+
+
+async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body: NewClaim, key: str | None) -> Claim:
+    account, market = caller.account(office, body.account), office.desk.market
     tickets, time = tuple(sorted(set(body.tickets))), maybe_time(body.time, market.zone)
     if time is None and not tickets:
         raise InputError("name the tickets, or the time of what is complained of")
@@ -153,7 +159,7 @@ async def file_claim(office: TheOffice, claims: TheClaims, caller: Writer, body:
     terms, client = market.tariffs[account.type].terms, office.part(Clients).by_account.get(account.number)
     async with claims.editing:
         if key and (first := await _filed_before(office, claims, caller, body, key)):
-            return _shown(first)
+            return first
         today = sum(c.account == account.number and c.filed > now - 24 * HOUR for c in claims.by_number.values())
         if today >= CLAIMS_A_DAY_MAX and not caller.is_staff:
             raise refusal(Reason.LIMIT_EXCEEDED, f"at most {CLAIMS_A_DAY_MAX} claims a day on an account")
@@ -173,7 +179,7 @@ async def file_claim(office: TheOffice, claims: TheClaims, caller: Writer, body:
         )
         if not claim.by_broker and (ground := _ground_for_refusing(office, claim)):
             claim = replace(claim, status="not_accepted", ground=ground, decided=now)
-        return _shown(await claims.save(caller, claim, f"filed claim {claim.number}", key))
+        return await claims.save(caller, claim, f"filed claim {claim.number}", key)
 
 
 @router.get("/claims")
@@ -252,35 +258,56 @@ async def decide_claim(office: TheOffice, claims: TheClaims, caller: Dealer, num
         return _shown(await claims.save(caller, _decided(office, caller, claim, body), body.why))
 
 
+async def _remedied_before(office: Office, claim: Claim) -> Record | None:
+    """A crash may have come between the remedy and the note that settles its claim."""
+    query = Search(0, claim.account, topic=REMEDY_TOPIC, newest_first=True)
+    async for record in office.scan(query, shard_of(claim.account)):
+        if any(isinstance(event, Noted) and event.body.get("claim") == claim.number for event in record.events):
+            return record
+    return None
+
+
+def _plan_to_settle(evidence: Evidence, claim: Claim, body: Settlement, as_of: int) -> previews.Plan | None:
+    if body.token:
+        plans = _plans(evidence, claim, as_of, in_money=body.in_money)
+        check_token(plans, body.token, as_of)
+        return plans[0] if plans else None
+    wrong = [inquiry for inquiry in _inquiries(evidence, claim) if inquiry.open_findings]
+    if wrong and body.amount is None:
+        raise InputError("the evidence calls for a remedy: preview it and give its token, or give an amount instead")
+    return previews.closed_by_agreement(wrong) if wrong else None
+
+
+async def _book(office: Office, line: Line, caller: Caller, claim: Claim, body: Settlement) -> Record | None:
+    """In one record, if there is anything to book."""
+    now = clock.now()
+    as_of = previews.time_in(body.token, now) if body.token else now
+    if plan := await line.inquire(caller, lambda evidence: _plan_to_settle(evidence, claim, body, as_of)):
+        plan = previews.with_payment(plan, claim.number, body.amount) if body.amount else plan
+        return await apply(office, caller, plan, body.why, claim.number)
+    if not body.amount:
+        return None
+    request = caller.request(claim.account, Indemnify(body.amount), body.why)
+    return done(await office.submit(replace(request, id=f"claim:{claim.number}:indemnify")))
+
+
 @router.post("/claims/{number}/settlement")
 async def settle_claim(
     office: TheOffice, claims: TheClaims, line: TheLine, caller: Dealer, number: InPath, body: Settlement
 ) -> Any:
-    """Applies the previewed remedies, or pays an amount, or both. An open claim is upheld by it."""
+    """Applies the previewed remedies, or pays an amount instead, or both, all or none. An open claim is upheld."""
     async with claims.editing:
-        claim, now = claims.get(caller, number), clock.now()
+        claim = claims.get(caller, number)
         if claim.due is None:
             raise ApiError(409, "already_decided", f"claim {number} is {claim.status.replace('_', ' ')} already")
         currency = office.account(claim.account).currency
         if body.amount is not None and not is_money(body.amount, currency):
             raise InputError(f"amount: {body.amount} is not an amount of {currency}")
-        paid, records = ZERO, []
-        if body.token or body.amount is None:
-            as_of = previews.time_in(body.token, now) if body.token else now
-            plans = await line.inquire(caller, lambda evidence: _plans(evidence, claim, as_of, in_money=body.in_money))
-            if plans and not body.token:
-                raise InputError("token: preview the remedy first, or give an amount")
-            if body.token:
-                check_token(plans, body.token, as_of)
-            for plan in plans:
-                records.append((await apply(office, caller, plan, body.why, number)).seq)
-                paid += plan.balance_change
-        if body.amount:
-            payment = Indemnify(body.amount, claim.tickets[0] if len(claim.tickets) == 1 else 0)
-            request = replace(caller.request(claim.account, payment, body.why), id=f"claim:{number}:indemnify")
-            records.append(done(await office.submit(request)).seq)
-            paid += body.amount
+        record = await _remedied_before(office, claim) or await _book(office, line, caller, claim, body)
+        postings = [event for event in record.events if isinstance(event, Posted)] if record else []
+        paid = round_money(sum((each.amount for each in postings if not each.to_credit), ZERO), currency)
         if claim.status == "open":
             claim = _decided(office, caller, claim, Decision(decision="upheld", ground=None, why=body.why))
-        settled = replace(claim, status="settled", settled=clock.now(), paid=paid, records=tuple(records))
+        records = (record.seq,) if record else ()
+        settled = replace(claim, status="settled", settled=clock.now(), paid=paid, records=records)
         return _shown(await claims.save(caller, settled, body.why))
