@@ -1,6 +1,8 @@
 """The dealdesk command."""
 
+import io
 import pkgutil
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -36,3 +38,5 @@ class _Commands(click.Group):
 @click.version_option(package_name="dealdesk", prog_name="dealdesk")
 def main() -> None:
     """An open trade server for retail FX and CFD brokers. Start with `dealdesk demo --tour`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a client's name must not crash a narrow locale

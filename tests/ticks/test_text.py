@@ -1,0 +1,39 @@
+"""Text and TOML as people save them."""
+
+import pytest
+
+from dealdesk_common.errors import InputError
+from dealdesk_common.files.text import decode, read_toml
+
+
+@pytest.mark.parametrize("text", ["Zoë O’Brien, “Müller & Söhne”", "¿Qué? 5 £ per m³", "5 €", "L’Haÿ-les-Roses"])
+def test_western_text(text):
+    assert decode(text.encode("cp1252"), "list") == text
+
+
+@pytest.mark.parametrize(
+    ("text", "page"),
+    [("山田 太郎", "cp932"), ("賊遼表スズ", "cp932"), ("Michał Dąbrowski", "cp1250"), ("Łukasz Nowak", "cp1250")],
+)
+def test_another_code_page_is_refused_not_garbled(text, page):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        decode(f"name,balance\n{text},100\n".encode(page), "list")
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("port =\xa09800", "no-break"),
+        ("name = “Desk”", "curly quotes"),
+        ("swap_long = −6.5", "dash for a minus"),
+        ("swap_long = -6,5", "decimal point"),
+        ('data = "C:\\Users\\desk"', "single quotes"),
+        ("date = 31.01.2027", "2027-01-31"),
+        ("standby = True", "lower case"),
+        ("extends = esma", "text in quotes"),
+    ],
+)
+def test_a_slip_in_toml_is_named_with_its_line(tmp_path, line, cause):
+    (tmp_path / "desk.toml").write_text(f"version = 1\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"line 2.*{cause}"):
+        read_toml(tmp_path / "desk.toml")
