@@ -7,6 +7,9 @@ from contextlib import closing
 import pytest
 from click.testing import CliRunner
 
+from dealdesk_audit_log.sql_store import open_store
+from dealdesk_common.settings.desk import Settings
+from dealdesk_proto.log import Entry, Search
 from dealdesk_tools.cli import main
 
 
@@ -66,3 +69,15 @@ def test_only_the_signed_head_shows_a_log_that_was_neatly_shortened(copy):
     (folder / "head.json").write_text(json.dumps(head))
     code, output = verify(folder, "--head", folder / "head.json")
     assert (code, "head.json: was changed" in output) == (1, True)
+
+
+def test_a_search_by_time_seeks_and_does_not_read_the_log_from_its_start(tmp_path):
+    store = open_store(Settings(data=tmp_path), 0)
+    entries = [Entry(seq, seq, 0, None, None, (), str(seq).encode()) for seq in range(1, 5_001)]
+    steps = []
+    with closing(store.database):
+        store.append(store.head(), entries, [b""] * len(entries))
+        store.database._connected().set_progress_handler(lambda: steps.append(100), 100)
+        assert store.search(Search(0, since=4_999, before=5_001, limit=1)) == [b"4999"]
+        assert store.search(Search(0, until=3, before=5_001, newest_first=True)) == [b"2", b"1"]
+    assert sum(steps) < len(entries)

@@ -102,11 +102,12 @@ class SqlLogStore:
         tables, seq = "records", "records.seq"
         if query.ticket is not None:
             tables, seq = "mentions JOIN records ON records.seq = mentions.seq", "mentions.seq"
+        # One bound on each side: given two, SQLite seeks to either and reads every record from there to the other.
+        after = query.after if query.since is None else max(query.after, self.first_seq_at(query.since) - 1)
+        ends = (query.before, None if query.until is None else self.first_seq_at(query.until))
         bounds: dict[str, Any] = {
-            f"{seq} > ?": query.after,
-            f"{seq} < ?": query.before,
-            f"{seq} >= ?": None if query.since is None else self.first_seq_at(query.since),
-            f"{seq} <= ?": None if query.until is None else self.first_seq_at(query.until) - 1,
+            f"{seq} > ?": after,
+            f"{seq} < ?": min((end for end in ends if end is not None), default=None),
             "account = ?": query.account,
             "ticket = ?": query.ticket,
             "topic = ?": query.topic and query.topic.replace("\0", ""),

@@ -51,7 +51,7 @@ async def log_page(
     for _ in range(RECORDS_LOOKED_AT_MAX):
         if not heads or len(items) >= limit:
             break
-        shard = (max if query.newest_first else min)(heads, key=lambda shard: heads[shard].time)
+        shard = (max if query.newest_first else min)(heads, key=lambda shard: (heads[shard].time, shard))
         record = heads.pop(shard)
         picked = list(pick(shard, record))
         items += reversed(picked) if query.newest_first else picked

@@ -39,7 +39,7 @@ class StoredLog:
         """Each with its shard, in order of time."""
         search = replace(query.search(self.zone), newest_first=newest_first)
         streams = [self._records(shard, search) for shard in query.shards(len(self.stores))]
-        merged = merge(*streams, key=lambda found: found[1].time, reverse=newest_first)
+        merged = merge(*streams, key=lambda found: (found[1].time, found[0]), reverse=newest_first)
         return (found for found in merged if query.matches(found[1]))
 
     def _records(self, shard: int, search: Search) -> Iterator[tuple[int, Record]]:

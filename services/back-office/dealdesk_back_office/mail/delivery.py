@@ -9,34 +9,32 @@ import os
 import smtplib
 import ssl
 from contextlib import suppress
+from email.errors import HeaderParseError
 from email.headerregistry import Address
-from email.message import EmailMessage
-from email.policy import SMTP
-from email.utils import format_datetime, parseaddr
+from email.utils import parseaddr
 from pathlib import Path
 
 from prometheus_client import Counter, Gauge
 
-from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
+from dealdesk_back_office.mail.message import compose, in_ascii
 from dealdesk_back_office.office import Office, until_it_returns
 from dealdesk_back_office.statements.gather import Statements
-from dealdesk_back_office.statements.render import as_csv, as_html, as_text, file_name
 from dealdesk_back_office.store import Store
 from dealdesk_common.errors import InputError
-from dealdesk_common.rules.times import MINUTE, moment_of
+from dealdesk_common.rules.times import MINUTE
 from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.database import Row
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.office import MailSettings
 
 OUTBOX_FOLDER = "outbox"
-BATCH = 50
+BATCH = 32
 TIMEOUT_SECONDS = 30
 PAUSE_SECONDS_MAX = 60  # while the server is away
 DEFERRED_FOR = 5 * MINUTE  # a message that it asks us to try later
 
-_POLICY = SMTP.clone(cte_type="7bit")
 _WAITING = """SELECT account, letter, address, name, time, kind, subject, body, period
     FROM mail JOIN letters ON id = letter WHERE delivery = 'waiting' AND due <= ? ORDER BY due, letter LIMIT ?"""
 
@@ -47,23 +45,24 @@ _FAILING = Gauge("dealdesk_mail_failing", "1 while e-mail cannot be handed over"
 class Courier:
     """Blocking. Gives sent, refused, or waiting for "try later"; raises OSError if nothing can be handed over."""
 
-    def __init__(self, settings: MailSettings, outbox: Path) -> None:
+    def __init__(self, settings: MailSettings, sender: str, outbox: Path) -> None:
         self._settings = settings
+        self._sender = sender
         self._outbox = outbox
         self._server: smtplib.SMTP | None = None
 
-    def deliver(self, message: EmailMessage, name: str) -> str:
+    def deliver(self, message: bytes, to: str, name: str) -> str:
         if not self._settings.host:
             self._outbox.mkdir(mode=0o700, exist_ok=True)
             draft = self._outbox / f".{name}"
             with draft.open("wb") as file:
-                file.write(message.as_bytes())
+                file.write(message)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(self._outbox / f"{name}.eml")
             return "sent"
         try:
-            (self._server or self._connect()).send_message(message)
+            (self._server or self._connect()).sendmail(self._sender, [to], message)
         except smtplib.SMTPRecipientsRefused as error:
             return "refused" if all(code >= 500 for code, _ in error.recipients.values()) else "waiting"
         except smtplib.SMTPDataError as error:
@@ -79,7 +78,7 @@ class Courier:
 
     def _connect(self) -> smtplib.SMTP:
         mail = self._settings
-        ours = parseaddr(mail.sender)[1].rpartition("@")[2]
+        ours = self._sender.rpartition("@")[2]
         if mail.security == "tls":
             context = ssl.create_default_context()
             self._server = smtplib.SMTP_SSL(mail.host, mail.port, ours, timeout=TIMEOUT_SECONDS, context=context)
@@ -97,12 +96,12 @@ class Delivery:
         settings = office.settings
         name, address = parseaddr(settings.mail.sender)
         try:
-            self._sender = Address(" ".join((name or settings.name).split()), addr_spec=address)
-        except (ValueError, IndexError) as error:
+            self._sender = Address(" ".join((name or settings.name).split()), addr_spec=in_ascii(address))
+        except (ValueError, IndexError, HeaderParseError) as error:
             raise InputError(f"mail.sender: {settings.mail.sender!r} is not an e-mail address") from error
         self._office = office
         self._store, self._mailbox = office.part(Store), office.part(Mailbox)
-        self._courier = Courier(settings.mail, settings.data / OUTBOX_FOLDER)
+        self._courier = Courier(settings.mail, self._sender.addr_spec, settings.data / OUTBOX_FOLDER)
         office.background(self._keep_sending)
 
     async def _keep_sending(self) -> None:
@@ -125,12 +124,24 @@ class Delivery:
     async def _send_what_is_due(self) -> None:
         try:
             while rows := await self._store.rows(_WAITING, clock.now(), BATCH):
-                for account, number, address, *letter in rows:
-                    delivery = await self._send(account, address, Letter(*letter), f"{number:06}-{account}")
-                    _MAILED.labels(delivery).inc()
-                    await self._mark(account, number, delivery)
+                await self._send(rows)
         finally:
             await asyncio.to_thread(self._courier.hang_up)
+
+    async def _send(self, rows: list[Row]) -> None:
+        """One at a time, while the next are being made."""
+        making = [self._office.spawn(self._made(account, to, Letter(*letter))) for account, _, to, *letter in rows]
+        try:
+            for (account, number, address, *_), task in zip(rows, making, strict=True):
+                delivery = await task
+                if isinstance(delivery, bytes):
+                    name = f"{number:06}-{account}"
+                    delivery = await asyncio.to_thread(self._courier.deliver, delivery, in_ascii(address), name)
+                _MAILED.labels(delivery).inc()
+                await self._mark(account, number, delivery)
+        finally:
+            for task in making:
+                task.cancel()
 
     async def _mark(self, account: int, number: int, delivery: str) -> None:
         """Until it succeeds: giving up would send the message again."""
@@ -141,34 +152,16 @@ class Delivery:
 
         await until_it_returns(save)
 
-    async def _send(self, account: int, address: str, letter: Letter, name: str) -> str:
+    async def _made(self, account: int, address: str, letter: Letter) -> bytes | str:
+        """The message, or its delivery if there can be none now."""
+        office = self._office
         try:
-            message = await self._message(account, address, letter)
+            statement = None
+            if letter.period:
+                statement = await office.part(Statements).of(office.account(account), letter.period)
+            return compose(self._sender, in_ascii(address), account, letter, statement)
         except ApiError:
             return "waiting"
         except Exception:  # one that cannot be made must not hold up the rest
             log.exception("an e-mail could not be made", account=account, letter=letter.name)
             return "refused"
-        return await asyncio.to_thread(self._courier.deliver, message, name)
-
-    async def _message(self, account: int, address: str, letter: Letter) -> EmailMessage:
-        local, _, domain = address.rpartition("@")
-        message = EmailMessage(_POLICY)
-        message["From"] = self._sender
-        message["To"] = Address(username=local, domain=domain.encode("idna").decode())
-        # "=?" would begin an encoded word, which could hide a line break.
-        subject = " ".join(letter.subject.split()).replace("=?", "= ?")
-        message["Subject"] = f"{subject}, account {account}" if letter.period else subject
-        message["Date"] = format_datetime(moment_of(letter.time))
-        message["Message-ID"] = f"<{digest(f'{letter.name} {letter.time} {account}')[:32]}@{self._sender.domain}>"
-        message["Auto-Submitted"] = "auto-generated"
-        if not letter.period:
-            message.set_content(letter.text)
-            return message
-        statement = await self._office.part(Statements).of(self._office.account(account), letter.period)
-        message.set_content(as_text(statement))
-        message.add_alternative(as_html(statement), subtype="html")
-        message.add_attachment(
-            as_csv(statement), "text", "csv", filename=f"{file_name(statement)}.csv", params={"charset": "utf-8"}
-        )
-        return message

@@ -30,7 +30,8 @@ from dealdesk_proto.values import ZERO
 OPERATIONS_MAX = 200_000
 DAYS_LISTED = 31
 DAYS_REMEMBERED = 1_000
-AT_ONCE_MAX = 4
+MARKETS_REMEMBERED = 16
+AT_ONCE_MAX = 8
 
 
 class Cut(NamedTuple):
@@ -51,6 +52,7 @@ class Statements:
     def __init__(self, office: Office) -> None:
         self._office = office
         self._days: dict[tuple[int, dt.date], _Day] = {}
+        self._markets: dict[tuple[int, int], Market] = {}
         self._turns = asyncio.Semaphore(AT_ONCE_MAX)
 
     def today(self, account: Account) -> dt.date:
@@ -137,9 +139,10 @@ class Statements:
         start, midnight = instant(date, book.market.zone), instant(date + ONE_DAY, book.market.zone)
         rollovers: dict[str, Cut] = {}
         swept_by = NEVER
-        async for record in office.scan(
-            Search(0, topic="sweep", since=start, until=midnight + DAY, before=head + 1), shard
-        ):
+        if not (has_ended or book.facts.time >= midnight or max(book.facts.rolled.values()) >= date.isoformat()):
+            return _Day(rollovers, swept_by, Cut(NEVER, midnight))  # the log has nothing of its end yet
+        sweeps = Search(0, topic="sweep", since=start, until=midnight + DAY, before=head + 1)
+        async for record in office.scan(sweeps, shard):
             for event in record.events:
                 work = event.work if isinstance(event, (e.SweepBegan, e.SweepEnded)) else None
                 if isinstance(work, e.Rollover) and work.day == date.isoformat():
@@ -175,8 +178,13 @@ class Statements:
         book = self._office.book_of(account.number)
         if end.seq == NEVER:
             return book.tariff(account)
-        terms = (await self._last(e.TermsChanged, Search(0, topic="terms"), book.shard, end)).terms
-        market = Market(terms, (await self._last(e.Marked, Search(0, account=0), book.shard, end)).quotes)
+        market = self._markets.get((book.shard, end.seq))
+        if market is None:
+            terms = (await self._last(e.TermsChanged, Search(0, topic="terms"), book.shard, end)).terms
+            market = Market(terms, (await self._last(e.Marked, Search(0, account=0), book.shard, end)).quotes)
+            if len(self._markets) >= MARKETS_REMEMBERED:
+                self._markets.clear()
+            self._markets[book.shard, end.seq] = market
         return market.tariffs.get(account.type) or next(iter(market.tariffs.values()))
 
     async def _last(self, kind: type[Any], query: Search, shard: int, end: Cut) -> Any:

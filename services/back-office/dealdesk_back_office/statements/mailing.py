@@ -7,6 +7,7 @@ import asyncio
 import datetime as dt
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
@@ -24,7 +25,7 @@ from dealdesk_proto.requests import Request
 
 MAILED_TOPIC = "mailed"
 LOOK_EVERY_SECONDS = 1
-POSTED_AT_ONCE = 500
+POSTED_AT_ONCE = 32  # a client who asks for a statement waits behind no more than these
 
 
 def periods_due(book: Book, after: dt.date, today: dt.date) -> Iterator[Period]:
@@ -70,14 +71,10 @@ class Mailing:
         quiet_since, end = before[0].seq if before else 0, instant(period.last + ONE_DAY, zone)
         accounts, count = [account for account in book.accounts.values() if account.opened < end], 0
         for start in range(0, len(accounts), POSTED_AT_ONCE):
-            some = [
-                a.number
-                for a in accounts[start : start + POSTED_AT_ONCE]
-                if await self._is_owed(a, period, quiet_since)
-            ]
-            await self._mailbox.post(letter, some)
-            count += len(some)
-            await asyncio.sleep(0)
+            some = accounts[start : start + POSTED_AT_ONCE]
+            is_owed = await asyncio.gather(*(self._is_owed(account, period, quiet_since) for account in some))
+            await self._mailbox.post(letter, [account.number for account in compress(some, is_owed)])
+            count += sum(is_owed)
         key = f"{book.shard}:{period.name}"
         note = Note(MAILED_TOPIC, key, {"accounts": count})
         await self._office.outcome(

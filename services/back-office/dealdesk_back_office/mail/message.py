@@ -1,0 +1,59 @@
+"""A letter as the bytes of an e-mail. Pure.
+
+It uses the `email.mime` classes: `EmailMessage` parses each header again and again, which costs more than a statement.
+"""
+
+from email.charset import QP, Charset
+from email.header import Header
+from email.headerregistry import Address
+from email.message import Message
+from email.mime.application import MIMEApplication
+from email.mime.multipart import MIMEMultipart
+from email.mime.nonmultipart import MIMENonMultipart
+from email.mime.text import MIMEText
+from email.policy import compat32
+from email.utils import format_datetime, formataddr
+
+from dealdesk_back_office.auth.hashing import digest
+from dealdesk_back_office.mail.mailbox import Letter
+from dealdesk_back_office.statements.render import as_csv, as_html, as_text, file_name
+from dealdesk_back_office.statements.statement import Statement
+from dealdesk_common.rules.times import moment_of
+
+_POLICY = compat32.clone(linesep="\r\n")
+_READABLE = Charset("utf-8")
+_READABLE.body_encoding = QP
+
+
+def in_ascii(address: str) -> str:
+    local, _, domain = address.rpartition("@")
+    return Address(username=local, domain=domain.encode("idna").decode()).addr_spec
+
+
+def compose(sender: Address, to: str, account: int, letter: Letter, statement: Statement | None) -> bytes:
+    message = _with_statement(statement) if statement else _plain(letter.text)
+    # "=?" would begin an encoded word, which could hide a line break.
+    subject = " ".join(letter.subject.split()).replace("=?", "= ?") + (f", account {account}" if statement else "")
+    message["From"] = formataddr((sender.display_name, sender.addr_spec))
+    message["To"] = to
+    is_plain = subject.isascii() and subject.isprintable()
+    message["Subject"] = subject if is_plain else Header(subject, "utf-8", header_name="Subject").encode()
+    message["Date"] = format_datetime(moment_of(letter.time))
+    message["Message-ID"] = f"<{digest(f'{letter.name} {letter.time} {account}')[:32]}@{sender.domain}>"
+    message["Auto-Submitted"] = "auto-generated"
+    return message.as_bytes(policy=_POLICY)
+
+
+def _plain(text: str) -> Message:
+    part = MIMENonMultipart("text", "plain")
+    part.set_payload(text, _READABLE)
+    return part
+
+
+def _with_statement(statement: Statement) -> Message:
+    table = MIMEApplication(as_csv(statement))
+    table.replace_header("Content-Type", 'text/csv; charset="utf-8"')
+    table.add_header("Content-Disposition", "attachment", filename=f"{file_name(statement)}.csv")
+    # Neither base64 nor quoted-printable can hold "=_", so no part can hold a boundary.
+    views = [_plain(as_text(statement)), MIMEText(as_html(statement), "html", "utf-8")]
+    return MIMEMultipart("mixed", "=_parts", [MIMEMultipart("alternative", "=_views", views), table])
