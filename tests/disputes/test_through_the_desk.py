@@ -13,6 +13,7 @@ from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.direct import DirectLine
 from dealdesk_proto.office import Enrol
 from dealdesk_proto.reasons import Reason
+from dealdesk_proto.remedies import Mending, Pay, Remedy
 from dealdesk_proto.requests import Request
 from dealdesk_proto.trading import Close, Open, Place
 from dealdesk_provider.control import ProviderControl
@@ -21,7 +22,7 @@ from tests.support.providers import watching_prices
 from tests.support.waiting import wait_for
 
 # Each test has an instrument of its own.
-BASES = ("EUR", "GBP", "AUD", "NZD", "CAD", "CHF", "SGD")
+BASES = ("EUR", "GBP", "AUD", "NZD", "CAD", "CHF", "SGD", "NOK")
 TERMS = "".join(f'instruments.{b}USD = {{ base = "{b}", quote = "USD", digits = 5 }}\n' for b in BASES) + (
     'types.market = { extends = "novotrend", negative_balance_protection = true }\n'
     'types.level = { extends = "paladin" }\n'
@@ -225,6 +226,29 @@ def test_a_claim_is_filed_examined_and_settled(rig):
     assert dealer.post(f"{path}/settlement", json={"why": "x", "amount": "5"}).status_code == 409
     subjects = [letter["subject"] for letter in ok(client.get(f"/accounts/{number}/mail"))["items"]]
     assert [s.rpartition(" ")[2] for s in subjects if s.startswith("Claim")] == ["settled", "upheld", "received"]
+
+
+def test_a_sum_paid_instead_of_the_remedy_closes_the_fault_for_a_dealer_elsewhere(rig):
+    number, _ = rig.office.new_client()
+    remote = ("--url", rig.office.url, "--token", rig.office.dealer.headers["Authorization"].split()[1])
+    ticket = rig.do(number, Open("NOKUSD", "sell", D(1), sl=D("1.10500")))
+    rig.json("spikes", "strike", *rig.spike("NOKUSD", "1.11000"), "--why", "bad tick", *remote)
+    assert rig.finding(ticket, *remote)[:2] == ("bad_closing", "spike")
+    assert f"ticket {ticket}: Wrong" in rig.office.run("audit", "fairness", *remote).output
+    claim = rig.json("claims", "file", number, ticket, "--complaint", "Never there", *remote)["number"]
+    settled = rig.json("claims", "settle", claim, "--amount", "900", "--why", "agreed by phone", *remote)
+    assert (settled["paid"], len(settled["records"]), rig.desk.account(number).balance) == ("900.00", 1, 9_880)
+    assert rig.json("explain", ticket, *remote)["verdict"] == "remedied"
+    assert "nothing is left to remedy" in rig.office.run("claims", "remedy", ticket).output
+
+
+def test_a_settlement_that_a_crash_cut_off_is_finished_and_not_paid_again(rig):
+    number, _ = rig.office.new_client()
+    claim = rig.json("claims", "file", number, "--time", clock.now(), "--complaint", "Rude")["number"]
+    paid = Mending(f"claim.{claim}", "", "Goodwill", 0, None, None, (Pay(D(5)),))
+    assert rig.desk.ask(number, Remedy("USD", (paid,), claim), "dealer").outcome is Reason.DONE
+    settled = rig.json("claims", "settle", claim, "--amount", "5", "--why", "goodwill")
+    assert (settled["status"], settled["paid"], rig.desk.account(number).balance) == ("settled", "5.00", 10_005)
 
 
 def test_claims_that_the_terms_do_not_accept(rig):

@@ -140,11 +140,12 @@ class Court:
         return previews.plan([(inquiry, inquiry.open_findings[0])], self.now, in_money=in_money)
 
     def apply(self, plan):
-        """The balance moves by what was previewed."""
-        account = self.desk.book.accounts[plan.account]
-        before = account.balance
-        made = self.do(account, plan.remedy, "dealer")
-        assert account.balance - before == plan.balance_change
+        """It posts what was previewed. A stop-out, or protection from a negative balance, may follow."""
+        place = len(self.records)
+        made = self.do(plan.account, plan.remedy, "dealer")
+        record = next(record for record in self.records[place:] if record.request)
+        posted = [event for event in record.events if isinstance(event, e.Posted) and not event.to_credit]
+        assert sum(each.amount for each in posted if each.kind != "protection" or each.comment) == plan.balance_change
         return made
 
     def remedy(self, ticket, record=None, in_money=False):

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from dealdesk_tools.disputes.options import check_subject, subject_options
+from dealdesk_tools.disputes.options import path_of, subject_options
 from dealdesk_tools.disputes.printing import print_explanation, print_remedy, say
 from dealdesk_tools.office.api import Api
 from dealdesk_tools.office.options import account_argument, key_option, limit_option, subcommand, why_option
@@ -131,8 +131,7 @@ def remedy(
     **choice: Any,
 ) -> None:
     """Preview the remedy for a ticket's fault, or apply it, with no claim."""
-    check_subject(ticket, account, record)
-    path = f"/accounts/{account}/records/{record}/remedy" if ticket is None else f"/tickets/{ticket}/remedy"
+    path = f"{path_of(ticket, account, record)}/remedy"
     if not previewed:
         _show_preview(api.post(f"{path}/preview", choice | {"why": None}), as_json)
         return

@@ -1,16 +1,14 @@
 """The evidence, read straight from the log's and the quote base's stores. The desk may be running or stopped."""
 
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
 
-from dealdesk_audit_log.sql_store import SqlLogStore, open_store
-from dealdesk_common.errors import InputError
+from dealdesk_audit_log.sql_store import SqlLogStore
 from dealdesk_common.runtime import clock
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.history import FindQuotes, QuotesFound
 from dealdesk_proto.log import Search
 from dealdesk_quote_gateway.quote_base.base import KEEPER_SILENT, QuoteBase
+from dealdesk_tools.office.stored_log import StoredLog
 
 
 class Stores:
@@ -20,6 +18,11 @@ class Stores:
         self._base = base
         self._has_base = base.database.exists()
         self._needed_until = 0
+
+    def close(self) -> None:
+        for log in self.logs:
+            log.database.close()
+        self._base.close()
 
     def search(self, shard: int, query: Search) -> list[bytes]:
         found = self.logs[shard].search(query)
@@ -41,13 +44,5 @@ class Stores:
         return bool(self._base.database.row(sql, [self._needed_until, clock.now() - KEEPER_SILENT]))
 
 
-@contextmanager
-def open_stores(settings: Settings) -> Iterator[Stores]:
-    with ExitStack() as stack:
-        logs = [open_store(settings, shard) for shard in range(settings.shards)]
-        for log in logs:
-            stack.callback(log.database.close)
-            if not log.database.exists():
-                place = "the database" if settings.database else settings.data
-                raise InputError(f"there is no log of shard {log.shard} in {place}")
-        yield Stores(logs, stack.enter_context(closing(QuoteBase(settings))))
+def open_stores(settings: Settings) -> Stores:
+    return Stores(StoredLog(settings).stores, QuoteBase(settings))

@@ -318,7 +318,7 @@ class Judge:
         self._missed()
         findings = self._inquiry.findings
         notes = [x.body for x in record.events if isinstance(x, e.Noted) and x.body.get("ticket") == self._ticket]
-        for note, fault in ((note, fault) for note in notes for fault in note["fault"].split()):
+        for note, fault in ((each, name) for each in notes for name in each["fault"].split()):
             mended = next((finding for finding in findings if finding.id == fault and not finding.remedied_in), None)
             if mended is None:  # only a dealer or a provider could see it
                 kind = fault.partition(":")[0]

@@ -15,6 +15,7 @@ from dealdesk_back_office.disputes.words import changes, described, lots
 from dealdesk_back_office.errors import refusal
 from dealdesk_common.rules.money import round_money
 from dealdesk_common.rules.remedies import balance_change, reduced
+from dealdesk_common.rules.stories import remedy_key
 from dealdesk_common.rules.times import MINUTE
 from dealdesk_proto import events as e
 from dealdesk_proto import remedies as r
@@ -48,6 +49,25 @@ def plan(cases: Sequence[tuple[Inquiry, Finding]], as_of: int, *, in_money: bool
     taken = _protection_taken_back(prices, min(finding.point.seq for _, finding in cases), refund)
     mendings[-1] = replace(mendings[-1], entries=mendings[-1].entries + taken)
     return Plan(prices.profile.number, r.Remedy(prices.currency, tuple(mendings)), reasons)
+
+
+def closed_by_agreement(inquiries: Sequence[Inquiry]) -> Plan:
+    """Changes nothing but marks the open faults as remedied, so that a sum paid instead is not paid twice."""
+    mendings = []
+    for inquiry in inquiries:
+        story, faults = inquiry.story, " ".join(finding.id for finding in inquiry.open_findings)
+        key = remedy_key(story.ticket, story.remedies) if story.ticket else f"{inquiry.account}.{faults}"
+        words = "Settled by a sum that a dealer named"
+        mendings.append(r.Mending(key, faults, words, story.ticket, story.position, story.order, ()))
+    return Plan(inquiries[0].account, r.Remedy(inquiries[0].prices.currency, tuple(mendings)), ("",) * len(mendings))
+
+
+def with_payment(each: Plan, claim: int, amount: Decimal) -> Plan:
+    """The sum is of no ticket, so that a later remedy which annuls a ticket's result leaves it alone."""
+    paid = (r.Pay(round_money(amount, each.remedy.currency)),)
+    payment = r.Mending(f"claim.{claim}", "", f"An indemnification under claim {claim}", 0, None, None, paid)
+    remedy = replace(each.remedy, mendings=(*each.remedy.mendings, payment))
+    return Plan(each.account, remedy, (*each.only_money, ""))
 
 
 def _mending(inquiry: Inquiry, first: Finding, as_of: int, *, in_money: bool) -> r.Mending:

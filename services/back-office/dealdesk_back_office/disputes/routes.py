@@ -121,7 +121,7 @@ def check_token(plans: list[previews.Plan], token: str, as_of: int) -> None:
 
 async def apply(office: Office, caller: Caller, plan: previews.Plan, why: str, claim: int = 0) -> Record:
     record = done(await office.submit(caller.request(plan.account, replace(plan.remedy, claim=claim), why)))
-    lines = [f"{f'Ticket {m.ticket}' if m.ticket else 'Your request'}: {m.words}." for m in plan.remedy.mendings]
+    lines = [f"Ticket {m.ticket}: {m.words}." if m.ticket else f"{m.words}." for m in plan.remedy.mendings]
     lines.append(f"The balance changes by {plan.balance_change:f} {plan.remedy.currency}.")
     name, subject = f"remedy:{plan.account}:{record.seq}", f"A correction to account {plan.account}"
     await office.part(Mailbox).send(name, plan.account, "remedy", subject, "\n".join(lines))
