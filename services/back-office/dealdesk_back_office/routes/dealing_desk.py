@@ -14,6 +14,7 @@ from dealdesk_back_office import views
 from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
 from dealdesk_back_office.api.fields import Body, Cursor, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_back_office.api.routing import api_router
+from dealdesk_back_office.disputes.claims import Claims
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.operations import operations_of
 from dealdesk_back_office.paging import log_page
@@ -116,6 +117,7 @@ async def show_status(office: TheOffice, caller: Staff) -> Any:
         "quote_seq": office.quotes.seq,
         "shards": shards,
         "payments_waiting": sum(payment.is_open for payment in office.part(Payments).by_number.values()),
+        "claims_waiting": sum(claim.due is not None for claim in office.part(Claims).by_number.values()),
     }
 
 
