@@ -1,0 +1,45 @@
+"""The dealing desk and the client terminal: static files that call the API. They hold no data, so need no login."""
+
+from importlib.metadata import distribution
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from starlette.staticfiles import StaticFiles
+
+from dealdesk_back_office.errors import not_found
+from dealdesk_back_office.office import Office
+
+STATIC = Path(__file__).parent / "static"
+
+# Vue and Lightweight Charts, from the Python distributions that ship their builds. Neither is imported.
+LIBRARIES = {
+    "libraries/vue.js": ("trame-client", "trame_client/module/vue3-www/vue.global.js"),
+    "libraries/lightweight-charts.js": ("litecharts", "litecharts/js/lightweight-charts.js"),
+}
+
+_HEADERS = {
+    "content-security-policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'; trusted-types vue"
+    ),
+    "cross-origin-opener-policy": "same-origin",
+    "cache-control": "no-cache",  # asked for again each time, so that an upgrade never mixes old and new modules
+}
+
+
+def install(app: FastAPI, office: Office) -> None:
+    files = {path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*.*")}
+    files |= {name: Path(str(distribution(owner).locate_file(path))) for name, (owner, path) in LIBRARIES.items()}
+    server = StaticFiles()
+
+    async def serve(request: Request) -> Response:
+        path = files.get(request.path_params.get("name", "index.html"))
+        if path is None:
+            raise not_found("such file")
+        response = server.file_response(path, path.stat(), request.scope)
+        response.headers.update(_HEADERS)
+        return response
+
+    for address in ("/", "/static/{name:path}"):
+        app.add_route(address, serve, ["GET"], include_in_schema=False)

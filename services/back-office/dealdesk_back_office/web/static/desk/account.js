@@ -1,0 +1,146 @@
+// One account as the dealer sees it.
+
+import { claimList, fileClaim } from "../disputes/claims.js";
+import { get, patch } from "../lib/api.js";
+import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
+import { amend, route } from "../lib/route.js";
+import { live } from "../lib/stream.js";
+import { component, el, reactive } from "../lib/view.js";
+import { history, mail, moneyOf, Statements } from "../parts/account.js";
+import { action, badge, button, choice, facts, link, note, panel, problem } from "../parts/basics.js";
+import { ask, show } from "../parts/dialog.js";
+import { drawn, WHY } from "../parts/fields.js";
+import { toast } from "../parts/toasts.js";
+import { Holdings } from "../trading/holdings.js";
+import { send } from "../trading/send.js";
+import { Ticket } from "../trading/ticket.js";
+import { STATUSES } from "./accounts.js";
+import { closePositions } from "./emergency.js";
+import * as money from "./money.js";
+import { PaymentList } from "./payments.js";
+
+async function change(account) {
+  const { terms } = await get("/terms");
+  const differing = (values) =>
+    ["name", "type", "status"].filter((name) => name in values && values[name] !== account[name]);
+  return ask({
+    title: `Change account ${account.number}`,
+    fields: [
+      { name: "name", label: "Name", value: account.name, optional: true, length: 200 },
+      { name: "type", label: "Type", value: account.type, options: Object.keys(terms.types) },
+      { name: "status", label: "Status", value: account.status, options: STATUSES },
+      WHY,
+    ],
+    review(values) {
+      if (!differing(values).length) throw new Error("Nothing is changed");
+      return facts(differing(values).map((name) => [f.title(name), `${account[name]} → ${values[name]}`]));
+    },
+    action: "Change",
+    isKeyed: true,
+    submit(values, key) {
+      const body = Object.fromEntries([...differing(values), "why"].map((name) => [name, values[name]]));
+      return patch(`/accounts/${account.number}`, body, key);
+    },
+    done: "The account is changed",
+  });
+}
+
+const changeLeverage = (account) =>
+  ask({
+    title: `Leverage of account ${account.number}`,
+    intro: () => note("It applies at once, to open positions too."),
+    fields: [{ name: "leverage", label: "Leverage, 1 to", kind: "whole", value: `${account.leverage}` }, WHY],
+    action: "Change",
+    submit: (values) => send(account.number, "POST", "/leverage", values),
+    done: "The leverage is changed",
+  });
+
+function dealFor(account) {
+  const symbols = [...live.instruments.keys()];
+  const entered = reactive({ symbol: account.positions.at(-1)?.symbol ?? symbols[0] });
+  show(`Deal for account ${account.number}`, (close) => [
+    drawn([{ name: "symbol", label: "Symbol", options: symbols }], entered),
+    live.account?.number === account.number && Ticket({ symbol: entered.symbol, done: close }),
+    el(
+      "footer",
+      button("Cancel", () => close()),
+    ),
+  ]);
+}
+
+const Details = component(["account"], (props) => {
+  const client = loaded(
+    async () => props.account.client && get(`/clients/${encodeURIComponent(props.account.client)}`),
+  );
+  return () => {
+    const { type, status, leverage, margin_call_level, stop_out_level, withdrawable, opened } = props.account;
+    const { id, email, phone, country, comment } = client.data ?? {};
+    return facts(
+      [
+        ["Status", [badge(status), props.account.margin_call && badge("margin_call")]],
+        ["Type", type],
+        ["Leverage", `1:${leverage}`],
+        ["Call, stop-out", `${margin_call_level}%, ${stop_out_level}%`],
+        ["Withdrawable", f.grouped(withdrawable)],
+        ["Opened", f.day(opened)],
+        ...Object.entries({ Client: id, "E-mail": email, Phone: phone, Country: country, Comment: comment }),
+      ],
+      "figures small",
+    );
+  };
+});
+
+function tabsOf(account) {
+  const { number } = account;
+  const giveBack = (row) =>
+    row.kind === "deposit" && row.number && action("Return…", () => money.returnDeposit(account, row));
+  return {
+    history: () => history(number, giveBack),
+    payments: () => panel("Payments", PaymentList({ query: { account: number } })),
+    claims: () =>
+      panel(
+        { title: "Claims", tools: action("File a claim…", () => fileClaim(number)) },
+        claimList({ account: number }),
+      ),
+    statements: () => Statements({ number }),
+    mail: () => mail(number),
+  };
+}
+
+export const Account = component(["number"], (props) => () => {
+  const { account } = live;
+  if (account?.number !== Number(props.number))
+    return live.refusal ? problem(f.capital(live.refusal)) : note("Loading…", "loading");
+  const step = (label, take, more) =>
+    action(`${label}…`, () => Promise.resolve(take(account)).catch((error) => toast(error.message, "bad")), more);
+  const tools = [
+    link("log", "Log", { account: account.number }),
+    step("Deposit", money.deposit),
+    step("Withdraw", money.withdraw),
+    step("Credit", money.credit),
+    step("Transfer", money.transfer),
+    step("Deal", dealFor, { disabled: !live.terms }),
+    step("Close all", ({ number }) => closePositions(number), { disabled: !account.position_count }),
+    step("Leverage", changeLeverage),
+    step("Change", change),
+  ];
+  const tabs = tabsOf(account);
+  const tab = Object.hasOwn(tabs, route.value.query.tab) ? route.value.query.tab : "history";
+  return el(
+    "div.stack",
+    panel(
+      { title: `Account ${account.number}, ${account.name}`, class: "money", tools },
+      moneyOf(account),
+      Details({ account }),
+    ),
+    Holdings(),
+    choice(
+      "Show",
+      Object.keys(tabs).map((name) => [name, f.title(name)]),
+      tab,
+      (chosen) => amend({ tab: chosen }),
+    ),
+    el("div", { key: tab }, tabs[tab]()),
+  );
+});

@@ -1,0 +1,90 @@
+// The dealing desk: its pages, and what they all watch.
+
+import { Claim } from "../disputes/claim.js";
+import { claimList } from "../disputes/claims.js";
+import { Explanation } from "../disputes/explanation.js";
+import { get } from "../lib/api.js";
+import { loaded } from "../lib/loading.js";
+import { amend, go, route } from "../lib/route.js";
+import { follow, live } from "../lib/stream.js";
+import { component, el } from "../lib/view.js";
+import { choice, panel } from "../parts/basics.js";
+import { Frame } from "../parts/frame.js";
+import { Account } from "./account.js";
+import { accounts } from "./accounts.js";
+import { blotter } from "./deals.js";
+import { Emergency } from "./emergency.js";
+import { Log } from "./log.js";
+import { overview, priceType } from "./overview.js";
+import { payments } from "./payments.js";
+import { Providers } from "./providers.js";
+import { risk } from "./risk.js";
+import { spikes } from "./spikes.js";
+import { Stress } from "./stress.js";
+import { Terms } from "./terms.js";
+
+function claims() {
+  const all = route.value.query.all ?? "";
+  const tools = choice(
+    "Show",
+    [
+      ["", "Waiting"],
+      ["yes", "All"],
+    ],
+    all,
+    (chosen) => amend({ all: chosen }),
+  );
+  return panel({ title: "Claims", tools }, claimList({ status: all ? "" : "waiting" }));
+}
+
+function findAccount(event) {
+  event.preventDefault();
+  const { q } = event.target.elements;
+  go("accounts", { q: q.value.trim() });
+  event.target.reset();
+  q.blur();
+}
+
+export default component([], () => {
+  const status = loaded(() => get("/status"), { seconds: 3 });
+  const account = () => route.value.page === "accounts" && route.value.id;
+  follow(() => (account() ? { account: account() } : { type: priceType.value }));
+
+  const pages = [
+    { name: "overview", title: "Overview", key: "o", list: () => overview(status) },
+    { name: "risk", title: "Risk", key: "r", list: risk },
+    { name: "providers", title: "Providers", key: "p", list: Providers },
+    { name: "deals", title: "Deals", key: "d", list: blotter },
+    { name: "accounts", title: "Accounts", key: "a", list: accounts, one: (number) => Account({ number }) },
+    { name: "payments", title: "Payments", key: "m", list: payments, count: () => status.data?.payments_waiting },
+    {
+      name: "claims",
+      title: "Claims",
+      key: "c",
+      list: claims,
+      one: (number) => Claim({ number }),
+      count: () => status.data?.claims_waiting,
+    },
+    { name: "spikes", title: "Spikes", key: "k", list: spikes },
+    { name: "stress", title: "Stress", key: "s", list: Stress },
+    { name: "terms", title: "Terms", key: "t", list: Terms },
+    { name: "emergency", title: "Emergency", key: "e", list: Emergency },
+    { name: "log", title: "Log", key: "l", list: Log },
+    { name: "tickets", title: "Ticket", one: (ticket) => Explanation({ ticket }) },
+  ];
+
+  const box = {
+    name: "q",
+    type: "search",
+    placeholder: "Find account",
+    "aria-label": "Find account",
+    autocomplete: "off",
+  };
+  const tools = () => el("form.roomy", { onSubmit: findAccount }, el("input", box));
+  const keys = [{ key: "f", title: "Find account", press: () => document.querySelector(".top [name=q]").focus() }];
+  const isFeedDown = () => live.state === "live" && status.data?.feed_is_up === false;
+  const above = () =>
+    isFeedDown() && el("p.banner.bad", { role: "alert" }, "The quote gateway is silent. Nothing can be dealt.");
+
+  return () => Frame({ kind: "desk", pages, keys, tools, above });
+});

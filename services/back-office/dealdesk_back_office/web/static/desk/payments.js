@@ -1,0 +1,56 @@
+// Withdrawal requests and money on hold, and the dealer's decisions on them.
+
+import { post } from "../lib/api.js";
+import * as f from "../lib/format.js";
+import { amend, route } from "../lib/route.js";
+import { component, ref } from "../lib/view.js";
+import { PAYMENT_COLUMNS } from "../parts/account.js";
+import { accountLink, action, choice, facts, panel } from "../parts/basics.js";
+import { ask } from "../parts/dialog.js";
+import { WHY } from "../parts/fields.js";
+import { buttons, figure, List } from "../parts/table.js";
+
+const DECISIONS = { requested: ["approve", "hold", "refuse"], held: ["approve", "refuse"] };
+
+const decide = (payment, decision) =>
+  ask({
+    title: `${f.title(decision)} payment ${payment.number}`,
+    intro: () =>
+      facts([
+        [f.title(payment.kind), f.money(payment.amount, payment.currency)],
+        ["Account", payment.account],
+        ["Details", payment.target ? `to account ${payment.target}` : payment.details],
+      ]),
+    fields: [decision === "refuse" ? { ...WHY, hint: "The client is told this" } : WHY],
+    action: f.title(decision),
+    submit: (values) => post(`/payments/${payment.number}/${decision}`, values),
+    done: ({ status }) => `Payment ${payment.number} is ${status}`,
+  });
+
+export const PaymentList = component(["query"], (props) => {
+  const version = ref(0);
+  const step = (payment, decision) =>
+    action(`${f.title(decision)}…`, () => decide(payment, decision).then(() => version.value++));
+  const columns = [
+    PAYMENT_COLUMNS[0],
+    figure("Account", (payment) => accountLink(payment.account)),
+    ...PAYMENT_COLUMNS.slice(1),
+    buttons((payment) => DECISIONS[payment.status]?.map((decision) => step(payment, decision))),
+  ];
+  const layout = { columns, key: (payment) => payment.number, empty: "No payments." };
+  return () => List({ path: "/payments", query: props.query, seconds: 3, version: version.value, layout });
+});
+
+export function payments() {
+  const all = route.value.query.all ?? "";
+  const tools = choice(
+    "Show",
+    [
+      ["", "Waiting"],
+      ["yes", "All"],
+    ],
+    all,
+    (chosen) => amend({ all: chosen }),
+  );
+  return panel({ title: "Payments", tools }, PaymentList({ query: { status: all ? "" : "open" } }));
+}

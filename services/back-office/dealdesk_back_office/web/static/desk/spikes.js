@@ -1,0 +1,199 @@
+// Striking a spike: find its ticks, see whom they touched and the remedies, and confirm.
+
+import { remedyOf } from "../disputes/remedy.js";
+import { TickChart } from "../disputes/ticks.js";
+import { get, post } from "../lib/api.js";
+import { abs, compare, inPoints, subtract } from "../lib/decimal.js";
+import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
+import { amend, route } from "../lib/route.js";
+import { live, serverTime } from "../lib/stream.js";
+import { component, el, ref } from "../lib/view.js";
+import {
+  accountLink,
+  action,
+  badge,
+  button,
+  choice,
+  facts,
+  note,
+  panel,
+  problem,
+  shown,
+  ticketLink,
+} from "../parts/basics.js";
+import { ask, tell } from "../parts/dialog.js";
+import { Filters, WHY } from "../parts/fields.js";
+import { buttons, figure, prose, Rows, text } from "../parts/table.js";
+
+const TICKS_MAX = 2000;
+const LEAD = 20e6; // shown before a span that a link names
+const LATELY = 300e6;
+
+const totalsOf = ({ totals }) =>
+  Object.entries(totals)
+    .map(([currency, sum]) => f.money(sum, currency))
+    .join(", ") || "nothing";
+
+function touchedBy(preview) {
+  const remedies = new Map(preview.remedies.map((remedy) => [remedy.account, remedy]));
+  const showRemedy = ({ account }) => tell(`The remedy for account ${account}`, () => remedyOf(remedies.get(account)));
+  const columns = [
+    figure("Account", (row) => accountLink(row.account)),
+    figure("Ticket", (row) => ticketLink(row.ticket)),
+    prose("Fault", (row) => `${row.words} ${row.barred && `No remedy is due: ${row.barred}.`}`),
+    figure("Client's loss", (row) => row.amount && f.money(row.amount, row.currency)),
+    buttons((row) =>
+      row.remedied_in ? badge("remedied") : remedies.has(row.account) && button("Remedy", () => showRemedy(row)),
+    ),
+  ];
+  return [
+    summaryOf(preview, "figures small"),
+    preview.problems.map(({ account, words }) => problem(`Account ${account}: ${words}`)),
+    Rows({ rows: preview.touched, size: 20, layout: { columns, empty: "They touched no deal or order." } }),
+  ];
+}
+
+const summaryOf = (preview, kind) =>
+  facts(
+    [
+      ["Quotes", `${preview.quotes.length} of ${preview.symbol}`],
+      ["From", f.precisely(preview.since)],
+      ["To", f.precisely(preview.until)],
+      ["Tickets touched", f.grouped(preview.touched.length)],
+      ["Balances change by", totalsOf(preview)],
+    ],
+    kind,
+  );
+
+async function strike(span) {
+  let token;
+  const result = await ask({
+    title: `Strike ${span.symbol} quotes`,
+    fields: [
+      {
+        name: "remedies",
+        label: "Remedies",
+        options: [
+          ["kind", "Apply them"],
+          ["money", "Apply them, in money only"],
+          ["none", "None for now: only strike"],
+        ],
+      },
+      WHY,
+    ],
+    async review({ remedies }) {
+      const preview = await post("/spikes/preview", { ...span, in_money: remedies === "money" });
+      token = remedies === "none" ? undefined : preview.token;
+      return [summaryOf(token ? preview : { ...preview, totals: {} }), note("A strike cannot be taken back.")];
+    },
+    action: "Strike",
+    danger: true,
+    submit: ({ remedies, why }) => post("/spikes", { ...span, in_money: remedies === "money", token, why }),
+    done: ({ applied }) => `The quotes are struck, and ${f.count(applied.filter(isDone).length, "account")} remedied`,
+  });
+  const failed = result?.applied.filter((each) => !isDone(each));
+  if (failed?.length)
+    await tell("Not remedied", () => failed.map(({ account, message }) => problem(`Account ${account}: ${message}`)));
+}
+
+const isDone = ({ outcome }) => outcome === "done";
+
+const Finder = component(["symbol"], ({ symbol }) => {
+  const [version, order] = [ref(0), ref("jump")];
+  const query = () => route.value.query;
+  const span = () => query().since && query().until && { symbol, since: query().since, until: query().until };
+  const first = Math.round(query().since ? query().since - LEAD : serverTime() - LATELY);
+
+  async function readTicks() {
+    const { items, next } = await get("/ticks", { symbol, since: query().from ?? first, limit: TICKS_MAX });
+    const { digits } = live.instruments.get(symbol) ?? { digits: 0 };
+    const ticks = items
+      .filter((tick) => tick.live)
+      .map((tick, place, all) => ({
+        ...tick,
+        state: tick.struck ? "struck" : "",
+        jump: place ? inPoints(subtract(tick.bid, all[place - 1].bid), digits) : "0",
+      }));
+    return { ticks, next };
+  }
+
+  const found = loaded(readTicks, { subject: () => query().from, version: () => version.value });
+  const preview = loaded(async () => span() && post("/spikes/preview", span()), {
+    subject: () => [span(), version.value],
+  });
+
+  function pick({ time }, extend) {
+    const ends = extend && span() ? [Number(span().since), Number(span().until), time] : [time];
+    amend({ since: Math.min(...ends), until: Math.max(...ends) });
+  }
+
+  function listOf({ ticks }) {
+    const columns = [
+      text("Time", (tick) => f.precisely(tick.time).slice(11), "quiet"),
+      figure("Bid", (tick) => tick.bid),
+      figure("Jump", (tick) => f.grouped(tick.jump)),
+      buttons((tick) => [
+        badge(tick.state),
+        button("Pick", () => pick(tick)),
+        button("Extend", () => pick(tick, true), { disabled: !span() }),
+      ]),
+    ];
+    const rows = order.value === "jump" ? ticks.toSorted((a, b) => compare(abs(b.jump), abs(a.jump))) : ticks;
+    const rowClass = ({ time }) => ({ chosen: span() && span().since <= time && time <= span().until });
+    return Rows({ key: order.value, rows, size: 20, layout: { columns, rowClass } });
+  }
+
+  const chartOf = ({ ticks, next }) => [
+    TickChart({
+      chart: { ticks, span: span() && [span().since, span().until] },
+      pick: (tick, event) => pick(tick, event.shiftKey),
+    }),
+    el(
+      "p.note",
+      "Click a tick to pick it; with Shift, to extend the span. ",
+      next && button("Later ticks", () => amend({ from: next })),
+    ),
+  ];
+
+  return () => {
+    const orders = choice(
+      "Order",
+      [
+        ["jump", "Largest jump"],
+        ["time", "By time"],
+      ],
+      order.value,
+      (chosen) => (order.value = chosen),
+    );
+    const striking = action("Strike…", () => strike(span()).then(() => version.value++), {
+      class: "danger",
+      disabled: !preview.data,
+    });
+    return el(
+      "div.beside.wider",
+      el(
+        "div.stack",
+        panel({ title: `${symbol}, before markup`, tools: button("Refresh", found.reload) }, shown(found, chartOf)),
+        span() && panel({ title: "What these quotes touched", tools: striking }, shown(preview, touchedBy)),
+      ),
+      panel({ title: "Ticks", tools: orders }, shown(found, listOf)),
+    );
+  };
+});
+
+export function spikes() {
+  if (!live.terms) return note("Loading…", "loading");
+  const symbols = [...live.instruments.keys()];
+  const symbol = route.value.query.symbol ?? symbols[0];
+  const fields = [
+    { name: "symbol", label: "Symbol", options: symbols },
+    { name: "from", label: "From", kind: "time" },
+  ];
+  const submit = { label: "Show", then: () => amend({ since: "", until: "" }) };
+  return el(
+    "div.stack",
+    panel({ title: "Strike a spike", tools: Filters({ fields, submit }) }),
+    Finder({ key: symbol, symbol }),
+  );
+}

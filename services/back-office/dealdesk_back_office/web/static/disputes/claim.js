@@ -1,0 +1,142 @@
+// One claim: its course, its evidence and, for a dealer, the remedy and the decision.
+
+import { get, post } from "../lib/api.js";
+import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
+import { isStaff } from "../lib/session.js";
+import { component, el } from "../lib/view.js";
+import { accountLink, action, facts, note, panel, shown, ticketLink } from "../parts/basics.js";
+import { ask } from "../parts/dialog.js";
+import { WHY } from "../parts/fields.js";
+import { ABOUT, statusOf } from "./claims.js";
+import { explanationOf } from "./explanation.js";
+import { IN_MONEY, remedyOf } from "./remedy.js";
+
+const GROUNDS = {
+  late: "Filed after the deadline",
+  lost_profit: "About lost profit",
+  speed: "About the speed of execution",
+  others_quotes: "Rests on others' quotes",
+  maintenance: "About a request during announced maintenance",
+  changed_since: "The stop or target has been changed since",
+};
+const ANSWER = { ...WHY, label: "Answer", hint: "The client is told this", length: 500 };
+const NO_REMEDY = "The evidence calls for no remedy.";
+
+function decide(claim, decision, label) {
+  return ask({
+    title: `${label}: claim ${claim.number}`,
+    fields: [
+      decision === "not_accepted" && { name: "ground", label: "Ground", options: Object.entries(GROUNDS) },
+      ANSWER,
+    ],
+    action: label,
+    submit: (values) => post(`/claims/${claim.number}/decision`, { ...values, decision }),
+  });
+}
+
+function settle(claim) {
+  let token;
+  return ask({
+    title: `Settle claim ${claim.number}`,
+    kind: "wide",
+    fields: [
+      { name: "remedy", label: "Apply the remedy that the evidence calls for", kind: "check", value: true },
+      { ...IN_MONEY, when: ({ remedy }) => remedy },
+      {
+        name: "amount",
+        label: "Indemnification",
+        kind: "amount",
+        signed: true,
+        optional: true,
+        hint: "Beside the remedy, or instead of it",
+      },
+      ANSWER,
+    ],
+    async review({ remedy: isWanted, in_money, amount }) {
+      if (!isWanted && !amount) throw new Error("Apply the remedy, or give an amount");
+      const [{ remedy }, { currency }] = await Promise.all([
+        isWanted ? post(`/claims/${claim.number}/preview`, { in_money }) : {},
+        get(`/accounts/${claim.account}`),
+      ]);
+      token = remedy?.token;
+      return [
+        remedy ? remedyOf(remedy) : isWanted && note(NO_REMEDY),
+        amount && el("p", `An indemnification of ${f.money(amount, currency)} is booked to account ${claim.account}.`),
+        !remedy && !amount && el("p", "The claim is closed as settled, and nothing is paid."),
+      ];
+    },
+    action: "Settle",
+    submit: ({ remedy: _, ...values }) => post(`/claims/${claim.number}/settlement`, { ...values, token }),
+    done: `Claim ${claim.number} is settled`,
+  });
+}
+
+const courseOf = (claim) => [
+  facts(
+    [
+      ["Status", statusOf(claim)],
+      ["Account", accountLink(claim.account)],
+      isStaff() && ["Client", claim.client],
+      ["About", ABOUT[claim.about]],
+      ["Filed", `${f.moment(claim.filed)} by ${claim.login}`],
+      ["Due", f.day(claim.due)],
+      ["Decided", f.moment(claim.decided)],
+      ["Ground", GROUNDS[claim.ground]],
+      ["Balance changed by", f.signed(claim.paid)],
+    ],
+    "figures small",
+  ),
+  facts([
+    ["Complaint", el("span.written", claim.complaint)],
+    ["Answer", claim.answer],
+  ]),
+];
+
+const Remedy = component(["number"], ({ number }) => {
+  const preview = loaded(() => post(`/claims/${number}/preview`));
+  return () =>
+    panel(
+      "Previewed remedy",
+      shown(preview, ({ remedy }) => (remedy ? remedyOf(remedy) : note(NO_REMEDY))),
+    );
+});
+
+export const Claim = component(["number"], ({ number }) => {
+  const found = loaded(() => get(`/claims/${number}`), { seconds: 3 });
+  const evidence = loaded(async () => found.data && get(`/claims/${number}/evidence`), {
+    subject: () => found.data?.status,
+  });
+
+  function decisions(claim) {
+    const step = (label, take, more) => action(`${label}…`, () => take(label).then(found.reload), more);
+    const deciding = (decision) => (label) => decide(claim, decision, label);
+    return [
+      claim.status === "open" && [
+        step("Do not accept", deciding("not_accepted")),
+        step("Reject", deciding("rejected")),
+      ],
+      !["upheld", "settled"].includes(claim.status) && step("Uphold", deciding("upheld")),
+      claim.due !== null && step("Settle", () => settle(claim), { class: "primary" }),
+    ];
+  }
+
+  const examined = ({ explanations, grounds }) =>
+    el(
+      "div.stack",
+      isStaff() && grounds.map((ground) => el("p.banner.warn", `A ground for not accepting it: ${GROUNDS[ground]}.`)),
+      explanations.map((told) => explanationOf(told, () => ticketLink(told.ticket))),
+      !explanations.length &&
+        panel("Evidence", note("It names no ticket, and no request around its time went unprocessed.")),
+    );
+
+  return () =>
+    shown(found, (claim) =>
+      el(
+        "div.stack",
+        panel({ title: `Claim ${number}`, tools: isStaff() && decisions(claim) }, courseOf(claim)),
+        isStaff() && claim.due !== null && Remedy({ number }),
+        shown(evidence, examined),
+      ),
+    );
+});

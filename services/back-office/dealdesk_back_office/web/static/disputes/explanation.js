@@ -1,0 +1,100 @@
+// Why a ticket got its prices: the verdict, the ticks, its life, and the terms then in force.
+
+import { get, post } from "../lib/api.js";
+import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
+import { isStaff } from "../lib/session.js";
+import { component, el } from "../lib/view.js";
+import { accountLink, action, badge, facts, link, note, panel, shown } from "../parts/basics.js";
+import { ask } from "../parts/dialog.js";
+import { WHY } from "../parts/fields.js";
+import { prose, table, text } from "../parts/table.js";
+import { fileClaim } from "./claims.js";
+import { IN_MONEY, remedyOf } from "./remedy.js";
+import { TickChart } from "./ticks.js";
+
+function termsOf({ in_force_since, ...terms }) {
+  const value = (given) => (typeof given === "boolean" ? (given ? "yes" : "no") : given);
+  const rest = Object.entries(terms).map(([name, given]) => [f.title(name), value(given)]);
+  return facts([["In force since", f.moment(in_force_since)], ...rest], "sums");
+}
+
+function spikeLink(span) {
+  const words = `The quotes at ${f.precisely(span.since)} look like a spike. `;
+  return el("p", words, link("spikes", "Look at them and strike", span));
+}
+
+/** `tools(told)` draws the buttons, and `more(told)` what goes below the verdict. */
+export function explanationOf(told, tools, more) {
+  const time = text("Time", (line) => f.precisely(line.time), "quiet double");
+  const subject = told.ticket ? `Ticket ${told.ticket}` : `Request in record ${told.record}`;
+  const words = prose("What happened", (line) => line.words, "whole");
+  return el(
+    "div.beside.explanation",
+    el(
+      "div.stack",
+      panel(
+        { title: `${subject}, ${told.symbol}`, tools: [isStaff() && accountLink(told.account), tools?.(told)] },
+        el("p.verdict", badge(told.verdict), told.summary),
+        told.findings.map((finding) => el("p", finding.words)),
+        told.deals.map((deal) => el("p", el("strong", `Deal ${deal.deal}. `), deal.words)),
+        [...told.doubts, ...told.remarks].map((remark) => note(remark)),
+        told.suspected_spikes.map(spikeLink),
+        told.chart && TickChart({ chart: told.chart }),
+      ),
+      more?.(told),
+      panel(
+        "Its life",
+        table({ columns: [time, words, isStaff() && text("By", (line) => line.by)], rows: told.life, cards: true }),
+      ),
+    ),
+    panel("The terms then", termsOf(told.terms)),
+  );
+}
+
+function askForRemedy(told, isObviousError) {
+  const deals = told.deals.map((deal) => [`${deal.deal}`, `Deal ${deal.deal}: ${deal.side} at ${deal.price}`]);
+  let token;
+  return ask({
+    title: `${isObviousError ? "Obvious error in" : "Remedy"} ticket ${told.ticket}`,
+    kind: "wide",
+    fields: [
+      isObviousError && { name: "obvious_error", label: "Deal", options: deals },
+      IN_MONEY,
+      {
+        name: "price",
+        label: "The right price",
+        kind: "price",
+        optional: true,
+        hint: "Where the evidence gives none",
+        when: (v) => v.in_money,
+      },
+      WHY,
+    ],
+    async review({ why: _, ...choice }) {
+      const remedy = await post(`/tickets/${told.ticket}/remedy/preview`, choice);
+      token = remedy.token;
+      return remedyOf(remedy);
+    },
+    action: "Apply the remedy",
+    submit: (values) => post(`/tickets/${told.ticket}/remedy`, { ...values, token }),
+    done: "The remedy is applied",
+  });
+}
+
+export const Explanation = component(["ticket"], ({ ticket }) => {
+  const found = loaded(() => get(`/tickets/${ticket}/explanation`));
+  const mend = (told, isObviousError) => () => askForRemedy(told, isObviousError).then(found.reload);
+  const tools = (told) => [
+    isStaff() && link("log", "Log", { ticket }),
+    isStaff() && told.deals.length > 0 && action("Obvious error…", mend(told, true)),
+    action("File a claim…", () => fileClaim(told.account, told.ticket)),
+  ];
+  const remedy = (told) =>
+    (told.remedy || told.no_remedy) &&
+    panel(
+      { title: "Remedy", tools: action("Apply…", mend(told, false), { class: "primary" }) },
+      told.remedy ? remedyOf(told.remedy) : note(told.no_remedy),
+    );
+  return () => shown(found, (told) => explanationOf(told, tools, remedy));
+});

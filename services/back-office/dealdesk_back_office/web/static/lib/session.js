@@ -1,0 +1,47 @@
+// Who is logged in. The session itself is a cookie that scripts cannot read.
+
+import { get, post, unauthorized } from "./api.js";
+import { ref, shallowRef } from "./view.js";
+
+export const me = shallowRef(null);
+export const hasEnded = ref(false);
+
+export const isStaff = () => Boolean(me.value) && me.value.role !== "client";
+export const canWrite = () => Boolean(me.value) && !me.value.read_only;
+
+// A new password ends the session and starts another. In between, a refusal does not mean being logged out.
+let renewal = Promise.resolve();
+
+export async function resume() {
+  const waitedFor = renewal;
+  await waitedFor;
+  try {
+    me.value = await get("/me");
+  } catch (error) {
+    if (error.status !== 401 || renewal !== waitedFor) return;
+    hasEnded.value ||= Boolean(me.value);
+    me.value = null;
+  }
+}
+
+unauthorized.addEventListener("refused", resume);
+
+export async function logIn(login, password) {
+  const { token: _, ...who } = await post("/login", { login, password });
+  hasEnded.value = false;
+  me.value = who;
+}
+
+export async function logOut() {
+  await post("/logout");
+  location.replace("/");
+}
+
+export async function changePassword(current, wanted) {
+  const changing = post("/me/password", { current, new: wanted });
+  renewal = changing.then(
+    () => {},
+    () => {},
+  );
+  await changing;
+}

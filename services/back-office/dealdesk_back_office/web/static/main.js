@@ -1,0 +1,31 @@
+// Shows the login form, and then the desk or the terminal, by role.
+
+import { me, resume } from "./lib/session.js";
+import { component, createApp, el, shallowRef, watch } from "./lib/view.js";
+import { dialogs, Dialogs } from "./parts/dialog.js";
+import { Login } from "./parts/login.js";
+import { toast, Toasts, toasts } from "./parts/toasts.js";
+
+const screen = shallowRef(null);
+
+watch(me, async (who, before) => {
+  if (who?.login === before?.login && who?.role === before?.role) return;
+  screen.value = null;
+  dialogs.length = toasts.length = 0;
+  if (!who) return;
+  const module = await (who.role === "client" ? import("./terminal/terminal.js") : import("./desk/desk.js"));
+  if (me.value?.login === who.login) screen.value = module.default;
+});
+
+const Root = component([], () => () => [me.value ? screen.value?.() : Login(), Dialogs(), Toasts()]);
+
+await resume();
+// A browser's tabs share one session, so another tab may have changed who is logged in.
+addEventListener("focus", () => me.value && resume());
+
+const app = createApp({ render: () => el("div.app", Root()) });
+app.config.errorHandler = (error) => {
+  console.error(error);
+  toast(`This page failed: ${error.message}`, "bad");
+};
+app.mount("#app");

@@ -1,0 +1,115 @@
+// The fields of a form. A field is {name, label, kind, value, optional, options, hint, check, when}.
+// Kinds: text, lines, password, amount, price, whole, time, select, check.
+
+import { typed } from "../lib/decimal.js";
+import { amend, route } from "../lib/route.js";
+import { component, el, reactive, watch } from "../lib/view.js";
+
+export const WHY = { name: "why", label: "Reason", hint: "Goes on the record", length: 200 };
+
+const isShown = (field, values) => field && (!field.when || field.when(values));
+const pairs = (options) => options.map((option) => (Array.isArray(option) ? option : [option, option]));
+
+export function initial(fields) {
+  const first = (field) => (field.kind === "check" ? false : field.options ? pairs(field.options)[0]?.[0] : "");
+  return Object.fromEntries(fields.filter(Boolean).map((field) => [field.name, field.value ?? first(field) ?? ""]));
+}
+
+/** Gives the values as the API takes them, without the empty ones, and what is wrong with any. */
+export function read(fields, entered) {
+  const values = {};
+  const problems = {};
+  const visible = fields.filter((field) => isShown(field, entered));
+  for (const field of visible) {
+    const { value, problem } = readOne(field, entered[field.name]);
+    if (problem) problems[field.name] = problem;
+    else if (value !== undefined) values[field.name] = value;
+  }
+  for (const { name, check } of visible) {
+    const problem = name in values && check?.(values[name], values);
+    if (problem) problems[name] = problem;
+  }
+  return { values, problems, isValid: !Object.keys(problems).length };
+}
+
+function readOne({ kind, optional }, entered) {
+  if (kind === "check") return { value: entered };
+  const text = kind === "password" ? entered : String(entered).trim();
+  if (!text) return optional ? {} : { problem: "Fill this in" };
+  if (kind === "whole") return /^\d{1,15}$/.test(text) ? { value: Number(text) } : { problem: "Type a whole number" };
+  if (kind === "time") return { value: text.length === 16 ? `${text}:00` : text };
+  if (kind !== "amount" && kind !== "price") return { value: text };
+  const value = typed(text, { isPrice: kind === "price" });
+  return value ? { value } : { problem: "Type a number such as 1250.5, with no thousands mark" };
+}
+
+export function control(field, entered, more = {}) {
+  const { name, kind, options } = field;
+  const set = (event) => (entered[name] = kind === "check" ? event.target.checked : event.target.value);
+  const common = { name, onInput: set, onChange: set, "aria-label": field.label, ...more };
+  if (kind === "check") return el("input", { ...common, type: "checkbox", checked: entered[name] });
+  if (options) {
+    const option = ([value, label]) => el("option", { value, selected: value === entered[name] }, label);
+    return el("select", common, pairs(options).map(option));
+  }
+  const written = { ...common, value: entered[name], maxlength: field.length, placeholder: field.placeholder };
+  if (kind === "lines") return el("textarea", { ...written, rows: 4 });
+  if (kind === "time") return el("input", { ...written, type: "datetime-local", step: 1 });
+  return el("input", {
+    ...written,
+    type: kind === "password" ? "password" : "text",
+    inputmode: field.signed ? null : { amount: "decimal", price: "decimal", whole: "numeric" }[kind],
+    autocomplete: field.autocomplete ?? "off",
+    autocapitalize: "off",
+    spellcheck: false,
+  });
+}
+
+/** An empty field is not called wrong until `insist`. */
+export function drawn(fields, entered, problems = {}, insist = false) {
+  return fields
+    .filter((field) => isShown(field, entered))
+    .map((field) => {
+      const problem = (insist || entered[field.name] !== "") && problems[field.name];
+      return el(
+        "label.field",
+        { key: field.name, class: [field.kind, field.class] },
+        el("span", field.label),
+        control(field, entered, { "aria-invalid": Boolean(problem) }),
+        problem ? el("small.wrong", { role: "alert" }, problem) : field.hint && el("small", field.hint),
+      );
+    });
+}
+
+/** A list's filters, kept in the address. With `submit` they wait for that button; otherwise they apply as typed. */
+export const Filters = component(["fields", "submit"], (props) => {
+  const entered = reactive({});
+  const fields = () => props.fields.map((field) => ({ ...field, optional: true }));
+  const fromAddress = () => initial(fields().map((field) => ({ ...field, value: route.value.query[field.name] })));
+  const page = route.value.path;
+  let timer, written;
+
+  function apply(event) {
+    event?.preventDefault();
+    clearTimeout(timer);
+    const { values, isValid } = read(fields(), entered);
+    if (!isValid || route.value.path !== page) return;
+    amend(Object.fromEntries(fields().map(({ name }) => [name, values[name]])));
+    written = route.value;
+    props.submit?.then();
+  }
+
+  function soon() {
+    clearTimeout(timer);
+    if (!props.submit) timer = setTimeout(apply, 200);
+  }
+
+  watch(route, (now) => now !== written && Object.assign(entered, fromAddress()), { immediate: true });
+  return () =>
+    el(
+      "form.filters",
+      { role: "search", onSubmit: apply, onInput: soon },
+      drawn(fields(), entered, read(fields(), entered).problems),
+      el("button", { hidden: !props.submit }, props.submit?.label),
+    );
+});

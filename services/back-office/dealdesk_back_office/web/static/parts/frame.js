@@ -1,0 +1,103 @@
+// What surrounds every page: the menu, the state of the connection, and the keys.
+
+import { clock } from "../lib/format.js";
+import { address, go, route } from "../lib/route.js";
+import { logOut, me } from "../lib/session.js";
+import { live } from "../lib/stream.js";
+import { component, el, onUnmounted, watchEffect } from "../lib/view.js";
+import { button, facts, note } from "./basics.js";
+import { dialogs, tell } from "./dialog.js";
+import { askForPassword } from "./login.js";
+import { toast } from "./toasts.js";
+
+const TROUBLE = {
+  lost: "Connection lost. Prices and figures are stale, and trading is off. Reconnecting…",
+  behind: "The server is catching up with its log. Figures are stale, and trading is off.",
+};
+const STATES = { connecting: "Connecting", live: "Live", behind: "Behind", lost: "Offline" };
+
+/**
+ * A page is {name, title, key, list, one, count}: `list()` draws it, and `one(id)` draws name/id. One with no key is not
+ * in the menu. `keys` are more of {key, title, press}. `above()` and `tools()` add to the frame.
+ */
+export const Frame = component(["pages", "keys", "above", "tools", "kind"], (props) => {
+  const current = () => props.pages.find((page) => page.name === (route.value.page || props.pages[0].name));
+  const inMenu = () => props.pages.filter((page) => page.key);
+
+  const keys = () => [
+    ...inMenu().map(({ key, title, name }) => ({ key, title, press: () => go(name) })),
+    ...(props.keys ?? []),
+    { key: "/", title: "Search or filter", press: focusSearch },
+    { key: "?", title: "These keys", press: showKeys },
+  ];
+
+  function showKeys() {
+    const general = [
+      ["↑ ↓", "Between a table's rows"],
+      ["Esc", "Leave a field or a dialog"],
+    ];
+    tell("Keys", () => facts([...keys().map(({ key, title }) => [key, title]), ...general], "listed keys"));
+  }
+
+  function onKey(event) {
+    if (dialogs.length || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.target.matches("input, select, textarea")) return void (event.key === "Escape" && event.target.blur());
+    const found = keys().find(({ key }) => key === event.key);
+    if (!found) return;
+    event.preventDefault();
+    found.press();
+  }
+
+  addEventListener("keydown", onKey);
+  onUnmounted(() => removeEventListener("keydown", onKey));
+  watchEffect(() => {
+    const parts = [live.state in TROUBLE && STATES[live.state].toUpperCase(), current()?.title, me.value?.broker];
+    document.title = parts.filter(Boolean).join(" · ");
+  });
+
+  function entry(page) {
+    const waiting = page.count?.();
+    const here = { "aria-current": page === current() ? "page" : null, "aria-keyshortcuts": page.key };
+    const attributes = { href: address(page.name), title: `Key: ${page.key}`, ...here };
+    return el("a", attributes, page.title, Boolean(waiting) && el("span.count", `${waiting}`));
+  }
+
+  function content() {
+    const [page, { id }] = [current(), route.value];
+    return (id ? page?.one?.(id) : page?.list?.()) ?? note("There is no such page.");
+  }
+
+  const leave = () => logOut().catch((error) => toast(`Still logged in: ${error.message}`, "bad"));
+
+  return () =>
+    me.value &&
+    el(
+      "div.frame",
+      { class: [props.kind, { stale: live.state in TROUBLE }] },
+      el(
+        "header.top",
+        el("strong.broker", me.value.broker),
+        el("nav", { "aria-label": "Pages" }, inMenu().map(entry)),
+        props.tools?.(),
+        Connection(),
+        button("?", showKeys, { class: "plain roomy", "aria-label": "Keys" }),
+        button(me.value.login, askForPassword, {
+          class: "plain roomy who",
+          title: `${me.value.role}; change password`,
+        }),
+        button("Log out", leave, { class: "plain" }),
+      ),
+      live.state in TROUBLE && el("p.banner.bad", { role: "alert" }, TROUBLE[live.state]),
+      props.above?.(),
+      el("main", { key: `${current()?.name}/${route.value.id}` }, content()),
+    );
+});
+
+const Connection = component([], () => () => {
+  const time = el("time.roomy", { title: me.value?.timezone }, clock(live.time));
+  return el("span.connection", { class: live.state }, el("span", { role: "status" }, STATES[live.state]), time);
+});
+
+function focusSearch() {
+  document.querySelector("main [role=search] input, .top [role=search] input")?.focus();
+}

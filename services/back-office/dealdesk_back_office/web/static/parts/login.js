@@ -1,0 +1,45 @@
+// The login form, and the one that changes a password.
+
+import { changePassword, hasEnded, logIn } from "../lib/session.js";
+import { component, el, onMounted } from "../lib/view.js";
+import { note } from "./basics.js";
+import { ask, Form } from "./dialog.js";
+
+const form = {
+  intro: () => hasEnded.value && note("The session has ended. Log in again."),
+  fields: [
+    { name: "login", label: "Login", autocomplete: "username" },
+    { name: "password", label: "Password", kind: "password", autocomplete: "current-password" },
+  ],
+  action: "Log in",
+  submit: ({ login, password }) => logIn(login, password),
+};
+
+export const Login = component([], () => {
+  onMounted(() => {
+    document.title = "Dealdesk";
+    document.querySelector("[name=login]").focus();
+  });
+  return () => el("main.login", el("h1", "Dealdesk"), Form({ form }));
+});
+
+export function askForPassword() {
+  const fresh = { kind: "password", autocomplete: "new-password" };
+  return ask({
+    title: "Change password",
+    intro: () => note("It serves FIX too. Your other sessions will end."),
+    fields: [
+      { name: "current", label: "Current password", kind: "password", autocomplete: "current-password" },
+      { ...fresh, name: "wanted", label: "New password", hint: "8 to 128 characters" },
+      {
+        ...fresh,
+        name: "again",
+        label: "Once more",
+        check: (again, { wanted }) => again !== wanted && "The two differ",
+      },
+    ],
+    action: "Change password",
+    submit: ({ current, wanted }) => changePassword(current, wanted),
+    done: "The password is changed",
+  });
+}

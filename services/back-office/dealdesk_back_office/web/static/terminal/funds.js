@@ -1,0 +1,143 @@
+// The client's account page: withdrawal, transfer, leverage and password.
+
+import { post } from "../lib/api.js";
+import { compare, sign } from "../lib/decimal.js";
+import * as f from "../lib/format.js";
+import { live } from "../lib/stream.js";
+import { el, ref } from "../lib/view.js";
+import { PAYMENT_COLUMNS } from "../parts/account.js";
+import { action, badge, button, facts, note, panel } from "../parts/basics.js";
+import { ask } from "../parts/dialog.js";
+import { askForPassword } from "../parts/login.js";
+import { buttons, List } from "../parts/table.js";
+import { send } from "../trading/send.js";
+
+const version = ref(0);
+const refresh = () => version.value++;
+
+function amountOf(account) {
+  return {
+    name: "amount",
+    label: `Amount, ${account.currency}`,
+    kind: "amount",
+    hint: `At most ${f.grouped(account.withdrawable)}`,
+    check: (amount) =>
+      sign(amount) <= 0
+        ? "Must be above 0"
+        : compare(amount, account.withdrawable) > 0 && `At most ${f.grouped(account.withdrawable)}`,
+  };
+}
+
+const readBack = (account, title, amount, to) =>
+  facts([
+    [title, el("strong", f.money(amount, account.currency))],
+    ["From account", account.number],
+    ["To", to],
+  ]);
+
+const withdraw = (account) =>
+  ask({
+    title: "Ask for a withdrawal",
+    fields: [
+      amountOf(account),
+      { name: "destination", label: "Pay to", hint: "A bank account or a card", length: 200 },
+    ],
+    review: ({ amount, destination }) => [
+      readBack(account, "Withdraw", amount, destination),
+      note("The money stays in the account until the broker approves."),
+    ],
+    action: "Confirm",
+    isKeyed: true,
+    submit: (values, key) => post(`/accounts/${account.number}/withdrawal-requests`, values, key),
+    done: "The withdrawal is requested",
+  }).then(refresh);
+
+const transfer = (account, others) =>
+  ask({
+    title: "Transfer to another of your accounts",
+    fields: [
+      amountOf(account),
+      {
+        name: "target",
+        label: "To account",
+        options: others.map((each) => [`${each.number}`, `${each.number} ${each.currency}`]),
+      },
+    ],
+    review: ({ amount, target }) => readBack(account, "Transfer", amount, `account ${target}`),
+    action: "Confirm",
+    isKeyed: true,
+    submit: (values, key) => post(`/accounts/${account.number}/transfers`, values, key),
+    done: "The transfer is made",
+  });
+
+const changeLeverage = (account) =>
+  ask({
+    title: "Change leverage",
+    intro: () => note("With no open position, and once in 24 hours."),
+    fields: [{ name: "leverage", label: "Leverage, 1 to", kind: "whole", value: `${account.leverage}` }],
+    obstacle: () => live.account?.position_count > 0 && "Close the open positions first",
+    action: "Change",
+    submit: (values) => send(account.number, "POST", "/leverage", values),
+    done: "The leverage is changed",
+  });
+
+const cancel = (payment) =>
+  ask({
+    title: `Cancel request ${payment.number}`,
+    intro: () =>
+      facts([
+        ["Withdrawal", f.money(payment.amount, payment.currency)],
+        ["To", payment.details],
+      ]),
+    action: "Cancel the request",
+    submit: () => post(`/payments/${payment.number}/cancel`),
+  }).then(refresh);
+
+const PAYMENTS = {
+  columns: [
+    ...PAYMENT_COLUMNS,
+    buttons((payment) => payment.status === "requested" && action("Cancel…", () => cancel(payment))),
+  ],
+  key: (payment) => payment.number,
+  cards: true,
+  empty: "No withdrawal has been asked for.",
+};
+
+/** `accounts` are all of the client's. */
+export function funds(accounts) {
+  const { account } = live;
+  const others = accounts.filter(({ number }) => number !== account.number);
+  const tools = [
+    action("Withdraw…", () => withdraw(account)),
+    action(
+      "Transfer…",
+      () => transfer(account, others),
+      others.length ? {} : { disabled: true, title: "You have no other account" },
+    ),
+    action("Leverage…", () => changeLeverage(account)),
+    button("Password…", askForPassword),
+  ];
+  const about = [
+    ["Name", account.name],
+    ["Status", badge(account.status)],
+    ["Type", account.type],
+    ["Leverage", `1:${account.leverage}`],
+    ["Margin call", `${account.margin_call_level}%`],
+    ["Stop-out", `${account.stop_out_level}%`],
+    ["Withdrawable", f.money(account.withdrawable, account.currency)],
+  ];
+  return [
+    panel({ title: `Account ${account.number}`, tools }, facts(about, "figures small")),
+    panel(
+      "Withdrawals",
+      List({
+        path: "/payments",
+        query: { account: account.number },
+        size: 10,
+        seconds: 5,
+        version: version.value,
+        layout: PAYMENTS,
+      }),
+    ),
+  ];
+}

@@ -1,0 +1,92 @@
+// The trading page: market watch, chart, ticket, positions and orders. A phone shows one part at a time.
+
+import { go } from "../lib/route.js";
+import { live, prices } from "../lib/stream.js";
+import { component, el, nextTick, ref } from "../lib/view.js";
+import { button, choice, facts, panel } from "../parts/basics.js";
+import { tell } from "../parts/dialog.js";
+import { Prices, spreadOf } from "../parts/prices.js";
+import { Holdings } from "../trading/holdings.js";
+import { Ticket } from "../trading/ticket.js";
+import { Candles } from "./candles.js";
+import { remembered } from "./remembered.js";
+
+const PARTS = [
+  ["watch", "Prices"],
+  ["chart", "Chart"],
+  ["order", "Order"],
+  ["held", "Positions"],
+];
+
+const part = ref("watch");
+const chosen = remembered("symbol", "EURUSD");
+
+function focus(shown, ...selectors) {
+  go("trade");
+  part.value = shown;
+  setTimeout(async () => {
+    await nextTick();
+    const [first, last = first] = selectors.map((selector) => document.querySelector(selector));
+    if (last !== first) first?.click();
+    last?.focus();
+    last?.select?.();
+  });
+}
+
+export const TRADE_KEYS = [
+  { key: "b", title: "Prepare to buy; Enter sends", press: () => focus("order", ".sides .buy", ".ticket [name=lots]") },
+  {
+    key: "s",
+    title: "Prepare to sell; Enter sends",
+    press: () => focus("order", ".sides .sell", ".ticket [name=lots]"),
+  },
+  { key: "p", title: "Positions and orders", press: () => focus("held", ".holdings tbody a") },
+];
+
+function showContract(i) {
+  const swap = (rate) => `${rate} ${i.swap_mode === "points" ? "points" : "% a year"}`;
+  tell(`${i.symbol} ${i.description}`, () =>
+    facts([
+      ["Execution", i.execution],
+      ["One lot", `${i.contract_size} ${i.base ?? "units"}`],
+      ["Lots", `${i.min_lots} to ${i.max_lots}, in steps of ${i.lot_step}`],
+      ["Commission a lot", `${i.commission_per_lot} ${live.account?.currency}`],
+      ["Stops level", `${i.stops_level} points`],
+      ["Freeze level", `${i.freeze_level} points`],
+      ["Swap, long", swap(i.swap_long)],
+      ["Swap, short", swap(i.swap_short)],
+      ["Triple swap", i.triple_swap_day],
+      ["Hours", i.hours?.join(", ") ?? "always"],
+    ]),
+  );
+}
+
+const Spread = component(["symbol"], (props) => () => {
+  const instrument = live.instruments.get(props.symbol);
+  return instrument && el("span.quiet", `spread ${spreadOf(prices.get(props.symbol), instrument)}`);
+});
+
+export const Trade = component([], () => {
+  function pick(symbol) {
+    chosen.value = symbol;
+    if (part.value === "watch") part.value = "order";
+  }
+
+  return () => {
+    const instrument = live.instruments.get(chosen.value) ?? live.instruments.values().next().value;
+    const symbol = instrument?.symbol;
+    const tools = () => [
+      Spread({ symbol }),
+      button("Contract", () => showContract(instrument), { class: "plain linked" }),
+    ];
+    return el(
+      "div.trade",
+      { "data-part": part.value },
+      choice("Part", PARTS, part.value, (shown) => (part.value = shown)),
+      Prices({ title: "Market watch", chosen: symbol, pick }),
+      symbol && Candles({ symbol }),
+      symbol && panel({ title: "Order", class: "order", tools: tools() }, Ticket({ symbol })),
+      Holdings(),
+    );
+  };
+});

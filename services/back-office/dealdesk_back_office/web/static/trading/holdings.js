@@ -1,0 +1,83 @@
+// The open positions and pending orders of `live.account`.
+
+import * as f from "../lib/format.js";
+import { isStaff } from "../lib/session.js";
+import { live } from "../lib/stream.js";
+import { component, el } from "../lib/view.js";
+import { priceOf, unlessZero } from "../parts/account.js";
+import { action, badge, panel, ticketLink } from "../parts/basics.js";
+import { buttons, figure, List, Rows, text } from "../parts/table.js";
+import * as changes from "./changes.js";
+import { obstacle } from "./checks.js";
+
+const level = (title, name) => figure(title, (item) => priceOf(item.symbol, item[name]));
+
+function offered(label, change, item, trouble = obstacle(item.symbol)) {
+  return action(label, () => change(item), { key: label, disabled: Boolean(trouble), title: trouble });
+}
+
+const unlessLocked = (draw) => buttons((item) => (item.locked ? badge("in_process") : draw(item)));
+
+function positionColumns() {
+  const sides = new Set(live.account.positions.map(({ symbol, side }) => `${symbol} ${side}`));
+  const isLocked = ({ symbol }) => sides.has(`${symbol} buy`) && sides.has(`${symbol} sell`);
+  return [
+    figure("Ticket", (position) => ticketLink(position.ticket)),
+    text("Opened", (position) => f.moment(position.opened), "quiet roomy"),
+    text("Symbol", (position) => position.symbol),
+    text("Side", (position) => f.side(position.side)),
+    figure("Lots", (position) => f.lots(position.lots)),
+    level("Open price", "open_price"),
+    level("Market", "current_price"),
+    level("S/L", "sl"),
+    level("T/P", "tp"),
+    figure("Trailing", (position) => position.trailing_points || ""),
+    figure("Swap", (position) => unlessZero(position.swap)),
+    figure("Profit", (position) => f.signed(position.profit), "moving"),
+    unlessLocked((position) => [
+      live.terms?.close_by && isLocked(position) && offered("Close by", changes.closeBy, position),
+      offered("Modify", changes.modifyPosition, position),
+      offered("Trail", changes.trail, position),
+      offered("Close", changes.close, position),
+    ]),
+  ];
+}
+
+const orderColumns = () => [
+  figure("Ticket", (order) => ticketLink(order.ticket)),
+  text("Placed", (order) => f.moment(order.placed), "quiet roomy"),
+  text("Symbol", (order) => order.symbol),
+  text("Type", (order) => f.side(order.kind)),
+  figure("Lots", (order) => f.lots(order.lots)),
+  level("Price", "price"),
+  level("Market", "current_price"),
+  level("S/L", "sl"),
+  level("T/P", "tp"),
+  text("Expires", (order) => f.moment(order.expires), "quiet double"),
+  unlessLocked((order) => [
+    offered("Modify", changes.modifyOrder, order),
+    offered("Delete", changes.deleteOrder, order, isStaff() && live.terms ? null : undefined),
+  ]),
+];
+
+/** The stream carries an account's first few hundred; a longer list is read page by page. */
+function listed(title, name, total, columns, empty) {
+  const { number, [name]: rows } = live.account;
+  const layout = { columns, key: (item) => item.ticket, cards: true, empty };
+  return panel(
+    { title, tools: total > 0 && el("span.quiet", f.grouped(total)) },
+    rows.length < total
+      ? List({ path: `/accounts/${number}/${name}`, seconds: 1, version: live.changes, layout })
+      : Rows({ rows, layout }),
+  );
+}
+
+export const Holdings = component([], () => () => {
+  const { account } = live;
+  if (!account) return null;
+  return el(
+    "div.holdings",
+    listed("Positions", "positions", account.position_count, positionColumns(), "No open positions."),
+    listed("Orders", "orders", account.order_count, orderColumns(), "No pending orders."),
+  );
+});

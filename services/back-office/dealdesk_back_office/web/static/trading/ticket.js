@@ -1,0 +1,190 @@
+// The order ticket: what the order will take, and what is wrong with it, before it is sent.
+
+import { get } from "../lib/api.js";
+import { sign } from "../lib/decimal.js";
+import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
+import { isStaff } from "../lib/session.js";
+import { live } from "../lib/stream.js";
+import { component, el, reactive, ref, watch } from "../lib/view.js";
+import { unlessZero } from "../parts/account.js";
+import { button, facts, problem } from "../parts/basics.js";
+import { drawn, read, WHY } from "../parts/fields.js";
+import { levelFault, obstacle, priceFor, STOP_LOSS, TAKE_PROFIT, volumeFault } from "./checks.js";
+import { announce, deal, send } from "./send.js";
+
+const TYPES = [
+  ["market", "Market"],
+  ["limit", "Limit"],
+  ["stop", "Stop"],
+];
+
+export const DEVIATION = {
+  name: "deviation",
+  label: "Deviation, points",
+  kind: "whole",
+  optional: true,
+  placeholder: "0",
+};
+
+export const expiryFault = (expires) => expires <= f.forInput(live.time) && "Must be in the future";
+
+function fieldsOf(instrument, { side, type }) {
+  const isPending = type !== "market";
+  const stop = (name, label, kinds) => ({
+    name,
+    label,
+    kind: "price",
+    optional: true,
+    check: (level, { price }) => (!isPending || price) && levelFault(instrument, kinds[side], level, price),
+  });
+  const takesStops = isPending || live.terms.stops_on_market_order;
+  const whole = "whole-row";
+  return [
+    { name: "type", label: "Type", options: TYPES },
+    { name: "lots", label: "Lots", kind: "amount", check: (lots) => volumeFault(instrument, lots) },
+    isPending && {
+      name: "price",
+      label: "Price",
+      kind: "price",
+      class: whole,
+      check: (level) => levelFault(instrument, `${side}_${type}`, level),
+    },
+    takesStops && stop("sl", "Stop loss", STOP_LOSS),
+    takesStops && stop("tp", "Take profit", TAKE_PROFIT),
+    isPending &&
+      !instrument.day_orders && {
+        name: "expires",
+        label: "Expires",
+        kind: "time",
+        optional: true,
+        class: whole,
+        check: expiryFault,
+      },
+    !isPending && instrument.execution === "instant" && DEVIATION,
+    isStaff() && { ...WHY, class: whole },
+  ];
+}
+
+/** For an instrument of `live.instruments`, on `live.account`. */
+export const Ticket = component(["symbol", "done"], (props) => {
+  const { number } = live.account;
+  const entered = reactive({
+    side: "buy",
+    type: "market",
+    lots: "",
+    price: "",
+    sl: "",
+    tp: "",
+    expires: "",
+    deviation: "",
+    why: "",
+  });
+  const [insist, isBusy, failure] = [ref(false), ref(false), ref("")];
+  const instrument = () => live.instruments.get(props.symbol);
+  const state = () => (instrument() ? read(fieldsOf(instrument(), entered), entered) : { values: {}, problems: {} });
+
+  function clearLevels() {
+    Object.assign(entered, { price: "", sl: "", tp: "", expires: "" });
+    [insist.value, failure.value] = [false, ""];
+  }
+
+  // A volume never carries over: a lot of another instrument is another amount of money.
+  watch(
+    () => props.symbol,
+    () => {
+      clearLevels();
+      entered.lots = instrument()?.min_lots ?? "";
+    },
+    { immediate: true },
+  );
+
+  function asked() {
+    const { values, problems } = state();
+    if (!values.lots || problems.lots || problems.price || !priceFor(props.symbol, entered.side)) return null;
+    return { symbol: props.symbol, side: entered.side, lots: values.lots, price: values.price };
+  }
+
+  const cost = loaded(async () => asked() && get(`/accounts/${number}/margin`, asked()), {
+    subject: asked,
+    seconds: 2,
+    version: () => live.changes,
+  });
+
+  async function onSubmit(event) {
+    event.preventDefault();
+    const { values, isValid } = state();
+    insist.value = true;
+    if (!isValid || isBusy.value || trouble()) return;
+    const { type, deviation, ...terms } = values;
+    const [{ symbol }, { side }] = [props, entered];
+    [isBusy.value, failure.value] = [true, ""];
+    try {
+      const order = { side, lots: terms.lots, seen: priceFor(symbol, side), deviation };
+      const outcome = await (type === "market"
+        ? deal(number, instrument(), "/positions", { symbol, side, ...terms }, order)
+        : send(number, "POST", "/orders", { symbol, kind: `${side}_${type}`, ...terms }));
+      if (outcome) {
+        announce(outcome);
+        clearLevels();
+        props.done?.();
+      }
+    } catch (error) {
+      failure.value = error.message;
+    }
+    isBusy.value = false;
+  }
+
+  const isShort = () => entered.type === "market" && cost.data?.enough === false;
+  const trouble = () => obstacle(props.symbol, { opens: true }) || (isShort() && "Not enough money");
+
+  function sideButton(side) {
+    const label = [el("span", f.title(side)), el("strong", priceFor(props.symbol, side) ?? "–")];
+    return button(label, () => (entered.side = side), { class: side, "aria-pressed": entered.side === side });
+  }
+
+  function costs() {
+    const shown = (amount) => (cost.data ? f.money(amount, cost.data.currency) : "–");
+    const { margin, commission, reserve, point_value, free_margin_after } = cost.data ?? {};
+    return facts(
+      [
+        ["Margin needed", shown(margin)],
+        unlessZero(commission) && ["Commission", shown(commission)],
+        unlessZero(reserve) && ["Reserved until filled", shown(reserve)],
+        ["One point", shown(point_value)],
+        [
+          "Free margin after",
+          el("span", { class: { down: cost.data && sign(free_margin_after) < 0 } }, shown(free_margin_after)),
+        ],
+      ],
+      "sums",
+    );
+  }
+
+  function label({ lots }) {
+    const { side, type } = entered;
+    const what = `${lots ? f.lots(lots) : ""} ${props.symbol}`;
+    if (type !== "market") return `Place ${side} ${type} ${what}`;
+    return instrument().execution === "request" && !isStaff()
+      ? `Ask for a quote to ${side} ${what}`
+      : `${f.title(side)} ${what}`;
+  }
+
+  return () => {
+    if (!instrument()) return null;
+    const { values, problems } = state();
+    const wrong = trouble() || failure.value || cost.error?.message;
+    // A double click or a key held down is one order.
+    const onClick = (event) => event.detail > 1 && event.preventDefault();
+    const onKeydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
+    return el(
+      "form.ticket",
+      { onSubmit, onKeydown, onInput: () => (failure.value = ""), "aria-busy": isBusy.value },
+      el("div.sides", { role: "group", "aria-label": "Side" }, sideButton("sell"), sideButton("buy")),
+      el("div.pairs", drawn(fieldsOf(instrument(), entered), entered, problems, insist.value)),
+      costs(),
+      el("button.send", { class: entered.side, disabled: Boolean(trouble()), onClick }, label(values)),
+      wrong && problem(wrong),
+    );
+  };
+});
