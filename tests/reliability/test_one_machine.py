@@ -102,5 +102,6 @@ def test_stopping_carries_out_what_the_queue_holds(desk):
     desk.line.ask(["order-router-0"], ShowQueue(2), QueueShown)  # behind them, so they have arrived
     desk.supervisor.stop()
     assert [child.returncode for child in desk.supervisor.children.values()] == [0] * 5
+    assert not list(desk.settings.data.glob("log_0.db-wal"))
     (log,) = sound_logs(desk.settings)
     assert [record.request for record in log if record.request and record.request.id.startswith("last:")] == requests

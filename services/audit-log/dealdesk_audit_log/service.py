@@ -34,35 +34,41 @@ class _Readers:
     def __init__(self, node: Node, store: SqlLogStore) -> None:
         self._bus = node.bus
         self._store = store
-        self._questions: queue.Queue[tuple[str, Read | Search | ReadSnapshot]] = queue.Queue(QUESTIONS_MAX)
+        self._questions: queue.SimpleQueue[tuple[str, Read | Search | ReadSnapshot] | None] = queue.SimpleQueue()
         self._waiting: set[tuple[str, Message]] = set()  # so that an impatient reader is served once
-        threading.Thread(target=self._serve, name="readers", daemon=True).start()
+        self._thread = threading.Thread(target=self._serve, name="readers", daemon=True)
+        self._thread.start()
 
     def ask(self, sender: str, question: Read | Search | ReadSnapshot) -> None:
-        if (sender, question) not in self._waiting and not self._questions.full():
+        if (sender, question) not in self._waiting and len(self._waiting) < QUESTIONS_MAX:
             self._waiting.add((sender, question))
             self._questions.put((sender, question))
 
+    def stop(self) -> None:
+        self._questions.put(None)
+        self._thread.join(2)
+
     def _serve(self) -> None:
-        while True:
-            sender, question = self._questions.get()
+        for sender, question in iter(self._questions.get, None):
             try:
                 answer = answer_reader(self._store, self._store.shard, question)
                 self._bus.call_soon(partial(self._bus.send, [Send(sender, answer)]))
             except DeskError:
                 _FAILURES.inc()
             self._waiting.discard((sender, question))
+        self._store.database.close()
 
 
 class _Service(AuditLog):
     def __init__(self, node: Node, shard: int) -> None:
         store = open_store(node.settings, shard)
+        self._database = store.database
         super().__init__(shard, store, self._report)
         self._readers = _Readers(node, open_store(node.settings, shard))
         self._complaint = Beat(5 * SECOND)
         self._now = self._appended = 0
         self._is_debugging = node.is_debugging
-        self.snapshotter = Snapshotter(node.settings, store)
+        self._snapshotter = Snapshotter(node.settings, store)
         _HEAD.set_function(lambda: self.head.seq if self.head else 0)
 
     def receive(self, now: int, sender: str, message: Message) -> None:
@@ -86,8 +92,14 @@ class _Service(AuditLog):
         self._now = now
         if self.head:
             with suppress(StoreError):
-                self.snapshotter.tend(self.head.seq)
+                self._snapshotter.tend(self.head.seq)
         return super().drain(now)
+
+    def close(self) -> None:
+        """The last connection to close folds SQLite's -wal file in, so a stopped desk's log is one file."""
+        self._snapshotter.stop()
+        self._readers.stop()
+        self._database.close()
 
     def _report(self, error: StoreError) -> None:
         _FAILURES.inc()
@@ -102,4 +114,4 @@ def run(node: Node) -> None:
     try:
         node.run(service, is_drained=service.is_quiet)
     finally:
-        service.snapshotter.stop()
+        service.close()
