@@ -57,25 +57,42 @@ def test_only_a_known_key_is_heard_or_hears(settings, tmp_path):
     assert hearing[1:] == [[], []]
 
 
+def wait_for_both_ways(server, caller):
+    heard, hearing = [], []
+
+    def exchange():
+        server.send([Send(EVERYONE, Read(1))])
+        caller.send([Send(NODE, Read(2))])
+        heard.extend(server.poll(0))
+        hearing.extend(caller.poll(0))
+        return heard and hearing
+
+    wait_for(exchange)
+    assert (heard[0][1], hearing[0]) == (Read(2), (NODE, Read(1)))
+
+
+def test_a_caller_finds_a_service_again_whose_key_was_replaced(settings, tmp_path, monkeypatch):
+    monkeypatch.setattr("dealdesk_common.runtime.bus.REDIAL_SECONDS", 0.3)
+    with closing(Bus(settings)) as caller:
+        caller.subscribe(NODE)
+        caller.connect(NODE)
+        for file in tmp_path.glob(f"keys/{NODE}.*"):
+            file.unlink()
+        assert make_keys(tmp_path / "keys", [NODE, OPERATOR]) == [NODE]
+        with closing(Bus(settings, NODE)) as server:
+            wait_for_both_ways(server, caller)
+
+
 def test_a_caller_that_was_refused_gets_through_once_its_key_is_known(settings, tmp_path, monkeypatch):
     monkeypatch.setattr("dealdesk_common.runtime.bus.REDIAL_SECONDS", 0.3)
     late = (tmp_path / f"keys/{OPERATOR}.key").rename(tmp_path / "late")
-    before, heard, hearing = refused(), [], []
+    before = refused()
     with closing(Bus(settings, NODE)) as server, closing(Bus(settings)) as caller:
         caller.subscribe(NODE)
         caller.connect(NODE)
         wait_for(lambda: refused() >= before + 2)
         late.rename(tmp_path / f"keys/{OPERATOR}.key")
-
-        def exchange():
-            server.send([Send(EVERYONE, Read(1))])
-            caller.send([Send(NODE, Read(2))])
-            heard.extend(server.poll(0))
-            hearing.extend(caller.poll(0))
-            return heard and hearing
-
-        wait_for(exchange)
-    assert (heard[0][1], hearing[0]) == (Read(2), (NODE, Read(1)))
+        wait_for_both_ways(server, caller)
 
 
 def test_making_keys_again_adds_a_new_shards_and_keeps_the_rest(settings, tmp_path):

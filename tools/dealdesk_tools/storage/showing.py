@@ -12,7 +12,7 @@ def show(report: Report, headline: str, as_json: bool) -> None:
         return
     click.echo(headline)
     for state in report.shards:
-        click.echo(f"shard {state.shard}: {state.head:,} records, {state.accounts:,} accounts")
+        click.echo(f"shard {state.shard}: records {state.head:,}, accounts {state.accounts:,}")
         click.echo(f"  head hash  {state.hash}\n  state hash {state.state_hash}")
     click.echo("rows: " + ", ".join(f"{name} {count:,}" for name, count in sorted(report.rows.items())))
     for note in report.notes:

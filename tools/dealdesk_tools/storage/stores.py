@@ -102,7 +102,7 @@ def _freeze(stack: ExitStack, place: Place, shards: int) -> list[Database]:
     present = [store for store in stores_in(place, shards) if store.exists()]
     logs = [SqlLogStore(store, int(store.name[4:])) for store in present if store.name not in _SIDE_STORES]
     if len(logs) < shards:
-        raise DeskError(f"{describe(place)} does not hold a log for each of {shards} shards: has this desk ever run?")
+        raise DeskError(f"{describe(place)} lacks the log of a shard: has this desk ever run as it is set up now?")
     for _ in range(CUT_ATTEMPTS_MAX):
         with ExitStack() as attempt:
             for store in present:
