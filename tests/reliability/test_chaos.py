@@ -109,9 +109,10 @@ def test_nothing_is_lost_or_doubled(tmp_path):
         (tmp_path / "terms.toml").write_text(TERMS.replace("ROLLOVER", f"{rollover:%H:%M:%S}"))
         (tmp_path / "desk.toml").write_text(f"base_port = {port}\n{SETTINGS}")
         settings = load_settings(tmp_path / "desk.toml")
-        up = stack.enter_context(subprocess.Popen([sys.executable, "-m", "dealdesk_tools", "up", "--data", tmp_path]))
+        command = [sys.executable, "-m", "dealdesk_tools", "up", "--data", tmp_path]
+        up = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         stack.callback(up.terminate)
-        wait_for(lambda: all(probe(settings, node, "/readyz")[0] == 200 for node in all_nodes(settings)), 120)
+        assert up.stdout.readline() == f"ready: FIX on port {port}, web on port {port + 1}\n"
 
         deposits, hashed = {INTERNAL: 10**6, PASSED_THROUGH: 10**6, DOOMED: 4_000}, hash_password(PASSWORD)
         accounts = tuple(NewAccount(n, "market", "USD", 30, deposit=Decimal(money)) for n, money in deposits.items())
