@@ -20,7 +20,7 @@ GROUPS = 4
 
 @pytest.mark.parametrize("group", range(GROUPS))
 def test_short_seeds_break_no_promise(group):
-    outcomes = [simulate(seed, seconds=8) for seed in range(group, SEEDS, GROUPS)]
+    outcomes = [simulate(seed, seconds=5) for seed in range(group, SEEDS, GROUPS)]
     assert {outcome.seed: outcome.findings for outcome in outcomes if outcome.findings} == {}
     happened = sum((Counter(outcome.counts) for outcome in outcomes), Counter())
     for what in ("fills", "stop-outs", "swaps", "orders passed through", "crashes", "superseded writers", "lost"):
@@ -29,7 +29,7 @@ def test_short_seeds_break_no_promise(group):
 
 @pytest.mark.parametrize("bug", BUGS)
 def test_a_planted_bug_is_caught_by_the_check_that_is_there_for_it(bug):
-    runs = (simulate(seed, seconds=15, bug=bug) for seed in range(300))
+    runs = (simulate(seed, seconds=10, bug=bug) for seed in range(300))
     assert any(finding.promise == BUGS[bug].breaks for run in runs for finding in run.findings)
 
 
@@ -38,15 +38,15 @@ def test_every_promise_has_a_bug_that_breaks_it():
 
 
 def test_a_seed_replays_exactly_in_another_process():
-    command = [sys.executable, "-m", "dealdesk_tools", "simulate", "--seeds", "3", "--seconds", "12", "--json"]
+    command = [sys.executable, "-m", "dealdesk_tools", "simulate", "--seeds", "3", "--seconds", "6", "--json"]
     printed = subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": "7"}, capture_output=True, check=True).stdout
     theirs = [json.loads(line)["digest"] for line in printed.splitlines()]
-    assert theirs == [simulate(seed, seconds=12).digest for seed in (3, 2, 1)][::-1]
+    assert theirs == [simulate(seed, seconds=6).digest for seed in (3, 2, 1)][::-1]
     assert len(set(theirs)) == 3
 
 
 def test_a_broken_promise_fails_the_command_and_says_how_to_replay_it():
-    result = CliRunner().invoke(main, ["simulate", "--seconds", "20", "--bug", "one-sided"])
+    result = CliRunner().invoke(main, ["simulate", "--seconds", "10", "--bug", "one-sided"])
     assert result.exit_code == 1
     assert "the ledger sums to zero: USD sums to" in result.output
-    assert "replay: dealdesk simulate --seed 1 --seconds 20 --bug one-sided" in result.output
+    assert "replay: dealdesk simulate --seed 1 --seconds 10 --bug one-sided" in result.output

@@ -94,7 +94,7 @@ def _never_takes_back(real: Any, hedges: Hedges, hedge: Any, sign: int) -> None:
 
 
 BUGS = {
-    "no-fence": Bug("the log takes a superseded writer's records", checks.REBUILT, AuditLog, "_append", _unfenced),
+    "no-fence": Bug("the log takes a superseded writer's records", checks.FENCED, AuditLog, "_append", _unfenced),
     "early-publish": Bug(
         "the log publishes what the disk refused", checks.HEARD_IS_LOGGED, AuditLog, "_append", _publishes_regardless
     ),

@@ -27,6 +27,7 @@ LOGGED_IS_HEARD = "every fill in the log reaches its client"
 LEDGER = "the ledger sums to zero"
 SWAPS = "each swap is booked once"
 REBUILT = "state rebuilt from the log equals live state"
+FENCED = "a superseded writer adds nothing"
 RISK_AGREES = "risk's replica agrees"
 STOP_OUTS = "no passed stop-out level is left standing"
 TRIGGERS = "no triggered order is left standing"
@@ -39,6 +40,7 @@ PROMISES = (
     LEDGER,
     SWAPS,
     REBUILT,
+    FENCED,
     RISK_AGREES,
     STOP_OUTS,
     TRIGGERS,
@@ -58,10 +60,16 @@ class Checker:
         self._world = desk.world
         self._topology = desk.plan.topology
         self._told: list[dict[bytes, None]] = [{} for _ in desk.disks]  # every record that anyone was sent
+        self._offered: set[tuple[int, bytes]] = set()  # each record with its writer's epoch
+        self._committed: dict[tuple[int, bytes], None] = {}  # and with the epoch that it was committed in
         self._quotes: dict[int, Quote] = {}
         desk.world.tap = self._overhear
 
     def _overhear(self, message: Message) -> None:
+        if isinstance(message, m.Append):
+            self._offered.update((message.epoch, entry.body) for entry in message.entries)
+        elif isinstance(message, m.Committed):
+            self._committed.update(((message.epoch, body), None) for body in message.records)
         if isinstance(message, (m.Committed, m.Records, Repeated)):
             self._told[message.shard].update(dict.fromkeys(message.records))
         elif isinstance(message, (Quotes, QuotesRead)):
@@ -104,6 +112,8 @@ class Checker:
                 yield from differences
             else:
                 yield from (Finding(TRIGGERS, detail) for detail in history.quotes_passed_over(shard, log, quotes))
+        for epoch, body in (each for each in self._committed if each not in self._offered):
+            yield Finding(FENCED, f"record {decode_record(body).seq} of another writer was committed in epoch {epoch}")
         yield from (Finding(LEDGER, detail) for detail in history.transfers_not_once(logs))
         for fill in sorted(self._desk.fix_trader.fills.keys() - history.fills_in(logs)):
             yield Finding(HEARD_IS_LOGGED, f"the FIX client was told of {fill}")

@@ -18,9 +18,9 @@ class Faults:
         self._endings: list[Callable[[], object]] = []
         self._is_over = False
         menu: list[Callable[[], None]] = [
-            *[self._crash] * 5,
+            *[self._crash, self._supersede] * 5,
             *[self._provider_misbehaves, self._snapshot] * 3,
-            *[self._freeze, self._supersede, self._disk_fails, self._cut_off, self._slow_down] * 2,
+            *[self._freeze, self._disk_fails, self._cut_off, self._slow_down] * 2,
             *[self._power_cut, self._clock_slips, self._downtime, self._session_drops],
         ]
         # Some seeds go without some kinds, so that the others come thick enough to meet.

@@ -81,7 +81,7 @@ def make_plan(random: Random, seconds: int) -> Plan:
         accounts,
         ("alpha", "beta")[: random.randint(1, 2)],
         Weather(*(random.choice((0, 0.01, 0.05, 0.1)) for _ in Weather._fields)),
-        random.choice((0.3, 0.7, 1.5)),
+        random.choice((0.3, 0.7, 1.5)) * max(1, 15 / seconds),  # a short run still meets several
         random.choice((4, 8, 16)),
         random.choice((0.0002, 0.001, 0.003)),
     )

@@ -1,8 +1,9 @@
 """One seed: a storm of faults under trading, then calm until the desk is at rest, then the checks."""
 
+import gc
 import traceback
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from random import Random
 from typing import NamedTuple
 
@@ -41,6 +42,18 @@ class Outcome(NamedTuple):
     findings: list[Finding]
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """As the services do."""
+    before = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+
+
+@_collecting_seldom()
 def simulate(
     seed: int, seconds: int = SECONDS, bug: str | None = None, trace: Callable[[str], None] | None = None
 ) -> Outcome:
