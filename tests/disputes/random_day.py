@@ -76,7 +76,8 @@ class Trader:
 
 def trade_and_audit(folder, ticks, seed, requests, quote="USD"):
     """Gives the report of each day, and how the log's deals came about."""
-    with closing(Court(folder, TERMS.replace("USD", quote), ticks[0][0] - SECOND)) as court:
+    lines = (line for line in TERMS.splitlines() if "JPY" not in line)
+    with closing(Court(folder, "\n".join(lines).replace("USD", quote), ticks[0][0] - SECOND)) as court:
         trader = Trader(court, seed, quote)
         for time, bid, ask in ticks:
             court.quote(bid, ask, trader.symbol, after=max(0, time - court.now))

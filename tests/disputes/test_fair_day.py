@@ -74,3 +74,12 @@ def test_slippage_is_counted_each_way(court):
     assert (D(rows["tp"]["points_for"]), D(rows["tp"]["money_for"])) == (7, 14)
     assert (D(rows["sl"]["points_against"]), D(rows["sl"]["money_against"])) == (17, 34)
     assert rows["market"]["exact"] == 2
+
+
+def test_a_stop_filled_on_a_spike_slipped_from_its_level(court):
+    court.do(court.account(), Open("EURUSD", "buy", D(1), sl=D("1.09900")))
+    spike = court.quote("1.09000")
+    court.quote("1.10000")
+    court.strike(spike)
+    rows = {row["order"]: row for row in surveys.fairness(court.evidence(), 0, court.now, [])["slippage"]}
+    assert rows["sl"]["points_against"] == 900

@@ -209,6 +209,7 @@ def test_a_claim_is_filed_examined_and_settled(rig):
         assert refused.status_code == status, refused.text
     assert ok(stranger.get("/claims"))["items"] == []
 
+    assert "dealdesk spikes strike CHFUSD --since" in rig.office.run("claims", "settle", claim["number"]).output
     rig.json("spikes", "strike", *spike, "--why", "bad tick")
     rig.office.restart()
     assert claim in ok(dealer.get("/claims", params={"status": "waiting"}))["items"]
@@ -224,6 +225,8 @@ def test_a_claim_is_filed_examined_and_settled(rig):
     settled = ok(dealer.post(f"{path}/settlement", json={"why": "x", "token": token, "amount": "5"}))
     assert (settled["status"], settled["paid"], rig.desk.account(number).balance) == ("settled", "1025.00", 10_005)
     assert dealer.post(f"{path}/settlement", json={"why": "x", "amount": "5"}).status_code == 409
+    assert "is settled already" in rig.office.run("claims", "settle", claim["number"]).output
+    assert "[bad_closing:" in rig.office.run("audit", "log", "--ticket", ticket).output
     subjects = [letter["subject"] for letter in ok(client.get(f"/accounts/{number}/mail"))["items"]]
     assert [s.rpartition(" ")[2] for s in subjects if s.startswith("Claim")] == ["settled", "upheld", "received"]
 

@@ -63,6 +63,8 @@ def test_a_list_is_tried_then_imported_once(office, tmp_path):
         ("B,a@b c,,,market,1", "line 3, email"),
         ("B,,admin,,market,1", "line 3, login: admin exists already"),
         ("B,,a,,market,1", "line 3, name: an earlier row of login a has 'A'"),
+        ("A,,A,,market,1", "line 3, login: an earlier row has 'a'"),
+        ("A,,a.,,market,1", "line 3, login: an earlier row has 'a'"),
         ("Total:,,,,market,5", "line 3, name: this looks like a row of totals"),
         (",,,,market,1", "line 3, name: missing"),
         ("B,,,10610001,market,1", "all or nothing holds for one at a time"),

@@ -9,7 +9,7 @@ import msgspec
 
 from dealdesk_common.rules.times import moment_of
 from dealdesk_proto import events as e
-from dealdesk_proto import office, trading
+from dealdesk_proto import office, remedies, trading
 from dealdesk_proto.readable import readable
 from dealdesk_proto.values import Deal, Order, Position
 
@@ -38,8 +38,10 @@ def words_of(record: e.Record, zone: dt.tzinfo) -> str:
 
 
 def worded(value: msgspec.Struct) -> str:
-    if wording := _WORDINGS.get(type(value)):
-        return wording(value)
+    return _WORDINGS.get(type(value), _by_fields)(value)
+
+
+def _by_fields(value: msgspec.Struct) -> str:
     fields = {key: item for key, item in readable(value).items() if key != "is" and item not in (None, "", [], {})}
     name = re.sub(r"(?<!^)(?=[A-Z])", " ", type(value).__name__).lower()
     return " ".join([name, *(f"{key}={_short(item)}" for key, item in fields.items())])
@@ -86,12 +88,26 @@ def _open(action: trading.Open) -> str:
     )
 
 
+def _remedy(action: remedies.Remedy) -> str:
+    parts = ", ".join(f"#{each.ticket}" if each.ticket else each.key for each in action.mendings)
+    return f"remedy {parts}{f' under claim {action.claim}' if action.claim else ''}"
+
+
+def _noted(noted: e.Noted) -> str:
+    if noted.topic == remedies.REMEDY_TOPIC and "words" in noted.body:
+        return f"remedy {noted.key} [{noted.body.get('fault', '')}]: {noted.body['words']}"
+    return _by_fields(noted)
+
+
 _WORDINGS: dict[type, Callable[[Any], str]] = {
     trading.Open: _open,
     office.Enrol: lambda a: f"enrol {len(a.accounts)} accounts and {len(a.logins)} logins",
     office.FileTerms: lambda a: "apply the terms file",
     office.Note: lambda a: f"note {a.topic} {a.key}",
     office.SetLogin: lambda a: f"set login {a.login.name}",
+    remedies.Remedy: _remedy,
+    remedies.AmendDeal: lambda a: f"amend #{a.story.ticket} deal {a.deal} to {a.units} units at {a.price}",
+    e.Noted: _noted,
     e.Opened: lambda v: f"opened {_deal(v.deal)}{_levels(v.position)}",
     e.Closed: lambda v: f"closed ({v.reason}) {_deal(v.deal)}, profit {v.profit:f}",
     e.PositionChanged: lambda v: f"position {_position(v.before)} became {_position(v.after)} ({v.cause})",

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from dealdesk_tools.disputes.options import path_of, subject_options
-from dealdesk_tools.disputes.printing import print_explanation, print_remedy, say
+from dealdesk_tools.disputes.printing import print_explanation, print_remedy, print_suspects, print_verdicts, say
 from dealdesk_tools.office.api import Api
 from dealdesk_tools.office.options import account_argument, key_option, limit_option, subcommand, why_option
 from dealdesk_tools.office.show import cell, print_json, show_list, show_one
@@ -39,6 +39,11 @@ def _show_preview(remedy: dict[str, Any], as_json: bool) -> None:
         return
     print_remedy(remedy)
     click.echo(f"\nNothing has changed. To apply it, repeat the command with --apply {remedy['token']} --why REASON")
+
+
+def _need_why(options: dict[str, Any]) -> None:
+    if not options["why"]:
+        raise click.UsageError("give the reason with --why")
 
 
 @click.group()
@@ -104,14 +109,26 @@ def decide(api: Api, as_json: bool, number: int, **decision: Any) -> None:
 def settle(api: Api, as_json: bool, number: int, previewed: str | None, **settlement: Any) -> None:
     """Preview a claim's remedies; with --why, settle it."""
     settlement["token"] = previewed
-    if any(settlement[name] for name in ("token", "amount", "why")):
+    if previewed or settlement["amount"] or settlement["why"]:
+        _need_why(settlement)
         _show(api, api.post(f"/claims/{number}/settlement", settlement), as_json)
         return
-    remedy = api.post(f"/claims/{number}/preview", {"in_money": settlement["in_money"]})["remedy"]
-    if remedy or as_json:
-        _show_preview(remedy, as_json)
+    preview = api.post(f"/claims/{number}/preview", {"in_money": settlement["in_money"]})
+    if as_json:
+        print_json(preview)
+        return
+    print_verdicts(preview["verdicts"])
+    print_suspects(preview["suspected_spikes"], api.zone)
+    if preview["status"] not in ("open", "upheld"):
+        click.echo(f"Claim {number} is {preview['status'].replace('_', ' ')} already.")
+    elif preview["remedy"]:
+        _show_preview(preview["remedy"], as_json)
     else:
-        click.echo("The evidence calls for no remedy. Settle it with --why, and any --amount, or reject it.")
+        click.echo(
+            "\nAs the evidence stands, no remedy is due. Close the claim with one of:"
+            f"\n    dealdesk claims settle {number} [--amount SUM] --why REASON"
+            + (f"\n    dealdesk claims decide {number} rejected --why REASON" if preview["status"] == "open" else "")
+        )
 
 
 @subcommand(command, "remedy")
@@ -135,6 +152,7 @@ def remedy(
     if not previewed:
         _show_preview(api.post(f"{path}/preview", choice | {"why": None}), as_json)
         return
+    _need_why(choice)
     applied = api.post(path, choice | {"token": previewed})
     if as_json:
         print_json(applied)

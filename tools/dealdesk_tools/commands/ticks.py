@@ -195,7 +195,7 @@ def bars(settings: Settings, symbol: str, since: int, until: int, minutes: int, 
 @_who
 @_why
 def strike(settings: Settings, symbol: str, since: int, until: int, who: str, why: str) -> None:
-    """Strike a spike from the quote base and its bars."""
+    """Strike a spike from the quote base and its bars. `dealdesk spikes strike` also finds the deals made on it."""
     with _stored(settings, symbol) as (base, symbol):
         draft = Mend(0, uuid4().hex, "strike", symbol, since, until, 0, who, why, clock.now())
         click.echo(_mend_in_words(base.mends.strike(draft)))

@@ -80,6 +80,12 @@ def print_explanation(told: dict[str, Any]) -> None:
         click.echo(f"\nTo apply it: dealdesk claims remedy {name} --apply {remedy['token']} --why REASON")
 
 
+def print_verdicts(verdicts: Iterable[dict[str, Any]]) -> None:
+    for each in verdicts:
+        name = f"ticket {each['ticket']}" if each["ticket"] else f"record {each['record']}"
+        say(each["summary"], f"  account {each['account']}, {name}: ")
+
+
 def print_suspects(spikes: Iterable[dict[str, Any]], zone: dt.tzinfo) -> None:
     for spike in spikes:
         since, until = (when(spike[end], zone).replace(" ", "T") for end in ("since", "until"))
@@ -113,13 +119,11 @@ def print_spike(spike: dict[str, Any], zone: dt.tzinfo) -> None:
 
 def print_fairness(report: dict[str, Any], zone: dt.tzinfo) -> None:
     day = when(report["since"], zone)[:10]
-    click.secho(f"{day}: {report['tickets']} tickets, {report['deals']} deals", bold=True)
+    click.secho(f"{day}. Tickets: {report['tickets']}. Deals: {report['deals']}.", bold=True)
     say(", ".join(f"{count} {name.replace('_', ' ')}" for name, count in report["verdicts"].items()))
     if report["not_correct"]:
         heading("Not correct")
-    for each in report["not_correct"]:
-        name = f"ticket {each['ticket']}" if each["ticket"] else f"record {each['record']}"
-        say(each["summary"], f"  account {each['account']}, {name}: ")
+    print_verdicts(report["not_correct"])
     print_suspects(report["suspected_spikes"], zone)
     if report["slippage"]:
         slipped = report["slipped"]

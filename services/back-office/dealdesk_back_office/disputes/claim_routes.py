@@ -26,6 +26,7 @@ from dealdesk_back_office.disputes.claims import (
     deadline,
 )
 from dealdesk_back_office.disputes.evidence import Evidence
+from dealdesk_back_office.disputes.explanation import verdict_on
 from dealdesk_back_office.disputes.findings import Inquiry
 from dealdesk_back_office.disputes.line import Line
 from dealdesk_back_office.disputes.routes import TheLine, Token, apply, check_token, for_caller
@@ -92,8 +93,8 @@ def _inquiries(evidence: Evidence, claim: Claim) -> list[Inquiry]:
     return found
 
 
-def _plans(evidence: Evidence, claim: Claim, as_of: int, *, in_money: bool) -> list[previews.Plan]:
-    cases = [(inquiry, inquiry.open_findings[0]) for inquiry in _inquiries(evidence, claim) if inquiry.open_findings]
+def _plans(found: list[Inquiry], as_of: int, *, in_money: bool) -> list[previews.Plan]:
+    cases = [(inquiry, inquiry.open_findings[0]) for inquiry in found if inquiry.open_findings]
     return [previews.plan(cases, as_of, in_money=in_money)] if cases else []
 
 
@@ -226,10 +227,20 @@ async def examine_claim(office: TheOffice, claims: TheClaims, line: TheLine, cal
 
 @router.post("/claims/{number}/preview")
 async def preview_claim(claims: TheClaims, line: TheLine, caller: Staff, number: InPath, body: Way) -> Any:
-    """The remedies for all its tickets, or null if the evidence calls for none. Changes nothing."""
+    """The remedies for all its tickets, or null if the evidence calls for none, and each verdict. Changes nothing."""
     claim, as_of = claims.get(caller, number), clock.now()
-    plans = await line.inquire(caller, lambda evidence: _plans(evidence, claim, as_of, in_money=body.in_money))
-    return {"remedy": previews.shown(plans[0]) | {"token": previews.token_of(plans, as_of)} if plans else None}
+
+    def preview(evidence: Evidence) -> dict[str, Any]:
+        found = _inquiries(evidence, claim)
+        plans = _plans(found, as_of, in_money=body.in_money)
+        return {
+            "status": claim.status,
+            "remedy": previews.shown(plans[0]) | {"token": previews.token_of(plans, as_of)} if plans else None,
+            "verdicts": [verdict_on(inquiry) for inquiry in found],
+            "suspected_spikes": [span._asdict() for span in sorted({s for each in found for s in each.suspects})],
+        }
+
+    return await line.inquire(caller, preview)
 
 
 def _decided(office: Office, caller: Caller, claim: Claim, decision: Decision) -> Claim:
@@ -269,12 +280,12 @@ async def _remedied_before(office: Office, claim: Claim) -> Record | None:
 
 def _plan_to_settle(evidence: Evidence, claim: Claim, body: Settlement, as_of: int) -> previews.Plan | None:
     if body.token:
-        plans = _plans(evidence, claim, as_of, in_money=body.in_money)
+        plans = _plans(_inquiries(evidence, claim), as_of, in_money=body.in_money)
         check_token(plans, body.token, as_of)
         return plans[0] if plans else None
     wrong = [inquiry for inquiry in _inquiries(evidence, claim) if inquiry.open_findings]
     if wrong and body.amount is None:
-        raise InputError("the evidence calls for a remedy: preview it and give its token, or give an amount instead")
+        raise InputError("the evidence calls for a remedy: preview it and apply that, or give an amount instead")
     return previews.closed_by_agreement(wrong) if wrong else None
 
 

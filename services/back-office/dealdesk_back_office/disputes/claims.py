@@ -111,15 +111,16 @@ class Claims:
             return when(time or 0, office.desk.market.zone)[:10]
 
         currency = office.account(claim.account).currency
+        booked = f"The balance changed by {claim.paid} {currency}." if claim.records else "Nothing more is due."
         opening = "We have opened" if claim.by_broker else "We have received"
         subject, text = {
             "open": ("is received", f"{opening} claim {number}, and will answer by the end of {day(claim.answer_by)}."),
             "upheld": ("is upheld", f"It will be settled by the end of {day(claim.settle_by)}."),
-            "settled": ("is settled", f"The balance changed by {claim.paid or 0} {currency}."),
+            "settled": ("is settled", booked),
             "rejected": ("is rejected", "We have looked into it."),
             "not_accepted": ("is not accepted", f"It cannot be accepted: {GROUNDS[claim.ground or 'late']}."),
         }[claim.status]
-        tickets = f", tickets {', '.join(map(str, claim.tickets))}" if claim.tickets else ""
+        tickets = "".join(f", ticket {ticket}" for ticket in claim.tickets)
         about = f"Account {claim.account}{tickets}. The complaint:\n{claim.complaint}"
         letter = "\n\n".join(filter(None, (text, claim.answer, about)))
         name = f"claim:{number}:{claim.status}"

@@ -90,6 +90,12 @@ def shown_finding(inquiry: Inquiry, finding: Finding) -> dict[str, Any]:
     }
 
 
+def verdict_on(inquiry: Inquiry) -> dict[str, Any]:
+    findings = [shown_finding(inquiry, finding) for finding in inquiry.findings]
+    about = {"ticket": inquiry.story.ticket, "record": inquiry.records[0].seq, "account": inquiry.account}
+    return about | {"verdict": inquiry.verdict, "summary": summary(inquiry, findings), "findings": findings}
+
+
 def summary(inquiry: Inquiry, findings: list[dict[str, Any]]) -> str:
     verdict = inquiry.verdict
     if verdict == "correct":

@@ -37,6 +37,12 @@ def _side_of_deal(item: Item) -> Side:
     return side_of(item.kind) if isinstance(item, Order) else opposite(item.side)
 
 
+def _level(event: e.Opened | e.Closed) -> Decimal | None:
+    if isinstance(event, e.Opened):
+        return event.order.price if event.order else None
+    return {"sl": event.position.sl, "tp": event.position.tp}.get(event.reason)
+
+
 def _tighter(position: Position, other: Decimal | None) -> Decimal | None:
     stops = [stop for stop in (position.sl, other) if stop]
     return (max if position.side == "buy" else min)(stops, default=None)
@@ -141,7 +147,7 @@ class Judge:
         else:
             seen = self._prices.find(deal.symbol, deal.quote_time, deal.quote_seq)
             decision = self._decide(record, what, deal.side, seen)
-        asked = decision.asked or getattr(record.request and record.request.action, "price", None)
+        asked = decision.asked or _level(event) or getattr(record.request and record.request.action, "price", None)
         self._inquiry.checks.append(Check(deal, record.time, what, asked, decision.words))
         if what not in LEVEL_NAMES:
             self._missed()

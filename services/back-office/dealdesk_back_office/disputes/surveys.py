@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from dealdesk_back_office.disputes import inquiries, previews
 from dealdesk_back_office.disputes.evidence import Evidence, Span
-from dealdesk_back_office.disputes.explanation import shown_finding, summary
+from dealdesk_back_office.disputes.explanation import shown_finding, verdict_on
 from dealdesk_back_office.disputes.findings import Check, Finding, Inquiry
 from dealdesk_back_office.errors import ApiError
 from dealdesk_common.errors import InputError
@@ -143,11 +143,7 @@ def fairness(evidence: Evidence, since: int, until: int, waiting: list[int]) -> 
         verdicts[inquiry.verdict] += 1
         suspects.update(span for span in inquiry.suspects if since <= span.since < until)
         if inquiry.verdict != "correct":
-            findings = [shown_finding(inquiry, finding) for finding in inquiry.findings]
-            about = {"ticket": inquiry.story.ticket, "record": inquiry.records[0].seq, "account": inquiry.account}
-            listed.append(
-                about | {"verdict": inquiry.verdict, "summary": summary(inquiry, findings), "findings": findings}
-            )
+            listed.append(verdict_on(inquiry))
         for check in inquiry.checks:
             if since <= check.time < until:
                 deals += 1

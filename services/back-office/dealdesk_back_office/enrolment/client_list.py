@@ -71,12 +71,15 @@ def read_client_list(
     found = ClientList([], {}, [], table.unknown)
     places: dict[str, int] = {}
     lines: dict[int, int] = {}
+    spellings: dict[str, str] = {}
     for row in table:
         try:
             client, new = _read_row(row, terms, defaults)
             check(client, new)
             if new.number and lines.setdefault(new.number, row.line) != row.line:
                 raise InputError(f"account: {new.number} is also on line {lines[new.number]}")
+            if (first := spellings.setdefault(client.id.lower().rstrip("."), client.id)) != client.id:
+                raise InputError(f"login: an earlier row has {first!r}; spell it the same, or choose another")
             _add(found, places, client, new, row.text("password"))
         except InputError as error:
             where = f"{name}, line {row.line}, "
