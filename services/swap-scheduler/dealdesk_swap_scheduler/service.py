@@ -1,17 +1,20 @@
 """The swap-scheduler process. It also watches the terms file, so that an edit needs no restart."""
 
+import datetime as dt
+
 from prometheus_client import Gauge
 
 from dealdesk_common.errors import InputError
 from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.rules.calendar import next_appointment
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.times import SECOND, instant
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_common.state.desk import Desk
-from dealdesk_proto.events import Record
+from dealdesk_proto.events import Record, Rollover
 from dealdesk_proto.reasons import Reason
 from dealdesk_swap_scheduler.core import Scheduler
 
@@ -19,6 +22,8 @@ _TERMS_REFUSED = Gauge("dealdesk_terms_refused", "1 while the terms file, or sha
 _OVERDUE = Gauge(
     "dealdesk_rollover_overdue_seconds", "Since a rollover or other event fell due that is not done; else 0", ["shard"]
 )
+_ROLLED = Gauge("dealdesk_rollover_done_timestamp_seconds", "When the last finished rollover was due", ["shard"])
+_OPEN = Gauge("dealdesk_market_open", "1 while an instrument is within its trading hours and not halted", ["symbol"])
 _TRANSFERS = Gauge("dealdesk_transfers_under_way", "Transfers that have left an account and not yet settled", ["shard"])
 
 
@@ -29,6 +34,15 @@ def _report(record: Record) -> None:
         log.error("terms refused; the old ones stay", why=record.detail)
 
 
+def _last_rollover(desk: Desk) -> int:
+    market, rolled = desk.market, desk.facts.rolled
+    times = (
+        instant(dt.date.fromisoformat(rolled[name]), market.zone, tariff.terms.rollover_time)
+        for name, tariff in market.tariffs.items()
+    )
+    return max(times, default=0)
+
+
 class _Service(Scheduler):
     def __init__(self, node: Node) -> None:
         super().__init__(node.topology, _report)
@@ -36,12 +50,26 @@ class _Service(Scheduler):
         self._terms_file = TermsFile(node.settings.terms)
         self._watch = Beat(SECOND)
         self._measuring = Beat(SECOND)
+        self._symbols: set[str] = set()
 
     def _measure(self, now: int, desk: Desk) -> None:
         facts = desk.facts
         due = facts.sweep.time if facts.sweep else next_appointment(desk)[0] if facts.terms_seq else now
         _OVERDUE.labels(desk.shard).set(max(0, now - due) / SECOND)
         _TRANSFERS.labels(desk.shard).set(len(facts.transfers))
+        if facts.terms_seq and not (facts.sweep and isinstance(facts.sweep.work, Rollover)):
+            _ROLLED.labels(desk.shard).set(_last_rollover(desk) / SECOND)
+        if desk.shard == 0:
+            self._measure_hours(now, desk.market)
+
+    def _measure_hours(self, now: int, market: Market) -> None:
+        """So that a quote that is old because of the weekend wakes nobody."""
+        for symbol in self._symbols - market.tickers.keys():
+            _OPEN.remove(symbol)
+        self._symbols = set(market.tickers)
+        for symbol in self._symbols:
+            reasons = (tariff.listings[symbol].unpriced(now) for tariff in market.tariffs.values())
+            _OPEN.labels(symbol).set(any(reason not in (Reason.MARKET_CLOSED, Reason.HALTED) for reason in reasons))
 
     def drain(self, now: int) -> list[Send]:
         for replica in self.replicas if self._measuring(now) else ():
