@@ -1,0 +1,47 @@
+"""dealdesk status"""
+
+import json
+import time
+
+import click
+import msgspec
+
+from dealdesk_common.settings.desk import Settings
+from dealdesk_tools.options import json_option, with_settings
+from dealdesk_tools.watching.health import Status, scrape_targets, status_of
+
+_COLOURS = {"ready": "green", "not ready": "yellow"}
+
+
+@click.command()
+@click.option(
+    "--wait", type=click.IntRange(0), default=0, metavar="SECONDS", help="Give the desk this long to get well."
+)
+@click.option("--targets", is_flag=True, help="Ask nothing, and print the health ports as targets for Prometheus.")
+@json_option
+@with_settings
+def command(settings: Settings, wait: int, targets: bool, as_json: bool) -> None:
+    """Show the health of a running desk. The exit status is 1 if anything needs attention."""
+    if targets:
+        click.echo(json.dumps(scrape_targets(settings), indent=2))
+        return
+    deadline = time.monotonic() + wait
+    while not (status := status_of(settings)).healthy and time.monotonic() < deadline:
+        time.sleep(1)
+    if as_json:
+        click.echo(msgspec.json.format(msgspec.json.encode(status)))
+    else:
+        _show(status)
+    if not status.healthy:
+        raise click.exceptions.Exit(1)
+
+
+def _show(status: Status) -> None:
+    width = max(len(service.name) for service in status.services)
+    for service in status.services:
+        figures = [f"{word} {number}" for word, number in service.figures.items()]
+        details = ", ".join(filter(None, (service.role, *figures)))
+        state = click.style(service.state.ljust(11 if details else 0), fg=_COLOURS.get(service.state, "red"))
+        click.echo(f"{service.name:<{width}}  {state}{details}")
+    click.echo()
+    click.echo("\n".join(f"! {problem}" for problem in status.problems) or "Nothing needs attention.")
