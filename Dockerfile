@@ -1,5 +1,5 @@
 # Any Debian-like base with Python 3.11 or newer and its venv module.
-ARG BASE=python:3.13-slim
+ARG BASE=python:3.11-slim-bookworm
 
 # Empty, unless replaced by a folder of wheels: --build-context wheels=DIR
 FROM ${BASE} AS nothing

@@ -1,0 +1,49 @@
+# A StatefulSet of one, because it never starts a pod while the old one may still be running.
+apiVersion: apps/v1
+kind: StatefulSet
+metadata: {name: any}
+spec:
+  replicas: 1
+  podManagementPolicy: Parallel
+  template:
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      # The longest pause before stopping is 10 s. Draining takes 5 s at most, and logging FIX clients out 4.5 s.
+      terminationGracePeriodSeconds: 30
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        runAsGroup: 10001
+        fsGroup: 10001
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: dealdesk
+          image: dealdesk
+          args: [run, $(NODE)]
+          env:
+            - {name: SHARD, valueFrom: {fieldRef: {fieldPath: "metadata.labels['dealdesk/shard']"}}}
+            - {name: COPY, valueFrom: {fieldRef: {fieldPath: "metadata.labels['dealdesk/copy']"}}}
+            - {name: DEALDESK_CONFIG, value: /etc/dealdesk/settings/desk.toml}
+          ports:
+            - {name: inbox, containerPort: 9830}
+            - {name: publisher, containerPort: 9831}
+            - {name: metrics, containerPort: 9832}
+          # Healthy: the loop has turned in the last 30 s. Ready: caught up with the log, and able to work.
+          startupProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 90}
+          livenessProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 10, timeoutSeconds: 5}
+          readinessProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 3, timeoutSeconds: 3}
+          securityContext:
+            readOnlyRootFilesystem: true
+            allowPrivilegeEscalation: false
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: settings, mountPath: /etc/dealdesk/settings, readOnly: true}
+            - {name: terms, mountPath: /etc/dealdesk/terms, readOnly: true}
+            - {name: data, mountPath: /data}
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - {name: settings, configMap: {name: settings}}
+        - {name: terms, configMap: {name: terms}}
+        - {name: tmp, emptyDir: {sizeLimit: 1Gi}}

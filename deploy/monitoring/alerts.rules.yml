@@ -1,0 +1,146 @@
+# Each alert has an entry of its name in the runbook in docs/operations.md. `page` wakes someone, `warn` can wait.
+groups:
+  - name: desk
+    rules:
+      - alert: DeskNotScraped
+        expr: absent(up{job="dealdesk"})
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "Prometheus has no target in the job dealdesk"}
+      - alert: ServiceDown
+        expr: up{job="dealdesk"} == 0
+        for: 30s
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} does not answer"}
+      - alert: ServiceNotReady
+        expr: avg_over_time(dealdesk_ready[1m]) < 0.5
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} is not caught up, or cannot work"}
+      - alert: ServiceRestarting
+        expr: changes(process_start_time_seconds{job="dealdesk"}[15m]) >= 3
+        labels: {severity: warn}
+        annotations: {summary: "{{ $labels.instance }} keeps restarting"}
+      - alert: BusRejecting
+        expr: increase(dealdesk_bus_refused_total[5m]) > 0 or increase(dealdesk_bus_unreadable_total[5m]) > 0
+        labels: {severity: warn}
+        annotations: {summary: "{{ $labels.instance }} gets unknown keys or unreadable messages"}
+      - alert: MailFailing
+        expr: dealdesk_mail_failing == 1
+        for: 15m
+        labels: {severity: warn}
+        annotations: {summary: "E-mail cannot be handed over"}
+      - alert: PasswordGuessing
+        expr: |
+          (sum(increase(dealdesk_fix_logons_total{outcome=~"wrong_password|throttled"}[5m])) > 100)
+          or (sum(increase(dealdesk_web_logins_total{outcome=~"refused|throttled"}[5m])) > 100)
+        labels: {severity: warn}
+        annotations: {summary: "Over 100 failed logins in five minutes"}
+  - name: trading
+    rules:
+      - alert: NoWriter
+        expr: |
+          max by (shard) (up{job="dealdesk", service="execution"})
+          unless on (shard) dealdesk_execution_writer == 1
+        for: 15s
+        labels: {severity: page}
+        annotations: {summary: "Nothing is executed on shard {{ $labels.shard }}"}
+      - alert: LogStoreFailing
+        expr: increase(dealdesk_log_store_failures_total[1m]) > 2
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} cannot use its store"}
+      - alert: QueueStuck
+        expr: dealdesk_queue_oldest_seconds > 5
+        for: 15s
+        labels: {severity: page}
+        annotations: {summary: "Requests wait over 5 s on shard {{ $labels.shard }}"}
+      - alert: SlowCommits
+        expr: histogram_quantile(0.99, sum by (shard, le) (rate(dealdesk_log_commit_seconds_bucket[5m]))) > 0.1
+        for: 5m
+        labels: {severity: warn}
+        annotations: {summary: "Commits on shard {{ $labels.shard }} take over 100 ms"}
+      - alert: ReplicaBehind
+        expr: dealdesk_replica_lag_records > 1000
+        for: 1m
+        labels: {severity: warn}
+        annotations: {summary: "{{ $labels.instance }} is behind the log of shard {{ $labels.shard }}"}
+      - alert: InternalErrors
+        expr: |
+          increase(dealdesk_requests_total{outcome="internal_error"}[10m]) > 0
+          or increase(dealdesk_fix_faults_total[10m]) > 0
+        labels: {severity: page}
+        annotations: {summary: "A request met a fault in {{ $labels.instance }}"}
+      - alert: ManyRefusals
+        expr: |
+          sum(rate(dealdesk_requests_total{outcome=~"off_quotes|requote|no_liquidity|timed_out|server_busy"}[5m]))
+          > 0.1 > 0.2 * sum(rate(dealdesk_requests_total[5m]))
+        for: 5m
+        labels: {severity: warn}
+        annotations: {summary: "Over a fifth of requests fail for reasons that are the desk's"}
+      - alert: ManyStopOuts
+        expr: sum(increase(dealdesk_stop_outs_total[5m])) > 20
+        labels: {severity: warn}
+        annotations: {summary: "Over 20 stop-outs in five minutes"}
+      - alert: RolloverOverdue
+        expr: dealdesk_rollover_overdue_seconds > 300
+        labels: {severity: page}
+        annotations: {summary: "A rollover or other event is overdue on shard {{ $labels.shard }}"}
+      - alert: TransfersStuck
+        expr: dealdesk_transfers_under_way > 0
+        for: 5m
+        labels: {severity: warn}
+        annotations: {summary: "A transfer from shard {{ $labels.shard }} has not settled"}
+      - alert: TermsRefused
+        expr: dealdesk_terms_refused == 1
+        for: 1m
+        labels: {severity: warn}
+        annotations: {summary: "The terms file was refused, and the old terms stay"}
+  - name: prices
+    rules:
+      - alert: NoPrices
+        expr: max(dealdesk_instrument_live and on (symbol) dealdesk_market_open == 1) == 0
+        for: 10s
+        labels: {severity: page}
+        annotations: {summary: "No instrument that is open has a price"}
+      - alert: QuotesStale
+        expr: |
+          dealdesk_quote_age_seconds > 60 and on (symbol) dealdesk_market_open == 1
+          unless on () ALERTS{alertname="NoPrices"}
+        for: 1m
+        labels: {severity: warn}
+        annotations: {summary: "{{ $labels.symbol }} is open and has had no quote for a minute"}
+      - alert: ProviderSessionDown
+        expr: dealdesk_provider_session_up == 0 and on () max(dealdesk_market_open) == 1
+        for: 1m
+        labels: {severity: warn}
+        annotations: {summary: "The {{ $labels.session }} session of {{ $labels.provider }} is not logged on"}
+      - alert: ManySpikes
+        expr: increase(dealdesk_quotes_dropped_total{reason="spike"}[5m]) > 20
+        labels: {severity: warn}
+        annotations: {summary: "{{ $labels.provider }} sends many spikes"}
+      - alert: QuotesNotKept
+        expr: dealdesk_quote_base_waiting > 100000 or increase(dealdesk_quote_base_failures_total[5m]) > 0
+        labels: {severity: warn}
+        annotations: {summary: "The quote base is failing or far behind"}
+  - name: hedging
+    rules:
+      - alert: UnhedgedExposure
+        expr: dealdesk_hedge_shortfall_lots >= 1 and on (symbol) dealdesk_market_open == 1
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.symbol }} lacks a lot or more of its hedge"}
+      - alert: UnknownHedges
+        expr: dealdesk_unknown_hedges > 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "Orders at {{ $labels.provider }} may or may not have filled"}
+      - alert: PositionsDiffer
+        expr: dealdesk_reconciliation_differences > 0
+        labels: {severity: page}
+        annotations: {summary: "Our positions and those of {{ $labels.provider }} differ"}
+      - alert: HedgerNeedsDealer
+        expr: |
+          increase(dealdesk_hedge_alerts_total[10m]) > 0
+          or (dealdesk_hedge_alerts_total unless dealdesk_hedge_alerts_total offset 10m)
+        labels: {severity: warn}
+        annotations: {summary: "The hedger met {{ $labels.what }}"}
