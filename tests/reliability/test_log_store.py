@@ -109,6 +109,12 @@ def test_postgres_is_durable_whatever_its_defaults_and_must_speak_utf8(postgres_
         Database(server.url("latin"), "log_0", MIGRATIONS).rows("SELECT 1")
 
 
+def test_of_several_hosts_in_the_url_one_that_is_up_is_used(postgres_url):
+    unused = postgres_server().port + 1
+    with closing(Database(postgres_url.replace("@", f"@127.0.0.1:{unused},"), "log_0", MIGRATIONS)) as database:
+        assert database.rows("SELECT seq FROM head") == [(0,)]
+
+
 def test_any_text_serves_as_a_request_id(store):
     ids = ["a\0b", "ключ", "100%?", "'; --", ""]
     records = [replace(RECORDS[-1], seq=n, request=replace(RECORDS[-1].request, id=id)) for n, id in enumerate(ids, 1)]
