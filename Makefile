@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 9800
+NAUTILUS := .venv/nautilus
+NAUTILUS_PYTHON ?= python3.12
 
 .PHONY: demo install test lint bench lock
 
@@ -18,8 +20,8 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-test
-	$(BIN)/dealdesk bench
+bench: .venv/installed-test $(NAUTILUS)/installed
+	$(BIN)/dealdesk bench $$(test -e $(NAUTILUS)/installed && echo --nautilus-python $(NAUTILUS)/bin/python) $(ARGS)
 
 # Needs uv.
 lock:
@@ -33,3 +35,8 @@ lock:
 .venv/installed-test: pyproject.toml requirements.lock
 	@$(PYTHON) scripts/install.py test
 	@touch $@ .venv/installed
+
+# The yardstick for quotes needs Python 3.12 or newer. Without it, those rows have no yardstick.
+$(NAUTILUS)/installed: | .venv/installed-test
+	-$(NAUTILUS_PYTHON) -m venv $(NAUTILUS) && $(NAUTILUS)/bin/pip install --quiet --only-binary :all: \
+		'nautilus_trader==1.231.*' && touch $@

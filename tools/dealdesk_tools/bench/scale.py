@@ -130,6 +130,7 @@ def large(plan: Plan) -> Iterator[Row]:
             statements.ours.append(_statements(desk, overextended))
             stop_out.ours.append(_stop_out(desk, len(overextended)))
             stop_out.theirs.append(rate_of(desk, desk.accounts, plan.seconds)[0])
+    stop_out.note = f"that is {3 * median(stop_out.ours):,.0f} closing deals a second"
     for name, row in during.items():
         row.note = f"99th percentile {median(slowest[name]):.0f} ms" if slowest[name] else "no rollover is left today"
     yield from (stop_out, start, *(row for name in lengths for row in (lengths[name], during[name])), statements)
