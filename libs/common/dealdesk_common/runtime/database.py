@@ -199,7 +199,8 @@ class Database:
             given = psycopg.conninfo.conninfo_to_dict(url)
         except psycopg.Error:  # its message would quote the password
             raise DeskError("database: not a valid URL such as postgresql://user:password@host/name") from None
-        connection = psycopg.connect(autocommit=True, **(_URL_DEFAULTS | given | {"client_encoding": "UTF8"}))
+        options: dict[str, Any] = {**_URL_DEFAULTS, **given, "client_encoding": "UTF8"}
+        connection = psycopg.connect(autocommit=True, **options)
         if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
             connection.close()
             raise DeskError(f"database: its encoding is {encoding}; create it with ENCODING 'UTF8'")
