@@ -2,6 +2,7 @@
 
 import { me, resume } from "./lib/session.js";
 import { component, createApp, el, shallowRef, watch } from "./lib/view.js";
+import { note, problem } from "./parts/basics.js";
 import { dialogs, Dialogs } from "./parts/dialog.js";
 import { Login } from "./parts/login.js";
 import { toast, Toasts, toasts } from "./parts/toasts.js";
@@ -13,11 +14,17 @@ watch(me, async (who, before) => {
   screen.value = null;
   dialogs.length = toasts.length = 0;
   if (!who) return;
-  const module = await (who.role === "client" ? import("./terminal/terminal.js") : import("./desk/desk.js"));
+  const module = await import(who.role === "client" ? "./terminal/terminal.js" : "./desk/desk.js").catch((error) => ({
+    default: () => el("main", problem(`The page did not load; reload it. ${error.message}`)),
+  }));
   if (me.value?.login === who.login) screen.value = module.default;
 });
 
-const Root = component([], () => () => [me.value ? screen.value?.() : Login(), Dialogs(), Toasts()]);
+const Root = component([], () => () => [
+  me.value ? (screen.value?.() ?? el("main", note("Loading…", "loading"))) : Login(),
+  Dialogs(),
+  Toasts(),
+]);
 
 await resume();
 // A browser's tabs share one session, so another tab may have changed who is logged in.

@@ -27,6 +27,7 @@ import { Filters, WHY } from "../parts/fields.js";
 import { buttons, figure, prose, Rows, text } from "../parts/table.js";
 
 const TICKS_MAX = 2000;
+const NEIGHBOURS = 25;
 const LEAD = 20e6; // shown before a span that a link names
 const LATELY = 300e6;
 
@@ -34,6 +35,11 @@ const totalsOf = ({ totals }) =>
   Object.entries(totals)
     .map(([currency, sum]) => f.money(sum, currency))
     .join(", ") || "nothing";
+
+function bidsOf({ quotes }) {
+  const bids = quotes.map((quote) => quote.bid).sort(compare);
+  return [...new Set([bids[0], bids.at(-1)])].join(" to ");
+}
 
 function touchedBy(preview) {
   const remedies = new Map(preview.remedies.map((remedy) => [remedy.account, remedy]));
@@ -58,6 +64,7 @@ const summaryOf = (preview, kind) =>
   facts(
     [
       ["Quotes", `${preview.quotes.length} of ${preview.symbol}`],
+      ["Bids", bidsOf(preview)],
       ["From", f.precisely(preview.since)],
       ["To", f.precisely(preview.until)],
       ["Tickets touched", f.grouped(preview.touched.length)],
@@ -99,8 +106,14 @@ async function strike(span) {
 
 const isDone = ({ outcome }) => outcome === "done";
 
+/** Not the tick before: the good quote that ends a spike jumps as far as the spike did. */
+function medianAround(ticks, place) {
+  const bids = ticks.slice(Math.max(0, place - NEIGHBOURS), place + NEIGHBOURS + 1).map((tick) => tick.bid);
+  return bids.sort((a, b) => a - b)[bids.length >> 1];
+}
+
 const Finder = component(["symbol"], ({ symbol }) => {
-  const [version, order] = [ref(0), ref("jump")];
+  const [version, order] = [ref(0), ref("off")];
   const query = () => route.value.query;
   const span = () => query().since && query().until && { symbol, since: query().since, until: query().until };
   const first = Math.round(query().since ? query().since - LEAD : serverTime() - LATELY);
@@ -113,7 +126,7 @@ const Finder = component(["symbol"], ({ symbol }) => {
       .map((tick, place, all) => ({
         ...tick,
         state: tick.struck ? "struck" : "",
-        jump: place ? inPoints(subtract(tick.bid, all[place - 1].bid), digits) : "0",
+        off: inPoints(subtract(tick.bid, medianAround(all, place)), digits),
       }));
     return { ticks, next };
   }
@@ -132,14 +145,14 @@ const Finder = component(["symbol"], ({ symbol }) => {
     const columns = [
       text("Time", (tick) => f.precisely(tick.time).slice(11), "quiet"),
       figure("Bid", (tick) => tick.bid),
-      figure("Jump", (tick) => f.grouped(tick.jump)),
+      figure("Points off", (tick) => f.grouped(tick.off)),
       buttons((tick) => [
         badge(tick.state),
         button("Pick", () => pick(tick)),
         button("Extend", () => pick(tick, true), { disabled: !span() }),
       ]),
     ];
-    const rows = order.value === "jump" ? ticks.toSorted((a, b) => compare(abs(b.jump), abs(a.jump))) : ticks;
+    const rows = order.value === "off" ? ticks.toSorted((a, b) => compare(abs(b.off), abs(a.off))) : ticks;
     const rowClass = ({ time }) => ({ chosen: span() && span().since <= time && time <= span().until });
     return Rows({ key: order.value, rows, size: 20, layout: { columns, rowClass } });
   }
@@ -160,7 +173,7 @@ const Finder = component(["symbol"], ({ symbol }) => {
     const orders = choice(
       "Order",
       [
-        ["jump", "Largest jump"],
+        ["off", "Furthest off"],
         ["time", "By time"],
       ],
       order.value,

@@ -1,10 +1,11 @@
 // The stress test: what a sudden move would do to clients and to the broker.
 
 import { post } from "../lib/api.js";
-import { sign } from "../lib/decimal.js";
+import { rounded, sign } from "../lib/decimal.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { route } from "../lib/route.js";
+import { live } from "../lib/stream.js";
 import { component, el, ref } from "../lib/view.js";
 import { accountLink, badge, figures, note, panel, shown } from "../parts/basics.js";
 import { Filters } from "../parts/fields.js";
@@ -25,10 +26,11 @@ const CASUALTY = [
   figure("Deficit", (row) => (sign(row.deficit) ? f.grouped(row.deficit) : "")),
   text("", (row) => sign(row.deficit) !== 0 && (row.is_protected ? "written off" : "owed"), "quiet"),
 ];
+const onGrid = ({ symbol }, mid) => rounded(mid, live.instruments.get(symbol)?.digits ?? 5);
 const MOVE = [
   text("Symbol", (row) => row.symbol),
-  figure("Mid now", (row) => row.before),
-  figure("After", (row) => row.after),
+  figure("Mid now", (row) => onGrid(row, row.before)),
+  figure("After", (row) => onGrid(row, row.after)),
 ];
 
 function resultOf(report) {

@@ -62,14 +62,12 @@ const Editor = component(["path", "section", "changed"], (props) => {
         edits[key] = given;
       },
     };
-    const isLong = value !== null && typeof value === "object";
-    const input = control({ name: key, label: key, options, placeholder: "unset" }, entered, { disabled: !canWrite() });
-    return el(
-      "label.field",
-      { key, class: { edited: isEdited(key), long: isLong || key === "description" } },
-      el("span", key),
-      input,
-    );
+    const isLong = (value !== null && typeof value === "object") || key === "description" || key.length > 32;
+    const kind = isLong && written(value).length > 80 ? "lines" : "text";
+    const input = control({ name: key, label: key, kind, options, placeholder: "unset" }, entered, {
+      disabled: !canWrite(),
+    });
+    return el("label.field", { key, class: { edited: isEdited(key), long: isLong } }, el("span", key), input);
   }
 
   return () => {
@@ -96,10 +94,7 @@ const Editor = component(["path", "section", "changed"], (props) => {
           "footer",
           el("button.primary", { disabled: !changes }, "Change…"),
           button("Undo", forget, { disabled: !changes && !fault }),
-          el(
-            "span.quiet",
-            "The keys are those of terms.toml. An empty one returns to its default; lists and tables are JSON.",
-          ),
+          el("span.quiet", "An empty key returns to its default. Lists and tables are JSON."),
         ),
     );
   };

@@ -5,7 +5,7 @@ import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { isStaff } from "../lib/session.js";
 import { component, el } from "../lib/view.js";
-import { accountLink, action, facts, note, panel, shown, ticketLink } from "../parts/basics.js";
+import { accountLink, action, facts, link, note, panel, shown } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { ABOUT, statusOf } from "./claims.js";
@@ -125,7 +125,9 @@ export const Claim = component(["number"], ({ number }) => {
     el(
       "div.stack",
       isStaff() && grounds.map((ground) => el("p.banner.warn", `A ground for not accepting it: ${GROUNDS[ground]}.`)),
-      explanations.map((told) => explanationOf(told, () => ticketLink(told.ticket))),
+      explanations.map((told) =>
+        explanationOf(told, () => told.ticket > 0 && link(`tickets/${told.ticket}`, "The ticket's page")),
+      ),
       !explanations.length &&
         panel("Evidence", note("It names no ticket, and no request around its time went unprocessed.")),
     );

@@ -5,7 +5,7 @@ import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { isStaff } from "../lib/session.js";
 import { component, el } from "../lib/view.js";
-import { accountLink, action, badge, facts, link, note, panel, shown } from "../parts/basics.js";
+import { action, facts, link, note, panel, shown } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { prose, table, text } from "../parts/table.js";
@@ -28,14 +28,14 @@ function spikeLink(span) {
 export function explanationOf(told, tools, more) {
   const time = text("Time", (line) => f.precisely(line.time), "quiet double");
   const subject = told.ticket ? `Ticket ${told.ticket}` : `Request in record ${told.record}`;
-  const words = prose("What happened", (line) => line.words, "whole");
+  const words = prose("What happened", (line) => line.words);
   return el(
     "div.beside.explanation",
     el(
       "div.stack",
       panel(
-        { title: `${subject}, ${told.symbol}`, tools: [isStaff() && accountLink(told.account), tools?.(told)] },
-        el("p.verdict", badge(told.verdict), told.summary),
+        { title: `${subject}, ${told.symbol}`, tools: tools(told) },
+        el("p.verdict", { class: { down: told.verdict === "wrong" } }, told.summary),
         told.findings.map((finding) => el("p", finding.words)),
         told.deals.map((deal) => el("p", el("strong", `Deal ${deal.deal}. `), deal.words)),
         [...told.doubts, ...told.remarks].map((remark) => note(remark)),
@@ -86,6 +86,7 @@ export const Explanation = component(["ticket"], ({ ticket }) => {
   const found = loaded(() => get(`/tickets/${ticket}/explanation`));
   const mend = (told, isObviousError) => () => askForRemedy(told, isObviousError).then(found.reload);
   const tools = (told) => [
+    isStaff() && link(`accounts/${told.account}`, `Account ${told.account}`),
     isStaff() && link("log", "Log", { ticket }),
     isStaff() && told.deals.length > 0 && action("Obvious error…", mend(told, true)),
     action("File a claim…", () => fileClaim(told.account, told.ticket)),

@@ -5,9 +5,9 @@ import { component, el, onMounted, onUnmounted, ref, shallowRef } from "../lib/v
 import { note } from "../parts/basics.js";
 
 const HEIGHT = 260;
-const EDGE = { left: 8, right: 72, top: 18, bottom: 22 };
+const EDGE = { left: 8, right: 72, top: 18, bottom: 26 };
 const GRID_LINES = 5;
-const LABEL_WIDTH = 170;
+const LABEL_WIDTH = 130;
 
 /** `chart` is {ticks, levels, marks, focus, span}; a tick's `state` may be struck or filled. `pick` gets a clicked tick. */
 export const TickChart = component(["chart", "pick"], (props) => {
@@ -34,10 +34,10 @@ export const TickChart = component(["chart", "pick"], (props) => {
     }
 
     function mark({ name, time, price }, place) {
-      const isLate = x(time) > width.value / 2;
+      const isLate = x(time) > right / 2;
       const at = {
         x: x(time) + (isLate ? -7 : 7),
-        y: y(price) + (place % 2 ? 15 : -7),
+        y: y(price) + (place % 2 ? 12 : -7),
         "text-anchor": isLate ? "end" : "start",
       };
       return [dot("mark", time, price), el("text.named", at, `${name} at ${price}`)];

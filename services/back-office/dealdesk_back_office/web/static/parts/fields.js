@@ -54,7 +54,8 @@ export function control(field, entered, more = {}) {
   }
   const written = { ...common, value: entered[name], maxlength: field.length, placeholder: field.placeholder };
   if (kind === "lines") return el("textarea", { ...written, rows: 4 });
-  if (kind === "time") return el("input", { ...written, type: "datetime-local", step: 1 });
+  if (kind === "time")
+    return el("input", { ...written, type: "datetime-local", step: 1, class: { quiet: !entered[name] } });
   return el("input", {
     ...written,
     type: kind === "password" ? "password" : "text",

@@ -55,8 +55,15 @@ function makeChart(element, { createChart, CandlestickSeries, TickMarkType }) {
     autoSize: true,
     layout: { attributionLogo: false }, // it writes markup, which the page forbids; the credit is a link below
     crosshair: { mode: 0 },
+    rightPriceScale: { entireTextOnly: true },
     localization: { locale: "en", timeFormatter: (time) => moment(time).slice(0, 16) },
     timeScale: { timeVisible: true, rightOffset: 14, barSpacing: 8, tickMarkFormatter },
+  });
+  // A phone makes it out of sight, with no width to lay the bars out in.
+  let width = 0;
+  chart.timeScale().subscribeSizeChange((now) => {
+    if (now && !width) chart.timeScale().resetTimeScale();
+    width = now;
   });
   return [chart, chart.addSeries(CandlestickSeries)];
 }
