@@ -63,6 +63,8 @@ def add(api: Api, as_json: bool, key: str, **body: Any) -> None:
     given = {field: body.pop(field) for field in ("type", "currency", "leverage", "deposit", "number")}
     account = {field: value for field, value in given.items() if value is not None}
     show_one(api, api.post("/clients", body | {"accounts": [account]}, key), _DETAILS, as_json)
+    if not as_json:
+        click.echo("\nThe id is their login, for the web and FIX.")
 
 
 @subcommand(command, "change")

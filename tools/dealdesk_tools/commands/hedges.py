@@ -120,7 +120,7 @@ def _show(
         click.echo(json.dumps(readable(reports), indent=2))
         return reports
     if needs_prices and not has_live_prices:
-        tables.say("No live prices: these are the last that the log has.\n")
+        click.echo("No live prices: these are the last that the log has.\n")
     for part, report in reports.items():
         known[part][1](report)
     return reports

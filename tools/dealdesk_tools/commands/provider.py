@@ -9,6 +9,7 @@ import click
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.options import json_option, with_settings
+from dealdesk_tools.tables import print_rows
 
 # What each action's words mean, in order, unless they are given as key=value.
 _WORDS = {
@@ -91,8 +92,6 @@ def _arguments(action: str, words: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _show(answers: dict[str, Any], *, with_prices: bool) -> None:
-    from rich.console import Console
-    from rich.table import Table
 
     if not all(isinstance(answer, dict) and "sessions" in answer for answer in answers.values()):
         for name, answer in answers.items():
@@ -105,12 +104,13 @@ def _show(answers: dict[str, Any], *, with_prices: bool) -> None:
             facts.append(f"{symbol} at tick {tape['played']}{', the last' if tape['ended'] else ''}")
         click.echo(f"{name}: {', '.join(facts)}")
     if with_prices:
-        table = Table("symbol", "provider", "bid", "ask", "", box=None)
-        for symbol in dict.fromkeys(symbol for status in answers.values() for symbol in status["prices"]):
-            for name, status in answers.items():
-                if price := status["prices"].get(symbol):
-                    table.add_row(symbol, name, price["bid"], price["ask"], "pinned" if price["pinned"] else "")
-        Console(markup=False).print(table)
+        rows = [
+            (symbol, name, price["bid"], price["ask"], "pinned" if price["pinned"] else "")
+            for symbol in dict.fromkeys(symbol for status in answers.values() for symbol in status["prices"])
+            for name, status in answers.items()
+            if (price := status["prices"].get(symbol))
+        ]
+        print_rows(("symbol", "provider", "bid", "ask", ""), rows)
 
 
 def _in_words(answer: Any) -> str:

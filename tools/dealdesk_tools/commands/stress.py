@@ -30,5 +30,5 @@ def command(settings: Settings, moves: tuple[str, ...], currency: str | None, as
         click.echo(json.dumps(readable(report) | {"live_prices": has_live_prices}, indent=2))
         return
     if not has_live_prices:
-        tables.say("No live prices: these are the last that the log has.\n")
+        click.echo("No live prices: these are the last that the log has.\n")
     tables.show_stress(report)

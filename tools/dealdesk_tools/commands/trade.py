@@ -12,9 +12,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from dealdesk_client import Client, News, Offer, Price, RefusedError, Report
 from dealdesk_client.finding import find_in
@@ -23,6 +20,7 @@ from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.fix.text import decimal_of, plain
 from dealdesk_common.rules.times import moment_of
 from dealdesk_tools.options import json_option
+from dealdesk_tools.tables import print_rows
 
 _CONNECTION: dict[str, dict[str, Any]] = {
     "data": {
@@ -77,8 +75,10 @@ def _client(
     is_interactive = sys.stdin.isatty()
     found = find_in(data or Path(), login, needs_password=not (password or is_interactive))
     port, password = port or found.port, password or found.password
-    if port is None or found.login is None:
-        raise InputError("name a demo's folder with --data DIR, or give --port and --login")
+    if port is None:
+        raise InputError("name a desk's folder with --data DIR, or give --port and --login")
+    if found.login is None:
+        raise InputError("say who trades with --login")
     if not password and not is_interactive:
         raise InputError("give the password with --password or DEALDESK_PASSWORD")
     password = password or click.prompt(f"Password of {found.login}", hide_input=True, err=True)
@@ -209,10 +209,8 @@ def _show(items: Sequence[NamedTuple], columns: Sequence[str], as_json: bool) ->
     if as_json or not items:
         click.echo(_json([item._asdict() for item in items]) if as_json else "None.")
         return
-    table = Table(*(column.removeprefix("is_").replace("_", " ") for column in columns), box=None, pad_edge=False)
-    for item in items:
-        table.add_row(*(Text(_cell(column, getattr(item, column))) for column in columns))
-    Console(width=200).print(table)
+    rows = ([_cell(column, getattr(item, column)) for column in columns] for item in items)
+    print_rows([column.removeprefix("is_") for column in columns], rows)
 
 
 def _tell(event: Report | Price | News, as_json: bool) -> None:

@@ -3,21 +3,17 @@
 import datetime as dt
 import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import click
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from dealdesk_back_office.disputes.charts import as_text
 from dealdesk_back_office.disputes.words import when
 from dealdesk_common.rules.market import zone_named
+from dealdesk_tools.tables import print_rows
 
 _COLOURS = {"correct": "green", "wrong": "red", "remedied": "cyan", "cannot_tell": "yellow"}
-_WIDE_ENOUGH = 1_000  # no figure is ever cut short
 
 
 def heading(text: str) -> None:
@@ -32,16 +28,6 @@ def _wrapped(text: str, lead: str) -> str:
 
 def say(text: str, lead: str = "  ") -> None:
     click.echo(_wrapped(text, lead))
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]], words: int) -> None:
-    """The first `words` columns are text, and the rest figures."""
-    grid = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for place, name in enumerate(headings):
-        grid.add_column(name, justify="left" if place < words else "right")
-    for row in rows:
-        grid.add_row(*(Text("" if value is None else str(value)) for value in row))
-    Console(width=_WIDE_ENOUGH).print(grid)
 
 
 def print_explanation(told: dict[str, Any]) -> None:
@@ -105,12 +91,12 @@ def print_remedy(remedy: dict[str, Any]) -> None:
 
 def print_spike(spike: dict[str, Any], zone: dt.tzinfo) -> None:
     heading(f"{spike['symbol']} quotes")
-    table(("time", "bid", "ask"), ((when(q["time"], zone), q["bid"], q["ask"]) for q in spike["quotes"]), 1)
+    print_rows(("time", "bid", "ask"), ((when(q["time"], zone), q["bid"], q["ask"]) for q in spike["quotes"]))
     heading("What they touched" if spike["touched"] else "They touched no deal and no order.")
     if spike["touched"]:
         names = ("symbol", "kind", "by", "account", "ticket", "deal", "price", "due_price", "amount", "remedied_in")
         headings = [name.replace("_", " ").replace("due price", "price before") for name in names]
-        table(headings, ([each[name] for name in names] for each in spike["touched"]), 3)
+        print_rows(headings, ([each[name] for name in names] for each in spike["touched"]))
     for remedy in spike["remedies"]:
         print_remedy(remedy)
     for problem in spike["problems"]:
@@ -130,4 +116,4 @@ def print_fairness(report: dict[str, Any], zone: dt.tzinfo) -> None:
         heading("Slippage from the level, or from the price that the client saw")
         say(f"{slipped['for_client']} deals for clients, {slipped['against_client']} against, {slipped['exact']} exact")
         names = list(report["slippage"][0])
-        table([name.replace("_", " ") for name in names], (list(row.values()) for row in report["slippage"]), 3)
+        print_rows([name.replace("_", " ") for name in names], (list(row.values()) for row in report["slippage"]))

@@ -2,23 +2,17 @@
 
 import datetime as dt
 import json
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import click
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from dealdesk_common.rules.times import moment_of
+from dealdesk_tools.tables import print_rows
 
 _TIMES = frozenset(
     {"time", "opened", "placed", "created", "expires", "last_active", "start", "end", "effective", "until"}
 )
-_NUMBER = re.compile(r"-?\d+(\.\d+)?")
-_WIDE_ENOUGH = 1_000  # for a pipe, and so that no figure is ever cut short
 
 Item = Mapping[str, Any]
 
@@ -52,16 +46,7 @@ def print_table(api: Zoned, items: Iterable[Item], columns: Sequence[str], title
         click.echo("None.")
         return
     filled = [key for key in columns if any(row[key] for row in rows)]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for key in filled:
-        is_numeric = all(_NUMBER.fullmatch(row[key] or "0") for row in rows)
-        table.add_column(key.replace("_", " "), justify="right" if is_numeric else "left")
-    for row in rows:
-        table.add_row(*(Text(row[key]) for key in filled))
-    console = Console(width=_WIDE_ENOUGH)
-    with console.capture() as captured:
-        console.print(table)
-    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    print_rows(filled, ([row[key] for key in filled] for row in rows))
 
 
 def show_list(api: Zoned, items: Iterable[Item], columns: Sequence[str], as_json: bool) -> None:

@@ -3,32 +3,20 @@
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+import click
 
 from dealdesk_common.reports.exposure import ExposureReport
 from dealdesk_common.reports.profit import ProfitReport
 from dealdesk_common.reports.providers import OrderLine, ProviderLine, ReconciliationLine
 from dealdesk_common.reports.stress import StressReport
 from dealdesk_common.rules.times import moment_of
+from dealdesk_tools.tables import print_rows
 
 ACCOUNTS_SHOWN_MAX = 50
-PIPE_WIDTH = 200
 
 
-def say(text: str) -> None:
-    _console().print(Text(text), soft_wrap=True)
-
-
-def _console() -> Console:
-    console = Console()
-    return console if console.is_terminal else Console(width=PIPE_WIDTH)
-
-
-def _cell(value: object) -> Text:
-    return Text("-" if value is None else f"{value:,f}" if isinstance(value, Decimal) else str(value))
+def _cell(value: object) -> str:
+    return "-" if value is None else f"{value:,f}" if isinstance(value, Decimal) else str(value)
 
 
 def _when(time: int) -> str:
@@ -36,16 +24,11 @@ def _when(time: int) -> str:
 
 
 def _show(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    listed = list(rows)
-    say(title if listed else f"{title}: none\n")
+    listed = [list(map(_cell, row)) for row in rows]
+    click.secho(title if listed else f"{title}: none", bold=True)
     if listed:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for place, heading in enumerate(headings):
-            is_text = any(isinstance(row[place], str) for row in listed)
-            table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
-        for row in listed:
-            table.add_row(*map(_cell, row))
-        _console().print(table)
+        print_rows(headings, listed)
+    click.echo()
 
 
 def show_exposure(report: ExposureReport) -> None:
@@ -139,7 +122,7 @@ def show_stress(report: StressReport) -> None:
         ),
     )
     if len(report.accounts) > ACCOUNTS_SHOWN_MAX:
-        say(f"And {len(report.accounts) - ACCOUNTS_SHOWN_MAX} more; --json lists them all.\n")
+        click.echo(f"And {len(report.accounts) - ACCOUNTS_SHOWN_MAX} more; --json lists them all.\n")
     parts = (
         ("Clients' positions", report.on_clients),
         ("Hedges", report.on_hedges),
@@ -148,4 +131,4 @@ def show_stress(report: StressReport) -> None:
     )
     _show("The broker", ("On", report.currency), parts)
     amount = f"{abs(report.result):,f} {report.currency}"
-    say(f"The broker would {f'gain {amount}' if report.result > 0 else f'lose {amount}'}.")
+    click.echo(f"The broker would {f'gain {amount}' if report.result > 0 else f'lose {amount}'}.")
