@@ -34,13 +34,13 @@ class Request(Value, frozen=True):
     def repeats(self, first: "Request") -> bool:
         if self.account != first.account:
             return False
-        # Equal bytes cover what does not equal itself after the wire: a NaN, or a tuple in a note's body.
-        if _encode(self.action) == _encode(first.action):
-            return True
         try:
-            return self.action == first.action
+            if self.action == first.action:
+                return True
         except InvalidOperation:
-            return False
+            pass
+        # Equal bytes cover what does not equal itself after the wire: a NaN, or a tuple in a note's body.
+        return _encode(self.action) == _encode(first.action)
 
     @property
     def is_client_trading(self) -> bool:

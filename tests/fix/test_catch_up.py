@@ -2,6 +2,7 @@
 
 import shutil
 from decimal import Decimal
+from operator import itemgetter
 from queue import SimpleQueue
 
 import pytest
@@ -10,9 +11,10 @@ import quickfix
 from dealdesk_common.fix.dictionary import stock_dictionary
 from dealdesk_common.fix.text import parse, timestamp
 from dealdesk_common.runtime import clock
-from dealdesk_proto.office import Notify
+from dealdesk_proto.office import Notify, SetLogin
 from dealdesk_proto.trading import Open
-from tests.support.fix_peers import PASSWORD, WAIT_SECONDS, dictionary_in, new_login, pairs_in
+from dealdesk_proto.values import Login
+from tests.support.fix_peers import PASSWORD, WAIT_SECONDS, dictionary_in, metric, new_login, pairs_in, password_hash
 from tests.support.waiting import wait_for
 
 BUY = "35=D|55=EURUSD|54=1|38=1000|40=1"
@@ -43,6 +45,17 @@ def test_a_report_is_sent_until_the_client_shows_that_it_has_read_it(desk, conne
     back.socket.close()
     last = connect(peer.login).log_on()
     assert last.ask(f"{BUY}|11=new") == "11=new"
+
+
+def test_a_login_with_many_accounts_is_caught_up_on_each_in_order(desk, connect):
+    logins = [new_login(desk) for _ in range(12)]
+    desk.ask(0, SetLogin(Login("many", password_hash(), accounts=tuple(map(int, logins)))), "dealer")
+    missed = [(login, deal_for(desk, login)) for login in logins * 2]
+    peer = connect("many").log_on()
+    told = [(report[1], report[17]) for report in (peer.read() for _ in missed)]
+    assert sorted(told, key=itemgetter(0)) == sorted(missed, key=itemgetter(0))
+    wait_for(lambda: metric(desk, "feeds_behind") == 0)
+    assert peer.ask(f"{BUY}|11=new|1={logins[-1]}") == "11=new|150=F"
 
 
 class Initiator(quickfix.Application):

@@ -10,6 +10,7 @@ from dealdesk_client import Client, Price, RefusedError
 from dealdesk_common.errors import DeskError
 from dealdesk_tools.cli import main
 from tests.support.fix_peers import PASSWORD, new_login
+from tests.support.waiting import wait_for
 
 
 def client_of(desk, login, password=PASSWORD):
@@ -33,6 +34,16 @@ def test_a_trade_from_requote_to_stop_loss(desk):
         assert (client.positions(), client.balance().balance) == ([], 99_680)
         client.subscribe("EURUSD")
         assert next(event for event in client.events(60) if isinstance(event, Price)).bid == Decimal("1.095")
+
+
+def test_prices_that_nobody_takes_do_not_pile_up(desk):
+    with client_of(desk, new_login(desk)) as client:
+        client.subscribe("EURUSD")
+        for bid in ("1.10001", "1.10002", "1.10003"):
+            desk.quote("EURUSD", bid, "1.10020")
+            wait_for(lambda bid=bid: client.quote("EURUSD").bid == Decimal(bid))
+        client.buy("EURUSD", 1000)
+        assert [event.bid for event in client.events(0)] == [Decimal("1.10003")]
 
 
 def test_a_failed_logon_says_why(desk):

@@ -1,8 +1,9 @@
-"""Seeded noise against all that we parse ourselves. FUZZ_ROUNDS=50 makes a long run."""
+"""Seeded noise against all that we parse ourselves. FUZZ_ROUNDS=25 makes a long run."""
 
 import os
 from itertools import pairwise
 from random import Random
+from xml.etree import ElementTree
 
 import pytest
 import simplefix
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dealdesk_common.fix import text as fix
+from dealdesk_common.fix.dictionary import stock_dictionary
 from dealdesk_common.fix.frames import Framer, OversizedError, as_text, checksum, frame
 from dealdesk_common.fix.session import Session, SessionTerms
 from dealdesk_common.fix.store import SessionStore
@@ -121,6 +123,12 @@ def test_any_text_is_read_without_error_and_written_as_one_field(text):
     assert fix.decimal_of(text) is None or fix.decimal_of(text).is_finite()
     assert fix.whole_of(text) is None or 0 <= fix.whole_of(text) < 2**63
     assert fix.time_of(text) is None or len(text) >= 17
+
+
+def test_a_data_field_is_known_by_every_tag_that_the_dictionary_gives_one():
+    fields = ElementTree.parse(stock_dictionary()).iterfind("fields/field[@type='DATA']")
+    cut = {tag for tag in range(1_000) if "x" not in as_text(frame(b"35=B\x0195=1\x01%d=x\x01" % tag))[0]}
+    assert cut == {int(field.get("number")) for field in fields}
 
 
 def test_the_quick_checksum_is_the_sum():

@@ -56,11 +56,12 @@ def test_numbers_continue_until_they_are_reset(connect, peer):
     assert connect(peer.login).try_logon() == "35=A|34=1|141=Y"
 
 
-def test_a_logon_with_too_high_a_number_is_asked_for_the_gap(connect):
-    peer = connect()
+def test_a_logon_with_too_high_a_number_is_asked_for_the_gap(connect, peer):
+    peer.log_out()
+    peer = connect(peer.login)
     peer.next_out = 5
-    assert [peer.try_logon(""), peer.read()] == ["35=A|34=1", "35=2|7=1|16=0"]
-    peer.send(f"35=4|{again()}|123=Y|36=5", number=1)
+    assert [peer.try_logon(""), peer.read()] == ["35=A|34=3", "35=2|7=3|16=0"]
+    peer.send(f"35=4|{again()}|123=Y|36=5", number=3)
     assert is_alive(peer)
 
 
@@ -133,6 +134,8 @@ def test_sequence_resets(peer):
         lambda message: message[:40],
         lambda message: frame(b"49=x\x0135=D\x01"),
         lambda message: frame(message[message.index(b"35=") : -7] + b"354=99999\x01355=x\x01"),
+        lambda message: frame(message[message.index(b"35=") : -7].replace(b"35=D", b"35=BB\x0135=D")),
+        lambda message: frame(message[message.index(b"35=") : -7] + b"035=F\x01"),
         lambda message: b"\xff\x00 not FIX at all \x01=",
     ],
 )

@@ -1,6 +1,7 @@
 """A FIX client on a raw socket, built on simplefix. Whatever it receives must pass the stock FIX44.xml."""
 
 import socket
+import time
 from functools import cache
 from itertools import count
 
@@ -126,12 +127,14 @@ class Peer:
 
     def read(self):
         """Passes over heartbeats and test requests."""
+        deadline = time.monotonic() + WAIT_SECONDS
         while (message := self.next()) is not None:
             if message[35] == "1":
                 if self.answers_tests:
                     self.send(f"35=0|112={message[112]}")
             elif message[35] != "0" or 112 in message:
                 break
+            assert time.monotonic() < deadline, "only heartbeats came"
         return message
 
     def ask(self, text):

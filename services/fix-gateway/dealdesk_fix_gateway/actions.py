@@ -19,6 +19,9 @@ USUAL_LOT = Decimal(100_000)
 ONE_LOT = Decimal(1)
 POINTS_MAX = 10**9
 
+# As plain numbers, since an enum's member is slow to look up and to hash.
+_STOP_LOSS, _TAKE_PROFIT, _CLOSE_BY = int(Extra.StopLoss), int(Extra.TakeProfit), int(Extra.CloseByTicket)
+
 _SIDES: dict[str | None, Side] = {"1": "buy", "2": "sell"}
 _KINDS: dict[tuple[Side, str], OrderKind] = {
     ("buy", "2"): "buy_limit",
@@ -111,10 +114,10 @@ def new_order(fields: Fields, account: Account, listing: Listing | None) -> t.Tr
         raise RefusedError(Reason.QUOTE_REQUIRED, "40=D needs the quote's 117")
     if fields.get(77) == "C":
         return _closing(fields, account, listing, kind)
-    if Extra.CloseByTicket in fields:
+    if _CLOSE_BY in fields:
         raise unsupported("close by needs 77=C")
     symbol, lots = symbol_in(fields, listing), lots_in(fields, listing)
-    sl, tp = price_in(fields, Extra.StopLoss), price_in(fields, Extra.TakeProfit)
+    sl, tp = price_in(fields, _STOP_LOSS), price_in(fields, _TAKE_PROFIT)
     if kind in ("1", "D"):
         return t.Open(symbol, side, lots, sl, tp, *_agreed(fields, kind))
     if kind not in ("2", "3"):
@@ -143,7 +146,7 @@ def _agreed(fields: Fields, kind: str) -> tuple[Decimal | None, int, str]:
 
 
 def _closing(fields: Fields, account: Account, listing: Listing | None, kind: str) -> t.TradingAction:
-    if fields.get(Extra.CloseByTicket, "").upper() == "ALL":
+    if fields.get(_CLOSE_BY, "").upper() == "ALL":
         return t.CloseAllBy(symbol_in(fields, listing))
     symbol = symbol_in(fields, listing)
     if listing is None:
@@ -152,8 +155,8 @@ def _closing(fields: Fields, account: Account, listing: Listing | None, kind: st
     held = held_under(account, ticket)
     if held and held.symbol != symbol:
         raise RefusedError(Reason.UNKNOWN_TICKET, f"{ticket} is in {held.symbol}")
-    if Extra.CloseByTicket in fields:
-        return t.CloseBy(ticket, ticket_in(fields, Extra.CloseByTicket))
+    if _CLOSE_BY in fields:
+        return t.CloseBy(ticket, ticket_in(fields, _CLOSE_BY))
     if held and fields[54] != OPPOSITES[side_held(held)]:
         raise unsupported(f"{ticket} is a {side_held(held)}: use the opposite side")
     if kind in ("1", "D"):

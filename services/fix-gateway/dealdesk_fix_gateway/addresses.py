@@ -1,7 +1,7 @@
 """Peers' addresses."""
 
-from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 
 Address = IPv4Address | IPv6Address
@@ -17,7 +17,8 @@ def neighbourhood(address: Address) -> str:
     return str(address if isinstance(address, IPv4Address) else ip_network((address, 64), strict=False))
 
 
-def is_allowed(address: Address, networks: Iterable[str]) -> bool:
+@lru_cache(maxsize=8_192)
+def is_allowed(address: Address, networks: tuple[str, ...]) -> bool:
     """An empty list allows any; an entry that is no network allows none."""
     allowed = True
     for network in networks:

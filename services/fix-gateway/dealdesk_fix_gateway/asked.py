@@ -1,5 +1,6 @@
 """What a client's message said. It travels as the request's context, so its answer can be worded from the log alone."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from dealdesk_common.fix.text import SOH, Fields
@@ -39,6 +40,7 @@ def context_of(fields: Fields) -> str:
     return context
 
 
+@lru_cache(maxsize=1_024)
 def asked_in(context: str) -> Asked:
     return Asked._make((context.split(SOH) + _BLANKS)[: len(Asked._fields)])
 

@@ -5,7 +5,7 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from dealdesk_common.fix.text import Fields, whole_of
+from dealdesk_common.fix.text import Fields
 from dealdesk_common.links.core import Asker, Send
 from dealdesk_common.links.nodes import Topology, shard_of
 from dealdesk_common.links.replica import Replica
@@ -42,23 +42,24 @@ class Backend:
         return self.replicas[shard_of(account)].state
 
     def tariff(self, account: Account) -> Tariff:
-        return self.book_of(account.number).market.tariffs[account.type]
+        return self.replicas[shard_of(account.number)].state.market.tariffs[account.type]
 
     def find(self, number: int) -> Account | None:
         shard = shard_of(number)
-        is_known = 0 <= shard < len(self.replicas) and self.replicas[shard].has_started
-        return self.replicas[shard].state.accounts.get(number) if is_known else None
+        if 0 <= shard < len(self.replicas) and (replica := self.replicas[shard]).has_started:
+            return replica.state.accounts.get(number)
+        return None
 
     def account(self, client: Client, fields: Fields, *, or_first: bool = False) -> Account:
         """The one that tag 1 names. Another's account is as unknown as one that does not exist."""
         own = client.login.accounts
         if 1 in fields:
-            number = whole_of(fields[1])
+            number = client.accounts.get(fields[1].lstrip("0"))
         elif len(own) == 1 or (own and or_first):
             number = own[0]
         else:
             raise RefusedError(Reason.UNKNOWN_ACCOUNT, "name one in tag 1" if own else "this login has none")
-        if number is None or number not in own:
+        if number is None:
             raise RefusedError(Reason.UNKNOWN_ACCOUNT)
         if account := self.find(number):
             return account

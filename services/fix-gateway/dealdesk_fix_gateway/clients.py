@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from dealdesk_common.fix.text import Fields
 from dealdesk_common.rules.times import SECOND
@@ -19,7 +20,7 @@ Outgoing = tuple[str, str]  # a message's type and body
 Job = Iterator[bool]
 
 
-class Heard(NamedTuple):
+class Heard(Struct, frozen=True, gc=False):
     time: int
     fields: Fields
     text: str
@@ -48,6 +49,7 @@ def prefix_of(login: str) -> str:
 class Client:
     def __init__(self, login: Login, kind: str, extras: bool, stirred: dict["Client", None]) -> None:
         self.login = login
+        self.accounts = {str(number): number for number in login.accounts}  # as tag 1 names them
         self.kind = kind  # the CompID that it logged on to
         self.extras = extras
         self.prefix = prefix_of(login.name)
@@ -62,6 +64,10 @@ class Client:
         self.rested_at = 0
         self._stirred = stirred
 
+    def change_login(self, login: Login) -> None:
+        self.login, self.accounts = login, {str(number): number for number in login.accounts}
+        self.stir()
+
     @property
     def is_durable(self) -> bool:
         return self.kind == MAIN
@@ -73,6 +79,11 @@ class Client:
     def send(self, kind: str, body: str) -> None:
         if not self.is_gone:
             self.output.append((kind, body))
+            self._stirred[self] = None
+
+    def send_all(self, messages: list[Outgoing]) -> None:
+        if messages and not self.is_gone:
+            self.output += messages
             self._stirred[self] = None
 
     def stir(self) -> None:

@@ -56,9 +56,7 @@ class Conversation:
         session, client = self.session, self.client
         output, client.output = client.output, []
         if session.is_logged_on:
-            send = session.send
-            for kind, body in output:
-                send(now, kind, body, keep=kind != "W" and kind != "X")
+            session.send_all(now, output, keep=True)
         elif output:  # they will never be read, so nothing may be confirmed any more
             self._gateway.log_off(client)
         if client.cut_off:

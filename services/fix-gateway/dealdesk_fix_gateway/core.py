@@ -176,8 +176,7 @@ class Gateway:
             why = "not_allowed: the password was changed; log on again"
         if not why and set(client.login.accounts) - set(login.accounts):
             why = "not_allowed: this login's accounts have changed; log on again"
-        client.login = login
-        client.stir()
+        client.change_login(login)
         if why:
             client.cut_off, client.job = why, None
             client.inbox.clear()

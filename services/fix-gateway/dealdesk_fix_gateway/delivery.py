@@ -37,16 +37,21 @@ class Feed:
         self.held: list[Record] | None = None
 
 
+_NO_FEEDS: list[Feed] = []
+
+
 class Delivery:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._feeds: dict[Client, dict[int, Feed]] = {}
         self._by_key: dict[int, list[Feed]] = {}
-        self._behind: dict[Feed, None] = {}
+        self._behind: dict[Client, dict[Feed, None]] = {}  # wait for their turn to search; clients take turns
+        self._searching: dict[Feed, None] = {}
+        self._loading = set(range(len(backend.replicas)))  # shards
 
     @property
     def behind(self) -> int:
-        return len(self._behind)
+        return sum(map(len, list(self._behind.values()))) + len(self._searching)
 
     def follow(self, client: Client, cursors: Mapping[int, int]) -> None:
         """Makes its feeds those of its login. `cursors` say what it is known to have, for feeds that are new."""
@@ -59,14 +64,14 @@ class Delivery:
         if client.kind == PRICES:
             keys = []
         feeds = self._feeds.setdefault(client, {})
-        for key in [key for key in feeds if key not in keys]:
+        for key in sorted(feeds.keys() - keys):
             self._end(feeds.pop(key))
         for key in keys:
             if key not in feeds:
                 feeds[key] = feed = Feed(client, key, cursors.get(key, 0) if client.is_durable else None)
                 self._by_key.setdefault(key, []).append(feed)
-                self._behind[feed] = None
-                self._start(feed)
+                if self._start(feed):
+                    self._fall_behind(feed)
 
     def forget(self, client: Client) -> None:
         for feed in self._feeds.pop(client, {}).values():
@@ -80,13 +85,13 @@ class Delivery:
         return feed is not None and feed.told is not None and record.seq > feed.told
 
     def take(self, shard: int, record: Record) -> None:
-        feeds = self._by_key.get(record.account, []) if record.account or not shard else []
+        feeds = self._by_key.get(record.account, _NO_FEEDS) if record.account or not shard else _NO_FEEDS
         if copies := self._by_key.get(-1 - shard):
             feeds = feeds + copies
         wording = None
         for feed in feeds:
             if feed.is_live and feed.client.is_congested:
-                feed.is_live, self._behind[feed] = False, None
+                self._fall_behind(feed)
             if feed.is_live:
                 wording = wording or Wording(shard, record)
                 self._tell(feed, wording)
@@ -96,15 +101,32 @@ class Delivery:
                     feed.held = None
 
     def work(self) -> None:
-        if not self._behind:
-            return
-        for feed in [feed for feed in self._behind if feed.question and feed.question.answer]:
-            self._take_page(feed)
-        searches = sum(1 for feed in self._behind if feed.question)
-        for feed in list(self._behind):
-            if feed.question is None and self._start(feed) and searches < SEARCHES_MAX and not feed.client.is_congested:
+        if self._loading:
+            self._start_loaded()
+        if self._searching:
+            for feed in [feed for feed in self._searching if feed.question and feed.question.answer]:
+                self._take_page(feed)
+        while self._behind and len(self._searching) < SEARCHES_MAX:
+            client = next((client for client in self._behind if not client.is_congested), None)
+            if client is None:
+                return
+            feeds = self._behind.pop(client)
+            del feeds[feed := next(iter(feeds))]
+            if feeds:
+                self._behind[client] = feeds
+            if self._start(feed):
                 self._search(feed)
-                searches += 1
+
+    def _start_loaded(self) -> None:
+        if loaded := {shard for shard in self._loading if self._backend.replicas[shard].has_started}:
+            self._loading -= loaded
+            for feed in (feed for feeds in self._feeds.values() for feed in feeds.values()):
+                if feed.shard in loaded and feed.repeats_until is None and self._start(feed):
+                    self._fall_behind(feed)
+
+    def _fall_behind(self, feed: Feed) -> None:
+        feed.is_live = False
+        self._behind.setdefault(feed.client, {})[feed] = None
 
     def _start(self, feed: Feed) -> bool:
         """True if it has to search."""
@@ -120,8 +142,7 @@ class Delivery:
                 feed.told = 0
         account = replica.state.accounts.get(feed.key)
         feed.target = head if feed.key <= 0 else account.last_seq if account else 0
-        if (feed.told or 0) >= feed.target:
-            self._go_live(feed)
+        feed.is_live = (feed.told or 0) >= feed.target
         return not feed.is_live
 
     def _search(self, feed: Feed) -> None:
@@ -132,12 +153,13 @@ class Delivery:
         account = None if feed.key < 0 else feed.key
         query = Search(0, account, None, topic, since, after=feed.told or 0, before=feed.target + 1, limit=PAGE_RECORDS)
         feed.question, feed.held = self._backend.ask(feed.shard, query), []
+        self._searching[feed] = None
 
     def _take_page(self, feed: Feed) -> None:
         answer = feed.question.answer if feed.question else None
         assert isinstance(answer, Searched)
         held, feed.held, feed.question = feed.held, None, None
-        self._behind[feed] = self._behind.pop(feed)  # to the back of the queue
+        del self._searching[feed]
         for body in answer.records:
             self._tell(feed, Wording(feed.shard, decode_record(body)))
         if not answer.records and answer.head >= feed.target:
@@ -145,11 +167,9 @@ class Delivery:
         if (feed.told or 0) >= feed.target and held is not None:
             for record in held:
                 self._tell(feed, Wording(feed.shard, record))
-            self._go_live(feed)
-
-    def _go_live(self, feed: Feed) -> None:
-        feed.is_live = True
-        del self._behind[feed]
+            feed.is_live = True
+        else:
+            self._fall_behind(feed)
 
     def _tell(self, feed: Feed, wording: Wording) -> None:
         client, record = feed.client, wording.record
@@ -162,13 +182,18 @@ class Delivery:
             messages = wording.messages(client.login.name, client.extras)
             if wording.news and not client.login.drop_copy:
                 messages += wording.news
-        mark = POSSIBLE_REPEAT if record.seq <= (feed.repeats_until or 0) else ""
-        for kind, body in messages:
-            client.send(kind, mark + body)
+        if record.seq <= (feed.repeats_until or 0):
+            messages = [(kind, POSSIBLE_REPEAT + body) for kind, body in messages]
+        if messages:
+            client.send_all(messages)
             client.has_unconfirmed = True
 
     def _end(self, feed: Feed) -> None:
-        self._behind.pop(feed, None)
+        self._searching.pop(feed, None)
+        if feed in (waiting := self._behind.get(feed.client, {})):
+            del waiting[feed]
+            if not waiting:
+                del self._behind[feed.client]
         self._by_key[feed.key].remove(feed)
         if not self._by_key[feed.key]:
             del self._by_key[feed.key]

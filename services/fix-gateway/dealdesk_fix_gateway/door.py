@@ -213,7 +213,8 @@ class Door:
 
     def _speak(self, peer: Peer) -> None:
         if conversation := self.conversations.get(peer):
-            if not is_allowed(peer.address, conversation.client.login.allowed_addresses):
+            networks = conversation.client.login.allowed_addresses
+            if networks and not is_allowed(peer.address, networks):
                 conversation.client.cut_off = "not_allowed: this address may no longer use this login"
             metrics.COUNTS.sent += conversation.speak(self._now)
             if conversation.session.ended is None:

@@ -91,7 +91,7 @@ class Orders:
                 key, name, context = f"{ORDER_PREFIX}:{self._unique()}", client.login.name, context_of(fields)
                 self._send(client, Request(key, account.number, action, heard.time, "client", name, "", ref, context))
             except RefusedError as refusal:
-                self._refuse(client, heard._replace(fields=fields), ref, account, refusal)
+                self._refuse(client, Heard(heard.time, fields, heard.text), ref, account, refusal)
             yield True
 
     def settle(self, shard: int, record: Record) -> None:

@@ -5,7 +5,10 @@ changed, at a pace that leaves the loop free for orders. So a crowd, or a slow r
 ones.
 """
 
-from dealdesk_common.fix.text import Fields, body, clean, plain, timestamp, values
+from collections import defaultdict
+from collections.abc import Iterable
+
+from dealdesk_common.fix.text import Fields, body, clean, fixed, plain, timestamp, values
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.state.account import Account
@@ -39,7 +42,7 @@ class Prices:
         self._requests: dict[Client, dict[str, list[_Subscription]]] = {}
         self._by_symbol: dict[str, dict[_Subscription, None]] = {}
         self._changed: dict[Client, dict[_Subscription, None]] = {}  # longest waiting first
-        self._bodies: dict[str, dict[tuple[str, str, str, bool], str]] = {}  # by symbol, until its next quote
+        self._bodies: dict[str, dict[tuple[str, str, str, bool], str]] = defaultdict(dict)  # until the next quote
         self._new: dict[str, None] = {}
         self._rested_at = 0
         self.is_waiting = False  # for its next turn, which is due within a millisecond or two
@@ -89,8 +92,7 @@ class Prices:
                 break
             served.append(client)
             self._rested_at += CLIENT_EFFORT + PRICE_EFFORT * len(waiting)
-            for subscription in waiting:
-                self._send(subscription)
+            self._send(client, waiting)
         for client in served:
             del changed[client]
 
@@ -118,7 +120,7 @@ class Prices:
         for subscription in made:
             subscription.is_incremental = fields.get(265) == "1"
             self._bodies.pop(subscription.symbol, None)
-            self._send(subscription)
+            self._send(client, [subscription])
             if is_lasting:
                 self._by_symbol.setdefault(subscription.symbol, {})[subscription] = None
         if is_lasting:
@@ -131,19 +133,19 @@ class Prices:
             self._changed.get(client, {}).pop(subscription, None)
         return bool(ended)
 
-    def _send(self, subscription: _Subscription) -> None:
-        is_change = subscription.is_incremental and subscription.was_sent
-        bodies = self._bodies.get(subscription.symbol)
-        if bodies is None:
-            bodies = self._bodies[subscription.symbol] = {}
-        key = (subscription.account.type, subscription.name, subscription.sides, is_change)
-        text = bodies.get(key)
-        if text is None:
-            listing = self._backend.tariff(subscription.account).listings.get(subscription.symbol)
-            text = bodies[key] = self._worded(listing, *key[1:]) if listing else ""
-        if text:
-            subscription.was_sent = True
-            subscription.client.send("X" if is_change else "W", subscription.head + text)
+    def _send(self, client: Client, subscriptions: Iterable[_Subscription]) -> None:
+        messages = []
+        for each in subscriptions:
+            is_change = each.is_incremental and each.was_sent
+            bodies, key = self._bodies[each.symbol], (each.account.type, each.name, each.sides, is_change)
+            text = bodies.get(key)
+            if text is None:
+                listing = self._backend.tariff(each.account).listings.get(each.symbol)
+                text = bodies[key] = self._worded(listing, *key[1:]) if listing else ""
+            if text:
+                each.was_sent = True
+                messages.append(("X" if is_change else "W", each.head + text))
+        client.send_all(messages)
 
     def _worded(self, listing: Listing, name: str, sides: str, is_change: bool) -> str:
         ticker, instrument = listing.ticker, listing.instrument
@@ -153,7 +155,7 @@ class Prices:
         rest = f"271={plain(instrument.max_lots * instrument.contract_size)}\x01272={day}\x01273={time}\x01"
         if listing.unpriced(self._backend.now):
             rest += "276=B\x01"
-        prices = [(side, f"270={ticker.bid if side == '0' else ticker.ask:f}\x01{rest}") for side in sides]
+        prices = [(side, f"270={fixed(ticker.bid if side == '0' else ticker.ask)}\x01{rest}") for side in sides]
         if is_change:
             return f"268={len(sides)}\x01" + "".join(f"279=1\x01269={s}\x0155={name}\x01{text}" for s, text in prices)
         return f"55={name}\x01268={len(sides)}\x01" + "".join(f"269={side}\x01{text}" for side, text in prices)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from dealdesk_common.fix.text import body, clean, decimal_of, plain, timestamp
+from dealdesk_common.fix.text import body, clean, decimal_of, fixed, plain, timestamp
 from dealdesk_common.rules.levels import is_limit
 from dealdesk_fix_gateway.asked import Asked
 from dealdesk_fix_gateway.clients import Outgoing, RefusedError, explained
@@ -70,7 +70,7 @@ class Report(Struct, gc=False):
         leaves = plain(self.units - self.filled) if self.units and self.status in "01A" else "0"
         text = (
             f"37={self.ticket or 'NONE'}\x0117={self.exec_id}\x01150={self.exec_type}\x0139={self.status}\x01"
-            f"55={self.symbol}\x0154={self.side}\x01{self.terms}151={leaves}\x0114={filled}\x016={self.price:f}\x01"
+            f"55={self.symbol}\x0154={self.side}\x01{self.terms}151={leaves}\x0114={filled}\x016={fixed(self.price)}\x01"
             f"60={timestamp(time)}\x01{self.more}"
         )
         if self.ref:

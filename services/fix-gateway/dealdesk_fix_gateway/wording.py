@@ -6,7 +6,7 @@ A fill's ExecID is its deal's number, which lets a correction name it. Any other
 from decimal import Decimal
 from typing import Any
 
-from dealdesk_common.fix.text import body, clean, plain, timestamp
+from dealdesk_common.fix.text import body, clean, fixed, plain, timestamp
 from dealdesk_fix_gateway import report as r
 from dealdesk_fix_gateway.asked import asked_by
 from dealdesk_fix_gateway.clients import Outgoing, RefusedError, explained
@@ -21,6 +21,8 @@ NEWS_LINES_MAX = 500
 
 _RESTATED_FOR = {"split": 0, "trailing": 3}  # 378; for the rest, 4: the broker's option
 _MARKET = "40=1\x01"
+_RESULT = f"{Extra.Profit}=%s\x01{Extra.Swap}=%s\x01"
+_ACCEPTED = (Reason.DONE, Reason.IN_PROCESS)
 
 
 class Wording:
@@ -34,12 +36,12 @@ class Wording:
         self._asked = asked_by(record.request)
         self._ref = record.request.ref if record.request else ""
         self._routed_units: Decimal | None = None
-        if self._asked and record.outcome not in (Reason.DONE, Reason.IN_PROCESS):
+        if self._asked and record.outcome not in _ACCEPTED:
             self._refused()
         for event in record.events:
             if word := _WORDS.get(type(event)):
                 word(self, event)
-        if self._asked and record.outcome is Reason.DONE and not (self.reports or self.answers):
+        if not (self.reports or self.answers) and self._asked and record.outcome is Reason.DONE:
             self._changed_nothing()
 
     def messages(self, login: str, extras: bool) -> list[Outgoing]:
@@ -100,9 +102,9 @@ class Wording:
     def _filled(self, report: Report, deal: Deal) -> Report:
         report.exec_type, report.exec_id, report.filled, report.price = "F", str(deal.number), deal.units, deal.price
         report.status = "1" if report.units and deal.units < report.units else "2"
-        report.more = f"32={plain(deal.units)}\x0131={deal.price:f}\x01"
+        report.more = f"32={plain(deal.units)}\x0131={fixed(deal.price)}\x01"
         if deal.commission:
-            report.more += f"12={-deal.commission:f}\x0113=3\x01"
+            report.more += f"12={fixed(-deal.commission)}\x0113=3\x01"
         self._add(report)
         return report
 
@@ -141,7 +143,7 @@ class Wording:
             report = Report("close", deal.ticket, ref, deal.symbol, r.SIDES[deal.side], units, self._market_terms())
         if reason != "client" or event.marks:
             report.text = " ".join(("remedy" if deal.basis == "remedy" else reason, *event.marks))
-        report.extras = f"{Extra.Profit}={event.profit:f}\x01{Extra.Swap}={event.swap:f}\x01"
+        report.extras = _RESULT % (fixed(event.profit), fixed(event.swap))
         if self._filled(report, deal).status == "1" and report.leg == "close" and reason != "stop_out":
             self._cancel_unfilled(report)
         if position.sl or position.tp:

@@ -8,8 +8,7 @@ _START_BYTES_MAX = 29
 _TRAILER_BYTES = 7
 _TRAILERS = [b"10=%03d\x01" % total for total in range(256)]
 # A data field may hold any byte, and comes just after its length.
-_DATA_TAGS = b"89|91|96|213|349|351|353|355|357|359|361|363|365|446|619|622"
-_DATA = re.compile(rb"\x01(?:%b)=" % _DATA_TAGS)
+_DATA = re.compile(rb"\x01(?:89|9[16]|213|3(?:49|5[13579]|6[135])|446|6(?:19|22))=")
 _LENGTH = re.compile(rb"\x01[0-9]{2,3}=([0-9]{1,9})$")
 
 

@@ -93,9 +93,7 @@ class Link:
             if self._current is None or not self._current[0].is_logged_on:
                 return False
             session, connection = self._current
-            now = clock.now()
-            for kind, body in messages:
-                session.send(now, kind, body, keep=keep)
+            session.send_all(clock.now(), messages, keep=keep)
             with suppress(OSError):  # the link's thread meets the same error
                 self._write(session, connection)
             if self._unsent:

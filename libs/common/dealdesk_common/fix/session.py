@@ -6,6 +6,7 @@ Only messages sent with `keep` are ever resent, so a stale order or price cannot
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,8 +23,10 @@ EARLY_BYTES_MAX = 2 * 2**20  # of messages ahead of their turn, in a connection'
 NUMBER_MAX = 2**62
 
 _ADMIN = frozenset("012345A")
+_PRICES = frozenset("WX")  # never kept
 _HEADER_TAGS = frozenset({8, 9, 35, 49, 56, 50, 57, 34, 52, 43, 122, 10})
 _HEADER_FIELD = re.compile(r"\x01(?:35|49|56|34|52|43|122)=[^\x01]*")
+_TYPE = re.compile(r"\x010*35=")
 _NUMBER = re.compile(r"\x0134=([0-9]{1,18})\x01")
 _OUR_HEADER = re.compile(r"\x0135=([^\x01]+)\x01.*?\x0134=([0-9]+)\x0152=([^\x01]+)\x01", re.DOTALL)
 _TOO_LOW = re.compile(r"too low, expecting ([0-9]{1,15})")
@@ -87,14 +90,18 @@ class Session:
 
     def send(self, now: int, kind: str, body: str, *, keep: bool = False) -> None:
         """`body` may start with more header fields, such as 97."""
-        store = self.store
-        content = f"35={kind}\x01{self._names}34={store.next_out}\x0152={fix.timestamp(now)}\x01{body}"
-        message = frame(content.encode(errors="replace"), self._begin)
-        store.next_out += 1
-        self._sent_at = now
-        self.output.append(message)
-        if keep:
-            store.keep(message)
+        self.send_all(now, [(kind, body)], keep=keep)
+
+    def send_all(self, now: int, messages: Iterable[tuple[str, str]], *, keep: bool = False) -> None:
+        store, names, time, begin = self.store, self._names, fix.timestamp(now), self._begin
+        for kind, body in messages:
+            content = f"35={kind}\x01{names}34={store.next_out}\x0152={time}\x01{body}"
+            message = frame(content.encode("utf-8", "replace"), begin)
+            store.next_out += 1
+            self.output.append(message)
+            if keep and kind not in _PRICES:
+                store.keep(message)
+            self._sent_at = now
 
     def take_output(self) -> bytes:
         self.store.save()
@@ -139,7 +146,8 @@ class Session:
         text, not_utf8 = as_text(message)
         self.taken += 1
         at = text.find(SOH, text.find(SOH) + 1) + 1
-        if not text.startswith("35=", at):
+        # With two types, the engine would judge it as one and its reader take it for the other.
+        if not text.startswith("35=", at) or (text.count("35=") > 1 and _TYPE.search(text, at)):
             self.framer.garbled += len(message)
             return []
         kind = text[at + 3 : text.index(SOH, at)]

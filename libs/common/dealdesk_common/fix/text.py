@@ -14,7 +14,8 @@ Fields = dict[int, str]
 Pair = tuple[int, str]
 
 _FIELD = re.compile(r"(?:^|(?<=\x01))([0-9]{1,9})=([^\x01]*)")
-_SIMPLE = re.compile(r"(?:[0-9]{1,9}+=[^\x01=]*+\x01)*+")
+_SIMPLE = re.compile(r"(?:[0-9]{1,9}+=[^\x01=]*+\x01)++")
+_SIMPLE_CHARS_MAX = 4_096
 _NUMBER = re.compile(r"-?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
 _TIME = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)(?:\.(\d{1,12}))?", re.ASCII)
 _EPOCH = dt.datetime(1970, 1, 1)
@@ -27,10 +28,15 @@ def pairs(text: str) -> list[Pair]:
 
 def parse(text: str) -> Fields:
     """Of a repeated tag, the last value: read repeating groups with `group` or `values`."""
-    if _SIMPLE.fullmatch(text):
+    if len(text) <= _SIMPLE_CHARS_MAX and _SIMPLE.fullmatch(text):
         parts = text.replace("=", SOH).split(SOH)
-        return dict(zip(map(int, parts[:-1:2]), parts[1::2], strict=False))
+        return dict(zip(_numbers(SOH.join(parts[:-1:2])), parts[1::2], strict=False))
     return {int(tag): value for tag, value in _FIELD.findall(text)}
+
+
+@lru_cache(maxsize=256)  # a peer sends the same few layouts again and again
+def _numbers(tags: str) -> tuple[int, ...]:
+    return tuple(map(int, tags.split(SOH)))
 
 
 def values(text: str, tag: int) -> list[str]:
@@ -64,9 +70,15 @@ def body(*fields: tuple[int, str | int | Decimal | None]) -> str:
     )
 
 
+def fixed(number: Decimal) -> str:
+    """With no exponent. `str` is four times as quick as a format, and nearly always has none."""
+    text = str(number)
+    return f"{number:f}" if "E" in text else text
+
+
 def plain(number: Decimal) -> str:
     """With no exponent, and no zeros at the end of a fraction."""
-    text = f"{number:f}"
+    text = fixed(number)
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
@@ -88,6 +100,7 @@ def _second(seconds: int) -> str:
     return f"{_EPOCH + dt.timedelta(seconds=seconds):%Y%m%d-%H:%M:%S}"
 
 
+@lru_cache(maxsize=64)  # the messages of a batch share one time
 def timestamp(time: int) -> str:
     """To the millisecond, as FIX 4.4 has it."""
     return f"{_second(time // 1_000_000)}.{time // 1000 % 1000:03}"
