@@ -1,4 +1,4 @@
-"""Trades at random over a day's ticks, under six kinds of terms, and asserts that every verdict is `correct`.
+"""Trades at random over a day's ticks, under seven kinds of terms, and asserts that every verdict is `correct`.
 
 On a tick file of the euro against another currency: python -m tests.disputes.random_day FILE CURRENCY [SEED]
 """
@@ -17,13 +17,14 @@ from click.testing import CliRunner
 from dealdesk_common.files.ticks import TickFile
 from dealdesk_common.rules.times import SECOND, iso
 from dealdesk_proto import events as e
+from dealdesk_proto.hedging import FinishRouting
 from dealdesk_proto.office import ChangeAccount, ChangeTerms, Deposit
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Accept, Close, CloseAllBy, Delete, Modify, Open, Place, RequestQuote, Trail
 from dealdesk_tools.cli import main
 from tests.support.disputes import TERMS, Court
 
-TYPES = ("market", "level", "fees", "fixed", "money", "firm")
+TYPES = ("market", "level", "fees", "fixed", "money", "firm", "direct")
 POINT = D("0.00001")
 
 
@@ -35,6 +36,15 @@ class Trader:
             for type in TYPES
             for deposit, currency in ((100_000, quote), (100_000, "EUR"), (700, quote))
         ]
+
+    def answer_as_providers(self, bid):
+        """They fill all, a part or nothing. Another instrument is quoted meanwhile."""
+        dice, court = self.dice, self.court
+        for routing in list(court.desk.book.facts.routings.values()):
+            if dice.random() < 0.5:
+                court.quote("50.00", "50.02", "ACME", after=0)
+                units = routing.units * dice.choice([1, 1, D("0.5"), 0])
+                court.ask(0, FinishRouting(routing.number, units, bid + POINT * dice.randint(-5, 25)), "system")
 
     def act(self, bid):
         dice, court, symbol = self.dice, self.court, self.symbol
@@ -81,6 +91,7 @@ def trade_and_audit(folder, ticks, seed, requests, quote="USD"):
         trader = Trader(court, seed, quote)
         for time, bid, ask in ticks:
             court.quote(bid, ask, trader.symbol, after=max(0, time - court.now))
+            trader.answer_as_providers(bid)
             if trader.dice.random() < requests / len(ticks):
                 trader.act(bid)
         court.save()

@@ -436,3 +436,15 @@ def test_a_remedy_that_comes_to_nothing_is_on_the_record(court):
     court.strike(spike)
     court.remedy(other)
     assert (account.balance, list(account.orders)) == (10_011, [other])
+
+
+def test_a_position_that_closed_in_parts_on_a_spike_is_restored_whole(court):
+    account = court.account()
+    ticket = court.do(account, opening("buy", 3))
+    spike = court.quote("1.09900")
+    for lots in (D(1), D("0.5"), None):
+        court.do(account, Close(ticket, lots))
+    court.quote("1.10000")
+    court.strike(spike)
+    court.remedy(ticket)
+    assert (account.balance, account.positions[ticket].lots) == (10_000, 3)

@@ -37,6 +37,8 @@ types.fees = { extends = "esma", markup = 3, instruments."*" = { commission_per_
 types.fixed = { extends = "nordfx-fix" }
 types.money = { extends = "broco", stops_on_market_order = true }
 types.firm = { extends = "paladin", execution = "request" }
+types.direct = { extends = "novotrend", markup = 2 }
+hedging.rules = [{ mode = "pass_through", types = ["direct"] }]
 """
 
 

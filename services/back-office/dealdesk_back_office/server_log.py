@@ -9,7 +9,7 @@ import msgspec
 
 from dealdesk_common.rules.times import moment_of
 from dealdesk_proto import events as e
-from dealdesk_proto import office, remedies, trading
+from dealdesk_proto import hedging, office, remedies, trading
 from dealdesk_proto.readable import readable
 from dealdesk_proto.values import Deal, Order, Position
 
@@ -99,6 +99,25 @@ def _noted(noted: e.Noted) -> str:
     return _by_fields(noted)
 
 
+def _slice(part: hedging.Slice) -> str:
+    return f"{part.units:f} with {part.provider}" + (f", limit {part.limit:f}" if part.limit else "")
+
+
+def _report(action: hedging.BookReport) -> str:
+    report = action.report
+    fill = f" {report.units:f} at {report.price:f} [{report.exec_id}]" if report.price else ""
+    more = (f" of [{report.refers_to}]" if report.refers_to else "") + (report.text and f" ({report.text})")
+    return f"report on order {report.order}: {report.kind}{fill}{more}"
+
+
+def _hedge(changed: hedging.HedgeChanged) -> str:
+    hedge = changed.hedge
+    orders = ", ".join(f"{o.slice.provider} {o.status} {o.filled:f} of {o.slice.units:f}" for o in hedge.orders)
+    whose = f" for #{hedge.ticket}" if hedge.ticket else ""
+    trouble = hedge.trouble and f", {hedge.trouble}"
+    return f"hedge {hedge.number}{whose} ({changed.cause}): {hedge.side} {hedge.symbol}, {orders}{trouble}"
+
+
 _WORDINGS: dict[type, Callable[[Any], str]] = {
     trading.Open: _open,
     office.Enrol: lambda a: f"enrol {len(a.accounts)} accounts and {len(a.logins)} logins",
@@ -107,6 +126,9 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     office.SetLogin: lambda a: f"set login {a.login.name}",
     remedies.Remedy: _remedy,
     remedies.AmendDeal: lambda a: f"amend #{a.story.ticket} deal {a.deal} to {a.units} units at {a.price}",
+    hedging.SendHedge: lambda a: f"hedge: {a.side} {a.symbol}, {', '.join(map(_slice, a.slices))}",
+    hedging.BookReport: _report,
+    hedging.HedgeChanged: _hedge,
     e.Noted: _noted,
     e.Opened: lambda v: f"opened {_deal(v.deal)}{_levels(v.position)}",
     e.Closed: lambda v: f"closed ({v.reason}) {_deal(v.deal)}, profit {v.profit:f}",

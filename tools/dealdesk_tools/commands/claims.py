@@ -112,6 +112,9 @@ def settle(api: Api, as_json: bool, number: int, previewed: str | None, **settle
     if previewed or settlement["amount"] or settlement["why"]:
         _need_why(settlement)
         _show(api, api.post(f"/claims/{number}/settlement", settlement), as_json)
+        for each in () if as_json else api.post(f"/claims/{number}/preview")["verdicts"]:
+            if any(not (finding["remedied_in"] or finding["barred"]) for finding in each["findings"]):
+                click.echo(f"\nA later fault is still open: dealdesk claims remedy {each['ticket']}")
         return
     preview = api.post(f"/claims/{number}/preview", {"in_money": settlement["in_money"]})
     if as_json:

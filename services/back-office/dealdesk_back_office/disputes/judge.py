@@ -178,7 +178,7 @@ class Judge:
         if seen and not seen.struck and (span := decisions.suspected_spike(prices, seen)):
             self._inquiry.suspects += [] if span in self._inquiry.suspects else [span]
         if what in LEVEL_NAMES:
-            return self._triggered(record, side, seen if seen and seen.seq == record.quote_seq else None)
+            return self._triggered(record, side, seen if seen and self._was_the_last(seen, record) else None)
         if what == "stop_out" and (fault := decisions.stopped_out(prices, record, symbol, side)):
             return fault
         decision = decisions.at_the_market(prices, record, symbol, side, seen)
@@ -186,6 +186,13 @@ class Judge:
             level = prices.terms_at(record.seq).stop_out_level
             return decision._replace(words=f"The margin level had passed {level:f}%. {decision.words}")
         return decision
+
+    def _was_the_last(self, seen: BaseQuote, record: e.Record) -> bool:
+        """A ticket back from the providers triggers on its instrument's last quote, which others may have followed."""
+        if seen.seq == record.quote_seq:
+            return True
+        scene = self._prices.scene(seen.symbol, point_of(record), as_seen=True)
+        return scene.quote == seen and decisions.is_evidence_whole(self._prices, scene, point_of(record))
 
     def _triggered(self, record: e.Record, side: Side, seen: BaseQuote | None) -> Decision:
         prices, symbol = self._prices, self._inquiry.symbol

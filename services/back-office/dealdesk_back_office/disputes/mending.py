@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import dropwhile, takewhile
 
 from msgspec.structs import replace
 
@@ -74,7 +75,7 @@ class Mender:
         return not finding.is_rerun and (self._in_money or finding.kind == "wrong_price")
 
     def mending(self) -> r.Mending:
-        finding, due = self._finding, self._finding.due
+        finding, due, mended = self._finding, self._finding.due, [self._finding]
         if due and due.what != "entry":
             words = self._close_at_due_price(due)
         elif self.only_reprices:
@@ -82,14 +83,16 @@ class Mender:
         elif finding.kind == "bad_opening":
             words = self._annul_opening()
         elif finding.kind == "bad_closing":
-            words = self._restore()
+            later = list(dropwhile(lambda other: other is not finding, self._inquiry.open_findings))[1:]
+            mended += takewhile(lambda other: other.kind == "bad_closing", later)
+            words = self._restore(mended)
         else:
             words = self._run_again()
         key = "" if self._inquiry.story.ticket else f"{self._inquiry.account}.{finding.id}"
-        return self._draft.finished(finding.id, words, key)
+        return self._draft.finished(" ".join(each.id for each in mended), words, key)
 
-    def _dealt(self) -> r.Dealt:
-        deal = self._finding.deal
+    def _dealt(self, finding: Finding | None = None) -> r.Dealt:
+        deal = (finding or self._finding).deal
         return next(each for each in self._inquiry.story.deals if deal and each.deal.number == deal.number)
 
     def _priced_at(self, point: Point) -> None:
@@ -122,14 +125,19 @@ class Mender:
         draft.set_order(order)
         return f"{words}, and put its pending order back"
 
-    def _restore(self) -> str:
-        draft, dealt, ought = self._draft, self._dealt(), self._finding.instead
+    def _restore(self, closings: list[Finding]) -> str:
+        """A position may have closed in parts. The last has its latest levels."""
+        draft, last, ought = self._draft, closings[-1], closings[-1].instead
         has_rest = draft.position is not None
+        dealt, *earlier = map(self._dealt, reversed(closings))
         position = draft.annul_closing(dealt, dealt.deal.units)
+        for dealt in earlier:
+            draft.set_position(position)
+            position = draft.annul_closing(dealt, dealt.deal.units)
         if has_rest:
             draft.set_position(position)
             return "Put the closed volume back in the position"
-        course = run_since(self._prices, replace(position, sl=ought.sl) if ought else position, self._finding.point)
+        course = run_since(self._prices, replace(position, sl=ought.sl) if ought else position, last.point)
         self._book(course)
         return f"Restore the position{_ending(course)}"
 

@@ -13,6 +13,7 @@ from dealdesk_back_office.disputes.explanation import shown_finding, verdict_on
 from dealdesk_back_office.disputes.findings import Check, Finding, Inquiry
 from dealdesk_back_office.errors import ApiError
 from dealdesk_common.errors import InputError
+from dealdesk_common.rules.money import round_money
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.rules.times import HOUR, NEVER
 from dealdesk_common.state.account import Account
@@ -128,6 +129,10 @@ class Slippage:
             self.points_against -= gain / point
             self.money_against -= gain * deal.units
 
+    def shown(self) -> dict[str, Any]:
+        money = {name: round_money(getattr(self, name), self.currency) for name in ("money_for", "money_against")}
+        return asdict(self) | money
+
 
 def fairness(evidence: Evidence, since: int, until: int, waiting: list[int]) -> dict[str, Any]:
     """Every ticket with a record in the span, and the `waiting` ones, which may have none. `until` is excluded."""
@@ -157,7 +162,7 @@ def fairness(evidence: Evidence, since: int, until: int, waiting: list[int]) -> 
         "verdicts": dict(verdicts),
         "not_correct": listed,
         "suspected_spikes": [span._asdict() for span in sorted(suspects)],
-        "slippage": [asdict(row) for row in rows],
+        "slippage": [row.shown() for row in rows],
         "slipped": {
             name: sum(getattr(row, name) for row in rows) for name in ("exact", "for_client", "against_client")
         },
