@@ -113,13 +113,14 @@ function medianAround(ticks, place) {
 }
 
 const Finder = component(["symbol"], ({ symbol }) => {
-  const [version, order] = [ref(0), ref("off")];
+  const [version, order, later] = [ref(0), ref("off"), ref(null)];
   const query = () => route.value.query;
   const span = () => query().since && query().until && { symbol, since: query().since, until: query().until };
-  const first = Math.round(query().since ? query().since - LEAD : serverTime() - LATELY);
+  const linked = query().since && query().since - LEAD;
+  const start = () => later.value ?? query().from ?? linked ?? Math.round(serverTime() - LATELY);
 
   async function readTicks() {
-    const { items, next } = await get("/ticks", { symbol, since: query().from ?? first, limit: TICKS_MAX });
+    const { items, next } = await get("/ticks", { symbol, since: start(), limit: TICKS_MAX });
     const { digits } = live.instruments.get(symbol) ?? { digits: 0 };
     const ticks = items
       .filter((tick) => tick.live)
@@ -131,7 +132,7 @@ const Finder = component(["symbol"], ({ symbol }) => {
     return { ticks, next };
   }
 
-  const found = loaded(readTicks, { subject: () => query().from, version: () => version.value });
+  const found = loaded(readTicks, { subject: () => later.value, version: () => version.value });
   const preview = loaded(async () => span() && post("/spikes/preview", span()), {
     subject: () => [span(), version.value],
   });
@@ -165,7 +166,7 @@ const Finder = component(["symbol"], ({ symbol }) => {
     el(
       "p.note",
       "Click a tick to pick it; with Shift, to extend the span. ",
-      next && button("Later ticks", () => amend({ from: next })),
+      next && button("Later ticks", () => (later.value = next)),
     ),
   ];
 
@@ -195,6 +196,13 @@ const Finder = component(["symbol"], ({ symbol }) => {
   };
 });
 
+const searches = ref(0);
+
+function startAfresh() {
+  amend({ since: "", until: "" });
+  searches.value++;
+}
+
 export function spikes() {
   if (!live.terms) return note("Loading…", "loading");
   const symbols = [...live.instruments.keys()];
@@ -203,10 +211,10 @@ export function spikes() {
     { name: "symbol", label: "Symbol", options: symbols },
     { name: "from", label: "From", kind: "time" },
   ];
-  const submit = { label: "Show", then: () => amend({ since: "", until: "" }) };
+  const submit = { label: "Show", then: startAfresh };
   return el(
     "div.stack",
     panel({ title: "Strike a spike", tools: Filters({ fields, submit }) }),
-    Finder({ key: symbol, symbol }),
+    Finder({ key: `${symbol} ${searches.value}`, symbol }),
   );
 }

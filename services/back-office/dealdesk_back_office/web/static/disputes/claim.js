@@ -21,7 +21,13 @@ const GROUNDS = {
   changed_since: "The stop or target has been changed since",
 };
 const ANSWER = { ...WHY, label: "Answer", hint: "The client is told this", length: 500 };
-const NO_REMEDY = "The evidence calls for no remedy.";
+
+function previewed({ remedy, suspected_spikes }) {
+  if (remedy) return remedyOf(remedy);
+  return note(
+    `The evidence calls for no remedy${suspected_spikes.length ? ", unless the suspected spike is struck first" : ""}.`,
+  );
+}
 
 function decide(claim, decision, label) {
   return ask({
@@ -55,15 +61,15 @@ function settle(claim) {
     ],
     async review({ remedy: isWanted, in_money, amount }) {
       if (!isWanted && !amount) throw new Error("Apply the remedy, or give an amount");
-      const [{ remedy }, { currency }] = await Promise.all([
+      const [preview, { currency }] = await Promise.all([
         isWanted ? post(`/claims/${claim.number}/preview`, { in_money }) : {},
         get(`/accounts/${claim.account}`),
       ]);
-      token = remedy?.token;
+      token = preview.remedy?.token;
       return [
-        remedy ? remedyOf(remedy) : isWanted && note(NO_REMEDY),
+        isWanted && previewed(preview),
         amount && el("p", `An indemnification of ${f.money(amount, currency)} is booked to account ${claim.account}.`),
-        !remedy && !amount && el("p", "The claim is closed as settled, and nothing is paid."),
+        !token && !amount && el("p", "The claim is closed as settled, and nothing is paid."),
       ];
     },
     action: "Settle",
@@ -95,11 +101,7 @@ const courseOf = (claim) => [
 
 const Remedy = component(["number"], ({ number }) => {
   const preview = loaded(() => post(`/claims/${number}/preview`));
-  return () =>
-    panel(
-      "Previewed remedy",
-      shown(preview, ({ remedy }) => (remedy ? remedyOf(remedy) : note(NO_REMEDY))),
-    );
+  return () => panel("Previewed remedy", shown(preview, previewed));
 });
 
 export const Claim = component(["number"], ({ number }) => {

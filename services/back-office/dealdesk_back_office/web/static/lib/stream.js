@@ -71,8 +71,9 @@ function connect() {
   socket = new WebSocket(`${location.origin.replace("http", "ws")}${withQuery("/api/stream", wanted)}`);
   socket.onmessage = (event) => receive(JSON.parse(event.data));
   socket.onclose = (event) => {
-    live.refusal = event.code === NOT_ALLOWED ? event.reason : "";
     lose();
+    // The server is there, and will not show this account: that is for the page to say.
+    if (event.code === NOT_ALLOWED) Object.assign(live, { state: "connecting", refusal: event.reason, account: null });
     resume();
   };
 }
@@ -103,12 +104,13 @@ function receive(message) {
 }
 
 function takePrices(message) {
+  if (live.type && message.account_type !== live.type) return turnTo(wanted); // or the old type's prices could linger
   for (const price of message.prices) {
     const before = prices.get(price.symbol);
     const move = before?.bid && price.bid ? sign(subtract(price.bid, before.bid)) || before.move : 0;
     prices.set(price.symbol, { ...price, move });
   }
-  if (message.account_type !== live.type) {
+  if (!live.type) {
     live.type = message.account_type;
     loadTerms();
   }

@@ -1,7 +1,17 @@
 // Modal dialogs, and the forms in them.
 
 import { newKey } from "../lib/api.js";
-import { component, el, nextTick, onMounted, reactive, ref, shallowReactive, shallowRef } from "../lib/view.js";
+import {
+  component,
+  el,
+  nextTick,
+  onMounted,
+  onUnmounted,
+  reactive,
+  ref,
+  shallowReactive,
+  shallowRef,
+} from "../lib/view.js";
 import { button, problem } from "./basics.js";
 import { drawn, initial, read } from "./fields.js";
 import { toast } from "./toasts.js";
@@ -83,6 +93,8 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
   const [insist, isBusy, failure, element] = [ref(false), ref(false), ref(""), ref()];
   const review = shallowRef(null);
   let key = newKey();
+  let isGone = false;
+  onUnmounted(() => (isGone = true));
 
   async function onSubmit(event) {
     event.preventDefault();
@@ -98,6 +110,7 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
       else await askToConfirm(values);
     } catch (error) {
       failure.value = isSending && error.isInDoubt && form.isKeyed ? `${error.message}. ${IN_DOUBT}` : error.message;
+      if (isGone) toast(failure.value, "bad");
       // A key keeps its first answer, so only a certain refusal earns a new one.
       if (error.status === 409 && !["duplicate_id", "server_busy"].includes(error.code)) key = newKey();
     }

@@ -59,7 +59,7 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
     const waiting = page.count?.();
     const here = { "aria-current": page === current() ? "page" : null, "aria-keyshortcuts": page.key };
     const attributes = { href: address(page.name), title: `Key: ${page.key}`, ...here };
-    return el("a", attributes, page.title, Boolean(waiting) && el("span.count", `${waiting}`));
+    return el("a", attributes, page.title, Boolean(waiting) && [" ", el("span.count", `${waiting}`)]);
   }
 
   function content() {

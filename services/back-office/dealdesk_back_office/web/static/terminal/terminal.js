@@ -20,8 +20,7 @@ const ACCOUNTS_MAX = 1000;
 
 /** What the server or a dealer did to the account. The client's own requests are answered where they were made. */
 function onRecord({ detail: record }) {
-  const isOwn = record.request && record.operations.every(({ reason }) => !["sl", "tp"].includes(reason));
-  if (!isOwn) announce(record, record.events.includes("StopOut") ? "bad" : "");
+  if (!record.request) announce(record, record.events.includes("StopOut") ? "bad" : "");
 }
 
 export default component([], () => {
@@ -36,6 +35,7 @@ export default component([], () => {
 
   /** A page starts afresh for another account. */
   const withAccount = (draw) => () => {
+    if (own.error && !own.data) return problem(own.error.message);
     if (own.data && !number()) return problem("This login has no account.");
     return live.account && live.terms
       ? el("div.page", { key: live.account.number }, draw(live.account.number))

@@ -10,6 +10,7 @@ import { component, el, reactive, ref, watch } from "../lib/view.js";
 import { unlessZero } from "../parts/account.js";
 import { button, facts, problem } from "../parts/basics.js";
 import { drawn, read, WHY } from "../parts/fields.js";
+import { toast } from "../parts/toasts.js";
 import { levelFault, obstacle, priceFor, STOP_LOSS, TAKE_PROFIT, volumeFault } from "./checks.js";
 import { announce, deal, send } from "./send.js";
 
@@ -80,7 +81,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     deviation: "",
     why: "",
   });
-  const [insist, isBusy, failure] = [ref(false), ref(false), ref("")];
+  const [insist, isBusy, failure, element] = [ref(false), ref(false), ref(""), ref()];
   const instrument = () => live.instruments.get(props.symbol);
   const state = () => (instrument() ? read(fieldsOf(instrument(), entered), entered) : { values: {}, problems: {} });
 
@@ -131,6 +132,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
       }
     } catch (error) {
       failure.value = error.message;
+      if (!element.value?.offsetParent) toast(error.message, "bad"); // the ticket is no longer in view
     }
     isBusy.value = false;
   }
@@ -179,7 +181,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     const onKeydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
     return el(
       "form.ticket",
-      { onSubmit, onKeydown, onInput: () => (failure.value = ""), "aria-busy": isBusy.value },
+      { ref: element, onSubmit, onKeydown, onInput: () => (failure.value = ""), "aria-busy": isBusy.value },
       el("div.sides", { role: "group", "aria-label": "Side" }, sideButton("sell"), sideButton("buy")),
       el("div.pairs", drawn(fieldsOf(instrument(), entered), entered, problems, insist.value)),
       costs(),
