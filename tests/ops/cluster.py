@@ -73,9 +73,9 @@ class Cluster:
         [container] = template["spec"]["containers"]
         self.containers[name] = self._launch(name, container)
 
-    def run_job(self, name):
-        self.start(name)
-        return self._finish(self.containers.pop(name))
+    def run_job(self, name, **changes):
+        [container] = self.templates[name]["spec"]["containers"]
+        return self._finish(self._launch(name, container | changes))
 
     def delete(self, name):
         """As Kubernetes deletes a pod. Gives its exit status."""
@@ -124,6 +124,9 @@ class Cluster:
             ]
             self._finish(self._start(None, command, user="0", volumes=[(volume.name, "/volume", "rw")]))
         return self._claims[name].name
+
+    def delete_claim(self, name):
+        self._claims.pop(name).remove()
 
     def _make_network(self, names):
         """The engine picks a free subnet, but lets us pick addresses only in one that we name."""
@@ -183,8 +186,9 @@ class Cluster:
             endpoint = self._engine.api.create_endpoint_config(ipv4_address=self._addresses[name])
             options |= {"networking_config": {self._id: endpoint}, "extra_hosts": self._hosts}
         options |= {"network": self._id} if name else {"network_mode": "none"}
+        options |= {} if command[0] == "dealdesk" else {"entrypoint": command[:1]}
         made = DockerContainer(IMAGE, command=command[1:], env=env, volumes=volumes)
-        made.with_name(f"{self._id}-{next(self._serial)}").with_kwargs(entrypoint=command[:1], **options)
+        made.with_name(f"{self._id}-{next(self._serial)}").with_kwargs(**options)
         made.tmpfs = dict.fromkeys(scratch, "mode=1777")
         self._stack.callback(made.get_docker_client().client.close)
         return made.start().get_wrapped_container()

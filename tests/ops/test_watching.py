@@ -1,5 +1,6 @@
 """One demo, watched with status, tap, its own logs and a real Prometheus. The last test stops its providers."""
 
+import datetime as dt
 import json
 import re
 import subprocess
@@ -55,6 +56,10 @@ def dealdesk(*arguments):
 def demo(tmp_path_factory):
     with port_range() as port:
         settings = prepare(tmp_path_factory.mktemp("demo"), port, {}, 1)
+        days = (dt.datetime.now(dt.UTC).date() + dt.timedelta(days) for days in (-1, 0, 1))
+        holidays = ", ".join(f"{{ date = {day} }}" for day in days)
+        with settings.terms.open("a") as terms:
+            terms.write(f"[instruments]\nAAPL.holidays = [{holidays}]\nAUDJPY.halted = true\n")
         with Supervisor(settings, environment={"DEALDESK_LOG__LEVEL": "debug"}) as supervisor:
             yield Demo(supervisor)
 
@@ -175,6 +180,10 @@ def test_the_rules_run_and_their_labels_exist_and_none_is_an_account(prometheus)
         *("__name__", "job", "instance", "service", "shard", "le", "symbol", "provider", "session"),
         *("outcome", "reason", "direction", "status", "delivery", "kind", "what"),
     }
+
+
+def test_the_calendar_s_metrics_know_holidays_halts_and_the_last_rollover(prometheus):
+    assert {each["metric"]["symbol"] for each in prometheus.query("dealdesk_market_open == 0")} == {"AAPL", "AUDJPY"}
     assert 0 <= prometheus.value("time() - dealdesk_rollover_done_timestamp_seconds") < 4 * 86_400
 
 
@@ -188,7 +197,7 @@ def test_stopping_the_providers_fires_the_alert_and_shows_in_status(demo, promet
     for problem in (
         "provider-alpha is down",
         "provider beta: the prices session is not logged on",
-        "open for trading with no price: AAPL, ",
+        "open for trading with no price: AUDNZD, ",
         "shard 0 has no writer",
     ):
         assert f"! {problem}" in result.stdout

@@ -52,7 +52,7 @@ def _record(item: Item) -> str:
 
 
 def _part(tagged: Item) -> str:
-    text = " ".join((tagged["is"], *_fields(tagged)))
+    text = " ".join((tagged["is"], *dict.fromkeys(_fields(tagged))))
     return text if len(text) <= PART_CHARACTERS_MAX else f"{text[:PART_CHARACTERS_MAX]}..."
 
 

@@ -11,7 +11,7 @@ spec:
       containers:
         - name: dealdesk
           env: [{name: NODE, value: execution-$(SHARD)$(COPY)}]
-          resources: {requests: {cpu: 500m, memory: 256Mi}, limits: {memory: 2Gi}}
+          resources: {requests: {cpu: 250m, memory: 192Mi}, limits: {memory: 2Gi}}
           lifecycle: {preStop: {exec: {command: [sleep, "5"]}}}
 ---
 apiVersion: v1

@@ -10,7 +10,7 @@ spec:
       containers:
         - name: dealdesk
           env: [{name: NODE, value: quote-gateway}]
-          resources: {requests: {cpu: 250m, memory: 256Mi}, limits: {memory: 1Gi}}
+          resources: {requests: {cpu: 250m, memory: 160Mi}, limits: {memory: 1Gi}}
           lifecycle: {preStop: {exec: {command: [sleep, "5"]}}}
 ---
 apiVersion: v1
@@ -30,7 +30,7 @@ spec:
       containers:
         - name: dealdesk
           env: [{name: NODE, value: fix-gateway}]
-          resources: {requests: {cpu: 500m, memory: 256Mi}, limits: {memory: 2Gi}}
+          resources: {requests: {cpu: 250m, memory: 256Mi}, limits: {memory: 2Gi}}
           ports: [{name: fix, containerPort: 9800}]
 ---
 apiVersion: v1
@@ -69,7 +69,7 @@ spec:
       containers:
         - name: dealdesk
           env: [{name: NODE, value: back-office}]
-          resources: {requests: {cpu: 250m, memory: 384Mi}, limits: {memory: 2Gi}}
+          resources: {requests: {cpu: 100m, memory: 256Mi}, limits: {memory: 2Gi}}
           ports: [{name: web, containerPort: 9801}]
 ---
 apiVersion: v1

@@ -10,7 +10,7 @@ spec:
       containers:
         - name: dealdesk
           env: [{name: NODE, value: order-router-$(SHARD)}]
-          resources: {requests: {cpu: 250m, memory: 96Mi}, limits: {memory: 512Mi}}
+          resources: {requests: {cpu: 150m, memory: 96Mi}, limits: {memory: 512Mi}}
           lifecycle: {preStop: {exec: {command: [sleep, "5"]}}}
 ---
 apiVersion: v1
@@ -30,7 +30,7 @@ spec:
       containers:
         - name: dealdesk
           env: [{name: NODE, value: risk-margin-$(SHARD)}]
-          resources: {requests: {cpu: 250m, memory: 256Mi}, limits: {memory: 2Gi}}
+          resources: {requests: {cpu: 100m, memory: 192Mi}, limits: {memory: 2Gi}}
 ---
 apiVersion: v1
 kind: Service

@@ -71,11 +71,13 @@ spec:
                 - {name: settings, mountPath: /etc/dealdesk/settings, readOnly: true}
                 - {name: database, mountPath: /etc/dealdesk/database, readOnly: true}
                 - {name: backups, mountPath: /backups}
+                - {name: data, mountPath: /data}  # for a restore, which is this job with other arguments
                 - {name: tmp, mountPath: /tmp}
           volumes:
             - {name: settings, configMap: {name: settings}}
             - {name: database, secret: {secretName: database, defaultMode: 288}}
             - {name: backups, persistentVolumeClaim: {claimName: backups}}
+            - {name: data, emptyDir: {}}
             - {name: tmp, emptyDir: {}}
 ---
 apiVersion: v1
