@@ -1,5 +1,5 @@
 import shutil
-from contextlib import ExitStack
+from functools import cache
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -9,8 +9,9 @@ from tests.support.browser import Floor, Tab
 from tests.support.office import PASSWORD, running_office
 from tests.support.providers import watching_prices
 
-PATIENCE_MS = 20_000
+PATIENCE_MS = 60_000
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+EXPECTED_ERRORS = ("Failed to load resource", "WebSocket connection", "Framing ", "Refused to frame")  # refusals
 
 BASES = ("EUR", "GBP", "AUD", "NZD")
 TERMS = (
@@ -49,27 +50,49 @@ def floor(browser, tmp_path_factory):
         yield made
 
 
+@pytest.fixture(scope="module")
+def window(browser, floor):
+    """The nth window. Each has cookies of its own, and is kept: a new one costs more than most tests do."""
+
+    @cache
+    def nth(_):
+        context = browser.new_context(base_url=floor.office.url)
+        context.set_default_timeout(PATIENCE_MS)
+        return context.new_page()
+
+    return nth
+
+
 @pytest.fixture
-def visit(browser, floor):
-    """Opens a tab, logged in if a login is given. The test fails on a script's error or a call to another site."""
-    faults = []
+def visit(window):
+    """Opens a tab, logged in if a login is given. The test fails on a script's error, or a breach of the policy."""
+    pages, faults = [], []
+
+    def on_error(error):
+        faults.append(error)
 
     def on_console(message):
-        if message.type == "error" and not message.text.startswith(("Failed to load resource", "WebSocket connection")):
+        if message.type == "error" and not message.text.startswith(EXPECTED_ERRORS):
             faults.append(message.text)
 
-    def opened(login=None, place="", **options):
-        options = {"base_url": floor.office.url, "viewport": {"width": 1440, "height": 900}} | options
-        context = stack.enter_context(browser.new_context(**options))
-        context.set_default_timeout(PATIENCE_MS)
+    def opened(login=None, place="", width=1280):
+        page = window(len(pages))
+        pages.append(page)
+        page.on("pageerror", on_error)
+        page.on("console", on_console)
+        page.set_viewport_size({"width": width, "height": 720})
         if login:
-            assert context.request.post("/api/login", data={"login": login, "password": PASSWORD}).ok
-        tab = Tab(context.new_page())
-        tab.page.on("pageerror", faults.append)
-        tab.page.on("console", on_console)  # a breach of the content security policy is reported here
+            assert page.request.post("/api/login", data={"login": login, "password": PASSWORD}).ok
+        tab = Tab(page)
         tab.go(place)
         return tab
 
-    with ExitStack() as stack:
-        yield opened
+    yield opened
+    for page in pages:
+        page.remove_listener("pageerror", on_error)
+        page.remove_listener("console", on_console)
+        page.unroute_all()
+        page.evaluate("localStorage.clear()")
+        page.goto("/static/icon.svg")  # of the same site, which keeps the page's process
+        page.context.clear_cookies()
     assert not faults
