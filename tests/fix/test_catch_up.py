@@ -1,8 +1,10 @@
 """No fill is ever missing. Also a stock quickfix initiator, which has to ride through it all."""
 
+import re
 import shutil
 from decimal import Decimal
 from operator import itemgetter
+from pathlib import Path
 from queue import SimpleQueue
 
 import pytest
@@ -17,6 +19,7 @@ from dealdesk_proto.values import Login
 from tests.support.fix_peers import PASSWORD, WAIT_SECONDS, dictionary_in, metric, new_login, pairs_in, password_hash
 from tests.support.waiting import wait_for
 
+PAGE = Path(__file__).parents[2] / "docs/fix.md"
 BUY = "35=D|55=EURUSD|54=1|38=1000|40=1"
 
 
@@ -64,11 +67,11 @@ class Initiator(quickfix.Application):
         self.login = login
         self.received, self.rejects, self.logons = SimpleQueue(), [], 0
         self.id = quickfix.SessionID("FIX.4.4", login, "DEALDESK")
-        (folder / "client.cfg").write_text(
-            f"[DEFAULT]\nConnectionType=initiator\nSocketConnectHost=127.0.0.1\nSocketConnectPort={desk.settings.base_port}\n"
-            f"NonStopSession=Y\nHeartBtInt=30\nReconnectInterval=1\nDataDictionary={stock_dictionary()}\n"
-            f"FileStorePath={folder}\n[SESSION]\nBeginString=FIX.4.4\nSenderCompID={login}\nTargetCompID=DEALDESK\n"
-        )
+        text = re.search(r"```ini\n(.*?)```", PAGE.read_text(), re.DOTALL)[1] + "[DEFAULT]\nReconnectInterval=1\n"
+        own = {"9800": desk.settings.base_port, "demo1": login, "store": folder, "dealdesk.xml": stock_dictionary()}
+        for shown, value in own.items():
+            text = text.replace(f"={shown}\n", f"={value}\n")
+        (folder / "client.cfg").write_text(text)
         settings = quickfix.SessionSettings(str(folder / "client.cfg"))
         self.engine = quickfix.SocketInitiator(self, quickfix.FileStoreFactory(settings), settings)
 

@@ -85,6 +85,8 @@ def test_trading_from_the_terminal_beside_the_logins_own_session(trade, connect)
         ("buy EURUSD NaN", "not a number"),
         ("buy EURUSD 100000", "invalid_volume"),
         ("close 999999", "unknown_ticket"),
+        ("balance --tls", "may speak plain text"),
+        ("balance --data /nowhere", "holds no desk"),
         ("balance --login nobody", "has no login nobody"),
     ],
 )

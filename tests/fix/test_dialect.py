@@ -178,6 +178,16 @@ def test_a_login_with_several_accounts_sees_only_its_own(desk, connect):
         assert peer.ask(f"{question}|1={other}") == answer
 
 
+def test_a_transfer_moves_money_once_and_only_between_the_logins_own_accounts(desk, connect, ours):
+    first, second, other = (new_login(desk) for _ in range(3))
+    desk.ask(0, SetLogin(Login("mover", password_hash(), accounts=(int(first), int(second)))), "dealer")
+    peer, transfer = connect("mover", dictionary=ours).log_on(), f"35=U1|1={first}|5030=transfer"
+    assert peer.ask(f"{transfer}|11=a|5031=10|5032={other}") == "35=U2|5033=unknown_account"
+    assert peer.ask(f"{transfer}|11=b|5031=0.001|5032={second}") == "5033=invalid_amount"
+    assert [peer.ask(f"{transfer}|11=c|5031=10|5032={second}") for _ in range(2)] == ["5033=done", "5033=done|97=Y"]
+    wait_for(lambda: [desk.account(int(login)).balance for login in (first, second)] == [99_990, 100_010])
+
+
 def test_read_only_logins_price_sessions_and_drop_copies_cannot_trade(desk, connect):
     login = new_login(desk)
     desk.ask(0, SetLogin(Login("viewer", password_hash(), accounts=(int(login),), read_only=True)), "dealer")

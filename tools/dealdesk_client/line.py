@@ -19,6 +19,8 @@ from dealdesk_proto.fix import Extra
 
 UNASKED_MAX = 100_000  # the oldest are dropped if nobody takes them; of prices, only the latest are kept
 
+_HUNG_UP = ("EOF", "reset by peer", "closed the connection")  # without a Logout
+
 # The tag in which each answer names its question.
 _ID_TAGS = {
     "8": 11,
@@ -59,6 +61,7 @@ class Line:
         self._prefix, self._numbers = secrets.token_hex(6), count(1)
         self._changed = threading.Condition()
         self._failure = ""
+        self._has_tls = tls is not None
         self._asked: dict[str, SimpleQueue[Message | str]] = {}
         self._unasked: deque[Message] = deque(maxlen=UNASKED_MAX)
         self._prices: dict[str, Message] = {}
@@ -71,7 +74,10 @@ class Line:
             self._changed.wait_for(lambda: self.link.is_logged_on or (self._failure and not despite_failures), seconds)
         if not self.link.is_logged_on:
             host, port = self.link.address
-            raise DeskError(f"cannot log on at {host}:{port}: {self._failure or f'no answer in {seconds:g} s'}")
+            why = self._failure or f"no answer in {seconds:g} s"
+            if any(sign in why for sign in _HUNG_UP):
+                why += f"; that port may speak {'plain text' if self._has_tls else 'only TLS'}"
+            raise DeskError(f"cannot log on at {host}:{port}: {why}")
 
     @contextmanager
     def asking(self, kind: str, text: str, key: str, seconds: float) -> Iterator[Callable[[], Message]]:

@@ -39,14 +39,11 @@ _CONNECTION: dict[str, dict[str, Any]] = {
 }
 
 
-class _Number(click.ParamType):
-    name = "number"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Decimal:
-        number = decimal_of(str(value))
-        if number is None or number <= 0:
-            self.fail(f"{value!r} is not a number above 0, such as 0.1 or 1.0825", param, ctx)
-        return number
+def _number(text: str) -> Decimal:
+    number = decimal_of(str(text))
+    if number is None or number <= 0:
+        raise click.BadParameter(f"{text!r} is not a number above 0, such as 0.1 or 1.0825")
+    return number
 
 
 def _connection_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -75,6 +72,8 @@ def _client(
     is_interactive = sys.stdin.isatty()
     found = find_in(data or Path(), login, needs_password=not (password or is_interactive))
     port, password = port or found.port, password or found.password
+    if port is None and data:
+        raise InputError(f"{data} holds no desk; if a demo is starting there, wait until it says that it is ready")
     if port is None:
         raise InputError("name a desk's folder with --data DIR, or give --port and --login")
     if found.login is None:
@@ -107,10 +106,10 @@ def quote(client: Client, symbols: tuple[str, ...], as_json: bool) -> None:
 def _opening(side: Side) -> None:
     @command.command(side, help=f"{side.title()} LOTS of SYMBOL at the market.")
     @click.argument("symbol")
-    @click.argument("lots", type=_Number(), required=False)
-    @click.option("--units", type=_Number(), help="The volume in units, in place of LOTS.")
-    @click.option("--sl", type=_Number(), help="Stop loss.")
-    @click.option("--tp", type=_Number(), help="Take profit.")
+    @click.argument("lots", type=_number, required=False)
+    @click.option("--units", type=_number, metavar="NUMBER", help="The volume in units, in place of LOTS.")
+    @click.option("--sl", type=_number, metavar="NUMBER", help="Stop loss.")
+    @click.option("--tp", type=_number, metavar="NUMBER", help="Take profit.")
     @click.option("--id", "key", default="", help="Sent again with the same id, it opens nothing new.")
     @_with_client
     def opening(client: Client, symbol: str, lots: Decimal | None, as_json: bool, key: str, **given: Any) -> None:
@@ -134,7 +133,7 @@ _opening("sell")
 
 @command.command()
 @click.argument("ticket", type=int)
-@click.argument("lots", type=_Number(), required=False)
+@click.argument("lots", type=_number, required=False)
 @_with_client
 def close(client: Client, ticket: int, lots: Decimal | None, as_json: bool) -> None:
     """Close a position, or LOTS of it."""

@@ -142,7 +142,7 @@ class Link:
         try:
             opened = self._lobby.admit(TICK_SECONDS) if self._lobby else self._connect()
         except OSError as error:
-            self._call(self._on_failure, str(error))
+            self._call(self._on_failure, error.strerror or str(error))
             return False
         if opened is None:
             return False

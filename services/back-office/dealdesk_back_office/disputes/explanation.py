@@ -159,7 +159,8 @@ def _terms(inquiry: Inquiry, focus: Point) -> dict[str, Any]:
 def _chart(inquiry: Inquiry, focus: Point) -> dict[str, Any]:
     """The client's own bid and ask, tick by tick, around the moment in dispute."""
     prices, symbol = inquiry.prices, inquiry.symbol
-    listing, ticks = prices.listing(symbol, focus.seq), []
+    listing = prices.listing(symbol, focus.seq)
+    ticks: list[dict[str, Any]] = []
     before = list(islice(prices.evidence.backwards(symbol, focus.time), TICKS_BEFORE))
     after = list(islice(prices.evidence.forwards(symbol, focus.time + 1), TICKS_AFTER))
     for quote in (*reversed(before), *after):
