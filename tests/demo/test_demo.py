@@ -1,4 +1,5 @@
 import socket
+from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
 
@@ -6,9 +7,11 @@ import pytest
 
 from dealdesk_client.messages import Report
 from dealdesk_common.reports.providers import provider_positions
+from dealdesk_common.rules.times import LATEST
 from dealdesk_common.runtime.direct import DirectLine
 from dealdesk_common.settings.addresses import all_nodes
 from dealdesk_provider.control import ProviderControl
+from dealdesk_quote_gateway.quote_base.base import QuoteBase
 from dealdesk_tools.supervisor import probe
 from tests.support.demos import are_gone, dealdesk, started
 from tests.support.ports import port_range
@@ -40,6 +43,8 @@ def test_the_tour_ends_by_itself_with_no_terminal(tmp_path, port):
         *("Logon", "Trade", "Hedge", "Stop loss", "Overreach", "Stop-out", "Verified"),
     ]
     assert run.stdout.startswith("ready")
+    suggested = run.stdout.partition("proof: dealdesk ")[2].splitlines()[0].split()
+    assert "Verdict: Correct.\n" in dealdesk(*suggested).stdout
 
 
 def test_it_carries_on_after_every_process_is_killed(tmp_path, port):
@@ -47,6 +52,8 @@ def test_it_carries_on_after_every_process_is_killed(tmp_path, port):
         logins = demo.described["logins"]
         for node in all_nodes(demo.settings):
             assert [probe(demo.settings, node, path)[0] for path in ("/metrics", "/healthz", "/readyz")] == [200] * 3
+        with closing(QuoteBase(demo.settings)) as base:
+            wait_for(lambda: len(base.bars.find("EURUSD", 0, LATEST, 1, 1_000)) > 100, what="a past for the chart")
         second = dealdesk("demo", "--data", tmp_path, "--base-port", port)
         assert (second.returncode, second.stderr) == (1, f"Error: a desk is already running in {tmp_path}\n")
         with demo.client() as client:

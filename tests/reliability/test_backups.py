@@ -72,6 +72,7 @@ def test_a_restored_desk_has_every_row_and_file(tmp_path, database_url):
     assert contents(new, DEALDESK_DATABASE="") == contents(desk)
     assert {name: (new / name).read_text() for name in FILES} == FILES
     assert not any((new / name).exists() for name in ("office.token", "logs", "fix"))
+    assert [folder.stat().st_mode & 0o777 for folder in (new, tmp_path / "backup")] == [0o700] * 2
 
 
 def test_a_backup_restores_to_postgres_and_sets_aside_other_terms(desk, backup, tmp_path, postgres_url):

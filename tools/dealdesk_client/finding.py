@@ -21,6 +21,7 @@ class _DemoLogin(msgspec.Struct):
 class _Demo(msgspec.Struct):
     fix_port: int
     logins: list[_DemoLogin]
+    other_logins: list[_DemoLogin] = []
 
 
 class Found(NamedTuple):
@@ -39,7 +40,7 @@ def find_in(folder: Path, login: str | None, *, needs_password: bool) -> Found:
         demo = msgspec.json.decode(read_text(file), type=_Demo)
     except msgspec.DecodeError as error:
         raise InputError(f"{file}: {error}") from error
-    passwords = {entry.login: entry.password for entry in demo.logins}
+    passwords = {entry.login: entry.password for entry in (*demo.logins, *demo.other_logins)}
     login = login or next(iter(passwords), None)
     if login and login not in passwords and needs_password:
         raise InputError(f"{file} has no login {login} ({nearest(login, passwords)}); for another, give --password")

@@ -57,7 +57,7 @@ def stop_on_signals() -> threading.Event:
 
 def lock_folder(folder: Path) -> IO[str]:
     """Held until it is closed."""
-    folder.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     lock = (folder / "desk.lock").open("w")
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -40,6 +40,7 @@ def command(data: Path, base_port: int, ticks: tuple[str, ...], speed: float, to
     with Supervisor(settings) as supervisor:
         # Imported while the services start, and before the signals are taken: quickfix resets SIGINT.
         from dealdesk_tools.demo import people, running
+        from dealdesk_tools.demo.past import make_up_a_past
         from dealdesk_tools.demo.tour import give_tour
         from dealdesk_tools.demo.traders import Traders
 
@@ -53,6 +54,7 @@ def command(data: Path, base_port: int, ticks: tuple[str, ...], speed: float, to
             if not (sys.stdin.isatty() and sys.stdout.isatty()):
                 click.echo("\nWith no terminal, the demo ends here. Without --tour it runs until stopped.")
                 return
+        make_up_a_past(settings)
         _say_how_to_connect(data, described)
         with DirectLine(settings) as line:
             accounts = line.book().accounts

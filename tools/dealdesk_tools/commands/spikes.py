@@ -42,6 +42,7 @@ def strike(api: Api, as_json: bool, dry_run: bool, previewed: str | None, why: s
         if applied:
             click.echo(f"Remedies were applied to {len(applied) - len(failed)} of {len(applied)} accounts.")
         elif found["remedies"]:
-            click.echo(f"To apply them all, repeat it with --apply {found['token']} --why REASON, and no --dry-run.")
+            also = " --why REASON, and no --dry-run" if dry_run else ""
+            click.echo(f"To apply them all, repeat it with --apply {found['token']}{also}.")
     if failed:
         raise DeskError("; ".join(failed))

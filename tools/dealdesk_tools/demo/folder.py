@@ -21,7 +21,7 @@ def prepare(folder: Path, base_port: int, ticks: dict[str, Path], speed: float) 
     for path in ticks.values():
         if next(iter(TickFile(path)), None) is None:
             raise InputError(f"{path}: holds no ticks")
-    folder.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     with lock_folder(folder):
         if not terms_file.exists():
             terms_file.write_text(template("demo-terms.toml"))

@@ -39,7 +39,10 @@ def give_tour(settings: Settings) -> None:
                 _say("Logon", f"A FIX 4.4 client logs on to account {number}: {DEPOSIT:,} USD at 1:100.")
                 stopped_out = _Tour(client, market, line).give()
         finally:
-            market.release(SYMBOL)
+            if any(SYMBOL in simulated.ticks for simulated in settings.simulated.values()):
+                market.release(SYMBOL)
+            else:
+                market.move(SYMBOL)  # on from here: a jump back would make the stop-out's quote a spike
     _verify(settings)
     click.echo(
         f"\nFor the story of that stop-out, with its proof: dealdesk explain {stopped_out} --data {settings.data}"

@@ -179,7 +179,7 @@ class Database:
         return self._connection
 
     def _open_sqlite(self, folder: Path) -> sqlite3.Connection:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         file = folder / f"{self.name}.db"
         connection = sqlite3.connect(file, LOCK_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
         self._write_lock = WriteLock(file, LOCK_WAIT_SECONDS)
