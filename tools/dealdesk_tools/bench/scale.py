@@ -30,6 +30,7 @@ from dealdesk_tools.office.api import Api
 
 _HOLD_POSITIONS = ("execution", "risk-margin", "fix-gateway", "back-office")
 _STATEMENTS_SAMPLED = 300
+_LISTS: dict[str, dict[str, str]] = {"/accounts": {"q": "client 19"}, "/deals": {}, "/nearest": {}, "/exposure": {}}
 _MIB = 2**20
 
 
@@ -106,12 +107,23 @@ def _statements(desk: BenchDesk, accounts: range) -> float:
     return len(sampled) / (time.perf_counter() - began)
 
 
+def _lists_ms(desk: BenchDesk) -> dict[str, float]:
+    api, taken = Api.local(desk.settings), {}
+    for path, query in _LISTS.items():
+        began = time.perf_counter()
+        api.get(path, limit=50, **query)
+        taken[path] = (time.perf_counter() - began) * 1000
+    api.http.close()
+    return taken
+
+
 def large(plan: Plan) -> Iterator[Row]:
     size = f"{plan.accounts:,} accounts"
     settings, trading, overextended = _large_desk(plan, "large")
     what = f"one quote stops out {len(overextended):,} of {size}, closing 3 positions each"
     stop_out = Row(what, "accounts a second", yardstick="our order rate on that desk", at_least=1)
     start, statements = Row(f"start with {size}", "s"), Row("statements made, in HTML over HTTP", "a second")
+    lists = Row(f"the slowest of the dealer's lists with {size}", "ms")
     lengths = {name: Row(f"{name} of {size}", "s") for name in ("snapshot", "rollover")}
     during = {n: Row(f"median round trip during that {n}", "ms", yardstick="ours at rest") for n in lengths}
     slowest: dict[str, list[float]] = {name: [] for name in lengths}
@@ -128,12 +140,16 @@ def large(plan: Plan) -> Iterator[Row]:
                     slowest[name].append(percentile(measured[1], 99))
                 desk.wait_until_idle()
             statements.ours.append(_statements(desk, overextended))
+            taken = _lists_ms(desk)
+            lists.ours.append(max(taken.values()))
+            lists.note = ", ".join(f"{path} {ms:.0f}" for path, ms in taken.items())
             stop_out.ours.append(_stop_out(desk, len(overextended)))
             stop_out.theirs.append(rate_of(desk, desk.accounts, plan.seconds)[0])
     stop_out.note = f"that is {3 * median(stop_out.ours):,.0f} closing deals a second"
     for name, row in during.items():
         row.note = f"99th percentile {median(slowest[name]):.0f} ms" if slowest[name] else "no rollover is left today"
-    yield from (stop_out, start, *(row for name in lengths for row in (lengths[name], during[name])), statements)
+    yield from (stop_out, start, statements, lists)
+    yield from (row for name in lengths for row in (lengths[name], during[name]))
 
 
 def memory(plan: Plan) -> Iterator[Row]:

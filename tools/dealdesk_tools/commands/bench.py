@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from importlib import import_module
@@ -14,6 +15,8 @@ import click
 
 from dealdesk_tools.bench.results import Plan, Row, spread
 from dealdesk_tools.options import base_port_option, json_option
+
+STOLEN_WORTH_TELLING = 0.03
 
 _PARTS = {
     "throughput": "orders.throughput",
@@ -50,16 +53,30 @@ def command(parts: tuple[str, ...], folder: Path, as_json: bool, **options: Any)
         module, _, name = _PARTS[part].partition(".")
         measure: Callable[[Plan], Iterator[Row]] = getattr(import_module(f"dealdesk_tools.bench.{module}"), name)
         with tempfile.TemporaryDirectory(prefix="dealdesk-bench-", dir=folder.resolve()) as scratch:
+            began, stolen_before = time.monotonic(), _stolen_seconds()
             for row in measure(Plan(Path(scratch), **options)):
-                click.echo(
-                    json.dumps(asdict(row) | {"ratio": row.ratio, "holds": row.holds}) if as_json else _shown(row)
-                )
+                stolen = (_stolen_seconds() - stolen_before) / (time.monotonic() - began)
+                facts = {"ratio": row.ratio, "holds": row.holds, "stolen": round(stolen, 3)}
+                click.echo(json.dumps(asdict(row) | facts) if as_json else _shown(row, stolen))
 
 
-def _shown(row: Row) -> str:
+def _stolen_seconds() -> float:
+    """For each core, that a virtual machine has waited for its host. Only Linux tells."""
+    try:
+        ticks = int(Path("/proc/stat").read_text().split()[8])
+    except OSError:
+        return 0
+    return ticks / os.sysconf("SC_CLK_TCK") / (os.cpu_count() or 1)
+
+
+def _shown(row: Row, stolen: float) -> str:
     lines = [f"\n{row.what}", f"  ours       {spread(row.ours) or 'not measured'} {row.unit}"]
     if row.ratio is not None:
         verdict = {None: "", True: click.style("holds", "green"), False: click.style("missed", "red")}[row.holds]
         lines.append(f"  yardstick  {spread(row.theirs)}: {row.yardstick}")
         lines.append(f"  ratio      {row.ratio:.2f}" + (f", to reach {row.reach}: {verdict}" if verdict else ""))
-    return "\n".join([*lines, f"  {row.note}"] if row.note else lines)
+    if row.note:
+        lines.append(f"  {row.note}")
+    if stolen > STOLEN_WORTH_TELLING:
+        lines.append(f"  disturbed: this machine's host withheld {stolen:.0%} of its cores' time")
+    return "\n".join(lines)
