@@ -30,6 +30,7 @@ class QuotesRead(Tagged, frozen=True):
     head: int
     complete: bool
     quotes: list[Quote]
+    newest: int = 0  # so that a reader does not take the end of one answer for the current price
 
 
 class Level(Value, frozen=True):

@@ -111,7 +111,7 @@ class Writer:
             self.engine.sweeper.work(SWEPT_TICKETS_A_TURN)
         if self.engine.journal.records:
             self._collect()
-        if self._log.is_due(now) and (self._backlog or self._pulse(now)):
+        if self._log.is_due(now) and (self._backlog or self._answered or self._pulse(now)):
             self._sends.append(self._log.ask(now, log.Append(self.epoch, self._next_batch())))
         sends, self._sends = self._sends, []
         return sends + self.quotes.drain(now) if len(self._backlog) < BACKLOG_MAX else sends

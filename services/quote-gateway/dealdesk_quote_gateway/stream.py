@@ -37,7 +37,8 @@ class QuoteStream:
         if after < self.head - len(self._ring):
             return QuotesRead(after, self.head, False, sorted(self._latest.values(), key=lambda quote: quote.seq))
         until = min(self.head, after + BATCH_QUOTES_MAX)
-        return QuotesRead(after, until, True, [self._ring[self._slot(seq)] for seq in range(after + 1, until + 1)])
+        quotes = [self._ring[self._slot(seq)] for seq in range(after + 1, until + 1)]
+        return QuotesRead(after, until, True, quotes, newest=self.head)
 
     def stay_ahead_of(self, seq: int) -> None:
         """If an earlier gateway's clock was ahead of ours, our numbers leap past its own, for they must ascend."""

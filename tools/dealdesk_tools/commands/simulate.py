@@ -16,6 +16,8 @@ from dealdesk_tools.options import json_option
 if TYPE_CHECKING:
     from dealdesk_tools.simulator.run import Outcome
 
+SEEDS_NAMED_MAX = 20
+
 
 @click.command()
 @click.option("--seed", type=click.IntRange(0), default=1, show_default=True, help="The same seed is the same run.")
@@ -47,19 +49,21 @@ def command(seed: int, seeds: int, seconds: int, jobs: int, bug: str | None, tra
     if not as_json:
         click.echo(", ".join(f"{count:,} {what}" for what, count in totals.items()))
         if failed:
-            click.echo(f"FAILED: {failed} of {seeds}")
+            first = ", ".join(map(str, failed[:SEEDS_NAMED_MAX]))
+            click.echo(f"FAILED: {len(failed)} of {seeds}: {first}{'...' * (len(failed) > SEEDS_NAMED_MAX)}")
         else:
             click.echo("\n".join(f"held: {promise}" for promise in PROMISES))
     if failed:
         raise SystemExit(1)
 
 
-def _report(outcomes: Iterable["Outcome"], options: str, as_json: bool) -> tuple[Counter[str], int]:
+def _report(outcomes: Iterable["Outcome"], options: str, as_json: bool) -> tuple[Counter[str], list[int]]:
     totals: Counter[str] = Counter()
-    failed = 0
+    failed = []
     for outcome in outcomes:
         totals.update(outcome.counts)
-        failed += bool(outcome.findings)
+        if outcome.findings:
+            failed.append(outcome.seed)
         if as_json:
             click.echo(json.dumps(outcome._asdict() | {"findings": [found._asdict() for found in outcome.findings]}))
             continue

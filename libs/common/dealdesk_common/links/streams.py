@@ -103,7 +103,7 @@ class QuoteReader(_Stream[Quote]):
         self._in_doubt = False
         if message.complete:
             self._asker.answered()
-            return self._take(now, message.head, message.after, message.quotes)
+            return self._take(now, max(message.head, message.newest), message.after, message.quotes)
         if message.after != self.seq:
             return []
         self._asker.answered()
