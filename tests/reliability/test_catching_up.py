@@ -5,6 +5,7 @@ from decimal import Decimal
 from dealdesk_common.links.nodes import Topology
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.settings.terms_file import terms_from
+from dealdesk_execution.engine import Engine
 from dealdesk_execution.recent import RecentRequests
 from dealdesk_execution.writer import Watcher, Writer
 from dealdesk_proto import log
@@ -63,3 +64,13 @@ def test_a_request_whose_lookup_is_too_old_is_handed_back_at_once():
     shard.recent.floor, written = 1, len(shard.records)
     assert shard.buy("second") == ["second"]
     assert len(shard.records) == written
+
+
+def test_a_hole_includes_the_last_quote_of_the_log_if_it_could_not_be_run_again():
+    shard = Shard()
+    last = shard.quote("1.1").seq
+    shard.buy("first")
+    restarted = Engine(shard.writer.engine.book)
+    restarted.on_quotes_missed(last - 1, last + 100)
+    restarted.on_quotes_missed(last, last + 100)
+    assert [record.events[0].after for record in restarted.take_records()] == [last - 1, last]

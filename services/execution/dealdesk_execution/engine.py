@@ -88,7 +88,8 @@ class Engine:
         self.book.market.withdraw_prices()
         if self.journal.quote_seq and before > self.journal.quote_seq + 1:
             step = self.journal.desk_step()
-            step.emit(e.QuotesMissed(max(after, self.journal.quote_seq), before))
+            # The log's last quote counts as missed unless this writer has run it, for its records may be cut short.
+            step.emit(e.QuotesMissed(max(after, self.journal.quote_seq - 1), before))
             step.write()
 
     def on_request(self, now: int, request: Request, *, behind: bool = False, verdict: Reason | None = None) -> Reason:
