@@ -1,4 +1,5 @@
 import re
+import socket
 
 import pytest
 
@@ -7,7 +8,7 @@ from dealdesk_common.providers.endpoints import check_providers
 from dealdesk_common.runtime.direct import DirectLine
 from dealdesk_common.settings.desk import load_settings
 from dealdesk_common.settings.terms_file import TermsFile
-from dealdesk_tools.starter import write_starter_files
+from dealdesk_tools.starter import free_base_port, write_starter_files
 from tests.support.demos import dealdesk, started
 from tests.support.ports import port_range
 from tests.support.waiting import wait_for
@@ -26,6 +27,11 @@ def test_a_new_desk_runs_as_it_is(tmp_path):
             wait_for(lambda: any(quote.symbol == "BTCUSD" for quote in line.last_quotes()))
             assert dealdesk("logins", "add", "admin", "--role", "admin", cwd=tmp_path).returncode == 0
             assert line.book().facts.logins["admin"].role == "admin"
+
+
+def test_a_new_desk_keeps_clear_of_ports_in_use():
+    with port_range() as port, socket.create_server(("127.0.0.1", port + 1)):
+        assert free_base_port(port) in range(port + 100, port + 1_000, 100)
 
 
 def test_init_overwrites_nothing(tmp_path):

@@ -7,10 +7,18 @@ from pathlib import Path
 from dealdesk_common.errors import InputError
 from dealdesk_common.settings.desk import SETTINGS_FILE
 from dealdesk_common.settings.terms_file import BUNDLED
+from dealdesk_tools.supervisor import is_free
 
 
 def template(name: str) -> str:
     return (files("dealdesk_tools") / "templates" / name).read_text("utf-8")
+
+
+def free_base_port(usual: int) -> int:
+    """The usual one, or the next hundred that is free, as while a demo runs."""
+    return next(
+        (base for base in range(usual, usual + 1_000, 100) if all(map(is_free, range(base, base + 100)))), usual
+    )
 
 
 def write_starter_files(folder: Path, base_port: int) -> list[Path]:

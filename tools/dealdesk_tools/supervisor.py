@@ -185,7 +185,7 @@ class Supervisor:
         ports += [fix_port(self.settings)] if FIX_GATEWAY in self.nodes else []
         ports += [web_port(self.settings)] if BACK_OFFICE in self.nodes else []
         deadline = time.monotonic() + 3  # the children of a supervisor that was killed need a moment to stop
-        while taken := next((port for port in sorted(ports) if not _is_free(port)), None):
+        while taken := next((port for port in sorted(ports) if not is_free(port)), None):
             if time.monotonic() > deadline:
                 raise DeskError(f"port {taken} is taken; stop what holds it, or choose another base port")
             time.sleep(0.1)
@@ -203,7 +203,7 @@ def _close_pipe(child: subprocess.Popen[bytes]) -> None:
         child.stdin.close()
 
 
-def _is_free(port: int) -> bool:
+def is_free(port: int) -> bool:
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except OSError:
