@@ -1,6 +1,7 @@
 """What must hold once the faults have stopped. A finding names the promise that it breaks."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from dealdesk_audit_log.snapshots import load_book
@@ -11,9 +12,11 @@ from dealdesk_common.rules.calendar import next_appointment
 from dealdesk_common.rules.cover import covers
 from dealdesk_common.rules.holdings import summed
 from dealdesk_common.state.book import Book
+from dealdesk_common.state.hedges import signed
 from dealdesk_common.state.snapshot import state_hash
 from dealdesk_execution.core import Execution
 from dealdesk_proto import log as m
+from dealdesk_proto.hedging import HedgeChanged
 from dealdesk_proto.prices import Quotes, QuotesRead
 from dealdesk_proto.queue import Repeated
 from dealdesk_proto.values import ZERO, Quote
@@ -177,12 +180,29 @@ class Checker:
                 yield f"{name} has more to say"
             for symbol in self._desk.walk.prices:
                 ours = sum((book.facts.hedges.holdings.get(symbol, {}).get(name, ZERO) for book in books), ZERO)
-                if ours != (theirs := provider.book.positions.get(symbol, ZERO)):
+                theirs = provider.book.positions.get(symbol, ZERO)
+                if ours != theirs and not self._is_left_to_a_dealer(books, name, symbol, theirs - ours):
                     yield f"the log has {ours} {symbol} with {name}, which itself has {theirs}"
         for symbol, cover in covers(books).items():
             instrument = self._desk.plan.terms.instruments[symbol]
             if abs(cover.target - cover.held) >= instrument.min_lots * instrument.contract_size:
                 yield f"{cover.held} {symbol} is held with providers, and {cover.target} should be"
+
+    def _is_left_to_a_dealer(self, books: list[Book], provider: str, symbol: str, gap: Decimal) -> bool:
+        """Untold busts of orders too old to be asked about must explain all of it, and the report must show it."""
+        last = books[0].facts.hedges.reconciled.get(provider)
+        if not (last and any((line.symbol, line.theirs - line.ours) == (symbol, gap) for line in last.lines)):
+            return False
+        records = (decode_record(body) for disk in self._desk.disks for body in disk.sound.bodies())
+        hedges = {e.hedge.number: e.hedge for record in records for e in record.events if isinstance(e, HedgeChanged)}
+        theirs = self._desk.providers[provider].book.orders
+        return gap == sum(
+            signed(hedge.side, taken.report("state", is_final=True).filled - order.filled)
+            for hedge in hedges.values()
+            if hedge.symbol == symbol and not any(book.facts.hedges.find(hedge.number) for book in books)
+            for order in hedge.orders
+            if (taken := theirs.get(order.id)) and taken.amendments
+        )
 
     def _differing_states(self, shard: int) -> Iterator[Finding]:
         store = self._desk.disks[shard].sound

@@ -181,7 +181,7 @@ class Database:
     def _open_sqlite(self, folder: Path) -> sqlite3.Connection:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         file = folder / f"{self.name}.db"
-        connection = sqlite3.connect(file, LOCK_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(file, timeout=LOCK_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
         self._write_lock = WriteLock(file, LOCK_WAIT_SECONDS)
         if not file.stat().st_size or connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
             with self._write_lock:
