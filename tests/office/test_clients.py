@@ -66,6 +66,7 @@ def test_a_list_is_tried_then_imported_once(office, tmp_path):
         ("A,,A,,market,1", "line 3, login: an earlier row has 'a'"),
         ("A,,a.,,market,1", "line 3, login: an earlier row has 'a'"),
         ("Total:,,,,market,5", "line 3, name: this looks like a row of totals"),
+        ("-----,,,,,", "line 3, name: has no letter or digit"),
         (",,,,market,1", "line 3, name: missing"),
         ("B,,,10610001,market,1", "all or nothing holds for one at a time"),
         ("B,,,20610001,market,1", "line 3, account: this desk's numbers are below 20000000"),

@@ -96,6 +96,8 @@ def _read_row(row: Row, terms: Terms, defaults: dict[str, str]) -> tuple[Client,
             raise row.error(column, f"at most {CELL_CHARS_MAX} characters, and no control characters")
     if not details["name"]:
         raise row.error("name", "missing")
+    if not any(map(str.isalnum, details["name"])):
+        raise row.error("name", "has no letter or digit")
     if folded(details["name"]) in _TOTALS and not details["email"]:
         raise row.error("name", "this looks like a row of totals; delete it")
     check_email(details["email"])
