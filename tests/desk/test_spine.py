@@ -69,3 +69,16 @@ def test_a_transfer_arrives_or_comes_back(desk):
 def test_an_edit_of_the_terms_file_needs_no_restart(desk):
     desk.settings.terms.write_text(TERMS.replace("digits = 3", "digits = 3, stops_level = 40"))
     wait_for(lambda: desk.line.book().facts.terms.instruments["USDJPY"].stops_level == 40)
+
+
+def test_emptied_terms_are_refused_until_the_file_is_put_back(desk):
+    def is_refused():
+        return "\ndealdesk_terms_refused 1" in desk.metrics("swap-scheduler")
+
+    desk.open_account(9_000)
+    text, terms = desk.settings.terms.read_text(), desk.line.book().facts.terms
+    desk.settings.terms.write_text("")
+    wait_for(is_refused)
+    desk.settings.terms.write_text(text)
+    wait_for(lambda: not is_refused())
+    assert desk.line.book().facts.terms == terms

@@ -29,7 +29,7 @@ class Scheduler:
         self.replicas = [Replica(Desk, shard, topology.logs(shard)) for shard in range(topology.shards)]
         self.outbox = Outbox(topology)
         self.file: Terms | None = None  # the shell sets it whenever the broker's file is saved
-        self.terms_refused: dict[int, int] = {}  # when, by shard; until that shard takes terms again
+        self.terms_refused: dict[int, int] = {}  # when, by shard; until that shard has the terms that it should
         self._on_terms_answer = on_terms_answer
         self._terms_in_flight: set[int] = set()
         self._refused_file: Terms | None = None
@@ -70,14 +70,18 @@ class Scheduler:
             return
         action: Action
         if shard == 0:
-            if self.file is None or self.file == desk.facts.filed or (is_resting and self.file is self._refused_file):
+            if self.file == desk.facts.filed:
+                self.terms_refused.pop(shard, None)  # a refused edit was undone
+                return
+            if self.file is None or (is_resting and self.file is self._refused_file):
                 return
             action = FileTerms(self.file)
         else:
             wanted = first.state.facts
-            if is_resting or not (first.is_current(now) and wanted.terms_seq):
-                return
             if desk.facts.terms_seq and wanted.terms == desk.facts.terms:
+                self.terms_refused.pop(shard, None)
+                return
+            if is_resting or not (first.is_current(now) and wanted.terms_seq):
                 return
             action = ChangeTerms(difference(desk.facts.terms, wanted.terms), emergency=True)
         if not self._submit(now, shard, f"terms:{shard}:{now}", action):
