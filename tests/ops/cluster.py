@@ -142,21 +142,18 @@ class Cluster:
         pod, guards = template["spec"]["securityContext"], container["securityContext"]
         environment = environment_of(template, container)
         given = [*container.get("command", ["dealdesk"]), *container.get("args", ())]
-        volumes, scratch = [], []
+        volumes = []
         for mount in container["volumeMounts"]:
-            if source := self._source(name, mount["name"]):
-                if "subPathExpr" in mount:
-                    source = (source / expanded(mount["subPathExpr"], environment)).resolve(strict=True)
-                volumes.append((str(source), mount["mountPath"], "ro" if mount.get("readOnly") else "rw"))
-            else:
-                scratch.append(mount["mountPath"])
+            source = self._source(name, mount["name"])
+            if "subPathExpr" in mount:
+                source = (source / expanded(mount["subPathExpr"], environment)).resolve(strict=True)
+            volumes.append((str(source), mount["mountPath"], "ro" if mount.get("readOnly") else "rw"))
         limit = container.get("resources", {}).get("limits", {}).get("memory")
         return self._start(
             name,
             [expanded(word, environment) for word in given],
             env=environment,
             volumes=volumes,
-            scratch=scratch,
             user=f"{pod['runAsUser']}:{pod['runAsGroup']}",
             read_only=guards["readOnlyRootFilesystem"],
             cap_drop=guards["capabilities"]["drop"],
@@ -165,12 +162,13 @@ class Cluster:
         )
 
     def _source(self, pod, name):
-        """None for an emptyDir."""
         if name in self._own_claims.get(pod, ()):
             return self.claim(f"{name}-{pod}")
         [volume] = [each for each in self.templates[pod]["spec"]["volumes"] if each["name"] == name]
         if "emptyDir" in volume:
-            return None
+            (empty := self._folder / f"empty-{next(self._serial)}").mkdir()
+            empty.chmod(0o777)
+            return empty
         if claim := volume.get("persistentVolumeClaim"):
             assert claim["claimName"] in self._declared
             return self.claim(claim["claimName"])
@@ -181,7 +179,7 @@ class Cluster:
         assert folder.is_dir(), f"{pod} needs the {kind} {folder.name}"
         return folder
 
-    def _start(self, name, command, env=None, volumes=(), scratch=(), **options):
+    def _start(self, name, command, env=None, volumes=(), **options):
         if name:
             endpoint = self._engine.api.create_endpoint_config(ipv4_address=self._addresses[name])
             options |= {"networking_config": {self._id: endpoint}, "extra_hosts": self._hosts}
@@ -189,7 +187,6 @@ class Cluster:
         options |= {} if command[0] == "dealdesk" else {"entrypoint": command[:1]}
         made = DockerContainer(IMAGE, command=command[1:], env=env, volumes=volumes)
         made.with_name(f"{self._id}-{next(self._serial)}").with_kwargs(**options)
-        made.tmpfs = dict.fromkeys(scratch, "mode=1777")
         self._stack.callback(made.get_docker_client().client.close)
         return made.start().get_wrapped_container()
 
