@@ -7,14 +7,13 @@ from random import Random
 import pytest
 
 from dealdesk_audit_log.core import AuditLog
-from dealdesk_common.links.core import Send
+from dealdesk_common.links.core import DIGEST_READERS, EVERYONE, Send
 from dealdesk_common.links.nodes import Topology
 from dealdesk_common.rules.times import SECOND, micros
 from dealdesk_execution.core import Execution
 from dealdesk_order_router.core import Router
 from dealdesk_proto import events as e
 from dealdesk_proto import office, wire
-from dealdesk_proto.log import Committed
 from dealdesk_proto.queue import Submit, Waiting
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
@@ -54,12 +53,12 @@ class Shard:
                     self.deliver(name, send)
 
     def deliver(self, sender, send: Send):
-        message, to = send.message, EXECUTION if send.to == "*" else send.to
+        message, to = send.message, EXECUTION if send.to == DIGEST_READERS else send.to
         if to in self.cores and to not in self.away:
             self.cores[to].receive(self.now, sender, message)
         if isinstance(message, Waiting):
             self.statuses |= dict.fromkeys(message.ids, message.status)
-        for record in map(wire.decode_record, message.records if isinstance(message, Committed) else ()):
+        for record in map(wire.decode_record, message.records if send.to == EVERYONE else ()):
             if record.request:
                 assert record.request.id not in self.outcomes
                 self.outcomes[record.request.id] = record.outcome, record.request.received

@@ -5,6 +5,7 @@ import threading
 from contextlib import contextmanager
 from decimal import Decimal
 
+from dealdesk_common.links.core import DEPTH_READERS
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.links.streams import QuoteReader
 from dealdesk_common.runtime import clock
@@ -73,7 +74,7 @@ class PriceWatch:
     def _listen(self):
         bus, reader = Bus(self._settings), QuoteReader()
         bus.subscribe(QUOTE_GATEWAY)
-        bus.subscribe(QUOTE_GATEWAY, depth=True)
+        bus.subscribe(QUOTE_GATEWAY, among=DEPTH_READERS)
         while not self._stopping.is_set():
             for _, message in bus.poll(50):
                 if isinstance(message, Depths):

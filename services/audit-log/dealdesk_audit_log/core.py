@@ -6,6 +6,7 @@ one shard at once and either can vanish.
 
 from collections.abc import Callable
 
+from dealdesk_audit_log.digest import Digest
 from dealdesk_audit_log.store import Head, LogStore, chained
 from dealdesk_common.errors import StoreError
 from dealdesk_common.links.core import EVERYONE, PULSE, Beat, Send
@@ -42,6 +43,7 @@ class AuditLog:
     def __init__(self, shard: int, store: LogStore, on_failure: Callable[[StoreError], None] = lambda _: None) -> None:
         self.shard = shard
         self.head: Head | None = None  # as last seen; None after a failure
+        self.digest = Digest()
         self._store = store
         self._on_failure = on_failure
         self._cannot_write = False
@@ -80,7 +82,7 @@ class AuditLog:
             except StoreError as error:
                 self._fail(error)
         sends, self._sends = self._sends, []
-        return sends
+        return sends + self.digest.drain(now)
 
     def _append(self, sender: str, append: m.Append) -> None:
         # The head as last seen is usually still true, and the store refuses it if not.
@@ -123,7 +125,7 @@ class AuditLog:
 
     def _publish(self, head: Head, records: list[bytes], *, writer_alive: bool) -> None:
         message = m.Committed(self.shard, head.seq, records, head.writer, head.epoch, writer_alive)
-        self._sends.append(Send(EVERYONE, message))
+        self._sends += [Send(EVERYONE, message), *self.digest.add(message)]
 
     def _fail(self, error: StoreError) -> None:
         """No answer: the writer resends, and trading waits."""

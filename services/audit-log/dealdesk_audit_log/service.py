@@ -9,16 +9,17 @@ from functools import partial
 from prometheus_client import Counter, Gauge, Histogram
 
 from dealdesk_audit_log.core import AuditLog, answer_reader
+from dealdesk_audit_log.digest import DIGEST_EVERY
 from dealdesk_audit_log.placement import check_placement
 from dealdesk_audit_log.snapshots import Snapshotter
 from dealdesk_audit_log.sql_store import SqlLogStore, open_store
 from dealdesk_common.errors import DeskError, StoreError
 from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.links.nodes import shard_of_node
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.rules.times import MILLISECOND, SECOND
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS
-from dealdesk_common.runtime.node import Node
+from dealdesk_common.runtime.node import IDLE_MS, Node
 from dealdesk_proto.log import Append, Read, ReadSnapshot, Search
 from dealdesk_proto.wire import Message
 
@@ -88,6 +89,9 @@ class _Service(AuditLog):
         """When every service is told to stop at once, the log stays for the others' last records."""
         return abs(self._now - self._appended) > QUIET
 
+    def idle_ms(self) -> int:
+        return DIGEST_EVERY // MILLISECOND // 4 if self.digest.gathered else IDLE_MS
+
     def drain(self, now: int) -> list[Send]:
         self._now = now
         if self.head:
@@ -112,6 +116,6 @@ def run(node: Node) -> None:
         check_placement(node.settings)
     service = _Service(node, shard_of_node(node.name))
     try:
-        node.run(service, is_drained=service.is_quiet)
+        node.run(service, is_drained=service.is_quiet, idle_ms=service.idle_ms)
     finally:
         service.close()

@@ -12,6 +12,7 @@ from dealdesk_back_office.app import make_app
 from dealdesk_back_office.auth.door import Door
 from dealdesk_back_office.office import Office
 from dealdesk_common.errors import InputError
+from dealdesk_common.links.core import DIGEST_READERS
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
@@ -30,7 +31,8 @@ SOCKET_MESSAGE_BYTES_MAX = 4_096
 
 def run(node: Node) -> None:
     topology = node.topology
-    node.bus.subscribe(QUOTE_GATEWAY, *topology.all_logs())
+    node.bus.subscribe(QUOTE_GATEWAY)
+    node.bus.subscribe(*topology.all_logs(), among=DIGEST_READERS)
     for shard in range(topology.shards):
         node.bus.connect(QUOTE_GATEWAY, topology.router(shard), topology.risk(shard), *topology.logs(shard))
     logging.getLogger().addHandler(_AsJson(logging.WARNING))

@@ -4,7 +4,7 @@ import time
 
 from prometheus_client import Counter, Gauge, Histogram
 
-from dealdesk_common.links.core import Send
+from dealdesk_common.links.core import DIGEST_READERS, Send
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.logs import log
@@ -82,7 +82,8 @@ class _Service(Execution):
 def run(node: Node) -> None:
     service = _Service(node)
     logs = node.topology.logs(service.shard)
-    node.bus.subscribe(QUOTE_GATEWAY, *logs)
+    node.bus.subscribe(QUOTE_GATEWAY)
+    node.bus.subscribe(*logs, among=DIGEST_READERS)
     node.bus.connect(QUOTE_GATEWAY, node.topology.router(service.shard), *logs)
     _IS_WRITER.set_function(lambda: service.writer is not None)
     _BACKLOG.set_function(lambda: writer.backlog if (writer := service.writer) else 0)

@@ -49,12 +49,15 @@ class Hedger:
         return not (self.orders.is_awaiting or self.post.outbox)
 
     @property
+    def may_keep_clients_waiting(self) -> bool:
+        desks = self.post.desks
+        passes_through = any(rule.mode != "internal" for rule in desks[0].facts.terms.hedging.rules)
+        return passes_through or any(desk.facts.routings for desk in desks)
+
+    @property
     def can_dawdle(self) -> bool:
         """No client's order can be waiting for it, and no response time is being measured."""
-        desks = self.post.desks
-        if not (self.is_ready and self.is_drained) or any(desk.facts.routings for desk in desks):
-            return False
-        return all(rule.mode == "internal" for rule in desks[0].facts.terms.hedging.rules)
+        return self.is_ready and self.is_drained and not self.may_keep_clients_waiting
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         post = self.post

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from functools import partial
 
 from dealdesk_common.fix.text import readable
-from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, Beat, Send
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.providers.link import ProviderLink
@@ -20,7 +20,7 @@ from dealdesk_hedger.translation import Translator, UnreadableReportError
 from dealdesk_proto.provider_orders import NewOrder, ToProvider
 from dealdesk_proto.wire import Message
 
-PAUSE_SECONDS = 0.02  # between turns while no client's order can be waiting, so that records come in larger batches
+PAUSE_SECONDS = 0.02  # between turns while no client's order can be waiting, so that depths come in larger batches
 
 
 class Shell:
@@ -35,7 +35,7 @@ class Shell:
         self._translators = {n: Translator(s, Dialect(node.settings.providers[n], {})) for n, s in sessions.items()}
         self.links = {name: self._link(name) for name in sessions}
         self._terms_seq = 0
-        self._has_started = False
+        self._has_started = self._hears_each_commit = False
         self._beat = Beat(250 * MILLISECOND)
 
     @property
@@ -48,6 +48,9 @@ class Shell:
     def drain(self, now: int) -> list[Send]:
         self.hedger.is_stopping = self._node.stopping.is_set()
         self._follow_terms()
+        if not self._hears_each_commit and self.hedger.may_keep_clients_waiting:
+            self._hears_each_commit = True
+            self._node.bus.subscribe(*self._node.topology.all_logs())
         sends = self.hedger.drain(now)
         for provider, message in self.hedger.take_outgoing():
             self._send(now, provider, message)
@@ -110,8 +113,8 @@ def _alert(what: str, **facts: object) -> None:
 
 def run(node: Node) -> None:
     shell, topology = Shell(node), node.topology
-    node.bus.subscribe(QUOTE_GATEWAY, depth=True)
-    node.bus.subscribe(*topology.all_logs())
+    node.bus.subscribe(QUOTE_GATEWAY, among=DEPTH_READERS)
+    node.bus.subscribe(*topology.all_logs(), among=DIGEST_READERS)
     node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
     for shard, replica in enumerate(shell.hedger.post.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)

@@ -9,7 +9,7 @@ from functools import partial
 from prometheus_client import Counter, Gauge
 
 from dealdesk_common.errors import nearest
-from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.core import DIGEST_READERS, Beat, Send
 from dealdesk_common.providers.endpoints import check_providers
 from dealdesk_common.providers.link import ProviderLink
 from dealdesk_common.rules.times import SECOND
@@ -153,7 +153,7 @@ def _refused(provider: str, symbol: str, why: str) -> None:
 def run(node: Node) -> None:
     check_providers(node.settings)
     bus, logs = node.bus, node.topology.logs(0)
-    bus.subscribe(*logs)
+    bus.subscribe(*logs, among=DIGEST_READERS)
     bus.connect(*logs)
     with ExitStack() as stack:
         keeper = Keeper(node.settings, reply=lambda send: bus.call_soon(lambda: bus.send([send])))

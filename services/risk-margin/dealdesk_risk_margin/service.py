@@ -1,5 +1,6 @@
 """The risk-margin process."""
 
+from dealdesk_common.links.core import DIGEST_READERS
 from dealdesk_common.links.nodes import QUOTE_GATEWAY, shard_of_node
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
@@ -9,7 +10,8 @@ from dealdesk_risk_margin.core import Risk
 def run(node: Node) -> None:
     risk = Risk(shard_of_node(node.name), node.topology)
     logs = node.topology.logs(risk.shard)
-    node.bus.subscribe(QUOTE_GATEWAY, *logs)
+    node.bus.subscribe(QUOTE_GATEWAY)
+    node.bus.subscribe(*logs, among=DIGEST_READERS)
     node.bus.connect(QUOTE_GATEWAY, node.topology.router(risk.shard), *logs)
     report_lag(risk.shard, lambda: risk.replica.lag)
     node.run(risk)

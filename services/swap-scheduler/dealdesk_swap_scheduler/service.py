@@ -5,7 +5,7 @@ import datetime as dt
 from prometheus_client import Gauge
 
 from dealdesk_common.errors import InputError
-from dealdesk_common.links.core import Beat, Send
+from dealdesk_common.links.core import DIGEST_READERS, Beat, Send
 from dealdesk_common.rules.calendar import next_appointment
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.times import SECOND, instant
@@ -85,9 +85,9 @@ class _Service(Scheduler):
 
 def run(node: Node) -> None:
     service, topology = _Service(node), node.topology
-    node.bus.subscribe(*topology.all_logs())
+    node.bus.subscribe(*topology.all_logs(), among=DIGEST_READERS)
     node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
     _TERMS_REFUSED.set_function(lambda: service.is_file_faulty or bool(service.terms_refused))
     for shard, replica in enumerate(service.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)
-    node.run(service, pause_ms=20)
+    node.run(service)

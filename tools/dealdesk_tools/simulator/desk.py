@@ -1,9 +1,11 @@
 """Wires the production cores into a world, as each service's shell does into the real one."""
 
 from functools import partial
+from itertools import product
 from typing import Any
 
 from dealdesk_audit_log.core import AuditLog
+from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, EVERYONE
 from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, QUOTE_GATEWAY, SCHEDULER
 from dealdesk_common.rules.times import MILLISECOND, SECOND
 from dealdesk_common.settings.providers import OrderSession, PriceSession, QuoteSettings
@@ -24,6 +26,12 @@ from dealdesk_tools.simulator.traders import Traders
 from dealdesk_tools.simulator.world import Process, Service, Session, World
 
 TRADERS = "traders"
+
+_QUOTES = (QUOTE_GATEWAY, EVERYONE)
+
+
+def _from(logs: tuple[str, ...], *audiences: str) -> tuple[tuple[str, str], ...]:
+    return tuple(product(logs, audiences))
 
 
 def _raise(_: Request, error: Exception) -> None:
@@ -47,7 +55,7 @@ class SimulatedDesk:
             self._add_shard(shard)
         self._add_desk_services()
         self.mortal = list(world.services)
-        world.services[TRADERS] = Service(lambda _: self.traders, plan.topology.all_logs())
+        world.services[TRADERS] = Service(lambda _: self.traders, _from(plan.topology.all_logs(), EVERYONE))
         world.services[FIX_TRADER] = Service(lambda _: self.fix_trader)
         for name in world.services:
             world.start(name)
@@ -60,25 +68,30 @@ class SimulatedDesk:
     def _add_shard(self, shard: int) -> None:
         topology, services = self.plan.topology, self.world.services
         logs = topology.logs(shard)
+        streams = (_QUOTES, *_from(logs, DIGEST_READERS))
         for name in logs:
             services[name] = Service(lambda _: AuditLog(shard, self.disks[shard]))
         for name in topology.executions(shard):
-            services[name] = Service(partial(self._execution, name), (QUOTE_GATEWAY, *logs))
+            services[name] = Service(partial(self._execution, name), streams)
         services[topology.router(shard)] = Service(lambda _: Router(shard, topology))
-        services[topology.risk(shard)] = Service(lambda _: Risk(shard, topology), (QUOTE_GATEWAY, *logs))
+        services[topology.risk(shard)] = Service(lambda _: Risk(shard, topology), streams)
 
     def _add_desk_services(self) -> None:
         topology, services = self.plan.topology, self.world.services
         logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, OrderSession())
         pricing = dict.fromkeys(self.providers, PriceSession())
-        services[SCHEDULER] = Service(self._scheduler, logs)
+        services[SCHEDULER] = Service(self._scheduler, _from(logs, DIGEST_READERS))
         services[QUOTE_GATEWAY] = Service(
-            lambda now: QuoteGateway(now, topology, pricing, QuoteSettings()), topology.logs(0)
+            lambda now: QuoteGateway(now, topology, pricing, QuoteSettings()), _from(topology.logs(0), DIGEST_READERS)
         )
         services[FIX_GATEWAY] = Service(
-            lambda _: Gateway(topology), (QUOTE_GATEWAY, *logs), after_turn=self.fix_trader.after_gateway
+            lambda _: Gateway(topology), (_QUOTES, *_from(logs, EVERYONE)), self.fix_trader.after_gateway
         )
-        services[HEDGER] = Service(lambda _: Hedger(topology, dealing), logs, True, self._after_hedger)
+        services[HEDGER] = Service(
+            lambda _: Hedger(topology, dealing),
+            ((QUOTE_GATEWAY, DEPTH_READERS), *_from(logs, EVERYONE, DIGEST_READERS)),
+            self._after_hedger,
+        )
         for name, provider in self.providers.items():
             services[name] = Service(partial(lambda kept, _: kept, provider), after_turn=self._after_provider)
 

@@ -6,6 +6,7 @@ from unittest.mock import patch
 
 _SHRUNK = {
     "dealdesk_audit_log.core.READ_RECORDS_MAX": 7,
+    "dealdesk_audit_log.digest.GATHERED_BYTES_MAX": 500,
     "dealdesk_common.links.outbox.SUBMIT_BATCH_MAX": 2,
     "dealdesk_common.links.streams.EARLY_BATCHES_MAX": 2,
     "dealdesk_common.state.hedges.RECENT_HEDGES_MAX": 25,

@@ -9,7 +9,7 @@ from itertools import count
 from random import Random
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, Core
+from dealdesk_common.links.core import EVERYONE, Core
 from dealdesk_common.rules.times import MILLISECOND, SECOND
 from dealdesk_proto import wire
 
@@ -51,8 +51,7 @@ class Process(Generic[C]):
 
 class Service(NamedTuple):
     make: Callable[[int], Core]  # from the time
-    subscribes: tuple[str, ...] = ()
-    wants_depth: bool = False
+    subscribes: tuple[tuple[str, str], ...] = ()  # each publisher, and among which of its readers
     after_turn: Callable[[Any, int], None] | None = None  # for what a core says outside the bus
 
 
@@ -161,10 +160,9 @@ class World:
         self.digest.update(b"%d%b" % (self.elapsed, frame))
         message = wire.decode(frame)
         self.tap(message)
-        if to in (EVERYONE, DEPTH_READERS):
+        if to.startswith(EVERYONE):
             for reader in self._running.values():
-                service = self.services[reader.name]
-                if service.wants_depth if to == DEPTH_READERS else sender.name in service.subscribes:
+                if (sender.name, to) in self.services[reader.name].subscribes:
                     self._carry(sender, reader, message)
         elif target := self._running.get(to) or self.current.get(to):
             self._carry(sender, target, message)

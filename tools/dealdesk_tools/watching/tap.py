@@ -6,6 +6,7 @@ from typing import Any
 
 import msgpack
 
+from dealdesk_common.links.core import DEPTH_READERS
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.links.streams import LogReader, QuoteReader
 from dealdesk_common.runtime import clock
@@ -39,7 +40,7 @@ def follow(
             bus.subscribe(QUOTE_GATEWAY)
             readers["the quote gateway"] = prices
         if depth:
-            bus.subscribe(QUOTE_GATEWAY, depth=True)
+            bus.subscribe(QUOTE_GATEWAY, among=DEPTH_READERS)
         remark(f"Following {', '.join(readers)}. Ctrl-C stops.")
         silent: set[str] = set()
         while True:

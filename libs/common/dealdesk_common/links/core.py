@@ -8,13 +8,14 @@ from dealdesk_proto.wire import Message
 
 EVERYONE = "*"  # publishes
 DEPTH_READERS = "*depth"  # publishes to those who asked for depth and providers' health
+DIGEST_READERS = "*digest"  # publishes to those who take the log's commits several at a time
 
 PULSE = 500 * MILLISECOND  # how often a publisher says that it is alive
 RESEND_AFTER = 500 * MILLISECOND
 
 
 class Send(NamedTuple):
-    to: str  # a node's name, a sender that `receive` was given, or one of the two above
+    to: str  # a node's name, a sender that `receive` was given, or one of the three above
     message: Message
 
 

@@ -14,7 +14,7 @@ import zmq
 from prometheus_client import Counter
 
 from dealdesk_common.errors import InputError
-from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, Send
+from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, EVERYONE, Send
 from dealdesk_common.runtime.keys import OPERATOR, Keyring, keys_folder
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.addresses import address_of
@@ -25,7 +25,7 @@ QUEUE_MESSAGES_MAX = 2_000  # for each peer, each way
 BATCH_MESSAGES_MAX = 200  # taken from one socket before the others get a turn
 REDIAL_SECONDS = 3.0
 
-_TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d"}
+_TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d", DIGEST_READERS: b"g"}
 _REPLY = "@"
 _NOBLOCK, _MORE, _POLLIN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
 
@@ -68,11 +68,11 @@ class Bus:
             self._publisher = self._listen(zmq.PUB, address.publisher)
             self._poller.register(self._inbox, zmq.POLLIN)
 
-    def subscribe(self, *nodes: str, depth: bool = False) -> None:
+    def subscribe(self, *nodes: str, among: str = EVERYONE) -> None:
         for node in nodes:
             if node not in self._subscriptions:
                 self._subscriptions[node] = self._connect(zmq.SUB, node, address_of(self._settings, node).publisher)
-            topic = _TOPICS[DEPTH_READERS if depth else EVERYONE]
+            topic = _TOPICS[among]
             self._subscriptions[node].subscribe(topic)
             self._topics.setdefault(node, set()).add(topic)
 

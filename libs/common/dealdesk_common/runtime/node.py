@@ -50,14 +50,21 @@ class Node:
     def bus(self) -> Bus:
         return Bus(self.settings, self.name)
 
-    def run(self, core: Core, *, is_drained: Callable[[], bool] = lambda: True, pause_ms: int = 0) -> None:
+    def run(
+        self,
+        core: Core,
+        *,
+        is_drained: Callable[[], bool] = lambda: True,
+        pause_ms: int = 0,
+        idle_ms: Callable[[], int] = lambda: IDLE_MS,
+    ) -> None:
         """Drives the core until told to stop, then until `is_drained` or for a few seconds at most.
 
         A service that no order waits for can pause between turns, and so take its messages in larger batches.
         """
         log.info("started")
         while not self.stopping.is_set():
-            self.turn(core)
+            self.turn(core, idle_ms())
             if pause_ms and not core.is_busy:
                 time.sleep(pause_ms / 1000)
         deadline = time.monotonic() + DRAIN_SECONDS_MAX
@@ -65,9 +72,9 @@ class Node:
             self.turn(core)
         log.info("stopped")
 
-    def turn(self, core: Core) -> None:
+    def turn(self, core: Core, idle_ms: int = IDLE_MS) -> None:
         bus = self.bus
-        received = bus.poll(0 if core.is_busy else IDLE_MS)
+        received = bus.poll(0 if core.is_busy else idle_ms)
         now = clock.now()
         for sender, message in received:
             try:
