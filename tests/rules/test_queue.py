@@ -47,10 +47,13 @@ class Shard:
 
     def run(self, seconds):
         for _ in range(seconds * 10):
-            self.now += SECOND // 10
-            for name, core in self.cores.items():
-                for send in () if name in self.away else core.drain(self.now):
-                    self.deliver(name, send)
+            self.turn()
+
+    def turn(self):
+        self.now += SECOND // 10
+        for name, core in self.cores.items():
+            for send in () if name in self.away else core.drain(self.now):
+                self.deliver(name, send)
 
     def deliver(self, sender, send: Send):
         message, to = send.message, EXECUTION if send.to == DIGEST_READERS else send.to
@@ -125,6 +128,16 @@ def test_one_request_at_a_time(type_name, second):
     shard.run(1)
     shard.submit("d", BUY)
     assert shard.ended() == [("a", "off_quotes"), ("b", second), ("c", "off_quotes"), ("d", "off_quotes")]
+
+
+def test_a_client_that_has_heard_its_answer_is_not_busy_though_the_router_has_yet_to_hear():
+    shard = Shard("fxprivate")
+    shard.submit("a", BUY)
+    while "a" not in shard.outcomes:
+        shard.turn()
+    assert len(shard.cores[ROUTER]) == 1
+    shard.submit("b", BUY)
+    assert shard.ended() == [("a", "off_quotes"), ("b", "off_quotes")]
 
 
 def test_broco_warns_at_the_first_breach_and_blocks_at_the_second():

@@ -15,7 +15,7 @@ _CLOSING = frozenset({trading.Close, trading.CloseBy, trading.CloseAllBy})
 
 
 def refusal(step: AccountStep, request: Request, *, behind: bool) -> Reason | None:
-    """`behind` is the router's word that another of the client's requests was unanswered when this one came."""
+    """`behind`: another of the client's requests was unanswered when this one came."""
     account, terms, kind = step.account, step.tariff.terms, type(request.action)
     if account.status == "archived" and kind not in _OPEN_WHEN_ARCHIVED:
         return step.refuse(Reason.BLOCKED, "the account is archived")

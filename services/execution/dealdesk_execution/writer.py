@@ -151,7 +151,7 @@ class Writer:
             verdict = Reason.DONE if was_cancelled else Reason.TOO_LATE
         changes = self.engine.journal.changes
         try:
-            self.engine.on_request(now, request, behind=item.behind, verdict=verdict)
+            self.engine.on_request(now, request, behind=self._is_behind(item), verdict=verdict)
         except Exception as error:
             if verdict:
                 raise
@@ -161,6 +161,11 @@ class Writer:
                 self._execute_one(now, key, item)
             else:
                 self.is_spent = True
+
+    def _is_behind(self, item: Queued) -> bool:
+        """A client may hear an answer before the router does. That answer was on disk by this request's lookup."""
+        account = self.engine.book.accounts.get(item.request.account) if item.behind else None
+        return account is not None and account.last_seq > item.checked_seq
 
     def _collect(self) -> None:
         for record in self.engine.take_records():
