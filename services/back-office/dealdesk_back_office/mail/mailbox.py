@@ -18,6 +18,9 @@ ROWS_AT_ONCE = 5_000
 _SHOWN = ("id", "account", "time", "kind", "subject", "text", "period", "address", "delivery", "read")
 _SELECT = """SELECT id, account, time, kind, subject, body, period, address, delivery, is_read
     FROM mail JOIN letters ON id = letter WHERE"""
+_ADD_LETTER = """INSERT INTO letters VALUES ((SELECT COALESCE(MAX(id), 0) + 1 FROM letters), ?, ?, ?, ?, ?, ?)
+    ON CONFLICT (name) DO NOTHING"""
+_ADD_MAIL = "INSERT INTO mail VALUES (?, (SELECT id FROM letters WHERE name = ?), ?, ?, ?, 0) ON CONFLICT DO NOTHING"
 
 
 class Letter(NamedTuple):
@@ -27,6 +30,12 @@ class Letter(NamedTuple):
     subject: str
     text: str
     period: str = ""  # a day or a month, whose statement goes with it
+
+
+class _Filing(NamedTuple):
+    letter: Letter
+    rows: list[tuple[int, str, str]]  # account, address and delivery
+    due: int
 
 
 class Mailbox:
@@ -41,6 +50,28 @@ class Mailbox:
         await self.post(Letter(name, clock.now(), kind, subject, text), [account])
 
     async def post(self, letter: Letter, accounts: Sequence[int]) -> None:
+        await self.post_all([(letter, accounts)])
+
+    async def post_all(self, letters: Sequence[tuple[Letter, Sequence[int]]]) -> None:
+        """Many to a commit: after a crash in the market, a sync for each letter would compete with the log's."""
+        batch: list[_Filing] = []
+        size = 0
+        for letter, accounts in letters:
+            for filing in self._filings(letter, accounts):
+                batch.append(filing)
+                size += len(filing.rows)
+                if size >= ROWS_AT_ONCE:
+                    await self._commit(batch)
+                    batch, size = [], 0
+        if batch:
+            await self._commit(batch)
+
+    async def _commit(self, batch: list[_Filing]) -> None:
+        await self._store.run(partial(_file_all, batch))
+        self.changes.update(row[0] for filing in batch for row in filing.rows)
+        self.has_mail_to_send.set()
+
+    def _filings(self, letter: Letter, accounts: Sequence[int]) -> list[_Filing]:
         """A client with several of the accounts gets one e-mail, unless each has a statement of its own."""
         rows, written_to = [], set()
         for number in accounts:
@@ -50,10 +81,7 @@ class Mailbox:
             rows.append((number, address, "waiting" if address else "internal"))
         # A margin call must not wait behind a month's statements.
         due = clock.now() if letter.period or len(rows) > 1 else 0
-        for start in range(0, len(rows), ROWS_AT_ONCE):
-            await self._store.run(partial(_file, letter, rows[start : start + ROWS_AT_ONCE], due))
-        self.changes.update(accounts)
-        self.has_mail_to_send.set()
+        return [_Filing(letter, rows[start : start + ROWS_AT_ONCE], due) for start in range(0, len(rows), ROWS_AT_ONCE)]
 
     async def page(self, account: int, before: int, limit: int) -> list[dict[str, Any]]:
         """Newest first."""
@@ -81,14 +109,13 @@ def _shown(row: Row) -> dict[str, Any]:
     return dict(zip(_SHOWN, row, strict=True)) | {"read": bool(row[-1])}
 
 
-def _file(letter: Letter, rows: list[tuple[int, str, str]], due: int, database: Database) -> None:
-    values = [value.replace("\0", "") if isinstance(value, str) else value for value in letter]
+def _file_all(batch: list[_Filing], database: Database) -> None:
+    letters = [[value.replace("\0", "") if isinstance(value, str) else value for value in f.letter] for f in batch]
+    mail = [
+        (account, name, address, delivery, filing.due)
+        for filing, (name, *_) in zip(batch, letters, strict=True)
+        for account, address, delivery in filing.rows
+    ]
     with database.transaction():
-        known = database.row("SELECT id FROM letters WHERE name = ?", values[:1])
-        number = known[0] if known else database.rows("SELECT COALESCE(MAX(id), 0) + 1 FROM letters")[0][0]
-        if not known:
-            database.execute("INSERT INTO letters VALUES (?, ?, ?, ?, ?, ?, ?)", [number, *values])
-        database.execute_many(
-            "INSERT INTO mail VALUES (?, ?, ?, ?, ?, 0) ON CONFLICT DO NOTHING",
-            [(account, number, address, delivery, due) for account, address, delivery in rows],
-        )
+        database.execute_many(_ADD_LETTER, letters)
+        database.execute_many(_ADD_MAIL, mail)

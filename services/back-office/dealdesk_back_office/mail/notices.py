@@ -6,6 +6,7 @@ back office was down at the time.
 
 import asyncio
 from collections import deque
+from collections.abc import Iterator
 from functools import partial
 
 import msgspec
@@ -23,6 +24,7 @@ from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
 
 WAITING_MAX = 100_000  # beyond this they are read from the log again
+RECORDS_AT_ONCE = 200
 SAVE_EVERY_SECONDS = 5
 LOOK_EVERY_SECONDS = 0.2
 OLDEST = 7 * DAY  # with no place saved, older news is not mailed
@@ -37,7 +39,7 @@ class Notices:
         self._office = office
         self._store, self._mailbox, self._payments = office.part(Store), office.part(Mailbox), office.part(Payments)
         self._waiting: list[deque[e.Record]] = [deque(maxlen=WAITING_MAX) for _ in office.replicas]
-        self._margin_calls = Throttle(MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY)
+        self._margin_calls: dict[int, Throttle] = {}  # by shard
         for kind in _NEWS:
             office.on_event(kind, self._heard)
         for shard in range(len(office.replicas)):
@@ -55,22 +57,27 @@ class Notices:
         while True:
             saved, reached = await self._store.progress(job), facts.seq
             waiting.clear()
+            # Afresh, or each try that met a full disk would count as a margin call told.
+            self._margin_calls[shard] = Throttle(MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY)
             query = Search(0, after=int(saved or 0), before=reached + 1, since=None if saved else clock.now() - OLDEST)
             async for record in self._office.scan(query, shard):
-                await self._post(shard, record)
+                await self._post(shard, [record])
             save_at = 0.0
             while len(waiting) < WAITING_MAX:
                 if waiting:
-                    await self._post(shard, waiting.popleft())
+                    await self._post(shard, [waiting.popleft() for _ in range(min(len(waiting), RECORDS_AT_ONCE))])
                 elif loop.time() >= save_at and saved != str(facts.seq):
                     saved, save_at = str(facts.seq), loop.time() + SAVE_EVERY_SECONDS
                     await self._store.save_progress(job, saved)
                 else:
                     await asyncio.sleep(LOOK_EVERY_SECONDS)
 
-    async def _post(self, shard: int, record: e.Record) -> None:
+    async def _post(self, shard: int, records: list[e.Record]) -> None:
+        await self._mailbox.post_all([letter for record in records for letter in self._letters(shard, record)])
+
+    def _letters(self, shard: int, record: e.Record) -> Iterator[tuple[Letter, list[int]]]:
         for place, event in enumerate(record.events):
-            if isinstance(event, _NEWS) and (words := self._words(record, event)):
+            if isinstance(event, _NEWS) and (words := self._words(shard, record, event)):
                 accounts = [record.account]
                 if not record.account:
                     # Each shard makes its own notices; maintenance is noted once for all.
@@ -80,9 +87,9 @@ class Notices:
                         else self._office.books[shard].accounts.values()
                     )
                     accounts = [a.number for a in every if a.opened <= record.time and a.status != "archived"]
-                await self._mailbox.post(Letter(f"log:{shard}:{record.seq}:{place}", record.time, *words), accounts)
+                yield Letter(f"log:{shard}:{record.seq}:{place}", record.time, *words), accounts
 
-    def _words(self, record: e.Record, event: e.Event) -> tuple[str, str, str] | None:
+    def _words(self, shard: int, record: e.Record, event: e.Event) -> tuple[str, str, str] | None:
         """The kind, the subject and the text."""
         if isinstance(event, e.Notice):
             return event.kind, event.subject, event.text
@@ -92,9 +99,9 @@ class Notices:
             text = f"{self._standing(record, event)} That is past the stop-out level, so positions are being closed."
             return "stop_out", f"Stop-out on account {record.account}", "\n".join([text, *lines])
         if isinstance(event, e.MarginCall) and event.on:
-            if self._margin_calls.seconds_to_wait(record.account, record.time):
+            if self._margin_calls[shard].seconds_to_wait(record.account, record.time):
                 return None
-            self._margin_calls.count(record.account, record.time)
+            self._margin_calls[shard].count(record.account, record.time)
             text = f"{self._standing(record, event)} Add money or close positions, or they may be closed for you."
             return "margin_call", f"Margin call on account {record.account}", text
         if isinstance(event, e.Noted) and event.topic == MAINTENANCE_TOPIC:
