@@ -196,7 +196,7 @@ class Door:
                 peer.write(self._now)
                 self._speak(peer)
             if events & selectors.EVENT_READ and peer in self.conversations and not conversation.has_backlog:
-                conversation.session.framer.add(peer.read(self._now))
+                conversation.session.framer.add(peer.read())
                 self._take_messages(peer)
         elif stranger := self._strangers.get(peer):
             self._hear_stranger(peer, stranger)
@@ -233,7 +233,7 @@ class Door:
 
     def _hear_stranger(self, peer: Peer, stranger: Stranger) -> None:
         framer = stranger.framer
-        framer.add(peer.read(self._now))
+        framer.add(peer.read())
         if stranger.attempt is None and (message := framer.take()):
             logon = Logon.of(message)
             if fault := logon.fault():
@@ -327,7 +327,7 @@ class Door:
             if not peer.unsent:
                 peer.stop_writing()
         if events & selectors.EVENT_READ:
-            leaver.bytes_ignored += len(peer.read(self._now))
+            leaver.bytes_ignored += len(peer.read())
         self._watch(peer, is_reading=leaver.bytes_ignored < 16 * READ_BYTES)
 
     def _close(self, peer: Peer, why: str = "") -> None:

@@ -23,7 +23,7 @@ class Peer:
         self.socket = tls.wrap_socket(connection, True, do_handshake_on_connect=False) if tls else connection
         self.address = address
         self.neighbourhood = neighbourhood(address)
-        self.heard_at = self.drained_at = now
+        self.drained_at = now
         self.unsent = bytearray()
         self.events = 0  # that the selector watches for
         self.is_closed = False
@@ -34,7 +34,7 @@ class Peer:
         is_writing = self.unsent or self._handshake_wants_write
         return (selectors.EVENT_READ if is_reading else 0) | (selectors.EVENT_WRITE if is_writing else 0)
 
-    def read(self, now: int) -> bytes:
+    def read(self) -> bytes:
         """Raises EOFError at the peer's orderly end, and OSError at any other."""
         try:
             if self._is_shaking_hands and isinstance(self.socket, ssl.SSLSocket):
@@ -47,7 +47,6 @@ class Peer:
             return b""
         if not data:
             raise EOFError
-        self.heard_at = now
         return data
 
     def write(self, now: int, data: bytes = b"") -> None:

@@ -11,7 +11,6 @@ decimal.DefaultContext.prec = 60  # for threads yet to start
 decimal.getcontext().prec = 60
 
 ONE = Decimal(1)
-HUNDRED = Decimal(100)
 
 _ZERO = Decimal(0)
 _CENT = Decimal("0.01")

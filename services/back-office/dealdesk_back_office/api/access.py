@@ -32,7 +32,6 @@ Anyone = Annotated[Caller, _allowing()]
 Writer = Annotated[Caller, _allowing(writing=True)]
 Staff = Annotated[Caller, _allowing("dealer", "admin", "auditor")]
 Dealer = Annotated[Caller, _allowing("dealer", "admin", writing=True)]
-Admin = Annotated[Caller, _allowing("admin", writing=True)]
 
 _KEY = Header(alias="Idempotency-Key", pattern=KEY_PATTERN, description="A repeat gets the first answer")
 Key = Annotated[str | None, _KEY]
