@@ -1,6 +1,7 @@
 """Scenarios through the real processes, whose clock is moved from step to step, held to what `replay` makes of them.
 
-The usual run takes those that span nights. Name others, or folders of them, in LIVE_CASES.
+The usual run takes those that span nights. Name others, or folders of them, in LIVE_CASES. The live clock runs on
+within a step, so a case that stands on the very instant of a time limit may differ. A long tick file takes too long.
 """
 
 import os

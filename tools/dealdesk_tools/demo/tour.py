@@ -66,7 +66,7 @@ class _Tour:
         _say("Trade", f"It buys 1 lot of {SYMBOL} at {fill.price}: ticket {fill.ticket}, on disk before it is told.")
         wait_until(lambda: self._hedges(fill), "the hedge")
         for hedge in self._hedges(fill):
-            _say("Hedge", f"The broker buys {hedge.filled:,} from provider {hedge.provider} at {hedge.price}.")
+            _say("Hedge", f"The broker buys {hedge.filled:,} from provider {hedge.provider} at {hedge.price:.5f}.")
 
         level = bid - 200 * _POINT
         self._client.stop_loss(fill, level)
