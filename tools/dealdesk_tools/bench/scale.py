@@ -1,4 +1,4 @@
-"""A large desk: a mass stop-out, rollover, snapshot, statements and memory; and restart and soak."""
+"""A large desk: a mass stop-out, rollover, snapshot, statements, memory and disk; and restart and soak."""
 
 import datetime as dt
 import subprocess
@@ -167,6 +167,13 @@ def memory(plan: Plan) -> Iterator[Row]:
             yield Row(f"memory for a position in {service_of(node)}", "bytes", [each], "1 KB", [1024], None, 1, note)
     others = ", ".join(f"{n} {size / _MIB:.0f}" for n, size in holding.items() if service_of(n) not in _HOLD_POSITIONS)
     yield Row("memory of the whole desk", "MiB", [sum(holding.values()) / _MIB], note=others)
+
+
+def disk(plan: Plan) -> Iterator[Row]:
+    draft, deals = Draft(plan, "disk"), plan.accounts
+    draft.population.add_history(draft.accounts, deals)
+    size = (draft.finish().data / "log_0.db").stat().st_size
+    yield Row("the log's growth in SQLite, with its indexes", "bytes a deal", [size / deals])
 
 
 def restart(plan: Plan) -> Iterator[Row]:

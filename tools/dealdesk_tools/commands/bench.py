@@ -28,6 +28,7 @@ _PARTS = {
     "large": "scale.large",
     "restart": "scale.restart",
     "memory": "scale.memory",
+    "disk": "scale.disk",
     "soak": "scale.soak",
 }
 _EXISTING = click.Path(exists=True, path_type=Path)

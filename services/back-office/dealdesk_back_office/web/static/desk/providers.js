@@ -5,6 +5,7 @@ import { sign } from "../lib/decimal.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { component, el } from "../lib/view.js";
+import { priceOf } from "../parts/account.js";
 import { action, badge, panel, shown, ticketLink } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
@@ -74,7 +75,7 @@ function ordersOf({ orders }) {
     text("Side", (row) => f.side(row.side)),
     units("Units", "units"),
     units("Filled", "filled"),
-    figure("Price", (row) => row.price),
+    figure("Price", (row) => priceOf(row.symbol, row.price)),
     text("Status", (row) => badge(row.status)),
     figure("For", (row) => ticketLink(row.ticket) || "net"),
     prose("Note", (row) => row.text),
