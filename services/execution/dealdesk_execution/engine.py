@@ -16,7 +16,8 @@ from dealdesk_execution.triggers import Ladder, Triggers
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Clock
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.requests import Request
+from dealdesk_proto.remedies import Remedy
+from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.values import Quote
 
 MARK_EVERY = MINUTE  # a restart reads the quotes since the last marks again
@@ -30,6 +31,7 @@ class Engine:
         self.sweeper = Sweeper(self.journal)
         self._triggers = Triggers(book)
         self._mark_at = 0
+        self._marked = {quote.symbol for quote in book.facts.marks}
         self._follow_calendar()
 
     @property
@@ -78,7 +80,7 @@ class Engine:
                         or bid >= ladder.sell_limit
                     ):
                         reached.append((ticker, ladder))
-        if is_first:
+        if is_first and self.book.facts.terms.instruments[quote.symbol].base:  # any account may convert through it
             self._mark()
         if reached:
             self._fire(quote.symbol, reached)
@@ -99,6 +101,7 @@ class Engine:
         if request.origin == "client" and type(action) not in admission.OPEN_TO_CLIENTS:
             verdict = verdict or Reason.NOT_ALLOWED
         if account := self.book.accounts.get(request.account):
+            self._mark_before(action)
             step = self.journal.account_step(account, request)
             outcome = verdict or admission.refusal(step, request, behind=behind)
             if outcome is None:
@@ -123,10 +126,18 @@ class Engine:
                 self._mark()
         self.advance(time)
 
+    def _mark_before(self, action: Action) -> None:
+        """Whatever is held has a price in the log. To mark at each first quote would cost the instruments squared."""
+        tickers = self.book.market.tickers
+        for symbol in tickers if type(action) is Remedy else (getattr(action, "symbol", ""),):
+            if symbol not in self._marked and any(ticker.quote for ticker in tickers.get(symbol, ())):
+                self._mark()
+
     def _mark(self) -> None:
         step = self.journal.desk_step()
         step.emit(e.Marked(self.book.market.last_quotes()))
         step.write()
+        self._marked = {quote.symbol for quote in self.book.facts.marks}
 
     def _fire(self, symbol: str, reached: list[tuple[Ticker, Ladder]]) -> None:
         tickets: dict[int, set[int]] = {}
@@ -158,6 +169,7 @@ class Engine:
 
     def _follow_calendar(self) -> None:
         self._triggers.follow_terms()
+        self._marked &= self.book.market.tickers.keys()
         if not self.sweeper.can_wait:
             self.sweeper.finish()
         self._appointment_at, self._appointment = (
