@@ -37,6 +37,13 @@ def test_providers_with_one_seed_do_not_cross_even_when_one_is_a_step_behind():
             assert all(bid <= other[symbol][1] and other[symbol][0] <= ask for other in (before, theirs))
 
 
+def test_a_high_rate_is_kept_up():
+    pricer = Pricer("a", SimulatedSettings(quotes_per_second=50), {}, Steering())
+    pricer.list_instruments(NOW, ALL)
+    moves = [symbol for now in range(NOW, NOW + 10 * SECOND, SECOND // 1000) for symbol, _ in pricer.moves(now, ALL)]
+    assert moves.count("EURUSD") == pytest.approx(500, abs=5)
+
+
 def test_levels_stay_plausible_and_crosses_consistent():
     market = MadeUpMarket(1, {"acme": Decimal(40)})
     for time in range(NOW, NOW + 400 * DAY, 3 * DAY + 7 * SECOND):

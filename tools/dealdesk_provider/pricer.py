@@ -13,6 +13,7 @@ from dealdesk_provider.market import MadeUpMarket
 from dealdesk_provider.tape import Price, Tape
 
 RESTATE_EVERY = SECOND  # a price that stands still is said again
+_MARKET_MOVES_EVERY = SECOND // 2  # about; between its moves the ask flickers, to keep up a higher rate
 _PHASES = 5  # made-up prices move in this many groups, so that they do not all arrive at once
 
 
@@ -92,10 +93,12 @@ class Pricer:
     def _made_up(self, time: int, symbol: str) -> Price:
         instrument, spread = self.instruments[symbol], self._settings.spread_points
         middle = self.middle(time, symbol) * self.steering.factors.get(symbol, 1.0) * 10**instrument.digits
-        lean = 0
+        lean = flicker = 0
         if spread is None:
             # Each provider shades one side by a point for a while, so that they take turns at being best.
             spread = self._market.spread_points(symbol, instrument) + 1
             lean = crc32(f"{self._name} {symbol} {time // (20 * SECOND)}".encode()) >> 8 & 1
+            if self._step < _MARKET_MOVES_EVERY:
+                flicker = time // self._step % 2
         bid = max(1, round(middle - spread / 2) - lean)
-        return Decimal(bid).scaleb(-instrument.digits), Decimal(bid + spread).scaleb(-instrument.digits)
+        return Decimal(bid).scaleb(-instrument.digits), Decimal(bid + spread + flicker).scaleb(-instrument.digits)

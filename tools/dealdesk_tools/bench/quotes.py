@@ -1,4 +1,4 @@
-"""Quotes a second through the cores of execution and risk, in one process."""
+"""Quotes: through the cores of execution and risk in one process, and from a provider through a whole desk."""
 
 import gc
 import random
@@ -22,10 +22,12 @@ from dealdesk_proto import log
 from dealdesk_proto.prices import Quotes, QuotesRead
 from dealdesk_proto.values import Quote
 from dealdesk_risk_margin.core import Risk
+from dealdesk_tools.bench.desks import STREAMED, Draft, running
 from dealdesk_tools.bench.population import SYMBOL, TYPE, Population
 from dealdesk_tools.bench.results import Plan, Row
 
 QUOTES = 60_000
+FEED_RATE = 1_000
 BATCH = 100  # as they arrive when the gateway is ahead
 _TUESDAY = 1_704_758_400 * SECOND
 _TERMS = {
@@ -139,4 +141,22 @@ def at_scale(plan: Plan) -> Iterator[Row]:
         row.theirs.append(small.rate(prices, BATCH))
         prices.reverse()  # so that the next run starts where this one ended
     row.note = f"{plan.ticks.name if plan.ticks else 'made-up ticks'}; {large.fired:,} triggers left out"
+    yield row
+
+
+def feed(plan: Plan) -> Iterator[Row]:
+    row = Row(f"the quote gateway's processor time, at {FEED_RATE:,} quotes a second", "microseconds a quote")
+    draft = Draft(plan, "feed", quotes_a_second=FEED_RATE // len(STREAMED))
+    with running(draft.finish(), draft.accounts) as desk:
+
+        def reading() -> tuple[float, float]:
+            spent, quotes = desk.metric("process_cpu_seconds_total"), desk.metric("dealdesk_quotes_received_total")
+            return spent[QUOTE_GATEWAY], quotes[QUOTE_GATEWAY]
+
+        for _ in range(plan.repeats):
+            before = reading()
+            time.sleep(plan.seconds)
+            spent, quotes = (after - earlier for after, earlier in zip(reading(), before, strict=True))
+            row.ours.append(spent / quotes * 1e6)
+            row.note = f"{quotes / plan.seconds:,.0f} came a second"
     yield row

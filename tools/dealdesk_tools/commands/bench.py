@@ -25,6 +25,7 @@ _PARTS = {
     "postgres": "orders.postgres",
     "quotes": "quotes.beside_nautilus",
     "quotes-at-scale": "quotes.at_scale",
+    "feed": "quotes.feed",
     "large": "scale.large",
     "restart": "scale.restart",
     "memory": "scale.memory",
