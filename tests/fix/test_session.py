@@ -1,9 +1,14 @@
 """The FIX session test cases, through the door."""
 
+from itertools import pairwise
+
 import pytest
 
 from dealdesk_common.fix.frames import frame
+from dealdesk_common.fix.session import TICK_EVERY, Session, SessionTerms
+from dealdesk_common.fix.store import SessionStore
 from dealdesk_common.fix.text import timestamp
+from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime import clock
 
 BUY = "35=D|55=EURUSD|54=1|38=1000|40=1"
@@ -186,3 +191,18 @@ def test_a_message_in_single_bytes(peer):
 def test_a_silent_peer_gets_heartbeats_then_a_test_request_then_nothing(connect):
     peer = connect().log_on(heartbeat=1)
     assert {message[35] for message in iter(peer.next, None)} == {"0", "1"}
+
+
+def test_no_silence_of_ours_is_longer_than_the_heartbeat_interval():
+    terms = SessionTerms(sender="A", target="B", initiator=True, heartbeat_seconds=2)
+    now = clock.now()
+    session = Session(terms, SessionStore(), now)
+    session.is_logged_on = True
+    session.take_output()
+    spoke = [now]
+    for time in range(now + TICK_EVERY - 1, now + 10 * SECOND, TICK_EVERY - 1):
+        session.tick(time, is_listening=False)
+        if session.take_output():
+            spoke.append(time)
+    assert len(spoke) > 4
+    assert max(later - earlier for earlier, later in pairwise(spoke)) <= 2 * SECOND

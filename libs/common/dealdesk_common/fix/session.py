@@ -17,6 +17,7 @@ from dealdesk_common.fix.store import SessionStore
 from dealdesk_common.fix.text import SOH
 from dealdesk_common.rules.times import SECOND
 
+TICK_EVERY = SECOND // 2
 LOGOUT_WAIT = 2 * SECOND
 CLOCK_SKEW_MAX = 120 * SECOND
 EARLY_BYTES_MAX = 2 * 2**20  # of messages ahead of their turn, in a connection's life
@@ -116,16 +117,16 @@ class Session:
             self._end(why)
 
     def tick(self, now: int, *, is_listening: bool = True) -> None:
-        """About once a second. While we are not reading the peer, its silence is not held against it."""
+        """Twice a second or more. While we are not reading the peer, its silence is not held against it."""
         self._now = now
         if self._logout:
             if now - self._logout[0] > LOGOUT_WAIT:
                 self._end(self._logout[1])
         elif self.ended is None:
+            if self.is_logged_on and self._heartbeat and now - self._sent_at >= self._heartbeat - TICK_EVERY:
+                self.send(now, "0", "")  # at the next tick it would be late
             if is_listening:
                 self._follow(self._engine.tick(), "")
-            if self.is_logged_on and self._heartbeat and now - self._sent_at >= self._heartbeat:
-                self.send(now, "0", "")
 
     def read(self, now: int, messages_max: int | None = None) -> list[str]:
         """Works through what was added to `framer`, and gives the application messages whose turn has come."""
