@@ -1,5 +1,7 @@
 """The numbered quote stream, with a ring of the latest quotes for readers that missed some."""
 
+import msgspec
+
 from dealdesk_common.links.core import EVERYONE, Send
 from dealdesk_common.rules.times import NEVER
 from dealdesk_proto.prices import Quotes, QuotesRead
@@ -8,13 +10,15 @@ from dealdesk_proto.values import Quote
 BATCH_QUOTES_MAX = 5_000
 
 _LEAP = 10**7  # other readers may have seen more than the one that told us
+_pack = msgspec.msgpack.Encoder().encode
+_unpack = msgspec.msgpack.Decoder(Quote).decode
 
 
 class QuoteStream:
     def __init__(self, now: int, ring_size: int) -> None:
         self.head = self._first = now
         self._ring_size = ring_size
-        self._ring: list[Quote] = []
+        self._ring: list[bytes] = []  # packed, a quote takes a quarter of the memory
         self._latest: dict[str, Quote] = {}
         self._unsent: list[Quote] = []
         self._time = 0
@@ -25,9 +29,9 @@ class QuoteStream:
         self._time = max(self._time, quote.time)
         quote = Quote(quote.symbol, self._time, quote.bid, quote.ask, self.head, quote.live)
         if len(self._ring) < self._ring_size:
-            self._ring.append(quote)
+            self._ring.append(_pack(quote))
         else:
-            self._ring[self._slot(self.head)] = quote
+            self._ring[self._slot(self.head)] = _pack(quote)
         self._latest[quote.symbol] = quote
         self._unsent.append(quote)
         return quote
@@ -37,7 +41,7 @@ class QuoteStream:
         if after < self.head - len(self._ring):
             return QuotesRead(after, self.head, False, sorted(self._latest.values(), key=lambda quote: quote.seq))
         until = min(self.head, after + BATCH_QUOTES_MAX)
-        quotes = [self._ring[self._slot(seq)] for seq in range(after + 1, until + 1)]
+        quotes = [_unpack(self._ring[self._slot(seq)]) for seq in range(after + 1, until + 1)]
         return QuotesRead(after, until, True, quotes, newest=self.head)
 
     def stay_ahead_of(self, seq: int) -> None:
