@@ -106,7 +106,7 @@ def test_postgres_is_durable_whatever_its_defaults_and_must_speak_utf8(postgres_
     with closing(Database(postgres_url, "log_0", MIGRATIONS)) as database:
         assert database.rows("SHOW synchronous_commit") == [("on",)]
     with pytest.raises(DeskError, match="its encoding is LATIN1"):
-        Database(server.url("latin"), "log_0", MIGRATIONS).rows("SELECT 1")
+        Database(server.url_of("latin"), "log_0", MIGRATIONS).rows("SELECT 1")
 
 
 def test_of_several_hosts_in_the_url_one_that_is_up_is_used(postgres_url):
