@@ -5,7 +5,7 @@ from decimal import Decimal
 from dealdesk_common.links.nodes import Topology
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.settings.terms_file import terms_from
-from dealdesk_execution.engine import Engine
+from dealdesk_engine.engine import Engine
 from dealdesk_execution.recent import RecentRequests
 from dealdesk_execution.writer import Watcher, Writer
 from dealdesk_proto import log

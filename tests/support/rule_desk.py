@@ -9,7 +9,7 @@ from dealdesk_common.rules.times import micros
 from dealdesk_common.settings.terms_file import terms_from
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.snapshot import book_of, parts_of
-from dealdesk_execution.engine import Engine
+from dealdesk_engine.engine import Engine
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Enrol, FileTerms, NewAccount
 from dealdesk_proto.reasons import Reason

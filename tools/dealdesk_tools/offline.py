@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from dealdesk_common.state.book import Book
-from dealdesk_execution.engine import Engine
+from dealdesk_engine.engine import Engine
 from dealdesk_proto.events import Record
 from dealdesk_proto.office import CheckMargin
 from dealdesk_proto.requests import Request

@@ -12,7 +12,7 @@ from dealdesk_common.links.nodes import Topology
 from dealdesk_common.links.streams import QuoteReader
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.state.book import Book
-from dealdesk_execution.engine import Engine
+from dealdesk_engine.engine import Engine
 from dealdesk_execution.recent import RecentRequests
 from dealdesk_proto import log
 from dealdesk_proto.entries import entry_of, request_key

@@ -7,7 +7,7 @@ from itertools import count
 
 from dealdesk_common.errors import DeskError
 from dealdesk_common.state.book import Book
-from dealdesk_execution.engine import Engine
+from dealdesk_engine.engine import Engine
 from dealdesk_proto.events import Opened, Record
 from dealdesk_proto.office import Enrol, FileTerms, NewAccount
 from dealdesk_proto.reasons import Reason

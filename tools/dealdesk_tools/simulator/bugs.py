@@ -16,8 +16,8 @@ from dealdesk_common.state import snapshot
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.desk import Desk
 from dealdesk_common.state.hedges import Hedges
+from dealdesk_engine.sweeps import Sweeper
 from dealdesk_execution.recent import RecentRequests
-from dealdesk_execution.sweeps import Sweeper
 from dealdesk_fix_gateway.delivery import Delivery
 from dealdesk_proto.events import Posted
 from dealdesk_proto.log import Append

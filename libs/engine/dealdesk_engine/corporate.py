@@ -1,8 +1,8 @@
 """Requests for a dividend or a split. The sweep that follows does the work."""
 
 from dealdesk_common.rules.money import is_sane
-from dealdesk_execution.journal import Step
-from dealdesk_execution.sweeps import begin_sweep
+from dealdesk_engine.journal import Step
+from dealdesk_engine.sweeps import begin_sweep
 from dealdesk_proto.office import Delist, Dividend, Split
 from dealdesk_proto.reasons import Reason
 

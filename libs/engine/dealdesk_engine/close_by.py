@@ -4,9 +4,9 @@ from collections import deque
 
 from msgspec.structs import replace
 
-from dealdesk_execution import guards
-from dealdesk_execution.deals import Price, book_closing
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine import guards
+from dealdesk_engine.deals import Price, book_closing
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import CloseAllBy, CloseBy

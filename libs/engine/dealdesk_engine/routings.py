@@ -7,10 +7,10 @@ from msgspec.structs import replace
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.money import is_sane
-from dealdesk_execution.deals import Price, book_closing, book_opening
-from dealdesk_execution.firing import fire
-from dealdesk_execution.journal import AccountStep, Step
-from dealdesk_execution.sweeps import end_contract
+from dealdesk_engine.deals import Price, book_closing, book_opening
+from dealdesk_engine.firing import fire
+from dealdesk_engine.journal import AccountStep, Step
+from dealdesk_engine.sweeps import end_contract
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import FinishRouting, HedgeChanged
 from dealdesk_proto.reasons import Reason

@@ -10,8 +10,8 @@ from dealdesk_common.rules.money import is_money, is_sane, round_money
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.rules.remedies import Draft, reduced
 from dealdesk_common.rules.stories import part_of
-from dealdesk_execution.deals import hedge_rule
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine.deals import hedge_rule
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto import remedies as r
 from dealdesk_proto.reasons import Reason

@@ -5,7 +5,7 @@ from decimal import Decimal
 from dealdesk_common.rules import standing
 from dealdesk_common.rules.money import is_money, round_money, smallest_unit
 from dealdesk_common.rules.rates import NoRateError
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Credit, Deposit, ReceiveTransfer, SettleTransfer, Transfer, Withdraw
 from dealdesk_proto.reasons import Reason

@@ -7,12 +7,12 @@ from dealdesk_common.rules.calendar import next_appointment
 from dealdesk_common.rules.ticker import Ticker
 from dealdesk_common.rules.times import MINUTE, NEVER
 from dealdesk_common.state.book import Book
-from dealdesk_execution import admission, terms
-from dealdesk_execution.firing import fire
-from dealdesk_execution.handlers import FOR_AN_ACCOUNT, FOR_THE_DESK
-from dealdesk_execution.journal import Journal
-from dealdesk_execution.sweeps import Sweeper, begin_sweep
-from dealdesk_execution.triggers import Ladder, Triggers
+from dealdesk_engine import admission, terms
+from dealdesk_engine.firing import fire
+from dealdesk_engine.handlers import FOR_AN_ACCOUNT, FOR_THE_DESK
+from dealdesk_engine.journal import Journal
+from dealdesk_engine.sweeps import Sweeper, begin_sweep
+from dealdesk_engine.triggers import Ladder, Triggers
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Clock
 from dealdesk_proto.reasons import Reason

@@ -2,8 +2,8 @@
 
 from decimal import Decimal
 
-from dealdesk_execution.deals import Entry, Price, book_closing, book_opening, units_in
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine.deals import Entry, Price, book_closing, book_opening, units_in
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, CloseReason, Order, Position, opposite

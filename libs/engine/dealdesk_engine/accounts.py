@@ -5,8 +5,8 @@ from dealdesk_common.links.nodes import shard_of
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.money import is_money
 from dealdesk_common.rules.times import DAY
-from dealdesk_execution.journal import AccountStep, Step
-from dealdesk_execution.terms import cannot_hold
+from dealdesk_engine.journal import AccountStep, Step
+from dealdesk_engine.terms import cannot_hold
 from dealdesk_proto import events as e
 from dealdesk_proto.office import ChangeAccount, EndDay, Enrol, NewAccount, Note, Notify, SetLogin
 from dealdesk_proto.reasons import Reason

@@ -6,7 +6,7 @@ from dealdesk_common.rules import levels, standing
 from dealdesk_common.rules.holdings import Holdings
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.money import is_sane
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import OrderKind, Position, Side, side_of
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from dealdesk_execution import (
+from dealdesk_engine import (
     accounts,
     cash,
     close_by,
@@ -16,7 +16,7 @@ from dealdesk_execution import (
     stop_out,
     terms,
 )
-from dealdesk_execution.journal import AccountStep, Step
+from dealdesk_engine.journal import AccountStep, Step
 from dealdesk_proto import hedging, office, trading
 from dealdesk_proto.reasons import Reason
 

@@ -7,9 +7,9 @@ from msgspec.structs import replace
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.money import is_sane
 from dealdesk_common.rules.times import span
-from dealdesk_execution import booking, guards
-from dealdesk_execution.deals import Price, check_entry, market_price
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine import booking, guards
+from dealdesk_engine.deals import Price, check_entry, market_price
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Accept, Close, Open, RequestQuote

@@ -15,8 +15,8 @@ from dealdesk_common.rules.market import Listing, Market
 from dealdesk_common.rules.money import kept
 from dealdesk_common.rules.times import WEEKDAYS
 from dealdesk_common.state.account import Account
-from dealdesk_execution.deals import book_closing, market_price
-from dealdesk_execution.journal import AccountStep, Journal, Step
+from dealdesk_engine.deals import book_closing, market_price
+from dealdesk_engine.journal import AccountStep, Journal, Step
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Dividend, Split
 from dealdesk_proto.values import Order, Position, opposite

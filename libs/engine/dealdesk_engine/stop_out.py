@@ -4,9 +4,9 @@ from decimal import Decimal
 
 from dealdesk_common.rules import amounts, standing
 from dealdesk_common.rules.holdings import total_margin
-from dealdesk_execution import booking
-from dealdesk_execution.deals import market_price
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine import booking
+from dealdesk_engine.deals import market_price
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.office import CheckMargin
 from dealdesk_proto.reasons import Reason

@@ -10,8 +10,8 @@ from dealdesk_common.rules.holdings import total_margin
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.rules.times import LATEST, ONE_DAY, date_of, instant
-from dealdesk_execution import guards
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine import guards
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Delete, Modify, Place, Trail

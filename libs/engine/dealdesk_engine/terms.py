@@ -9,8 +9,8 @@ from dealdesk_common.rules.market import Market, Tariff
 from dealdesk_common.rules.patches import difference, patched
 from dealdesk_common.rules.times import DAY, LATEST, SECOND, add_working_days, instant, iso, moment_of
 from dealdesk_common.state.account import Account
-from dealdesk_execution import corporate
-from dealdesk_execution.journal import Step
+from dealdesk_engine import corporate
+from dealdesk_engine.journal import Step
 from dealdesk_proto import events as e
 from dealdesk_proto.office import ChangeTerms, Delist, Dividend, FileTerms, Schedule, Split, Unschedule
 from dealdesk_proto.reasons import Reason

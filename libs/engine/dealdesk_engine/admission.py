@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from dealdesk_execution.journal import AccountStep
+from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto import office, trading
 from dealdesk_proto.reasons import Reason

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from dealdesk_common.rules import fills
 from dealdesk_common.rules.money import is_sane
-from dealdesk_execution.journal import Step
+from dealdesk_engine.journal import Step
 from dealdesk_proto import hedging as h
 from dealdesk_proto.reasons import Reason
 
