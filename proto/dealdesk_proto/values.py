@@ -31,15 +31,27 @@ def side_of(kind: OrderKind) -> Side:
     return "buy" if kind[0] == "b" else "sell"
 
 
-class Quote(Value, frozen=True):
-    """A price as the quote gateway publishes it, before any account type's markup."""
+# Why the quote gateway withdrew a price. On the wire it is plain text, so that a later release can add a cause.
+Withdrawal = Literal["no_provider", "jump", "behind", "split", "clock", "not_positive"]
 
+
+class _QuoteHead(Value, frozen=True):
     symbol: str
     time: int
     bid: Decimal
     ask: Decimal
     seq: int = 0
-    live: bool = True  # False withdraws the price: no provider is left
+    live: bool = True  # False withdraws the price
+
+
+class Quote(_QuoteHead, frozen=True, kw_only=True):
+    """A price as the quote gateway publishes it, before any account type's markup.
+
+    These fields are given by name. That keeps them last on the wire, also after those that `BaseQuote` adds.
+    """
+
+    stated: int = 0  # when a provider last stated the older of its two sides, by our clock; 0 means `time`
+    cause: str = ""  # if it is not live, a `Withdrawal`; empty means "no_provider"
 
 
 class Position(Value, frozen=True):

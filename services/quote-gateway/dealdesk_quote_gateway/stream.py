@@ -1,6 +1,7 @@
 """The numbered quote stream, with a ring of the latest quotes for readers that missed some."""
 
 import msgspec
+from msgspec.structs import replace
 
 from dealdesk_common.links.core import EVERYONE, Send
 from dealdesk_common.rules.times import NEVER
@@ -27,7 +28,7 @@ class QuoteStream:
         """Numbers it. Times never run backwards, though the clock may."""
         self.head += 1
         self._time = max(self._time, quote.time)
-        quote = Quote(quote.symbol, self._time, quote.bid, quote.ask, self.head, quote.live)
+        quote = replace(quote, time=self._time, seq=self.head)
         if len(self._ring) < self._ring_size:
             self._ring.append(_pack(quote))
         else:
