@@ -42,6 +42,7 @@ class Snapshotter:
         self._store = store
         self._child: subprocess.Popen[bytes] | None = None
         self._began = self._rest_until = 0.0
+        self._checked, self._usable = 0, 0
 
     def tend(self, head: int) -> None:
         now = time.monotonic()
@@ -54,9 +55,17 @@ class Snapshotter:
         if now < self._rest_until:
             return
         self._rest_until = now + 1
-        if head - max(self._store.snapshot_seqs(), default=0) >= self._settings.log.snapshot_records:
+        if head - self._newest_usable() >= self._settings.log.snapshot_records:
             command = [sys.executable, "-P", "-m", __name__, str(self._settings.source), str(self._store.shard)]
             self._child, self._began = subprocess.Popen(command, stdin=subprocess.DEVNULL), now
+
+    def _newest_usable(self) -> int:
+        """Another release's snapshot counts as none, or every start would read the whole log until the next is due."""
+        newest = max(self._store.snapshot_seqs(), default=0)
+        if newest and (newest != self._checked or not self._usable):
+            part = self._store.snapshot_part(newest, 0)
+            self._checked, self._usable = newest, newest if snapshot.is_current(part.body) else 0
+        return self._usable if newest else 0
 
     def stop(self) -> None:
         if self._child:

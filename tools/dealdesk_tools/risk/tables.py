@@ -58,12 +58,18 @@ def show_profit(report: ProfitReport) -> None:
     rows: list[Sequence[object]] = [
         (b.book.replace("_", "-"), b.closed, b.open, b.hedges, b.total) for b in report.books
     ]
-    rows += [(kind, None, None, None, amount) for kind, amount in report.other.items() if amount]
+    rows += [(kind.replace("_", " "), None, None, None, amount) for kind, amount in report.other.items() if amount]
     _show(
         f"Broker's profit, in {report.currency}",
         ("Book", "Clients, closed", "Clients, open", "Hedges", "Total"),
         [*rows, ("total", None, None, None, report.total)],
     )
+    if (credit := report.credit).given:
+        _show(
+            f"Credit, in {report.currency}, which is not income",
+            ("Given", "Taken back", "Lost", "Outstanding", "Of that, in use"),
+            [(credit.given, credit.taken_back, credit.lost, credit.outstanding, credit.in_use)],
+        )
 
 
 def show_providers(lines: list[ProviderLine]) -> None:

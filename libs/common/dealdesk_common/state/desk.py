@@ -29,6 +29,14 @@ class Exposure(Struct, array_like=True):
     positions: int = 0
 
 
+class CreditTotals(Struct, array_like=True):
+    """All the credit in one currency since the log began."""
+
+    given: Decimal = ZERO
+    taken_back: Decimal = ZERO
+    lost: Decimal = ZERO
+
+
 class Sweep(Struct, array_like=True):
     work: e.SweepWork
     seq: int
@@ -64,6 +72,8 @@ class Facts(Struct, array_like=True):
     logins: dict[str, Login] = {}
     hedges: Hedges = field(default_factory=Hedges)
     remedied: dict[str, int] = {}  # each remedy's key, with its record, so that none is applied twice
+    credit: dict[str, CreditTotals] = {}  # by currency
+    exchanged: dict[str, Decimal] = {}  # by currency, what transfers took from clients less what they gave or will give
 
 
 class Desk:
@@ -138,6 +148,34 @@ class Desk:
         # A transfer that arrives carries the number that another shard gave it.
         if event.number and event.number // NUMBERS_PER_SHARD == self.shard:
             self.facts.last_operation = max(self.facts.last_operation, event.number)
+        if event.to_credit:
+            self._credit_moved(event)
+        elif event.kind == "transfer":
+            # What arrives was counted when it was sent, in whichever shard that was.
+            is_from_here = event.number // NUMBERS_PER_SHARD == self.shard
+            if event.amount < 0 or (is_from_here and event.number not in self.facts.transfers):
+                self._exchange(event.currency, -event.amount)
+
+    def _credit_moved(self, event: e.Posted) -> None:
+        totals = self.facts.credit.setdefault(event.currency, CreditTotals())
+        if event.kind != "credit":
+            totals.lost -= event.amount
+        elif event.amount > 0:
+            totals.given += event.amount
+        else:
+            totals.taken_back -= event.amount
+
+    def _transfer_sent(self, event: e.TransferSent) -> None:
+        self.facts.transfers[event.remittance.number] = event.remittance
+        self._exchange(event.remittance.currency, -event.remittance.amount)
+
+    def _transfer_settled(self, event: e.TransferSettled) -> None:
+        remittance = self.facts.transfers.pop(event.number)
+        if not event.arrived:
+            self._exchange(remittance.currency, remittance.amount)
+
+    def _exchange(self, currency: str, amount: Decimal) -> None:
+        self.facts.exchanged[currency] = self.facts.exchanged.get(currency, ZERO) + amount
 
     def _routed(self, event: e.Routed) -> None:
         facts, routing = self.facts, event.routing
@@ -178,8 +216,8 @@ _FOLDS: dict[type, Any] = {
     e.Posted: Desk._posted,
     e.Routed: Desk._routed,
     e.RoutingEnded: lambda desk, event: desk.facts.routings.pop(event.routing.number),
-    e.TransferSent: lambda desk, event: desk.facts.transfers.update({event.remittance.number: event.remittance}),
-    e.TransferSettled: lambda desk, event: desk.facts.transfers.pop(event.number),
+    e.TransferSent: Desk._transfer_sent,
+    e.TransferSettled: Desk._transfer_settled,
     e.LoginSet: lambda desk, event: desk.facts.logins.update({event.login.name: event.login}),
     e.TermsChanged: Desk._terms_changed,
     e.TermsFiled: lambda desk, event: setattr(desk.facts, "filed", event.terms),

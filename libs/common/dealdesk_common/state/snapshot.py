@@ -13,7 +13,7 @@ from dealdesk_common.state.desk import Facts
 from dealdesk_common.state.sharing import share_values
 from dealdesk_proto.wire import UnreadableError
 
-SNAPSHOT_VERSION = 1  # raise it when old records fold to another state; snapshots are then made afresh from the log
+SNAPSHOT_VERSION = 2  # raise it when old records fold to another state; snapshots are then made afresh from the log
 PART_TICKETS_MAX = 20_000
 
 T = TypeVar("T")
@@ -46,8 +46,12 @@ def state_hash(book: Book) -> str:
     return digest.hexdigest()
 
 
+def is_current(part: bytes) -> bool:
+    return part[:1] == bytes([SNAPSHOT_VERSION])
+
+
 def _read(part: bytes, kind: type[T]) -> T:
-    if part[:1] != bytes([SNAPSHOT_VERSION]):
+    if not is_current(part):
         raise UnreadableError(
             f"snapshot version {part[0] if part else 'missing'}; this release reads {SNAPSHOT_VERSION}"
         )

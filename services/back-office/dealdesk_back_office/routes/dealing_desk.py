@@ -24,7 +24,7 @@ from dealdesk_back_office.statements.statement import copy_of
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.reports import providers
 from dealdesk_common.reports.exposure import exposure_report
-from dealdesk_common.reports.profit import profit_report
+from dealdesk_common.reports.profit import bears_on_profit, profit_report
 from dealdesk_common.reports.stress import stress
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.book import Book
@@ -80,9 +80,10 @@ class Reports:
         copies = []
         for book in self._office.books:
             facts = book.facts
-            copy = Book(book.shard, replace(facts, hedges=deepcopy(facts.hedges), ledger=deepcopy(facts.ledger)))
+            totals = {name: deepcopy(getattr(facts, name)) for name in ("hedges", "ledger", "credit", "exchanged")}
+            copy = Book(book.shard, replace(facts, **totals))
             copy.market.restore(book.market.last_quotes())
-            copy.accounts = {number: copy_of(account) for number, account in book.accounts.items() if account.positions}
+            copy.accounts = {each.number: copy_of(each) for each in filter(bears_on_profit, book.accounts.values())}
             copies.append(copy)
         return copies
 
@@ -149,7 +150,7 @@ async def show_exposure(office: TheOffice, caller: Staff, currency: Line = "") -
 
 @router.get("/profit")
 async def show_profit(office: TheOffice, caller: Staff, currency: Line = "") -> Any:
-    """The broker's, by book, as of `time`."""
+    """The broker's, by book, as of `time`. Losses that clients' own money did not cover come off in `other`."""
     return await office.part(Reports).profit(_currency(office, currency))
 
 
