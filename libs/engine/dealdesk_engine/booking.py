@@ -2,11 +2,12 @@
 
 from decimal import Decimal
 
+from dealdesk_common.rules import amounts
 from dealdesk_engine.deals import Entry, Price, book_closing, book_opening, units_in
 from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import ZERO, CloseReason, Order, Position, opposite
+from dealdesk_proto.values import CloseReason, Order, Position, opposite
 
 
 def enter(step: AccountStep, entry: Entry, price: Price, order: Order | None = None) -> Reason:
@@ -52,7 +53,7 @@ def _route(
         markup,
         step.now,
         position if entry else None,
-        entry.cost if entry else ZERO,
+        entry.cost if entry else -amounts.commission(step.tariff.listings[position.symbol], step.currency, lots),
         reason,
         None if reason == "stop_out" else step.request,
         marks,

@@ -95,9 +95,9 @@ def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
     if (account.positions or account.routings) and not step.tariff.terms.withdraw_with_positions:
         return Reason.POSITIONS_OPEN
     free_margin = standing.figures(step.tariff, account, step.book.holdings(account)).free_margin
-    most = min(account.balance, free_margin - account.credit)
+    most = standing.withdrawable(step.tariff, account, free_margin)
     if amount > most:
-        return step.refuse(Reason.NOT_ENOUGH_MONEY, f"at most {max(most, ZERO)} {step.currency}")
+        return step.refuse(Reason.NOT_ENOUGH_MONEY, f"at most {most} {step.currency}")
     return None
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dealdesk_common.rules import amounts, standing
-from dealdesk_common.rules.holdings import NOTHING, total_margin
+from dealdesk_common.rules import amounts
+from dealdesk_common.rules.holdings import NOTHING, Holdings, total_margin
+from dealdesk_common.rules.in_flight import InFlight
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_engine import guards
@@ -30,7 +31,7 @@ class Entry(NamedTuple):
     """An opening that has passed every check."""
 
     position: Position
-    cost: Decimal  # to hold back from free margin while it is with the providers
+    cost: Decimal  # its spread and commission, to hold back while it is with the providers
 
 
 def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
@@ -83,19 +84,32 @@ def check_entry(
             hedged_percent=100 if passes_through else rule.share,
         )
         charges = -amounts.floating_profit(tariff, currency, position) - amounts.commission(listing, currency, lots)
-        reserved = standing.reserved(tariff, account, account.pending_lots - (order.lots if order else ZERO))
+        reserved = amounts.pending_reserve(tariff, currency, account.pending_lots - (order.lots if order else ZERO))
     except NoRateError as error:
         return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
     step.cap_leverage()
-    with_it = {**holdings, listing.symbol: holdings.get(listing.symbol, NOTHING).changed(position, 1)}
-    margin = total_margin(tariff, currency, account.leverage, with_it)
-    refusal = guards.equity_covers(step, holdings, margin + reserved + charges)
-    if not (refusal or passes_through):
-        return Entry(position, ZERO)
-    added = margin - total_margin(tariff, currency, account.leverage, holdings)
-    if refusal and added >= 0:
-        return refusal
-    return Entry(position, max(added, ZERO) + max(charges, ZERO))
+    if account.routings:
+        refusal = _check_margin_in_flight(step, holdings, position, reserved + charges)
+    else:
+        with_it = {**holdings, listing.symbol: holdings.get(listing.symbol, NOTHING).changed(position, 1)}
+        margin = total_margin(tariff, currency, account.leverage, with_it)
+        refusal = guards.equity_covers(step, holdings, margin + reserved + charges)
+        if refusal and margin < total_margin(tariff, currency, account.leverage, holdings):
+            refusal = None
+    return refusal or Entry(position, max(charges, ZERO) if passes_through else ZERO)
+
+
+def _check_margin_in_flight(step: AccountStep, holdings: Holdings, position: Position, costs: Decimal) -> Reason | None:
+    """However the orders in flight end, equity must cover the position, or the position must lower the margin."""
+    in_flight, symbol = InFlight(step.tariff, step.account, holdings), position.symbol
+    needs = []
+    for holding, cost in in_flight.outcomes(symbol):
+        margin = in_flight.margin(symbol, holding.changed(position, 1))
+        if margin >= in_flight.margin(symbol, holding):
+            needs.append(margin + cost)
+    if not needs:
+        return None
+    return guards.equity_covers(step, holdings, max(needs) + in_flight.most_needed(apart_from=symbol) + costs)
 
 
 def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, units: Decimal, price: Price) -> Deal:

@@ -172,7 +172,7 @@ def _check_reserve(step: AccountStep, lots: Decimal) -> Reason | None:
         return None
     account, holdings = step.account, step.book.holdings(step.account)
     try:
-        reserved = standing.reserved(step.tariff, account, account.pending_lots + lots)
+        reserved = standing.reserved(step.tariff, account, account.pending_lots + lots, holdings)
     except NoRateError as error:
         return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
     margin = total_margin(step.tariff, step.currency, account.leverage, holdings)

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.money import is_sane
+from dealdesk_engine import guards
 from dealdesk_engine.deals import Price, book_closing, book_opening
 from dealdesk_engine.firing import fire
 from dealdesk_engine.journal import AccountStep, Step
@@ -84,6 +85,8 @@ def _open(step: AccountStep, listing: Listing, filled: Position, price: Price) -
         ticket = step.book.facts.last_ticket + 1
         rest = replace(order, ticket=ticket, lots=order.lots - filled.lots, units=order.units - filled.units)
     book_opening(step, position, price, order, rest)
+    if rest and (refusal := guards.room_for_a_ticket(step, 0)):  # one ticket has become two
+        step.emit(e.Cancelled(rest, refusal.value))
 
 
 def _catch_up_with_the_clock(step: AccountStep, listing: Listing, ticket: int) -> None:

@@ -43,7 +43,7 @@ def money_of(office: Office, account: Account) -> dict[str, Decimal]:
         "equity": equity,
         "margin": margin,
         "free_margin": free_margin,
-        "withdrawable": max(ZERO, min(account.balance, free_margin - account.credit)) if may_pay_out else ZERO,
+        "withdrawable": standing.withdrawable(tariff, account, free_margin) if may_pay_out else ZERO,
     }
     return {name: round_money(amount, account.currency) for name, amount in sums.items()}
 

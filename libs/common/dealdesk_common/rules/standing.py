@@ -4,7 +4,8 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.holdings import Holdings, profit_bounds, total_margin
+from dealdesk_common.rules.holdings import Holdings, profit_bounds, summed, total_margin
+from dealdesk_common.rules.in_flight import InFlight, balance_bounds
 from dealdesk_common.rules.market import Tariff
 from dealdesk_common.state.account import Account
 from dealdesk_proto.terms import AccountType
@@ -39,18 +40,25 @@ def equity_bounds(tariff: Tariff, account: Account, holdings: Holdings) -> tuple
     return least, most
 
 
-def reserved(tariff: Tariff, account: Account, pending_lots: Decimal) -> Decimal:
-    """Held back for pending orders, and for openings that are with the providers."""
+def reserved(tariff: Tariff, account: Account, pending_lots: Decimal, holdings: Holdings | None = None) -> Decimal:
+    """Held back for pending orders, and for the worst that may come of the orders that are with the providers."""
     total = amounts.pending_reserve(tariff, account.currency, pending_lots)
     if account.routings:
-        total += sum(routing.reserved for routing in account.routings.values())
+        holdings = summed(account.positions.values()) if holdings is None else holdings
+        total += InFlight(tariff, account, holdings).most_needed()
+        total -= total_margin(tariff, account.currency, account.leverage, holdings)
     return total
 
 
 def figures(tariff: Tariff, account: Account, holdings: Holdings) -> Figures:
     value = equity(tariff, account)
     margin = total_margin(tariff, account.currency, account.leverage, holdings)
-    return Figures(value, margin, value - margin - reserved(tariff, account, account.pending_lots))
+    return Figures(value, margin, value - margin - reserved(tariff, account, account.pending_lots, holdings))
+
+
+def withdrawable(tariff: Tariff, account: Account, free_margin: Decimal) -> Decimal:
+    """The most that a withdrawal or a transfer can take. Losses that are about to be booked are already spent."""
+    return max(ZERO, min(balance_bounds(tariff, account)[0], free_margin - account.credit))
 
 
 def is_passed(terms: AccountType, level: Decimal, value: Decimal, margin: Decimal) -> bool:
