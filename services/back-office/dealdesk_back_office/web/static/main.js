@@ -3,10 +3,11 @@
 import { me, resume } from "./lib/session.js";
 import { component, createApp, el, shallowRef, watch } from "./lib/view.js";
 import { note, problem } from "./parts/basics.js";
-import { dialogs, Dialogs } from "./parts/dialog.js";
+import { Dialogs, dialogs } from "./parts/dialog.js";
 import { Login } from "./parts/login.js";
-import { toast, Toasts, toasts } from "./parts/toasts.js";
+import { Toasts, toast, toasts } from "./parts/toasts.js";
 
+/** @type {import("vue").ShallowRef<(() => unknown) | null>} */
 const screen = shallowRef(null);
 
 watch(me, async (who, before) => {
@@ -33,6 +34,6 @@ addEventListener("focus", () => me.value && resume());
 const app = createApp({ render: () => el("div.app", Root()) });
 app.config.errorHandler = (error) => {
   console.error(error);
-  toast(`This page failed: ${error.message}`, "bad");
+  toast(`This page failed: ${error instanceof Error ? error.message : error}`, "bad");
 };
 app.mount("#app");

@@ -7,7 +7,7 @@ import { get } from "../lib/api.js";
 import { loaded } from "../lib/loading.js";
 import { amend, go, route } from "../lib/route.js";
 import { follow, live } from "../lib/stream.js";
-import { component, el } from "../lib/view.js";
+import { component, el, focus } from "../lib/view.js";
 import { choice, panel } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
 import { Account } from "./account.js";
@@ -81,7 +81,7 @@ export default component([], () => {
     autocomplete: "off",
   };
   const tools = () => el("form.roomy", { onSubmit: findAccount }, el("input", box));
-  const keys = [{ key: "f", title: "Find account", press: () => document.querySelector(".top [name=q]").focus() }];
+  const keys = [{ key: "f", title: "Find account", press: () => focus(document.querySelector(".top [name=q]")) }];
   const isFeedDown = () => live.state === "live" && status.data?.feed_is_up === false;
   const above = () =>
     isFeedDown() && el("p.banner.bad", { role: "alert" }, "The quote gateway is silent. Nothing can be dealt.");

@@ -129,9 +129,9 @@ export const Emergency = component([], () => {
         { role: "search" },
         el("input", { ...search, onInput: (event) => (filter.value = event.target.value) }),
       ),
-      button(filter.value ? "Choose these" : "Choose all", () =>
-        matching().forEach(({ symbol }) => chosen.add(symbol)),
-      ),
+      button(filter.value ? "Choose these" : "Choose all", () => {
+        for (const { symbol } of matching()) chosen.add(symbol);
+      }),
       button("Choose none", () => chosen.clear()),
     ];
     return el(

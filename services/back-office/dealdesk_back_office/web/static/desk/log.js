@@ -43,7 +43,7 @@ export const Log = component([], () => {
         title: "Server log",
         tools: el("a", { href: withQuery("/api/log.txt", query), download: "server-log.txt" }, "Download as text"),
       },
-      Filters({ fields: FIELDS, submit: { label: "Search", then: () => searches.value++ } }),
+      Filters({ fields: FIELDS, submit: { label: "Search", onApply: () => searches.value++ } }),
       List({ path: "/log", query, version: searches.value, layout: LAYOUT }),
     );
   };

@@ -19,7 +19,9 @@ const REFERENCE = {
 
 const named = (account) => `${account.number}, ${account.name}`;
 
-function move(account, title, path, fields, { amount: more, besides } = {}) {
+/** @param {{amount?: object, besides?: (values: Answer) => unknown}} extras */
+function move(account, title, path, fields, extras = {}) {
+  const { amount: more, besides } = extras;
   const positive = (amount) => sign(amount) <= 0 && "Must be above 0";
   return ask({
     title: `${title}: account ${account.number}`,

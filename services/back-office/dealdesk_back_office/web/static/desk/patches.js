@@ -19,7 +19,7 @@ function parsed(text) {
   );
 }
 
-function valueOf(text, before) {
+function settingFrom(text, before) {
   if (text === "") return null;
   if (typeof before === "boolean") return text === "true";
   if (/^[[{]/.test(text) && typeof before !== "string") return withRemovals(before, parsed(text));
@@ -38,7 +38,7 @@ export function patchFrom(path, section, edits) {
   const changed = {};
   for (const [key, text] of edits) {
     try {
-      changed[key] = valueOf(text.trim(), section[key]);
+      changed[key] = settingFrom(text.trim(), section[key]);
     } catch (error) {
       return { fault: `${key} is not valid JSON: ${error.message}` };
     }

@@ -116,7 +116,8 @@ const Finder = component(["symbol"], ({ symbol }) => {
   const [version, order, later] = [ref(0), ref("off"), ref(null)];
   const query = () => route.value.query;
   const span = () => query().since && query().until && { symbol, since: query().since, until: query().until };
-  const linked = query().since && query().since - LEAD;
+  const bounds = () => span() && [Number(query().since), Number(query().until)];
+  const linked = query().since && Number(query().since) - LEAD;
   const start = () => later.value ?? query().from ?? linked ?? Math.round(serverTime() - LATELY);
 
   async function readTicks() {
@@ -138,7 +139,7 @@ const Finder = component(["symbol"], ({ symbol }) => {
   });
 
   function pick({ time }, extend) {
-    const ends = extend && span() ? [Number(span().since), Number(span().until), time] : [time];
+    const ends = [...((extend && bounds()) || []), time];
     amend({ since: Math.min(...ends), until: Math.max(...ends) });
   }
 
@@ -154,13 +155,14 @@ const Finder = component(["symbol"], ({ symbol }) => {
       ]),
     ];
     const rows = order.value === "off" ? ticks.toSorted((a, b) => compare(abs(b.off), abs(a.off))) : ticks;
-    const rowClass = ({ time }) => ({ chosen: span() && span().since <= time && time <= span().until });
+    const [since, until] = bounds() || [];
+    const rowClass = ({ time }) => ({ chosen: since <= time && time <= until });
     return Rows({ key: order.value, rows, size: 20, layout: { columns, rowClass } });
   }
 
   const chartOf = ({ ticks, next }) => [
     TickChart({
-      chart: { ticks, span: span() && [span().since, span().until] },
+      chart: { ticks, span: bounds() },
       pick: (tick, event) => pick(tick, event.shiftKey),
     }),
     el(
@@ -211,7 +213,7 @@ export function spikes() {
     { name: "symbol", label: "Symbol", options: symbols },
     { name: "from", label: "From", kind: "time" },
   ];
-  const submit = { label: "Show", then: startAfresh };
+  const submit = { label: "Show", onApply: startAfresh };
   return el(
     "div.stack",
     panel({ title: "Strike a spike", tools: Filters({ fields, submit }) }),

@@ -78,7 +78,7 @@ export const Stress = component([], () => {
       "div.stack",
       panel(
         "Stress test",
-        Filters({ fields: FIELDS, submit: { label: "Run", then: () => runs.value++ } }),
+        Filters({ fields: FIELDS, submit: { label: "Run", onApply: () => runs.value++ } }),
         note("An instrument or a currency, and a percentage or a price. Prices gap at once; nothing is changed."),
       ),
       shocks().length > 0 && shown(report, resultOf),

@@ -49,7 +49,9 @@ function change(changes) {
 /** `path` leads to `section` in the terms. A value that is not touched follows the server. */
 const Editor = component(["path", "section", "changed"], (props) => {
   const edits = reactive({});
-  const forget = () => Object.keys(edits).forEach((key) => delete edits[key]);
+  const forget = () => {
+    for (const key of Object.keys(edits)) delete edits[key];
+  };
   const isEdited = (key) => key in edits && edits[key] !== written(props.section[key]);
 
   function field([key, value]) {

@@ -62,10 +62,10 @@ function settle(claim) {
     async review({ remedy: isWanted, in_money, amount }) {
       if (!isWanted && !amount) throw new Error("Apply the remedy, or give an amount");
       const [preview, { currency }] = await Promise.all([
-        isWanted ? post(`/claims/${claim.number}/preview`, { in_money }) : {},
+        isWanted ? post(`/claims/${claim.number}/preview`, { in_money }) : null,
         get(`/accounts/${claim.account}`),
       ]);
-      token = preview.remedy?.token;
+      token = preview?.remedy?.token;
       return [
         isWanted && previewed(preview),
         amount && el("p", `An indemnification of ${f.money(amount, currency)} is booked to account ${claim.account}.`),

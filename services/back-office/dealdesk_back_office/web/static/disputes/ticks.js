@@ -24,7 +24,7 @@ export const TickChart = component(["chart", "pick"], (props) => {
     const upright = (kind, time) => el("line", { class: kind, x1: x(time), x2: x(time), y1: EDGE.top, y2: bottom });
     const dot = (kind, time, price) => el("circle", { class: kind, cx: x(time), cy: y(price), r: 3.5 });
     const steps = (side) =>
-      ticks.map((t, n) => (n ? `H${x(t.time)}V` : `M${x(t.time)} `) + y(t[side])).join("") + `H${right}`;
+      [...ticks.map((t, n) => (n ? `H${x(t.time)}V` : `M${x(t.time)} `) + y(t[side])), `H${right}`].join("");
 
     function nearest(event) {
       const box = event.currentTarget.getBoundingClientRect();

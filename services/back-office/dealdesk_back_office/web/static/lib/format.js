@@ -43,6 +43,7 @@ export const side = (name) => (name ? el("span", { class: name.startsWith("buy")
 
 const calendar = computed(() => {
   const two = "2-digit";
+  /** @type {Intl.DateTimeFormatOptions} */
   const parts = { year: "numeric", month: two, day: two, hour: two, minute: two, second: two };
   return new Intl.DateTimeFormat("en", { ...parts, hourCycle: "h23", timeZone: me.value?.timezone });
 });

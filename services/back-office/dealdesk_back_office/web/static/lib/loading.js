@@ -8,8 +8,11 @@ const REST_TIMES = 4; // a slow answer is asked for again no sooner than this ma
 /**
  * Gives {data, error, reload}. It loads again whenever what `subject` gives changes, and every `seconds` while the
  * tab is in view. A new subject drops the old data at once, unless `keep`.
+ * @param {() => unknown} load
+ * @param {{subject?: () => unknown, seconds?: number | (() => number), version?: () => unknown, keep?: boolean}} options
  */
 export function loaded(load, { subject = () => null, seconds = () => 0, version = () => 0, keep = false } = {}) {
+  /** @type {{data: Answer | null, error: import("./api.js").ApiError | null, isOld: boolean, reload(): Promise<void>}} */
   const state = shallowReactive({ data: null, error: null, isOld: false, reload });
   let turn = 0;
   let timer;

@@ -3,11 +3,12 @@
 import { get, post, unauthorized } from "./api.js";
 import { ref, shallowRef } from "./view.js";
 
+/** @type {import("vue").ShallowRef<Answer | null>} */
 export const me = shallowRef(null);
 export const hasEnded = ref(false);
 
-export const isStaff = () => Boolean(me.value) && me.value.role !== "client";
-export const canWrite = () => Boolean(me.value) && !me.value.read_only;
+export const isStaff = () => me.value !== null && me.value.role !== "client";
+export const canWrite = () => me.value !== null && !me.value.read_only;
 
 // A new password ends the session and starts another. In between, a refusal does not mean being logged out.
 let renewal = Promise.resolve();

@@ -1,7 +1,7 @@
 // The WebSocket stream: prices, one account, and whether they can be trusted.
 
 import { get, withQuery } from "./api.js";
-import { subtract, sign } from "./decimal.js";
+import { sign, subtract } from "./decimal.js";
 import { resume } from "./session.js";
 import { onUnmounted, shallowReactive, watch } from "./view.js";
 
@@ -15,10 +15,12 @@ export const live = shallowReactive({
   refusal: "",
   time: 0,
   type: "",
+  /** @type {Answer | null} */
   account: null,
   unread: 0,
   changes: 0, // counts the account's operations, for lists to load again
   letters: 0,
+  /** @type {Answer | null} */
   terms: null,
   instruments: new Map(),
 });
@@ -29,7 +31,14 @@ let socket, wanted, retry;
 let failures = 0;
 let heardAt = 0;
 let termsAt = 0;
+/** @type {number | null} */
 let ahead = null; // the server's clock less ours, in milliseconds, by the pulse that came quickest
+
+/** For the parts of a page that are drawn only once the account has come. */
+export function liveAccount() {
+  if (!live.account) throw new Error("The account is no longer shown");
+  return live.account;
+}
 
 export const serverTime = () => (ahead === null ? Date.now() : performance.now() + ahead) * 1000;
 
@@ -128,7 +137,9 @@ function takePulse(pulse) {
 
 async function loadTerms() {
   termsAt = performance.now();
-  const answer = await get("/instruments", wanted).catch(() => void (termsAt -= TERMS_MS));
+  const answer = await get("/instruments", wanted).catch(() => {
+    termsAt -= TERMS_MS;
+  });
   if (answer?.account_type !== live.type) return;
   Object.assign(live, { terms: answer.terms, instruments: new Map(answer.items.map((each) => [each.symbol, each])) });
 }

@@ -16,6 +16,9 @@ export const {
   watchEffect,
 } = globalThis.Vue;
 
+/** Gives the keyboard to an element, if there is one. */
+export const focus = (element) => element instanceof HTMLElement && element.focus();
+
 /** el("td.num.bad", {title}, child, ...). The attributes may be left out; a false or null child is skipped. */
 export function el(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -25,8 +28,15 @@ export function el(selector, ...children) {
   return h(tag, named, children.length === 1 && typeof children[0] === "string" ? children[0] : children);
 }
 
-/** `setup` runs once with the reactive props, and returns the function that draws. */
+/**
+ * `setup` runs once with the reactive props, and returns the function that draws.
+ * @template {string} Name
+ * @param {Name[]} props
+ * @param {(props: Record<Name, any>) => () => any} setup
+ * @returns {(given?: Partial<Record<Name, unknown>> & {key?: PropertyKey}) => import("vue").VNode}
+ */
 export function component(props, setup) {
+  /** @type {any} The signature above is the one that callers are held to. */
   const definition = { props, setup, inheritAttrs: false };
   return (given) => h(definition, given);
 }

@@ -4,6 +4,7 @@ import { newKey } from "../lib/api.js";
 import {
   component,
   el,
+  focus,
   nextTick,
   onMounted,
   onUnmounted,
@@ -16,6 +17,7 @@ import { button, problem } from "./basics.js";
 import { drawn, initial, read } from "./fields.js";
 import { toast } from "./toasts.js";
 
+/** @type {{id: number, title: string, draw: Function, kind: string, isHeld: boolean}[]} */
 export const dialogs = shallowReactive([]);
 let opened = 0;
 
@@ -31,7 +33,7 @@ export function show(title, draw, kind = "") {
       resolve(result);
       if (!dialogs.includes(dialog)) return;
       dialogs.splice(dialogs.indexOf(dialog), 1);
-      nextTick(() => focused?.focus());
+      nextTick(() => focus(focused));
     };
   });
   dialogs.push(dialog);
@@ -44,7 +46,8 @@ const Dialog = component(["dialog"], ({ dialog }) => {
   const onCancel = (event) => dialog.isHeld && event.preventDefault();
   onMounted(() => {
     element.value.showModal();
-    document.activeElement.select?.();
+    const first = document.activeElement;
+    if (first instanceof HTMLInputElement || first instanceof HTMLTextAreaElement) first.select();
   });
   return () =>
     el(
@@ -103,7 +106,8 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
     if (!isValid) return nextTick(() => element.value.querySelector("[aria-invalid=true]").focus());
     if (isBusy.value || form.obstacle?.(values)) return;
     const isSending = !form.review || review.value;
-    hold?.((isBusy.value = true));
+    isBusy.value = true;
+    hold?.(true);
     failure.value = "";
     try {
       if (isSending) await send(values);
@@ -114,7 +118,8 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
       // A key keeps its first answer, so only a certain refusal earns a new one.
       if (error.status === 409 && !["duplicate_id", "server_busy"].includes(error.code)) key = newKey();
     }
-    hold?.((isBusy.value = false));
+    isBusy.value = false;
+    hold?.(false);
   }
 
   async function send(values) {

@@ -97,7 +97,7 @@ export const Filters = component(["fields", "submit"], (props) => {
     if (!isValid || route.value.path !== page) return;
     amend(Object.fromEntries(fields().map(({ name }) => [name, values[name]])));
     written = route.value;
-    props.submit?.then();
+    props.submit?.onApply();
   }
 
   function soon() {

@@ -4,7 +4,7 @@ import { clock } from "../lib/format.js";
 import { address, go, route } from "../lib/route.js";
 import { logOut, me } from "../lib/session.js";
 import { live } from "../lib/stream.js";
-import { component, el, onUnmounted, watchEffect } from "../lib/view.js";
+import { component, el, focus, onUnmounted, watchEffect } from "../lib/view.js";
 import { button, facts, note } from "./basics.js";
 import { dialogs, tell } from "./dialog.js";
 import { askForPassword } from "./login.js";
@@ -99,5 +99,5 @@ const Connection = component([], () => () => {
 });
 
 function focusSearch() {
-  document.querySelector("main [role=search] input, .top [role=search] input")?.focus();
+  focus(document.querySelector("main [role=search] input, .top [role=search] input"));
 }

@@ -1,7 +1,7 @@
 // The login form, and the one that changes a password.
 
 import { changePassword, hasEnded, logIn } from "../lib/session.js";
-import { component, el, onMounted } from "../lib/view.js";
+import { component, el, focus, onMounted } from "../lib/view.js";
 import { note } from "./basics.js";
 import { ask, Form } from "./dialog.js";
 
@@ -18,7 +18,7 @@ const form = {
 export const Login = component([], () => {
   onMounted(() => {
     document.title = "Dealdesk";
-    document.querySelector("[name=login]").focus();
+    focus(document.querySelector("[name=login]"));
   });
   return () => el("main.login", el("h1", "Dealdesk"), Form({ form }));
 });

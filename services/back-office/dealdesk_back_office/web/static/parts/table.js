@@ -15,7 +15,17 @@ export const figure = column("num");
 export const prose = column("prose");
 export const buttons = (cell) => ({ title: "", cell, class: "buttons" });
 
-/** With `cards`, a phone shows each row as a card. */
+/**
+ * @param {object} layout
+ * @param {any[]} layout.columns Made by `text`, `figure` and the like. A false one is left out.
+ * @param {any[]} layout.rows
+ * @param {(row: any) => unknown} [layout.key]
+ * @param {string} [layout.empty] What to say when there are no rows.
+ * @param {(row: any) => unknown} [layout.rowClass]
+ * @param {(row: any) => unknown} [layout.onPick]
+ * @param {Record<string, unknown> | false} [layout.foot] The totals, by the titles of their columns.
+ * @param {boolean} [layout.cards] A phone shows each row as a card.
+ */
 export function table({ columns, rows, key, empty = "Nothing to show.", rowClass, onPick, foot, cards }) {
   if (!rows.length) return note(empty);
   const kept = columns.filter(Boolean);
@@ -92,6 +102,7 @@ export const Rows = component(["rows", "size", "layout"], (props) => {
 
 /** Pages of one of the API's lists. It loads again every `seconds`, and when `version` changes. */
 export const List = component(["path", "query", "size", "seconds", "version", "layout"], (props) => {
+  /** @type {import("vue").Ref<string[]>} */
   const cursors = ref([]);
   const size = () => props.size ?? 50;
   watch(
@@ -105,7 +116,9 @@ export const List = component(["path", "query", "size", "seconds", "version", "l
     version: () => props.version,
     keep: true,
   });
-  const turn = (to) => () => page.isOld || (cursors.value = to);
+  const turn = (to) => () => {
+    if (!page.isOld) cursors.value = to;
+  };
   return () =>
     shown(page, ({ items, next, total }) => {
       const turned = cursors.value.length;

@@ -4,6 +4,7 @@ import { component, el, shallowReactive } from "../lib/view.js";
 
 const SHOWN_MAX = 3;
 
+/** @type {{id: number, text: string, tone: string}[]} */
 export const toasts = shallowReactive([]);
 let made = 0;
 

@@ -113,7 +113,7 @@ export const Candles = component(["symbol"], (props) => {
   }
 
   function drawLevels() {
-    lines.forEach((line) => series.removePriceLine(line));
+    for (const line of lines) series.removePriceLine(line);
     lines = levels.value.map(({ price, title, isDashed, colour: name }) =>
       series.createPriceLine({
         price: Number(price),

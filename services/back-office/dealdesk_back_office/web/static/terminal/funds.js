@@ -3,7 +3,7 @@
 import { post } from "../lib/api.js";
 import { compare, sign } from "../lib/decimal.js";
 import * as f from "../lib/format.js";
-import { live } from "../lib/stream.js";
+import { live, liveAccount } from "../lib/stream.js";
 import { el, ref } from "../lib/view.js";
 import { PAYMENT_COLUMNS } from "../parts/account.js";
 import { action, badge, button, facts, note, panel } from "../parts/basics.js";
@@ -105,7 +105,7 @@ const PAYMENTS = {
 
 /** `accounts` are all of the client's. */
 export function funds(accounts) {
-  const { account } = live;
+  const account = liveAccount();
   const others = accounts.filter(({ number }) => number !== account.number);
   const tools = [
     action("Withdraw…", () => withdraw(account)),

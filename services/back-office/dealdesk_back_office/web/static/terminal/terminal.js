@@ -14,12 +14,13 @@ import { Frame } from "../parts/frame.js";
 import { announce } from "../trading/send.js";
 import { funds } from "./funds.js";
 import { remembered } from "./remembered.js";
-import { Trade, TRADE_KEYS } from "./trade.js";
+import { TRADE_KEYS, Trade } from "./trade.js";
 
 const ACCOUNTS_MAX = 1000;
 
 /** What the server or a dealer did to the account. The client's own requests are answered where they were made. */
-function onRecord({ detail: record }) {
+function onRecord(event) {
+  const record = event.detail;
   if (!record.request) announce(record, record.events.includes("StopOut") ? "bad" : "");
 }
 

@@ -3,7 +3,7 @@
 import { compare } from "../lib/decimal.js";
 import * as f from "../lib/format.js";
 import { isStaff } from "../lib/session.js";
-import { live } from "../lib/stream.js";
+import { live, liveAccount } from "../lib/stream.js";
 import { priceOf } from "../parts/account.js";
 import { facts, note } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
@@ -33,7 +33,7 @@ function askAbout(item, title, form) {
     obstacle,
     evenUnpriced,
     ...rest
-  } = form(live.instruments.get(item.symbol), live.account.number);
+  } = form(live.instruments.get(item.symbol), liveAccount().number);
   return ask({
     ...rest,
     title: `${title} #${item.ticket}`,
@@ -74,7 +74,7 @@ export const close = (position) =>
   }));
 
 export const oppositesOf = (position) =>
-  live.account.positions.filter(({ symbol, side }) => symbol === position.symbol && side !== position.side);
+  liveAccount().positions.filter(({ symbol, side }) => symbol === position.symbol && side !== position.side);
 
 export const closeBy = (position) =>
   askAbout(position, "Close by,", (_, number) => ({
@@ -108,10 +108,7 @@ function changedLevels(item, values, names) {
 
 function stopFields(item, check) {
   const side = item.side ?? checks.sideOf(item.kind);
-  return [
-    ["sl", checks.STOP_LOSS],
-    ["tp", checks.TAKE_PROFIT],
-  ].map(([name, kinds]) => ({
+  return Object.entries({ sl: checks.STOP_LOSS, tp: checks.TAKE_PROFIT }).map(([name, kinds]) => ({
     name,
     label: f.title(name),
     kind: "price",

@@ -1,6 +1,6 @@
 // What execution would refuse, found before sending. Each gives the words, or nothing. The server decides in the end.
 
-import { abs, compare, fromPoints, isMultiple, sign, subtract, add } from "../lib/decimal.js";
+import { abs, add, compare, fromPoints, isMultiple, sign, subtract } from "../lib/decimal.js";
 import { trimmed } from "../lib/format.js";
 import { canWrite, isStaff } from "../lib/session.js";
 import { isLive, live, prices } from "../lib/stream.js";

@@ -2,7 +2,7 @@
 
 import * as f from "../lib/format.js";
 import { isStaff } from "../lib/session.js";
-import { live } from "../lib/stream.js";
+import { live, liveAccount } from "../lib/stream.js";
 import { component, el } from "../lib/view.js";
 import { priceOf, unlessZero } from "../parts/account.js";
 import { action, badge, panel, ticketLink } from "../parts/basics.js";
@@ -19,7 +19,7 @@ function offered(label, change, item, trouble = obstacle(item.symbol)) {
 const unlessLocked = (draw) => buttons((item) => (item.locked ? badge("in_process") : draw(item)));
 
 function positionColumns() {
-  const sides = new Set(live.account.positions.map(({ symbol, side }) => `${symbol} ${side}`));
+  const sides = new Set(liveAccount().positions.map(({ symbol, side }) => `${symbol} ${side}`));
   const isLocked = ({ symbol }) => sides.has(`${symbol} buy`) && sides.has(`${symbol} sell`);
   return [
     figure("Ticket", (position) => ticketLink(position.ticket)),
@@ -62,7 +62,7 @@ const orderColumns = () => [
 
 /** The stream carries an account's first few hundred; a longer list is read page by page. */
 function listed(title, name, total, columns, empty) {
-  const { number, [name]: rows } = live.account;
+  const { number, [name]: rows } = liveAccount();
   const layout = { columns, key: (item) => item.ticket, cards: true, empty };
   return panel(
     { title, tools: total > 0 && el("span.quiet", f.grouped(total)) },

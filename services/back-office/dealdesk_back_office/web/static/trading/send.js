@@ -33,7 +33,7 @@ export async function send(number, method, path, body) {
 
 /** Only asks. Sending again could deal, long afterwards, an order that never arrived. */
 async function outcomeOf(number, key) {
-  for (let notFound = 0; notFound < NOT_FOUND_TIMES && me.value;) {
+  for (let notFound = 0; notFound < NOT_FOUND_TIMES && me.value; ) {
     const found = await get(`/accounts/${number}/requests/${key}`).catch((error) => {
       notFound = error.status === 404 ? notFound + 1 : 0;
     });

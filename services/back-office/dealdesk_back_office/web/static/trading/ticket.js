@@ -5,7 +5,7 @@ import { sign } from "../lib/decimal.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { isStaff } from "../lib/session.js";
-import { live } from "../lib/stream.js";
+import { live, liveAccount } from "../lib/stream.js";
 import { component, el, reactive, ref, watch } from "../lib/view.js";
 import { unlessZero } from "../parts/account.js";
 import { button, facts, problem } from "../parts/basics.js";
@@ -39,7 +39,7 @@ function fieldsOf(instrument, { side, type }) {
     optional: true,
     check: (level, { price }) => (!isPending || price) && levelFault(instrument, kinds[side], level, price),
   });
-  const takesStops = isPending || live.terms.stops_on_market_order;
+  const takesStops = isPending || live.terms?.stops_on_market_order;
   const whole = "whole-row";
   return [
     { name: "type", label: "Type", options: TYPES },
@@ -69,7 +69,7 @@ function fieldsOf(instrument, { side, type }) {
 
 /** For an instrument of `live.instruments`, on `live.account`. */
 export const Ticket = component(["symbol", "done"], (props) => {
-  const { number } = live.account;
+  const { number } = liveAccount();
   const entered = reactive({
     side: "buy",
     type: "market",
@@ -83,7 +83,9 @@ export const Ticket = component(["symbol", "done"], (props) => {
   });
   const [insist, isBusy, failure, element] = [ref(false), ref(false), ref(""), ref()];
   const instrument = () => live.instruments.get(props.symbol);
-  const state = () => (instrument() ? read(fieldsOf(instrument(), entered), entered) : { values: {}, problems: {} });
+  /** @type {() => {values: Answer, problems: Answer, isValid: boolean}} */
+  const state = () =>
+    instrument() ? read(fieldsOf(instrument(), entered), entered) : { values: {}, problems: {}, isValid: false };
 
   function clearLevels() {
     Object.assign(entered, { price: "", sl: "", tp: "", expires: "" });
@@ -163,7 +165,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     );
   }
 
-  function label({ lots }) {
+  function label(lots) {
     const { side, type } = entered;
     const what = `${lots ? f.lots(lots) : ""} ${props.symbol}`;
     if (type !== "market") return `Place ${side} ${type} ${what}`;
@@ -185,7 +187,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
       el("div.sides", { role: "group", "aria-label": "Side" }, sideButton("sell"), sideButton("buy")),
       el("div.pairs", drawn(fieldsOf(instrument(), entered), entered, problems, insist.value)),
       costs(),
-      el("button.send", { class: entered.side, disabled: Boolean(trouble()), onClick }, label(values)),
+      el("button.send", { class: entered.side, disabled: Boolean(trouble()), onClick }, label(values.lots)),
       wrong && problem(wrong),
     );
   };
