@@ -24,6 +24,7 @@ _TOPICS: dict[type, str] = {
     e.LoginSet: "login",
     e.DayEnded: "day",
     e.QuotesMissed: "feed",
+    e.ClockSetBack: "clock",
     **dict.fromkeys(get_args(HedgeEvent), "hedge"),
 }
 _TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {

@@ -301,6 +301,18 @@ class DayEnded(Tagged, frozen=True):
     day: str
 
 
+class ClockSetBack(Tagged, frozen=True):
+    """The log was ahead of the clock. This is the only kind of record that is older than the one before it.
+
+    Nights and days that the log had passed will come again. Positions that are open now are not charged for them twice.
+    """
+
+    was: int  # the time of the log until now
+    rolled: dict[str, str]  # each account type's last rollover day, from now on
+    day_ended: str
+    opened_ahead: tuple[int, ...]  # the opening times of open positions that are not before this record
+
+
 Event = (
     Opened
     | Closed
@@ -337,6 +349,7 @@ Event = (
     | Marked
     | QuotesMissed
     | DayEnded
+    | ClockSetBack
     | HedgeEvent
 )
 

@@ -1,9 +1,22 @@
 """Messages to and from the quote gateway."""
 
 from decimal import Decimal
+from typing import Literal
 
 from dealdesk_proto.terms import Instrument
 from dealdesk_proto.values import Quote, Tagged, Value
+
+# confirmed, contradicted: by the providers. awaited: none has been heard since the start, or since the clock stepped.
+# unwitnessed: none was heard in time. unchecked: there is none to ask.
+ClockVerdict = Literal["confirmed", "contradicted", "awaited", "unwitnessed", "unchecked"]
+
+
+class ClockCheck(Value, frozen=True):
+    """The gateway's clock, and what the providers' SendingTime says of it."""
+
+    time: int
+    verdict: ClockVerdict
+    error: int = 0  # how far it is ahead, if contradicted
 
 
 class Quotes(Tagged, frozen=True):
@@ -14,6 +27,7 @@ class Quotes(Tagged, frozen=True):
 
     head: int
     quotes: list[Quote]
+    clock: ClockCheck | None = None
 
 
 class ReadQuotes(Tagged, frozen=True):
@@ -31,6 +45,7 @@ class QuotesRead(Tagged, frozen=True):
     complete: bool
     quotes: list[Quote]
     newest: int = 0  # so that a reader does not take the end of one answer for the current price
+    clock: ClockCheck | None = None
 
 
 class Level(Value, frozen=True):

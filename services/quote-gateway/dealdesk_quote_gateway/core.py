@@ -19,6 +19,7 @@ from dealdesk_quote_gateway.instruments import InstrumentFollower
 from dealdesk_quote_gateway.source import Source, Watcher
 from dealdesk_quote_gateway.stream import QuoteStream
 from dealdesk_quote_gateway.updates import Update
+from dealdesk_quote_gateway.witnesses import Witnesses
 
 TIMERS_EVERY = 50 * MILLISECOND
 
@@ -58,6 +59,7 @@ class QuoteGateway:
         self.composites: dict[str, Composite] = {}
         self.follower = InstrumentFollower(topology.logs(0))
         self.stream = QuoteStream(now, settings.ring_quotes)
+        self.witnesses = Witnesses(now, has_providers=bool(sessions))
         self._settings = settings
         self._watcher = watcher or Unwatched()
         self._followed = 0
@@ -71,6 +73,7 @@ class QuoteGateway:
         self.providers[provider].is_connected = True
 
     def disconnected(self, now: int, provider: str) -> None:
+        self._watch_the_clock(now)
         self.providers[provider].is_connected = False
         self._drop_out(now, self.providers[provider])
         for source in self.providers[provider].sources.values():
@@ -79,9 +82,19 @@ class QuoteGateway:
     def update(self, now: int, provider: str, update: Update) -> None:
         state = self.providers[provider]
         if state.is_connected and (source := state.sources.get(update.symbol)):
+            self.hear_time(now, provider, now if update.sent is None else update.sent)
+            if not self.stream.is_clock_sound:
+                source.book.apply(update)  # later changes build on it
+                return
             state.last_quote, state.is_silent = now, False
             composite = self._changed[update.symbol] = self.composites[update.symbol]
             composite.take(now, source, update)
+
+    def hear_time(self, now: int, provider: str, sent: int) -> None:
+        """The SendingTime of any message of a provider's."""
+        self._watch_the_clock(now)
+        self.witnesses.hear(now, provider, sent)
+        self._follow_the_verdict(now)
 
     def withdrawn(self, now: int, provider: str, symbol: str) -> None:
         """The provider has refused or ended a subscription."""
@@ -91,7 +104,8 @@ class QuoteGateway:
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         if isinstance(message, ReadQuotes):
-            self._answers.append(Send(sender, self.stream.read(message.after)))
+            self._watch_the_clock(now)
+            self._answers.append(Send(sender, self.stream.read(message.after, self.witnesses.check(now))))
         elif isinstance(message, ReadInstruments):
             if self._followed and self._followed != message.after:
                 self._answers.append(Send(sender, self.follower.news()))
@@ -101,6 +115,7 @@ class QuoteGateway:
                 self._follow(now)
 
     def drain(self, now: int) -> list[Send]:
+        self._watch_the_clock(now)
         if self._timers(now):
             self._expire(now)
         is_pulse = self._pulse(now)
@@ -109,7 +124,7 @@ class QuoteGateway:
         if changed := self._changed | self.composites if is_pulse else self._changed:
             sends.append(Send(DEPTH_READERS, Depths([composite.depth(now) for composite in changed.values()])))
             self._changed = {}
-        sends += self.stream.drain(is_pulse)
+        sends += self.stream.drain(is_pulse, self.witnesses.check(now))
         if is_pulse:
             sends += [Send(readers, self.health()) for readers in (EVERYONE, DEPTH_READERS)]
         return sends + self.follower.drain(now)
@@ -152,6 +167,19 @@ class QuoteGateway:
                 composite.reference = composite.reference and split_quote(composite.reference, split.ratio)
         self._followed = follower.seq
         self.list_instruments(now, follower.instruments)
+
+    def _watch_the_clock(self, now: int) -> None:
+        if self.witnesses.has_stepped(now):
+            self._follow_the_verdict(now)
+
+    def _follow_the_verdict(self, now: int) -> None:
+        """No price is published on a clock that the providers have not confirmed, so none bears a wrong time."""
+        is_sound = self.witnesses.verdict in ("confirmed", "unchecked")
+        was_sound, self.stream.is_clock_sound = self.stream.is_clock_sound, is_sound
+        if was_sound and not is_sound:
+            for provider in self.providers.values():
+                provider.last_quote = min(provider.last_quote, now)
+                self._drop_out(now, provider)
 
     def _expire(self, now: int) -> None:
         for provider in self.providers.values():

@@ -35,6 +35,8 @@ _AGE = Gauge("dealdesk_quote_age_seconds", "Since an instrument's last quote, or
 _LIVE = Gauge("dealdesk_instrument_live", "1 while some provider gives the instrument a price", ["symbol"])
 _QUOTING = Gauge("dealdesk_provider_instruments", "Instruments in which a provider has a good price", ["provider"])
 _WAITING = Gauge("dealdesk_price_messages_waiting", "Providers' messages that the gateway has yet to read")
+_CLOCK_LEAD = Gauge("dealdesk_clock_lead_seconds", "How far our clock is ahead of a provider's", ["provider"])
+_CLOCK_WRONG = Gauge("dealdesk_clock_error_seconds", "How far the clock is ahead while providers contradict it; else 0")
 _REASONS = ("crossed", "stale", "spike", "not_positive", "malformed", "unknown_symbol")
 
 
@@ -50,6 +52,7 @@ class _Service:
         self._received = {name: _RECEIVED.labels(name) for name in sessions}
         self._fresh: dict[str, float] = {}
         self._quoting = dict.fromkeys(sessions, False)
+        self._verdict = self.gateway.witnesses.verdict
         self._gauge_beat = Beat(SECOND // 2)
         self.links = {
             name: ProviderLink(settings, name, "prices", partial(self._put, name), partial(self._put, name))
@@ -91,6 +94,8 @@ class _Service:
             else:
                 self._feeds[name].set_state(now, heard)
         for name, feed in self._feeds.items():
+            if (sent := self.links[name].take_peer_time()) is not None:
+                self.gateway.hear_time(now, name, sent)
             if outgoing := feed.drain(now):
                 self.links[name].send_all(outgoing)
         sends = self.gateway.drain(now)
@@ -100,6 +105,7 @@ class _Service:
                 self._keeper.publish(message.quotes)
         if self._gauge_beat(now):
             self._report(now)
+            self._report_the_clock(now)
         return sends
 
     def _put(self, name: str, heard: str | bool) -> None:
@@ -132,6 +138,18 @@ class _Service:
                 self._quoting[health.provider] = bool(health.quoting)
                 tell: Callable[..., object] = log.info if health.quoting else log.warning
                 tell("provider is quoting" if health.quoting else "provider dropped out", provider=health.provider)
+
+    def _report_the_clock(self, now: int) -> None:
+        witnesses = self.gateway.witnesses
+        check = witnesses.check(now)
+        self._keeper.clock_confirmed = now if check.verdict == "confirmed" else 0
+        _CLOCK_WRONG.set(check.error / SECOND)
+        for name in self.links:
+            _CLOCK_LEAD.labels(name).set(witnesses.leads.get(name, 0) / SECOND)
+        if check.verdict != self._verdict:
+            self._verdict = check.verdict
+            tell: Callable[..., object] = log.info if check.verdict == "confirmed" else log.warning
+            tell("the clock was checked against the providers", verdict=check.verdict, ahead=check.error / SECOND)
 
     def _warn_of_unknown_symbols(self) -> None:
         known = {symbol.upper() for symbol in self.gateway.instruments}

@@ -3,9 +3,10 @@
 import msgspec
 from msgspec.structs import replace
 
+from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX
 from dealdesk_common.links.core import EVERYONE, Send
 from dealdesk_common.rules.times import NEVER
-from dealdesk_proto.prices import Quotes, QuotesRead
+from dealdesk_proto.prices import ClockCheck, Quotes, QuotesRead
 from dealdesk_proto.values import Quote
 
 BATCH_QUOTES_MAX = 5_000
@@ -23,11 +24,13 @@ class QuoteStream:
         self._latest: dict[str, Quote] = {}
         self._unsent: list[Quote] = []
         self._time = 0
+        self.is_clock_sound = True  # if not, a quote takes the time of the one before it
 
     def add(self, quote: Quote) -> Quote:
-        """Numbers it. Times never run backwards, though the clock may."""
+        """Numbers it. Times run backwards only when the clock was put right by a step."""
         self.head += 1
-        self._time = max(self._time, quote.time)
+        if self.is_clock_sound and not 0 < self._time - quote.time <= CLOCK_ERROR_MAX:
+            self._time = quote.time
         quote = replace(quote, time=self._time, seq=self.head)
         if len(self._ring) < self._ring_size:
             self._ring.append(_pack(quote))
@@ -37,13 +40,14 @@ class QuoteStream:
         self._unsent.append(quote)
         return quote
 
-    def read(self, after: int) -> QuotesRead:
+    def read(self, after: int, clock: ClockCheck | None = None) -> QuotesRead:
         self.stay_ahead_of(after)
         if after < self.head - len(self._ring):
-            return QuotesRead(after, self.head, False, sorted(self._latest.values(), key=lambda quote: quote.seq))
+            latest = sorted(self._latest.values(), key=lambda quote: quote.seq)
+            return QuotesRead(after, self.head, False, latest, clock=clock)
         until = min(self.head, after + BATCH_QUOTES_MAX)
         quotes = [_unpack(self._ring[self._slot(seq)]) for seq in range(after + 1, until + 1)]
-        return QuotesRead(after, until, True, quotes, newest=self.head)
+        return QuotesRead(after, until, True, quotes, newest=self.head, clock=clock)
 
     def stay_ahead_of(self, seq: int) -> None:
         """If an earlier gateway's clock was ahead of ours, our numbers leap past its own, for they must ascend."""
@@ -53,12 +57,12 @@ class QuoteStream:
             for quote in list(self._latest.values()):
                 self.add(quote)
 
-    def drain(self, with_pulse: bool) -> list[Send]:
+    def drain(self, with_pulse: bool, clock: ClockCheck | None = None) -> list[Send]:
         quotes, self._unsent = self._unsent, []
         if not quotes:
-            return [Send(EVERYONE, Quotes(self.head, []))] if with_pulse else []
+            return [Send(EVERYONE, Quotes(self.head, [], clock))] if with_pulse else []
         batches = (quotes[start : start + BATCH_QUOTES_MAX] for start in range(0, len(quotes), BATCH_QUOTES_MAX))
-        return [Send(EVERYONE, Quotes(batch[-1].seq, batch)) for batch in batches]
+        return [Send(EVERYONE, Quotes(batch[-1].seq, batch, clock)) for batch in batches]
 
     def _slot(self, seq: int) -> int:
         return (seq - self._first - 1) % self._ring_size

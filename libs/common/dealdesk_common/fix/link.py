@@ -3,6 +3,7 @@
 import selectors
 import socket
 import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -51,6 +52,7 @@ class Link:
     ) -> None:
         self.terms = terms
         self.address = address
+        self.peer_times: deque[int] = deque(maxlen=1)  # the peer's latest SendingTime, for the owner to take
         self._on_message, self._on_logon = on_message, on_logon
         self._on_logout, self._on_failure = on_logout, on_failure
         self._tls = tls
@@ -171,6 +173,9 @@ class Link:
                         now = clock.now()
                         session.framer.add(data)
                         messages = session.read(now)
+                        if session.peer_time is not None:
+                            self.peer_times.append(session.peer_time)
+                            session.peer_time = None
                         if self._stopping.is_set():
                             session.log_out(now, wait=session.is_logged_on)
                         if abs(now - ticked) >= TICK_SECONDS * 10**6:

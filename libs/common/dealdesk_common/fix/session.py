@@ -29,6 +29,7 @@ _HEADER_TAGS = frozenset({8, 9, 35, 49, 56, 50, 57, 34, 52, 43, 122, 10})
 _HEADER_FIELD = re.compile(r"\x01(?:35|49|56|34|52|43|122)=[^\x01]*")
 _TYPE = re.compile(r"\x010*35=")
 _NUMBER = re.compile(r"\x0134=([0-9]{1,18})\x01")
+_SENDING_TIME = re.compile(r"\x0152=([^\x01]+)")
 _OUR_HEADER = re.compile(r"\x0135=([^\x01]+)\x01.*?\x0134=([0-9]+)\x0152=([^\x01]+)\x01", re.DOTALL)
 _TOO_LOW = re.compile(r"too low, expecting ([0-9]{1,15})")
 
@@ -59,6 +60,7 @@ class Session:
         self.ended: str | None = None  # why; the owner then writes the output and closes
         self.peer_logged_out = False
         self.echoed = ""  # the last TestReqID that the peer answered
+        self.peer_time: int | None = None  # the SendingTime of its last session-level message, even a refused one
         self.has_more = False  # `read` stopped at its limit
         self.taken = 0  # messages of any kind
         self.resends = 0  # requests for them that were served
@@ -120,10 +122,10 @@ class Session:
         """Twice a second or more. While we are not reading the peer, its silence is not held against it."""
         self._now = now
         if self._logout:
-            if now - self._logout[0] > LOGOUT_WAIT:
+            if abs(now - self._logout[0]) > LOGOUT_WAIT:
                 self._end(self._logout[1])
         elif self.ended is None:
-            if self.is_logged_on and self._heartbeat and now - self._sent_at >= self._heartbeat - TICK_EVERY:
+            if self.is_logged_on and self._heartbeat and abs(now - self._sent_at) >= self._heartbeat - TICK_EVERY:
                 self.send(now, "0", "")  # at the next tick it would be late
             if is_listening:
                 self._follow(self._engine.tick(), "")
@@ -153,6 +155,8 @@ class Session:
             return []
         kind = text[at + 3 : text.index(SOH, at)]
         is_admin = kind in _ADMIN
+        if is_admin and (sent := _SENDING_TIME.search(text)):
+            self.peer_time = fix.time_of(sent[1])
         if is_admin or not_utf8 or not self.is_logged_on or self._early is not None:
             return self._take_with_care(kind, text, not_utf8)
         happened = self._engine.take(text if self.terms.dictionary else self._header_of(text))

@@ -4,6 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
+from msgspec.structs import replace
+
+from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, ClockTrust
 from dealdesk_common.links.core import Asker, Send
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.rules.times import SECOND
@@ -36,7 +39,7 @@ class _Stream(Generic[T]):
         return max(0, (self.head or 0) - self.seq)
 
     def is_silent(self, now: int) -> bool:
-        return now - self._heard > SILENCE_MAX
+        return abs(now - self._heard) > SILENCE_MAX
 
     def _take(self, now: int, head: int, after: int, items: list[T]) -> list[T]:
         self._heard = now
@@ -89,6 +92,7 @@ class QuoteReader(_Stream[Quote]):
         super().__init__([QUOTE_GATEWAY], after)
         # Set when the quotes just given out are only each instrument's last: those between these numbers are gone.
         self.missed: tuple[int, int] | None = None
+        self.clock = ClockTrust()
 
     def doubt(self, now: int) -> None:
         """After a stall, what is waiting in the sockets is old: not caught up until the gateway itself says so."""
@@ -96,9 +100,20 @@ class QuoteReader(_Stream[Quote]):
 
     def receive(self, now: int, message: Message) -> list[Quote]:
         self.missed = None
+        if not isinstance(message, (Quotes, QuotesRead)):
+            return []
+        self.clock.hear(now, message.clock)
+        quotes, check = self._read(now, message), message.clock
+        if check is None or check.verdict == "unchecked":
+            return quotes
+        # One that was stamped before the clock was set back would never age, and would carry the log's time with it.
+        latest = check.time + CLOCK_ERROR_MAX
+        return [q if q.time <= latest else replace(q, time=check.time, live=False) for q in quotes]
+
+    def _read(self, now: int, message: Quotes | QuotesRead) -> list[Quote]:
         if isinstance(message, Quotes):
             return self._take(now, message.head, message.head - len(message.quotes), message.quotes)
-        if not isinstance(message, QuotesRead) or message.after > self.seq or message.head < self.seq:
+        if message.after > self.seq or message.head < self.seq:
             return []
         self._in_doubt = False
         if message.complete:
@@ -111,6 +126,7 @@ class QuoteReader(_Stream[Quote]):
         return message.quotes + self._take(now, message.head, message.head, [])
 
     def drain(self, now: int) -> list[Send]:
+        self.clock.look(now)
         if self.is_caught_up:
             self._asker.answered()
             return []

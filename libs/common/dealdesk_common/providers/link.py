@@ -74,6 +74,11 @@ class ProviderLink:
     def unsent_bytes(self) -> int:
         return self._link.unsent_bytes
 
+    def take_peer_time(self) -> int | None:
+        """The SendingTime of a Logon, Heartbeat or Logout that came since the last call, logged on or not."""
+        times = self._link.peer_times
+        return times.pop() if times else None
+
     def start(self) -> None:
         self._link.start()
 

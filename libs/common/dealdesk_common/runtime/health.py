@@ -7,9 +7,13 @@ from http.server import BaseHTTPRequestHandler
 
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
 
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.runtime import clock
+
 STALL_SECONDS_MAX = 30
 
 _READY = Gauge("dealdesk_ready", "1 while the service is caught up and able to work")
+_CLOCK = Gauge("dealdesk_clock_timestamp_seconds", "The time by this service's clock")
 
 
 class Health:
@@ -19,6 +23,7 @@ class Health:
         self._server = _Server((host, port), _Handler)
         self._server.health = self
         _READY.set_function(lambda: self.is_ready)
+        _CLOCK.set_function(lambda: clock.now() / SECOND)
         threading.Thread(target=self._server.serve_forever, args=(3600,), name="health", daemon=True).start()
 
     def report(self, is_ready: bool) -> None:

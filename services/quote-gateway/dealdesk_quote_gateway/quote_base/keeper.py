@@ -12,6 +12,7 @@ from decimal import Decimal
 from prometheus_client import Counter, Gauge
 
 from dealdesk_common.errors import DeskError
+from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX
 from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.rules.money import is_sane
 from dealdesk_common.rules.times import LATEST, MINUTE, SECOND
@@ -38,6 +39,7 @@ _WAITING = Gauge("dealdesk_quote_base_waiting", "Quotes waiting to be written")
 class Keeper:
     def __init__(self, settings: Settings, reply: Callable[[Send], object]) -> None:
         """`reply` is called from the keeper's thread."""
+        self.clock_confirmed = 0  # when the providers last did
         self._settings = settings
         self._reply = reply
         self._waiting_max = settings.quote_base.waiting_max
@@ -106,7 +108,8 @@ class Keeper:
                         writer.finish()
                     elif tidying(now := clock.now()):
                         writer.tidy(now)
-                        is_expiring = (is_expiring or expiry(now)) and writer.expire(now)
+                        is_due = self._confirmed_lately(now) and (is_expiring or expiry(now))
+                        is_expiring = is_due and writer.expire(now)
                 except Exception as error:  # whatever it is, prices must go on and the asker be told
                     failure = str(error)
                     _FAILURES.inc()
@@ -118,6 +121,10 @@ class Keeper:
                 self._answer(base, asked, failure if self._unwritten else "")
                 if not self._questions or failure:
                     self._asked.wait(WRITE_EVERY / SECOND)
+
+    def _confirmed_lately(self, now: int) -> bool:
+        """Nothing expires otherwise, for a clock that is years ahead would empty the base."""
+        return abs(now - self.clock_confirmed) <= CLOCK_ERROR_MAX
 
     def _write(self, writer: Writer) -> None:
         """Everything that was waiting when this was called."""
