@@ -184,13 +184,27 @@ def test_a_client_gets_the_best_of_all_providers_with_its_markup(desk, prices):
     assert [str(position.open_price) for position in desk.account(9).positions.values()] == ["1.10012", "1.10001"]
 
 
-def test_a_new_instrument_is_priced_with_no_restart_and_follows_a_split(desk, prices):
+def test_a_new_instrument_is_priced_with_no_restart_and_waits_for_its_providers_split(desk, prices):
     acme = {"quote": "USD", "digits": 2, "contract_size": "1", "min_lots": "1", "lot_step": "1"}
     assert desk.ask(0, ChangeTerms({"instruments": {"ACME": acme}}), "dealer").outcome is Reason.DONE
     wait_for(lambda: prices.price("ACME"))
     prices.pin("ACME", "200.00", "200.20", "snap")
     assert desk.ask(0, Split("ACME", Decimal(2)), "dealer").outcome in (Reason.DONE, Reason.IN_PROCESS)
+    wait_for(lambda: prices.price("ACME") is None)
+    control = ProviderControl(desk.settings, "snap")
+    assert control.price("ACME") == (200, Decimal("200.20"))
+    control.split("ACME", 2)
     prices.wait_for_price("ACME", "100.00", "100.10")
+
+
+def test_a_provider_that_lags_says_its_prices_late(desk, prices, request):
+    control = ProviderControl(desk.settings, "incr")
+    request.addfinalizer(control.resume)
+    before = prices.pin("AUDUSD", "0.71000", "0.71010", "incr")
+    control.lag(0.5)
+    moved = clock.now()
+    assert prices.pin("AUDUSD", "0.71001", "0.71011", "incr").time - moved > 400_000
+    assert {str(quote.bid) for quote in prices.since(before)} <= {"0.71000", "0.71001"}
 
 
 def test_prices_carry_on_after_the_gateway_and_a_provider_are_killed(desk, prices):
@@ -223,6 +237,8 @@ def test_the_command_steers_providers(desk, prices, monkeypatch, capsys):
         (("pin", "EURUDS", "1"), "the nearest is EURUSD"),
         (("pin", "EURUSD", "NaN", "2"), "bid:"),
         (("pin", "EURUSD", "2", "1"), "not above the ask"),
+        (("split", "EURUSD", "1:0"), "ratio:"),
+        (("split", "EURUSD", "NaN"), "ratio:"),
         (("spke", "EURUSD"), "the nearest is spike"),
         (("status", "--name", "mas"), "the nearest is mass"),
     ]:

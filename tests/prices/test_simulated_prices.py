@@ -87,6 +87,17 @@ def test_a_desk_that_is_started_again_carries_on_from_the_same_tick(tape):
     assert played(tape(), 1000, 1010) == {2: 1000, 3: 1002.5, 4: 1003.5}
 
 
+def test_a_split_divides_pinned_made_up_and_played_prices(tape):
+    pricer = Pricer("a", SimulatedSettings(), {"EURUSD": tape()}, Steering(pins={"USDJPY": (Decimal(150),) * 2}))
+    pricer.list_instruments(NOW, ALL)
+    made_up = pricer.prices["ACME"][0]
+    for symbol in ALL:
+        pricer.split(symbol, Decimal(4))
+    assert next(pricer.moves(NOW, ALL)) == ("EURUSD", (Decimal("0.275"), Decimal("0.27505")))
+    assert pricer.refresh(NOW, "USDJPY") == (Decimal("37.5"),) * 2
+    assert abs(pricer.refresh(NOW, "ACME")[0] - made_up / 4) < Decimal("0.05")
+
+
 def test_a_file_with_no_ticks_is_refused(tmp_path):
     (tmp_path / "empty.csv").write_text("")
     with pytest.raises(InputError, match=r"empty\.csv"):

@@ -1,6 +1,7 @@
 """What the control channel can make a simulated provider do to its prices. The rest goes to its order side."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
@@ -16,6 +17,8 @@ from dealdesk_provider.tape import Price
 
 STALE_BY = 60 * SECOND
 LEVELS_MAX = 50
+JUMP_SAYINGS = 3  # in place of the ticks that follow a real jump
+RATIO_MAX = 10_000
 
 
 class Arguments(Section, frozen=True, kw_only=True):
@@ -23,6 +26,7 @@ class Arguments(Section, frozen=True, kw_only=True):
     bid: Decimal | None = None
     ask: Decimal | None = None
     percent: Decimal | None = None
+    ratio: str | int | float = ""
     lots: tuple[Decimal, ...] = ()
     seconds: Annotated[float, Meta(ge=0, le=10**7)] = 10
     session: Literal["prices", "orders", "both"] = "both"
@@ -39,11 +43,13 @@ class Commands:
             "pin": self._pin,
             "move": self._move,
             "release": self._release,
+            "split": self._split,
             "liquidity": self._liquidity,
             "spike": self._spike,
             "cross": self._cross,
             "stale": self._stale,
             "silence": self._silence,
+            "lag": self._lag,
             "disconnect": self._disconnect,
             "resume": self._resume,
             "play": self._play,
@@ -98,6 +104,15 @@ class Commands:
                 table.pop(symbol, None)
             self._restate(now, symbol)
 
+    def _split(self, now: int, given: Arguments) -> None:
+        """Divides its prices and multiplies our position."""
+        symbol, ratio = self._symbol(given), _ratio_of(str(given.ratio))
+        if not all(Decimal("1e-6") < side / ratio < 10**12 for side in self._current(symbol)):
+            raise InputError(f"ratio: that would take the price of {symbol} under 0.000001 or over 10^12")
+        self._pricer.split(symbol, ratio)
+        self._provider.orders.split(symbol, ratio)
+        self._restate(now, symbol)
+
     def _liquidity(self, now: int, given: Arguments) -> None:
         if not 0 < len(given.lots) <= LEVELS_MAX or min(given.lots) <= 0:
             raise InputError(f"lots: give from 1 to {LEVELS_MAX} sizes above 0, best level first")
@@ -118,6 +133,11 @@ class Commands:
     def _silence(self, now: int, given: Arguments) -> None:
         self._provider.silent_until[self._symbol(given) if given.symbol else EVERY_SYMBOL] = now + span(given.seconds)
 
+    def _lag(self, now: int, given: Arguments) -> None:
+        if given.symbol:
+            raise InputError("symbol: a provider lags in all of its instruments or in none")
+        self._provider.lag_by(span(given.seconds))
+
     def _disconnect(self, now: int, given: Arguments) -> None:
         for purpose, session in self._provider.sessions.items():
             if given.session in (purpose, "both"):
@@ -125,6 +145,7 @@ class Commands:
 
     def _resume(self, now: int, given: Arguments) -> None:
         self._provider.silent_until.clear()
+        self._provider.lag_by(0)
         for session in self._provider.sessions.values():
             session.come_back()
 
@@ -140,12 +161,9 @@ class Commands:
         self._provider.state(symbol, current)
 
     def _restate(self, now: int, symbol: str) -> None:
-        """Often enough for the spike filter to believe it at once."""
         self._provider.save_steering()
-        own = self._pricer.instruments[symbol].spike_filter
-        confirmations = own.confirm_ticks if own else self._provider.settings.quotes.spike_confirm_ticks
         if price := self._pricer.refresh(now, symbol):
-            for _ in range(min(confirmations, 100) + 1):
+            for _ in range(JUMP_SAYINGS):
                 self._provider.state(symbol, price)
 
     def _target(self, given: Arguments, usual_percent: Decimal = Decimal(0)) -> Price:
@@ -181,3 +199,12 @@ class Commands:
             if symbol.upper() == given.symbol.replace("/", "").upper():
                 return symbol
         raise InputError(f"symbol: unknown instrument {given.symbol!r}; {nearest(given.symbol, known)}")
+
+
+def _ratio_of(text: str) -> Decimal:
+    new, colon, old = text.partition(":")
+    with suppress(ArithmeticError):
+        ratio = Decimal(new) / Decimal(old if colon else 1)
+        if ratio * RATIO_MAX >= 1 and ratio <= RATIO_MAX:
+            return ratio
+    raise InputError(f"ratio: give new shares for each old one, such as 4 or 1:3, from 1:{RATIO_MAX} to {RATIO_MAX}")

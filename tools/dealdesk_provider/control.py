@@ -61,6 +61,10 @@ class ProviderControl:
         """Undoes pins, moves and liquidity."""
         self.call("release", symbol=symbol)
 
+    def split(self, symbol: str, ratio: Number) -> None:
+        """Divides prices and multiplies our position. The desk books its own split, before or after."""
+        self.call("split", symbol=symbol, ratio=ratio)
+
     def liquidity(self, symbol: str, lots: Iterable[Number]) -> None:
         self.call("liquidity", symbol=symbol, lots=list(lots))
 
@@ -78,11 +82,15 @@ class ProviderControl:
         """Heartbeats go on."""
         self.call("silence", seconds=seconds, symbol=symbol)
 
+    def lag(self, seconds: float) -> None:
+        """Every price is said that late, as if it were new. Orders are filled at the true one."""
+        self.call("lag", seconds=seconds)
+
     def disconnect(self, session: str = "both", seconds: float = 0) -> None:
         self.call("disconnect", session=session, seconds=seconds)
 
     def resume(self) -> None:
-        """Ends a silence or a disconnection early."""
+        """Ends a silence, a lag or a disconnection."""
         self.call("resume")
 
     def play(self) -> None:

@@ -6,6 +6,7 @@ from zlib import crc32
 
 from msgspec import Struct
 
+from dealdesk_common.fix import text as fix
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.settings.providers import SimulatedSettings
 from dealdesk_proto.terms import Instrument
@@ -23,7 +24,7 @@ class Steering(Struct):
     pins: dict[str, Price] = {}
     factors: dict[str, float] = {}  # on a made-up price
     level_lots: dict[str, tuple[Decimal, ...]] = {}
-    last_split: int = 0
+    splits: dict[str, Decimal] = {}  # the product of the ratios of each symbol's splits
 
 
 class Pricer:
@@ -56,7 +57,7 @@ class Pricer:
             if symbol in self.instruments and (tape.played or symbol in wanted):
                 for price in tape.due(now):
                     if symbol not in self.steering.pins:
-                        yield self._state(now, symbol, price)
+                        yield self._state(now, symbol, self._after_splits(symbol, price))
         phase = now * _PHASES // self._step
         for turn in range(max(self._phase + 1, phase - _PHASES + 1), phase + 1):
             for symbol in self._groups[turn % _PHASES] if self._groups else ():
@@ -72,12 +73,22 @@ class Pricer:
         elif symbol not in self.tapes:
             self.prices[symbol] = self._made_up(time, symbol)
         elif taped := self.tapes[symbol].price:
-            self.prices[symbol] = taped
+            self.prices[symbol] = self._after_splits(symbol, taped)
         return self.prices.get(symbol)
 
     def middle(self, time: int, symbol: str) -> float:
-        """The made-up one, before any steering."""
-        return self._market.middle(symbol, self.instruments[symbol], time)
+        """The made-up one, before any move."""
+        return self._market.middle(symbol, self.instruments[symbol], time) / float(self.steering.splits.get(symbol, 1))
+
+    def split(self, symbol: str, ratio: Decimal) -> None:
+        steering = self.steering
+        steering.splits[symbol] = steering.splits.get(symbol, 1) * ratio
+        if pin := steering.pins.get(symbol):
+            steering.pins[symbol] = _divided(pin, ratio)
+
+    def _after_splits(self, symbol: str, price: Price) -> Price:
+        ratio = self.steering.splits.get(symbol)
+        return _divided(price, ratio) if ratio else price
 
     def _is_due_again(self, now: int, symbol: str) -> bool:
         # Saying a file's tick twice would make a lone spike look real.
@@ -102,3 +113,8 @@ class Pricer:
                 flicker = time // self._step % 2
         bid = max(1, round(middle - spread / 2) - lean)
         return Decimal(bid).scaleb(-instrument.digits), Decimal(bid + spread + flicker).scaleb(-instrument.digits)
+
+
+def _divided(price: Price, ratio: Decimal) -> Price:
+    bid, ask = (Decimal(fix.plain(round(side / ratio, 10))) for side in price)
+    return bid, ask

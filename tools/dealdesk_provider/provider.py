@@ -15,7 +15,7 @@ from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.providers import PriceSession, Purpose
-from dealdesk_proto.prices import Depth, InstrumentsRead, Level
+from dealdesk_proto.prices import Depth, Level
 from dealdesk_proto.terms import Instrument
 from dealdesk_provider.orders import OrderDesk
 from dealdesk_provider.price_fix import PriceWriter
@@ -27,6 +27,7 @@ from dealdesk_provider.venue import BookSide
 QUOTES_REMEMBERED = 5_000  # books that an order may still name
 TERMS_WAIT = SECOND  # a request for an unknown instrument waits this long, since the desk may have just listed it
 WAITING_REQUESTS_MAX = 10_000
+LATE_PRICES_MAX = 100_000  # beyond it the oldest is never said
 EVERY_SYMBOL = "*"
 
 
@@ -60,6 +61,9 @@ class SimulatedProvider:
         self._recent: dict[int, Depth] = {}
         self._waiting: deque[tuple[int, fix.Fields]] = deque(maxlen=WAITING_REQUESTS_MAX)
         self._outgoing: list[tuple[str, Body]] = []
+        self._lag = 0
+        self._late: deque[tuple[int, str, Price, str]] = deque(maxlen=LATE_PRICES_MAX)
+        self._said: dict[str, Price] = {}  # while it lags
 
     def book(self, symbol: str) -> Depth | None:
         price, book = self.pricer.prices.get(symbol), self._books.get(symbol)
@@ -91,12 +95,22 @@ class SimulatedProvider:
         wanted = self.writer.subscriptions if self.provider.prices else self.instruments
         for symbol, price in self.pricer.moves(now, wanted):
             self.state(symbol, price)
+        while self._late and now - self._late[0][0] >= self._lag:
+            _, symbol, price, header = self._late.popleft()
+            self._said[symbol] = price
+            self._say(symbol, price, header)
         self.flush()
         self.orders.tick(now)
 
     def state(self, symbol: str, price: Price, header: str = "") -> None:
         """Says a price, whether or not it would deal on it."""
-        if symbol in self.writer.subscriptions and not self._is_silent(symbol):
+        if self._lag or self._late:
+            self._late.append((self._now, symbol, price, header))
+        else:
+            self._say(symbol, price, header)
+
+    def _say(self, symbol: str, price: Price, header: str) -> None:
+        if symbol in self.writer.subscriptions and symbol in self.instruments and not self._is_silent(symbol):
             depth = self._books[symbol] = self._depth(symbol, price)
             self._outgoing += [(kind, header + body) for kind, body in self.writer.write(depth)]
         else:
@@ -107,18 +121,16 @@ class SimulatedProvider:
             outgoing, self._outgoing = self._outgoing, []
             self.sessions["prices"].send_all(outgoing)
 
-    def follow(self, now: int, news: InstrumentsRead) -> None:
-        self.instruments, steering = news.instruments, self.pricer.steering
-        self.dialect = self.writer.dialect = Dialect(self.provider, news.instruments)
-        for split in news.splits:
-            if split.seq > steering.last_split and split.symbol in self.dialect.names:
-                steering.last_split = split.seq
-                steering.factors[split.symbol] = steering.factors.get(split.symbol, 1.0) / float(split.ratio)
-                if pin := steering.pins.get(split.symbol):
-                    steering.pins[split.symbol] = (round(pin[0] / split.ratio, 10), round(pin[1] / split.ratio, 10))
-                self.save_steering()
-                self.orders.split(split.symbol, split.ratio)
-        self.pricer.list_instruments(now, news.instruments)
+    def list_instruments(self, now: int, instruments: Mapping[str, Instrument]) -> None:
+        self.instruments = instruments
+        self.dialect = self.writer.dialect = Dialect(self.provider, instruments)
+        self.pricer.list_instruments(now, instruments)
+
+    def lag_by(self, lag: int) -> None:
+        """From now on, prices are said that much later than they are made."""
+        if not self._lag:
+            self._said = dict(self.pricer.prices)
+        self._lag = lag
 
     def save_steering(self) -> None:
         with suppress(OSError):
@@ -157,6 +169,8 @@ class SimulatedProvider:
     def _answer(self, request: fix.Fields) -> None:
         symbol = self.writer.symbol_in(request)
         depth = self.book(symbol) if symbol and not self._is_silent(symbol) else None
+        if depth and self._lag and depth.symbol in self._said:
+            depth = self._depth(depth.symbol, self._said[depth.symbol])
         self._outgoing += self.writer.answer(request, depth)
 
     def _depth(self, symbol: str, price: Price) -> Depth:

@@ -1,4 +1,8 @@
-"""The simulated provider's process. It starts from the terms file, and learns of changes from the quote gateway."""
+"""The simulated provider's process.
+
+It needs to know which instruments exist, with their digits and contract sizes. It takes that list from the terms file,
+and its changes from the quote gateway. It knows nothing else of the desk: a split that the desk books is not its own.
+"""
 
 from contextlib import closing
 
@@ -54,4 +58,4 @@ def _serve(node: Node, bus: Bus, provider: SimulatedProvider) -> None:
         for _, message in bus.poll(max(1, min(longest, (pricer.next_move() - clock.now()) // MILLISECOND + 1))):
             if isinstance(message, InstrumentsRead):
                 known = message.seq
-                provider.follow(clock.now(), message)
+                provider.list_instruments(clock.now(), message.instruments)

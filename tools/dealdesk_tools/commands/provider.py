@@ -17,6 +17,8 @@ _WORDS = {
     **dict.fromkeys(("status", "release", "cross"), ("symbol",)),
     **dict.fromkeys(("resume", "play", "chances", "behave", "positions", "orders"), ()),
     "liquidity": ("symbol", "lots"),
+    "split": ("symbol", "ratio"),
+    "lag": ("seconds",),
     "silence": ("seconds", "symbol"),
     "disconnect": ("seconds", "session"),
     "faults": ("kind", "count"),
@@ -40,13 +42,15 @@ def command(settings: Settings, action: str, words: tuple[str, ...], names: tupl
     pin SYMBOL [BID [ASK] | -2%]  hold the price there
     move SYMBOL BID | -2%         jump there, and wander on
     release [SYMBOL]              undo pin, move and liquidity
+    split SYMBOL 4 | 1:3          divide prices and multiply our position
     liquidity SYMBOL 5,10,20      the lots at each level
     spike SYMBOL [BID | -5%]      one bad tick
     cross SYMBOL                  one crossed tick
     stale SYMBOL [BID]            one tick that is a minute old
     silence [SECONDS [SYMBOL]]    send heartbeats and no prices
+    lag [SECONDS]                 say every price that late
     disconnect [SECONDS [prices | orders]]
-    resume                        end a silence or disconnection
+    resume                        end a silence, lag or disconnection
     play                          start the tick files now
 
     \b
