@@ -6,12 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dealdesk_common.files.ticks import TickFile
-from dealdesk_common.rules.spikes import guard_for
+from dealdesk_common.rules.spikes import guard_for, tolerance_for
 from dealdesk_common.rules.times import NEVER, SECOND
 from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto.terms import Instrument, SpikeFilter
 from dealdesk_proto.values import Quote
-from dealdesk_quote_gateway.composite import tolerance_for
 from tests.support.gateway import GatewayRig
 
 CRASH = Path(__file__).parents[3] / "shared/ticks/eurchf-2015-01-15.csv"

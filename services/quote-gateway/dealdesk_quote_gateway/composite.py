@@ -11,8 +11,8 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from dealdesk_common.rules.spikes import Tolerance, tolerance_of
-from dealdesk_common.rules.times import MILLISECOND, NEVER, SECOND, span
+from dealdesk_common.rules.spikes import Tolerance, tolerance_for
+from dealdesk_common.rules.times import MILLISECOND, NEVER, SECOND
 from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto.prices import Depth
 from dealdesk_proto.terms import Instrument
@@ -24,22 +24,7 @@ CROSSING_GRACE = 250 * MILLISECOND
 FAR_CROSSING_GRACE = 5 * SECOND
 RESTATE_EVERY = 900 * MILLISECOND  # a price that a provider repeats is published again this often, so it does not age
 
-_SPIKE_POINTS_MIN = 5
 _PRICE = attrgetter("price")
-
-
-def tolerance_for(instrument: Instrument, settings: QuoteSettings) -> Tolerance | None:
-    """The instrument's own, or the desk's."""
-    if instrument.spike_filter:
-        return tolerance_of(instrument)
-    basis_points = settings.spike_basis_points
-    if basis_points is None:
-        is_lively = instrument.asset_class in ("share", "crypto")
-        basis_points = 100 if is_lively else 10 if instrument.base else 30
-    if not basis_points:
-        return None
-    floor, share = Decimal(_SPIKE_POINTS_MIN).scaleb(-instrument.digits), Decimal(basis_points).scaleb(-4)
-    return Tolerance(floor, settings.spike_confirm_ticks, span(settings.spike_seconds), share)
 
 
 class Composite:

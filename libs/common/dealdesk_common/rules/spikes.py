@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dealdesk_common.rules.times import MINUTE, NEVER, span
+from dealdesk_common.rules.times import MINUTE, NEVER, SECOND, span
+from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto.terms import Instrument
 from dealdesk_proto.values import ZERO, Quote
 
@@ -22,6 +23,9 @@ FAST_JUMPS = 3
 FAST_TICKS = 50
 FAST_TIME = 10 * MINUTE
 FAST_WIDENING_MAX = 10
+STILL_MOVING = 2 * SECOND  # while another provider's jump waits, a provider stands by a price for this long
+
+_SPIKE_POINTS_MIN = 5
 
 
 class Tolerance(NamedTuple):
@@ -42,6 +46,20 @@ def tolerance_of(instrument: Instrument) -> Tolerance | None:
     if asked is None or not asked.points:
         return None
     return Tolerance(Decimal(asked.points).scaleb(-instrument.digits), asked.confirm_ticks, span(asked.seconds))
+
+
+def tolerance_for(instrument: Instrument, settings: QuoteSettings) -> Tolerance | None:
+    """The instrument's own, or the desk's."""
+    if instrument.spike_filter:
+        return tolerance_of(instrument)
+    basis_points = settings.spike_basis_points
+    if basis_points is None:
+        is_lively = instrument.asset_class in ("share", "crypto")
+        basis_points = 100 if is_lively else 10 if instrument.base else 30
+    if not basis_points:
+        return None
+    floor, share = Decimal(_SPIKE_POINTS_MIN).scaleb(-instrument.digits), Decimal(basis_points).scaleb(-4)
+    return Tolerance(floor, settings.spike_confirm_ticks, span(settings.spike_seconds), share)
 
 
 def guard_for(instrument: Instrument) -> "SpikeGuard | None":
