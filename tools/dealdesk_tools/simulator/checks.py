@@ -19,10 +19,11 @@ from dealdesk_proto import log as m
 from dealdesk_proto.hedging import HedgeChanged
 from dealdesk_proto.prices import Quotes, QuotesRead
 from dealdesk_proto.queue import Repeated
-from dealdesk_proto.values import ZERO, Quote
+from dealdesk_proto.values import ZERO
 from dealdesk_proto.wire import Message, decode_record
-from dealdesk_tools.simulator import history
+from dealdesk_tools.simulator import economics, history, worth
 from dealdesk_tools.simulator.desk import SimulatedDesk
+from dealdesk_tools.simulator.economics import NO_FREE_MONEY, TRUE_PRICES, WITHIN_MARGIN
 
 ONE_OUTCOME = "every request gets exactly one outcome"
 HEARD_IS_LOGGED = "every fill that a client heard of is in the log"
@@ -35,6 +36,7 @@ RISK_AGREES = "risk's replica agrees"
 STOP_OUTS = "no passed stop-out level is left standing"
 TRIGGERS = "no triggered order is left standing"
 HEDGES = "hedges reconcile"
+TRUE_PROFIT = "the reported profit is the change in cash, hedges and debts to clients"
 NO_CRASH = "no core crashes"
 PROMISES = (
     ONE_OUTCOME,
@@ -48,6 +50,10 @@ PROMISES = (
     STOP_OUTS,
     TRIGGERS,
     HEDGES,
+    TRUE_PRICES,
+    NO_FREE_MONEY,
+    WITHIN_MARGIN,
+    TRUE_PROFIT,
     NO_CRASH,
 )
 
@@ -65,7 +71,6 @@ class Checker:
         self._told: list[dict[bytes, None]] = [{} for _ in desk.disks]  # every record that anyone was sent
         self._offered: set[tuple[int, bytes]] = set()  # each record with its writer's epoch
         self._committed: dict[tuple[int, bytes], None] = {}  # and with the epoch that it was committed in
-        self._quotes: dict[int, Quote] = {}
         desk.world.tap = self._overhear
 
     def _overhear(self, message: Message) -> None:
@@ -76,12 +81,14 @@ class Checker:
         if isinstance(message, (m.Committed, m.Records, Repeated)):
             self._told[message.shard].update(dict.fromkeys(message.records))
         elif isinstance(message, (Quotes, QuotesRead)):
-            self._quotes.update((quote.seq, quote) for quote in message.quotes)
+            self._desk.onlooker.see_quotes(message.quotes)
 
     def unfinished(self) -> Iterator[Finding]:
         """What a healthy desk mends by itself, given time."""
         if waiting := len(self._desk.traders.outbox) + len(self._desk.fix_trader.unanswered):
             yield Finding(ONE_OUTCOME, f"{waiting} requests are still unanswered")
+        if not self._desk.dealer.is_done:
+            yield Finding(ONE_OUTCOME, "the dealer has yet to see a split booked or a halt lifted")
         books = []
         for shard, disk in enumerate(self._desk.disks):
             writers = [execution for execution in self._executions(shard) if execution.writer]
@@ -103,8 +110,8 @@ class Checker:
     def broken(self) -> Iterator[Finding]:
         """What no time can mend."""
         bodies = [list(disk.sound.bodies()) for disk in self._desk.disks]
-        logs = [[decode_record(body) for body in each] for each in bodies]
-        quotes = [quote for _, quote in sorted(self._quotes.items())]
+        logs: list[history.Log] = [[decode_record(body) for body in each] for each in bodies]
+        quotes = [quote for _, quote in sorted(self._desk.onlooker.quotes.items())]
         for shard, log in enumerate(logs):
             stored = set(bodies[shard])
             for record in (decode_record(body) for body in self._told[shard] if body not in stored):
@@ -120,6 +127,10 @@ class Checker:
         yield from (Finding(LEDGER, detail) for detail in history.transfers_not_once(logs))
         for fill in sorted(self._desk.fix_trader.fills.keys() - history.fills_in(logs)):
             yield Finding(HEARD_IS_LOGGED, f"the FIX client was told of {fill}")
+        yield from (Finding(*breach) for breach in economics.breaches(self._desk, logs))
+        if not any(self.unfinished()):
+            books = [each.book for shard in range(len(logs)) for each in self._executions(shard) if each.writer]
+            yield from (Finding(TRUE_PROFIT, detail) for detail in worth.profit_misreported(self._desk, books, logs))
         first_answers: dict[tuple[int, str, str], int] = {}
         for shard, request, record in self._desk.traders.heard:
             first = first_answers.setdefault((shard, request.id, repr(request.action)), record.seq)

@@ -6,9 +6,9 @@ from typing import Any
 
 from dealdesk_audit_log.core import AuditLog
 from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, EVERYONE
-from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, QUOTE_GATEWAY, SCHEDULER
-from dealdesk_common.rules.times import MILLISECOND, SECOND
-from dealdesk_common.settings.providers import OrderSession, PriceSession, QuoteSettings
+from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, QUOTE_GATEWAY, SCHEDULER, shard_of_node
+from dealdesk_common.rules.times import MILLISECOND, SECOND, span
+from dealdesk_common.settings.providers import OrderSession, PriceSession
 from dealdesk_execution.core import Execution
 from dealdesk_execution.writer import Watcher
 from dealdesk_fix_gateway.core import Gateway
@@ -16,17 +16,20 @@ from dealdesk_hedger.core import Hedger
 from dealdesk_order_router.core import Router
 from dealdesk_proto.requests import Request
 from dealdesk_quote_gateway.core import QuoteGateway
+from dealdesk_quote_gateway.updates import Update
 from dealdesk_risk_margin.core import Risk
 from dealdesk_swap_scheduler.core import Scheduler
+from dealdesk_tools.simulator.dealer import Dealer
 from dealdesk_tools.simulator.disk import Disk
 from dealdesk_tools.simulator.fix_trader import FIX_TRADER, FixTrader
+from dealdesk_tools.simulator.greedy import Greedy
 from dealdesk_tools.simulator.markets import Provider, Walk
+from dealdesk_tools.simulator.onlooker import GRACE, Onlooker
 from dealdesk_tools.simulator.plan import Plan
-from dealdesk_tools.simulator.traders import Traders
+from dealdesk_tools.simulator.traders import TRADERS, Traders
 from dealdesk_tools.simulator.world import Process, Service, Session, World
 
-TRADERS = "traders"
-
+_PRICING = PriceSession()
 _QUOTES = (QUOTE_GATEWAY, EVERYONE)
 
 
@@ -43,10 +46,14 @@ class SimulatedDesk:
         self.world = world
         self.plan = plan
         self.is_trading = True
-        self.walk = Walk(world.random, plan)
+        self.walk = Walk(world, plan)
+        self.onlooker = Onlooker(world, plan.quote_age_max)
         self.disks = [Disk(world, shard) for shard in range(plan.topology.shards)]
-        self.providers = {name: Provider(name, world.random, plan, self.walk) for name in plan.providers}
+        self.providers = {name: Provider(name, world, plan, self.walk) for name in plan.providers}
         self.traders = Traders(world.random, plan, self.walk.prices)
+        self.greedy = Greedy(world.random, plan, self.walk, self.traders, self.onlooker)
+        self.dealer = Dealer(world, self.walk, list(self.providers.values()), self.traders, self.onlooker)
+        self._gateway_started = 0
         self._order_sessions = {name: self._order_session(name) for name in plan.providers}
         self._price_sessions = {name: self._price_session(name) for name in plan.providers}
         self.fix_trader = FixTrader(world, plan)
@@ -61,6 +68,7 @@ class SimulatedDesk:
             world.start(name)
         world.every(0, 250 * MILLISECOND, self._tick)
         world.every(0, int(2 * SECOND / plan.requests_a_second), self._trade)
+        world.every(0, 600 * MILLISECOND, self._tempt)
 
     def core(self, name: str) -> Any:
         return self.world.current[name].core
@@ -79,11 +87,8 @@ class SimulatedDesk:
     def _add_desk_services(self) -> None:
         topology, services = self.plan.topology, self.world.services
         logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, OrderSession())
-        pricing = dict.fromkeys(self.providers, PriceSession())
         services[SCHEDULER] = Service(self._scheduler, _from(logs, DIGEST_READERS))
-        services[QUOTE_GATEWAY] = Service(
-            lambda now: QuoteGateway(now, topology, pricing, QuoteSettings()), _from(topology.logs(0), DIGEST_READERS)
-        )
+        services[QUOTE_GATEWAY] = Service(self._quote_gateway, _from(topology.logs(0), DIGEST_READERS))
         services[FIX_GATEWAY] = Service(
             lambda _: Gateway(topology), (_QUOTES, *_from(logs, EVERYONE)), self.fix_trader.after_gateway
         )
@@ -93,12 +98,17 @@ class SimulatedDesk:
             self._after_hedger,
         )
         for name, provider in self.providers.items():
-            services[name] = Service(partial(lambda kept, _: kept, provider), after_turn=self._after_provider)
+            services[name] = Service(partial(lambda kept, _: kept, provider), (), self._after_provider, is_ours=False)
 
     def _execution(self, name: str, _: int) -> Execution:
         watcher = Watcher()
         watcher.on_crash = _raise
+        watcher.on_record = partial(self.onlooker.see_record, shard_of_node(name))
         return Execution(name, self.plan.topology, watcher)
+
+    def _quote_gateway(self, now: int) -> QuoteGateway:
+        self._gateway_started = self.world.now
+        return QuoteGateway(now, self.plan.topology, dict.fromkeys(self.providers, _PRICING), self.plan.quotes)
 
     def _scheduler(self, _: int) -> Scheduler:
         scheduler = Scheduler(self.plan.topology)
@@ -130,12 +140,24 @@ class SimulatedDesk:
             session.drop()
 
     def _tick(self) -> None:
-        symbol = self.walk.step()
+        """No provider spikes before the gateway has a price, as nothing could tell that spike from the market."""
+        symbol, now = self.walk.step(), self.world.now
+        shown = self.onlooker.shown.get(symbol)
+        is_sound = self.walk.is_still or not shown or self.onlooker.published[shown.seq] < self._gateway_started
         for name, provider in self.providers.items():
             process = self.world.current[name]
-            if not process.is_frozen:
-                update = provider.quote(self.world.now, symbol, is_sound=self.walk.is_still)
-                self._price_sessions[name].send(process, partial(QuoteGateway.update, provider=name, update=update))
+            if not process.is_frozen and provider.silent_in != symbol:
+                update = provider.quote(now + process.skew, symbol, is_sound=is_sound)
+                self._price_sessions[name].send(process, partial(self._deliver, name, update, now - provider.backlog))
+
+    def _deliver(self, provider: str, update: Update, sent: int, gateway: QuoteGateway, now: int) -> None:
+        if GRACE < (late := self.world.now - sent) <= span(_PRICING.stale_seconds):
+            self.onlooker.excuse("the way to the gateway", late)
+        gateway.update(now, provider, update)
+
+    def _tempt(self) -> None:
+        if self.is_trading:
+            self.world.hand(self.world.current[TRADERS], self.greedy.act)
 
     def _trade(self) -> None:
         if self.is_trading:

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from dealdesk_common.rules.times import DAY, HOUR, MILLISECOND, SECOND
 from dealdesk_provider.order_book import Wrong, WrongKind
 from dealdesk_tools.simulator.desk import SimulatedDesk
+from dealdesk_tools.simulator.markets import Provider
 from dealdesk_tools.simulator.world import Process, Weather
 
 
@@ -23,10 +24,16 @@ class Faults:
             *[self._freeze, self._disk_fails, self._cut_off, self._slow_down] * 2,
             *[self._power_cut, self._clock_slips, self._downtime, self._session_drops],
         ]
+        market: list[Callable[[], None]] = [
+            *[self._provider_falls_silent, self._market_jumps] * 3,
+            *[self._provider_lags, desk.dealer.split, desk.dealer.halt] * 2,
+            *[self._session_drops, self._clock_jumps],
+        ]
         # Some seeds go without some kinds, so that the others come thick enough to meet.
-        self._menu = self._random.sample(menu, self._random.randint(6, len(menu)))
+        menu = self._random.sample(menu, self._random.randint(6, len(menu)))
         world.weather = desk.plan.weather
-        world.every(0, int(2 * SECOND / desk.plan.faults_a_second), self._strike)
+        world.every(0, int(2 * SECOND / desk.plan.faults_a_second), partial(self._strike, menu))
+        world.every(0, 3 * SECOND, partial(self._strike, self._random.sample(market, self._random.randint(4, 12))))
 
     def mend(self) -> None:
         self._is_over = True
@@ -36,9 +43,9 @@ class Faults:
         for provider in self._desk.providers.values():
             provider.book.behave()
 
-    def _strike(self) -> None:
+    def _strike(self, menu: list[Callable[[], None]]) -> None:
         if not self._is_over:
-            self._random.choice(self._menu)()
+            self._random.choice(menu)()
 
     def _for_a_while(self, end: Callable[[], object], longest: int = 6 * SECOND) -> None:
         self._endings.append(end)
@@ -95,7 +102,45 @@ class Faults:
 
     def _clock_slips(self) -> None:
         victim = self._victim()
-        self._set_for_a_while("clock slips", victim, victim.name, "skew", self._world.between(-2 * SECOND, 2 * SECOND))
+        skew = self._world.between(-2 * SECOND, 2 * SECOND)
+        self._desk.onlooker.excuse(f"the clock of {victim.name}", abs(skew))
+        self._set_for_a_while("clock slips", victim, victim.name, "skew", skew)
+
+    def _clock_jumps(self) -> None:
+        """By hours, either way: on all the desk's machines, or on one, which may be a provider's."""
+        world, victim = self._world, self._victim()
+        error = world.between(HOUR, 30 * HOUR) * self._random.choice((-1, 1))
+        if self._random.random() < 0.3:
+            self._set_for_a_while("clock jumps", victim, f"{victim.name} {error / HOUR:+.1f} h", "skew", error)
+            return
+        self._set_for_a_while("clock jumps", world, f"the desk {error / HOUR:+.1f} h", "clock_error", error)
+        if self._random.random() < 0.3:
+            self._power_cut()
+
+    def _provider(self) -> Provider:
+        return self._desk.providers[self._random.choice(self._desk.plan.providers)]
+
+    def _provider_falls_silent(self) -> None:
+        """In one symbol, while it goes on quoting the others."""
+        provider, symbol = self._provider(), self._random.choice(sorted(self._desk.walk.prices))
+        if not provider.silent_in:
+            self._world.note("silent symbols", f"{provider.name} {symbol}")
+            provider.silent_in = symbol
+            self._for_a_while(lambda: setattr(provider, "silent_in", ""), 60 * SECOND)
+
+    def _provider_lags(self) -> None:
+        provider = self._provider()
+        if self._random.random() < 0.5:
+            self._set_for_a_while("lags", provider, provider.name, "backlog", self._world.between(0, 8 * SECOND))
+        else:
+            lag = self._world.between(0, SECOND)
+            self._desk.onlooker.excuse("a provider's lag", lag)
+            self._set_for_a_while("lags", provider, provider.name, "lag", lag)
+
+    def _market_jumps(self) -> None:
+        symbol = self._random.choice(sorted(self._desk.walk.prices))
+        self._world.note("market jumps", symbol)
+        self._desk.walk.move(symbol, 0.03)
 
     def _supersede(self) -> None:
         """A writer is given up for dead and replaced. Then it wakes up, and carries on where it was."""
@@ -145,6 +190,7 @@ class Faults:
         if self._random.random() < 0.5:
             self._power_cut()
         self._world.leap(span)
+        self._desk.walk.shock()
 
     def _session_drops(self) -> None:
         self._world.note("dropped sessions")

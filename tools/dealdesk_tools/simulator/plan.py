@@ -10,21 +10,32 @@ from msgspec.structs import replace
 
 from dealdesk_common.links.nodes import ACCOUNTS_PER_SHARD, Topology
 from dealdesk_common.rules.market import zone_named
-from dealdesk_common.rules.times import SECOND, instant
+from dealdesk_common.rules.times import SECOND, instant, span
+from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_common.settings.terms_file import bundled_types, terms_from
 from dealdesk_proto.office import NewAccount
 from dealdesk_proto.terms import HedgeRule, Hedging, Terms
 from dealdesk_tools.simulator.world import Weather
 
-SHARE = "ACME"  # pays dividends and splits; never hedged, as no simulated provider would split along
+SHARE = "ACME"  # pays dividends and splits; never hedged, as no simulated provider would split our position
 FIX_LOGIN = "trader"
-FIRST_PRICES = {"EURUSD": 1.1, "USDJPY": 150.0, SHARE: 80.0}
+CROSS = "EURJPY"  # closes the circle of the three currencies
+FIRST_PRICES = {"EURUSD": 1.1, "USDJPY": 150.0, CROSS: 165.0, SHARE: 80.0}
 
 _INSTRUMENTS = {
     "EURUSD": {"base": "EUR", "quote": "USD", "digits": 5, "swap_long": "-6.5", "swap_short": "1.25"},
     "USDJPY": {"base": "USD", "quote": "JPY", "digits": 3, "swap_long": "4.1", "commission_per_lot": "3.5"},
-    SHARE: {"quote": "USD", "digits": 2, "contract_size": 1000, "swap_mode": "percent", "swap_long": "-3"},
+    CROSS: {"base": "EUR", "quote": "JPY", "digits": 3, "hedged_margin": 0},
+    SHARE: {
+        "quote": "USD",
+        "digits": 2,
+        "asset_class": "share",
+        "contract_size": 1000,
+        "swap_mode": "percent",
+        "swap_long": "-3",
+    },
 }
+_RING = (("EUR", 10_000), ("JPY", 0), ("USD", 0))
 _ZONES = ("UTC", "Europe/Athens", "America/New_York")
 _FIRST_DAYS = (dt.date(2026, 3, 4), dt.date(2026, 3, 25), dt.date(2026, 10, 21))  # each before a clock change
 
@@ -39,12 +50,15 @@ class Plan(NamedTuple):
     faults_a_second: float
     requests_a_second: float
     volatility: float  # of one tick
+    ring: tuple[NewAccount, ...]  # the accounts of a client who only sends money round
+    quote_age_max: int
+    quotes: QuoteSettings
 
 
 @cache
 def _all_terms() -> Terms:
     types = {name: {"extends": name} for name in bundled_types()}
-    return terms_from({"currencies": ["USD", "EUR"], "instruments": _INSTRUMENTS, "types": types})
+    return terms_from({"currencies": ["USD", "EUR", "JPY"], "instruments": _INSTRUMENTS, "types": types})
 
 
 def make_plan(random: Random, seconds: int) -> Plan:
@@ -52,10 +66,11 @@ def make_plan(random: Random, seconds: int) -> Plan:
     topology = Topology(random.choice((1, 1, 2)), standby=random.random() < 0.4)
     zone = random.choice(_ZONES)
     midnight = instant(random.choice(_FIRST_DAYS) + dt.timedelta(random.randrange(9)), zone_named(zone))
-    types = {}
+    types, quote_age = {}, Decimal(random.choice(("1.5", "2", "3")))
     for name in random.sample(sorted(_all_terms().types), 2):
         rollover = dt.time(23, 59, 59 - random.randrange(min(50, max(1, seconds // 3))))
-        types[name] = replace(_all_terms().types[name], rollover_time=rollover, markup=random.choice((0, 3)))
+        markup = random.choice((0, 3))
+        types[name] = replace(_all_terms().types[name], rollover_time=rollover, markup=markup, max_quote_age=quote_age)
     accounts = tuple(
         NewAccount(
             shard * ACCOUNTS_PER_SHARD + number,
@@ -74,6 +89,15 @@ def make_plan(random: Random, seconds: int) -> Plan:
         HedgeRule(share=random.choice((0, 0, 50))),
     )
     hedging = Hedging(rules=rules, limit_lots={"*": Decimal(random.choice((0, 1, 5))), SHARE: Decimal(10**6)})
+    ring = tuple(
+        NewAccount(
+            place % topology.shards * ACCOUNTS_PER_SHARD + 10 + place, min(types), kept_in, 100, "", Decimal(paid)
+        )
+        for place, (kept_in, paid) in enumerate(_RING)
+    )
+    volatility = random.choice((0.0002, 0.001, 0.003))
+    # Mostly the spike filter suits the market, and holds only its gaps.
+    limit = None if random.random() < 0.15 else round(volatility * random.choice((40_000, 100_000)))
     return Plan(
         topology,
         replace(_all_terms(), timezone=zone, types=types, hedging=hedging),
@@ -83,5 +107,8 @@ def make_plan(random: Random, seconds: int) -> Plan:
         Weather(*(random.choice((0, 0.01, 0.05, 0.1)) for _ in Weather._fields)),
         random.choice((0.3, 0.7, 1.5)) * max(1, 15 / seconds),  # a short run still meets several
         random.choice((4, 8, 16)),
-        random.choice((0.0002, 0.001, 0.003)),
+        volatility,
+        ring,
+        span(quote_age),
+        QuoteSettings(spike_basis_points=limit, spike_seconds=random.choice((1, 10))),
     )

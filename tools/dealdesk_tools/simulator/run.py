@@ -4,6 +4,7 @@ import gc
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from random import Random
 from typing import NamedTuple
 
@@ -14,10 +15,12 @@ from dealdesk_proto.hedging import AskToReconcile
 from dealdesk_proto.wire import decode_record
 from dealdesk_tools.simulator.bugs import BUGS
 from dealdesk_tools.simulator.checks import NO_CRASH, REBUILT, Checker, Finding
-from dealdesk_tools.simulator.desk import TRADERS, SimulatedDesk
+from dealdesk_tools.simulator.desk import SimulatedDesk
+from dealdesk_tools.simulator.economics import NO_FREE_MONEY
 from dealdesk_tools.simulator.faults import Faults
 from dealdesk_tools.simulator.limits import shrunk_limits
 from dealdesk_tools.simulator.plan import make_plan
+from dealdesk_tools.simulator.traders import TRADERS
 from dealdesk_tools.simulator.world import CoreCrashError, World
 
 SECONDS = 120
@@ -91,10 +94,32 @@ def _storm_and_calm(desk: SimulatedDesk, seconds: int) -> list[Finding]:
     if world.trace:
         world.trace("the faults stop")
     _wait_for_rest(desk, checker)
+    findings = []
     if not any(checker.unfinished()):
+        findings += _go_round(desk)
         desk.walk.shock()  # with no request to stir an account, only risk's own watch can see this
         _wait_for_rest(desk, checker)
-    return [*checker.broken(), *checker.unfinished()]
+    return [*findings, *checker.broken(), *checker.unfinished()]
+
+
+def _go_round(desk: SimulatedDesk) -> Iterator[Finding]:
+    """The market stands still and the desk has its prices, so money that goes round cannot gain even a cent."""
+    world, ring = desk.world, sorted(desk.greedy.ring(), key=lambda account: (not account.balance, account.number))
+    if len(ring) < len(desk.plan.ring) or ring[1].balance:
+        return
+    before = ring[0].balance
+    for source, target in zip(ring, ring[1:] + ring[:1], strict=True):
+        world.hand(world.current[TRADERS], partial(desk.greedy.send, source=source, target=target))
+        for _ in range(10):
+            if not target.balance:
+                world.run(100 * MILLISECOND)
+        if not target.balance:
+            return
+    world.note("rounds of transfers")
+    if ring[0].balance > before:
+        yield Finding(
+            NO_FREE_MONEY, f"{before} {ring[0].currency} went round a still market and became {ring[0].balance}"
+        )
 
 
 def _wait_for_rest(desk: SimulatedDesk, checker: Checker) -> None:

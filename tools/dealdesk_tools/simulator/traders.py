@@ -22,6 +22,8 @@ from dealdesk_proto.values import Login, OrderKind, Side
 from dealdesk_proto.wire import Message
 from dealdesk_tools.simulator.plan import FIX_LOGIN, SHARE, Plan
 
+TRADERS = "traders"
+
 _LOTS = tuple(map(Decimal, ("0.01", "0.1", "0.35", "1", "1", "2.5")))
 _SIDES: tuple[Side, ...] = get_args(Side)
 _KINDS: tuple[OrderKind, ...] = get_args(OrderKind)
@@ -117,7 +119,7 @@ class Traders:
         for shard, replica in enumerate(self.replicas):
             if shard not in self._enrolled and replica.state.facts.terms_seq:
                 self._enrolled.add(shard)
-                accounts = tuple(new for new in self._plan.accounts if shard_of(new.number) == shard)
+                accounts = tuple(new for new in self._plan.accounts + self._plan.ring if shard_of(new.number) == shard)
                 logins = () if shard else (Login(FIX_LOGIN, "", accounts=tuple(a.number for a in self._plan.accounts)),)
                 self.ask(now, 0, office.Enrol(accounts, logins), "dealer", shard)
         return [send for replica in self.replicas for send in replica.drain(now)] + self.outbox.drain(now)
@@ -143,7 +145,7 @@ class Traders:
         elif roll < 0.96:
             self.ask(now, earlier.account, trading.CancelRequest(earlier.id), "client", shard)
         elif roll < 0.98:
-            self._corporate_event(now)
+            self._pay_a_dividend(now)
         else:
             change = random.choice(({"markup": random.randrange(9)}, {"swap_long": str(-random.randrange(9))}))
             patch = {"instruments": {random.choice(sorted(self._prices)): change}}
@@ -157,13 +159,10 @@ class Traders:
         if self.outbox.submit(request, shard) is None:
             self.asked.append((shard, request))
 
-    def _corporate_event(self, now: int) -> None:
+    def _pay_a_dividend(self, now: int) -> None:
         dividend = office.Dividend(SHARE, Decimal("0.1"), Decimal("0.12"))
         action: Action = dividend
-        if self._random.random() < 0.4 and self._prices[SHARE] > 20:
-            action = office.Split(SHARE, Decimal(2))
-            self._prices[SHARE] /= 2
-        elif self._random.random() < 0.5:
+        if self._random.random() < 0.5:
             action = office.Schedule(now + self._random.randint(1, 4) * SECOND, dividend)
         for shard in range(self._plan.topology.shards):
             self.ask(now, 0, action, "dealer", shard)

@@ -53,6 +53,7 @@ class Service(NamedTuple):
     make: Callable[[int], Core]  # from the time
     subscribes: tuple[tuple[str, str], ...] = ()  # each publisher, and among which of its readers
     after_turn: Callable[[Any, int], None] | None = None  # for what a core says outside the bus
+    is_ours: bool = True  # so it runs on the desk's clock
 
 
 class World:
@@ -66,6 +67,7 @@ class World:
         self.tap: Callable[[wire.Message], None] = lambda _: None  # sees all that is sent
         self.digest = sha256()  # of every message and its time
         self.elapsed = 0
+        self.clock_error = 0  # how far all the desk's machines are ahead of the true time
         self._start = start
         self._running: dict[str, Process[Any]] = {}  # by address
         self._agenda: list[tuple[int, int, Callable[[], object]]] = []
@@ -74,6 +76,9 @@ class World:
     @property
     def now(self) -> int:
         return self._start + self.elapsed
+
+    def clock_of(self, name: str) -> int:
+        return self.now + self.clock_error * self.services[name].is_ours
 
     def note(self, what: str, detail: object = "") -> None:
         self.counts[what] += 1
@@ -110,7 +115,7 @@ class World:
     def start(self, name: str) -> Process[Any]:
         """Whoever had the name runs on, if it was not killed."""
         service, address = self.services[name], f"@{name}#{next(self._numbers)}"
-        process = Process(name, address, service.make(self.now), service.after_turn)
+        process = Process(name, address, service.make(self.clock_of(name)), service.after_turn)
         self.current[name] = self._running[address] = process
         self._idle(process)
         return process
@@ -140,7 +145,7 @@ class World:
         process.is_due = False
         if process.is_frozen or not process.is_alive:
             return
-        now, core = self.now + process.skew, process.core
+        now, core = self.clock_of(process.name) + process.skew, process.core
         calls, process.inbox = process.inbox, []
         try:
             for call in calls:
