@@ -12,6 +12,9 @@ from dealdesk_audit_log.sql_store import SqlLogStore
 from dealdesk_common.errors import StoreError
 from dealdesk_common.links.outbox import Outbox
 from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.rules.in_flight import InFlight
+from dealdesk_common.rules.market import Tariff
+from dealdesk_common.rules.rates import Rates
 from dealdesk_common.state import snapshot
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.desk import Desk
@@ -23,7 +26,7 @@ from dealdesk_proto.events import Posted
 from dealdesk_proto.log import Append
 from dealdesk_proto.prices import Quotes
 from dealdesk_risk_margin.screen import Screen
-from dealdesk_tools.simulator import checks
+from dealdesk_tools.simulator import checks, economics
 
 
 class Bug(NamedTuple):
@@ -37,7 +40,7 @@ class Bug(NamedTuple):
 
     def plant(self) -> AbstractContextManager[Any]:
         real = getattr(self.owner, self.function)
-        return patch.object(self.owner, self.function, lambda *given: self.instead(real, *given))
+        return patch.object(self.owner, self.function, lambda *given, **named: self.instead(real, *given, **named))
 
 
 def _unfenced(real: Any, log: AuditLog, sender: str, append: Append) -> None:
@@ -93,6 +96,10 @@ def _never_takes_back(real: Any, hedges: Hedges, hedge: Any, sign: int) -> None:
         real(hedges, hedge, sign)
 
 
+def _ageless(real: Any, tariff: Tariff, market: Any, name: str, terms: Any) -> None:
+    real(tariff, market, name, replace(terms, max_quote_age=None))
+
+
 BUGS = {
     "no-fence": Bug("the log takes a superseded writer's records", checks.FENCED, AuditLog, "_append", _unfenced),
     "early-publish": Bug(
@@ -125,4 +132,26 @@ BUGS = {
     ),
     "skipped-quote": Bug("a lost quote is not asked for", checks.TRIGGERS, QuoteReader, "receive", _jumps_holes),
     "fill-twice": Bug("a provider's part fill is counted twice", checks.HEDGES, Hedges, "_count", _never_takes_back),
+    "ageless-prices": Bug("a price never grows too old", economics.TRUE_PRICES, Tariff, "__init__", _ageless),
+    "kind-rates": Bug(
+        "money is converted at the rate that is better for the client",
+        economics.NO_FREE_MONEY,
+        Rates,
+        "convert",
+        lambda real, *given, high, **named: real(*given, high=not high, **named),
+    ),
+    "blind-to-flight": Bug(
+        "margin overlooks the orders that are with the providers",
+        economics.WITHIN_MARGIN,
+        InFlight,
+        "_filled",
+        lambda *_: (),
+    ),
+    "credit-as-income": Bug(
+        "credit that a client lost counts as the broker's profit",
+        checks.TRUE_PROFIT,
+        Desk,
+        "_credit_moved",
+        lambda *_: None,
+    ),
 }

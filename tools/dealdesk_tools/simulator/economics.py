@@ -168,9 +168,8 @@ class _Audit:
 
     def _equity(self, account: Account, time: int, more: Iterable[Position] = ()) -> Bounds:
         least = most = float(account.balance + account.credit)
-        rates_since = min(
-            time, *(self._priced.get(s, 0) for s, i in self._book.facts.terms.instruments.items() if i.base)
-        )
+        pairs = (symbol for symbol, instrument in self._desk.plan.terms.instruments.items() if instrument.base)
+        rates_since = min(time, *(self._priced.get(symbol, 0) for symbol in pairs))
         rates_since -= self._onlooker.allowed_age(rates_since)
         for position in (*account.positions.values(), *more):
             symbol, units = position.symbol, float(position.units) * (1 if position.side == "buy" else -1)

@@ -35,7 +35,7 @@ _INSTRUMENTS = {
         "swap_long": "-3",
     },
 }
-_RING = (("EUR", 10_000), ("JPY", 0), ("USD", 0))
+_RING = (("EUR", Decimal(10_000)), ("JPY", Decimal(0)), ("USD", Decimal(0)))
 _ZONES = ("UTC", "Europe/Athens", "America/New_York")
 _FIRST_DAYS = (dt.date(2026, 3, 4), dt.date(2026, 3, 25), dt.date(2026, 10, 21))  # each before a clock change
 
@@ -90,9 +90,7 @@ def make_plan(random: Random, seconds: int) -> Plan:
     )
     hedging = Hedging(rules=rules, limit_lots={"*": Decimal(random.choice((0, 1, 5))), SHARE: Decimal(10**6)})
     ring = tuple(
-        NewAccount(
-            place % topology.shards * ACCOUNTS_PER_SHARD + 10 + place, min(types), kept_in, 100, "", Decimal(paid)
-        )
+        NewAccount(place % topology.shards * ACCOUNTS_PER_SHARD + 10 + place, min(types), kept_in, 100, "", paid)
         for place, (kept_in, paid) in enumerate(_RING)
     )
     volatility = random.choice((0.0002, 0.001, 0.003))
@@ -110,5 +108,5 @@ def make_plan(random: Random, seconds: int) -> Plan:
         volatility,
         ring,
         span(quote_age),
-        QuoteSettings(spike_basis_points=limit, spike_seconds=random.choice((1, 10))),
+        QuoteSettings(spike_basis_points=limit, spike_seconds=random.choice((4, 10))),
     )

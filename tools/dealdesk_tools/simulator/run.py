@@ -94,7 +94,7 @@ def _storm_and_calm(desk: SimulatedDesk, seconds: int) -> list[Finding]:
     if world.trace:
         world.trace("the faults stop")
     _wait_for_rest(desk, checker)
-    findings = []
+    findings: list[Finding] = []
     if not any(checker.unfinished()):
         findings += _go_round(desk)
         desk.walk.shock()  # with no request to stir an account, only risk's own watch can see this
@@ -116,10 +116,8 @@ def _go_round(desk: SimulatedDesk) -> Iterator[Finding]:
         if not target.balance:
             return
     world.note("rounds of transfers")
-    if ring[0].balance > before:
-        yield Finding(
-            NO_FREE_MONEY, f"{before} {ring[0].currency} went round a still market and became {ring[0].balance}"
-        )
+    if (after := ring[0].balance) > before:
+        yield Finding(NO_FREE_MONEY, f"{before} {ring[0].currency} went round a still market and became {after}")
 
 
 def _wait_for_rest(desk: SimulatedDesk, checker: Checker) -> None:

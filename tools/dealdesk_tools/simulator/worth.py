@@ -1,7 +1,7 @@
 """What the broker has made, counted from outside: its cash and its hedges, less what it owes its clients.
 
-Cash is what clients paid in and took out, and hedges are the providers' own records. No ledger or total of the desk's is
-read. It is for a desk at rest, whose last published prices have been found to be the true ones.
+Cash is what clients paid in and took out, and hedges are the providers' own records. No ledger or total of the desk's
+is read. It is for a desk at rest, whose last published prices have been found to be the true ones.
 """
 
 from collections.abc import Iterator
