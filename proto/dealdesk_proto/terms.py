@@ -73,6 +73,7 @@ class Instrument(Section, frozen=True, kw_only=True):
     spike_filter: SpikeFilter | None = None
     close_only: bool = False
     halted: bool = False
+    halt_move_percent: Decimal | None = None  # unset is 30 for a share and otherwise 0, which allows any move
 
 
 class LeverageTier(Section, frozen=True, kw_only=True):

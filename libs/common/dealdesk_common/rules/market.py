@@ -13,25 +13,33 @@ from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.rules import validity
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.patches import merge, patched
+from dealdesk_common.rules.pricing import REFUSALS, Conditions, PriceState, UnpricedError
 from dealdesk_common.rules.rates import Rates
-from dealdesk_common.rules.ticker import Ticker
+from dealdesk_common.rules.ticker import Limits, Ticker
 from dealdesk_common.rules.times import NEVER, add_working_days, instant, micros, moment_of, span
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.terms import AccountType, Instrument, Terms
-from dealdesk_proto.values import Quote
+from dealdesk_proto.values import Quote, Side
+
+SHARE_HALT_MOVE_PERCENT = Decimal(30)
 
 _NO_CAP = 10**9
 
 
 class Listing:
     def __init__(self, market: "Market", terms: AccountType, symbol: str, instrument: Instrument) -> None:
-        self._market = market
         self.symbol = symbol
         self.instrument = instrument
         self.point = Decimal(1).scaleb(-instrument.digits)
         self.execution = instrument.execution or terms.execution
         self.stops_distance = max(instrument.stops_level, 1) * self.point
         self.freeze_distance = instrument.freeze_level * self.point
+        percent = instrument.halt_move_percent
+        if percent is None:
+            percent = SHARE_HALT_MOVE_PERCENT if instrument.asset_class == "share" else Decimal(0)
+        self.halt_move_percent = percent
+        # A type with a switch of its own keeps a ticker of its own, so that it keeps its price when it is resumed.
+        self.halts_apart = any("halted" in terms.instruments.get(key, ()) for key in ("*", symbol))
         self.gap_distance = terms.gap_min_points * self.point
         self.quote_age_max = NEVER if terms.max_quote_age is None else span(terms.max_quote_age)
         by_class = terms.leverage_by_class.get(instrument.asset_class or "")
@@ -48,20 +56,26 @@ class Listing:
             terms.day_orders_unless_round_the_clock and not self.ticker.hours.round_the_clock
         )
 
+    def state(self, now: int) -> PriceState:
+        return self.ticker.state(now)
+
     def unpriced(self, now: int, *, despite_halt: bool = False) -> Reason | None:
-        """Why nothing can be done on this instrument now, if so."""
-        ticker = self.ticker
-        session = ticker.hours.session_at(now)
-        if session is None or now >= self.expires:
-            return Reason.MARKET_CLOSED
-        if self.instrument.halted and not despite_halt:
-            return Reason.HALTED
-        quote = ticker.quote
-        if quote is None or not ticker.live or not self._market.feed_is_up:
-            return Reason.OFF_QUOTES
-        if quote.time < session[0] or now - quote.time > self.quote_age_max:
-            return Reason.OFF_QUOTES
-        return None
+        """What a request on this instrument is refused with now, if anything."""
+        state = self.ticker.state(now)
+        if despite_halt and state is PriceState.HALTED:
+            return None if self.ticker.quote else Reason.OFF_QUOTES
+        return REFUSALS[state]
+
+    def dealing_price(self, side: Side, now: int) -> Decimal:
+        """What a deal on that side gets. The caller has made sure that the instrument is priced."""
+        state = self.ticker.state(now)
+        if state is not PriceState.PRICED:
+            raise UnpricedError(f"{self.symbol}: {state.words}")
+        return self.ticker.price(side)
+
+    def last_closing_price(self, side: Side) -> Decimal:
+        """For valuing a position of that side. It is the last quote, whether or not the instrument is priced."""
+        return self.ticker.closing_price(side)
 
     def is_close_only(self, now: int) -> bool:
         return self.instrument.close_only or now >= self.close_only_from
@@ -85,54 +99,116 @@ class Tariff:
             except InputError as error:
                 raise InputError(f"{where}.hours: {error}") from error
         self.rates = Rates(
-            (listing.instrument.base, listing.instrument.quote, listing.ticker)
-            for listing in self.listings.values()
-            if listing.instrument.base
+            (
+                (listing.instrument.base, listing.instrument.quote, listing.ticker)
+                for listing in self.listings.values()
+                if listing.instrument.base
+            ),
+            market.conditions,
         )
 
 
 class Market:
-    def __init__(self, terms: Terms, quotes: Iterable[Quote] = ()) -> None:
+    def __init__(self, terms: Terms, quotes: Iterable[Quote] = (), conditions: Conditions | None = None) -> None:
         validity.check_terms(terms)
         self.terms = terms
         self.zone = zone_named(terms.timezone)
-        self.feed_is_up = True
+        self.conditions = conditions or Conditions()
         self.tickers: dict[str, list[Ticker]] = {}
         self._shared: dict[tuple[object, ...], Ticker] = {}
         self.tariffs = {name: Tariff(self, name, account_type) for name, account_type in terms.types.items()}
-        self.restore(quotes)
+        self.follow_marks(quotes, 0)
+
+    @property
+    def feed_is_up(self) -> bool:
+        return self.conditions.feed_is_up
+
+    @feed_is_up.setter
+    def feed_is_up(self, is_up: bool) -> None:
+        self.conditions.feed_is_up = is_up
+
+    @property
+    def clock_is_trusted(self) -> bool:
+        return self.conditions.clock_is_trusted
+
+    @clock_is_trusted.setter
+    def clock_is_trusted(self, is_trusted: bool) -> None:
+        """No quote counts meanwhile, so that a move is a gap once the clock is right."""
+        if self.conditions.clock_is_trusted and not is_trusted:
+            self.withdraw_prices()
+        self.conditions.clock_is_trusted = is_trusted
 
     def share_ticker(self, listing: Listing, markup: Decimal, fixed_spread: Decimal | None) -> Ticker:
         instrument = listing.instrument
-        key = (listing.symbol, instrument.hours, instrument.holidays, listing.expires, markup, fixed_spread)
+        limits = Limits(instrument.halted, listing.quote_age_max, listing.halt_move_percent / 100)
+        calendar = (instrument.hours, instrument.holidays, listing.expires)
+        key = (listing.symbol, calendar, markup, fixed_spread, limits, listing.halts_apart)
         if key not in self._shared:
             hours = Hours(instrument.hours, instrument.holidays, self.zone)
-            self._shared[key] = Ticker(hours, listing.expires, markup, fixed_spread)
+            self._shared[key] = Ticker(hours, listing.expires, markup, fixed_spread, limits, self.conditions)
             self.tickers.setdefault(listing.symbol, []).append(self._shared[key])
         return self._shared[key]
 
     def take(self, quote: Quote) -> None:
+        self._reach(quote.time)
         for ticker in self.tickers.get(quote.symbol, ()):
             ticker.take(quote)
 
     def restore(self, quotes: Iterable[Quote]) -> None:
         for quote in quotes:
+            self._reach(quote.time)
             for ticker in self.tickers.get(quote.symbol, ()):
                 ticker.restore(quote)
 
+    def follow_marks(self, marks: Iterable[Quote], seq: int) -> None:
+        """The last quotes as execution had them at quote number `seq`. They have the last word on halts and splits."""
+        by_symbol: dict[str, list[Quote]] = {}
+        for mark in marks:
+            self._reach(mark.time)
+            by_symbol.setdefault(mark.symbol, []).append(mark)
+        for symbol, found in by_symbol.items():
+            for ticker in self.tickers.get(symbol, ()):
+                ticker.follow_marks(found, seq)
+
+    def _reach(self, time: int) -> None:
+        """An owner with a clock sets the time itself. For any other, it is that of the newest quote."""
+        if time > self.conditions.now:
+            self.conditions.now = time
+
     def last_quotes(self) -> tuple[Quote, ...]:
-        """Oldest first. A symbol has more than one where its hours differ by account type."""
+        """Oldest first. A symbol has more than one where its hours or its halts differ by account type."""
         quotes = {quote for ticker in self._shared.values() if (quote := ticker.remembered())}
-        return tuple(sorted(quotes, key=lambda quote: (quote.seq, quote.symbol, quote.live)))
+        return tuple(sorted(quotes, key=lambda quote: (quote.seq, quote.symbol, quote.live, quote.cause)))
 
     def withdraw_prices(self) -> None:
         for ticker in self._shared.values():
-            ticker.live = False
+            if ticker.live:
+                ticker.withdraw(PriceState.QUOTES_MISSED)
+
+    def halted(self) -> set[tuple[str, str]]:
+        """Each as its account type and its symbol."""
+        return {(name, s) for name, t in self.tariffs.items() for s, each in t.listings.items() if each.ticker.halted}
+
+    def states(self, now: int) -> dict[str, PriceState]:
+        """By symbol. Where account types differ it is the one that most needs looking at."""
+        return {s: max((t.state(now) for t in tickers), key=_concern) for s, tickers in self.tickers.items()}
 
     def under(self, terms: Terms) -> "Market":
         """The same prices under other terms."""
-        market = Market(terms, self.last_quotes())
-        market.feed_is_up = self.feed_is_up
+        market = Market(terms, (), self.conditions)
+        carried: set[Ticker] = set()
+        for name in sorted(self.tariffs.keys() & market.tariffs.keys()):
+            for symbol, listing in market.tariffs[name].listings.items():
+                old, new = self.tariffs[name].listings.get(symbol), listing.ticker
+                if old and new not in carried and (old.ticker.is_broken or new.halted):
+                    carried.add(new)
+                    new.passed_over = old.ticker.passed_over
+                    if quote := old.ticker.remembered():
+                        new.adopt(quote)
+        for quote in self.last_quotes():
+            for ticker in market.tickers.get(quote.symbol, ()):
+                if ticker not in carried or ticker.quote is None:
+                    ticker.restore(quote)
         return market
 
     def check_conversion_routes(self) -> None:
@@ -146,6 +222,10 @@ class Market:
                                 f"instruments.{symbol}: no conversion route from {source} to the account currency "
                                 f"{currency}; list their pair, or a pair of each with USD"
                             )
+
+
+def _concern(state: PriceState) -> int:
+    return {Reason.MARKET_CLOSED: 0, None: 1, Reason.HALTED: 2}.get(state.reason, 3)
 
 
 def zone_named(name: str) -> dt.tzinfo:

@@ -1,8 +1,12 @@
-"""Conversion between currencies: through their own pair, else through USD. No rate is never 0 or 1."""
+"""Conversion between currencies: through their own pair, else through USD. No rate is never 0 or 1.
+
+It takes the first route whose every leg is priced. With none, it takes the first that has last quotes.
+"""
 
 from collections.abc import Iterable
 from decimal import Decimal
 
+from dealdesk_common.rules.pricing import Conditions, PriceState
 from dealdesk_common.rules.ticker import Ticker
 
 Leg = tuple[Ticker, bool]  # True if the pair is quoted the other way round
@@ -15,7 +19,8 @@ class NoRateError(LookupError):
 
 
 class Rates:
-    def __init__(self, pairs: Iterable[tuple[str, str, Ticker]]) -> None:
+    def __init__(self, pairs: Iterable[tuple[str, str, Ticker]], conditions: Conditions | None = None) -> None:
+        self._conditions = conditions or Conditions()
         self._legs: dict[tuple[str, str], list[Leg]] = {}
         for base, quote, ticker in pairs:
             self._legs.setdefault((base, quote), []).append((ticker, False))
@@ -42,11 +47,39 @@ class Rates:
                 return route
         return None
 
+    def priced_route(self, source: str, target: str) -> Route | None:
+        now = self._conditions.now
+        for route in self.routes(source, target):
+            for ticker, _ in route:
+                if ticker.state(now) is not PriceState.PRICED:
+                    break
+            else:
+                return route
+        return None
+
+    def standing_route(self, source: str, target: str) -> Route | None:
+        """The first with last quotes, priced or not. A pair that has ended is no route."""
+        now = self._conditions.now
+        for route in self.routes(source, target):
+            if all(ticker.quote and now < ticker.expires for ticker, _ in route):
+                return route
+        return None
+
+    def route(self, source: str, target: str) -> Route | None:
+        """The one that converts now. What is already held must have a value, so an ended pair is the last resort."""
+        if len(self.routes(source, target)) < 2:
+            return self.quoted_route(source, target)
+        return (
+            self.priced_route(source, target)
+            or self.standing_route(source, target)
+            or self.quoted_route(source, target)
+        )
+
     def convert(self, amount: Decimal, source: str, target: str, *, high: bool) -> Decimal:
         """Unrounded, at the higher or the lower of the two rates."""
         if source == target:
             return amount
-        route = self.quoted_route(source, target)
+        route = self.route(source, target)
         if route is None:
             raise NoRateError(source, target)
         for ticker, inverted in route:

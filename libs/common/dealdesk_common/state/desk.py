@@ -82,12 +82,15 @@ class Desk:
         self.shard = shard
         self.facts = facts or Facts(last_ticket=first, last_deal=first, last_routing=first, last_operation=first)
         # Replaced when the terms change. Its prices are not state: the owner feeds it quotes.
-        self.market = Market(self.facts.terms, self.facts.marks)
+        self.market = Market(self.facts.terms)
+        self.market.follow_marks(self.facts.marks, self.facts.marked_seq)
 
     def apply(self, record: e.Record) -> None:
         if record.seq != self.facts.seq + 1:
             raise BrokenLogError(f"record {record.seq} follows record {self.facts.seq}")
         self.facts.time, self.facts.quote_seq = record.time, record.quote_seq
+        if record.time > self.market.conditions.now:
+            self.market.conditions.now = record.time
         for event in record.events:
             self.apply_event(record.account, event)
         self.end_record(record)
@@ -193,7 +196,7 @@ class Desk:
 
     def _marked(self, event: e.Marked) -> None:
         self.facts.marks, self.facts.marked_seq = event.quotes, self.facts.quote_seq
-        self.market.restore(event.quotes)
+        self.market.follow_marks(event.quotes, self.facts.quote_seq)
 
     def _sweep_began(self, event: e.SweepBegan) -> None:
         facts, work = self.facts, event.work
