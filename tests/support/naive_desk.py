@@ -89,9 +89,12 @@ class Valuer:
     def units(self, ticket):
         return ticket.lots * self.instruments[ticket.symbol]["contract_size"]
 
-    def pair_rate(self, source, target, pick):
+    def is_priced(self, symbol):
+        return True
+
+    def pair_rate(self, source, target, pick, counts):
         for symbol, (_, bid, ask) in self.quotes.items():
-            pair = self.instruments[symbol]["base"], self.instruments[symbol]["quote"]
+            pair = counts(symbol) and (self.instruments[symbol]["base"], self.instruments[symbol]["quote"])
             if pair == (source, target):
                 return pick(bid, ask)
             if pair == (target, source):
@@ -101,8 +104,10 @@ class Valuer:
     def rate(self, source, target, pick):
         if source == target:
             return 1
-        through_usd = self.pair_rate(source, "USD", pick) * self.pair_rate("USD", target, pick)
-        rate = self.pair_rate(source, target, pick) or through_usd
+        rate = 0
+        for counts in (self.is_priced, self.quotes.get):
+            through_usd = self.pair_rate(source, "USD", pick, counts) * self.pair_rate("USD", target, pick, counts)
+            rate = rate or self.pair_rate(source, target, pick, counts) or through_usd
         need(rate, "no_conversion_rate")
         return rate
 
@@ -172,6 +177,8 @@ class Books(Valuer):
         self.numbers = count(1)
         self.history = []
         self.margin_call = False
+        self.halted, self.awaited = set(), set()  # the second have no price until their next quote that counts
+        self.unsplit = {}  # symbol: its bids before the splits that no quote shows yet
         self.settle()
 
     def session(self, symbol, time):
@@ -190,7 +197,7 @@ class Books(Valuer):
         return self.session(symbol, self.now) and self.now < (self.instruments[symbol]["expires"] or dt.datetime.max)
 
     def is_priced(self, symbol):
-        if not self.is_open(symbol) or symbol not in self.quotes:
+        if not self.is_open(symbol) or symbol not in self.quotes or symbol in self.awaited:
             return False
         time, oldest = self.quotes[symbol][0], self.terms["max_quote_age"]
         return time >= self.session(symbol, self.now)[0] and not (oldest and (self.now - time).total_seconds() > oldest)
@@ -303,8 +310,15 @@ class Books(Valuer):
         return level if self.terms.get(term) == "level" else self.price(symbol, sign), in_gap
 
     def quote(self, symbol, bid, ask):
-        if not (0 < bid <= ask and self.is_open(symbol)):
+        if not self.is_open(symbol) or symbol in self.halted:
             return
+        if bid <= 0:
+            self.awaited.add(symbol)
+        new = self.quotes[symbol][1] if symbol in self.quotes else 0
+        if not 0 < bid <= ask or any(old != new and abs(bid - old) <= abs(bid - new) for old in self.unsplit.get(symbol, ())):
+            return
+        self.awaited.discard(symbol)
+        self.unsplit.pop(symbol, None)
         fixed, point = self.instruments[symbol]["fixed_spread"], self.point(symbol)
         if self.terms["spread"] == "fixed" and fixed is not None:
             ask = bid + fixed * point

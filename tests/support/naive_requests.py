@@ -42,6 +42,7 @@ class NaiveDesk(Books):
 
     def check_priced(self, symbol):
         need(self.is_open(symbol), "market_closed")
+        need(symbol not in self.halted, "halted")
         need(self.is_priced(symbol), "off_quotes")
 
     def check_level(self, symbol, sign, is_limit, level, price=None, *, is_new=True):
@@ -197,6 +198,7 @@ class NaiveDesk(Books):
 
     def do_withdraw(self, step):
         need(self.terms["withdraw_with_positions"] or not self.positions, "positions_open")
+        need(all(self.is_priced(p.symbol) for p in self.positions if self.is_open(p.symbol)), "off_quotes")
         most = min(self.balance, self.free_margin(self.positions, self.orders) - self.credit)
         need(step["amount"] <= most, "not_enough_money")
         self.balance -= step["amount"]
@@ -220,8 +222,17 @@ class NaiveDesk(Books):
         if symbol in self.quotes:
             time, bid, ask = self.quotes[symbol]
             self.quotes[symbol] = time, bid / ratio, ask / ratio
+            self.awaited.add(symbol)
+            self.unsplit.setdefault(symbol, []).append(bid)
         self.requotes = {name: offer for name, offer in self.requotes.items() if offer["offered"] != symbol}
         self.firm_quotes = {name: offer for name, offer in self.firm_quotes.items() if offer[0] != symbol}
+
+    def do_halt(self, step):
+        self.halted.add(step["symbol"])
+        self.awaited.add(step["symbol"])
+
+    def do_resume(self, step):
+        self.halted.discard(step["symbol"])
 
     def answer(self):
         def levels(t):

@@ -45,6 +45,7 @@ _TERM_CHOICES = {
 _WEIGHTS = {
     "quote": 45, "squeeze": 4, "open": 14, "place": 12, "close": 5, "modify": 6, "delete": 2, "trail": 4, "close_by": 3,
     "close_all_by": 1, "accept": 2, "request_quote": 2, "cash": 3, "leverage": 1, "corporate": 1, "wait": 1,
+    "halt": 3, "below_zero": 1,
 }  # fmt: skip
 
 
@@ -189,8 +190,16 @@ class Maker:
         if self.random.random() < 0.5:
             return {"do": "dividend", "symbol": "ACME", "long": Decimal("1.055"), "short": Decimal("1.3")}
         ratio = self.random.choice([2, 3, Decimal("0.5")])
-        self.bids["ACME"] = int(self.bids["ACME"] / ratio)
+        if self.random.random() < 0.8:  # or else the provider does not follow
+            self.bids["ACME"] = int(self.bids["ACME"] / ratio)
         return {"do": "split", "symbol": "ACME", "ratio": ratio}
+
+    def halt(self, symbol):
+        halted = sorted(self.naive.halted)
+        return {"do": "resume", "symbol": halted[0]} if halted else {"do": "halt", "symbol": symbol}
+
+    def below_zero(self, symbol):
+        return {"do": "quote", "symbol": symbol, "bid": self.random.choice([0, -3]), "ask": 1}
 
     def wait(self, _):
         return {"do": "wait"}

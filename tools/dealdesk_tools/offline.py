@@ -26,6 +26,7 @@ class OfflineDesk:
             self.engine.advance(due)
             self._settle()
         self.engine.advance(time)
+        self.screen.follow_routes(self.engine.journal.now)
 
     def quote(self, symbol: str, time: int, bid: Decimal, ask: Decimal) -> Quote:
         if time >= self.engine.next_due:
@@ -34,6 +35,7 @@ class OfflineDesk:
         quote = Quote(symbol, time, bid, ask, self._quotes)
         self.engine.on_quote(quote)
         self.screen.on_quote(quote)
+        self.screen.follow_routes(time)
         if self.engine.journal.records or self.screen.to_look_at:
             self._settle()
         return quote
@@ -62,6 +64,7 @@ class OfflineDesk:
                 screen.on_record(record)
                 self._on_record(record)
             now = engine.journal.now
+            screen.follow_routes(now)
             due = screen.due(now, len(screen.to_look_at))
             if not due:
                 return

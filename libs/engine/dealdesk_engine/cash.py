@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from dealdesk_common.rules import standing
 from dealdesk_common.rules.money import is_money, round_money, smallest_unit
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
@@ -47,10 +48,9 @@ def transfer(step: AccountStep, action: Transfer) -> Reason:
         return step.refuse(Reason.NOT_ALLOWED, "a transfer needs another account")
     if refusal := _check_payout(step, action.amount):
         return refusal
-    try:
-        arriving = step.tariff.rates.convert(action.amount, step.currency, action.target_currency, high=False)
-    except NoRateError as error:
-        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    if refusal := _check_rate(step, action.target_currency):
+        return refusal
+    arriving = step.tariff.rates.convert(action.amount, step.currency, action.target_currency, high=False)
     arriving, number = round_money(arriving, action.target_currency), _next_number(step)
     if not arriving:
         return step.refuse(Reason.INVALID_AMOUNT, f"that comes to nothing in {action.target_currency}")
@@ -94,11 +94,33 @@ def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
         return refusal
     if (account.positions or account.routings) and not step.tariff.terms.withdraw_with_positions:
         return Reason.POSITIONS_OPEN
+    if refusal := _check_holdings_priced(step):
+        return refusal
     free_margin = standing.figures(step.tariff, account, step.book.holdings(account)).free_margin
     most = standing.withdrawable(step.tariff, account, free_margin)
     if amount > most:
         return step.refuse(Reason.NOT_ENOUGH_MONEY, f"at most {most} {step.currency}")
     return None
+
+
+def _check_holdings_priced(step: AccountStep) -> Reason | None:
+    """While a market moves unseen, nobody knows what the account is worth. A closed market does not move."""
+    account = step.account
+    for symbol in sorted({*step.book.holdings(account), *(routing.symbol for routing in account.routings.values())}):
+        state = step.tariff.listings[symbol].state(step.now)
+        if state.is_within_hours and state is not PriceState.PRICED:
+            return step.refuse(Reason.OFF_QUOTES, f"the account holds {symbol}: {state.words}")
+    return None
+
+
+def _check_rate(step: AccountStep, target: str) -> Reason | None:
+    """The client chooses when to transfer, so a last quote that may be old is not good enough."""
+    rates, source = step.tariff.rates, step.currency
+    if rates.priced_route(source, target) is not None:
+        return None
+    if rates.standing_route(source, target) is None:
+        return step.refuse(Reason.NO_CONVERSION_RATE, str(NoRateError(source, target)))
+    return step.refuse(Reason.OFF_QUOTES, f"no pair that converts {source} to {target} is priced now")
 
 
 def _early_withdrawal_fee(step: AccountStep, amount: Decimal) -> Decimal:

@@ -7,7 +7,7 @@ from dealdesk_common.rules.calendar import next_appointment
 from dealdesk_common.rules.ticker import Ticker
 from dealdesk_common.rules.times import MINUTE, NEVER
 from dealdesk_common.state.book import Book
-from dealdesk_engine import admission, terms
+from dealdesk_engine import admission, breaks, terms
 from dealdesk_engine.firing import fire
 from dealdesk_engine.handlers import FOR_AN_ACCOUNT, FOR_THE_DESK
 from dealdesk_engine.journal import Journal
@@ -67,7 +67,7 @@ class Engine:
             journal.now = quote.time
         journal.quote_seq = quote.seq
         reached: list[tuple[Ticker, Ladder]] = []
-        is_first = False
+        is_first, moved_from = False, None
         for ticker, ladders in self._triggers.by_symbol.get(quote.symbol, ()):
             if ticker.take(quote):
                 bid, ask = ticker.bid, ticker.ask
@@ -80,6 +80,12 @@ class Engine:
                         or bid >= ladder.sell_limit
                     ):
                         reached.append((ticker, ladder))
+            elif ticker.has_moved_too_far and ticker.passed_over is quote:
+                moved_from = ticker.quote
+        # The other shards follow shard 0's terms. Until the halt reaches them, the instrument is off quotes there.
+        if moved_from and self.book.shard == 0:
+            self._halt(moved_from, quote)
+            return
         if is_first and self.book.facts.terms.instruments[quote.symbol].base:  # any account may convert through it
             self._mark()
         if reached:
@@ -110,9 +116,10 @@ class Engine:
             step.write(outcome)
             self._look_at = min(self._look_at, self._triggers.next_expiry)
             return outcome
-        desk_step = self.journal.desk_step(request)
+        desk_step, market = self.journal.desk_step(request), self.book.market
         desk_handler = None if request.account else FOR_THE_DESK.get(type(action))
         outcome = verdict or (desk_handler(desk_step, action) if desk_handler else Reason.UNKNOWN_ACCOUNT)
+        breaks.mark_breaks(desk_step, market)
         desk_step.write(outcome)
         if any(isinstance(event, _CALENDAR_EVENTS) for event in desk_step.events):
             self._follow_calendar()
@@ -139,6 +146,12 @@ class Engine:
         step.write()
         self._marked = {quote.symbol for quote in self.book.facts.marks}
 
+    def _halt(self, last: Quote, quote: Quote) -> None:
+        step = self.journal.desk_step()
+        breaks.halt_for_big_move(step, last, quote)
+        step.write()
+        self._follow_calendar()
+
     def _fire(self, symbol: str, reached: list[tuple[Ticker, Ladder]]) -> None:
         tickets: dict[int, set[int]] = {}
         for ticker, ladder in reached:
@@ -158,12 +171,13 @@ class Engine:
                 step.write()
 
     def _keep_appointment(self) -> None:
-        step = self.journal.desk_step()
+        step, market = self.journal.desk_step(), self.book.market
         assert self._appointment
         if isinstance(self._appointment, e.Scheduled):
             terms.carry_out(step, self._appointment)
         else:
             begin_sweep(step, self._appointment)
+        breaks.mark_breaks(step, market)
         step.write()
         self._follow_calendar()
 

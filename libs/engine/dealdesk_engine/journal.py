@@ -41,7 +41,7 @@ class Step:
     def __init__(self, journal: Journal, number: int, request: Request | None) -> None:
         self.journal = journal
         self.book = journal.book
-        self.now = journal.now
+        self.now = self.book.market.conditions.now = journal.now
         self.number = number
         self.request = request
         self.events: list[e.Event] = []

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.rules.market import Market
-from dealdesk_common.typed import plain
+from dealdesk_common.rules.overrides import for_every_type
 from dealdesk_proto.terms import Instrument, Patch
 
 Measure = Literal["halt", "resume", "close_only", "reopen", "widen_spread", "raise_margin", "cap_leverage"]
@@ -48,15 +48,7 @@ def patch_for(market: Market, measure: Measure, symbols: list[str], value: Decim
     for symbol in symbols:
         if symbol not in instruments:
             raise InputError(f"symbols: there is no {symbol}; {nearest(symbol, instruments)}")
-    change = _change(measure, value)
-    patch: Patch = {"instruments": {symbol: change(instruments[symbol]) for symbol in symbols or instruments}}
-    for name, tariff in market.tariffs.items():
-        overrides = tariff.terms.instruments
-        for symbol in symbols or instruments:
-            overridden = overrides.get("*", {}) | overrides.get(symbol, {})
-            if keys := {k: v for k, v in change(tariff.listings[symbol].instrument).items() if k in overridden}:
-                patch.setdefault("types", {}).setdefault(name, {"instruments": {}})["instruments"][symbol] = keys
-    return dict(plain(patch))
+    return for_every_type(market, symbols or instruments, _change(measure, value))
 
 
 def _change(measure: Measure, value: Decimal | None) -> Callable[[Instrument], dict[str, Any]]:

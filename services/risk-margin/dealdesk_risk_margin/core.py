@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from dealdesk_common.links.core import Send
+from dealdesk_common.links.core import Beat, Send
 from dealdesk_common.links.nodes import Topology
 from dealdesk_common.links.outbox import Outbox
 from dealdesk_common.links.replica import Replica
@@ -20,6 +20,7 @@ from dealdesk_risk_margin.screen import Screen
 ACCOUNTS_A_TURN = 500
 # When execution saw nothing to do, or no provider would fill, asking again at once would only spin.
 REST = 200 * MILLISECOND
+ROUTES_EVERY = 50 * MILLISECOND
 
 
 def _is_unfilled_stop_out(record: Record) -> bool:
@@ -36,6 +37,7 @@ class Risk:
         self.outbox = Outbox(topology)
         self._asked: set[int] = set()  # or resting
         self._resting: deque[tuple[int, int]] = deque()
+        self._routes_beat = Beat(ROUTES_EVERY)
         self._now = 0
         self._sends: list[Send] = []
 
@@ -74,6 +76,9 @@ class Risk:
         self._now = now
         sends, self._sends = self._sends, []
         if self.screen:
+            self.screen.book.market.feed_is_up = not self.quotes.is_silent(now)
+            if self._routes_beat(now):
+                self.screen.follow_routes(now)
             if self.screen.to_look_at or self._resting:
                 self._ask(now, self.screen)
             sends += self.quotes.drain(now) + self.outbox.drain(now)
@@ -94,7 +99,6 @@ class Risk:
             number = self._resting.popleft()[1]
             self._asked.discard(number)
             screen.to_look_at[number] = None
-        screen.book.market.feed_is_up = not self.quotes.is_silent(now)
         for number in screen.due(now, ACCOUNTS_A_TURN):
             if number not in self._asked:
                 self._asked.add(number)

@@ -14,6 +14,7 @@ from dealdesk_common.rules import standing
 from dealdesk_common.rules.holdings import Holdings, quote_currency_rates, total_margin
 from dealdesk_common.rules.market import Tariff
 from dealdesk_common.rules.money import smallest_unit
+from dealdesk_common.rules.rates import Rates, Route
 from dealdesk_common.rules.ticker import Ticker
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
@@ -56,8 +57,15 @@ class Screen:
             ):
                 self._collect(bands)
 
+    def follow_routes(self, now: int) -> None:
+        """A route gives way to another when a leg goes stale or comes back, which moves equity with no price moving."""
+        self.book.market.conditions.now = now
+        for key in [key for key in self._converters if key[0].route(key[1], key[2]) != key[3]]:
+            self.to_look_at.update(dict.fromkeys(sorted(self._converters.pop(key))))
+
     def due(self, now: int, accounts_max: int) -> list[int]:
         """Looks at so many accounts. Those that it names have no band until they are put in `to_look_at` again."""
+        self.book.market.conditions.now = now
         numbers = [self.to_look_at.popitem(last=False)[0] for _ in range(min(accounts_max, len(self.to_look_at)))]
         return [number for number in numbers if self._needs_check(now, self.book.accounts[number])]
 
@@ -84,8 +92,8 @@ class Screen:
         self._cushions: dict[int, float] = {}  # margin level above stop-out
         self._by_symbol = {s: [Bands(t, self._stamps) for t in tickers] for s, tickers in self._market.tickers.items()}
         self._bands = {bands.ticker: bands for each in self._by_symbol.values() for bands in each}
-        # Tickers without a quote whose first would give some account a better conversion route.
-        self._unquoted: dict[Ticker, set[int]] = {}
+        # The accounts whose bands rest on a conversion route that another may take over from.
+        self._converters: dict[tuple[Rates, str, str, Route | None], set[int]] = {}
         accounts = self.book.accounts.values()
         self.to_look_at.update(
             (account.number, None) for account in accounts if account.positions or account.margin_call
@@ -94,7 +102,6 @@ class Screen:
     def _collect(self, bands: Bands) -> None:
         if bands.ticker.quote is not None:
             self.to_look_at.update(dict.fromkeys(bands.take_left()))
-            self.to_look_at.update(dict.fromkeys(sorted(self._unquoted.pop(bands.ticker, ()))))
 
     def _needs_check(self, now: int, account: Account) -> bool:
         self._stamps.pop(account.number, None)
@@ -151,13 +158,11 @@ class Screen:
             self._bands[ticker].add(account.number, width)
 
     def _converting(self, account: Account, tariff: Tariff, source: str) -> list[Ticker]:
-        for route in tariff.rates.routes(source, account.currency):
-            unquoted = [ticker for ticker, _ in route if ticker.quote is None]
-            if not unquoted:
-                return [ticker for ticker, _ in route]
-            for ticker in unquoted:
-                self._unquoted.setdefault(ticker, set()).add(account.number)
-        return []
+        rates, target = tariff.rates, account.currency
+        route = rates.route(source, target)
+        if len(rates.routes(source, target)) > 1:
+            self._converters.setdefault((rates, source, target, route), set()).add(account.number)
+        return [ticker for ticker, _ in route or ()]
 
 
 def _splits(event: e.Event) -> bool:

@@ -88,7 +88,7 @@ class Replay:
         self.turn += 1
         if step.do == "wait":
             return
-        action = action_of(step, self._tickets, self._requests, self.scenario.zone)
+        action = action_of(step, self._tickets, self._requests, self.desk.book.market)
         account = 0 if step.do in FOR_THE_DESK else ACCOUNT
         request = Request(f"step:{number}", account, action, time, "dealer" if step.do in BY_A_DEALER else "client")
         self._step = step

@@ -41,7 +41,7 @@ STEP_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "leverage": (("value",), ()),
     "dividend": (("symbol",), ("long", "short")),
     "split": (("symbol", "ratio"), ()),
-    "delist": (("symbol",), ()),
+    **dict.fromkeys(("delist", "halt", "resume"), (("symbol",), ())),
 }
 _ON_ANY_STEP = ("do", "at", "id", "note")
 
@@ -152,8 +152,11 @@ def _terms(file: _File, type_name: str | None, broker: Terms) -> tuple[str, Term
     zone = overrides.pop("timezone", file.timezone or broker.timezone)
     account_type = read_as(AccountType, merge(types[name], overrides), "terms")
     own = {symbol: tidy_keys(keys, f"instruments.{symbol}") for symbol, keys in plain(file.instruments).items()}
+    # Only a live desk has a dealer to call, so a big move halts nothing here unless the scenario itself asks for it.
+    listed = {symbol: keys | {"halt_move_percent": 0} for symbol, keys in plain(broker.instruments).items()}
+    instruments = merge({symbol: {"halt_move_percent": 0} for symbol in own} | listed, own)
     # With no currencies there is no check of conversion routes, so a scenario can show what a missing rate does.
-    desk = {"timezone": zone, "currencies": [], "instruments": merge(plain(broker.instruments), own)}
+    desk = {"timezone": zone, "currencies": [], "instruments": instruments}
     return name, replace(read_as(Terms, desk), types={name: account_type})
 
 
@@ -200,7 +203,7 @@ def _unlisted(symbol: str, terms: Terms) -> str:
 def _slips(steps: list[Step], terms: Terms) -> Iterator[str]:
     earlier: dict[str, int] = {}
     for number, step in enumerate(steps, 1):
-        if step.do == "quote" and step.symbol not in terms.instruments:
+        if step.do in ("quote", "halt", "resume") and step.symbol not in terms.instruments:
             yield f"{_where(number, step)}, symbol: {_unlisted(step.symbol, terms)}"
         for key in ("of", "by", "quote"):
             if (name := getattr(step, key)) and name not in earlier:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
+from dealdesk_common.rules.pricing import BIG_MOVE_TOPIC, PriceState
 from dealdesk_common.rules.standing import Figures
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
@@ -14,6 +15,10 @@ from dealdesk_tools.replay.scenario import STEP_KEYS, Step
 RULES = {
     "Q2": "bad quotes and quotes outside the hours are dropped",
     "Q4": "nothing is done without a current price",
+    "P2": "a halted instrument ignores quotes",
+    "P4": "no money leaves while something held is not priced",
+    "P5": "after a split, only quotes that show it count",
+    "P6": "a big move halts the instrument",
     "M6": "commission",
     "M7": "leverage and its caps",
     "M8": "money in and out",
@@ -51,6 +56,8 @@ _RULE_OF_REFUSAL = {
     Reason.INVALID_EXPIRY: "O3",
 }
 _RULE_OF_STEP = {"leverage": "M7", "deposit": "M8", "withdraw": "M8", "credit": "M8", "dividend": "N2", "split": "N3"}
+_RULE_OF_STEP |= {"halt": "P2", "resume": "P2"}
+_RULE_OF_DROP = {PriceState.HALTED: "P2", PriceState.SPLIT: "P5"}
 _CLOSES = {
     "sl": (" by its stop loss", "O6"),
     "tp": (" by its take profit", "O6"),
@@ -105,13 +112,16 @@ class Story:
         if listing and listing.ticker.quote is not quote:
             self.dropped += 1
             if self.dropped <= DROPPED_TOLD_MAX:
-                self._add(quote.time, "", f"{quote.symbol} {quote.bid} / {quote.ask} dropped", "Q2")
+                rule = _RULE_OF_DROP.get(listing.state(quote.time), "Q2")
+                self._add(quote.time, "", f"{quote.symbol} {quote.bid} / {quote.ask} dropped", rule)
 
     def _tell(self, record: e.Record, step: Step | None) -> None:
         asked = (step.id or "") if step else ""
         if step and record.outcome and record.outcome is not Reason.DONE:
             text = f"{_asked(step)}: {record.outcome.words}" + (f" ({record.detail})" if record.detail else "")
             rule = _RULE_OF_STEP.get(step.do) or _RULE_OF_REFUSAL.get(record.outcome, "R2")
+            if step.do == "withdraw" and record.outcome is Reason.OFF_QUOTES:
+                rule = "P4"
             self._add(record.time, asked, text, rule)
         elif step and not record.account:
             self._add(record.time, asked, _asked(step), _RULE_OF_STEP.get(step.do, "N4"))
@@ -215,6 +225,8 @@ def _of_the_account(event: e.Event) -> Iterator[tuple[str, str]]:
         yield f"stop-out: {_level(event)}", "S3"
     elif isinstance(event, e.LeverageChanged):
         yield f"leverage 1:{event.leverage}" + (", the cap for this balance" if event.by == "balance" else ""), "M7"
+    elif isinstance(event, e.Noted) and event.topic == BIG_MOVE_TOPIC:
+        yield f"{event.key} halted: {event.body['why']}", "P6"
     elif isinstance(event, e.Notice) and event.kind == "request_limit":
         yield event.text, "R8"
 

@@ -152,7 +152,9 @@ class Market:
     def take(self, quote: Quote) -> None:
         self._reach(quote.time)
         for ticker in self.tickers.get(quote.symbol, ()):
-            ticker.take(quote)
+            # The log's marks can be ahead of a replica's own quotes.
+            if ticker.quote is None or not 0 < quote.seq < ticker.quote.seq:
+                ticker.take(quote)
 
     def restore(self, quotes: Iterable[Quote]) -> None:
         for quote in quotes:

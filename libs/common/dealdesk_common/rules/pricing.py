@@ -5,6 +5,8 @@ from enum import StrEnum
 
 from dealdesk_proto.reasons import Reason
 
+BIG_MOVE_TOPIC = "big_move"  # of the note that says why the desk halted an instrument by itself
+
 
 class PriceState(StrEnum):
     """Each value but the first is the public name of a cause for which an instrument is not priced."""

@@ -8,6 +8,8 @@ its cause, so that the log's marks carry it across restarts and to every replica
 
 from collections.abc import Sequence
 from decimal import Decimal
+from itertools import accumulate
+from operator import mul
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -18,8 +20,9 @@ from dealdesk_common.rules.pricing import Conditions, PriceState, state_for
 from dealdesk_common.rules.times import NEVER
 from dealdesk_proto.values import ZERO, Quote, Side
 
-# A remembered break reads "halt", "split by 4" or "halt, split by 4".
+# A remembered break reads "halt", "split by 4" or "halt, split by 4". Two splits read "split by 2 4".
 _HALT, _SPLIT_BY = "halt", "split by "
+_UNDONE_WITHIN = Decimal("0.001")  # a split by 3 is undone by one of 0.3333
 
 
 class Limits(NamedTuple):
@@ -38,7 +41,7 @@ class Ticker:
         "_move_max",
         "_open_from",
         "_open_until",
-        "_split_ratio",
+        "_splits",
         "_was_halted",
         "_withdrawn",
         "ask",
@@ -81,7 +84,7 @@ class Ticker:
         self._open_from = self._open_until = 0
         self._withdrawn = PriceState.NO_QUOTE  # why, while it is not live
         self._was_halted = self.halted
-        self._split_ratio: Decimal | None = None
+        self._splits: tuple[Decimal, ...] = ()  # the ratios that no quote shows yet, latest first
 
     def state(self, now: int) -> PriceState:
         """Whether the price may be used now, and if not why. This is the only place that decides it."""
@@ -100,7 +103,7 @@ class Ticker:
         if conditions.is_behind:
             return PriceState.DESK_BEHIND
         if quote is None or not self.live:
-            if self._split_ratio:
+            if self._splits:
                 return PriceState.SPLIT
             return PriceState.RESUMED if self._was_halted else self._withdrawn
         if quote.time < session[0]:
@@ -112,11 +115,11 @@ class Ticker:
     @property
     def is_broken(self) -> bool:
         """It was halted or split, and no quote has counted since."""
-        return self._was_halted or self._split_ratio is not None
+        return self._was_halted or bool(self._splits)
 
     @property
     def has_moved_too_far(self) -> bool:
-        return not self.live and self._withdrawn is PriceState.BIG_MOVE
+        return not (self.live or self.halted) and self._withdrawn is PriceState.BIG_MOVE
 
     def take(self, quote: Quote) -> bool:
         """False if the quote does not count. One that is crossed or outside the hours leaves the price standing."""
@@ -144,7 +147,7 @@ class Ticker:
         self.ask = ask if self.fixed_spread is None else bid + self.fixed_spread
         self.quote = quote
         if not self.live:
-            self.live, self._was_halted, self._split_ratio = True, False, None
+            self.live, self._was_halted, self._splits = True, False, ()
         return True
 
     def withdraw(self, state: PriceState) -> None:
@@ -161,10 +164,12 @@ class Ticker:
             return False
         if self.is_broken and 0 < quote.seq <= self._broken_at:
             return False
-        if self._split_ratio is None or self.quote is None:
-            return True
-        new = self.quote.bid
-        return abs(quote.bid - new) < abs(quote.bid - new * self._split_ratio)
+        return self.quote is None or self._shows_splits(quote.bid, self.quote.bid)
+
+    def _shows_splits(self, bid: Decimal, new: Decimal) -> bool:
+        """Nearer the new price than the one before any of the splits. One split may have undone another."""
+        ratios = (ratio for ratio in accumulate(self._splits, mul) if abs(ratio - 1) > _UNDONE_WITHIN)
+        return all(abs(bid - new) < abs(bid - new * ratio) for ratio in ratios)
 
     def _is_too_far(self, quote: Quote) -> bool:
         """A dealer who resumes an instrument has accepted whatever it did meanwhile."""
@@ -198,8 +203,7 @@ class Ticker:
         self.previous_bid, self.previous_ask = self.bid, self.ask
         self.bid, self.ask = bid, ask if self.fixed_spread is None else bid + self.fixed_spread
         self.quote = quote if quote.live else replace(quote, live=True, cause="")
-        ratio = quote.cause.partition(_SPLIT_BY)[2]
-        self._split_ratio = Decimal(ratio) if ratio else None
+        self._splits = tuple(map(Decimal, quote.cause.partition(_SPLIT_BY)[2].split()))
         self._was_halted = self.halted or quote.cause.startswith(_HALT)
         self._withdrawn = state_for(quote.cause)
         self.live = quote.live and not self.halted and self._conditions.clock_is_trusted
@@ -230,7 +234,7 @@ class Ticker:
     def remembered(self) -> Quote | None:
         if self.live or self.quote is None:
             return self.quote
-        breaks = [_HALT] * self._was_halted + ([f"{_SPLIT_BY}{self._split_ratio}"] if self._split_ratio else [])
+        breaks = [_HALT] * self._was_halted + [_SPLIT_BY + " ".join(map(str, self._splits))] * bool(self._splits)
         return replace(self.quote, live=False, cause=", ".join(breaks) or self._withdrawn.value)
 
     def split(self, ratio: Decimal) -> None:
@@ -238,7 +242,7 @@ class Ticker:
             self.quote = split_quote(self.quote, ratio)
             self.bid, self.ask = kept(self.bid / ratio), kept(self.ask / ratio)
             if ratio != 1:
-                self.live, self._split_ratio = False, ratio
+                self.live, self._splits = False, (ratio, *self._splits)
 
     def price(self, side: Side) -> Decimal:
         """What a deal on that side got at the last quote."""

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from dealdesk_common.links.nodes import NUMBERS_PER_SHARD
 from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.pricing import BIG_MOVE_TOPIC
 from dealdesk_common.rules.ticker import split_quote
 from dealdesk_common.state.changes import ORDER_CHANGE, POSITION_CHANGE
 from dealdesk_common.state.hedges import Hedges
@@ -74,6 +75,7 @@ class Facts(Struct, array_like=True):
     remedied: dict[str, int] = {}  # each remedy's key, with its record, so that none is applied twice
     credit: dict[str, CreditTotals] = {}  # by currency
     exchanged: dict[str, Decimal] = {}  # by currency, what transfers took from clients less what they gave or will give
+    big_moves: dict[str, str] = {}  # each instrument that the desk halted by itself, with why, until it is resumed
 
 
 class Desk:
@@ -188,10 +190,15 @@ class Desk:
     def _noted(self, event: e.Noted) -> None:
         if event.topic == "remedy":
             self.facts.remedied[event.key] = self.facts.seq + 1
+        elif event.topic == BIG_MOVE_TOPIC:
+            self.facts.big_moves[event.key] = event.body["why"]
 
     def _terms_changed(self, event: e.TermsChanged) -> None:
         self.facts.terms, self.facts.terms_seq, self.facts.rolled = event.terms, self.facts.seq + 1, dict(event.rolled)
         self.market = self.market.under(event.terms)
+        if self.facts.big_moves:
+            halted = {symbol for _, symbol in self.market.halted()}
+            self.facts.big_moves = {symbol: why for symbol, why in self.facts.big_moves.items() if symbol in halted}
         self.facts.hedges.currencies.update((symbol, each.quote) for symbol, each in event.terms.instruments.items())
 
     def _marked(self, event: e.Marked) -> None:

@@ -1,0 +1,25 @@
+"""Changes to an instrument that must hold for every client, so they reach the account types that override it too."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from dealdesk_common.rules.market import Market
+from dealdesk_common.typed import plain
+from dealdesk_proto.terms import Instrument, Patch
+
+
+def for_every_type(market: Market, symbols: Collection[str], change: Callable[[Instrument], dict[str, Any]]) -> Patch:
+    """`change` gives the new keys for an instrument as one type has it."""
+    instruments = market.terms.instruments
+    patch: Patch = {"instruments": {symbol: change(instruments[symbol]) for symbol in symbols}}
+    for name, tariff in market.tariffs.items():
+        overrides = tariff.terms.instruments
+        for symbol in symbols:
+            overridden = overrides.get("*", {}) | overrides.get(symbol, {})
+            if keys := {k: v for k, v in change(tariff.listings[symbol].instrument).items() if k in overridden}:
+                patch.setdefault("types", {}).setdefault(name, {"instruments": {}})["instruments"][symbol] = keys
+    return dict(plain(patch))
+
+
+def halting(market: Market, symbol: str, *, halted: bool) -> Patch:
+    return for_every_type(market, [symbol], lambda _: {"halted": halted})
