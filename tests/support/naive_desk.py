@@ -315,7 +315,9 @@ class Books(Valuer):
         if bid <= 0:
             self.awaited.add(symbol)
         new = self.quotes[symbol][1] if symbol in self.quotes else 0
-        if not 0 < bid <= ask or any(old != new and abs(bid - old) <= abs(bid - new) for old in self.unsplit.get(symbol, ())):
+        if not 0 < bid <= ask or any(
+            old != new and abs(bid - old) <= abs(bid - new) for old in self.unsplit.get(symbol, ())
+        ):
             return
         self.awaited.discard(symbol)
         self.unsplit.pop(symbol, None)

@@ -164,12 +164,7 @@ class Ticker:
             return False
         if self.is_broken and 0 < quote.seq <= self._broken_at:
             return False
-        return self.quote is None or self._shows_splits(quote.bid, self.quote.bid)
-
-    def _shows_splits(self, bid: Decimal, new: Decimal) -> bool:
-        """Nearer the new price than the one before any of the splits. One split may have undone another."""
-        ratios = (ratio for ratio in accumulate(self._splits, mul) if abs(ratio - 1) > _UNDONE_WITHIN)
-        return all(abs(bid - new) < abs(bid - new * ratio) for ratio in ratios)
+        return self.quote is None or is_past_splits(quote.bid, self.quote.bid, self._splits)
 
     def _is_too_far(self, quote: Quote) -> bool:
         """A dealer who resumes an instrument has accepted whatever it did meanwhile."""
@@ -203,7 +198,7 @@ class Ticker:
         self.previous_bid, self.previous_ask = self.bid, self.ask
         self.bid, self.ask = bid, ask if self.fixed_spread is None else bid + self.fixed_spread
         self.quote = quote if quote.live else replace(quote, live=True, cause="")
-        self._splits = tuple(map(Decimal, quote.cause.partition(_SPLIT_BY)[2].split()))
+        self._splits = awaited_splits(quote)
         self._was_halted = self.halted or quote.cause.startswith(_HALT)
         self._withdrawn = state_for(quote.cause)
         self.live = quote.live and not self.halted and self._conditions.clock_is_trusted
@@ -260,6 +255,17 @@ class Ticker:
 
 def _names_a_break(quote: Quote) -> bool:
     return quote.cause.startswith((_HALT, _SPLIT_BY))
+
+
+def awaited_splits(mark: Quote) -> tuple[Decimal, ...]:
+    """The ratios, latest first, that a remembered quote has been divided by and that no provider has shown yet."""
+    return tuple(map(Decimal, mark.cause.partition(_SPLIT_BY)[2].split()))
+
+
+def is_past_splits(bid: Decimal, new_bid: Decimal, ratios: Sequence[Decimal]) -> bool:
+    """Nearer the new price than the one before any of the splits, latest first. One may have undone another."""
+    overall = (ratio for ratio in accumulate(ratios, mul) if abs(ratio - 1) > _UNDONE_WITHIN)
+    return all(abs(bid - new_bid) < abs(bid - new_bid * ratio) for ratio in overall)
 
 
 def split_quote(quote: Quote, ratio: Decimal) -> Quote:

@@ -64,7 +64,13 @@ def check_instrument(instrument: Instrument, where: str) -> None:
         instrument,
         where,
         positive=("contract_size", "min_lots", "max_lots", "lot_step"),
-        not_negative=("hedged_margin", "margin_factor_long", "margin_factor_short", "commission_per_lot", "halt_move_percent"),
+        not_negative=(
+            "hedged_margin",
+            "margin_factor_long",
+            "margin_factor_short",
+            "commission_per_lot",
+            "halt_move_percent",
+        ),
     )
     for key, days in (("expires", [instrument.expires]), ("holidays", [day.date for day in instrument.holidays])):
         _require(
