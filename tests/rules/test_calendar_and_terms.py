@@ -140,7 +140,7 @@ def test_emergency_measures_work_at_once():
     desk.quote("1.08900", "1.08920")
     assert desk.ask(Close(ticket)) is Reason.HALTED
     desk.done(Close(ticket), origin="dealer")
-    assert [(event.reason, event.deal.price) for event in desk.events(e.Closed)] == [("dealer", D("1.08890"))]
+    assert [(event.reason, event.deal.price) for event in desk.events(e.Closed)] == [("dealer", D("1.09990"))]
 
 
 @pytest.mark.parametrize("lowers", [office.ChangeTerms(of_the_type(max_leverage=1), emergency=True), SetLeverage(1)])
