@@ -32,7 +32,9 @@ RUN python3 -c "import tomllib; print(*tomllib.load(open('pyproject.toml', 'rb')
 
 FROM dependencies AS installed
 COPY . /source/
-RUN /opt/dealdesk/bin/pip install --no-deps . \
+# The pages' libraries come from npm, unless the checkout has them already. A mirror: --secret id=npmrc,src=FILE
+RUN --mount=type=secret,id=npmrc,target=/root/.npmrc \
+    /opt/dealdesk/bin/pip install --no-deps . \
     && /opt/dealdesk/bin/pip check \
     && /opt/dealdesk/bin/pip uninstall --yes pip
 

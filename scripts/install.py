@@ -1,6 +1,8 @@
 """Set up .venv with the locked dependencies. Uses the standard library alone, since nothing else is there yet."""
 
+import argparse
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,15 +10,14 @@ import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-VENV = ROOT / ".venv"
 LOCK = ROOT / "requirements.lock"
 WHEELS = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dealdesk" / "wheels"
 # Halves the build, at no cost in speed that we could measure.
 QUICK_BUILD = {"CFLAGS": "-O1 -g0", "CXXFLAGS": "-O1 -g0"}
 
 
-def pip(*arguments: str, **environment: str) -> None:
-    command = [str(VENV / "bin" / "python"), "-m", "pip", "--quiet", "--disable-pip-version-check", *arguments]
+def pip(venv: Path, *arguments: str, **environment: str) -> None:
+    command = [str(venv / "bin" / "python"), "-m", "pip", "--quiet", "--disable-pip-version-check", *arguments]
     if subprocess.run(command, cwd=ROOT, env={**os.environ, **environment}).returncode:
         sys.exit(f"pip {arguments[0]} failed; its own message is above.")
 
@@ -36,22 +37,41 @@ def require_compiler() -> None:
         )
 
 
-def main(extras: str = "") -> None:
+def lowest_pins() -> str:
+    """Each dependency at its lower bound, and the test tools as locked. What they need in turn is left to pip."""
+    import tomllib  # Not at the top, so that an old Python gets as far as being told that it is too old.
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    bounds = [re.sub(r"\[.*\]", "", each).replace(">=", "==") for each in project["dependencies"]]
+    tools = project["optional-dependencies"]["test"]
+    return "\n".join(bounds + [pin for pin in LOCK.read_text().splitlines() if pin.partition("==")[0] in tools])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("extras", nargs="?")
+    parser.add_argument("--lowest", metavar="FOLDER", help="install the lowest declared versions, into this folder")
+    options = parser.parse_args()
+    name = options.lowest or ".venv"
+    venv, constraints = ROOT / name, LOCK
     if sys.version_info[:2] < (3, 11):  # noqa: UP036 - runs on whatever Python is there
         sys.exit("Dealdesk needs Python 3.11 or newer: name one, as in `make demo PYTHON=python3.12`.")
     pin = next(line.split()[0] for line in LOCK.read_text().splitlines() if line.startswith("quickfix=="))
     version = pin.partition("==")[2]
     if not cached_quickfix(version):
         require_compiler()
-    if not (VENV / "bin" / "pip").exists() and subprocess.run([sys.executable, "-m", "venv", str(VENV)]).returncode:
+    if not (venv / "bin" / "pip").exists() and subprocess.run([sys.executable, "-m", "venv", str(venv)]).returncode:
         sys.exit("Python could not make a virtual environment (Debian: apt install python3-venv).")
     if not cached_quickfix(version):
         print(f"quickfix compiles once, which takes about four minutes; the wheel is kept in {WHEELS}.", flush=True)
-        pip("wheel", "--no-deps", "--wheel-dir", str(WHEELS), pin, **QUICK_BUILD)
-    print("Installing Dealdesk into .venv.", flush=True)
-    project = f".[{extras}]" if extras else "."
-    pip("install", "--constraint", str(LOCK), str(cached_quickfix(version)), "--editable", project)
+        pip(venv, "wheel", "--no-deps", "--wheel-dir", str(WHEELS), pin, **QUICK_BUILD)
+    if options.lowest:
+        constraints = venv / "constraints.txt"
+        constraints.write_text(lowest_pins())
+    print(f"Installing Dealdesk into {name}.", flush=True)
+    project = f".[{options.extras}]" if options.extras else "."
+    pip(venv, "install", "--constraint", str(constraints), str(cached_quickfix(version)), "--editable", project)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -1,6 +1,5 @@
 """The dealing desk and the client terminal: static files that call the API. They hold no data, so need no login."""
 
-from importlib.metadata import distribution
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -9,13 +8,7 @@ from starlette.staticfiles import StaticFiles
 from dealdesk_back_office.errors import not_found
 from dealdesk_back_office.office import Office
 
-STATIC = Path(__file__).parent / "static"
-
-# Vue and Lightweight Charts, from the Python distributions that ship their builds. Neither is imported.
-LIBRARIES = {
-    "libraries/vue.js": ("trame-client", "trame_client/module/vue3-www/vue.global.js"),
-    "libraries/lightweight-charts.js": ("litecharts", "litecharts/js/lightweight-charts.js"),
-}
+STATIC = Path(__file__).parent / "static"  # The build adds Vue and Lightweight Charts, under libraries/.
 
 _HEADERS = {
     "content-security-policy": (
@@ -30,7 +23,6 @@ _HEADERS = {
 
 def install(app: FastAPI, office: Office) -> None:
     files = {path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*.*")}
-    files |= {name: Path(str(distribution(owner).locate_file(path))) for name, (owner, path) in LIBRARIES.items()}
     server = StaticFiles()
 
     async def serve(request: Request) -> Response:
