@@ -1,23 +1,51 @@
 """Text and TOML as people save them."""
 
+import tracemalloc
+
 import pytest
 
 from dealdesk_common.errors import InputError
 from dealdesk_common.files.text import decode, read_toml
 
 
-@pytest.mark.parametrize("text", ["Zoë O’Brien, “Müller & Söhne”", "¿Qué? 5 £ per m³", "5 €", "L’Haÿ-les-Roses"])
+@pytest.mark.parametrize(
+    "text", ["Zoë O’Brien, “Müller & Söhne”", "¿Qué? 5 £ per m³", "5 €", "L’Haÿ-les-Roses", "NÚÑEZ"]
+)
 def test_western_text(text):
     assert decode(text.encode("cp1252"), "list") == text
 
 
 @pytest.mark.parametrize(
     ("text", "page"),
-    [("山田 太郎", "cp932"), ("賊遼表スズ", "cp932"), ("Michał Dąbrowski", "cp1250"), ("Łukasz Nowak", "cp1250")],
+    [
+        ("山田 太郎", "cp932"),
+        ("賊遼表スズ", "cp932"),
+        ("陳大文", "big5"),
+        ("Michał Dąbrowski", "cp1250"),
+        ("Łukasz Nowak", "cp1250"),
+    ],
 )
 def test_another_code_page_is_refused_not_garbled(text, page):
     with pytest.raises(InputError, match="save it as UTF-8"):
         decode(f"name,balance\n{text},100\n".encode(page), "list")
+
+
+def test_the_first_accent_may_come_late_in_a_long_list():
+    text = "John Smith,100\n" * 50_000 + "José Müller,100\n"
+    assert decode(text.encode("cp1252"), "list") == text
+
+
+def test_a_long_list_takes_little_more_memory_than_its_text():
+    line = "Иван Петров,100\n"
+    data = line.encode("cp1251") * 500_000
+    tracemalloc.start()
+    try:
+        text = decode(data, "list")
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert text == line * 500_000
+    assert peak < 6 * len(data)
 
 
 @pytest.mark.parametrize(

@@ -4,14 +4,20 @@ import codecs
 import re
 import tomllib
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from dealdesk_common.errors import InputError
 
 TEXT_BYTES_MAX = 64 * 2**20
+SAMPLE_WORDS = 2_000
+COHERENCE_MARGIN = 0.1  # a reading this near the best is as likely, on charset-normalizer's scale of 0 to 1
 
-_WORD = re.compile(rb"[A-Za-z\x80-\xff]{2,}")
+_CYRILLIC_PAGES = ("cp1251", "cp866")
+_ASIAN_PAGES = ("cp932", "cp949", "big5", "gbk")
+_OTHER_PAGES = ("cp874", "cp1253", "cp1255", "cp1256", "koi8_r")
+_WORD = re.compile(rb"[A-Za-z]{0,8}+[\x80-\xff][A-Za-z\x80-\xff]{0,64}")  # with a byte that is not ASCII
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _CYRILLIC = re.compile(r"([«»“”„№–—…\s]*([А-ЯЁІЇЄЎ]++|[А-ЯЁІЇЄЎ]?[а-яёіїєґў]++)(?![А-Я]))++[«»“”„№–—…\s]*")
 _JAPANESE = re.compile(rb"(?:[\x81-\x9f][\x40-\xfc]){2,}")
@@ -49,24 +55,49 @@ def encoding_of(start: bytes) -> str:
     return "utf-8"
 
 
-def _code_page(start: bytes) -> str:
-    """Cyrillic words are all high bytes; accented Latin letters stand among plain ones.
+def _code_page(data: bytes) -> str:
+    """Judged from a sample of the words that are not ASCII, wherever in the file they are.
 
     Damaged UTF-8 and other scripts' code pages are given as UTF-8, so that decoding fails rather than garbles.
     """
-    as_utf8 = start.decode(errors="replace")
+    found = [match[0] for match in islice(_WORD.finditer(data), SAMPLE_WORDS)]
+    as_utf8 = b" ".join(found).decode(errors="replace")
     if len(_NOT_ASCII.findall(as_utf8)) >= 2 * as_utf8.count("\ufffd"):
         return "utf-8"
-    words = [word for word in _WORD.findall(start) if not word.isascii()]
+    # Cyrillic words are all high bytes, while accented Latin letters stand among plain ones.
+    words = [word for word in found if len(word) > 1]
     all_high = [word for word in words if min(word) >= 0x80]
-    if len(all_high) * 2 <= len(words):
-        in_japanese = len(b"".join(_JAPANESE.findall(start)))
-        is_western = in_japanese < sum(byte >= 0x80 for byte in b"".join(words)) / 2 and not _POLISH.search(start)
-        return "cp1252" if is_western or not words else "utf-8"
-    for page in ("cp1251", "cp866"):
-        if sum(bool(_CYRILLIC.fullmatch(word.decode(page, "replace"))) for word in all_high) * 3 >= len(all_high) * 2:
+    if len(all_high) * 2 > len(words):
+        return _cyrillic_page(all_high) or "utf-8"
+    return "cp1252" if not words or _is_western(words) else "utf-8"
+
+
+def _likely_pages(sample: bytes, pages: list[str]) -> set[str]:
+    from charset_normalizer import from_bytes  # Few runs need it, and every command would wait for it to load.
+
+    readings = from_bytes(sample, cp_isolation=pages, preemptive_behaviour=False)
+    best = max((reading.coherence for reading in readings), default=0)
+    return {page for r in readings if r.coherence >= best - COHERENCE_MARGIN for page in r.could_be_from_charset}
+
+
+def _is_western(words: list[bytes]) -> bool:
+    """Names follow no language's letter counts, so charset-normalizer is not asked to tell Latin code pages apart."""
+    sample = b" ".join(words)
+    high = sum(byte >= 0x80 for byte in sample)
+    if _POLISH.search(sample) or len(b"".join(_JAPANESE.findall(sample))) * 2 >= high:
+        return False
+    # In Asian code pages at least every other byte is high.
+    return high * 2 <= sum(map(len, words)) or "cp1252" in _likely_pages(sample, ["cp1252", *_ASIAN_PAGES])
+
+
+def _cyrillic_page(words: list[bytes]) -> str | None:
+    """A few names read equally well in many code pages, so the reading must also be spelt as Cyrillic is."""
+    likely = _likely_pages(b" ".join(words), [*_CYRILLIC_PAGES, *_ASIAN_PAGES, *_OTHER_PAGES])
+    for page in _CYRILLIC_PAGES:
+        well_spelt = sum(bool(_CYRILLIC.fullmatch(word.decode(page, "replace"))) for word in words)
+        if page in likely and well_spelt * 3 >= len(words) * 2:
             return page
-    return "utf-8"
+    return None
 
 
 def decode(data: bytes, name: object) -> str:
