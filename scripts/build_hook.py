@@ -65,6 +65,8 @@ def fetch(root: Path, folder: Path) -> None:
         folder.mkdir(exist_ok=True)
         for name, source in LIBRARIES.items():
             shutil.copyfile(Path(scratch, "node_modules", source), folder / name)
+    # The type check reads this in place of the minified script beside it.
+    (folder / "lightweight-charts.d.ts").write_text("export {};\n")
     (folder / STAMP).write_text(checksum(root, folder))
 
 

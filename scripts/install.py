@@ -38,13 +38,11 @@ def require_compiler() -> None:
 
 
 def lowest_pins() -> str:
-    """Each dependency at its lower bound, and the test tools as locked. What they need in turn is left to pip."""
+    """Each dependency at its lower bound. The test tools, and what all of them need in turn, are left to pip."""
     import tomllib  # Not at the top, so that an old Python gets as far as being told that it is too old.
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    bounds = [re.sub(r"\[.*\]", "", each).replace(">=", "==") for each in project["dependencies"]]
-    tools = project["optional-dependencies"]["test"]
-    return "\n".join(bounds + [pin for pin in LOCK.read_text().splitlines() if pin.partition("==")[0] in tools])
+    return "\n".join(re.sub(r"\[.*\]", "", each).replace(">=", "==") for each in project["dependencies"])
 
 
 def main() -> None:
