@@ -17,14 +17,14 @@ install: .venv/installed
 
 # For the inner loop: the tests that start no desk, database or browser.
 check: lint
-	$(BIN)/python $(PYTEST) -m "not slow" $(ARGS)
+	$(BIN)/python $(PYTEST) --quick $(ARGS)
 
 test: lint
-	$(BIN)/python $(PYTEST) $(ARGS)
+	$(BIN)/python $(PYTEST) -rfEs $(ARGS)
 
 # With each dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/python $(PYTEST) $(ARGS)
+	$(LOWEST)/bin/python $(PYTEST) -rfEs $(ARGS)
 
 lint: .venv/installed-test node_modules/installed
 	$(BIN)/ruff check .

@@ -17,6 +17,7 @@ import pytest
 from testcontainers.core.container import DockerContainer
 
 from tests.ops.manifests import environment_of, expanded, of_kind, pod_templates, selected
+from tests.support.machine import NEEDS_CONTAINERS
 
 IMAGE = os.environ.get("DEALDESK_TEST_IMAGE")
 GROUP = 10001
@@ -25,7 +26,7 @@ _UNITS = {"Mi": 2**20, "Gi": 2**30}
 
 def _engine():
     if not IMAGE:
-        pytest.skip("needs a container engine, and an image built from this tree named in DEALDESK_TEST_IMAGE")
+        pytest.skip(NEEDS_CONTAINERS)
     return docker.from_env(timeout=300)
 
 
@@ -179,13 +180,13 @@ class Cluster:
         assert folder.is_dir(), f"{pod} needs the {kind} {folder.name}"
         return folder
 
-    def _start(self, name, command, env=None, volumes=(), **options):
+    def _start(self, name, command, env=None, volumes=(), image=IMAGE, **options):
         if name:
             endpoint = self._engine.api.create_endpoint_config(ipv4_address=self._addresses[name])
             options |= {"networking_config": {self._id: endpoint}, "extra_hosts": self._hosts}
         options |= {"network": self._id} if name else {"network_mode": "none"}
         options |= {} if command[0] == "dealdesk" else {"entrypoint": command[:1]}
-        made = DockerContainer(IMAGE, command=command[1:], env=env, volumes=volumes)
+        made = DockerContainer(image, command=command[1:], env=env, volumes=volumes)
         made.with_name(f"{self._id}-{next(self._serial)}").with_kwargs(**options)
         self._stack.callback(made.get_docker_client().client.close)
         return made.start().get_wrapped_container()

@@ -3,26 +3,17 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 from functools import cache
 from pathlib import Path
 
-import pytest
 import yaml
+
+from tests.support.machine import lacking, program
 
 ROOT = Path(__file__).parents[2]
 OVERLAYS = ROOT / "deploy/k8s/overlays"
 MONITORING = ROOT / "deploy/monitoring"
-
-
-def lacking(what):
-    """CI must check everything that needs no container engine."""
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
-
-
-def program(name):
-    return shutil.which(name) or lacking(f"{name} on the PATH")
 
 
 def _kubectl(*arguments):

@@ -7,7 +7,8 @@ from contextlib import contextmanager, suppress
 import httpx
 import yaml
 
-from tests.ops.manifests import MONITORING, program
+from tests.ops.manifests import MONITORING
+from tests.support.machine import program
 from tests.support.ports import port_range
 from tests.support.waiting import wait_for
 

@@ -9,7 +9,8 @@ import yaml
 from dealdesk_common.settings.desk import load_settings
 from dealdesk_tools.demo.folder import prepare
 from dealdesk_tools.watching.health import scrape_targets
-from tests.ops.manifests import MONITORING, ROOT, alerts, dashboards, program
+from tests.ops.manifests import MONITORING, ROOT, alerts, dashboards
+from tests.support.machine import program
 
 
 def test_the_rules_pass_their_unit_tests():

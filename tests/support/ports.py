@@ -1,10 +1,13 @@
 import socket
 from contextlib import closing, contextmanager
 
+from tests.support.machine import skip_if_quick
+
 
 @contextmanager
 def port_range():
     """The first of 100 ports that no other test holds. They lie below the range that the kernel hands out."""
+    skip_if_quick()  # Every desk and server of the tests starts here.
     for base in range(12_000, 32_000, 200):
         try:
             claim = socket.create_server(("127.0.0.1", base + 100))

@@ -14,9 +14,11 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from dealdesk_tools.bench.scratch_postgres import ScratchPostgres, wait_for_postgres
+from dealdesk_tools.bench.scratch_postgres import ScratchPostgres, can_start_postgres, wait_for_postgres
+from tests.support.machine import lacking
 from tests.support.ports import port_range
 
+IMAGE = "postgres:16-alpine"
 PASSWORD = "test-only"
 
 
@@ -46,7 +48,7 @@ class _InContainer(_Server):
         from testcontainers.core.container import DockerContainer
 
         self.port = port
-        self._container = DockerContainer("postgres:16-alpine").with_env("POSTGRES_PASSWORD", PASSWORD)
+        self._container = DockerContainer(IMAGE).with_env("POSTGRES_PASSWORD", PASSWORD)
         self._container.with_bind_ports(5432, ("127.0.0.1", port)).start()  # a fixed port outlives a restart
 
     def start(self):
@@ -78,10 +80,13 @@ def _an_engine_answers():
 @cache
 def postgres_server():
     """One for each test process, started at first use. It has `new_database`, `crash`, `start` and `restart`."""
+    in_container = _an_engine_answers()
+    if not (in_container or can_start_postgres()):
+        lacking("a PostgreSQL server (Debian: apt install postgresql) or a container engine")
     stack = ExitStack()
     atexit.register(stack.close)
     port = stack.enter_context(port_range())
-    server = (_InContainer if _an_engine_answers() else _Local)(port)
+    server = (_InContainer if in_container else _Local)(port)
     stack.callback(server.close)
     server.start()
     return server

@@ -1,4 +1,3 @@
-import shutil
 from functools import cache
 
 import pytest
@@ -6,6 +5,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from tests.support.browser import Floor, Tab
+from tests.support.machine import program
 from tests.support.office import PASSWORD, running_office
 from tests.support.providers import watching_prices
 
@@ -29,9 +29,7 @@ SETTINGS = "[providers.alpha]\nprices = {}\norders = {}\n[simulated.alpha]\n"
 @pytest.fixture(scope="module")
 def browser():
     """For a module only: while Playwright runs, no other test in this thread can start an event loop."""
-    path = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if path is None:
-        pytest.skip("Chromium is not on PATH; install it (Debian: apt install chromium)")
+    path = program(*BROWSERS)
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])

@@ -1,0 +1,39 @@
+"""Which tests may be left out: the slow ones with --quick, and in CI none but those that need a container engine."""
+
+import os
+
+import pytest
+
+from tests.support import machine
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out tests that are marked slow or start a server")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: takes a second or more without starting a server; --quick leaves it out")
+    machine.is_quick_run = config.getoption("quick")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow"):
+        machine.skip_if_quick()
+
+
+def _fail_if_skipped_in_ci(report):
+    if os.environ.get("CI") and report.skipped and not machine.is_quick_run:
+        reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else "an expected failure"
+        if machine.NEEDS_CONTAINERS not in reason:
+            report.outcome, report.longrepr = "failed", f"In CI nothing may be skipped. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped_in_ci((yield))
