@@ -250,10 +250,18 @@ class TermsFiled(Tagged, frozen=True):
     terms: Terms
 
 
+FILE_EDIT_PREFIX = "terms:"  # of the ids under which the terms file's edits are scheduled
+
+
 class Scheduled(Tagged, frozen=True):
     id: str
     effective: int
     change: Change
+    replaces: Patch = {}  # for an edit of the terms file, what the file said before, to tell when the edit is undone
+
+    @property
+    def is_from_file(self) -> bool:
+        return self.id.startswith(FILE_EDIT_PREFIX)
 
 
 class Unscheduled(Tagged, frozen=True):

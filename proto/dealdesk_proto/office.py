@@ -85,6 +85,7 @@ class FileTerms(Tagged, frozen=True):
     """The terms as the broker's file now has them. Only what changed in the file is applied."""
 
     terms: Terms
+    confirmed: tuple[str, ...] = ()  # the file's `confirm`: the implausible values that are meant
 
 
 class ChangeTerms(Tagged, frozen=True):

@@ -46,6 +46,7 @@ class Reason(StrEnum):
     SERVER_BUSY = "server_busy"
     STATE_CHANGED = "state_changed"
     INTERNAL_ERROR = "internal_error"
+    IMPLAUSIBLE = "implausible"
 
     @property
     def words(self) -> str:
@@ -71,4 +72,5 @@ _WORDS = {
     Reason.DUPLICATE_ID: "This id was used for another request",
     Reason.SERVER_BUSY: "Server is busy",
     Reason.STATE_CHANGED: "The account has changed since the preview",
+    Reason.IMPLAUSIBLE: "Implausible, so it needs confirming",
 }

@@ -30,6 +30,7 @@ class Request(Value, frozen=True):
     why: str = ""
     ref: str = ""  # the client's own id, kept on what the request makes
     context: str = ""  # the sender's own, to word its answer from the log alone
+    confirmed: bool = False  # it is meant, however implausible
 
     def repeats(self, first: "Request") -> bool:
         if self.account != first.account:

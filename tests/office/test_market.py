@@ -6,6 +6,7 @@ from tests.support.office import keyed, letters, ok, refused
 from tests.support.waiting import wait_for
 
 WHY = ("--why", "a test")
+SHARE = ("quote=USD", "digits=2", "contract_size=1")
 
 
 def price(http, symbol, **query):
@@ -87,3 +88,36 @@ def test_maintenance_is_mailed_to_every_shard(office):
         assert "New disks" in letter["text"]
     office.json("maintenance", "cancel", window["id"], *WHY)
     assert office.json("maintenance", "list") == []
+
+
+def test_a_slip_is_questioned_and_once_confirmed_is_paid_once_in_every_shard(office):
+    office.json("market", "set", *(f"instruments.SLIP.{key}" for key in SHARE), *WHY)
+    wait_for(lambda: "SLIP" in office.desk.line.book(1).facts.terms.instruments)
+    office.quote("SLIP", "200.00", "200.00")
+    accounts = (800_003, 10_800_003)
+    for number in accounts:
+        office.desk.open_account(number)
+        office.catch_up()
+        office.json("deal", "buy", number, "SLIP", 10, *WHY)
+
+    def balances():
+        return [office.desk.account(number).balance for number in accounts]
+
+    dividend = ("market", "dividend", "SLIP", 260, 260, "--key", "slip-q1", *WHY)
+    said = office.run(*dividend).output
+    assert "260 for longs is over 20% of the price of SLIP, 200.00" in said
+    assert "--confirm" in said
+    later = {"symbol": "SLIP", "long": "0.26", "short": 260, "effective": iso(clock.now() + DAY), "why": "a test"}
+    assert refused(office.dealer.post("/dividends", json=later, headers=keyed("slip-q2"))) == "implausible"
+    assert "currency pair" in office.run("market", "split", "EURUSD", 2, *WHY).output
+    assert balances() == [10_000, 10_000]
+    for _ in range(2):
+        office.json(*dividend, "--confirm")
+    wait_for(lambda: balances() == [12_600, 12_600])
+
+    swaps = ("market", "swaps", "SLIP", "-680", 0, *WHY)
+    assert "3.40% of a position each night" in office.run(*swaps).output
+    office.json(*swaps, "--confirm")
+    wait_for(lambda: office.desk.line.book(1).facts.terms.instruments["SLIP"].swap_long == -680)
+    office.json("market", "delist", "SLIP", *WHY)
+    wait_for(lambda: not any(office.desk.account(number).positions for number in accounts))

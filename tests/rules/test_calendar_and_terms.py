@@ -8,6 +8,7 @@ from dealdesk_common.rules.times import DAY, iso
 from dealdesk_proto import events as e
 from dealdesk_proto import office
 from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
 from dealdesk_proto.trading import Close, Open, Place, SetLeverage
 from tests.support.rule_desk import RuleDesk, terms_of
 
@@ -181,7 +182,8 @@ def test_a_change_that_cannot_work_is_refused_whole(patch, named):
 def test_a_scheduled_split_waits_for_orders_that_are_with_the_providers():
     desk = RuleDesk(terms_of())
     desk.done(office.ChangeTerms({"hedging": {"rules": [{"mode": "pass_through"}]}}), 0)
-    desk.done(office.Schedule(desk.time("2024-01-08T10:00:01"), office.Split("EURUSD", D(2))), 0)
+    split = office.Schedule(desk.time("2024-01-08T10:00:01"), office.Split("EURUSD", D(2)))
+    assert desk.offline.request(Request("split", 0, split, desk.now, "dealer", confirmed=True)).outcome is Reason.DONE
     assert desk.ask(BUY) is Reason.IN_PROCESS
     desk.wait_until("2024-01-08T10:00:02")
     assert [each.effective for each in desk.book.facts.scheduled.values()] == [desk.time("2024-01-08T10:00:06")]

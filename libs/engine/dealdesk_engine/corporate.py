@@ -1,6 +1,7 @@
 """Requests for a dividend or a split. The sweep that follows does the work."""
 
 from dealdesk_common.rules.money import is_sane
+from dealdesk_engine import plausibility
 from dealdesk_engine.journal import Step
 from dealdesk_engine.sweeps import begin_sweep
 from dealdesk_proto.office import Delist, Dividend, Split
@@ -16,7 +17,9 @@ def check(step: Step, action: Dividend | Split | Delist) -> Reason | None:
         return step.refuse(Reason.INVALID_AMOUNT, "both rates are 0 or more: longs are paid and shorts are charged")
     if isinstance(action, Split) and not (is_sane(action.ratio) and 1 <= action.ratio * SPLIT_RATIO_MAX <= 10**8):
         return step.refuse(Reason.INVALID_AMOUNT, f"the ratio is from 1/{SPLIT_RATIO_MAX} to {SPLIT_RATIO_MAX}")
-    return None
+    if isinstance(action, Delist):
+        return None
+    return plausibility.refusal(step, plausibility.of_corporate_event(step.book.market, action))
 
 
 def begin(step: Step, action: Dividend | Split) -> Reason:

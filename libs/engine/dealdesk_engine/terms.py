@@ -1,53 +1,79 @@
 """Changes of terms: from the broker's file or a dealer, at once or scheduled. They apply to open positions."""
 
-from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 from dealdesk_common.errors import InputError
 from dealdesk_common.rules.calendar import last_rollover_day
 from dealdesk_common.rules.market import Market, Tariff
-from dealdesk_common.rules.patches import difference, patched
-from dealdesk_common.rules.times import DAY, LATEST, SECOND, add_working_days, instant, iso, moment_of
+from dealdesk_common.rules.patches import difference, leaves, nested, patched
+from dealdesk_common.rules.times import LATEST, NEVER, SECOND, iso
 from dealdesk_common.state.account import Account
-from dealdesk_engine import corporate
+from dealdesk_engine import corporate, plausibility
+from dealdesk_engine.file_edits import FileEdits, patch_of
 from dealdesk_engine.journal import Step
+from dealdesk_engine.notice import NoticeRules
 from dealdesk_proto import events as e
-from dealdesk_proto.office import ChangeTerms, Delist, Dividend, FileTerms, Schedule, Split, Unschedule
+from dealdesk_proto.office import ChangeTerms, Delist, FileTerms, Schedule, Unschedule
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.terms import Patch
 
 LOCKED_RETRY_AFTER = 5 * SECOND  # a scheduled split waits for the orders that are with the providers
 
-# These follow the market from day to day, so no notice is owed for them.
-_WITHOUT_NOTICE = frozenset(
-    {"description", "swap_long", "swap_short", "holidays", "spike_filter", "expires", "close_only", "halted"}
-)
-
 
 def file_terms(step: Step, action: FileTerms) -> Reason:
-    """An edit that is owed notice is scheduled for the earliest time allowed."""
-    facts = step.book.facts
-    patch = difference(facts.filed, action.terms) if facts.filed else difference(facts.terms, action.terms)
+    """Each key applies as soon as its notice allows. What the file had scheduled before is brought into line."""
+    facts, rules = step.book.facts, NoticeRules(step)
+    file = FileEdits(facts, action.terms) if facts.terms_seq else None
     try:
-        market = _market_after(step, patch)
+        if file:
+            file.set_times(rules, patched(facts.terms, file.patch_until(NEVER)))
+            stages = list(file.stages(partial(_market_after, step)))
+        else:
+            stages = [(step.now, _market_after(step, difference(facts.terms, action.terms)))]
     except InputError as error:
         return step.refuse(Reason.INVALID_TERMS, str(error))
-    earliest = _earliest(step, market)
-    if earliest > step.now:
-        _schedule(step, earliest, ChangeTerms(patch), market)
-        step.detail = f"clients are owed notice, so it takes effect at {iso(earliest, market.zone)}"
-    elif not facts.terms_seq or market.terms != facts.terms:
-        _apply(step, market, patch if facts.terms_seq else {})
+    befores = [step.book.market, *(market for _, market in stages)]
+    changes = [(before, after, time) for before, (time, after) in zip(befores, stages, strict=False)]
+    doubts = [doubt for change in changes for doubt in plausibility.of_terms(*change)]
+    if refusal := plausibility.refusal(step, doubts, confirmed_in_file=action.confirmed):
+        return refusal
+    if stages and stages[0][0] <= step.now:
+        _apply(step, stages[0][1], file.patch_until(step.now) if file else {})
+    if file:
+        _reschedule(step, file, rules, [change for change in changes if change[2] > step.now])
     step.emit(e.TermsFiled(action.terms))
     return Reason.DONE
 
 
-def change_terms(step: Step, action: ChangeTerms) -> Reason:
+def _reschedule(step: Step, file: FileEdits, rules: NoticeRules, changes: list[tuple[Market, Market, int]]) -> None:
+    """The file has one scheduled change for each time. Clients are told only what is news to them."""
+    by_time = {scheduled.effective: scheduled for scheduled in file.scheduled}
+    kept = {by_time[time].id for _, _, time in changes if time in by_time}
+    for scheduled in file.scheduled:
+        if scheduled.id not in kept:
+            step.emit(e.Unscheduled(scheduled.id, "cancelled"))
+    _tell(step, rules.of_withdrawal(file.withdrawn))
+    for before, after, time in changes:
+        edits, old = [edit for edit in file.edits if edit.effective == time], by_time.get(time)
+        patch = nested({edit.path: edit.value for edit in edits})
+        replaces = nested({path: value for edit in edits for path, value in edit.replaces.items()})
+        if old is None or patch != patch_of(old):
+            name = old.id if old else f"{e.FILE_EDIT_PREFIX}{step.book.facts.seq + 1}:{time}"
+            step.emit(e.Scheduled(name, time, ChangeTerms(patch), replaces))
+        if any(edit.announced != time for edit in edits):
+            _tell(step, rules.of_change(before, after, time))
+    if changes:
+        times = ", ".join(iso(time, after.zone) for _, after, time in changes)
+        step.detail = f"the keys that clients are owed notice of take effect at {times}"
+
+
+def change_terms(step: Step, action: ChangeTerms, *, is_checked: bool = False) -> Reason:
+    """With `is_checked`, its notice and plausibility are settled already."""
     try:
         market = _market_after(step, action.patch)
     except InputError as error:
         return step.refuse(Reason.INVALID_TERMS, str(error))
-    if refusal := _check_notice(step, action, market, step.now):
+    if not is_checked and (refusal := _check_change(step, action, market, step.now)):
         return refusal
     _apply(step, market, action.patch)
     return Reason.DONE
@@ -60,7 +86,7 @@ def delist(step: Step, action: Delist) -> Reason:
         return Reason.UNKNOWN_SYMBOL
     ending = {"instruments": {symbol: {"expires": iso(step.now)}}}
     overriding = [name for name, kind in terms.types.items() if any("expires" in o for o in kind.instruments.values())]
-    return change_terms(step, ChangeTerms({**ending, "types": dict.fromkeys(overriding, ending)}, emergency=True))
+    return change_terms(step, ChangeTerms({**ending, "types": dict.fromkeys(overriding, ending)}), is_checked=True)
 
 
 def schedule(step: Step, action: Schedule) -> Reason:
@@ -72,27 +98,38 @@ def schedule(step: Step, action: Schedule) -> Reason:
             market = _market_after(step, change.patch)
         except InputError as error:
             return step.refuse(Reason.INVALID_TERMS, str(error))
-        refusal = _check_notice(step, change, market, action.effective)
+        refusal = _check_change(step, change, market, action.effective)
     else:
         refusal = corporate.check(step, change)
     if refusal:
         return refusal
-    _schedule(step, action.effective, change, market)
+    assert step.request
+    step.emit(e.Scheduled(step.request.id, action.effective, change))
+    if market:
+        _tell(step, NoticeRules(step).of_change(step.book.market, market, action.effective))
     return Reason.DONE
 
 
 def unschedule(step: Step, action: Unschedule) -> Reason:
-    if action.id not in step.book.facts.scheduled:
+    scheduled = step.book.facts.scheduled.get(action.id)
+    if scheduled is None:
         return Reason.UNKNOWN_TICKET
     step.emit(e.Unscheduled(action.id, "cancelled"))
+    _tell(step, NoticeRules(step).of_withdrawal(leaves(patch_of(scheduled))))
     return Reason.DONE
 
 
 def carry_out(step: Step, scheduled: e.Scheduled) -> None:
     """A change that later ones have made impossible is dropped, with the reason in the record."""
-    change = scheduled.change
+    change, facts = scheduled.change, step.book.facts
+    if scheduled.is_from_file and facts.filed:
+        # An older release left keys scheduled after the file had dropped them.
+        change = ChangeTerms(FileEdits(facts, facts.filed).still_wanted(scheduled))
+        if not change.patch:
+            step.emit(e.Unscheduled(scheduled.id, "cancelled"))
+            return
     if isinstance(change, ChangeTerms):
-        outcome = change_terms(step, ChangeTerms(change.patch, emergency=True))
+        outcome = change_terms(step, change, is_checked=True)
     else:
         outcome = delist(step, change) if isinstance(change, Delist) else corporate.begin(step, change)
     if outcome is Reason.LOCKED:
@@ -140,64 +177,23 @@ def _market_after(step: Step, patch: Patch) -> Market:
     return after
 
 
-def _changes_owed_notice(step: Step, after: Market) -> dict[str, list[str]]:
-    """In words, for each type that has accounts."""
-    changes = {}
-    for name in sorted({account.type for account in step.book.accounts.values()}):
-        old, new = step.book.market.tariffs[name], after.tariffs[name]
-        lines = [*_lines("", old.terms, new.terms)]
-        for symbol in sorted(old.listings.keys() & new.listings.keys()):
-            lines += _lines(f"{symbol} ", old.listings[symbol].instrument, new.listings[symbol].instrument)
-        if lines:
-            changes[name] = lines
-    return changes
-
-
-def _lines(prefix: str, old: Any, new: Any) -> Iterator[str]:
-    for key, value in difference(old, new).items() if old != new else ():
-        if key not in _WITHOUT_NOTICE and key != "instruments" and getattr(old, key) != getattr(new, key):
-            yield f"{prefix}{key}: {'not set' if value is None else value}"
-
-
-def _earliest(step: Step, after: Market) -> int:
-    before, earliest = step.book.market, step.now
-    local = moment_of(step.now, before.zone)
-    for name in _changes_owed_notice(step, after):
-        terms = before.tariffs[name].terms
-        earliest = max(earliest, step.now + terms.notice_days * DAY)
-        if terms.notice_working_days:
-            day = add_working_days(local.date(), terms.notice_working_days, before.terms.non_working_days)
-            earliest = max(earliest, instant(day, before.zone, local.time()))
-    return earliest
-
-
-def _check_notice(step: Step, change: ChangeTerms, after: Market, effective: int) -> Reason | None:
-    earliest = step.now if change.emergency else _earliest(step, after)
+def _check_change(step: Step, change: ChangeTerms, after: Market, effective: int) -> Reason | None:
+    earliest = step.now if change.emergency else NoticeRules(step).earliest(after)
     if effective < earliest:
         return step.refuse(Reason.NOTICE_TOO_SHORT, f"the earliest time is {iso(earliest, after.zone)}")
-    return None
+    return plausibility.refusal(step, plausibility.of_terms(step.book.market, after, effective))
 
 
-def _notice(step: Step, after: Market, subject: str) -> e.Notice | None:
-    parts = [f"{name} accounts:\n" + "\n".join(lines) for name, lines in _changes_owed_notice(step, after).items()]
-    return e.Notice("terms", subject, "\n\n".join(parts)) if parts else None
-
-
-def _schedule(
-    step: Step, effective: int, change: ChangeTerms | Dividend | Split | Delist, after: Market | None
-) -> None:
-    assert step.request
-    step.emit(e.Scheduled(step.request.id, effective, change))
-    if after and (notice := _notice(step, after, f"Terms change on {moment_of(effective, after.zone):%Y-%m-%d %H:%M}")):
+def _tell(step: Step, notice: e.Notice | None) -> None:
+    if notice:
         step.emit(notice)
 
 
 def _apply(step: Step, after: Market, patch: Patch) -> None:
     step.journal.finish_sweep()
-    notice = _notice(step, after, "Terms have changed")
+    notice = NoticeRules(step).of_change(step.book.market, after)
     rolled = {
         name: step.book.facts.rolled.get(name) or last_rollover_day(after, name, step.now) for name in after.tariffs
     }
     step.emit(e.TermsChanged(after.terms, patch, rolled))
-    if notice:
-        step.emit(notice)
+    _tell(step, notice)

@@ -29,10 +29,12 @@ class Scheduler:
         self.replicas = [Replica(Desk, shard, topology.logs(shard)) for shard in range(topology.shards)]
         self.outbox = Outbox(topology)
         self.file: Terms | None = None  # the shell sets it whenever the broker's file is saved
+        self.confirmed: tuple[str, ...] = ()  # and with it the file's `confirm`
         self.terms_refused: dict[int, int] = {}  # when, by shard; until that shard has the terms that it should
         self._on_terms_answer = on_terms_answer
         self._terms_in_flight: set[int] = set()
         self._refused_file: Terms | None = None
+        self._has_filed = False
         self._reminded: dict[tuple[int, type], str] = {}
         self._look = Beat(50 * MILLISECOND)
         self._now = 0
@@ -70,12 +72,14 @@ class Scheduler:
             return
         action: Action
         if shard == 0:
-            if self.file == desk.facts.filed:
+            # An older release may have left edits scheduled that the file no longer has, so they get one look.
+            is_checked = self._has_filed or not any(each.is_from_file for each in desk.facts.scheduled.values())
+            if self.file == desk.facts.filed and is_checked:
                 self.terms_refused.pop(shard, None)  # a refused edit was undone
                 return
             if self.file is None or (is_resting and self.file is self._refused_file):
                 return
-            action = FileTerms(self.file)
+            action = FileTerms(self.file, self.confirmed)
         else:
             wanted = first.state.facts
             if desk.facts.terms_seq and wanted.terms == desk.facts.terms:
@@ -84,7 +88,9 @@ class Scheduler:
             if is_resting or not (first.is_current(now) and wanted.terms_seq):
                 return
             action = ChangeTerms(difference(desk.facts.terms, wanted.terms), emergency=True)
-        if not self._submit(now, shard, f"terms:{shard}:{now}", action):
+        # What shard 0 has accepted is not questioned again.
+        request = Request(f"terms:{shard}:{now}", 0, action, now, actor=SCHEDULER, confirmed=shard > 0)
+        if not self.outbox.submit(request, shard):
             self._terms_in_flight.add(shard)
 
     def _keep_calendar(self, now: int, desk: Desk) -> None:
@@ -127,6 +133,7 @@ class Scheduler:
             shard = int(request.id.split(":")[1])
             self._terms_in_flight.discard(shard)
             self.terms_refused.pop(shard, None)
+            self._has_filed |= is_done and isinstance(action, FileTerms)
             if not is_done:
                 self.terms_refused[shard] = now
                 self._refused_file = action.terms if isinstance(action, FileTerms) else self._refused_file

@@ -77,6 +77,7 @@ class _Service(Scheduler):
         if self._watch(now) and self._terms_file.was_saved():
             try:
                 self.file, self.is_file_faulty = self._terms_file.load(), False
+                self.confirmed = self._terms_file.confirmed
             except InputError as error:
                 self.is_file_faulty = True
                 log.error("terms refused; the old ones stay", why=str(error))

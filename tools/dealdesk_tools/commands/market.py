@@ -12,7 +12,7 @@ import click
 from dealdesk_common.errors import InputError
 from dealdesk_common.files.text import read_toml
 from dealdesk_common.typed import plain
-from dealdesk_tools.office.api import Api
+from dealdesk_tools.office.api import Api, RefusedError
 from dealdesk_tools.office.options import key_option, segment, subcommand, why_option
 from dealdesk_tools.office.show import cell, print_json, print_table, show_list, show_one, show_outcome
 
@@ -31,12 +31,24 @@ _INSTRUMENT = (
 _at_option = click.option(
     "--at", "effective", metavar="TIME", help="Schedule it, in the platform's zone. [default: now]"
 )
+_confirm_option = click.option(
+    "--confirm", is_flag=True, default=None, help="Carry it out though it was refused as implausible."
+)
 _type_option = click.option("--type", help="As this account type has them.")
 
 
 @click.group()
 def command() -> None:
     """Change a running desk's instruments, swaps and terms; dividends, splits and emergency measures."""
+
+
+def _send(api: Api, method: str, path: str, body: dict[str, Any], key: str) -> Any:
+    try:
+        return api.send(method, path, body, key)
+    except RefusedError as error:
+        if error.body.get("error") == "implausible":
+            error.args = (f"{error}. If that is meant, repeat the command with --confirm",)
+        raise
 
 
 def _show_change(api: Api, answer: dict[str, Any], as_json: bool) -> None:
@@ -107,6 +119,7 @@ def show_terms(api: Api, as_json: bool, prefix: str) -> None:
 @_at_option
 @click.option("--emergency", is_flag=True, help="Waive the notice that clients are owed.")
 @click.option("--dry-run", is_flag=True, help="Only show what would change.")
+@_confirm_option
 @why_option
 @key_option
 def set_terms(api: Api, as_json: bool, assignments: tuple[str, ...], file: Path | None, key: str, **body: Any) -> None:
@@ -117,7 +130,7 @@ def set_terms(api: Api, as_json: bool, assignments: tuple[str, ...], file: Path 
     patch = read_toml(file) if file else {}
     for assignment in assignments:
         _assign(patch, assignment)
-    answer = api.send("PATCH", "/terms", body | {"patch": plain(patch)}, key)
+    answer = _send(api, "PATCH", "/terms", body | {"patch": plain(patch)}, key)
     if not body["dry_run"]:
         _show_change(api, answer, as_json)
     elif as_json:
@@ -133,13 +146,14 @@ def set_terms(api: Api, as_json: bool, assignments: tuple[str, ...], file: Path 
 @click.argument("long")
 @click.argument("short")
 @_at_option
+@_confirm_option
 @why_option
 @key_option
 def set_swaps(api: Api, as_json: bool, symbol: str, long: str, short: str, key: str, **body: Any) -> None:
     """Set an instrument's swaps. A negative one is charged."""
     api.get(f"/instruments/{segment(symbol)}")
     patch = {"instruments": {symbol: {"swap_long": long, "swap_short": short}}}
-    _show_change(api, api.send("PATCH", "/terms", body | {"patch": patch}, key), as_json)
+    _show_change(api, _send(api, "PATCH", "/terms", body | {"patch": patch}, key), as_json)
 
 
 @subcommand(command, "dividend")
@@ -147,22 +161,24 @@ def set_swaps(api: Api, as_json: bool, symbol: str, long: str, short: str, key: 
 @click.argument("long")
 @click.argument("short")
 @_at_option
+@_confirm_option
 @why_option
 @key_option
 def dividend(api: Api, as_json: bool, key: str, **body: Any) -> None:
     """Pay longs LONG and charge shorts SHORT for each unit."""
-    _show_change(api, api.post("/dividends", body, key), as_json)
+    _show_change(api, _send(api, "POST", "/dividends", body, key), as_json)
 
 
 @subcommand(command, "split")
 @click.argument("symbol")
 @click.argument("ratio")
 @_at_option
+@_confirm_option
 @why_option
 @key_option
 def split(api: Api, as_json: bool, key: str, **body: Any) -> None:
     """Multiply volumes and divide prices by RATIO."""
-    _show_change(api, api.post("/splits", body, key), as_json)
+    _show_change(api, _send(api, "POST", "/splits", body, key), as_json)
 
 
 @subcommand(command, "delist")
@@ -178,7 +194,7 @@ def delist(api: Api, as_json: bool, **body: Any) -> None:
 def list_scheduled(api: Api, as_json: bool) -> None:
     """List the changes still to come."""
     items = [each if as_json else each | {"change": json.dumps(each["change"])} for each in api.items("/scheduled")]
-    show_list(api, items, ("id", "effective", "change"), as_json)
+    show_list(api, items, ("id", "effective", "change", "from_file"), as_json)
 
 
 @subcommand(command, "unschedule")

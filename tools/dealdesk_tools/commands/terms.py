@@ -6,6 +6,7 @@ import click
 from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_common.typed import plain
+from dealdesk_proto.terms import AccountType, Terms
 from dealdesk_tools.options import json_option
 
 
@@ -28,13 +29,27 @@ def command() -> None:
 def check(file: Path | None, data: Path, as_json: bool) -> None:
     """Load the terms and their instrument list as a desk would. With --json, print them with every default."""
     path = file or load_settings(data / SETTINGS_FILE).terms
-    terms = TermsFile(path).load()
+    source = TermsFile(path)
+    terms = source.load()
     if as_json:
         click.echo(json.dumps(plain(terms)))
         return
     click.echo(f"{path} is valid. Times are in {terms.timezone}; accounts are kept in {', '.join(terms.currencies)}.")
     for what, names in (("Account types", terms.types), ("Instruments", terms.instruments)):
         click.echo(f"{what} ({len(names)}): {', '.join(names) or 'none, so nothing can be traded yet'}")
+    _warn_of_slips(terms, source.confirmed)
+
+
+def _warn_of_slips(terms: Terms, confirmed: tuple[str, ...]) -> None:
+    """As if every instrument were new to a running desk. Swaps in points need a price, so only a desk judges those."""
+    from dealdesk_common.rules.market import Market
+    from dealdesk_common.runtime import clock
+    from dealdesk_engine import plausibility
+
+    unlisted = Market(Terms(types={name: AccountType() for name in terms.types}))
+    if doubts := plausibility.unconfirmed(plausibility.of_terms(unlisted, Market(terms), clock.now()), confirmed):
+        words = plausibility.in_words(doubts, is_for_file=True)
+        click.echo(f"Warning: a running desk refuses this as a change: {words}", err=True)
 
 
 @command.command()

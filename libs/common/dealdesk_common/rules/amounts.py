@@ -46,11 +46,16 @@ def commission(listing: Listing, currency: str, lots: Decimal) -> Decimal:
 
 def swap(tariff: Tariff, currency: str, position: Position, days: int) -> Decimal:
     listing = tariff.listings[position.symbol]
-    instrument, price = listing.instrument, listing.ticker.closing_price(position.side)
-    rate = instrument.swap_long if position.side == "buy" else instrument.swap_short
-    amount = days * rate * position.units
-    amount = amount * listing.point if instrument.swap_mode == "points" else amount * price / 36_000
+    price = listing.ticker.closing_price(position.side)
+    amount = swap_in_quote_currency(listing, position.side, days * position.units, price)
     return converted(tariff, listing, currency, amount, price)
+
+
+def swap_in_quote_currency(listing: Listing, side: Side, units: Decimal, price: Decimal) -> Decimal:
+    """For one night, unrounded."""
+    instrument = listing.instrument
+    amount = (instrument.swap_long if side == "buy" else instrument.swap_short) * units
+    return amount * listing.point if instrument.swap_mode == "points" else amount * price / 36_000
 
 
 def swap_share(currency: str, position: Position, lots: Decimal) -> Decimal:

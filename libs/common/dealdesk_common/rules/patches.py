@@ -1,11 +1,13 @@
 """Changes of terms as merge patches: tables merge key by key, None removes, anything else replaces."""
 
+from copy import deepcopy
 from typing import Any, TypeVar
 
 from dealdesk_common.typed import plain, read_as
 from dealdesk_proto.terms import Patch
 
 T = TypeVar("T")
+KeyPath = tuple[str, ...]  # the keys that lead to one value, outermost first
 
 
 def merge(base: Any, patch: Any) -> Any:
@@ -39,3 +41,31 @@ def _difference(before: Patch, after: Patch) -> Patch:
         elif value != before.get(key):
             patch[key] = value
     return patch
+
+
+def leaves(patch: Patch, path: KeyPath = ()) -> dict[KeyPath, Any]:
+    """Each value that the patch sets or removes."""
+    found: dict[KeyPath, Any] = {}
+    for key, value in patch.items():
+        found |= leaves(value, (*path, key)) if isinstance(value, dict) and value else {(*path, key): value}
+    return found
+
+
+def nested(values: dict[KeyPath, Any]) -> Patch:
+    """The patch with these leaves. Where one lies inside another, the inner one holds."""
+    patch: Patch = {}
+    for path, value in sorted(values.items(), key=lambda leaf: len(leaf[0])):
+        table = patch
+        for key in path[:-1]:
+            if not isinstance(table.get(key), dict):
+                table[key] = {}
+            table = table[key]
+        table[path[-1]] = deepcopy(value)
+    return patch
+
+
+def value_at(table: Any, path: KeyPath) -> Any:
+    """None if there is none."""
+    for key in path:
+        table = table.get(key) if isinstance(table, dict) else None
+    return table

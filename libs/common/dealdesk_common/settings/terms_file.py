@@ -17,7 +17,7 @@ TERMS_VERSION = 1
 BUNDLED = Path(str(files("dealdesk_common") / "bundled"))
 BUNDLED_LIST = "bundled"
 _ALIKE = 0.75  # as a name and its mistyping are
-_KEYS = ("version", "instrument_list", *Terms.__struct_fields__)
+_KEYS = ("version", "instrument_list", "confirm", *Terms.__struct_fields__)
 
 
 def bundled_types() -> dict[str, dict[str, Any]]:
@@ -57,6 +57,7 @@ def terms_from(table: dict[str, Any], folder: Path = Path()) -> Terms:
     listed = list_path(table, folder)
     table = tidy_keys(plain(table))
     table.pop("instrument_list", None)
+    table.pop("confirm", None)
     if (version := read_as(int, table.pop("version", TERMS_VERSION), "version")) != TERMS_VERSION:
         raise InputError(f"version {version} is from a newer release; this one reads {TERMS_VERSION}")
     for key in table:
@@ -106,6 +107,7 @@ def _stamp(path: Path | None) -> tuple[int, int] | None:
 class TermsFile:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.confirmed: tuple[str, ...] = ()  # its `confirm`, as of the last load
         self._seen: tuple[int, int] | None = (0, 0)
         self._list: Path | None = None
         self._list_seen: tuple[int, int] | None = None
@@ -121,6 +123,8 @@ class TermsFile:
         try:
             self._list = list_path(table, self.path.parent)
             self._list_seen = _stamp(self._list)
-            return terms_from(table, self.path.parent)
+            terms = terms_from(table, self.path.parent)
+            self.confirmed = read_as(tuple[str, ...], tidy_keys(table).get("confirm", ()), "confirm")
+            return terms
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from error

@@ -5,7 +5,6 @@ from collections import Counter
 from decimal import Decimal
 from typing import Annotated, Any
 
-import msgspec
 from msgspec.structs import replace
 from pydantic import Field
 
@@ -38,7 +37,11 @@ class Timed(Reasoned):
     effective: When | None = Field(None, description="Left out: at once")
 
 
-class TermsChange(Timed):
+class Confirmable(Timed):
+    confirm: bool = Field(False, description="Carry it out though it was refused as `implausible`")
+
+
+class TermsChange(Confirmable):
     patch: dict[str, Any] = Field(description="The keys of terms.toml that change; null restores a default or removes")
     emergency: bool = Field(False, description="Waives the notice that clients are owed")
     dry_run: bool = False
@@ -48,12 +51,12 @@ class Corporate(Timed):
     symbol: Name
 
 
-class NewDividend(Corporate):
+class NewDividend(Confirmable, Corporate):
     long: Number = Field(description="Paid for each unit")
     short: Number = Field(description="Charged for each unit")
 
 
-class NewSplit(Corporate):
+class NewSplit(Confirmable, Corporate):
     ratio: Number = Field(description="New units for one old")
 
 
@@ -77,7 +80,10 @@ async def show_terms(office: TheOffice, caller: Staff) -> Any:
 
 def _scheduled(office: Office) -> list[views.View]:
     waiting = {id_: each for book in office.books for id_, each in book.facts.scheduled.items()}.values()
-    return [msgspec.structs.asdict(each) for each in sorted(waiting, key=lambda each: each.effective)]
+    return [
+        {"id": each.id, "effective": each.effective, "change": each.change, "from_file": each.is_from_file}
+        for each in sorted(waiting, key=lambda each: each.effective)
+    ]
 
 
 async def _change(
@@ -89,7 +95,11 @@ async def _change(
     """
     time = maybe_time(effective, office.desk.market.zone, "effective")
     request = caller.request(0, change if time is None else Schedule(time, change), body.why, key)
-    request = replace(request, context=digest(f"{type(change)}{body.model_dump(exclude={'why'})}")[:24])
+    context = digest(f"{type(change)}{body.model_dump(exclude={'why', 'confirm'})}")[:24]
+    request = replace(request, context=context, confirmed=isinstance(body, Confirmable) and body.confirm)
+    first = await office.lookup(request.id, 0) if key and request.confirmed else None
+    if first and first.outcome is Reason.IMPLAUSIBLE and first.request and first.request.context == context:
+        request = replace(request, id=f"{request.id}:confirmed")  # the key itself keeps its first answer
     records: list[Record] = []
     for shard in range(office.topology.shards if isinstance(change, (Dividend, Split)) else 1):
         first = await office.lookup(request.id, shard) if key else None
@@ -98,6 +108,7 @@ async def _change(
         if records and record.outcome and record.outcome is not Reason.DONE:
             raise refusal(record.outcome, f"{record.detail}; done in the shards before {shard} only")
         records.append(done(record))
+        request = replace(request, confirmed=True)  # shard 0 has judged it, and a price may move before the next does
     return views.answer(records[0]) | {"effective": time or records[0].time, "scheduled": time and request.id}
 
 
@@ -140,7 +151,8 @@ def _check_plain(value: Any, depth: int) -> None:
 async def change_terms(office: TheOffice, caller: Dealer, body: TermsChange, key: Key = None) -> Any:
     """Lists an instrument, sets swaps, or changes any other term. It applies to open positions, and clients are told.
 
-    Where clients are owed notice, the refusal `notice_too_short` gives the earliest time.
+    Where clients are owed notice, the refusal `notice_too_short` gives the earliest time. A night's swap over 1% of a
+    position, or an expiry in the past, is `implausible` without `confirm`.
     """
     if not body.patch:
         raise InputError("patch: it changes nothing")
@@ -155,11 +167,13 @@ async def change_terms(office: TheOffice, caller: Dealer, body: TermsChange, key
 
 @router.post("/dividends")
 async def pay_dividend(office: TheOffice, caller: Dealer, body: NewDividend, key: RequiredKey) -> Any:
+    """A rate over a fifth of the last price, or with no price to judge it by, is `implausible` without `confirm`."""
     return await _change(office, caller, body, key, Dividend(body.symbol, body.long, body.short), body.effective)
 
 
 @router.post("/splits")
 async def split_instrument(office: TheOffice, caller: Dealer, body: NewSplit, key: RequiredKey) -> Any:
+    """A split of a currency pair is `implausible` without `confirm`."""
     return await _change(office, caller, body, key, Split(body.symbol, body.ratio), body.effective)
 
 
