@@ -34,6 +34,7 @@ def test_a_dividend_and_a_split_reach_every_shard_once(office):
     assert later in [each["id"] for each in office.json("market", "scheduled")]
     office.json("market", "unschedule", later, *WHY)
     assert not any(later in office.desk.line.book(shard).facts.scheduled for shard in (0, 1))
+    office.quote("ACME", "25.00", "25.00")
     assert office.json("market", "close-positions", "--symbol", "ACME", *WHY)["outcomes"] == {"done": 2}
 
 
@@ -73,6 +74,7 @@ def test_emergency_measures_reach_types_that_override_the_instrument(office):
         office.json("market", measure, "GBPUSD", *WHY)
         assert refused(client.post(f"/accounts/{number}/positions", json=order)) == price(client, "GBPUSD")[2] == state
         office.json("market", undo, "GBPUSD", *WHY)
+        office.quote("GBPUSD", "1.30000", "1.30010")
     assert price(client, "GBPUSD")[2] == "open"
 
 

@@ -63,7 +63,7 @@ def of_corporate_event(market: Market, event: Dividend | Split) -> Iterator[Doub
     prices = (_last_price(tariff.listings[symbol]) for tariff in market.tariffs.values())
     price = min(filter(None, prices), default=None)
     for side, rate in (("longs", event.long), ("shorts", event.short)):
-        name, what = f"{symbol} dividend {rate:f}", f"a dividend of {rate:f} for {side}"
+        name, what = f"{symbol} dividend {rate:f} for {side}", f"a dividend of {rate:f} for {side}"
         if price is None and rate:
             yield Doubt(f"{symbol} dividend", f"{symbol} has had no price to judge a dividend by")
         elif price and rate * 100 > price * DIVIDEND_PERCENT_MAX:

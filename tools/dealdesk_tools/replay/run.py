@@ -14,7 +14,7 @@ from dealdesk_common.state.account import Account
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Enrol, FileTerms, NewAccount
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.requests import Request
+from dealdesk_proto.requests import Origin, Request
 from dealdesk_proto.values import ZERO, Order, Position, Quote
 from dealdesk_tools.offline import OfflineDesk
 from dealdesk_tools.replay.actions import BY_A_DEALER, FOR_THE_DESK, action_of
@@ -73,7 +73,7 @@ class Replay:
         holder = self.scenario.account
         new = NewAccount(ACCOUNT, holder.type, holder.currency, holder.leverage, deposit=max(holder.balance, ZERO))
         for name, action in (("terms", FileTerms(self.scenario.terms)), ("account", Enrol((new,)))):
-            record = self.desk.request(Request(name, 0, action, time))
+            record = self.desk.request(Request(name, 0, action, time, confirmed=True))
             if record.outcome is not Reason.DONE:
                 raise InputError(f"{self.scenario.path}: {name}: {record.detail}")
         if holder.balance < 0:
@@ -90,7 +90,8 @@ class Replay:
             return
         action = action_of(step, self._tickets, self._requests, self.desk.book.market)
         account = 0 if step.do in FOR_THE_DESK else ACCOUNT
-        request = Request(f"step:{number}", account, action, time, "dealer" if step.do in BY_A_DEALER else "client")
+        origin: Origin = "dealer" if step.do in BY_A_DEALER else "client"
+        request = Request(f"step:{number}", account, action, time, origin, confirmed=step.confirm)
         self._step = step
         outcome = self.desk.request(request).outcome
         if step.id is not None and outcome:

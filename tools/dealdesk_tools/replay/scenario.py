@@ -39,8 +39,8 @@ STEP_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "accept": (("of",), ()),
     **dict.fromkeys(("deposit", "withdraw", "credit"), (("amount",), ())),
     "leverage": (("value",), ()),
-    "dividend": (("symbol",), ("long", "short")),
-    "split": (("symbol", "ratio"), ()),
+    "dividend": (("symbol",), ("long", "short", "confirm")),
+    "split": (("symbol", "ratio"), ("confirm",)),
     **dict.fromkeys(("delist", "halt", "resume"), (("symbol",), ())),
 }
 _ON_ANY_STEP = ("do", "at", "id", "note")
@@ -69,6 +69,7 @@ class Step(Struct, frozen=True, kw_only=True):
     long: Decimal = ZERO
     short: Decimal = ZERO
     ratio: Decimal = ZERO
+    confirm: bool = True  # a scenario may mean to show the implausible
 
 
 class Feed(Struct, frozen=True, kw_only=True):
