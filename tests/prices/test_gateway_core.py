@@ -60,7 +60,8 @@ def test_a_price_may_be_given_a_life():
 def test_crossed_stale_and_non_positive_quotes_are_dropped_counted_and_kept_raw():
     rig = GatewayRig("a")
     rig.quote("a", USUAL)
-    assert rig.quote("a", "1.10011/1.10010") + rig.quote("a", "0/1.1") + rig.quote("a", "1.1/1.1002", age=6) == []
+    assert rig.quote("a", "1.10011/1.10010") + rig.quote("a", "1.1/1.1002", age=6) == []
+    assert (rig.quote("a", "0/1.1"), rig.shown()) == (["off"], "not_positive")
     assert rig.drops == {("a", "crossed"): 1, ("a", "not_positive"): 1, ("a", "stale"): 1}
     assert len(rig.raws) == 4
     assert rig.quote("a", "1.10010/1.10010") == ["1.10010/1.10010"]
@@ -113,31 +114,25 @@ def test_two_providers_outvote_a_third():
 def test_a_spike_reaches_neither_quotes_nor_depth():
     rig = GatewayRig("a")
     rig.quote("a", USUAL)
-    assert rig.quote("a", FAR) == []
-    assert rig.levels("bids") == [("1.10000", 10**6)]
+    assert rig.quote("a", FAR) == ["off"]
+    assert rig.levels("bids") == []
     assert rig.quote("a", "1.10001/1.10011") == ["1.10001/1.10011"]
     assert rig.drops == {("a", "spike"): 1}
-
-
-def test_the_old_price_is_withdrawn_while_a_jump_is_long_in_doubt():
-    rig = GatewayRig(a=ProviderSettings(prices=PriceSession(silence_seconds=60)))
-    rig.quote("a", USUAL)
-    rig.quote("a", FAR)
-    assert (rig.wait(2.9), rig.wait(0.2), rig.wait(6.8), rig.wait(0.2)) == ([], ["off"], [], [FAR])
 
 
 def test_a_spike_followed_by_crossed_quotes_has_not_stood():
     rig = GatewayRig(a=ProviderSettings(prices=PriceSession(silence_seconds=60)))
     for price in (USUAL, FAR, "1.10011/1.10010"):
         rig.quote("a", price)
-    assert rig.wait(20) == ["off"]
+    assert (rig.wait(20), rig.shown()) == (["off"], "no_provider")
 
 
 def test_the_first_quote_after_a_reconnection_may_be_a_spike():
     rig = GatewayRig("a")
     rig.quote("a", USUAL)
     rig.core.connected(rig.now, "a")
-    assert rig.quote("a", FAR) == ["off"]
+    rig.quote("a", FAR)
+    assert rig.shown() == "jump"
     assert rig.quote("a", USUAL) == [USUAL]
 
 

@@ -116,7 +116,8 @@ def test_changes_to_the_ask_do_not_confirm_a_bad_bid():
     rig = rig_for(style="mass_quote")
     rig.hear("a", "35=i|296=1|302=1|295=1|299=0|188=1.1|190=1.1001|")
     for change in ("188=1.0", "190=1.10011", "190=1.10012", "190=1.10013"):
-        assert rig.hear("a", f"35=i|296=1|302=1|295=1|299=0|{change}|") == []
+        rig.hear("a", f"35=i|296=1|302=1|295=1|299=0|{change}|")
+        assert rig.shown() == "jump"
     assert rig.hear("a", "35=i|296=1|302=1|295=1|299=0|188=1.1|") == ["1.10000/1.10013"]
 
 

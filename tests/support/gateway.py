@@ -20,7 +20,7 @@ INSTRUMENTS = {
 
 
 class GatewayRig:
-    def __init__(self, *names, instruments=INSTRUMENTS, quotes=None, **providers):
+    def __init__(self, *names, instruments=INSTRUMENTS, quotes=None, freshness=None, **providers):
         providers = dict.fromkeys(names, ProviderSettings(prices=PriceSession())) | providers
         self.now = 1_767_614_400 * SECOND
         self.drops = Counter()
@@ -31,7 +31,7 @@ class GatewayRig:
         self.sent = []  # to providers
         sessions = {name: provider.prices for name, provider in providers.items()}
         self.core = QuoteGateway(self.now, Topology(), sessions, quotes or QuoteSettings(), self)
-        self.core.list_instruments(self.now, instruments)
+        self.core.list_instruments(self.now, instruments, freshness and dict.fromkeys(instruments, freshness))
         self.feeds = {
             name: Feed(name, provider, self.core, self, lambda *refusal: self.refusals.append(refusal))
             for name, provider in providers.items()
@@ -75,6 +75,11 @@ class GatewayRig:
             elif isinstance(message, Depths):
                 self.depths.update((depth.symbol, depth) for depth in message.depths)
         return [f"{quote.bid}/{quote.ask}" if quote.live else "off" for quote in self.quotes[before:]]
+
+    def shown(self, symbol="EURUSD"):
+        """The price, or why there is none."""
+        quote = self.core.composites[symbol].last
+        return f"{quote.bid}/{quote.ask}" if quote.live else quote.cause
 
     def levels(self, side, symbol="EURUSD"):
         return [(str(level.price), level.units) for level in getattr(self.depths[symbol], side)]

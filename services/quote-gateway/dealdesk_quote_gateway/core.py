@@ -8,14 +8,17 @@ from decimal import Decimal
 
 from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, PULSE, Beat, Send
 from dealdesk_common.links.nodes import Topology
-from dealdesk_common.rules.ticker import split_quote
-from dealdesk_common.rules.times import MILLISECOND, span
+from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.times import MILLISECOND, SECOND, span
 from dealdesk_common.settings.providers import PriceSession, QuoteSettings
 from dealdesk_proto.prices import Depths, FeedHealth, ProviderHealth, ReadInstruments, ReadQuotes
 from dealdesk_proto.terms import Instrument
+from dealdesk_proto.values import Quote, Withdrawal
 from dealdesk_proto.wire import Message
 from dealdesk_quote_gateway.composite import Composite
+from dealdesk_quote_gateway.freshness import Freshness, freshness_in
 from dealdesk_quote_gateway.instruments import InstrumentFollower
+from dealdesk_quote_gateway.lag import Lag
 from dealdesk_quote_gateway.source import Source, Watcher
 from dealdesk_quote_gateway.stream import QuoteStream
 from dealdesk_quote_gateway.updates import Update
@@ -40,6 +43,9 @@ class Provider:
         self.is_connected = False
         self.is_silent = True
         self.last_quote = 0
+        self.lag = Lag()
+        self.lag_beat = Beat(SECOND)
+        self.wanted: set[str] = set()  # the symbols for which its session is to ask a snapshot
 
 
 class QuoteGateway:
@@ -79,7 +85,8 @@ class QuoteGateway:
         for source in self.providers[provider].sources.values():
             source.book.clear()
 
-    def update(self, now: int, provider: str, update: Update) -> None:
+    def update(self, now: int, provider: str, update: Update, waited: int = 0) -> None:
+        """`waited` is how long ago the message arrived."""
         state = self.providers[provider]
         if state.is_connected and (source := state.sources.get(update.symbol)):
             self.hear_time(now, provider, now if update.sent is None else update.sent)
@@ -87,8 +94,9 @@ class QuoteGateway:
                 source.book.apply(update)  # later changes build on it
                 return
             state.last_quote, state.is_silent = now, False
+            stated = self._when_stated(now, state, update, waited)
             composite = self._changed[update.symbol] = self.composites[update.symbol]
-            composite.take(now, source, update)
+            composite.take(now, source, update, stated, state.lag.is_behind)
 
     def hear_time(self, now: int, provider: str, sent: int) -> None:
         """The SendingTime of any message of a provider's."""
@@ -100,7 +108,7 @@ class QuoteGateway:
         """The provider has refused or ended a subscription."""
         if source := self.providers[provider].sources.get(symbol):
             composite = self._changed[symbol] = self.composites[symbol]
-            composite.take(now, source, Update(symbol, [], is_whole=True))
+            composite.take(now, source, Update(symbol, [], is_whole=True), now)
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         if isinstance(message, ReadQuotes):
@@ -118,6 +126,9 @@ class QuoteGateway:
         self._watch_the_clock(now)
         if self._timers(now):
             self._expire(now)
+        for composite in self._changed.values():
+            if composite.has_new_jump:
+                composite.review(now)
         is_pulse = self._pulse(now)
         sends, self._answers = self._answers, []
         # Depth goes first, so that the hedger has it by the time that a quote has triggered an order.
@@ -132,12 +143,14 @@ class QuoteGateway:
     def health(self) -> FeedHealth:
         return FeedHealth(
             [
-                ProviderHealth(name, p.is_connected, p.last_quote, sum(bool(s.standing) for s in p.sources.values()))
+                ProviderHealth(name, p.is_connected, p.last_quote, sum(s.is_quoting for s in p.sources.values()))
                 for name, p in self.providers.items()
             ]
         )
 
-    def list_instruments(self, now: int, instruments: dict[str, Instrument]) -> None:
+    def list_instruments(
+        self, now: int, instruments: dict[str, Instrument], freshness: Mapping[str, Freshness] | None = None
+    ) -> None:
         self.instruments = instruments
         for symbol in [symbol for symbol in self.composites if symbol not in instruments]:
             self._withdraw(now, self.composites.pop(symbol))
@@ -146,12 +159,21 @@ class QuoteGateway:
         for symbol, instrument in instruments.items():
             if symbol not in self.composites:
                 self.composites[symbol] = self._compose(symbol)
-            self.composites[symbol].describe(instrument, self._settings)
+            self.composites[symbol].describe(instrument, self._settings, (freshness or {}).get(symbol, Freshness()))
             self.composites[symbol].review(now)
+
+    def split(self, now: int, symbol: str, ratio: Decimal, new: Quote | None) -> None:
+        """The desk has booked it, and `new` is its last price as split."""
+        if ratio != 1 and (composite := self.composites.get(symbol)):
+            composite.split(now, ratio, new)
+            self._changed[symbol] = composite
+            for provider in self.providers.values():
+                if not provider.is_silent:
+                    provider.wanted.add(symbol)
 
     def _compose(self, symbol: str) -> Composite:
         composite = Composite(symbol, self.stream.add, self._watcher)
-        composite.reference = next((mark for mark in reversed(self.follower.marks) if mark.symbol == symbol), None)
+        composite.reference = self.follower.mark_of(symbol)
         for name, provider in self.providers.items():
             source = Source(name, symbol, provider.session, self._settings.depth_levels, self._watcher)
             composite.sources[name] = provider.sources[symbol] = source
@@ -160,13 +182,27 @@ class QuoteGateway:
     def _follow(self, now: int) -> None:
         follower = self.follower
         self.stream.stay_ahead_of(follower.quote_seq)
-        for split in follower.splits:
-            if split.seq > self._followed and (composite := self.composites.get(split.symbol)):
-                # Prices from before the split are now spikes.
-                self._withdraw(now, composite)
-                composite.reference = composite.reference and split_quote(composite.reference, split.ratio)
-        self._followed = follower.seq
-        self.list_instruments(now, follower.instruments)
+        is_starting, self._followed = not self._followed, follower.seq
+        if follower.terms.instruments is not self.instruments:
+            self.list_instruments(now, follower.terms.instruments, freshness_in(Market(follower.terms)))
+        for split in follower.take_splits(now, is_starting=is_starting):
+            self.split(now, split.symbol, split.ratio, split.new)
+
+    def _when_stated(self, now: int, provider: Provider, update: Update, waited: int) -> int:
+        """A provider whose messages come more than a second late is out of every instrument, for they share a line."""
+        lag = provider.lag
+        if update.is_resent and update.sent is not None:
+            return min(now - waited, lag.by_our_clock(update.sent))
+        was_behind = lag.is_behind
+        lag.measure(now, update.sent, waited)
+        if lag.is_behind:
+            if not was_behind:
+                self._withdraw_provider(now, provider, "behind")
+            if provider.lag_beat(now):  # the time that the answer takes tells a lag from a changed clock
+                provider.wanted.add(update.symbol)
+        elif was_behind:
+            provider.wanted.update(symbol for symbol, source in provider.sources.items() if source.has_book)
+        return now - lag.delay
 
     def _watch_the_clock(self, now: int) -> None:
         if self.witnesses.has_stepped(now):
@@ -178,8 +214,14 @@ class QuoteGateway:
         was_sound, self.stream.is_clock_sound = self.stream.is_clock_sound, is_sound
         if was_sound and not is_sound:
             for provider in self.providers.values():
-                provider.last_quote = min(provider.last_quote, now)
-                self._drop_out(now, provider)
+                provider.last_quote, provider.lag = min(provider.last_quote, now), Lag()
+                provider.is_silent = True
+            for composite in self.composites.values():
+                self._withdraw(now, composite, "clock")
+                composite.forget_times()
+        elif is_sound and not was_sound:
+            for composite in self.composites.values():
+                self._withdraw(now, composite)
 
     def _expire(self, now: int) -> None:
         for provider in self.providers.values():
@@ -189,18 +231,24 @@ class QuoteGateway:
             if composite.due <= now:
                 composite.expire(now)
                 self._changed[symbol] = composite
+            if composite.ask_at <= now:
+                for source in composite.to_ask(now):
+                    provider = self.providers[source.provider]
+                    if not (provider.is_silent or provider.lag.is_behind):
+                        provider.wanted.add(symbol)
 
     def _drop_out(self, now: int, provider: Provider) -> None:
         provider.is_silent = True
+        self._withdraw_provider(now, provider, "no_provider")
+
+    def _withdraw_provider(self, now: int, provider: Provider, cause: Withdrawal) -> None:
         for symbol, source in provider.sources.items():
-            had_price = source.standing is not None
-            source.withdraw()
-            if had_price:
+            if source.withdraw(cause):
                 self._changed[symbol] = self.composites[symbol]
                 self.composites[symbol].review(now)
 
-    def _withdraw(self, now: int, composite: Composite) -> None:
+    def _withdraw(self, now: int, composite: Composite, cause: Withdrawal = "no_provider") -> None:
         for source in composite.sources.values():
-            source.withdraw()
+            source.withdraw(cause)
         composite.review(now)
         self._changed[composite.symbol] = composite

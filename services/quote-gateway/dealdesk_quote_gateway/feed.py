@@ -41,7 +41,7 @@ class Feed:
         self._instruments = gateway.instruments
         self._requests: dict[str, str] = {}  # the symbol of each subscription
         self._probes: dict[str, str] = {}
-        self._unanswered: dict[str, str] = {}  # each symbol's latest probe
+        self._unanswered: dict[str, int] = {}  # when each probe was sent
         self._retries: dict[str, tuple[int, int]] = {}  # when a refused symbol is asked for again, and the wait
         self._ids = count(1)
         self._outgoing: list[tuple[str, str]] = []
@@ -67,7 +67,8 @@ class Feed:
         else:
             self._gateway.disconnected(now, self._name)
 
-    def hear(self, now: int, text: str) -> None:
+    def hear(self, now: int, text: str, waited: int = 0) -> None:
+        """`waited` is how long ago the message arrived."""
         pairs = fix.pairs(text)
         head = head_of(pairs, (268, 296))
         kind = head.get(35, "")
@@ -79,17 +80,19 @@ class Feed:
             self._outgoing.append(("b", fix.body((117, head[117]), (297, 0))))
         # A message that is sent again is as old as its first sending.
         updates = self._readers[kind](pairs, fix.time_of(head.get(122) or head.get(52)))
+        if 122 in head:
+            updates = [update._replace(is_resent=True) for update in updates]
         was_silent = self._state.is_silent and self._last_symbol
         for update in updates:
             self._last_symbol = update.symbol
-            if kind == "W" and 262 in head and self._unanswered.get(update.symbol) == head[262]:
-                self._take_answer(now, update)
+            if kind == "W" and head.get(262) in self._unanswered:
+                self._take_answer(now, update, self._unanswered.pop(head[262]), waited)
                 continue
-            self._gateway.update(now, self._name, update)
+            self._gateway.update(now, self._name, update, waited)
             if update.symbol in self._retries and update.symbol in self._requests.values():
                 del self._retries[update.symbol]
         if was_silent and updates and self._session.probe:
-            self._ask_for_the_rest()
+            self._ask_for_the_rest(now)
 
     def drain(self, now: int) -> list[tuple[str, str]]:
         """The type and body of each message to send."""
@@ -103,7 +106,11 @@ class Feed:
             is_quiet = now - self._state.last_quote > self._state.silence_max // 2
             beat = self._slow_probe_beat if self._state.is_silent else self._probe_beat
             if is_quiet and self._session.probe and self._last_symbol in self._names and beat(now):
-                self._probe(self._last_symbol)
+                self._state.wanted.add(self._last_symbol)
+            for symbol in sorted(self._state.wanted) if self._session.probe else ():
+                if symbol in self._names and symbol not in self._retries:
+                    self._probe(now, symbol)
+        self._state.wanted.clear()
         outgoing, self._outgoing = self._outgoing, []
         return outgoing
 
@@ -111,30 +118,31 @@ class Feed:
     def _names(self) -> dict[str, str]:
         return self._reader.dialect.names
 
-    def _take_answer(self, now: int, answer: Update) -> None:
+    def _take_answer(self, now: int, answer: Update, asked: int, waited: int) -> None:
         """A probe's answer may not name its levels as the stream does, so it cannot replace a book made of changes.
 
         It vouches for that book if they agree. If not, we have lost track, and subscribe afresh.
         """
         symbol, source = answer.symbol, self._state.sources.get(answer.symbol)
-        del self._unanswered[symbol]
+        if answer.sent is not None and not answer.is_resent:
+            self._state.lag.answered(now, answer.sent, asked)
         if self._session.style == "snapshot" or source is None:
-            self._gateway.update(now, self._name, answer._replace(was_asked_for=True))
+            self._gateway.update(now, self._name, answer._replace(was_asked_for=True), waited)
             return
         told = ProviderBook(self._name)
         told.apply(answer)
         if told.top() == source.book.top():
-            self._gateway.update(now, self._name, Update(symbol, [], sent=answer.sent, was_asked_for=True))
+            self._gateway.update(now, self._name, Update(symbol, [], sent=answer.sent, was_asked_for=True), waited)
         else:
             self._gateway.withdrawn(now, self._name, symbol)
             self._unsubscribe(symbol)
             self._subscribe(symbol)
 
-    def _ask_for_the_rest(self) -> None:
+    def _ask_for_the_rest(self, now: int) -> None:
         """After a silence each price returns with its next update, and one that stands still would have none."""
         for symbol in self._requests.values():
             if symbol != self._last_symbol:
-                self._probe(symbol)
+                self._probe(now, symbol)
 
     def _owner_of(self, key: str) -> str | None:
         return next((symbol for symbol, source in self._state.sources.items() if source.book.holds(key)), None)
@@ -179,11 +187,13 @@ class Feed:
             del self._requests[request]
             self._request(request, _UNSUBSCRIBE, symbol)
 
-    def _probe(self, symbol: str) -> None:
-        request = self._unanswered[symbol] = f"{_PROBE}{next(self._ids)}"
-        self._probes[request] = symbol
+    def _probe(self, now: int, symbol: str) -> None:
+        request = f"{_PROBE}{next(self._ids)}"
+        self._probes[request], self._unanswered[request] = symbol, now
         if len(self._probes) > PROBES_REMEMBERED:
-            del self._probes[next(iter(self._probes))]
+            oldest = next(iter(self._probes))
+            del self._probes[oldest]
+            self._unanswered.pop(oldest, None)
         self._request(request, _SNAPSHOT, symbol)
 
     def _request(self, request: str, kind: str, symbol: str) -> None:

@@ -2,28 +2,41 @@
 
 from collections import deque
 from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
 
 from dealdesk_common.links.core import Send
 from dealdesk_common.links.replica import Replica, UnreadableRecordError
+from dealdesk_common.rules.ticker import awaited_splits, split_quote
+from dealdesk_common.rules.times import DAY
 from dealdesk_common.state.desk import Desk
 from dealdesk_proto.events import Marked, Record, SweepBegan, TermsChanged
 from dealdesk_proto.office import Split
-from dealdesk_proto.prices import InstrumentsRead, SeenSplit
-from dealdesk_proto.terms import Instrument
+from dealdesk_proto.prices import InstrumentsRead
+from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import Quote
 from dealdesk_proto.wire import Message, UnreadableError, decode_record
 
-SPLITS_KEPT = 32
+SPLITS_KEPT = 1_000
+RECALLED_FOR = 4 * DAY
+RECALLED_RATIO_MIN = Decimal("1.25")  # a move of the market while we were down could be taken for a smaller split
 
 # An event's class name is in its record's bytes. A client's text may hold one too, which only costs a decoding.
 _TERMS_CHANGED, _SWEEP_BEGAN, _MARKED = (kind.__name__.encode() for kind in (TermsChanged, SweepBegan, Marked))
 
 
+class BookedSplit(NamedTuple):
+    time: int
+    symbol: str
+    ratio: Decimal
+    new: Quote | None  # the desk's last price, as split
+
+
 class InstrumentFollower:
     def __init__(self, logs: Sequence[str]) -> None:
         self.seq = 0  # the record that last changed anything here
-        self.instruments: dict[str, Instrument] = {}
-        self.splits: deque[SeenSplit] = deque(maxlen=SPLITS_KEPT)
+        self.terms = Terms()
+        self.splits: deque[BookedSplit] = deque(maxlen=SPLITS_KEPT)  # for the gateway to take
         self.marks: tuple[Quote, ...] = ()  # the last prices that the log knew when we started
         self.quote_seq = 0  # and the last quote number
         self.has_started = False
@@ -34,14 +47,33 @@ class InstrumentFollower:
         return self._replica.lag
 
     def news(self) -> InstrumentsRead:
-        return InstrumentsRead(self.seq, self.instruments, list(self.splits))
+        """For a simulated provider, which is not told of our splits."""
+        return InstrumentsRead(self.seq, self.terms.instruments, [])
+
+    def take_splits(self, now: int, *, is_starting: bool) -> list[BookedSplit]:
+        """Those booked since the last call. At the start, those that some provider may not have made yet."""
+        splits = list(self.splits)
+        self.splits.clear()
+        if not is_starting:
+            return splits
+        marks = {mark.symbol: mark for mark in self.marks}
+        awaited = [BookedSplit(now, s, ratio, q) for s, q in marks.items() for ratio in reversed(awaited_splits(q))]
+        return awaited + [
+            split._replace(new=mark)
+            for split in splits
+            if (mark := marks.get(split.symbol)) and not awaited_splits(mark)
+            if now - split.time < RECALLED_FOR and max(split.ratio, 1 / split.ratio) >= RECALLED_RATIO_MIN
+        ]
+
+    def mark_of(self, symbol: str) -> Quote | None:
+        return next((mark for mark in reversed(self.marks) if mark.symbol == symbol), None)
 
     def receive(self, now: int, message: Message) -> None:
         reader = self._replica.reader
         if reader is None:
             self._replica.follow(now, message)
             facts = self._replica.state.facts
-            self.seq, self.instruments = facts.terms_seq, facts.terms.instruments
+            self.seq, self.terms = facts.terms_seq, facts.terms
             self.marks, self.quote_seq = facts.marks, facts.quote_seq
             return
         bodies = reader.receive(now, message)
@@ -59,13 +91,15 @@ class InstrumentFollower:
         return self._replica.drain(now)
 
     def _read(self, record: Record) -> None:
-        self.quote_seq = record.quote_seq
+        self.quote_seq, split = record.quote_seq, None
         for event in record.events:
             if isinstance(event, TermsChanged):
-                self.seq, self.instruments = record.seq, event.terms.instruments
+                self.seq, self.terms = record.seq, event.terms
             elif isinstance(event, Marked):
                 self.marks = event.quotes
             elif isinstance(event, SweepBegan) and isinstance(event.work, Split):
-                self.seq = record.seq
-                self.splits.append(SeenSplit(record.seq, event.work.symbol, event.work.ratio))
-                self.marks = tuple(mark for mark in self.marks if mark.symbol != event.work.symbol)
+                self.seq, split = record.seq, event.work
+                # Execution follows this with its own marks, except in a log of the first release.
+                self.marks = tuple(split_quote(q, split.ratio) if q.symbol == split.symbol else q for q in self.marks)
+        if split:
+            self.splits.append(BookedSplit(record.time, split.symbol, split.ratio, self.mark_of(split.symbol)))

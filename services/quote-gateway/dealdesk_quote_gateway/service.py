@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from decimal import Decimal
 from functools import partial
+from typing import get_args
 
 from prometheus_client import Counter, Gauge
 
@@ -18,12 +19,13 @@ from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_proto.prices import Quotes
+from dealdesk_proto.values import Withdrawal
 from dealdesk_proto.wire import Message
 from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_quote_gateway.feed import Feed
 from dealdesk_quote_gateway.quote_base.keeper import Keeper
 
-WAITING_MESSAGES_MAX = 5_000  # beyond it the sessions are not read, and what then arrives late is dropped as stale
+WAITING_MESSAGES_MAX = 5_000  # beyond it the sessions are not read, and the desk falls behind its providers
 TURN_MESSAGES_MAX = 300
 
 _RECEIVED = Counter("dealdesk_quotes_received_total", "Best bids and asks stated by a provider", ["provider"])
@@ -31,13 +33,16 @@ _DROPPED = Counter("dealdesk_quotes_dropped_total", "Providers' quotes that were
 _SPIKES = Counter("dealdesk_spikes_total", "Quotes that the spike filter dropped", ["provider", "symbol"])
 _PUBLISHED = Counter("dealdesk_quotes_published_total", "Quotes published")
 _REFUSED = Counter("dealdesk_price_requests_refused_total", "Requests that a provider refused", ["provider"])
-_AGE = Gauge("dealdesk_quote_age_seconds", "Since an instrument's last quote, or since the start", ["symbol"])
+_AGE = Gauge("dealdesk_quote_age_seconds", "Since a provider stated the price, or since the start", ["symbol"])
 _LIVE = Gauge("dealdesk_instrument_live", "1 while some provider gives the instrument a price", ["symbol"])
+_WITHDRAWN = Gauge("dealdesk_price_withdrawn", "1 while the price is withdrawn for this cause", ["symbol", "cause"])
+_WITHDRAWALS = Counter("dealdesk_price_withdrawals_total", "Times that a price was withdrawn", ["cause"])
+_LAG = Gauge("dealdesk_provider_lag_seconds", "How late a provider's last price was read", ["provider"])
 _QUOTING = Gauge("dealdesk_provider_instruments", "Instruments in which a provider has a good price", ["provider"])
 _WAITING = Gauge("dealdesk_price_messages_waiting", "Providers' messages that the gateway has yet to read")
 _CLOCK_LEAD = Gauge("dealdesk_clock_lead_seconds", "How far our clock is ahead of a provider's", ["provider"])
 _CLOCK_WRONG = Gauge("dealdesk_clock_error_seconds", "How far the clock is ahead while providers contradict it; else 0")
-_REASONS = ("crossed", "stale", "spike", "not_positive", "malformed", "unknown_symbol")
+_REASONS = ("crossed", "stale", "spike", "not_positive", "malformed", "unknown_symbol", "behind", "split", "frozen")
 
 
 class _Service:
@@ -47,10 +52,11 @@ class _Service:
         self._node, self._keeper = node, keeper
         self.gateway = QuoteGateway(clock.now(), node.topology, sessions, settings.quotes, self)
         self._feeds = {name: Feed(name, settings.providers[name], self.gateway, self, _refused) for name in sessions}
-        self._waiting: queue.Queue[tuple[str, str | bool]] = queue.Queue(WAITING_MESSAGES_MAX)
+        self._waiting: queue.Queue[tuple[str, str | bool, int]] = queue.Queue(WAITING_MESSAGES_MAX)
         self._is_rung = False
         self._received = {name: _RECEIVED.labels(name) for name in sessions}
         self._fresh: dict[str, float] = {}
+        self._causes: dict[str, str] = {}  # of the prices that are withdrawn
         self._quoting = dict.fromkeys(sessions, False)
         self._verdict = self.gateway.witnesses.verdict
         self._gauge_beat = Beat(SECOND // 2)
@@ -61,6 +67,8 @@ class _Service:
         for name in sessions:
             for reason in _REASONS:
                 _DROPPED.labels(name, reason)
+        for cause in get_args(Withdrawal):
+            _WITHDRAWALS.labels(cause)
         _WAITING.set_function(self._waiting.qsize)
 
     @property
@@ -80,6 +88,8 @@ class _Service:
         if reason == "spike":
             _SPIKES.labels(provider, symbol).inc(count)
             log.info("spike dropped", provider=provider, symbol=symbol, quotes=count)
+        elif reason == "frozen":
+            log.info("provider stood still while the price moved", provider=provider, symbol=symbol)
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         if not self._keeper.receive(sender, message):
@@ -88,9 +98,9 @@ class _Service:
     def drain(self, now: int) -> list[Send]:
         self._is_rung = False
         for _ in range(min(self._waiting.qsize(), TURN_MESSAGES_MAX)):
-            name, heard = self._waiting.get_nowait()
+            name, heard, arrived = self._waiting.get_nowait()
             if isinstance(heard, str):
-                self._feeds[name].hear(now, heard)
+                self._feeds[name].hear(now, heard, max(0, now - arrived))
             else:
                 self._feeds[name].set_state(now, heard)
         for name, feed in self._feeds.items():
@@ -103,6 +113,9 @@ class _Service:
             if isinstance(message, Quotes) and message.quotes:
                 _PUBLISHED.inc(len(message.quotes))
                 self._keeper.publish(message.quotes)
+                for quote in message.quotes:
+                    if quote.cause:
+                        _WITHDRAWALS.labels(quote.cause).inc()
         if self._gauge_beat(now):
             self._report(now)
             self._report_the_clock(now)
@@ -110,9 +123,10 @@ class _Service:
 
     def _put(self, name: str, heard: str | bool) -> None:
         """On a session's thread."""
+        arrived = clock.now()
         while not self._node.stopping.is_set():
             with suppress(queue.Full):
-                self._waiting.put((name, heard), timeout=0.2)
+                self._waiting.put((name, heard, arrived), timeout=0.2)
                 break
         if not self._is_rung:
             self._is_rung = True
@@ -126,18 +140,29 @@ class _Service:
             del self._fresh[symbol]
             _AGE.remove(symbol)
             _LIVE.remove(symbol)
+            self._report_cause(symbol, "")
         for symbol, composite in composites.items():
             last = composite.last
             if last and last.live:
-                self._fresh[symbol] = last.time
+                self._fresh[symbol] = last.stated
             _AGE.labels(symbol).set(max(0, now - self._fresh.setdefault(symbol, now)) / SECOND)
             _LIVE.labels(symbol).set(bool(last and last.live))
+            self._report_cause(symbol, last.cause if last else "no_provider")
+        for name, provider in self.gateway.providers.items():
+            _LAG.labels(name).set(0 if provider.is_silent else provider.lag.delay / SECOND)
         for health in self.gateway.health().providers:
             _QUOTING.labels(health.provider).set(health.quoting)
             if bool(health.quoting) != self._quoting[health.provider]:
                 self._quoting[health.provider] = bool(health.quoting)
                 tell: Callable[..., object] = log.info if health.quoting else log.warning
                 tell("provider is quoting" if health.quoting else "provider dropped out", provider=health.provider)
+
+    def _report_cause(self, symbol: str, cause: str) -> None:
+        if (before := self._causes.pop(symbol, None)) and before != cause:
+            _WITHDRAWN.remove(symbol, before)
+        if cause:
+            self._causes[symbol] = cause
+            _WITHDRAWN.labels(symbol, cause).set(1)
 
     def _report_the_clock(self, now: int) -> None:
         witnesses = self.gateway.witnesses

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
-from dealdesk_common.rules.spikes import SpikeGuard, Tolerance
-from dealdesk_common.rules.times import NEVER, SECOND, span
+from dealdesk_common.rules.spikes import STILL_MOVING, SpikeGuard, Tolerance
+from dealdesk_common.rules.ticker import is_past_splits
+from dealdesk_common.rules.times import NEVER, span
 from dealdesk_common.settings.providers import PriceSession
 from dealdesk_proto.prices import Level
-from dealdesk_proto.values import Quote
+from dealdesk_proto.values import Quote, Withdrawal
 from dealdesk_quote_gateway.book import ProviderBook
 from dealdesk_quote_gateway.updates import Update
 
-# While a jump waits to be confirmed, the price before it is dealt on for no longer than this.
-DOUBT_MAX = 3 * SECOND
+UNMADE_SPLITS_MAX = 16
+
+# After one of the first two the provider's last good price stands. The rest withdraw it.
+Fault = Literal["stale", "crossed", "behind", "not_positive", "split"]
 
 
 class Watcher(Protocol):
@@ -24,16 +27,11 @@ class Watcher(Protocol):
 
 
 class Standing(NamedTuple):
+    bid: Decimal
+    ask: Decimal
     bids: tuple[Level, ...]
     asks: tuple[Level, ...]
-
-    @property
-    def bid(self) -> Decimal:
-        return self.bids[0].price
-
-    @property
-    def ask(self) -> Decimal:
-        return self.asks[0].price
+    stated: int  # by our clock
 
 
 class Source:
@@ -41,7 +39,14 @@ class Source:
         self.provider = provider
         self.book = ProviderBook(provider)
         self.standing: Standing | None = None
+        self.held: Standing | None = None  # a jump that waits to be confirmed; meanwhile nothing stands
+        self.cause: Withdrawal = "no_provider"  # why nothing stands
+        self.is_out = False  # it stood still while the market left it behind
+        self.was_near = False  # the published price, at some time since it last moved
         self.moved = 0  # when its bid or ask last changed
+        self.heard = 0
+        self.streamed = 0  # when it last spoke without being asked
+        self.asked = 0
         self._symbol = symbol
         self._levels_max = levels_max
         self._watcher = watcher
@@ -52,86 +57,144 @@ class Source:
         self._waiting: dict[int, Standing] = {}  # the depth behind each quote in the guard
         self._count = 0
         self._top: tuple[Level, Level] | None = None
+        self._stood: Standing | None = None  # the last that did
         self._is_sound = False  # what the provider said last was a usable price
         self._ends = NEVER  # when `standing` lapses unless a good quote comes
+        self._unmade_splits: tuple[Decimal, ...] = ()  # booked by the desk since its last good price, latest first
 
     @property
     def due(self) -> int:
         return min(self._ends, self._guard.due) if self._guard else self._ends
 
+    @property
+    def has_book(self) -> bool:
+        return self._top is not None
+
+    @property
+    def is_quoting(self) -> bool:
+        return bool(self.standing or self.held) and not self.is_out
+
     def filter_by(self, tolerance: Tolerance | None) -> None:
         if tolerance and self._guard:
             self._guard.tolerance = tolerance
         else:
-            self._guard = SpikeGuard(tolerance) if tolerance else None
+            self._guard, self.held = SpikeGuard(tolerance) if tolerance else None, None
 
-    def withdraw(self) -> None:
-        self.standing, self._ends = None, NEVER
+    def withdraw(self, cause: Withdrawal = "no_provider") -> bool:
+        """False if it had nothing to say anyway. It is then not given the cause."""
+        had_a_word = self.standing is not None or self.cause != "no_provider"
+        if had_a_word:
+            self.cause = cause
+        self.standing, self.held, self._ends = None, None, NEVER
         if self._guard:
             self._guard.restart(self._guard.reference)
+        return had_a_word
 
-    def take(self, now: int, update: Update, published: Quote | None) -> Iterator[None]:
-        """Pauses each time that `standing` is set. With no price of its own, it is judged against the published one."""
+    def await_split(self, ratio: Decimal) -> None:
+        self._unmade_splits = (ratio, *self._unmade_splits)[:UNMADE_SPLITS_MAX]
+        self.is_out = False
+        self.withdraw("split")
+
+    def take(self, now: int, update: Update, published: Quote | None, stated: int, is_late: bool) -> Iterator[None]:
+        """Pauses each time that `standing` is set or lost, except to a jump, which shows in `held`.
+
+        With no price of its own, it is judged against the published one.
+        """
         self.book.apply(update)
-        stated = Standing(self.book.best("bid", self._levels_max), self.book.best("ask", self._levels_max))
-        if not (stated.bids and stated.asks):
+        was_silent, self.heard = now - self.heard > STILL_MOVING, now
+        if not update.was_asked_for:
+            self.streamed = now
+        bids, asks = self.book.best("bid", self._levels_max), self.book.best("ask", self._levels_max)
+        if not (bids and asks):
             # What the guard holds is kept: some providers empty a side before each new price.
-            self._top, self._is_sound, self.standing, self._ends = None, False, None, NEVER
+            self._top, self._is_sound = None, False
+            self._lose("jump" if self.held else "no_provider")
             yield
             return
-        before, top = self._top, (stated.bids[0], stated.asks[0])
+        said = Standing(bids[0].price, asks[0].price, bids, asks, stated)
+        before, top = self._top, (bids[0], asks[0])
         self._top = top
-        self._watcher.raw(self.provider, self._symbol, now, stated.bid, stated.ask)
-        fault = self._fault(now, update, stated)
+        self._watcher.raw(self.provider, self._symbol, now, said.bid, said.ask)
+        fault = self._fault(now, update, said, published, is_late)
         self._is_sound = fault is None
         if fault:
             self._watcher.dropped(self.provider, self._symbol, fault)
-            self._ends = min(self._ends, now + self._bad_run_max)
+            if fault == "stale" or fault == "crossed":
+                self._ends = min(self._ends, now + self._bad_run_max)
+            else:
+                self.withdraw()
+                self.cause = fault
+                yield
             return
         guard = self._guard
+        if self.is_out:
+            if was_silent and not update.was_asked_for:
+                self.is_out, self.standing = False, None
+            elif not self.held and _is_same(self._stood, said):  # a frozen provider may well repeat itself
+                guard = None
         if guard is None:
-            self._stand(now, stated)
+            self._stand(now, said)
             yield
             return
-        if self.standing is None and not guard.held:
+        if (self.standing is None or self.is_out) and not guard.held:
             guard.restart(published or guard.reference)
         # A level that this update did not touch is still the same object.
         new_bid, new_ask = (not update.was_asked_for and (before is None or top[i] is not before[i]) for i in (0, 1))
         self._count += 1
-        self._waiting[self._count] = stated
+        self._waiting[self._count] = said
         spikes = guard.spikes
-        released = guard.take(Quote(self._symbol, now, stated.bid, stated.ask, self._count), new_bid, new_ask)
+        released = guard.take(Quote(self._symbol, now, said.bid, said.ask, self._count), new_bid, new_ask)
         yield from self._follow(now, guard, released, spikes)
 
     def expire(self, now: int) -> Iterator[None]:
         if (guard := self._guard) and now >= guard.due:
-            spikes = guard.spikes
-            if not self._is_sound:  # the held price has not stood after all
-                guard.restart(guard.reference)
-            yield from self._follow(now, guard, guard.expire(now), spikes)
+            if self._is_sound:
+                spikes = guard.spikes
+                yield from self._follow(now, guard, guard.expire(now), spikes)
+            else:  # the held price has not stood after all
+                self.withdraw()
+                yield
         if now >= self._ends:
-            self.standing, self._ends = None, NEVER
+            self.withdraw()
             yield
 
-    def _fault(self, now: int, update: Update, stated: Standing) -> str | None:
+    def _fault(self, now: int, update: Update, said: Standing, published: Quote | None, is_late: bool) -> Fault | None:
+        if is_late:
+            return "behind"
         if update.sent is not None and now - update.sent > self._stale_after:
             return "stale"
-        if stated.bid <= 0 or stated.ask <= 0:
+        if said.bid <= 0 or said.ask <= 0:
             return "not_positive"
-        return "crossed" if stated.bid > stated.ask else None
+        if said.bid > said.ask:
+            return "crossed"
+        if self._unmade_splits and published:
+            sides = ((said.bid, published.bid), (said.ask, published.ask))
+            if not all(is_past_splits(side, new, self._unmade_splits) for side, new in sides):
+                return "split"
+        return None
 
     def _follow(self, now: int, guard: SpikeGuard, released: list[Quote], spikes_before: int) -> Iterator[None]:
         if guard.spikes > spikes_before:
             self._watcher.dropped(self.provider, self._symbol, "spike", guard.spikes - spikes_before)
+        self.held = None
         for quote in released:
             self._stand(now, self._waiting[quote.seq])
             yield
         self._waiting = {quote.seq: self._waiting[quote.seq] for quote in guard.held}
         if guard.held:
-            self._ends = min(self._ends, now + DOUBT_MAX)
+            self.held = self._waiting[guard.held[-1].seq]
+            self._lose("jump")
 
-    def _stand(self, now: int, stated: Standing) -> None:
-        old = self.standing
-        if old is None or old.bid != stated.bid or old.ask != stated.ask:
-            self.moved = now
-        self.standing, self._ends = stated, min(now + self._life, NEVER)
+    def _stand(self, now: int, said: Standing) -> None:
+        if not _is_same(self._stood, said):
+            self.moved, self.is_out, self.was_near = now, False, False
+        self.standing = self._stood = said
+        self._unmade_splits = ()
+        self.cause, self._ends = "no_provider", min(now + self._life, NEVER)
+
+    def _lose(self, cause: Withdrawal) -> None:
+        self.standing, self.cause, self._ends = None, cause, NEVER
+
+
+def _is_same(one: Standing | None, other: Standing) -> bool:
+    return one is not None and one.bid == other.bid and one.ask == other.ask

@@ -23,6 +23,7 @@ class Update(NamedTuple):
     is_whole: bool = False  # replaces the book
     sent: int | None = None  # by the provider's clock
     was_asked_for: bool = False  # a probe's answer, which is no new tick
+    is_resent: bool = False  # `sent` is then of its first sending
 
 
 def snapshot(symbol: str, bid: Decimal, ask: Decimal, units: Decimal | None = None, sent: int | None = None) -> Update:

@@ -1,0 +1,37 @@
+"""What the terms ask of an instrument's age, and so when the gateway must look for a newer word from its providers."""
+
+from typing import NamedTuple
+
+from dealdesk_common.rules.hours import Hours
+from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.times import NEVER
+
+
+class Freshness(NamedTuple):
+    age_max: int = NEVER  # that of the strictest account type
+    hours: tuple[Hours, ...] = ()
+
+    @property
+    def renew_after(self) -> int:
+        """A provider that has been quiet for this long is asked for its price."""
+        return self.age_max // 3
+
+    @property
+    def fresh_for(self) -> int:
+        """An older price gives way to a newer one, in time for that to reach every service."""
+        return self.age_max // 4 * 3
+
+    def may_renew(self, now: int, streamed: int) -> bool:
+        """An answer prolongs a price that was streamed in this session. It never opens one at the last one's close."""
+        sessions = (hours.session_at(now) for hours in self.hours)
+        return not self.hours or any(session and session[0] <= streamed for session in sessions)
+
+
+def freshness_in(market: Market) -> dict[str, Freshness]:
+    return {
+        symbol: Freshness(
+            min(tariff.listings[symbol].quote_age_max for tariff in market.tariffs.values()),
+            tuple(ticker.hours for ticker in tickers),
+        )
+        for symbol, tickers in market.tickers.items()
+    }
