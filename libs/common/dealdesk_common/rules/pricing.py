@@ -1,6 +1,6 @@
 """The states that an instrument's price can be in. `Ticker.state` says which one holds, and every reader asks it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import StrEnum
 
 from dealdesk_proto.reasons import Reason
@@ -95,6 +95,10 @@ class Conditions:
     feed_is_up: bool = True
     is_behind: bool = False
     clock_is_trusted: bool = True
+
+    def copy_from(self, other: "Conditions") -> None:
+        for field in fields(self):
+            setattr(self, field.name, getattr(other, field.name))
 
 
 class UnpricedError(AssertionError):

@@ -86,6 +86,12 @@ class Ticker:
         self._was_halted = self.halted
         self._splits: tuple[Decimal, ...] = ()  # the ratios that no quote shows yet, latest first
 
+    def copy_from(self, other: "Ticker") -> None:
+        """Takes the prices and the state of a ticker with the same terms, and stays in its own market."""
+        for name in self.__slots__:
+            if name != "_conditions":
+                setattr(self, name, getattr(other, name))
+
     def state(self, now: int) -> PriceState:
         """Whether the price may be used now, and if not why. This is the only place that decides it."""
         if now >= self.expires:

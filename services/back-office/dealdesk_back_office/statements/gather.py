@@ -23,6 +23,7 @@ from dealdesk_common.rules.money import round_money
 from dealdesk_common.rules.times import DAY, NEVER, ONE_DAY, date_of, instant
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
+from dealdesk_engine.copies import copy_of_account
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
 from dealdesk_proto.values import ZERO
@@ -76,14 +77,14 @@ class Statements:
 
     async def _make(self, account: Account, period: s.Period) -> s.Statement:
         start, end = await self._cut(account, period.first - ONE_DAY), await self._cut(account, period.last)
-        state = s.copy_of(account)
+        state = copy_of_account(account)
         closing: Account | None = None
         operations: list[Operation] = []
         if state.last_seq >= start.seq:
             query = Search(0, state.number, after=start.seq - 1, before=state.last_seq + 1, newest_first=True)
             async for record in self._office.scan(query, shard_of(state.number)):
                 if record.seq < end.seq:
-                    closing = closing or s.copy_of(state)
+                    closing = closing or copy_of_account(state)
                     operations += reversed(list(operations_of(record)))
                     if len(operations) > OPERATIONS_MAX:
                         raise ApiError(413, "too_large", f"over {OPERATIONS_MAX} operations; ask for single days")

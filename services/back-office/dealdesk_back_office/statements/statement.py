@@ -97,10 +97,6 @@ class Statement(Struct, frozen=True, kw_only=True):
     orders: list[Pending]
 
 
-def copy_of(account: Account) -> Account:
-    return replace(account, positions=dict(account.positions), orders=dict(account.orders))
-
-
 def undo(account: Account, record: e.Record) -> None:
     """Takes back the record's money, positions and orders."""
     for event in reversed(record.events):
