@@ -277,7 +277,7 @@ def test_an_unprocessed_request_that_was_invalid_is_no_fault(court):
         pass
     told = court.explain(account, *seqs)
     assert told["verdict"] == "correct"
-    assert "wrong side" in told["remarks"][0]
+    assert "1.20000 must be at least 0.00001 below 1.10000" in told["remarks"][0]
 
 
 def test_levels_that_only_a_spike_allowed_are_deleted_or_changed_back(court):
@@ -373,6 +373,7 @@ def test_a_halt_a_split_and_new_terms_give_no_false_verdict(court):
         court.quote(bid, D(bid) + D("0.04"), "ACME")
     court.do(0, Split("ACME", D(2)), "dealer")
     court.do(0, ChangeTerms({"instruments": {"ACME": {"halted": False}}}, emergency=True), "dealer")
+    court.quote("50.00", "50.02", "ACME")
     other = court.do(account, Open("ACME", "sell", D(10)))
     court.do(0, ChangeTerms({"types": {"level": {"markup": 2}}}, emergency=True), "dealer")
     for bid in ("45.04", "45.01", "45.10"):

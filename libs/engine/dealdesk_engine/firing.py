@@ -1,6 +1,7 @@
 """What a quote does to one account: triggered orders in ticket order, then trailing stops."""
 
 from decimal import Decimal
+from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -11,13 +12,34 @@ from dealdesk_engine.deals import Price, check_entry
 from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import Order, Position, side_of
+from dealdesk_proto.terms import AccountType
+from dealdesk_proto.values import CloseReason, Order, Position, side_of
+
+
+class Call(NamedTuple):
+    """What a quote calls for on one ticket, before the account is looked at."""
+
+    what: Literal["entry", "gap_cancel", "sl", "tp"]
+    level: Decimal | None
+    fill: levels.Fill
+
+
+def can_fire(listing: Listing, now: int) -> bool:
+    return not listing.instrument.halted and now < listing.expires
+
+
+def called_for(terms: AccountType, listing: Listing, item: Position | Order) -> Call | None:
+    if isinstance(item, Position):
+        due = levels.exit_of(terms, listing, item)
+        return due and Call(due[0], item.sl if due[0] == "sl" else item.tp, due[1])
+    fill = levels.fill_of(terms, listing, item.kind, item.price)
+    return fill and Call("gap_cancel" if levels.gap_cancels(terms, listing, item, fill) else "entry", item.price, fill)
 
 
 def fire(step: AccountStep, listing: Listing, tickets: list[int]) -> None:
     """`tickets` ascend, and include all that this quote may touch."""
     account = step.account
-    if listing.instrument.halted or step.now >= listing.expires:
+    if not can_fire(listing, step.now):
         return
     for ticket in tickets:
         if ticket not in account.routings and (order := account.orders.get(ticket)):
@@ -36,10 +58,11 @@ def _price(fill: levels.Fill, limit: Decimal | None) -> Price:
 
 def _enter_if_due(step: AccountStep, listing: Listing, order: Order) -> None:
     terms = step.tariff.terms
-    fill = levels.fill_of(terms, listing, order.kind, order.price)
-    if fill is None:
+    call = called_for(terms, listing, order)
+    if call is None:
         return
-    if levels.gap_cancels(terms, listing, order, fill):
+    fill = call.fill
+    if call.what == "gap_cancel":
         step.emit(e.Cancelled(order, "gap", ("cancelled/gap",)))
         return
     entry = guards.close_only(step, listing) or check_entry(
@@ -54,8 +77,9 @@ def _enter_if_due(step: AccountStep, listing: Listing, order: Order) -> None:
 
 
 def _leave_if_due(step: AccountStep, listing: Listing, position: Position) -> None:
-    if due := levels.exit_of(step.tariff.terms, listing, position):
-        reason, fill = due
+    if call := called_for(step.tariff.terms, listing, position):
+        fill = call.fill
+        reason: CloseReason = "sl" if call.what == "sl" else "tp"
         marks = ("sl/gap",) if reason == "sl" and fill.in_gap and step.tariff.terms.gap_marks else ()
         booking.leave(
             step, position, position.lots, _price(fill, position.tp if reason == "tp" else None), reason, marks

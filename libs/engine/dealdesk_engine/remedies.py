@@ -10,12 +10,15 @@ from dealdesk_common.rules.money import is_money, is_sane, round_money
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.rules.remedies import Draft, reduced
 from dealdesk_common.rules.stories import part_of
-from dealdesk_engine.deals import hedge_rule
+from dealdesk_engine import guards
+from dealdesk_engine.deals import check_entry, hedge_rule
 from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto import remedies as r
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Order, Position
+
+NO_ROOM = (Reason.NOT_ENOUGH_MONEY, Reason.LIMIT_EXCEEDED, Reason.CLOSE_ONLY)  # for a position that a remedy opens
 
 _COMMENT = "Indemnification"
 _IN_MONEY = (r.Reprice, r.Annul, r.Pay, r.TakeBackProtection)
@@ -37,7 +40,7 @@ def remedy(step: AccountStep, action: r.Remedy) -> Reason:
     for mending in mendings:
         if step.tariff.terms.claims_in_money_only and not all(isinstance(x, _IN_MONEY) for x in mending.entries):
             return step.refuse(Reason.NOT_ALLOWED, "this account type's claims are settled in money only")
-        if refusal := _changed_since(step, mending) or _unsound(step, mending):
+        if refusal := _changed_since(step, mending) or _unsound(step, mending) or _no_room(step, mending):
             return refusal
     for mending in mendings:
         _apply(step, mending, "remedy", action.claim)
@@ -115,6 +118,20 @@ def _unsound(step: AccountStep, mending: r.Mending) -> Reason | None:
             return Reason.INVALID_AMOUNT
         if refusal := _cannot_hold(step, mending.ticket, item or position):
             return refusal
+    return None
+
+
+def _no_room(step: AccountStep, mending: r.Mending) -> Reason | None:
+    """A position that the client never held, and that stays open, meets the checks of any opening."""
+    opened = next((entry.position for entry in mending.entries if isinstance(entry, r.BookOpening)), None)
+    if opened is None or any(isinstance(entry, (r.Annul, r.BookClosing)) for entry in mending.entries):
+        return None
+    listing = step.tariff.listings[opened.symbol]
+    entry = guards.close_only(step, listing) or check_entry(
+        step, listing, opened.side, opened.lots, opened.open_price, (opened.sl, opened.tp), mending.order
+    )
+    if isinstance(entry, Reason) and entry in NO_ROOM:
+        return step.refuse(entry, "the account cannot hold the position now; settle in money")
     return None
 
 

@@ -113,17 +113,7 @@ class Triggers:
         }
 
     def _levels(self, account: Account, item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
-        if isinstance(item, Order):
-            return [(item.kind, item.price)]
-        found = []
-        if item.sl:
-            found.append((levels.STOP_LOSS[item.side], item.sl))
-        if item.tp:
-            found.append((levels.TAKE_PROFIT[item.side], item.tp))
-        if item.trailing_points:
-            listing = self._market.tariffs[account.type].listings[item.symbol]
-            found.append((levels.TAKE_PROFIT[item.side], levels.trailing_threshold(listing, item)))
-        return found
+        return levels.rungs(self._market.tariffs[account.type].listings[item.symbol], item)
 
     def _changed(self, account: Account, before: Position | Order | None, after: Position | Order | None) -> None:
         if before:

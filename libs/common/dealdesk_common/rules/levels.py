@@ -34,6 +34,24 @@ def distance_now(listing: Listing, kind: OrderKind, level: Decimal) -> Decimal:
     return distance(kind, level, listing.ticker.price(side_of(kind)))
 
 
+def watched(item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
+    """The levels at which it deals."""
+    if isinstance(item, Order):
+        return [(item.kind, item.price)]
+    found = [(STOP_LOSS[item.side], item.sl)] if item.sl else []
+    if item.tp:
+        found.append((TAKE_PROFIT[item.side], item.tp))
+    return found
+
+
+def rungs(listing: Listing, item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
+    """With the level at which its trailing stop moves. A quote that reaches none of them leaves it alone."""
+    found = watched(item)
+    if isinstance(item, Position) and item.trailing_points:
+        found.append((TAKE_PROFIT[item.side], trailing_threshold(listing, item)))
+    return found
+
+
 def fill_of(terms: AccountType, listing: Listing, kind: OrderKind, level: Decimal) -> Fill | None:
     """None unless the listing's last quote triggers the level."""
     left = distance_now(listing, kind, level)

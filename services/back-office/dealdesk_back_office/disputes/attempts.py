@@ -1,150 +1,106 @@
-"""Requests that were logged and never processed, and orders that were placed or changed against the rules."""
+"""Requests that were logged and never processed, and orders that were placed or changed against the rules.
 
-from decimal import Decimal
+The engine decides both: the request is put to it again, on a copy of the account as it stood.
+"""
 
 from msgspec.structs import replace
 
-from dealdesk_back_office.disputes.course import Due, watched
+from dealdesk_back_office.disputes.course import Due
 from dealdesk_back_office.disputes.evidence import Point
 from dealdesk_back_office.disputes.findings import Finding
 from dealdesk_back_office.disputes.prices import Prices, Scene
+from dealdesk_back_office.disputes.trials import account_at, empty_account, holding, trial_on
 from dealdesk_back_office.disputes.words import asked_for, quoted, when
-from dealdesk_common.rules import levels
-from dealdesk_common.rules.money import is_sane
 from dealdesk_common.rules.remedies import reduced
+from dealdesk_engine.trial import Trial
+from dealdesk_proto import events as e
 from dealdesk_proto import trading
-from dealdesk_proto.events import Record
+from dealdesk_proto.log import Search
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import ZERO, Order, OrderKind, Position, Side, opposite, side_of
+from dealdesk_proto.remedies import REMEDY_TOPIC
+from dealdesk_proto.requests import Request
+from dealdesk_proto.values import ZERO, Order, Position
 
+_FAULT = "unprocessed:"  # followed by the number of the request's record
 _NEVER_PROCESSED = (Reason.TIMED_OUT, Reason.INTERNAL_ERROR)
 _CAN_BE_CARRIED_OUT = (trading.Open, trading.Close, trading.Place, trading.Modify, trading.Delete, trading.Trail)
+_BREACHES = (Reason.MARKET_CLOSED, Reason.HALTED, Reason.OFF_QUOTES, Reason.FROZEN, Reason.INVALID_STOPS)
 
 
-def is_unprocessed(record: Record) -> bool:
+def is_unprocessed(record: e.Record) -> bool:
     action = record.request and record.request.action
     return record.outcome in _NEVER_PROCESSED and isinstance(action, _CAN_BE_CARRIED_OUT)
 
 
-def breach(scene: Scene, before: Position | Order | None, after: Position | Order | None) -> str:
-    """Why this placing, change or deletion is against the rules at these prices, if it is."""
-    listing = scene.listing
-    if reason := listing.unpriced(scene.point.time):
-        return reason.words.lower()
-    old, new = (watched(item) if item else [] for item in (before, after))
-    for kind, level in old:
-        is_touched = isinstance(before, Order) or (kind, level) not in new
-        if is_touched and abs(levels.distance_now(listing, kind, level)) < listing.freeze_distance:
-            return f"{level:f} was within the freeze level of the price ({quoted(scene)})"
-    for kind, level in new:
-        if (kind, level) not in old and levels.distance_now(listing, kind, level) < listing.stops_distance:
-            return f"{level:f} was on the wrong side of the price, or within the stops level of it ({quoted(scene)})"
-    return ""
+def breach(prices: Prices, record: e.Record, scene: Scene, before: Position | Order | None) -> str:
+    """Why the record's placing, change or deletion is against the rules at these prices, if it is."""
+    if record.request is None:
+        return ""
+    answer = _put(trial_on(prices, scene, holding(empty_account(prices, scene.point), before)), record.request)
+    if answer.outcome not in _BREACHES:
+        return ""
+    return f"the rules refuse it ({quoted(scene)}): {_why(answer)}" if scene.quote else _why(answer)
 
 
 def judge_attempt(
-    prices: Prices, record: Record, symbol: str, point: Point, item: Position | Order | None
+    prices: Prices, record: e.Record, symbol: str, point: Point, item: Position | Order | None
 ) -> Finding | str:
     """The fault, or why the request would have come to nothing. `item` is its ticket at the time of receipt."""
     request = record.request
     assert request
-    action = request.action
     if not prices.is_listed(symbol, point.seq):
         return Reason.UNKNOWN_SYMBOL.words.lower()
-    scene = prices.scene(symbol, point)
-    if reason := scene.listing.unpriced(point.time):
-        return reason.words.lower()
+    scene, account = prices.scene(symbol, point), holding(account_at(prices, point.time), item)
+    others = _carried_out_beside(prices, record) if item is None else []
+    trial = trial_on(prices, scene, account, (getattr(other.action, "symbol", "") for other in others))
+    for other in others:
+        _put(trial, other)
+    answer = _put(trial, request)
+    if answer.outcome is not Reason.DONE:
+        return _why(answer)
     words = (
-        f"The request to {asked_for(action)} was received at {when(point.time, prices.zone)} ({quoted(scene)}) "
-        "and never processed."
+        f"The request to {asked_for(request.action)} was received at {when(point.time, prices.zone)} "
+        f"({quoted(scene)}) and never processed."
     )
-    finding = Finding(f"unprocessed:{record.seq}", "unprocessed", point, words)
-    if isinstance(action, (trading.Open, trading.Place)):
-        return _opening(scene, action, finding, request.ref)
-    if isinstance(action, trading.Close) and isinstance(item, Position):
-        return _closing(scene, action, item, finding)
-    if isinstance(action, trading.Modify) and item:
-        finding.instead = _modified(item, action)
-    elif isinstance(action, trading.Trail) and isinstance(item, Position):
-        if action.points and not max(scene.listing.instrument.stops_level, 1) <= action.points < 10**9:
-            return Reason.INVALID_STOPS.words
-        finding.instead = replace(item, trailing_points=action.points)
-    elif not (isinstance(action, trading.Delete) and isinstance(item, Order)):
-        return Reason.UNKNOWN_TICKET.words.lower()
-    return _invalid_levels(scene, finding.instead) or breach(scene, item, finding.instead) or finding
+    finding = Finding(f"{_FAULT}{record.seq}", "unprocessed", point, words)
+    for event in answer.events:
+        if isinstance(event, e.Opened):
+            finding.instead, finding.fair_price = replace(event.position, ticket=0), event.deal.price
+            finding.due = Due("entry", None, event.deal.price, "market", scene, finding.instead)
+        elif isinstance(event, e.Closed):
+            part = reduced(event.position, event.position.units - event.deal.units, ZERO)
+            finding.due = Due("client", None, event.deal.price, "market", scene, part)
+            finding.fair_price = event.deal.price
+        elif isinstance(event, e.Placed):
+            finding.instead = replace(event.order, ticket=0)
+        elif isinstance(event, (e.PositionChanged, e.OrderChanged)):
+            finding.instead = event.after
+    return finding
 
 
-def _opening(scene: Scene, action: trading.Open | trading.Place, finding: Finding, ref: str) -> Finding | str:
-    listing, time = scene.listing, scene.point.time
-    i, lots = listing.instrument, action.lots
-    if not (is_sane(lots) and i.min_lots <= lots <= i.max_lots) or lots % i.lot_step:
-        return Reason.INVALID_VOLUME.words.lower()
-    if listing.is_close_only(time):
-        return Reason.CLOSE_ONLY.words.lower()
-    stops, units = (action.sl or None, action.tp or None), lots * i.contract_size
-    if isinstance(action, trading.Place):
-        is_day_order = action.day or listing.day_orders
-        ends = filter(None, (action.expires, is_day_order and listing.ticker.hours.day_order_end(time)))
-        order = Order(0, action.symbol, action.kind, lots, units, action.price, time, *stops, min(ends, default=0), ref)
-        finding.instead = order
-        return _invalid_levels(scene, order) or breach(scene, None, order) or finding
-    if any(stops) and not scene.terms.stops_on_market_order:
-        return Reason.INVALID_STOPS.words
-    # A market order is run on as an order that filled at once.
-    kind: OrderKind = "buy_stop" if action.side == "buy" else "sell_stop"
-    price = scene.price(action.side)
-    finding.instead = Order(0, action.symbol, kind, lots, units, price, time, *stops, 0, ref)
-    finding.due, finding.fair_price = Due("entry", None, price, "market", scene, finding.instead), price
-    position = Position(0, action.symbol, action.side, lots, units, price, ZERO, time, *stops)
-    return (
-        _invalid_levels(scene, position)
-        or breach(scene, None, position)
-        or _requote(scene, action, action.side)
-        or finding
-    )
+def _put(trial: Trial, request: Request) -> e.Record:
+    return trial.ask(request.account, request.action, request.origin, request.ref)
 
 
-def _closing(scene: Scene, action: trading.Close, position: Position, finding: Finding) -> Finding | str:
-    i, side = scene.listing.instrument, opposite(position.side)
-    part: Position | None = position
-    if (lots := action.lots) is not None and lots != position.lots:
-        if not (is_sane(lots) and i.min_lots <= lots <= position.lots - i.min_lots) or lots % i.lot_step:
-            return Reason.INVALID_VOLUME.words.lower()
-        part = reduced(position, position.units - lots * position.units / position.lots, ZERO)
-    finding.due, finding.fair_price = Due("client", None, scene.price(side), "market", scene, part), scene.price(side)
-    return _requote(scene, action, side) or finding
+def _why(answer: e.Record) -> str:
+    assert answer.outcome
+    words = answer.outcome.words
+    return f"{words[0].lower()}{words[1:]}{f' ({answer.detail})' if answer.detail else ''}"
 
 
-def _requote(scene: Scene, action: trading.Open | trading.Close, side: Side) -> str:
-    listing, seen = scene.listing, action.price
-    if listing.execution == "request" and not action.quote:
-        return Reason.QUOTE_REQUIRED.words.lower()
-    if listing.execution != "instant" or seen is None:
-        return ""
-    return "" if is_sane(seen) and abs(scene.price(side) - seen) <= action.deviation * listing.point else "a requote"
-
-
-def _modified(item: Position | Order, action: trading.Modify) -> Position | Order:
-    def level(asked: Decimal | None, held: Decimal | None) -> Decimal | None:
-        return held if asked is None else asked or None
-
-    item = replace(item, sl=level(action.sl, item.sl), tp=level(action.tp, item.tp))
-    if isinstance(item, Order):
-        expires = item.expires if action.expires is None else action.expires
-        return replace(item, price=action.price or item.price, expires=expires)
-    return item
-
-
-def _invalid_levels(scene: Scene, item: Position | Order | None) -> str:
-    if item is None:
-        return ""
-    listing = scene.listing
-    given = [
-        level for level in (item.sl, item.tp, item.price if isinstance(item, Order) else None) if level is not None
-    ]
-    is_valid = all(is_sane(level) and level > 0 and not level % listing.point for level in given)
-    if is_valid and isinstance(item, Order):
-        side = side_of(item.kind)
-        if_done = ((levels.STOP_LOSS[side], item.sl), (levels.TAKE_PROFIT[side], item.tp))
-        is_valid = all(levels.distance(kind, at, item.price) >= listing.stops_distance for kind, at in if_done if at)
-    return "" if is_valid else Reason.INVALID_STOPS.words
+def _carried_out_beside(prices: Prices, record: e.Record) -> list[Request]:
+    """Openings that waited in the queue with this one and were remedied before it. They have used up margin."""
+    assert record.request
+    evidence, found = prices.evidence, []
+    remedies = evidence.records(prices.shard, Search(0, record.account, topic=REMEDY_TOPIC))
+    notes = (event for each in remedies for event in each.events if isinstance(event, e.Noted))
+    for fault in (name for note in notes for name in note.body["fault"].split() if name.startswith(_FAULT)):
+        seq = int(fault.removeprefix(_FAULT))
+        if seq == record.seq:
+            break
+        for other in evidence.records(prices.shard, Search(0, record.account, after=seq - 1, before=seq + 1)):
+            asked = other.request
+            is_opening = asked and isinstance(asked.action, (trading.Open, trading.Place))
+            if asked and is_opening and asked.received <= record.time and record.request.received <= other.time:
+                found.append(asked)
+    return found

@@ -1,6 +1,8 @@
-"""What should have become of an order or a position, given the quotes and nobody touching it."""
+"""What should have become of an order or a position, given the quotes and nobody touching it.
 
-import datetime as dt
+This only picks the quotes and the sweeps that matter to the ticket. The engine says what each does to it.
+"""
+
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
@@ -10,12 +12,14 @@ from msgspec.structs import replace
 
 from dealdesk_back_office.disputes.evidence import Point
 from dealdesk_back_office.disputes.prices import Prices, Scene
+from dealdesk_back_office.disputes.trials import account_at, empty_account, holding, trial_on
 from dealdesk_common.rules import amounts, levels
 from dealdesk_common.rules.market import Listing
-from dealdesk_common.rules.times import NEVER, WEEKDAYS
+from dealdesk_common.rules.times import NEVER
+from dealdesk_engine import firing
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Dividend
-from dealdesk_proto.values import ZERO, Deal, Order, OrderKind, Position, Side, side_of
+from dealdesk_proto.values import ZERO, Deal, Order, Position, Side
 
 _INFINITY = Decimal("Infinity")
 
@@ -31,25 +35,11 @@ class Due(NamedTuple):
     item: Position | Order | None  # as it then was
 
 
-def watched(item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
-    if isinstance(item, Order):
-        return [(item.kind, item.price)]
-    both = ((levels.STOP_LOSS[item.side], item.sl), (levels.TAKE_PROFIT[item.side], item.tp))
-    return [(kind, level) for kind, level in both if level]
-
-
 def due_on(scene: Scene, item: Position | Order) -> Due | None:
-    terms, listing = scene.terms, scene.listing
-    if scene.quote is None or listing.instrument.halted or scene.point.time >= listing.expires:
+    if scene.quote is None or not firing.can_fire(scene.listing, scene.point.time):
         return None
-    if isinstance(item, Position):
-        if exit_ := levels.exit_of(terms, listing, item):
-            reason, fill = exit_
-            return Due(reason, item.sl if reason == "sl" else item.tp, fill.price, fill.basis, scene, item)
-    elif entry := levels.fill_of(terms, listing, item.kind, item.price):
-        cancels = levels.gap_cancels(terms, listing, item, entry)
-        return Due("gap_cancel" if cancels else "entry", item.price, entry.price, entry.basis, scene, item)
-    return None
+    call = firing.called_for(scene.terms, scene.listing, item)
+    return call and Due(call.what, call.level, call.fill.price, call.fill.basis, scene, item)
 
 
 class Watch:
@@ -62,7 +52,7 @@ class Watch:
 
     @property
     def has_levels(self) -> bool:
-        return bool(watched(self.item) or (isinstance(self.item, Position) and self.item.trailing_points))
+        return bool(levels.watched(self.item) or (isinstance(self.item, Position) and self.item.trailing_points))
 
     def run(self, start: Point, end: Point) -> Due | None:
         """The terms must not change between the points."""
@@ -74,19 +64,17 @@ class Watch:
             item = self.item
             if due := due_on(scene, item):
                 return due
-            if scene.listing.instrument.halted:
-                return None
+            if not firing.can_fire(scene.listing, scene.point.time):
+                continue
             if isinstance(item, Position) and (stop := levels.trailed_stop(scene.listing, item)):
                 self.item = replace(item, sl=stop)
-            for kind, level in () if self.bid_only else watched(item):
+            for kind, level in () if self.bid_only else levels.watched(item):
                 if kind == "buy_limit" and scene.listing.ticker.bid <= level:
                     self.bid_only = (level, scene)
         return None
 
     def _band(self, listing: Listing) -> tuple[Decimal, Decimal]:
-        item, rungs = self.item, watched(self.item)
-        if isinstance(item, Position) and item.trailing_points:
-            rungs.append((levels.TAKE_PROFIT[item.side], levels.trailing_threshold(listing, item)))
+        rungs = levels.rungs(listing, self.item)
         below = [level for kind, level in rungs if kind in ("buy_limit", "sell_stop")]
         above = [level for kind, level in rungs if kind in ("buy_stop", "sell_limit")]
         return max(below, default=-_INFINITY), min(above, default=_INFINITY)
@@ -101,26 +89,6 @@ def deal_on(scene: Scene, currency: str, item: Position, side: Side, price: Deci
     return Deal(0, item.ticket, item.symbol, side, item.lots, item.units, price, fee, *seen, "remedy")
 
 
-def position_from(prices: Prices, order: Order, scene: Scene, price: Decimal) -> Position:
-    side, tariff = side_of(order.kind), prices.tariff([order.symbol], scene.point)
-    value = amounts.unit_value(tariff, tariff.listings[order.symbol], prices.currency, side, price)
-    return Position(
-        order.ticket,
-        order.symbol,
-        side,
-        order.lots,
-        order.units,
-        price,
-        value,
-        scene.point.time,
-        order.sl,
-        order.tp,
-        ref=order.ref,
-        sl_ref=order.sl_ref,
-        tp_ref=order.tp_ref,
-    )
-
-
 @dataclass
 class Course:
     """How it ends, as of now."""
@@ -129,11 +97,12 @@ class Course:
     entry: Due | None = None
     exit: Due | None = None
     carry: Decimal = ZERO  # swaps to the balance, and dividends
+    refused: str = ""  # why the order was cancelled when it triggered
     is_cut_short: bool = False  # by a split or the contract's end: it cannot be booked as it is
 
 
 def run_since(prices: Prices, item: Position | Order, start: Point, entry: Due | None = None) -> Course:
-    """With `entry`, the order `item` fills at the start."""
+    """With `entry`, `item` enters at the start: an order that triggers, or a market order's position."""
     course = Course(item)
     sweeps = {point.seq: work for point, work in prices.setting.sweeps}
     if entry:
@@ -164,9 +133,19 @@ def run_since(prices: Prices, item: Position | Order, start: Point, entry: Due |
 
 
 def _enter(prices: Prices, course: Course, due: Due) -> None:
-    assert isinstance(course.item, Order)
-    course.entry, course.item = due, position_from(prices, course.item, due.scene, due.price)
-    course.exit = due_on(due.scene, course.item)
+    """An order meets the checks of any entry, on the account as it then stood."""
+    if isinstance(order := course.item, Order):
+        account = account_at(prices, due.scene.point.time)
+        account.routings.pop(order.ticket, None)
+        trial = trial_on(prices, due.scene, holding(account, order))
+        course.item = None
+        for event in _events(trial.trigger(account.number, order.symbol, order.ticket)):
+            if isinstance(event, e.Opened):
+                course.item = event.position
+            elif isinstance(event, e.Cancelled):
+                course.refused = event.reason
+    if course.item:
+        course.entry, course.exit = due, due_on(due.scene, course.item)
 
 
 def _sweep(prices: Prices, course: Course, point: Point, work: e.SweepWork) -> None:
@@ -174,19 +153,12 @@ def _sweep(prices: Prices, course: Course, point: Point, work: e.SweepWork) -> N
     assert item
     if not isinstance(work, (e.Rollover, Dividend)):
         course.is_cut_short = work.symbol == item.symbol
-    if isinstance(item, Order):
-        return
-    tariff = prices.tariff([item.symbol], point)
-    listing = tariff.listings[item.symbol]
-    if isinstance(work, e.Rollover) and tariff.name in work.types:
-        is_triple = listing.instrument.triple_swap_day == WEEKDAYS[dt.date.fromisoformat(work.day).weekday()]
-        swap = amounts.swap(tariff, prices.currency, item, 3 if is_triple else 1)
-        if tariff.terms.swap_to == "position":
-            course.item = replace(item, swap=item.swap + swap)
-        else:
-            course.carry += swap
-    elif isinstance(work, Dividend) and work.symbol == item.symbol:
-        paid = item.units * (work.long if item.side == "buy" else -work.short)
-        course.carry += amounts.converted(
-            tariff, listing, prices.currency, paid, listing.ticker.closing_price(item.side)
-        )
+    elif isinstance(item, Position) and (isinstance(work, e.Rollover) or work.symbol == item.symbol):
+        trial = trial_on(prices, prices.scene(item.symbol, point), holding(empty_account(prices, point), item))
+        postings = (event for event in _events(trial.sweep(work)) if isinstance(event, e.Posted))
+        course.carry += sum((posted.amount for posted in postings if posted.ticket == item.ticket), ZERO)
+        course.item = trial.book.accounts[prices.profile.number].positions.get(item.ticket, item)
+
+
+def _events(records: list[e.Record]) -> list[e.Event]:
+    return [event for record in records for event in record.events]

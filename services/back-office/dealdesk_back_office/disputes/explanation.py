@@ -6,11 +6,11 @@ from itertools import islice
 from typing import Any
 
 from dealdesk_back_office.disputes import previews, words
-from dealdesk_back_office.disputes.course import watched
 from dealdesk_back_office.disputes.evidence import Point, point_of
 from dealdesk_back_office.disputes.findings import RULES, Finding, Inquiry
 from dealdesk_back_office.disputes.judge import is_remedy
 from dealdesk_back_office.errors import ApiError
+from dealdesk_common.rules.levels import watched
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.rules.remedies import Draft
 from dealdesk_common.rules.stories import story_of

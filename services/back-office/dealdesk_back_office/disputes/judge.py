@@ -245,7 +245,7 @@ class Judge:
         self._bar("unprocessed", since, unless_closing=True)
         prices, point = self._prices, point_of(record)
         scene = prices.scene(self._inquiry.symbol, point)
-        if not (why := attempts.breach(scene, before, after)):
+        if not (why := attempts.breach(prices, record, scene, before)):
             return
         if not decisions.is_evidence_whole(prices, scene, point):
             self._doubt(decisions.not_in_the_base(prices, record.time).words)

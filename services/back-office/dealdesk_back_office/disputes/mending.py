@@ -6,17 +6,19 @@ from itertools import dropwhile, takewhile
 
 from msgspec.structs import replace
 
-from dealdesk_back_office.disputes.course import Course, Due, deal_on, position_from, run_since
+from dealdesk_back_office.disputes.course import Course, Due, deal_on, run_since
 from dealdesk_back_office.disputes.evidence import Point
 from dealdesk_back_office.disputes.findings import Finding, Inquiry
 from dealdesk_back_office.disputes.judge import is_remedy
+from dealdesk_back_office.disputes.trials import account_at, trial_on
 from dealdesk_back_office.disputes.words import LEVEL_NAMES
 from dealdesk_back_office.errors import refusal
 from dealdesk_common.rules import amounts, levels
 from dealdesk_common.rules.money import round_money
 from dealdesk_common.rules.remedies import Draft, balance_change, reduced, worth_of_move
 from dealdesk_common.rules.stories import part_of, story_of
-from dealdesk_common.rules.times import DAY
+from dealdesk_common.rules.times import DAY, LATEST
+from dealdesk_engine.remedies import NO_ROOM
 from dealdesk_proto import events as e
 from dealdesk_proto import remedies as r
 from dealdesk_proto.reasons import Reason
@@ -37,7 +39,20 @@ def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
         return "a position is restored only within 24 hours"
     if not prices.is_listed(inquiry.symbol, head) or now >= prices.listing(inquiry.symbol, head).expires:
         return f"{inquiry.symbol} is no longer traded"
-    return "a split or a close by has changed the ticket" if _is_entangled(inquiry, finding) else ""
+    if _is_entangled(inquiry, finding):
+        return "a split or a close by has changed the ticket"
+    return _why_it_cannot_be_held(inquiry, finding)
+
+
+def _why_it_cannot_be_held(inquiry: Inquiry, finding: Finding) -> str:
+    """The account could afford the position then. It must afford it now as well."""
+    if finding.kind not in ("unprocessed", "missed_trigger") or (finding.due and finding.due.what != "entry"):
+        return ""
+    prices, now = inquiry.prices, inquiry.prices.evidence.now
+    mending = Mender(inquiry, finding, now, in_money=False).mending()
+    trial = trial_on(prices, prices.scene(inquiry.symbol, prices.present()), account_at(prices, LATEST))
+    outcome = trial.ask(inquiry.account, r.Remedy(prices.currency, (mending,)), "dealer").outcome
+    return f"the account cannot hold the position now: {outcome.words.lower()}" if outcome in NO_ROOM else ""
 
 
 def _is_entangled(inquiry: Inquiry, finding: Finding) -> bool:
@@ -187,7 +202,7 @@ class Mender:
             return f"Settle in money what it would have come to{_ending(course)}"
         draft.entries += [r.Annul(dealt.deal) for dealt in reversed(undone)]
         draft.pay(-posted)
-        if finding.kind == "missed_trigger" and not course.exit:
+        if finding.kind == "missed_trigger" and course.entry and not course.exit:
             return self._open_now(course)
         self._book(course)
         if finding.kind == "breach":
@@ -202,11 +217,11 @@ class Mender:
         draft, due, ought = self._draft, course.entry, course.item
         assert due
         assert isinstance(ought, Position)
-        assert isinstance(due.item, Order)
         price = self._now.price(ought.side)
-        position = replace(position_from(self._prices, due.item, self._now, price), swap=ought.swap)
-        draft.open(position, deal_on(self._now, draft.currency, position, position.side, price))
         self._priced_at(self._now.point)
+        value = amounts.unit_value(draft.tariff, draft.tariff.listings[ought.symbol], draft.currency, ought.side, price)
+        position = replace(ought, open_price=price, unit_value=value, opened=self._now.point.time)
+        draft.open(position, deal_on(self._now, draft.currency, position, position.side, price))
         draft.pay(
             worth_of_move(draft.tariff, draft.currency, position, position.units, price, due.price) + course.carry
         )
@@ -270,6 +285,8 @@ def _reason(due: Due) -> CloseReason:
 def _ending(course: Course) -> str:
     if course.exit:
         return f"; on the quotes since, its {LEVEL_NAMES[course.exit.what]} closes it at {course.exit.price:f}"
+    if course.refused:
+        return f"; when it triggers it is cancelled: {course.refused.replace('_', ' ')}"
     if course.item is None:
         return "; on the quotes since, it ends unfilled"
     return f"; it opens at {course.entry.price:f}" if course.entry else "; no quote since has reached its levels"
