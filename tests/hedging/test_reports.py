@@ -5,16 +5,17 @@ from random import Random
 
 import pytest
 
+from dealdesk_analysis.reports.stress import stress
 from dealdesk_common.errors import InputError
 from dealdesk_common.reports.exposure import exposure_report
 from dealdesk_common.reports.profit import profit_report
 from dealdesk_common.reports.providers import order_lines, provider_report, reconciliation_lines
-from dealdesk_common.reports.stress import stress
 from dealdesk_common.rules import standing
-from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_common.rules.times import DAY, MILLISECOND
 from dealdesk_common.state.snapshot import state_hash
 from dealdesk_proto import events as e
-from dealdesk_proto.trading import Close, Open
+from dealdesk_proto.office import ChangeTerms
+from dealdesk_proto.trading import Close, Open, Place
 from tests.support.hedging import PASS_THROUGH, Rig
 
 LIMITED = f'{PASS_THROUGH}\nhedging.limit_lots."*" = 2'
@@ -131,6 +132,52 @@ def test_the_stress_test_foretells_what_execution_does(percent):
         account = rig.books[0].accounts[each.account]
         forgiven = each.deficit if each.is_protected and not account.positions else 0
         assert standing.equity(rig.books[0].tariff(account), account) == each.equity_after + forgiven
+
+
+def with_a_losing_share(changes):
+    """The share has lost 1,004 and is the largest loss. Equity is 1,976, and the margin 1,200."""
+    rig = Rig("")
+    rig.quote("ACME", "100.00", "100.04")
+    account = rig.open_account(1, "plain", 3_000)
+    rig.trade(account, "buy", 100, "ACME")
+    rig.trade(account)
+    rig.quote("ACME", "90.00", "90.04")
+    rig.ask(0, ChangeTerms({"instruments": changes}, emergency=True))
+    return rig
+
+
+@pytest.mark.parametrize("unpriced", [{"halted": True}, {"hours": ["Tue 10:00-Tue 11:00"]}])
+def test_the_stress_test_skips_unpriced_positions_as_a_stop_out_does(unpriced):
+    rig = with_a_losing_share({"ACME": unpriced})
+    (casualty,) = stress(rig.books, ["EURUSD=1.0701"]).accounts
+    rig.quote("EURUSD", "1.07000", "1.07020")
+    assert list(casualty.stopped_out) == [closed.position.ticket for closed in rig.events(e.Closed)] == [2]
+
+
+def test_the_stress_test_closes_the_largest_loss_first_and_no_more_than_it_must():
+    rig = with_a_losing_share({"ACME": {"stops_level": 1}})
+    assert [a.stopped_out for a in stress(rig.books, ["EURUSD=1.0815"]).accounts] == [(2,)]
+    assert [a.stopped_out for a in stress(rig.books, ["EURUSD=1.0701"]).accounts] == [(2, 1)]
+    assert [a.stopped_out for a in stress(rig.books, ["ACME=60"]).accounts] == [(1, 2)]
+
+
+@pytest.mark.parametrize("held_up", [{"halted": True}, {"asset_class": "share"}])
+def test_an_instrument_that_is_moved_trades_at_its_new_price(held_up):
+    (casualty,) = stress(with_a_losing_share({"ACME": held_up}).books, ["ACME=50.02"]).accounts
+    assert (casualty.stopped_out, casualty.deficit) == ((1, 2), 2_024)
+
+
+def test_on_a_weekend_the_move_is_mondays_gap():
+    week = {"hours": ["Mon 00:00-Fri 22:00"]}
+    rig = with_a_losing_share({"ACME": week, "EURUSD": week})
+    assert [a.stopped_out for a in stress(rig.books, ["EURUSD=1.0701"], now=rig.now + 5 * DAY).accounts] == [(2, 1)]
+
+
+def test_a_pending_order_that_the_gap_fills_is_counted():
+    rig = Rig("")
+    rig.act(rig.open_account(1, "instant", 2_000), Place("EURUSD", "buy_limit", D(1), D("1.09")))
+    rig.ask(0, ChangeTerms({"types": {"instant": {"gap_limit_fill": "level"}}}, emergency=True))
+    assert stress(rig.books, ["EURUSD=1.0851"]).on_clients == 500
 
 
 def test_a_move_may_be_a_price_or_a_currency():

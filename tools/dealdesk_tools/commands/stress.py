@@ -19,13 +19,17 @@ def command(settings: Settings, moves: tuple[str, ...], currency: str | None, as
     A move is EURUSD=-5%, a new price as in EURUSD=1.05, or CHF=+20% for every pair with that currency. Nothing is
     changed, and the desk need not be running.
     """
-    from dealdesk_common.reports.stress import stress
+    from dealdesk_analysis.reports.stress import stress
+    from dealdesk_common.reports.valuation import last_quotes
+    from dealdesk_common.runtime import clock
     from dealdesk_proto.readable import readable
     from dealdesk_tools.risk import tables
     from dealdesk_tools.risk.books import read_books
 
     books, has_live_prices = read_books(settings)
-    report = stress(books, moves, currency and currency.upper())
+    # The marks are older than the log's last record, and would all be stale at its time.
+    now = clock.now() if has_live_prices else max((quote.time for quote in last_quotes(books)), default=None)
+    report = stress(books, moves, currency and currency.upper(), now=now)
     if as_json:
         click.echo(json.dumps(readable(report) | {"live_prices": has_live_prices}, indent=2))
         return

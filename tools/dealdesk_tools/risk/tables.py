@@ -5,10 +5,10 @@ from decimal import Decimal
 
 import click
 
+from dealdesk_analysis.reports.stress import StressReport
 from dealdesk_common.reports.exposure import ExposureReport
 from dealdesk_common.reports.profit import ProfitReport
 from dealdesk_common.reports.providers import OrderLine, ProviderLine, ReconciliationLine
-from dealdesk_common.reports.stress import StressReport
 from dealdesk_common.rules.times import moment_of
 from dealdesk_tools.tables import print_rows
 

@@ -2,14 +2,15 @@
 
 import asyncio
 import time
-from copy import deepcopy
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any
 
 from fastapi import Query
-from msgspec.structs import asdict, replace
+from msgspec.structs import asdict
 from pydantic import Field
 
+from dealdesk_analysis.reports.stress import is_exposed, stress
 from dealdesk_back_office import views
 from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
 from dealdesk_back_office.api.fields import Body, Cursor, Limit, Line, Name, Reasoned, When, maybe_time
@@ -20,14 +21,14 @@ from dealdesk_back_office.operations import operations_of
 from dealdesk_back_office.paging import log_page
 from dealdesk_back_office.payments import Payments
 from dealdesk_back_office.server_log import worded
-from dealdesk_back_office.statements.statement import copy_of
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.reports import providers
 from dealdesk_common.reports.exposure import exposure_report
 from dealdesk_common.reports.profit import bears_on_profit, profit_report
-from dealdesk_common.reports.stress import stress
 from dealdesk_common.runtime import clock
+from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
+from dealdesk_engine.copies import copy_of_book
 from dealdesk_proto.events import Closed, Opened, Record
 from dealdesk_proto.hedging import AskToReconcile
 from dealdesk_proto.log import Search
@@ -63,7 +64,8 @@ class Reports:
         async with self._turn:
             began = time.monotonic()
             if currency not in self._profits or began >= self._profits[currency][0]:
-                as_of, report = clock.now(), await asyncio.to_thread(profit_report, self._copies(), currency)
+                as_of, books = clock.now(), self._copies(bears_on_profit)
+                report = await asyncio.to_thread(profit_report, books, currency)
                 fresh_until = began + (time.monotonic() - began) / TIME_SHARE_MAX
                 is_small = sum(e.positions for book in self._office.books for e in book.facts.exposure.values()) < 1_000
                 self._profits[currency] = (0 if is_small else fresh_until, asdict(report) | {"time": as_of})
@@ -71,21 +73,12 @@ class Reports:
 
     async def stress(self, body: Shocks) -> dict[str, Any]:
         async with self._turn:
-            report = await asyncio.to_thread(
-                stress, self._copies(), body.shocks, _currency(self._office, body.currency)
-            )
+            books, currency = self._copies(is_exposed), _currency(self._office, body.currency)
+            report = await asyncio.to_thread(stress, books, body.shocks, currency, now=clock.now())
         return asdict(report) | {"accounts": report.accounts[: body.limit], "accounts_total": len(report.accounts)}
 
-    def _copies(self) -> list[Book]:
-        copies = []
-        for book in self._office.books:
-            facts = book.facts
-            totals = {name: deepcopy(getattr(facts, name)) for name in ("hedges", "ledger", "credit", "exchanged")}
-            copy = Book(book.shard, replace(facts, **totals))
-            copy.market.restore(book.market.last_quotes())
-            copy.accounts = {each.number: copy_of(each) for each in filter(bears_on_profit, book.accounts.values())}
-            copies.append(copy)
-        return copies
+    def _copies(self, is_needed: Callable[[Account], bool]) -> list[Book]:
+        return [copy_of_book(book, filter(is_needed, book.accounts.values())) for book in self._office.books]
 
 
 def _currency(office: Office, given: str) -> str | None:

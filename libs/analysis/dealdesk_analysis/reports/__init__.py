@@ -1,0 +1,1 @@
+"""Figures for people, worked out from the state or the log. Pure."""
