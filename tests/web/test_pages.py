@@ -60,15 +60,15 @@ def test_a_client_logs_in_trades_changes_and_closes(visit, floor):
     tab.fill(ticket, lots="50")
     expect(ticket.get_by_role("alert")).to_have_text("Not enough money")
     for wrong, words in (
-        ({"lots": "0.015"}, "From 0.01 to 100, in steps of 0.01"),
+        ({"lots": "0.015"}, "Invalid volume: from 0.01 to 100 lots, in steps of 0.01"),
         ({"lots": "1,000"}, "Type a number such as 1250.5, with no thousands mark"),
-        ({"lots": "1,5", "sl": "1.09991"}, "Must be 1.09990 or lower"),
-        ({"sl": "1.099001"}, "At most 5 decimals"),
-        ({"sl": "1.09990", "tp": "1.10009"}, "Must be 1.10010 or higher"),
+        ({"lots": "1,5", "sl": "1.09991"}, "Invalid S/L or T/P: 1.09991 must be at least 0.00010 below 1.10000"),
+        ({"sl": "1.099001"}, "Invalid S/L or T/P: a level is above 0, with at most 5 decimals"),
+        ({"sl": "1.09990", "tp": "1.10009"}, "Invalid S/L or T/P: 1.10009 must be at least 0.00010 above 1.10000"),
     ):
         tab.fill(ticket, **wrong)
-        ticket.locator("[name=lots]").press("Enter")
         expect(ticket.get_by_role("alert")).to_have_text(words)
+        ticket.locator("[name=lots]").press("Enter")
     expect(tab.figure("Margin needed")).to_have_text("1,650.30 USD")
     assert not [r for r in floor.desk.line.search(Search(0, number, after=before)) if r.request]
 
@@ -91,6 +91,8 @@ def test_a_client_logs_in_trades_changes_and_closes(visit, floor):
     (position,) = floor.desk.account(number).positions.values()
     assert (position.sl, position.tp, position.trailing_points) == (D("1.095"), None, 500)
     tab.press("Close", long)
+    tab.fill(tab.dialog, lots="2")
+    expect(tab.dialog.get_by_role("alert")).to_contain_text("Invalid volume")
     tab.answer("Close position", lots="0.5")
     expect(tab.figure("Balance, USD")).to_have_text("10,050.00")
 
@@ -103,7 +105,7 @@ def test_a_client_logs_in_trades_changes_and_closes(visit, floor):
     assert floor.desk.account(number).balance == D("10150")
 
     tab.fill(ticket, type="limit", price="1.10125")
-    expect(ticket.get_by_role("alert")).to_have_text("Must be 1.10130 or higher")
+    expect(ticket.get_by_role("alert")).to_contain_text("1.10125 must be at least 0.00010 above 1.10120")
     tab.fill(ticket, price="1.11", expires="2150-01-01T09:00")
     tab.press("Place sell limit 1.00 EURUSD")
     order = tab.row("Orders", "sell limit")

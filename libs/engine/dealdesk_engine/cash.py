@@ -92,7 +92,7 @@ def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
     account = step.account
     if refusal := _check_amount(step, amount):
         return refusal
-    if (account.positions or account.routings) and not step.tariff.terms.withdraw_with_positions:
+    if standing.must_close_first(step.tariff, account):
         return Reason.POSITIONS_OPEN
     if refusal := _check_holdings_priced(step):
         return refusal

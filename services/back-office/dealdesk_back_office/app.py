@@ -28,6 +28,7 @@ from dealdesk_back_office.routes import (
     logins,
     mail,
     money,
+    previews,
     prices,
     sessions,
     stream,
@@ -40,7 +41,21 @@ from dealdesk_common.rules.rates import NoRateError
 
 # These follow the log or work in the background, so they are made before the start.
 _PARTS = (Door, Clients, Payments, Maintenance, Notices, Mailing, Delivery, Housekeeping, dealing_desk.Reports)
-_ROUTES = (sessions, clients, logins, accounts, money, trading, prices, stream, mail, terms, dealing_desk, audit)
+_ROUTES = (
+    sessions,
+    clients,
+    logins,
+    accounts,
+    money,
+    trading,
+    previews,
+    prices,
+    stream,
+    mail,
+    terms,
+    dealing_desk,
+    audit,
+)
 _SUBPACKAGES = ("disputes", "web")  # each has `install(app, office)`
 
 _DESCRIPTION = """Decimals are text, and times are microseconds since 1970 UTC. A list is `{items, next}`: pass

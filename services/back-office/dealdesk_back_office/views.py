@@ -14,6 +14,7 @@ from dealdesk_common.rules import amounts, standing
 from dealdesk_common.rules.market import Listing, Tariff
 from dealdesk_common.rules.money import round_money
 from dealdesk_common.state.account import Account
+from dealdesk_common.state.book import Book
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Order, Position, side_of
@@ -32,10 +33,13 @@ def _picked(value: object, fields: tuple[str, ...]) -> View:
 
 
 def money_of(office: Office, account: Account) -> dict[str, Decimal]:
-    book = office.book_of(account.number)
+    return money_in(office.book_of(account.number), account)
+
+
+def money_in(book: Book, account: Account) -> dict[str, Decimal]:
     tariff = book.tariff(account)
     equity, margin, free_margin = standing.figures(tariff, account, book.holdings(account))
-    may_pay_out = tariff.terms.withdraw_with_positions or not (account.positions or account.routings)
+    may_pay_out = not standing.must_close_first(tariff, account)
     sums = {
         "balance": account.balance,
         "credit": account.credit,

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from decimal import Decimal
 
 from dealdesk_common.fix.text import Fields, clean, decimal_of, time_of, whole_of
+from dealdesk_common.rules import holdings, standing
 from dealdesk_common.rules.money import is_money, round_money, smallest_unit
 from dealdesk_common.rules.times import DAY
 from dealdesk_common.state.account import Account
@@ -53,9 +54,11 @@ def _withdrawal_request(backend: Backend, fields: Fields, account: Account) -> G
     amount = _amount(fields, account)
     if account.status in ("blocked", "archived"):
         raise RefusedError(Reason.BLOCKED)
-    if account.positions and not backend.tariff(account).terms.withdraw_with_positions:
+    tariff = backend.tariff(account)
+    if standing.must_close_first(tariff, account):
         raise RefusedError(Reason.POSITIONS_OPEN)
-    if amount > account.balance:
+    free_margin = standing.figures(tariff, account, holdings.summed(account.positions.values())).free_margin
+    if amount > standing.withdrawable(tariff, account, free_margin):
         raise RefusedError(Reason.NOT_ENOUGH_MONEY)
     yield from _check_room(backend, account, PAYMENT_TOPIC, "payments")
     details = clean(fields.get(58, ""))[:DETAILS_CHARS_MAX]

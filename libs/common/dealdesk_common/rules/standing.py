@@ -56,6 +56,11 @@ def figures(tariff: Tariff, account: Account, holdings: Holdings) -> Figures:
     return Figures(value, margin, value - margin - reserved(tariff, account, account.pending_lots, holdings))
 
 
+def must_close_first(tariff: Tariff, account: Account) -> bool:
+    """Some account types pay nothing out while a position is open or on its way."""
+    return bool(account.positions or account.routings) and not tariff.terms.withdraw_with_positions
+
+
 def withdrawable(tariff: Tariff, account: Account, free_margin: Decimal) -> Decimal:
     """The most that a withdrawal or a transfer can take. Losses that are about to be booked are already spent."""
     return max(ZERO, min(balance_bounds(tariff, account)[0], free_margin - account.credit))
@@ -75,11 +80,7 @@ def stop_out_order(tariff: Tariff, account: Account, now: int) -> list[Position]
         for position in account.positions.values()
         if position.ticket not in account.routings and not tariff.listings[position.symbol].unpriced(now)
     ]
-    return largest_loss_first(tariff, account, closable)
-
-
-def largest_loss_first(tariff: Tariff, account: Account, positions: list[Position]) -> list[Position]:
-    return sorted(positions, key=lambda p: (amounts.floating_profit(tariff, account.currency, p) + p.swap, p.ticket))
+    return sorted(closable, key=lambda p: (amounts.floating_profit(tariff, account.currency, p) + p.swap, p.ticket))
 
 
 def staying(account: Account, holdings: Holdings) -> Holdings:

@@ -11,6 +11,7 @@ from dealdesk_back_office.api.access import Anyone, Staff, TheOffice
 from dealdesk_back_office.api.fields import InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.api.routing import api_router
 from dealdesk_back_office.errors import ApiError, not_found, refusal
+from dealdesk_back_office.routes.previews import Trials
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.rules import amounts
@@ -133,7 +134,10 @@ async def preview_order(
     lots: Annotated[Number, Query(gt=0, le=10**9)],
     price: Annotated[Number | None, Query(gt=0, description="A pending order's level")] = None,
 ) -> Any:
-    """What opening would take now. `margin` is what it adds, and is negative where it locks an opposite position."""
+    """What opening would take now. `margin` is what it adds, and is negative where it locks an opposite position.
+
+    `enough` is whether the volume would pass the margin check and the account's limits at the current price.
+    """
     account, book = caller.account(office, number), office.book_of(number)
     tariff, currency = book.tariff(account), account.currency
     listing = _listing(tariff, symbol)
@@ -157,5 +161,5 @@ async def preview_order(
         "reserve": amounts.pending_reserve(tariff, currency, lots if price else Decimal(0)),
         "point_value": amounts.converted(tariff, listing, currency, listing.point * units, at),
         "free_margin_after": free,
-        "enough": free >= 0 or after < before,
+        "enough": office.part(Trials).of(caller, account, [symbol]).affords(number, symbol, side, lots),
     }

@@ -42,9 +42,15 @@ class Opening(AtMarket):
     sl: Number | None = None
     tp: Number | None = None
 
+    def opening(self) -> trading.Open:
+        return trading.Open(self.symbol, self.side, self.lots, self.sl, self.tp, self.price, self.deviation, self.quote)
+
 
 class Closing(AtMarket):
     lots: Number | None = Field(None, description="Left out: the whole position")
+
+    def closing(self, ticket: int) -> trading.Close:
+        return trading.Close(ticket, self.lots, self.price, self.deviation, self.quote)
 
 
 class Stops(Instruction):
@@ -66,6 +72,9 @@ class Placing(Stops):
     price: Number
     expires: When | None = None
     day: bool = False
+
+    def placing(self, expires: int | None) -> trading.Place:
+        return trading.Place(self.symbol, self.kind, self.lots, self.price, self.sl, self.tp, expires, self.day)
 
 
 class Trailing(Instruction):
@@ -117,14 +126,13 @@ Deal = Annotated[_Dealing, Depends(_dealing)]
 @router.post("/accounts/{number}/positions")
 async def open_position(deal: Deal, body: Opening) -> Any:
     """At the market. A requote is status 409 with an `offer`, to accept before its `until`."""
-    action = trading.Open(body.symbol, body.side, body.lots, body.sl, body.tp, body.price, body.deviation, body.quote)
-    return await deal(action, body)
+    return await deal(body.opening(), body)
 
 
 @router.post("/accounts/{number}/positions/{ticket}/close")
 async def close_position(deal: Deal, ticket: InPath, body: Closing | None = None) -> Any:
     body = body or Closing.model_construct()
-    return await deal(trading.Close(ticket, body.lots, body.price, body.deviation, body.quote), body)
+    return await deal(body.closing(ticket), body)
 
 
 @router.patch("/accounts/{number}/positions/{ticket}")
@@ -149,10 +157,7 @@ async def close_all_by(deal: Deal, body: OfSymbol) -> Any:
 
 @router.post("/accounts/{number}/orders")
 async def place_order(deal: Deal, body: Placing) -> Any:
-    expires = deal.time(body.expires)
-    return await deal(
-        trading.Place(body.symbol, body.kind, body.lots, body.price, body.sl, body.tp, expires, body.day), body
-    )
+    return await deal(body.placing(deal.time(body.expires)), body)
 
 
 @router.patch("/accounts/{number}/orders/{ticket}")

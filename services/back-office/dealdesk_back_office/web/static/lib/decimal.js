@@ -19,16 +19,14 @@ function written(number, places) {
   return number < 0n && size ? `-${text}` : text;
 }
 
-export const add = (a, b) => written(scaled(a) + scaled(b), Math.max(placesOf(a), placesOf(b)));
 export const subtract = (a, b) => written(scaled(a) - scaled(b), Math.max(placesOf(a), placesOf(b)));
 export const divide = (a, b, places) => written((scaled(a) * ONE) / scaled(b), places);
 export const rounded = (value, places) => written(scaled(value), places);
 export const compare = (a, b) => Math.sign(Number(scaled(a) - scaled(b)));
 export const sign = (value) => compare(value, 0);
 export const abs = (value) => String(value).replace("-", "");
-export const isMultiple = (value, step) => scaled(value) % scaled(step) === 0n;
 
-export const fromPoints = (points, digits) => written(BigInt(points) * 10n ** BigInt(PLACES - digits), digits);
+const fromPoints = (points, digits) => written(BigInt(points) * 10n ** BigInt(PLACES - digits), digits);
 export const inPoints = (distance, digits) => divide(distance, fromPoints(1, digits), 0);
 
 /** What a person typed, or null. A comma is the decimal mark, except where it may separate an amount's thousands. */

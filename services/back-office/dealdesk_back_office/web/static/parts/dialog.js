@@ -79,6 +79,7 @@ export const tell = (title, content) =>
  *   fields             see fields.js
  *   intro(values)      drawn above them
  *   obstacle(values)   why it cannot be sent now, if so
+ *   objection(form)    called once, with a function that gives {values, problems}; gives a further `obstacle`
  *   review(values)     what to confirm in a second step; may be async
  *   submit(values, key)
  *   isKeyed            `submit` sends the key, so that a repeat is safe
@@ -95,6 +96,8 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
   const entered = reactive(initial(fields));
   const [insist, isBusy, failure, element] = [ref(false), ref(false), ref(""), ref()];
   const review = shallowRef(null);
+  const objection = form.objection?.(() => read(fields, entered));
+  const obstacleTo = (values) => form.obstacle?.(values) || objection?.();
   let key = newKey();
   let isGone = false;
   onUnmounted(() => (isGone = true));
@@ -104,7 +107,7 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
     const { values, isValid } = read(fields, entered);
     insist.value = true;
     if (!isValid) return nextTick(() => element.value.querySelector("[aria-invalid=true]").focus());
-    if (isBusy.value || form.obstacle?.(values)) return;
+    if (isBusy.value || obstacleTo(values)) return;
     const isSending = !form.review || review.value;
     isBusy.value = true;
     hold?.(true);
@@ -143,7 +146,7 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
 
   return () => {
     const { values, problems } = read(fields, entered);
-    const obstacle = !isBusy.value && form.obstacle?.(values);
+    const obstacle = !isBusy.value && obstacleTo(values);
     const isFirstStep = form.review && !review.value;
     const disabled = Boolean(obstacle);
     const leave = close && button("Cancel", () => close(), { disabled: isBusy.value });

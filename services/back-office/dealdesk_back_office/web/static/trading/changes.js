@@ -8,9 +8,10 @@ import { priceOf } from "../parts/account.js";
 import { facts, note } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
-import * as checks from "./checks.js";
+import { obstacle, opposite, priceFor, sideOf } from "./market.js";
+import { previewed } from "./preview.js";
 import { announce, deal, send } from "./send.js";
-import { DEVIATION, expiryFault } from "./ticket.js";
+import { DEVIATION } from "./ticket.js";
 
 const ALL = "all";
 
@@ -25,29 +26,30 @@ function current(item) {
 const described = (item) =>
   `${f.words(item.kind ?? item.side)} ${f.lots(item.lots)} ${item.symbol} at ${priceOf(item.symbol, item.price ?? item.open_price)}`;
 
-/** `form(instrument, number)` gives the rest of the dialog. */
+/** `form(instrument, number)` gives the rest of the dialog. Its `tried(values)` gives the body of the preview. */
 function askAbout(item, title, form) {
-  const {
-    intro,
-    fields = [],
-    obstacle,
-    evenUnpriced,
-    ...rest
-  } = form(live.instruments.get(item.symbol), liveAccount().number);
+  const { number } = liveAccount();
+  const { intro, fields = [], tried, evenUnpriced, ...rest } = form(live.instruments.get(item.symbol), number);
   return ask({
     ...rest,
     title: `${title} #${item.ticket}`,
     intro() {
       const now = current(item) ?? item;
-      const market = checks.priceFor(item.symbol, item.kind ? checks.sideOf(item.kind) : checks.opposite(item.side));
+      const market = priceFor(item.symbol, item.kind ? sideOf(item.kind) : opposite(item.side));
       const state = [["Market", market], now.profit && ["Profit", f.signed(now.profit)]];
       return [facts([[item.kind ? "Order" : "Position", described(now)], ...state]), intro && note(intro)];
     },
     fields: [...fields, isStaff() && WHY],
-    obstacle(values) {
+    obstacle() {
       if (!current(item)) return `#${item.ticket} is no longer ${item.kind ? "pending" : "open"}`;
-      return evenUnpriced ? undefined : checks.obstacle(item.symbol) || obstacle?.(values);
+      return evenUnpriced ? undefined : obstacle(item.symbol);
     },
+    objection: (entered) =>
+      previewed(number, () => {
+        const { values, problems } = entered();
+        const isTyped = Object.keys(problems).every((name) => name === "why");
+        return tried && isTyped ? { ticket: item.ticket, ...tried(values) } : null;
+      }),
   });
 }
 
@@ -60,14 +62,14 @@ export const close = (position) =>
         kind: "amount",
         value: f.lots(position.lots),
         hint: "Fewer closes a part",
-        check: (lots) => checks.closingFault(instrument, current(position) ?? position, lots),
       },
       instrument.execution === "instant" && DEVIATION,
     ],
+    tried: ({ lots }) => ({ action: "close", lots }),
     action: "Close position",
     async submit({ lots, deviation, why }) {
-      const side = checks.opposite(position.side);
-      const order = { side, lots, deviation, seen: checks.priceFor(position.symbol, side) };
+      const side = opposite(position.side);
+      const order = { side, lots, deviation, seen: priceFor(position.symbol, side) };
       const outcome = await deal(number, instrument, `/positions/${position.ticket}/close`, { lots, why }, order);
       if (outcome) announce(outcome);
     },
@@ -106,92 +108,72 @@ function changedLevels(item, values, names) {
   return Object.fromEntries(changed.map((name) => [name, values[name] ?? "0"]));
 }
 
-function stopFields(item, check) {
-  const side = item.side ?? checks.sideOf(item.kind);
-  return Object.entries({ sl: checks.STOP_LOSS, tp: checks.TAKE_PROFIT }).map(([name, kinds]) => ({
+const stopFields = (item) =>
+  ["sl", "tp"].map((name) => ({
     name,
     label: f.title(name),
     kind: "price",
     optional: true,
     placeholder: "None",
     value: priceOf(item.symbol, item[name]),
-    check: (level, values) => check(kinds[side], level, item[name], values),
   }));
-}
 
 export const modifyPosition = (position) =>
-  askAbout(position, "Modify", (instrument, number) => ({
-    fields: stopFields(
-      position,
-      (kind, level, before) => differs(level, before) && checks.levelFault(instrument, kind, level),
-    ),
-    obstacle(values) {
-      const frozen = (name, kinds) =>
-        differs(values[name], position[name]) &&
-        checks.frozenFault(instrument, kinds[position.side], current(position)[name]);
-      return frozen("sl", checks.STOP_LOSS) || frozen("tp", checks.TAKE_PROFIT);
-    },
-    action: "Modify",
-    submit: (values) =>
-      send(number, "PATCH", `/positions/${position.ticket}`, {
-        ...changedLevels(position, values, ["sl", "tp"]),
-        why: values.why,
-      }),
-    done: `Modified #${position.ticket}`,
-  }));
-
-export const trail = (position) =>
-  askAbout(position, "Trailing stop,", (instrument, number) => {
-    const least = Math.max(instrument.stops_level, 1);
+  askAbout(position, "Modify", (_, number) => {
+    const change = (values) => changedLevels(position, values, ["sl", "tp"]);
     return {
-      intro: "Once the profit is more than this many points, the server keeps the stop loss that far behind the price.",
-      fields: [
-        {
-          name: "points",
-          label: "Points",
-          kind: "whole",
-          optional: true,
-          placeholder: "None",
-          value: `${position.trailing_points || ""}`,
-          check: (points) => points > 0 && points < least && `At least ${least}`,
-        },
-      ],
-      action: "Set",
-      submit: ({ points = 0, why }) => send(number, "POST", `/positions/${position.ticket}/trail`, { points, why }),
-      done: (_, { points }) => `#${position.ticket} ${points ? `trails by ${points} points` : "does not trail"}`,
+      fields: stopFields(position),
+      tried: (values) => ({ action: "modify", ...change(values) }),
+      action: "Modify",
+      submit: (values) =>
+        send(number, "PATCH", `/positions/${position.ticket}`, { ...change(values), why: values.why }),
+      done: `Modified #${position.ticket}`,
     };
   });
 
+export const trail = (position) =>
+  askAbout(position, "Trailing stop,", (_, number) => ({
+    intro: "Once the profit is more than this many points, the server keeps the stop loss that far behind the price.",
+    fields: [
+      {
+        name: "points",
+        label: "Points",
+        kind: "whole",
+        optional: true,
+        placeholder: "None",
+        value: `${position.trailing_points || ""}`,
+      },
+    ],
+    tried: ({ points = 0 }) => ({ action: "trail", points }),
+    action: "Set",
+    submit: ({ points = 0, why }) => send(number, "POST", `/positions/${position.ticket}/trail`, { points, why }),
+    done: (_, { points }) => `#${position.ticket} ${points ? `trails by ${points} points` : "does not trail"}`,
+  }));
+
 export const modifyOrder = (order) =>
-  askAbout(order, "Modify", (instrument, number) => {
+  askAbout(order, "Modify", (_, number) => {
     const expiry = f.forInput(order.expires);
+    const change = (values) => ({
+      ...changedLevels(order, values, ["price", "sl", "tp"]),
+      expires: (values.expires ?? "") === expiry ? undefined : (values.expires ?? "0"),
+    });
     return {
       fields: [
-        {
-          name: "price",
-          label: "Price",
-          kind: "price",
-          value: priceOf(order.symbol, order.price),
-          check: (level) => differs(level, order.price) && checks.levelFault(instrument, order.kind, level),
-        },
-        ...stopFields(order, (kind, level, _, { price }) => price && checks.levelFault(instrument, kind, level, price)),
-        { name: "expires", label: "Expires", kind: "time", optional: true, value: expiry, check: expiryFault },
+        { name: "price", label: "Price", kind: "price", value: priceOf(order.symbol, order.price) },
+        ...stopFields(order),
+        { name: "expires", label: "Expires", kind: "time", optional: true, value: expiry },
       ],
-      obstacle: () => checks.frozenFault(instrument, order.kind, order.price),
+      tried: (values) => ({ action: "modify", ...change(values) }),
       action: "Modify",
-      submit(values) {
-        const expires = (values.expires ?? "") === expiry ? undefined : (values.expires ?? "0");
-        const body = { ...changedLevels(order, values, ["price", "sl", "tp"]), expires, why: values.why };
-        return send(number, "PATCH", `/orders/${order.ticket}`, body);
-      },
+      submit: (values) => send(number, "PATCH", `/orders/${order.ticket}`, { ...change(values), why: values.why }),
       done: `Modified #${order.ticket}`,
     };
   });
 
 export const deleteOrder = (order) =>
-  askAbout(order, "Delete", (instrument, number) => ({
+  askAbout(order, "Delete", (_, number) => ({
     evenUnpriced: isStaff(),
-    obstacle: () => checks.frozenFault(instrument, order.kind, order.price),
+    tried: () => ({ action: "delete" }),
     action: "Delete order",
     submit: ({ why }) => send(number, "DELETE", `/orders/${order.ticket}`, { why }).then(announce),
   }));

@@ -8,7 +8,7 @@ import { priceOf, unlessZero } from "../parts/account.js";
 import { action, badge, panel, ticketLink } from "../parts/basics.js";
 import { buttons, figure, List, Rows, text } from "../parts/table.js";
 import * as changes from "./changes.js";
-import { obstacle } from "./checks.js";
+import { obstacle } from "./market.js";
 
 const level = (title, name) => figure(title, (item) => priceOf(item.symbol, item[name]));
 

@@ -5,7 +5,7 @@ import { serverTime } from "../lib/stream.js";
 import { component, el, onUnmounted, ref } from "../lib/view.js";
 import { button, problem } from "../parts/basics.js";
 import { show } from "../parts/dialog.js";
-import { obstacle } from "./checks.js";
+import { obstacle } from "./market.js";
 
 /** Resolves to true if it is accepted in time. */
 export const offerOf = (title, offer, order) => show(title, (close) => Offer({ offer, order, close }), "offer");

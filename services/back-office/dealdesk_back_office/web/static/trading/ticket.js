@@ -11,7 +11,8 @@ import { unlessZero } from "../parts/account.js";
 import { button, facts, problem } from "../parts/basics.js";
 import { drawn, read, WHY } from "../parts/fields.js";
 import { toast } from "../parts/toasts.js";
-import { levelFault, obstacle, priceFor, STOP_LOSS, TAKE_PROFIT, volumeFault } from "./checks.js";
+import { obstacle, priceFor } from "./market.js";
+import { previewed } from "./preview.js";
 import { announce, deal, send } from "./send.js";
 
 const TYPES = [
@@ -28,40 +29,19 @@ export const DEVIATION = {
   placeholder: "0",
 };
 
-export const expiryFault = (expires) => expires <= f.forInput(live.time) && "Must be in the future";
-
-function fieldsOf(instrument, { side, type }) {
+function fieldsOf(instrument, { type }) {
   const isPending = type !== "market";
-  const stop = (name, label, kinds) => ({
-    name,
-    label,
-    kind: "price",
-    optional: true,
-    check: (level, { price }) => (!isPending || price) && levelFault(instrument, kinds[side], level, price),
-  });
+  const stop = (name, label) => ({ name, label, kind: "price", optional: true });
   const takesStops = isPending || live.terms?.stops_on_market_order;
   const whole = "whole-row";
   return [
     { name: "type", label: "Type", options: TYPES },
-    { name: "lots", label: "Lots", kind: "amount", check: (lots) => volumeFault(instrument, lots) },
-    isPending && {
-      name: "price",
-      label: "Price",
-      kind: "price",
-      class: whole,
-      check: (level) => levelFault(instrument, `${side}_${type}`, level),
-    },
-    takesStops && stop("sl", "Stop loss", STOP_LOSS),
-    takesStops && stop("tp", "Take profit", TAKE_PROFIT),
+    { name: "lots", label: "Lots", kind: "amount" },
+    isPending && { name: "price", label: "Price", kind: "price", class: whole },
+    takesStops && stop("sl", "Stop loss"),
+    takesStops && stop("tp", "Take profit"),
     isPending &&
-      !instrument.day_orders && {
-        name: "expires",
-        label: "Expires",
-        kind: "time",
-        optional: true,
-        class: whole,
-        check: expiryFault,
-      },
+      !instrument.day_orders && { name: "expires", label: "Expires", kind: "time", optional: true, class: whole },
     !isPending && instrument.execution === "instant" && DEVIATION,
     isStaff() && { ...WHY, class: whole },
   ];
@@ -104,7 +84,8 @@ export const Ticket = component(["symbol", "done"], (props) => {
 
   function asked() {
     const { values, problems } = state();
-    if (!values.lots || problems.lots || problems.price || !priceFor(props.symbol, entered.side)) return null;
+    const isValued = [values.lots ?? 0, values.price ?? 1].every((number) => sign(number) > 0);
+    if (!isValued || problems.price || !priceFor(props.symbol, entered.side)) return null;
     return { symbol: props.symbol, side: entered.side, lots: values.lots, price: values.price };
   }
 
@@ -112,6 +93,15 @@ export const Ticket = component(["symbol", "done"], (props) => {
     subject: asked,
     seconds: 2,
     version: () => live.changes,
+  });
+
+  const refusal = previewed(number, () => {
+    const { values, problems } = state();
+    if (!values.lots || Object.keys(problems).some((name) => name !== "why")) return null;
+    const { type, deviation, why, ...terms } = values;
+    const what =
+      type === "market" ? { action: "open", side: entered.side } : { action: "place", kind: `${entered.side}_${type}` };
+    return { ...what, symbol: props.symbol, ...terms };
   });
 
   async function onSubmit(event) {
@@ -139,8 +129,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     isBusy.value = false;
   }
 
-  const isShort = () => entered.type === "market" && cost.data?.enough === false;
-  const trouble = () => obstacle(props.symbol, { opens: true }) || (isShort() && "Not enough money");
+  const trouble = () => obstacle(props.symbol) || refusal();
 
   function sideButton(side) {
     const label = [el("span", f.title(side)), el("strong", priceFor(props.symbol, side) ?? "–")];
