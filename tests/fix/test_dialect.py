@@ -7,7 +7,7 @@ import pytest
 from dealdesk_common.fix.text import timestamp
 from dealdesk_common.runtime import clock
 from dealdesk_proto.log import Search
-from dealdesk_proto.office import Notify, SetLogin
+from dealdesk_proto.office import ChangeTerms, Notify, SetLogin
 from dealdesk_proto.trading import Close, Place
 from dealdesk_proto.values import Login
 from tests.support.fix_peers import new_login, password_hash
@@ -214,6 +214,22 @@ def test_price_subscriptions(desk, connect):
     assert peer.until_quiet() == []
     desk.quote("EURUSD", "1.20000", "1.20020")
     assert peer.until_quiet() == []
+
+
+def test_a_subscriber_is_told_why_a_price_cannot_be_dealt_on(desk, peer):
+    def set_halted(halted):
+        desk.ask(0, ChangeTerms({"instruments": {"EURUSD": {"halted": halted}}}, emergency=True), "dealer")
+
+    assert not peer.ask("35=V|262=a|263=1|267=1|269=0|146=1|55=EURUSD").all(276)
+    set_halted(True)
+    try:
+        assert peer.read() == "35=W|276=B|58=halted: it is halted"
+    finally:
+        set_halted(False)
+    assert peer.read() == "35=W|276=B|58=resumed: it has had no quote since it was resumed"
+    desk.quote("EURUSD", "1.20000", "1.20020")
+    assert (priced := peer.read()) == "35=W|270=1.20000"
+    assert 276 not in priced
 
 
 def test_extras_reach_only_those_who_ask(desk, connect, ours):

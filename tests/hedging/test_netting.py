@@ -5,7 +5,7 @@ from decimal import Decimal as D
 import pytest
 
 from dealdesk_proto import hedging as h
-from dealdesk_proto.office import Delist, Split
+from dealdesk_proto.office import ChangeTerms, Delist, Split
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close, Open
 from tests.support.hedging import Rig
@@ -83,3 +83,13 @@ def test_an_ended_contract_leaves_nothing_with_the_provider(is_settled_by_the_pr
     assert (rig.held(), len(rig.sent)) == ({}, 2 if is_settled_by_the_provider else 3)
     assert len(rig.events(h.HoldingAdjusted)) == is_settled_by_the_provider
     assert rig.alerts == []
+
+
+def test_nothing_is_hedged_at_the_prices_of_a_halted_instrument():
+    rig = Rig("")
+    rig.open_account(1, "plain")
+    rig.ask(1, Open("EURUSD", "buy", D(1)))
+    for halted, orders in ((True, 0), (False, 1)):
+        rig.ask(0, ChangeTerms({"instruments": {"EURUSD": {"halted": halted}}}, emergency=True))
+        rig.run(1)
+        assert len(rig.sent) == orders

@@ -8,7 +8,7 @@ from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.money import is_sane
 from dealdesk_common.rules.times import span
 from dealdesk_engine import booking, guards
-from dealdesk_engine.deals import Price, check_entry, market_price
+from dealdesk_engine.deals import Price, check_entry, current_price, market_price
 from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
@@ -83,10 +83,12 @@ def _agree_price(
     step: AccountStep, listing: Listing, action: Open | Close, side: Side, lots: Decimal
 ) -> Price | Reason:
     seen, deviation, mode = action.price, action.deviation, listing.execution
+    is_dealers_way_out = listing.ticker.halted and not step.by_client
+    current = market_price(listing, side) if is_dealers_way_out else current_price(step, listing, side)
     if action.quote:
         offer = step.account.offers.get(action.quote)
         if mode == "market" and not (offer and offer.requoted):
-            return market_price(listing, side)
+            return current
         if offer and (offer.symbol != listing.symbol or lots > offer.lots):
             return step.refuse(Reason.QUOTE_REQUIRED, f"that quote is for {offer.lots} lots of {offer.symbol}")
         if offer is None or step.now > offer.until:
@@ -99,7 +101,6 @@ def _agree_price(
             return Price(seen, "firm_quote", worst=seen)
     if mode == "request" and step.by_client:
         return Reason.QUOTE_REQUIRED
-    current = market_price(listing, side)
     if mode != "instant" or seen is None:
         return current
     if not (action.quote or is_sane(seen)) or deviation < 0:

@@ -66,6 +66,7 @@ def check_entry(
     sl, tp = stops
     ref = order.ref if order else step.ref
     try:
+        tariff.rates.check_not_ended(listing.instrument.quote, currency)
         position = Position(
             order.ticket if order else step.book.facts.last_ticket + 1,
             listing.symbol,
@@ -162,6 +163,11 @@ def book_closing(
     step.post("swap", swap, position.ticket)
     step.post("commission", deal.commission, position.ticket)
     return closed
+
+
+def current_price(step: AccountStep, listing: Listing, side: Side) -> Price:
+    """Raises unless the instrument is priced, so that no rule can deal at an old quote by forgetting to ask."""
+    return Price(listing.dealing_price(side, step.now), "market")
 
 
 def market_price(listing: Listing, side: Side) -> Price:

@@ -5,7 +5,7 @@ from decimal import Decimal
 from dealdesk_common.rules import amounts, standing
 from dealdesk_common.rules.holdings import total_margin
 from dealdesk_engine import booking
-from dealdesk_engine.deals import market_price
+from dealdesk_engine.deals import current_price
 from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.office import CheckMargin
@@ -24,7 +24,7 @@ def check_margin(step: AccountStep, _: CheckMargin) -> Reason:
         step.emit(e.StopOut(equity, margin))
     for position in closable:
         listing = tariff.listings[position.symbol]
-        price = market_price(listing, opposite(position.side))
+        price = current_price(step, listing, opposite(position.side))
         # It closes at the price that it was valued at, so only the commission moves equity.
         if booking.leave(step, position, position.lots, price, "stop_out") is Reason.DONE:
             equity += amounts.commission(listing, step.currency, position.lots)

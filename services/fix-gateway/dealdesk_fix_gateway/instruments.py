@@ -2,6 +2,7 @@
 
 from dealdesk_common.fix.text import body, plain, timestamp
 from dealdesk_common.rules.market import Listing
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.times import LATEST
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, Heard, Job, RefusedError, explained
@@ -76,9 +77,10 @@ def hours(backend: Backend, client: Client, heard: Heard) -> dict[str, str]:
 
 
 def _status(listing: Listing, now: int) -> str:
-    session = listing.ticker.hours.session_at(now) if now < listing.expires else None
+    state = listing.state(now)
+    session = listing.ticker.hours.session_at(now) if state.is_within_hours else None
     opens, closes = (timestamp(time) if 0 < time < LATEST else None for time in session or (0, 0))
-    status = _CLOSED if session is None else _HALTED if listing.instrument.halted else _OPEN
+    status = _CLOSED if session is None else _HALTED if state is PriceState.HALTED else _OPEN
     weekly = ", ".join(listing.instrument.hours or ["always"])
     return body(
         (336, listing.symbol), (340, status), (341, opens), (342, opens), (344, closes), (345, closes), (58, weekly)

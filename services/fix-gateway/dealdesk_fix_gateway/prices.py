@@ -9,8 +9,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from dealdesk_common.fix.text import Fields, body, clean, fixed, plain, timestamp, values
+from dealdesk_common.links.core import Beat
 from dealdesk_common.rules.market import Listing
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.rules.pricing import PriceState
+from dealdesk_common.rules.times import MILLISECOND, SECOND
 from dealdesk_common.state.account import Account
 from dealdesk_fix_gateway.backend import SYMBOL_CHARS_MAX, Backend
 from dealdesk_fix_gateway.clients import Client, Heard, RefusedError, explained
@@ -20,6 +22,7 @@ SUBSCRIPTIONS_MAX = 2_000  # for a session
 CLIENT_EFFORT = 500  # microseconds that serving a client counts as, so 2,000 a second at most
 PRICE_EFFORT = 20
 EFFORT_BURST = 2_000
+STATES_EVERY = 250 * MILLISECOND  # a price also goes stale, or its market closes, with no quote to say so
 
 
 class _Subscription:
@@ -44,6 +47,8 @@ class Prices:
         self._changed: dict[Client, dict[_Subscription, None]] = {}  # longest waiting first
         self._bodies: dict[str, dict[tuple[str, str, str, bool], str]] = defaultdict(dict)  # until the next quote
         self._new: dict[str, None] = {}
+        self._told: dict[Listing, PriceState] = {}  # the state that each was last worded in
+        self._states_beat = Beat(STATES_EVERY)
         self._rested_at = 0
         self.is_waiting = False  # for its next turn, which is due within a millisecond or two
 
@@ -69,9 +74,14 @@ class Prices:
 
     def all_changed(self) -> None:
         self._bodies.clear()
+        self._told.clear()
         self._new.update(dict.fromkeys(self._by_symbol))
 
     def work(self, now: int) -> None:
+        if self._told and self._states_beat(now):
+            for listing in [listing for listing, state in self._told.items() if listing.state(now) is not state]:
+                del self._told[listing]
+                self.changed(listing.symbol)
         changed = self._changed
         for symbol in self._new:
             self._bodies.pop(symbol, None)
@@ -116,6 +126,8 @@ class Prices:
                 raise RefusedError(Reason.UNKNOWN_SYMBOL, name[:SYMBOL_CHARS_MAX], 0)
             if not is_lasting and listing.ticker.quote is None:
                 raise RefusedError(Reason.OFF_QUOTES, f"{listing.symbol} has had no price yet")
+            if self._told.get(listing) not in (None, listing.state(self._backend.now)):
+                self.changed(listing.symbol)  # for those who were told the old state
             made.append(_Subscription(client, request, account, listing.symbol, name[: 2 * SYMBOL_CHARS_MAX], sides))
         for subscription in made:
             subscription.is_incremental = fields.get(265) == "1"
@@ -153,8 +165,10 @@ class Prices:
             return ""
         day, _, time = timestamp(ticker.quote.time).partition("-")
         rest = f"271={plain(instrument.max_lots * instrument.contract_size)}\x01272={day}\x01273={time}\x01"
-        if listing.unpriced(self._backend.now):
-            rest += "276=B\x01"
+        state = listing.state(self._backend.now)
+        if state is not PriceState.PRICED:
+            rest += f"276=B\x0158={state}: {state.words}\x01"
+        self._told[listing] = state
         prices = [(side, f"270={fixed(ticker.bid if side == '0' else ticker.ask)}\x01{rest}") for side in sides]
         if is_change:
             return f"268={len(sides)}\x01" + "".join(f"279=1\x01269={s}\x0155={name}\x01{text}" for s, text in prices)

@@ -1,6 +1,7 @@
 """Hedges net exposure. An instrument has one hedge under way at a time, however many deals come meanwhile."""
 
 from dealdesk_common.rules.cover import Cover, covers, has_ended
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.times import MINUTE
 from dealdesk_hedger.orders import Orders
 from dealdesk_hedger.post import Post
@@ -25,7 +26,7 @@ class Netting:
         desk = post.replicas[0].state
         for symbol, cover in self.covers.items():
             shortfall, depth = cover.shortfall, post.depth(symbol)
-            if not (shortfall and depth) or has_ended(desk, symbol, post.now) or not self._is_free(symbol):
+            if not (shortfall and depth and self._may_deal(symbol) and self._is_free(symbol)):
                 continue
             side: Side = "buy" if shortfall > 0 else "sell"
             need = Need(symbol, desk.facts.terms.instruments[symbol], side, abs(shortfall))
@@ -37,6 +38,12 @@ class Netting:
         after = self._post.replicas[0].state.facts.hedges.last_net.get(symbol, 0)
         if self._orders.send(0, h.SendHedge(symbol, side, slices, after), lambda: self._asking.discard(symbol)):
             self._asking.add(symbol)
+
+    def _may_deal(self, symbol: str) -> bool:
+        """The depth says whether providers have a price. Only the log knows of an end, a halt or a split."""
+        desk, now = self._post.replicas[0].state, self._post.now
+        states = {ticker.state(now) for ticker in desk.market.tickers.get(symbol, ())}
+        return not (states <= {PriceState.HALTED, PriceState.SPLIT} or has_ended(desk, symbol, now))
 
     def _is_free(self, symbol: str) -> bool:
         """An unknown order holds nothing up: the shortfall allows for both of its ends."""

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.money import round_money
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.rates import NoRateError, Rates
 from dealdesk_common.rules.ticker import Ticker
 from dealdesk_common.rules.times import NEVER
@@ -39,7 +40,11 @@ class Valuation:
 
     @classmethod
     def of(cls, desks: Sequence[Desk], currency: str | None = None) -> "Valuation":
-        return cls(desks[0].facts.terms, last_quotes(desks), currency)
+        """A pair that is not priced converts only where no other route is."""
+        market = desks[0].market
+        states = market.states(max(desk.market.conditions.now for desk in desks))
+        quotes = (replace(q, live=states.get(q.symbol) is PriceState.PRICED) for q in last_quotes(desks))
+        return cls(market.terms, quotes, currency)
 
     def money(self, amount: Decimal, currency: str) -> Decimal:
         try:

@@ -5,8 +5,9 @@ applied. Making a `Market` checks the terms and raises InputError naming the key
 """
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import Decimal
+from itertools import product
 from zoneinfo import ZoneInfo, available_timezones
 
 from dealdesk_common.errors import InputError, nearest
@@ -72,10 +73,6 @@ class Listing:
         if state is not PriceState.PRICED:
             raise UnpricedError(f"{self.symbol}: {state.words}")
         return self.ticker.price(side)
-
-    def last_closing_price(self, side: Side) -> Decimal:
-        """For valuing a position of that side. It is the last quote, whether or not the instrument is priced."""
-        return self.ticker.closing_price(side)
 
     def is_close_only(self, now: int) -> bool:
         return self.instrument.close_only or now >= self.close_only_from
@@ -224,6 +221,22 @@ class Market:
                                 f"instruments.{symbol}: no conversion route from {source} to the account currency "
                                 f"{currency}; list their pair, or a pair of each with USD"
                             )
+
+    def check_routes_outlast(self, before: "Market", currencies: Collection[str], now: int) -> None:
+        """No change may end the last route into an account currency while an account or an instrument needs it."""
+        for name in sorted(self.tariffs.keys() & before.tariffs.keys()):
+            tariff, old = self.tariffs[name], before.tariffs[name].rates
+            needed_until = dict.fromkeys(currencies, NEVER)
+            for listing in tariff.listings.values():
+                for source in filter(None, (listing.instrument.quote, listing.instrument.base)):
+                    needed_until[source] = max(needed_until.get(source, 0), listing.expires)
+            for source, target in product(sorted(needed_until), sorted(currencies)):
+                ends = max(now, tariff.rates.lasts_until(source, target))
+                if ends < min(needed_until[source], old.lasts_until(source, target)):
+                    raise InputError(
+                        f"that would end the last conversion route from {source} to {target}; "
+                        f"list another first, or delist what needs it"
+                    )
 
 
 def _concern(state: PriceState) -> int:

@@ -8,6 +8,7 @@ from decimal import Decimal
 
 from dealdesk_common.rules.pricing import Conditions, PriceState
 from dealdesk_common.rules.ticker import Ticker
+from dealdesk_common.rules.times import NEVER
 
 Leg = tuple[Ticker, bool]  # True if the pair is quoted the other way round
 Route = tuple[Leg, ...]
@@ -37,6 +38,11 @@ class Rates:
             via_usd = [(a, b) for a in legs.get((source, "USD"), ()) for b in legs.get(("USD", target), ())]
             self._routes[source, target] = [*direct, *via_usd]
         return self._routes[source, target]
+
+    def lasts_until(self, source: str, target: str) -> int:
+        """When the last route ends; 0 if there is none."""
+        ends = (min((ticker.expires for ticker, _ in route), default=NEVER) for route in self.routes(source, target))
+        return max(ends, default=0)
 
     def quoted_route(self, source: str, target: str) -> Route | None:
         for route in self.routes(source, target):
@@ -74,6 +80,11 @@ class Rates:
             or self.standing_route(source, target)
             or self.quoted_route(source, target)
         )
+
+    def check_not_ended(self, source: str, target: str) -> None:
+        """Nothing new may rest on a pair that has ended."""
+        if source != target and self.standing_route(source, target) is None:
+            raise NoRateError(source, target)
 
     def convert(self, amount: Decimal, source: str, target: str, *, high: bool) -> Decimal:
         """Unrounded, at the higher or the lower of the two rates."""

@@ -83,8 +83,13 @@ export default component([], () => {
   const tools = () => el("form.roomy", { onSubmit: findAccount }, el("input", box));
   const keys = [{ key: "f", title: "Find account", press: () => focus(document.querySelector(".top [name=q]")) }];
   const isFeedDown = () => live.state === "live" && status.data?.feed_is_up === false;
-  const above = () =>
-    isFeedDown() && el("p.banner.bad", { role: "alert" }, "The quote gateway is silent. Nothing can be dealt.");
+  const alert = (text) => el("p.banner.bad", { role: "alert" }, text);
+  const above = () => [
+    isFeedDown() && alert("The quote gateway is silent. Nothing can be dealt."),
+    ...Object.entries(status.data?.big_moves ?? {}).map(([symbol, why]) =>
+      alert(`${symbol} is halted: ${why}. Book its split, if it had one, and resume it under Emergency.`),
+    ),
+  ];
 
   return () => Frame({ kind: "desk", pages, keys, tools, above });
 });

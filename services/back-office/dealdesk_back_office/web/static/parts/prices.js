@@ -19,7 +19,9 @@ function quoted(instrument, side) {
 function spreadOrState(instrument) {
   const price = prices.get(instrument.symbol);
   if (!price || price.state === "open") return spreadOf(price, instrument);
-  return badge(price.state === "market_closed" ? "closed" : price.state);
+  if (!price.cause) return badge(price.state);
+  const tone = price.state === "market_closed" ? undefined : "bad";
+  return el("span", { title: `${instrument.symbol}: ${price.why}` }, badge(price.cause, tone));
 }
 
 /** With `pick`, a symbol can be chosen. */
