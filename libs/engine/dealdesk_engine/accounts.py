@@ -4,7 +4,7 @@ from dealdesk_common.errors import nearest
 from dealdesk_common.links.nodes import shard_of
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.money import is_money
-from dealdesk_common.rules.times import DAY
+from dealdesk_common.rules.times import DAY, date_of
 from dealdesk_engine.journal import AccountStep, Step
 from dealdesk_engine.terms import cannot_hold
 from dealdesk_proto import events as e
@@ -120,6 +120,8 @@ def note(step: Step, action: Note) -> Reason:
 
 
 def end_day(step: Step, action: EndDay) -> Reason:
+    if action.day >= date_of(step.now, step.book.market.zone).isoformat():
+        return step.refuse(Reason.TOO_SOON, f"{action.day} is not over by the clock of execution")
     if action.day > step.book.facts.day_ended:
         step.journal.finish_sweep()
         step.emit(e.DayEnded(action.day))

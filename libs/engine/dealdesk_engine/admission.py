@@ -14,12 +14,15 @@ _OPEN_WHEN_ARCHIVED = frozenset({office.ChangeAccount, office.Note, office.Notif
 _CLOSING = frozenset({trading.Close, trading.CloseBy, trading.CloseAllBy})
 
 
-def refusal(step: AccountStep, request: Request, *, behind: bool) -> Reason | None:
-    """`behind`: another of the client's requests was unanswered when this one came."""
+def refusal(step: AccountStep, request: Request, now: int, *, behind: bool) -> Reason | None:
+    """`behind`: another of the client's requests was unanswered when this one came.
+
+    The wait is measured to `now`, since the step has the log's time, which may be ahead.
+    """
     account, terms, kind = step.account, step.tariff.terms, type(request.action)
     if account.status == "archived" and kind not in _OPEN_WHEN_ARCHIVED:
         return step.refuse(Reason.BLOCKED, "the account is archived")
-    if kind in _TRADING and step.now - request.received > step.tariff.queue_time_max:
+    if kind in _TRADING and now - request.received > step.tariff.queue_time_max:
         return Reason.TIMED_OUT
     if request.origin != "client" or kind is office.Note:
         return None

@@ -5,6 +5,7 @@ from hashlib import sha256
 from typing import Any
 
 from dealdesk_audit_log.store import GENESIS, Head
+from dealdesk_common.rules.times import NEVER
 from dealdesk_common.runtime.database import Database, Migrations, open_database
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.log import Entry, Search, SnapshotPart
@@ -121,8 +122,12 @@ class SqlLogStore:
         return [body for (body,) in self.database.rows(sql, [*given.values(), limit])]
 
     def first_seq_at(self, time: int) -> int:
-        """Times never go back along the log, so halving finds one, and commits have one index less to keep."""
-        low, high = 1, self.head().seq + 1
+        """Times ascend along the log, so halving finds one, and commits have one index less to keep.
+
+        Where the log was set back, the records that were ahead count as made at that moment.
+        """
+        sql = "SELECT max(seq) FROM records WHERE topic = 'clock' AND time < ?"
+        low, high = self.database.rows(sql, [max(0, min(time, NEVER))])[0][0] or 1, self.head().seq + 1
         while low < high:
             middle = (low + high) // 2
             row = self.database.row("SELECT time FROM records WHERE seq = ?", [middle])

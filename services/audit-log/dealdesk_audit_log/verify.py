@@ -14,12 +14,14 @@ from typing import NamedTuple
 from dealdesk_audit_log.sql_store import SqlLogStore, open_store, stored_key
 from dealdesk_audit_log.store import GENESIS, chained
 from dealdesk_common.errors import DeskError, InputError
+from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.database import Row
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.state import snapshot
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.desk import BrokenLogError
 from dealdesk_proto.entries import entry_of
+from dealdesk_proto.events import ClockSetBack
 from dealdesk_proto.wire import UnreadableError, decode_record
 
 _PAGE = 2_000
@@ -152,7 +154,9 @@ class _Check:
         if (seq, time, account, key, topic) != keys or mentioned[seq] != tickets:
             raise _FaultError(seq, "is filed under keys that are not its own, so searches would miss it")
         if record.time < self.book.facts.time:
-            raise _FaultError(seq, "is older than the record before it")
+            if not any(isinstance(event, ClockSetBack) for event in record.events):
+                raise _FaultError(seq, "is older than the record before it")
+            self.notes.append(f"record {seq} sets the log's time back by {(self.book.facts.time - time) // SECOND} s")
         try:
             self.book.apply(record)
         except (BrokenLogError, LookupError, DeskError) as error:

@@ -75,5 +75,7 @@ class Housekeeping:
 
     async def _keep_house(self) -> None:
         while True:
+            while not self._office.quotes.clock.is_vouched_for:  # on a clock far ahead, every account looks idle
+                await asyncio.sleep(1)
             await self.archive(BACK_OFFICE)
             await asyncio.sleep(LOOK_EVERY_SECONDS)

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from dealdesk_common.rules.times import moment_of
+from dealdesk_common.rules.times import iso, moment_of
 from dealdesk_proto import events as e
 from dealdesk_proto import hedging, office, remedies, trading
 from dealdesk_proto.readable import readable
@@ -145,6 +145,7 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     e.MarginCall: lambda v: f"margin call {'began' if v.on else 'ended'}: equity {v.equity:f}, margin {v.margin:f}",
     e.DayClosed: lambda v: f"{v.day} closed with balance {v.balance:f}, equity {v.equity:f}",
     e.TermsChanged: lambda v: f"terms changed: {_short(v.patch)}" if v.patch else "terms set",
+    e.ClockSetBack: lambda v: f"the log was ahead of the clock, and is set back from {iso(v.was)}",
     e.TermsFiled: lambda v: "terms file recorded",
     e.Marked: lambda v: f"marked {len(v.quotes)} prices",
 }

@@ -4,7 +4,7 @@ import time
 
 from prometheus_client import Counter, Gauge, Histogram
 
-from dealdesk_common.links.core import DIGEST_READERS, Send
+from dealdesk_common.links.core import DIGEST_READERS, Beat, Send
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.logs import log
@@ -12,7 +12,7 @@ from dealdesk_common.runtime.metrics import LATENCY_BUCKETS, report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_execution.core import Execution
 from dealdesk_execution.writer import Watcher
-from dealdesk_proto.events import MarginCall, Record, StopOut
+from dealdesk_proto.events import ClockSetBack, MarginCall, Record, StopOut
 from dealdesk_proto.office import CheckMargin
 from dealdesk_proto.queue import Dispatch
 from dealdesk_proto.reasons import Reason
@@ -25,6 +25,8 @@ _MARGIN_CALLS = Counter("dealdesk_margin_calls_total", "Accounts that came into 
 _STOP_OUTS = Counter("dealdesk_stop_outs_total", "Stop-outs")
 _IS_WRITER = Gauge("dealdesk_execution_writer", "1 while this execution is its shard's writer")
 _BACKLOG = Gauge("dealdesk_execution_backlog_records", "Records that are decided and not yet on disk")
+_CLOCK_TRUSTED = Gauge("dealdesk_clock_trusted", "0 while the writer deals and books nothing, for doubt of its clock")
+_LOG_LEAD = Gauge("dealdesk_log_lead_seconds", "How far the log's time is ahead of the clock, if over 20 s; else 0")
 _WAIT = Histogram(
     "dealdesk_request_wait_seconds", "From receipt to execution, of each batch's first request", buckets=LATENCY_BUCKETS
 )
@@ -44,6 +46,7 @@ class _Service(Execution):
         self._stopping = node.stopping
         self._is_debugging = node.is_debugging
         self._is_timed = False
+        self._measuring = Beat(SECOND // 2)
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         # Once told to stop it takes no new work, which the router keeps for the next writer.
@@ -59,11 +62,16 @@ class _Service(Execution):
         if epoch != self._epoch:
             self._epoch = epoch
             log.info("writing" if epoch else "no longer the writer", epoch=epoch)
+        if self._measuring(now):
+            _CLOCK_TRUSTED.set(self.writer.timekeeper.is_trusted(now) if self.writer else True)
+            _LOG_LEAD.set(self.writer.timekeeper.log_lead(now) / SECOND if self.writer else 0)
         return sends
 
     def _count(self, record: Record) -> None:
         request, outcome = record.request, record.outcome
         if request is None or outcome is None:
+            if record.events and isinstance(setback := record.events[0], ClockSetBack):
+                log.warning("the log was ahead and is set back", seconds=(setback.was - record.time) // SECOND)
             return
         _OUTCOMES[outcome].inc()
         if not self._is_timed:

@@ -14,9 +14,12 @@ from dealdesk_common.rules.times import SECOND
 from dealdesk_common.state.book import Book
 from dealdesk_engine.engine import Engine
 from dealdesk_execution.recent import RecentRequests
+from dealdesk_execution.timekeeper import Timekeeper
 from dealdesk_proto import log
 from dealdesk_proto.entries import entry_of, request_key
 from dealdesk_proto.events import Record
+from dealdesk_proto.office import Clock, EndDay
+from dealdesk_proto.prices import Quotes, QuotesRead
 from dealdesk_proto.queue import Dispatch, Queued, Working
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
@@ -48,6 +51,7 @@ class Writer:
         self.engine = Engine(book)
         self.quotes = QuoteReader(book.facts.marked_seq)
         self.quotes.doubt(now)
+        self.timekeeper = Timekeeper(self.engine, self.quotes.clock)
         self.is_spent = False  # fenced out, or its book can no longer be trusted
         self.crashed: set[str] = set()  # requests to refuse unseen, which the next writer inherits
         self._recent = recent
@@ -77,11 +81,12 @@ class Writer:
     @property
     def _has_current_prices(self) -> bool:
         """Or knows that there are none."""
-        return self.quotes.is_caught_up or self.quotes.is_silent(self._turned)
+        return self.quotes.is_caught_up or self.quotes.is_silent(self._turned) or self.quotes.clock.is_wrong
 
     @property
     def _can_execute(self) -> bool:
-        return self._has_current_prices and len(self._backlog) < BACKLOG_MAX
+        has_room = len(self._backlog) < BACKLOG_MAX
+        return has_room and self._has_current_prices and not self.timekeeper.must_wait(self._turned)
 
     @property
     def _can_sweep(self) -> bool:
@@ -120,8 +125,16 @@ class Writer:
         if abs(now - self._turned) > STALL:
             self.quotes.doubt(now)
         self._turned = now
+        self.quotes.clock.look(now)
 
     def _take_quotes(self, now: int, message: Message) -> None:
+        if not isinstance(message, (Quotes, QuotesRead)):
+            return
+        self.quotes.clock.hear(now, message.clock)
+        if self.quotes.clock.lead:
+            self.quotes.doubt(now)  # they are read again once our clock and the gateway's agree
+            return
+        self.timekeeper.mend_the_log(now)
         quotes = self.quotes.receive(now, message)
         if self.quotes.missed:
             self.engine.on_quotes_missed(*self.quotes.missed)
@@ -130,6 +143,8 @@ class Writer:
 
     def _execute(self, now: int) -> None:
         self.engine.book.market.feed_is_up = not self.quotes.is_silent(now)
+        self.engine.book.market.conditions.clock_is_trusted = self.timekeeper.is_trusted(now)
+        now = self.timekeeper.time(now)
         self.engine.advance(now)
         for key in list(self._inbox)[:REQUESTS_A_TURN]:
             item = self._inbox.pop(key)
@@ -149,6 +164,8 @@ class Writer:
         elif isinstance(request.action, CancelRequest) and verdict is None:
             was_cancelled = self._recent.outcome(request.action.target) is Reason.CANCELLED
             verdict = Reason.DONE if was_cancelled else Reason.TOO_LATE
+        elif isinstance(request.action, (Clock, EndDay)) and not self.engine.book.market.conditions.clock_is_trusted:
+            verdict = verdict or Reason.TOO_SOON
         changes = self.engine.journal.changes
         try:
             self.engine.on_request(now, request, behind=self._is_behind(item), verdict=verdict)

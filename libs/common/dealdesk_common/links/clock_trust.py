@@ -25,6 +25,11 @@ class ClockTrust:
     def is_wrong(self) -> bool:
         return self.verdict == "contradicted"
 
+    @property
+    def is_vouched_for(self) -> bool:
+        """By the providers, if there are any."""
+        return self.verdict in ("confirmed", "unchecked")
+
     def hear(self, now: int, check: ClockCheck | None) -> None:
         """A gateway of an earlier release sends no check, and is believed."""
         self.look(now)

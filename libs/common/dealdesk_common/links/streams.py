@@ -18,6 +18,7 @@ from dealdesk_proto.wire import Message
 T = TypeVar("T")
 
 SILENCE_MAX = 3 * SECOND
+RENUMBERED_BY = 100_000  # no late message is so far behind: the gateway has started again on an earlier clock
 EARLY_BATCHES_MAX = 256  # kept while a hole is being filled; older ones are read again
 
 
@@ -103,12 +104,14 @@ class QuoteReader(_Stream[Quote]):
         if not isinstance(message, (Quotes, QuotesRead)):
             return []
         self.clock.hear(now, message.clock)
+        if isinstance(message, Quotes) and self.seq - message.head > RENUMBERED_BY:
+            self.doubt(now)  # asked for what follows our last, it leaps past that
         quotes, check = self._read(now, message), message.clock
         if check is None or check.verdict == "unchecked":
             return quotes
         # One that was stamped before the clock was set back would never age, and would carry the log's time with it.
         latest = check.time + CLOCK_ERROR_MAX
-        return [q if q.time <= latest else replace(q, time=check.time, live=False) for q in quotes]
+        return [q if q.time <= latest else replace(q, time=check.time, live=False, stated=0) for q in quotes]
 
     def _read(self, now: int, message: Quotes | QuotesRead) -> list[Quote]:
         if isinstance(message, Quotes):

@@ -55,6 +55,8 @@ class Book(Desk):
             self.accounts[number] = Account(
                 number, event.name, event.type, event.currency, event.leverage, now, last_active=now
             )
+        elif isinstance(event, e.ClockSetBack):
+            self._set_accounts_back(self.facts.time)
 
     def end_record(self, record: e.Record) -> None:
         self.facts.seq = record.seq
@@ -97,6 +99,12 @@ class Book(Desk):
                 sums.change(holdings, after, 1)
             if not positions:
                 del self._sums[account.number]
+
+    def _set_accounts_back(self, now: int) -> None:
+        for account in self.accounts.values():
+            account.opened, account.last_active = min(account.opened, now), min(account.last_active, now)
+            account.leverage_changed = min(account.leverage_changed, now)
+            account.offers = {}  # they would stay firm until the log's old time came round
 
     def _count(self, account: Account, requests: int, trades: int) -> None:
         day = self.facts.rolled[account.type]

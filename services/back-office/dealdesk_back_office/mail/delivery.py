@@ -36,7 +36,8 @@ PAUSE_SECONDS_MAX = 60  # while the server is away
 DEFERRED_FOR = 5 * MINUTE  # a message that it asks us to try later
 
 _WAITING = """SELECT account, letter, address, name, time, kind, subject, body, period
-    FROM mail JOIN letters ON id = letter WHERE delivery = 'waiting' AND due <= ? ORDER BY due, letter LIMIT ?"""
+    FROM mail JOIN letters ON id = letter WHERE delivery = 'waiting' AND (due <= ? OR due > ?)
+    ORDER BY due, letter LIMIT ?"""
 
 _MAILED = Counter("dealdesk_mail_total", "E-mails by how their delivery ended", ["delivery"])
 _FAILING = Gauge("dealdesk_mail_failing", "1 while e-mail cannot be handed over")
@@ -123,7 +124,8 @@ class Delivery:
 
     async def _send_what_is_due(self) -> None:
         try:
-            while rows := await self._store.rows(_WAITING, clock.now(), BATCH):
+            # What is due later than any deferral was filed on a clock that was ahead.
+            while rows := await self._store.rows(_WAITING, clock.now(), clock.now() + 2 * DEFERRED_FOR, BATCH):
                 await self._send(rows)
         finally:
             await asyncio.to_thread(self._courier.hang_up)

@@ -1,6 +1,7 @@
 """Mails each day's confirmations on the next working day, and each month's statements on the first of the next.
 
-That a period is done is noted in the log, so none is skipped after downtime and none is sent again.
+That a period is done is noted in the log, so none is skipped after downtime and none is sent again. Only a period
+that was ended early, by a clock that was ahead, is mailed a second time when it has really ended.
 """
 
 import asyncio
@@ -39,12 +40,17 @@ def periods_due(book: Book, after: dt.date, today: dt.date) -> Iterator[Period]:
         day += ONE_DAY
 
 
+def _reopened_at(book: Book, period: Period) -> int:
+    """The last record that set the log back to before the period's end, or 0."""
+    return max((each.seq for each in book.facts.setbacks if each.day_ended < period.last.isoformat()), default=0)
+
+
 class Mailing:
     def __init__(self, office: Office) -> None:
         self._office = office
         self._mailbox = office.part(Mailbox)
-        self._done: set[str] = set()
-        office.follow_notes(MAILED_TOPIC, lambda record, noted: self._done.add(noted.key))
+        self._done: dict[str, int] = {}  # the record that says so
+        office.follow_notes(MAILED_TOPIC, lambda record, noted: self._done.update({noted.key: record.seq}))
         for shard in range(office.topology.shards):
             office.background(partial(self._keep_mailing, shard))
 
@@ -56,14 +62,21 @@ class Mailing:
             today = date_of(clock.now(), book.market.zone)
             if looked_at != (today, book.facts.day_ended, book.facts.terms_seq):
                 looked_at = (today, book.facts.day_ended, book.facts.terms_seq)
-                for period in list(periods_due(book, date_of(first.time, book.market.zone) - ONE_DAY, today)):
-                    if f"{shard}:{period.name}" not in self._done:
+                reopened = (dt.date.fromisoformat(each.day_ended) for each in book.facts.setbacks if each.day_ended)
+                after = min([date_of(first.time, book.market.zone) - ONE_DAY, *reopened])
+                for period in list(periods_due(book, after, today)):
+                    has_ended = period.last.isoformat() <= book.facts.day_ended  # unless set back in the meantime
+                    if has_ended and self._done.get(f"{shard}:{period.name}", 0) <= _reopened_at(book, period):
                         await self._mail(book, period)
             await asyncio.sleep(LOOK_EVERY_SECONDS)
 
     async def _mail(self, book: Book, period: Period) -> None:
         kind, title = ("statement", "Monthly statement") if period.is_month else ("confirmation", "Daily confirmation")
-        letter = Letter(f"{kind}:{period.name}", clock.now(), kind, f"{title} for {period.name}", "", period.name)
+        key = f"{book.shard}:{period.name}"
+        name, subject = f"{kind}:{period.name}", f"{title} for {period.name}"
+        if key in self._done:
+            name, subject = f"{name}:{_reopened_at(book, period)}", f"{subject}, corrected"
+        letter = Letter(name, clock.now(), kind, subject, "", period.name)
         zone = book.market.zone
         before = await self._office.search(
             Search(0, until=instant(period.first - ONE_DAY, zone), newest_first=True, limit=1), book.shard
@@ -75,7 +88,6 @@ class Mailing:
             is_owed = await asyncio.gather(*(self._is_owed(account, period, quiet_since) for account in some))
             await self._mailbox.post(letter, [account.number for account in compress(some, is_owed)])
             count += sum(is_owed)
-        key = f"{book.shard}:{period.name}"
         note = Note(MAILED_TOPIC, key, {"accounts": count})
         await self._office.outcome(
             Request(f"mailed:{key}:{clock.now()}", 0, note, clock.now(), actor=BACK_OFFICE), book.shard

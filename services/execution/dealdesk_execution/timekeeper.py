@@ -1,0 +1,52 @@
+"""Decides what time the writer gives the engine, by what the providers say of the clock.
+
+A trusted clock is followed. On any other nothing falls due and nothing is dealt, for neither could be taken back.
+Requests are still answered, so that money can be paid in and dealers can work.
+"""
+
+from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, ClockTrust
+from dealdesk_common.rules.times import DAY, MINUTE, SECOND
+from dealdesk_engine.engine import Engine
+
+# A provider may refuse a Logon with a wrong time without a word. So with none heard, a downtime is believed only up to
+# the length of a long weekend.
+UNWITNESSED_ARREARS_MAX = 4 * DAY
+# After a long gap in the log, requests give the providers a moment to speak, so that none is logged at a wrong time.
+LONG_GAP = 5 * MINUTE
+FIRST_WORD_WAIT = 5 * SECOND
+
+
+class Timekeeper:
+    def __init__(self, engine: Engine, clock: ClockTrust) -> None:
+        self._engine = engine
+        self._clock = clock
+
+    def log_lead(self, now: int) -> int:
+        """How far the log is ahead of the clock, if that is more than clocks may differ by."""
+        lead = self._engine.journal.now - now
+        return lead if lead > CLOCK_ERROR_MAX else 0
+
+    def is_trusted(self, now: int) -> bool:
+        verdict = self._clock.verdict
+        if verdict in ("awaited", "contradicted") or self.log_lead(now):
+            return False
+        return verdict != "unwitnessed" or now - self._engine.next_due <= UNWITNESSED_ARREARS_MAX
+
+    def must_wait(self, now: int) -> bool:
+        """For the providers' word, since it decides whether a request comes before or after what seems due."""
+        if self._clock.verdict != "awaited":
+            return False
+        logged = self._engine.journal.now
+        is_far = bool(logged) and abs(now - logged) > LONG_GAP
+        return self._engine.next_due <= now or (is_far and now - self._clock.awaited_since < FIRST_WORD_WAIT)
+
+    def time(self, now: int) -> int:
+        """In doubt it is the earlier of our time and the providers', and stops short of whatever is due next."""
+        if self.is_trusted(now):
+            return now
+        return min(now, now - self._clock.error, self._engine.next_due - 1)
+
+    def mend_the_log(self, now: int) -> None:
+        """Only on the providers' word: without it, the log may be right and the clock behind."""
+        if self._clock.verdict == "confirmed" and self.log_lead(now):
+            self._engine.set_back(now)
