@@ -25,6 +25,21 @@ groups:
         expr: increase(dealdesk_bus_refused_total[5m]) > 0 or increase(dealdesk_bus_unreadable_total[5m]) > 0
         labels: {severity: warn}
         annotations: {summary: "{{ $labels.instance }} gets unknown keys or unreadable messages"}
+      - alert: ClockUntrusted
+        expr: dealdesk_clock_error_seconds != 0 or dealdesk_clock_trusted == 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The clock of {{ $labels.instance }} cannot be trusted, so nothing is dealt"}
+      - alert: ClockAdrift
+        expr: abs(dealdesk_clock_timestamp_seconds - timestamp(dealdesk_clock_timestamp_seconds)) > 5
+        for: 2m
+        labels: {severity: warn}
+        annotations: {summary: "The clock of {{ $labels.instance }} is over 5 s from that of Prometheus"}
+      - alert: ProviderClockDiffers
+        expr: abs(dealdesk_clock_lead_seconds) > 5 unless on (instance) dealdesk_clock_error_seconds != 0
+        for: 2m
+        labels: {severity: warn}
+        annotations: {summary: "The clock of {{ $labels.provider }} is over 5 s from ours"}
       - alert: MailFailing
         expr: dealdesk_mail_failing == 1
         for: 15m

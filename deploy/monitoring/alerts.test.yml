@@ -61,6 +61,44 @@ tests:
             exp_annotations: {summary: "hedger gets unknown keys or unreadable messages"}
           - exp_labels: {severity: warn, instance: fix-gateway}
             exp_annotations: {summary: "fix-gateway gets unknown keys or unreadable messages"}
+  - name: "ClockUntrusted: the wait for the providers at a start is let pass"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_clock_trusted{instance="execution-0a"}', values: 0 0 0 0 1 1 0x8}
+      - {series: 'dealdesk_clock_error_seconds{instance="quote-gateway"}', values: 0x5 -10800x8}
+    alert_rule_test:
+      - {alertname: ClockUntrusted, eval_time: 1m}
+      - alertname: ClockUntrusted
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: page, instance: execution-0a}
+            exp_annotations: {summary: "The clock of execution-0a cannot be trusted, so nothing is dealt"}
+          - exp_labels: {severity: page, instance: quote-gateway}
+            exp_annotations: {summary: "The clock of quote-gateway cannot be trusted, so nothing is dealt"}
+  - name: "ClockAdrift: one machine's clock steps, and another's is two seconds out"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_clock_timestamp_seconds{instance="hedger"}', values: 0+15x11 3780+15x12}
+      - {series: 'dealdesk_clock_timestamp_seconds{instance="fix-gateway"}', values: 2+15x24}
+    alert_rule_test:
+      - {alertname: ClockAdrift, eval_time: 3m}
+      - alertname: ClockAdrift
+        eval_time: 5m30s
+        exp_alerts:
+          - exp_labels: {severity: warn, instance: hedger}
+            exp_annotations: {summary: "The clock of hedger is over 5 s from that of Prometheus"}
+  - name: "ProviderClockDiffers: not while it is our own clock that is wrong"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_clock_lead_seconds{instance="quote-gateway", provider="acme"}', values: -60x24}
+      - {series: 'dealdesk_clock_error_seconds{instance="quote-gateway"}', values: -60x11 0x12}
+    alert_rule_test:
+      - {alertname: ProviderClockDiffers, eval_time: 2m30s}
+      - alertname: ProviderClockDiffers
+        eval_time: 5m30s
+        exp_alerts:
+          - exp_labels: {severity: warn, instance: quote-gateway, provider: acme}
+            exp_annotations: {summary: "The clock of acme is over 5 s from ours"}
   - name: "MailFailing: a quarter of an hour"
     interval: 15s
     input_series:

@@ -8,9 +8,12 @@ from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
 from dealdesk_common.links.nodes import HEDGER, QUOTE_GATEWAY, SCHEDULER, service_of
+from dealdesk_common.rules.times import SECOND
+from dealdesk_common.runtime import clock
 from dealdesk_common.settings.addresses import address_of, all_nodes
 from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.supervisor import probe
+from dealdesk_tools.watching.clocks import Clocks, clock_problems
 
 State = Literal["ready", "not ready", "stalled", "down"]
 
@@ -45,6 +48,7 @@ class _Reading:
     def __init__(self, settings: Settings, node: str) -> None:
         self.node = node
         status, text = probe(settings, node, "/metrics")
+        answered = clock.now() / SECOND
         self._samples: dict[str, list[Sample]] = {}
         try:
             for family in text_string_to_metric_families(text if status == 200 else ""):
@@ -52,6 +56,7 @@ class _Reading:
                     self._samples.setdefault(sample.name.removeprefix("dealdesk_"), []).append(sample)
         except ValueError:  # some other program has the port
             self._samples = {}
+        self.clock_offset = self.total("clock_timestamp_seconds") - answered
         self.state: State = "ready" if self.total("ready") else "not ready" if self.has("ready") else "down"
         if self.state == "not ready" and probe(settings, node, "/healthz")[0] != 200:
             self.state = "stalled"
@@ -79,6 +84,7 @@ def status_of(settings: Settings) -> Status:
         problems = ["no service answers; is the desk running?"]
     else:
         problems = [f"{node} is {reading.state}" for node, reading in readings.items() if reading.state != "ready"]
+        problems += clock_problems(settings, _clocks(readings))
         problems += _of_shards(settings, readings) + _of_prices(readings) + _of_the_rest(readings)
     return Status(not problems, [reading.service() for reading in readings.values()], problems)
 
@@ -90,6 +96,17 @@ def scrape_targets(settings: Settings) -> list[dict[str, object]]:
         {"targets": [f"{address.host}:{address.health}"], "labels": {"instance": node, "service": service_of(node)}}
         for node, address in addresses.items()
     ]
+
+
+def _clocks(readings: dict[str, _Reading]) -> Clocks:
+    gateway = readings[QUOTE_GATEWAY]
+    writers = [each for each in readings.values() if each.total("execution_writer") and each.has("clock_trusted")]
+    return Clocks(
+        {node: each.clock_offset for node, each in readings.items() if each.has("clock_timestamp_seconds")},
+        gateway.total("clock_error_seconds"),
+        {labels["provider"]: lead for labels, lead in gateway.each("clock_lead_seconds")},
+        {each.node: each.total("log_lead_seconds") for each in writers if not each.total("clock_trusted")},
+    )
 
 
 def _of_shards(settings: Settings, readings: dict[str, _Reading]) -> list[str]:
