@@ -47,7 +47,7 @@ def assert_it_works(desk):
     desk.bid -= D("0.04")
     desk.run(3)
     assert desk.events(e.StopOut)
-    assert verify_store(desk.disk.store).fault == ""
+    assert verify_store(desk.disk).fault == ""
 
 
 def run_with_every_clock_off(desk, error):
@@ -184,7 +184,7 @@ def test_a_search_by_time_finds_what_came_after_a_setback(desk):
     desk.ask(office.Deposit(D(2)))
 
     def found(**span):
-        return [wire.decode_record(body) for body in desk.disk.store.search(Search(0, **span))]
+        return [wire.decode_record(body) for body in desk.disk.search(Search(0, **span))]
 
     assert (found(until=since), found(since=since)) == (desk.records[:first], desk.records[first:])
     assert found(since=since + HOUR) == []

@@ -11,10 +11,10 @@ from dealdesk_engine import admission, breaks, terms
 from dealdesk_engine.firing import fire
 from dealdesk_engine.handlers import FOR_AN_ACCOUNT, FOR_THE_DESK
 from dealdesk_engine.journal import Journal
+from dealdesk_engine.setting_back import set_back
 from dealdesk_engine.sweeps import Sweeper, begin_sweep
 from dealdesk_engine.triggers import Ladder, Triggers
 from dealdesk_proto import events as e
-from dealdesk_proto.office import Clock
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.remedies import Remedy
 from dealdesk_proto.requests import Action, Request
@@ -54,6 +54,12 @@ class Engine:
         self._look_at = min(due, self._mark_at)
         if time > journal.now:
             journal.now = time
+
+    def set_back(self, now: int) -> None:
+        """For a log that is ahead of the true time."""
+        set_back(self.journal, now)
+        self._mark_at = 0
+        self._follow_calendar()
 
     def on_quote(self, quote: Quote) -> None:
         """Quotes that the log has seen only restore prices. Its last is run again: its records may be cut short."""
@@ -103,13 +109,13 @@ class Engine:
     def on_request(self, now: int, request: Request, *, behind: bool = False, verdict: Reason | None = None) -> Reason:
         """With a verdict, the request is only logged."""
         action = request.action
-        self.advance(max(now, action.due) if isinstance(action, Clock) and not verdict else now)
+        self.advance(now)
         if request.origin == "client" and type(action) not in admission.OPEN_TO_CLIENTS:
             verdict = verdict or Reason.NOT_ALLOWED
         if account := self.book.accounts.get(request.account):
             self._mark_before(action)
             step = self.journal.account_step(account, request)
-            outcome = verdict or admission.refusal(step, request, behind=behind)
+            outcome = verdict or admission.refusal(step, request, now, behind=behind)
             if outcome is None:
                 handler = FOR_AN_ACCOUNT.get(type(action))
                 outcome = handler(step, action) if handler else Reason.NOT_ALLOWED

@@ -263,8 +263,9 @@ class Office:
 
     def _follow_quotes(self, now: int, message: Message) -> None:
         quotes = self.quotes.receive(now, message)
-        for replica in self.replicas if quotes or self.quotes.missed else ():
+        for replica in self.replicas:
             market = replica.state.market
+            market.conditions.clock_is_trusted = not self.quotes.clock.is_wrong
             if self.quotes.missed:
                 market.withdraw_prices()
             for quote in quotes:

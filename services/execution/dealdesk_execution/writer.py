@@ -135,6 +135,8 @@ class Writer:
             self.quotes.doubt(now)  # they are read again once our clock and the gateway's agree
             return
         self.timekeeper.mend_the_log(now)
+        # The gateway publishes a price only on a sound clock, so each counts whatever has become of the clock since.
+        self.engine.book.market.conditions.clock_is_trusted = True
         quotes = self.quotes.receive(now, message)
         if self.quotes.missed:
             self.engine.on_quotes_missed(*self.quotes.missed)

@@ -125,7 +125,10 @@ class Gateway:
             if 0 <= message.shard < len(self.backend.replicas):
                 self._follow(now, message.shard, message)
         elif isinstance(message, (Quotes, QuotesRead)):
-            for quote in self._quotes.receive(now, message):
+            quotes = self._quotes.receive(now, message)
+            for replica in self.backend.replicas:
+                replica.state.market.conditions.clock_is_trusted = not self._quotes.clock.is_wrong
+            for quote in quotes:
                 self._last_quotes[quote.symbol] = quote
                 for replica in self.backend.replicas:
                     replica.state.market.take(quote)

@@ -78,7 +78,7 @@ class Risk:
         if self.screen:
             self.screen.book.market.feed_is_up = not self.quotes.is_silent(now)
             if self._routes_beat(now):
-                self.screen.follow_routes(now)
+                self.screen.follow_routes(now - self.quotes.clock.lead)
             if self.screen.to_look_at or self._resting:
                 self._ask(now, self.screen)
             sends += self.quotes.drain(now) + self.outbox.drain(now)
@@ -99,7 +99,8 @@ class Risk:
             number = self._resting.popleft()[1]
             self._asked.discard(number)
             screen.to_look_at[number] = None
-        for number in screen.due(now, ACCOUNTS_A_TURN):
+        # Prices age by the gateway's clock, so a wrong one here must not keep an account from being stopped out.
+        for number in screen.due(now - self.quotes.clock.lead, ACCOUNTS_A_TURN):
             if number not in self._asked:
                 self._asked.add(number)
                 if self.outbox.submit(Request(f"risk:{number}:{now}", number, CheckMargin(), now, actor="risk-margin")):

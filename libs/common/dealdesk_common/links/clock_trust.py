@@ -4,12 +4,24 @@ The quote gateway holds its clock against the providers' SendingTime, and sends 
 batch of quotes. A reader takes over that verdict while its own clock agrees with the gateway's and has not stepped.
 """
 
+from msgspec.structs import replace
+
 from dealdesk_common.rules.times import SECOND
 from dealdesk_proto.prices import ClockCheck, ClockVerdict
+from dealdesk_proto.values import Quote
 
 CLOCK_ERROR_MAX = 20 * SECOND  # two clocks that are further apart disagree, and a larger move at once is a step
 WITNESS_WAIT = 45 * SECOND  # longer than a provider's usual heartbeat, and than the wait between two attempts to log on
 BACKLOG_WAIT = 2 * SECOND  # after a stall, messages that waited in the socket look as if our clock were ahead
+
+
+def is_stamped_ahead(quote: Quote, now: int) -> bool:
+    """By a clock that has since been set back. It would never age, and would carry the log's time with it."""
+    return quote.time > now + CLOCK_ERROR_MAX
+
+
+def taken_back(quote: Quote, now: int) -> Quote:
+    return replace(quote, time=now, stated=0, live=False)
 
 
 class ClockTrust:

@@ -4,9 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
-from msgspec.structs import replace
-
-from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, ClockTrust
+from dealdesk_common.links.clock_trust import ClockTrust, is_stamped_ahead, taken_back
 from dealdesk_common.links.core import Asker, Send
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.rules.times import SECOND
@@ -109,9 +107,7 @@ class QuoteReader(_Stream[Quote]):
         quotes, check = self._read(now, message), message.clock
         if check is None or check.verdict == "unchecked":
             return quotes
-        # One that was stamped before the clock was set back would never age, and would carry the log's time with it.
-        latest = check.time + CLOCK_ERROR_MAX
-        return [q if q.time <= latest else replace(q, time=check.time, live=False, stated=0) for q in quotes]
+        return [taken_back(quote, check.time) if is_stamped_ahead(quote, check.time) else quote for quote in quotes]
 
     def _read(self, now: int, message: Quotes | QuotesRead) -> list[Quote]:
         if isinstance(message, Quotes):

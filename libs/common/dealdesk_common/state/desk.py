@@ -4,13 +4,17 @@ from decimal import Decimal
 from typing import Any, get_args
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
+from dealdesk_common.links.clock_trust import is_stamped_ahead, taken_back
 from dealdesk_common.links.nodes import NUMBERS_PER_SHARD
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.pricing import BIG_MOVE_TOPIC
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.ticker import split_quote
 from dealdesk_common.state.changes import ORDER_CHANGE, POSITION_CHANGE
 from dealdesk_common.state.hedges import Hedges
+from dealdesk_common.state.setbacks import Setback
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import HedgeEvent
 from dealdesk_proto.office import Split
@@ -76,6 +80,7 @@ class Facts(Struct, array_like=True):
     credit: dict[str, CreditTotals] = {}  # by currency
     exchanged: dict[str, Decimal] = {}  # by currency, what transfers took from clients less what they gave or will give
     big_moves: dict[str, str] = {}  # each instrument that the desk halted by itself, with why, until it is resumed
+    setbacks: list[Setback] = []
 
 
 class Desk:
@@ -205,6 +210,20 @@ class Desk:
         self.facts.marks, self.facts.marked_seq = event.quotes, self.facts.quote_seq
         self.market.follow_marks(event.quotes, self.facts.quote_seq)
 
+    def _clock_set_back(self, event: e.ClockSetBack) -> None:
+        facts, now = self.facts, self.facts.time
+        for earlier in facts.setbacks:
+            earlier.narrow(now, event)
+        if (event.rolled, event.day_ended) != (facts.rolled, facts.day_ended):
+            facts.setbacks.append(Setback(facts.seq + 1, facts.rolled, event.day_ended, now, event.opened_ahead))
+        facts.rolled, facts.day_ended = dict(event.rolled), event.day_ended
+        facts.marks = tuple(taken_back(q, now) if is_stamped_ahead(q, now) else q for q in facts.marks)
+        self.market.conditions.now = now
+        for ticker in (ticker for tickers in self.market.tickers.values() for ticker in tickers):
+            if ticker.quote and is_stamped_ahead(ticker.quote, now):
+                ticker.quote = replace(ticker.quote, time=now, stated=0)
+                ticker.withdraw(PriceState.NO_PROVIDER)
+
     def _sweep_began(self, event: e.SweepBegan) -> None:
         facts, work = self.facts, event.work
         facts.sweep = Sweep(work, facts.seq + 1, facts.time, facts.marks)
@@ -235,6 +254,7 @@ _FOLDS: dict[type, Any] = {
     e.Unscheduled: lambda desk, event: desk.facts.scheduled.pop(event.id),
     e.Noted: Desk._noted,
     e.Marked: Desk._marked,
+    e.ClockSetBack: Desk._clock_set_back,
     e.SweepBegan: Desk._sweep_began,
     e.SweepEnded: lambda desk, event: setattr(desk.facts, "sweep", None),
     e.DayEnded: lambda desk, event: setattr(desk.facts, "day_ended", event.day),
