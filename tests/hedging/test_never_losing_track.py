@@ -161,7 +161,7 @@ def test_a_report_on_a_foreign_order_is_an_alert_and_books_nothing(rig):
 
 
 def test_reconciliation_is_at_logon_daily_and_on_request(rig):
-    rig.ask(0, EndDay("2026-01-05"))
+    rig.ask(0, EndDay("2026-01-04"))
     rig.run(0.2)
     rig.ask(0, h.AskToReconcile())
     rig.run(5)

@@ -21,6 +21,8 @@ from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.terms import Terms
 from dealdesk_proto.wire import Message
 
+REMIND_AGAIN_AFTER = 5 * SECOND  # execution goes by its own clock, and may find that nothing is due yet
+
 
 class Scheduler:
     is_busy = False
@@ -35,7 +37,7 @@ class Scheduler:
         self._terms_in_flight: set[int] = set()
         self._refused_file: Terms | None = None
         self._has_filed = False
-        self._reminded: dict[tuple[int, type], str] = {}
+        self._reminded: dict[tuple[int, type], tuple[str, int]] = {}  # of what, and when
         self._look = Beat(50 * MILLISECOND)
         self._now = 0
 
@@ -101,18 +103,23 @@ class Scheduler:
         expiry = min((time for time in facts.expiries if time >= facts.time), default=NEVER)
         due = min(next_appointment(desk)[0], expiry)
         if due <= now:
-            self._remind(now, desk.shard, f"clock:{due}:{now // SECOND}", Clock(due))
+            self._remind(now, desk.shard, f"clock:{due}", Clock(due))
             return
         yesterday = date_of(now, desk.market.zone) - ONE_DAY
-        day = dt.date.fromisoformat(facts.day_ended) + ONE_DAY if facts.day_ended else yesterday
+        if facts.day_ended:
+            day = dt.date.fromisoformat(facts.day_ended) + ONE_DAY
+        else:
+            day = date_of(facts.time, desk.market.zone) - ONE_DAY
         if day <= yesterday and facts.sweep is None:
             self._remind(now, desk.shard, f"day:{day}", EndDay(day.isoformat()))
 
-    def _remind(self, now: int, shard: int, request_id: str, action: Action) -> None:
+    def _remind(self, now: int, shard: int, subject: str, action: Action) -> None:
         """One of a kind at a time, so that nothing piles up while a shard is away."""
-        if not self.outbox.holds(shard, self._reminded.get((shard, type(action)), "")):
-            self._reminded[shard, type(action)] = request_id
-            self._submit(now, shard, request_id, action)
+        last, when = self._reminded.get((shard, type(action)), ("", 0))
+        is_resting = last == subject and 0 <= now - when < REMIND_AGAIN_AFTER
+        if not (is_resting or self.outbox.holds(shard, f"{last}:{when}")):
+            self._reminded[shard, type(action)] = subject, now
+            self._submit(now, shard, f"{subject}:{now}", action)
 
     def _carry_transfers(self, now: int, desk: Desk) -> None:
         for number, remittance in desk.facts.transfers.items():

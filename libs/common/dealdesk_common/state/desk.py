@@ -9,8 +9,7 @@ from msgspec.structs import replace
 from dealdesk_common.links.clock_trust import is_stamped_ahead, taken_back
 from dealdesk_common.links.nodes import NUMBERS_PER_SHARD
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.pricing import BIG_MOVE_TOPIC
-from dealdesk_common.rules.pricing import PriceState
+from dealdesk_common.rules.pricing import BIG_MOVE_TOPIC, PriceState
 from dealdesk_common.rules.ticker import split_quote
 from dealdesk_common.state.changes import ORDER_CHANGE, POSITION_CHANGE
 from dealdesk_common.state.hedges import Hedges
