@@ -107,6 +107,15 @@ def test_a_bad_backup_is_refused_and_leaves_nothing(backup, tmp_path, file, old,
     assert {path.name for path in tmp_path.glob("new/*")} <= {"desk.lock"}
 
 
+def test_a_backup_made_when_less_state_was_kept_is_restored(desk, backup, tmp_path):
+    manifest = json.loads((backup / "backup.json").read_text())
+    del manifest["state_version"]
+    manifest["shards"][0]["state_hash"] = "0" * 64
+    (backup / "backup.json").write_text(json.dumps(manifest))
+    run("restore", backup, "--data", tmp_path / "new")
+    assert contents(tmp_path / "new") == contents(desk)
+
+
 def test_a_log_that_was_tampered_with_makes_no_backup(desk, tmp_path):
     empty_store(desk, "").database.execute("DELETE FROM records WHERE seq = 5")
     assert "record 5 is missing" in run("backup", tmp_path / "backup", "--data", desk, status=1)

@@ -18,6 +18,7 @@ from dealdesk_common.rules.times import iso
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.database import place_of
 from dealdesk_common.settings.desk import SETTINGS_FILE, Settings, load_settings
+from dealdesk_common.state.snapshot import SNAPSHOT_VERSION
 from dealdesk_tools.storage import stores
 from dealdesk_tools.storage.desk_files import files_of
 from dealdesk_tools.supervisor import lock_folder
@@ -42,6 +43,7 @@ class Manifest(Struct, frozen=True):
     shards: list[ShardState]
     rows: dict[str, int]  # by store
     files: dict[str, str]  # each one's SHA-256
+    state_version: int = 1  # of the snapshots, whose bytes the state hashes are of
 
 
 class Report(Struct, frozen=True):
@@ -69,7 +71,8 @@ def back_up(settings: Settings, folder: Path) -> Report:
         files = {
             file.relative_to(draft).as_posix(): _digest(file) for file in sorted(draft.rglob("*")) if file.is_file()
         }
-        manifest = Manifest(BACKUP_VERSION, version("dealdesk"), iso(clock.now()), shards, rows, files)
+        made = iso(clock.now())
+        manifest = Manifest(BACKUP_VERSION, version("dealdesk"), made, shards, rows, files, SNAPSHOT_VERSION)
         (draft / MANIFEST_FILE).write_bytes(msgspec.json.format(msgspec.json.encode(manifest)) + b"\n")
         for path in (*draft.rglob("*"), draft):
             _sync(path)
@@ -100,7 +103,7 @@ def restore(backup: Path, source: Path) -> Report:
         with _all_or_nothing(place, count):
             rows, shards = stores.copy_stores(Path(scratch), place, count), _states(place, count)
             # A later release may keep more state, so only the same one is bound to give the same state hash.
-            is_same_release = manifest.release == version("dealdesk")
+            is_same_release = (manifest.release, manifest.state_version) == (version("dealdesk"), SNAPSHOT_VERSION)
             for ours, theirs in zip(shards, manifest.shards, strict=True):
                 if ours.hash != theirs.hash or (is_same_release and ours != theirs):
                     raise DeskError(f"shard {ours.shard} does not have the hashes that {MANIFEST_FILE} gives")
