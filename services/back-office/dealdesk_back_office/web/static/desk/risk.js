@@ -6,7 +6,7 @@ import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { component, el } from "../lib/view.js";
 import { marginLevel } from "../parts/account.js";
-import { accountLink, panel, shown } from "../parts/basics.js";
+import { accountLink, figures, panel, shown } from "../parts/basics.js";
 import { figure, List, Rows, table, text } from "../parts/table.js";
 
 const inLots = (title, name) => figure(title, (row) => f.grouped(divide(row[name], row.contract_size, 2)), "moving");
@@ -81,8 +81,22 @@ export const Profit = component(["brief"], ({ brief }) => {
     });
   }
 
+  function creditOf({ credit, currency }) {
+    return figures([
+      [`Credit given, ${currency}`, f.grouped(credit.given)],
+      ["Taken back", f.grouped(credit.taken_back)],
+      ["Lost", f.grouped(credit.lost)],
+      ["Outstanding", f.grouped(credit.outstanding)],
+      ["Of that, in use", f.grouped(credit.in_use)],
+    ]);
+  }
+
+  const hasCredit = () => !brief && found.data && sign(found.data.credit.given) > 0;
   const asOf = () => found.data && el("span.quiet", `as of ${f.clock(found.data.time)}`);
-  return () => panel({ title: "Profit by book", tools: asOf() }, shown(found, byBook));
+  return () => [
+    panel({ title: "Profit by book", tools: asOf() }, shown(found, byBook)),
+    hasCredit() && panel("Credit, which is not income", shown(found, creditOf)),
+  ];
 });
 
 export function nearest(size, brief) {

@@ -10,6 +10,8 @@ import { action, button, facts, note, panel, problem, shown } from "../parts/bas
 import { ask } from "../parts/dialog.js";
 import { control, WHY } from "../parts/fields.js";
 import { buttons, prose, table, text } from "../parts/table.js";
+import { confirming } from "./confirming.js";
+import { corporateActions, EFFECTIVE, inWords } from "./corporate.js";
 import { flattened, patchFrom, written } from "./patches.js";
 
 function differenceOf({ before, after }) {
@@ -28,20 +30,18 @@ function change(changes) {
     title: "Change the terms",
     kind: "wide",
     fields: [
-      { name: "effective", label: "Takes effect", kind: "time", optional: true, hint: "Empty for at once" },
+      EFFECTIVE,
       { name: "emergency", label: "An emergency: waive the notice that clients are owed", kind: "check" },
       WHY,
     ],
     review: async (values) => [
       differenceOf(await patch("/terms", { ...values, patch: changes, dry_run: true })),
-      note(
-        `It applies ${values.effective ? `from ${values.effective.replace("T", " ")}` : "at once"}, to open positions too. Clients are told.`,
-      ),
+      note(`It applies ${inWords(values.effective)}, to open positions too. Clients are told.`),
     ],
     action: "Change the terms",
     danger: true,
     isKeyed: true,
-    submit: (values, key) => patch("/terms", { ...values, patch: changes }, key),
+    submit: (values, key) => confirming((more) => patch("/terms", { ...values, patch: changes, ...more }, key)),
     done: ({ scheduled }) => (scheduled ? "The change is scheduled" : "The terms are changed"),
   });
 }
@@ -122,6 +122,7 @@ function scheduledOf(scheduled, reload) {
   const columns = [
     text("From", (row) => f.moment(row.effective)),
     prose("Change", what),
+    text("By", (row) => (row.from_file ? "the terms file" : "a dealer"), "quiet"),
     buttons((row) => action("Cancel…", () => cancel(row))),
   ];
   return table({ columns, rows: scheduled, empty: "No change is scheduled." });
@@ -135,8 +136,12 @@ export const Terms = component([], () => {
     const name = names.includes(route.value.query[parameter]) ? route.value.query[parameter] : names[0];
     const onChange = (event) => amend({ [parameter]: event.target.value });
     const option = (each) => el("option", { value: each, selected: each === name }, each);
+    const tools = [
+      name && group === "instruments" && corporateActions(name, found.reload),
+      el("select", { "aria-label": `Which ${title.toLowerCase()}`, onChange }, names.map(option)),
+    ];
     return panel(
-      { title, tools: el("select", { "aria-label": `Which ${title.toLowerCase()}`, onChange }, names.map(option)) },
+      { title, tools },
       name && Editor({ key: name, path: [group, name], section: terms[group][name], changed: found.reload }),
     );
   }
