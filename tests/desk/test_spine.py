@@ -71,6 +71,26 @@ def test_an_edit_of_the_terms_file_needs_no_restart(desk):
     wait_for(lambda: desk.line.book().facts.terms.instruments["USDJPY"].stops_level == 40)
 
 
+def test_a_slip_in_the_terms_file_waits_for_the_file_to_confirm_it(desk):
+    def has(metric):
+        return f"\ndealdesk_{metric}" in desk.metrics("swap-scheduler")
+
+    def swap():
+        return desk.line.book().facts.terms.instruments["USDJPY"].swap_long
+
+    text = desk.settings.terms.read_text()
+    slip = text.replace("digits = 3", 'digits = 3, swap_mode = "percent", swap_long = -700')
+    desk.settings.terms.write_text(slip)
+    wait_for(lambda: has("terms_refused 1"))
+    assert swap() == 0
+    desk.settings.terms.write_text(f'confirm = ["USDJPY swap_long -700 percent"]\n{slip}')
+    wait_for(lambda: swap() == -700 and has("terms_refused 0"))
+    desk.settings.terms.write_text(slip)
+    wait_for(lambda: has("implausible_swaps 1"))
+    desk.settings.terms.write_text(text)
+    wait_for(lambda: swap() == 0 and has("implausible_swaps 0"))
+
+
 def test_emptied_terms_are_refused_until_the_file_is_put_back(desk):
     def is_refused():
         return "\ndealdesk_terms_refused 1" in desk.metrics("swap-scheduler")

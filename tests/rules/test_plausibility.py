@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from dealdesk_common.rules.times import DAY
 from dealdesk_common.settings.terms_file import TermsFile
+from dealdesk_engine.plausibility import of_swaps_in_force
 from dealdesk_proto.office import ChangeTerms, Delist, Dividend, FileTerms, Schedule, Split
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
@@ -117,6 +118,18 @@ def test_a_file_confirms_one_value_and_not_the_next_slip(desk, slip, next_slip):
     desk.done(FileTerms(file(**slip), confirmed), 0)
     assert desk.book.facts.terms == file(**slip)
     assert desk.ask(FileTerms(file(**next_slip), confirmed), 0) is Reason.IMPLAUSIBLE
+
+
+def test_a_swap_set_with_no_price_is_found_once_there_is_one(desk):
+    desk.done(ChangeTerms({"instruments": {"NEVER": {"swap_long": "-680"}}}), 0)
+    desk.quote("200.00", "200.02", "NEVER")
+    assert [doubt.name for doubt in of_swaps_in_force(desk.book.market)] == ["NEVER swap_long -680 points"]
+
+
+def test_the_record_says_what_was_confirmed(desk):
+    confirm(desk, Split("EURUSD", D(2)))
+    [detail] = [record.detail for record in desk.records if record.request and record.request.confirmed]
+    assert detail.startswith("confirmed, though EURUSD is a currency pair")
 
 
 def test_a_new_desk_may_list_a_contract_that_has_ended():

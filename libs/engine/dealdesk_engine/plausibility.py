@@ -29,12 +29,14 @@ class Doubt(NamedTuple):
 
 def refusal(step: Step, doubts: Iterable[Doubt], *, confirmed_in_file: Collection[str] | None = None) -> Reason | None:
     """A dealer confirms a whole request. A file confirms each doubt by its name."""
-    if step.request is None or step.request.confirmed:
+    if step.request is None:  # it was judged when it was scheduled
         return None
-    left = unconfirmed(doubts, confirmed_in_file or ())
-    if not left:
-        return None
-    return step.refuse(Reason.IMPLAUSIBLE, in_words(left, is_for_file=confirmed_in_file is not None))
+    found = unconfirmed(doubts, ())
+    if not step.request.confirmed and (left := unconfirmed(found, confirmed_in_file or ())):
+        return step.refuse(Reason.IMPLAUSIBLE, in_words(left, is_for_file=confirmed_in_file is not None))
+    if found:
+        step.detail = f"confirmed, though {in_words(found, is_for_file=False)}"
+    return None
 
 
 def unconfirmed(doubts: Iterable[Doubt], confirmed: Collection[str]) -> list[Doubt]:
@@ -83,6 +85,14 @@ def of_terms(before: Market, after: Market, effective: int) -> Iterator[Doubt]:
             # A desk's first terms may list contracts that have ended, since nobody can hold them.
             if before.tariffs and listing.expires <= effective and all(o.expires != listing.expires for o in olds):
                 yield _of_expiry(listing, after, effective)
+
+
+def of_swaps_in_force(market: Market) -> Iterator[Doubt]:
+    """A swap in points that was set before its instrument had any price can only be judged afterwards."""
+    for tariff in market.tariffs.values():
+        for listing in tariff.listings.values():
+            for side in _SWAP_KEYS:
+                yield from _of_swap(listing, side)
 
 
 def _swap_terms(listing: Listing, side: Side) -> tuple[object, ...]:

@@ -64,7 +64,8 @@ def _reschedule(step: Step, file: FileEdits, rules: NoticeRules, changes: list[t
             _tell(step, rules.of_change(before, after, time))
     if changes:
         times = ", ".join(iso(time, after.zone) for _, after, time in changes)
-        step.detail = f"the keys that clients are owed notice of take effect at {times}"
+        waiting = f"the keys that clients are owed notice of take effect at {times}"
+        step.detail = f"{step.detail}; {waiting}" if step.detail else waiting
 
 
 def change_terms(step: Step, action: ChangeTerms, *, is_checked: bool = False) -> Reason:

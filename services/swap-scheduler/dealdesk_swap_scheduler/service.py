@@ -14,11 +14,15 @@ from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_common.state.desk import Desk
+from dealdesk_engine import plausibility
 from dealdesk_proto.events import Record, Rollover
 from dealdesk_proto.reasons import Reason
 from dealdesk_swap_scheduler.core import Scheduler
 
 _TERMS_REFUSED = Gauge("dealdesk_terms_refused", "1 while the terms file, or shard 0's terms, could not be applied")
+_IMPLAUSIBLE_SWAPS = Gauge(
+    "dealdesk_implausible_swaps", "Swaps in force of over 1% a night that the terms file does not confirm"
+)
 _OVERDUE = Gauge(
     "dealdesk_rollover_overdue_seconds", "Since a rollover or other event fell due that is not done; else 0", ["shard"]
 )
@@ -51,6 +55,8 @@ class _Service(Scheduler):
         self._watch = Beat(SECOND)
         self._measuring = Beat(SECOND)
         self._symbols: set[str] = set()
+        self._swaps_judged_at: tuple[object, ...] = ()
+        self._doubted: set[str] = set()
 
     def _measure(self, now: int, desk: Desk) -> None:
         facts = desk.facts
@@ -61,6 +67,18 @@ class _Service(Scheduler):
             _ROLLED.labels(desk.shard).set(_last_rollover(desk) / SECOND)
         if desk.shard == 0:
             self._measure_hours(now, desk.market)
+            self._measure_swaps(desk)
+
+    def _measure_swaps(self, desk: Desk) -> None:
+        """The log has prices about once a minute, so that is when a swap set with no price is first judged."""
+        state = (desk.facts.terms_seq, desk.facts.marked_seq, self.confirmed)
+        if state == self._swaps_judged_at:
+            return
+        doubts = plausibility.unconfirmed(plausibility.of_swaps_in_force(desk.market), self.confirmed)
+        if new := [doubt for doubt in doubts if doubt.name not in self._doubted]:
+            log.warning("an implausible swap is in force", why=plausibility.in_words(new, is_for_file=True))
+        self._swaps_judged_at, self._doubted = state, {doubt.name for doubt in doubts}
+        _IMPLAUSIBLE_SWAPS.set(len(doubts))
 
     def _measure_hours(self, now: int, market: Market) -> None:
         """So that a quote that is old because of the weekend wakes nobody."""
