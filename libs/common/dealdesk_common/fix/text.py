@@ -17,7 +17,7 @@ _FIELD = re.compile(r"(?:^|(?<=\x01))([0-9]{1,9})=([^\x01]*)")
 _SIMPLE = re.compile(r"(?:[0-9]{1,9}+=[^\x01=]*+\x01)++")
 _SIMPLE_CHARS_MAX = 4_096
 _NUMBER = re.compile(r"-?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
-_TIME = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)(?:\.(\d{1,12}))?", re.ASCII)
+_TIME = re.compile(r"(\d{8}-\d\d:\d\d):([0-5]\d|60)(?:\.(\d{1,12}))?", re.ASCII)
 _EPOCH = dt.datetime(1970, 1, 1)
 
 
@@ -108,15 +108,19 @@ def timestamp(time: int) -> str:
 
 def time_of(value: str | None) -> int | None:
     found = _TIME.fullmatch(value or "")
-    if not found:
+    if not found or (minute := _minute_of(found[1])) is None:
         return None
-    year, month, day, hour, minute, second = map(int, found.groups()[:6])
+    return (minute + int(found[2])) * 1_000_000 + int((found[3] or "").ljust(6, "0")[:6])
+
+
+@lru_cache(maxsize=64)
+def _minute_of(text: str) -> int | None:
+    """Its start, in seconds. Every price message has a time, and most are of the same minute."""
     try:
-        start = dt.datetime(year, month, day, hour, minute)
+        start = dt.datetime(int(text[:4]), int(text[4:6]), int(text[6:8]), int(text[9:11]), int(text[12:]))
     except ValueError:
         return None
-    seconds = (start - _EPOCH) // dt.timedelta(seconds=1) + second
-    return seconds * 1_000_000 + int((found[7] or "").ljust(6, "0")[:6])
+    return (start - _EPOCH) // dt.timedelta(seconds=1)
 
 
 def readable(text: str) -> str:
