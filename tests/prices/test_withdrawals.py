@@ -262,6 +262,12 @@ def test_more_than_a_second_behind_withdraws_whatever_the_providers_clock_says(s
     assert any("263=0" in text and "USDJPY" in text for text in rig.sent)
 
 
+def test_a_lag_that_has_only_eased_must_stay_under_a_second_for_a_while():
+    rig = GatewayRig("a")
+    fall_behind(rig, "a")
+    assert [rig.wait(2) + rig.quote("a", USUAL, age=0.6) for _ in range(3)] == [[], [], [USUAL]]
+
+
 def test_one_late_provider_leaves_the_price_to_the_other():
     rig = GatewayRig("a", "b")
     rig.quote("b", WIDER)

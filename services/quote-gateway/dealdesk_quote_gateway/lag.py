@@ -8,7 +8,8 @@ the provider's clock ran backwards, or a request of ours was answered sooner tha
 from dealdesk_common.rules.times import MILLISECOND, SECOND
 
 BEHIND_OVER = SECOND
-CAUGHT_UP_WITHIN = 500 * MILLISECOND
+CAUGHT_UP_WITHIN = 200 * MILLISECOND
+CALM_FOR = 5 * SECOND  # a lag between those two must last this long to end a spell behind
 STEADY_FOR = 30 * SECOND  # with no proof either way, a lag that lasts this long is a clock that was changed
 
 _DRIFT = 1_000  # clocks may part by one in this many
@@ -20,7 +21,7 @@ class Lag:
         self.delay = 0  # of the last message
         self.is_behind = False
         self._skew: int | None = None
-        self._sent = self._heard = self._unproven_since = 0
+        self._sent = self._heard = self._unproven_since = self._was_over = 0
         self._rounding = SECOND  # until a SendingTime has a fraction of a second
 
     def measure(self, now: int, sent: int | None, waited: int) -> None:
@@ -41,13 +42,16 @@ class Lag:
         if not self.is_behind or waited > _JITTER:
             self._unproven_since = now
         self.delay = delay
-        self.is_behind = delay > (CAUGHT_UP_WITHIN if self.is_behind else BEHIND_OVER)
+        if delay > BEHIND_OVER:
+            self.is_behind, self._was_over = True, now
+        elif self.is_behind:
+            self.is_behind = delay > CAUGHT_UP_WITHIN and now - self._was_over < CALM_FOR
 
     def answered(self, now: int, sent: int, asked: int) -> None:
         """An answer cannot have been on its way for longer than since we asked."""
         if self._skew is not None and asked <= now:
             self._skew = max(self._skew, asked - sent - self._rounding)
-            if now - asked > CAUGHT_UP_WITHIN:
+            if now - asked > BEHIND_OVER:
                 self._unproven_since = now
 
     def by_our_clock(self, sent: int) -> int:
