@@ -17,6 +17,7 @@ from dealdesk_engine.copies import book_for, copy_of_book, copy_prices
 from dealdesk_engine.deals import check_entry
 from dealdesk_engine.engine import Engine
 from dealdesk_engine.firing import fire
+from dealdesk_engine.journal import Journal
 from dealdesk_engine.sweeps import begin_sweep
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import FinishRouting
@@ -87,12 +88,6 @@ class Trial:
         step.write()
         return self._settle()
 
-    def affords(self, account: int, symbol: str, side: Side, lots: Decimal) -> bool:
-        """The margin check and the account's limits alone, at the last quote."""
-        step = self._engine.journal.account_step(self.book.accounts[account])
-        listing = step.tariff.listings[symbol]
-        return not isinstance(check_entry(step, listing, side, lots, listing.ticker.price(side), (None, None)), Reason)
-
     def _request(self, account: int, action: Action, origin: Origin, ref: str = "") -> Request:
         return Request(f"trial:{next(self._ids)}", account, action, self.now, origin, ref=ref)
 
@@ -108,3 +103,13 @@ class Trial:
             filled = FinishRouting(routing.number, routing.units, price)
             engine.on_request(self.now, self._request(0, filled, "system"))
         return engine.take_records()
+
+
+def affords(book: Book, account: Account, now: int, symbol: str, side: Side, lots: Decimal) -> bool:
+    """The margin check and the account's limits alone, at the last quote. It costs less than a whole trial."""
+    copy = book_for(account, book.shard, book.facts, [symbol])
+    copy.facts.time = now
+    copy_prices(book.market, copy.market)
+    step = Journal(copy).account_step(copy.accounts[account.number])
+    listing = step.tariff.listings[symbol]
+    return not isinstance(check_entry(step, listing, side, lots, listing.ticker.price(side), (None, None)), Reason)

@@ -80,7 +80,11 @@ def stop_out_order(tariff: Tariff, account: Account, now: int) -> list[Position]
         for position in account.positions.values()
         if position.ticket not in account.routings and not tariff.listings[position.symbol].unpriced(now)
     ]
-    return sorted(closable, key=lambda p: (amounts.floating_profit(tariff, account.currency, p) + p.swap, p.ticket))
+    return largest_loss_first(tariff, account, closable)
+
+
+def largest_loss_first(tariff: Tariff, account: Account, positions: list[Position]) -> list[Position]:
+    return sorted(positions, key=lambda p: (amounts.floating_profit(tariff, account.currency, p) + p.swap, p.ticket))
 
 
 def staying(account: Account, holdings: Holdings) -> Holdings:

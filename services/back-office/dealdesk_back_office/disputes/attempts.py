@@ -50,7 +50,7 @@ def judge_attempt(
     assert request
     if not prices.is_listed(symbol, point.seq):
         return Reason.UNKNOWN_SYMBOL.words.lower()
-    scene, account = prices.scene(symbol, point), holding(account_at(prices, point.time), item)
+    scene, account = prices.scene(symbol, point), holding(account_at(prices, point.time, record.seq), item)
     others = _carried_out_beside(prices, record) if item is None else []
     trial = trial_on(prices, scene, account, (getattr(other.action, "symbol", "") for other in others))
     for other in others:

@@ -26,11 +26,13 @@ _PAGE_RECORDS = 50
 def account_at(prices: Prices, time: int, before: int = NEVER) -> Account:
     """Folded from its records up to that time and before that number. The fold is kept for later questions."""
     number, key = prices.profile.number, ("account", prices.profile.number)
+    # The last record is found by its time and the rest by number, since a clock that was corrected breaks their order.
+    newest = Search(0, number, before=min(before, prices.setting.head + 1), until=time + 1, newest_first=True, limit=1)
+    last = next((decode_record(body).seq for body in prices.evidence.sources.search(prices.shard, newest)), 0)
     book: Book | None = prices.evidence.worked_out.get(key)
-    if book is None or book.facts.time > time or book.facts.seq >= before:
+    if book is None or book.facts.seq > last:
         book = prices.evidence.worked_out[key] = Book(prices.shard, Facts(rolled=defaultdict(str)))
-    query = Search(0, number, after=book.facts.seq, before=before, until=time + 1)
-    for record in prices.evidence.records(prices.shard, query):
+    for record in prices.evidence.records(prices.shard, Search(0, number, after=book.facts.seq, before=last + 1)):
         book.facts.time = record.time
         book.facts.rolled.update(_rolled(prices, record.time))
         for event in record.events:

@@ -11,7 +11,6 @@ from dealdesk_back_office.api.access import Anyone, Staff, TheOffice
 from dealdesk_back_office.api.fields import InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.api.routing import api_router
 from dealdesk_back_office.errors import ApiError, not_found, refusal
-from dealdesk_back_office.routes.previews import Trials
 from dealdesk_common.errors import InputError, nearest
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
 from dealdesk_common.rules import amounts
@@ -19,6 +18,7 @@ from dealdesk_common.rules.holdings import NOTHING, margin_of
 from dealdesk_common.rules.market import Listing, Tariff
 from dealdesk_common.rules.times import DAY, MINUTE
 from dealdesk_common.runtime import clock
+from dealdesk_engine.trial import affords
 from dealdesk_proto.history import BarsFound, FindBars, FindQuotes, QuotesFound
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import Position, Side
@@ -161,5 +161,5 @@ async def preview_order(
         "reserve": amounts.pending_reserve(tariff, currency, lots if price else Decimal(0)),
         "point_value": amounts.converted(tariff, listing, currency, listing.point * units, at),
         "free_margin_after": free,
-        "enough": office.part(Trials).of(caller, account, [symbol]).affords(number, symbol, side, lots),
+        "enough": affords(book, account, clock.now(), symbol, side, lots),
     }
