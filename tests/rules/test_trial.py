@@ -71,6 +71,14 @@ def test_providers_fill_at_once_at_the_price_shown(rig, side, price):
     assert (record.outcome, deal.basis, deal.price) == (Reason.DONE, "provider", D(price))
 
 
+def test_a_trial_passes_no_night_on_a_clock_that_cannot_be_trusted(rig):
+    (book,) = rig.books
+    book.market.clock_is_trusted = False
+    trial = Trial.of_account(book, book.accounts[1], rig.now + 3_650 * DAY)
+    assert trial.book.facts.rolled["plain"] == book.facts.rolled["plain"]
+    assert trial.ask(1, Close(1)).outcome is Reason.OFF_QUOTES
+
+
 def test_an_order_that_is_with_the_providers_stays_there_and_holds_its_margin(rig):
     (book,) = rig.books
     order = Open("EURUSD", "buy", D(3))

@@ -57,6 +57,7 @@ def book_for(account: Account, shard: int, facts: Facts, symbols: Iterable[str] 
         ended_contracts=_detached(facts.ended_contracts),
         expiries=dict(Counter(order.expires for order in account.orders.values() if order.expires)),
         sweep=facts.sweep,
+        setbacks=_detached(facts.setbacks),
         routings={routing.number: routing for routing in account.routings.values()},
     )
     book = Book(shard, few)

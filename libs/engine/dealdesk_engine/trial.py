@@ -30,6 +30,8 @@ from dealdesk_proto.values import Quote, Side
 class Trial:
     def __init__(self, copy: Book, now: int) -> None:
         """The trial changes this book. It first does what is due on the clock by `now`, and then stays at that time."""
+        if not copy.market.clock_is_trusted:  # it may be years ahead, and execution books no night on it
+            now = copy.facts.time
         self.book = copy
         self.now = copy.facts.time = copy.market.conditions.now = now
         self._engine = Engine(copy)

@@ -83,7 +83,8 @@ def stress(
     last = {quote.symbol: quote for quote in quotes}
     moved = {symbol: _moved(books[0].market, last[symbol], factor) for symbol, factor in factors.items()}
     after = Valuation(terms, (last | moved).values(), currency)
-    now = now or max(*(book.facts.time for book in books), *(quote.time for quote in quotes))
+    if now is None or not books[0].market.clock_is_trusted:
+        now = max(*(book.facts.time for book in books), *(quote.time for quote in quotes))
     casualties: list[Casualty] = []
     gains: dict[str, Decimal] = {}
     on_hedges = written_off = owed = after.money(ZERO, after.currency)
