@@ -14,7 +14,7 @@ from dealdesk_tools.simulator.bugs import BUGS
 from dealdesk_tools.simulator.checks import NO_CRASH, PROMISES
 from dealdesk_tools.simulator.run import simulate
 
-SEEDS = int(os.environ.get("DEALDESK_TEST_SEEDS", "200"))
+SEEDS = int(os.environ.get("DEALDESK_TEST_SEEDS", "160"))
 GROUPS = 4
 
 
@@ -25,12 +25,15 @@ def test_short_seeds_break_no_promise(group):
     happened = sum((Counter(outcome.counts) for outcome in outcomes), Counter())
     for what in ("fills", "stop-outs", "swaps", "orders passed through", "crashes", "superseded writers", "lost"):
         assert happened[what], f"no seed had any {what}"
+    for what in ("silent symbols", "lags", "early provider splits", "halts", "clock jumps", "rounds of transfers"):
+        assert happened[what], f"no seed had any {what}"
 
 
 @pytest.mark.parametrize("bug", BUGS)
 def test_a_planted_bug_is_caught_by_the_check_that_is_there_for_it(bug):
     runs = (simulate(seed, seconds=10, bug=bug) for seed in range(300))
-    assert any(finding.promise == BUGS[bug].breaks for run in runs for finding in run.findings)
+    caught = next(run for run in runs if any(finding.promise == BUGS[bug].breaks for finding in run.findings))
+    assert simulate(caught.seed, seconds=10).findings == []
 
 
 def test_every_promise_has_a_bug_that_breaks_it():

@@ -28,7 +28,7 @@ SEEDS_NAMED_MAX = 20
 @click.option("--trace", is_flag=True, help="Print each fault as it happens, on standard error.")
 @json_option
 def command(seed: int, seeds: int, seconds: int, jobs: int, bug: str | None, trace: bool, as_json: bool) -> None:
-    """Run every service's core under random faults, and check that nothing is lost or doubled.
+    """Run every service's core under random faults, and check that nothing is lost, doubled or given away.
 
     It needs no desk, port or file. The exit status is 1 if any seed breaks a promise.
     """

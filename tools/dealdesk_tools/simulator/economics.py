@@ -57,10 +57,6 @@ def _rate_bounds(desk: SimulatedDesk, source: str, target: str, start: int, end:
     return min(first) * min(second) * (1 - 2 * RATE_SLACK), max(first) * max(second) * (1 + 2 * RATE_SLACK)
 
 
-def _half_unit(currency: str) -> float:
-    return 0.5 if currency == "JPY" else 0.005
-
-
 class _Audit:
     """One shard's log, event by event."""
 
@@ -203,6 +199,6 @@ def _gains_of_the_ring(desk: SimulatedDesk, logs: list[Log]) -> Iterator[str]:
         start, paid = time - desk.onlooker.allowed_age(time), 0.0
         for posted in (each for each in postings[number] if each is not taken):
             best = _rate_bounds(desk, taken.currency, posted.currency, start, time)[1]
-            paid += (float(posted.amount) - _half_unit(posted.currency)) / best
-        if paid > -taken.amount:
-            yield f"transfer {number} took {-taken.amount} {taken.currency}, and paid out the worth of {paid:.2f}"
+            paid += float(posted.amount) / best
+        if paid > float(-taken.amount):
+            yield f"transfer {number} took {-taken.amount} {taken.currency}, and paid out the worth of {paid:.4f}"

@@ -4,6 +4,7 @@ from decimal import Decimal
 from random import Random
 
 from dealdesk_common.links.nodes import shard_of
+from dealdesk_common.rules.money import smallest_unit
 from dealdesk_common.state.account import Account
 from dealdesk_proto import office, trading
 from dealdesk_proto.requests import Action
@@ -36,8 +37,8 @@ class Greedy:
         found = (self._traders.replicas[shard_of(new.number)].state.accounts.get(new.number) for new in self._plan.ring)
         return [account for account in found if account]
 
-    def send(self, now: int, source: Account, target: Account, astray: int = 0) -> None:
-        self._ask(now, source, office.Transfer(target.number + astray, target.currency, source.balance))
+    def send(self, now: int, source: Account, target: Account, amount: Decimal, astray: int = 0) -> None:
+        self._ask(now, source, office.Transfer(target.number + astray, target.currency, amount))
 
     def _ask(self, now: int, account: Account, action: Action) -> None:
         self._traders.ask(now, account.number, action, "client")
@@ -78,8 +79,10 @@ class Greedy:
             return
         others = [account for account in ring if account is not source]
         best = max(others, key=lambda target: self._gain(source.currency, target.currency))
+        is_crumb = random.random() < 0.25  # so little that rounding may outweigh the spread
+        amount = smallest_unit(source.currency) * random.randint(1, 3) if is_crumb else source.balance
         for target in others if roll < 0.4 else [best]:  # the same money twice
-            self.send(now, source, target, _NOBODY if roll > 0.85 else 0)
+            self.send(now, source, target, amount, _NOBODY if roll > 0.85 else 0)
 
     def _gain(self, source: str, target: str) -> float:
         return -self._error(source + target) if source + target in self._walk.prices else self._error(target + source)

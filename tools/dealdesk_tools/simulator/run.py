@@ -104,20 +104,19 @@ def _storm_and_calm(desk: SimulatedDesk, seconds: int) -> list[Finding]:
 
 def _go_round(desk: SimulatedDesk) -> Iterator[Finding]:
     """The market stands still and the desk has its prices, so money that goes round cannot gain even a cent."""
-    world, ring = desk.world, sorted(desk.greedy.ring(), key=lambda account: (not account.balance, account.number))
-    if len(ring) < len(desk.plan.ring) or ring[1].balance:
-        return
-    before = ring[0].balance
+    world, ring = desk.world, sorted(desk.greedy.ring(), key=lambda account: (-account.balance, account.number))
+    sent = amount = ring[0].balance
     for source, target in zip(ring, ring[1:] + ring[:1], strict=True):
-        world.hand(world.current[TRADERS], partial(desk.greedy.send, source=source, target=target))
+        before = target.balance
+        world.hand(world.current[TRADERS], partial(desk.greedy.send, source=source, target=target, amount=amount))
         for _ in range(10):
-            if not target.balance:
+            if target.balance == before:
                 world.run(100 * MILLISECOND)
-        if not target.balance:
+        if not (amount := target.balance - before):
             return
     world.note("rounds of transfers")
-    if (after := ring[0].balance) > before:
-        yield Finding(NO_FREE_MONEY, f"{before} {ring[0].currency} went round a still market and became {after}")
+    if amount > sent:
+        yield Finding(NO_FREE_MONEY, f"{sent} {ring[0].currency} went round a still market and became {amount}")
 
 
 def _wait_for_rest(desk: SimulatedDesk, checker: Checker) -> None:

@@ -62,7 +62,7 @@ class Wishes:
         amount, target = Decimal(random.randint(1, 30_000)) / 100, random.choice(self._plan.accounts)
         transfer = office.Transfer(target.number + random.choice((0, 0, 0, 77)), target.currency, amount)
         return random.choice(
-            (office.Deposit(amount), office.Withdraw(amount), office.Credit(amount), transfer, transfer)
+            (office.Deposit(amount), office.Withdraw(amount), office.Credit(10 * amount), transfer, transfer)
         )
 
     def _near(self, symbol: str, direction: int, times: int = 1) -> Decimal:
