@@ -50,8 +50,7 @@ def transfer(step: AccountStep, action: Transfer) -> Reason:
         return refusal
     if refusal := _check_rate(step, action.target_currency):
         return refusal
-    arriving = step.tariff.rates.convert(action.amount, step.currency, action.target_currency, high=False)
-    arriving, number = round_money(arriving, action.target_currency), _next_number(step)
+    arriving, number = _exchanged(step, action.amount, action.target_currency), _next_number(step)
     if not arriving:
         return step.refuse(Reason.INVALID_AMOUNT, f"that comes to nothing in {action.target_currency}")
     step.post("transfer", -action.amount, number=number, comment=f"To account {action.target}")
@@ -76,6 +75,14 @@ def settle_transfer(step: AccountStep, action: SettleTransfer) -> Reason:
     if not action.arrived:
         step.post("transfer", remittance.sent, number=action.number, comment=f"Refused by account {remittance.target}")
     return Reason.DONE
+
+
+def _exchanged(step: AccountStep, amount: Decimal, currency: str) -> Decimal:
+    """Never rounded up past the middle rate, or a client could sell yen one at a time for a cent each."""
+    low, high = (step.tariff.rates.convert(amount, step.currency, currency, high=side) for side in (False, True))
+    rounded = round_money(low, currency)
+    # The geometric mean is the one middle rate that is the same there and back.
+    return rounded - smallest_unit(currency) if rounded > round((low * high).sqrt(), 18) else rounded
 
 
 def _next_number(step: AccountStep) -> int:
