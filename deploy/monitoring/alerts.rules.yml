@@ -110,6 +110,10 @@ groups:
         for: 1m
         labels: {severity: warn}
         annotations: {summary: "The terms file was refused, and the old terms stay"}
+      - alert: ImplausibleSwap
+        expr: dealdesk_implausible_swaps > 0
+        labels: {severity: warn}
+        annotations: {summary: "A swap in force is over 1% of a position each night"}
   - name: prices
     rules:
       - alert: NoPrices

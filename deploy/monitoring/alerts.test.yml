@@ -257,6 +257,17 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warn}
             exp_annotations: {summary: "The terms file was refused, and the old terms stay"}
+  - name: "ImplausibleSwap: at once, since the rollover may be near"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_implausible_swaps', values: 0x4 1x8}
+    alert_rule_test:
+      - {alertname: ImplausibleSwap, eval_time: 1m}
+      - alertname: ImplausibleSwap
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warn}
+            exp_annotations: {summary: "A swap in force is over 1% of a position each night"}
   - name: "NoPrices: quiet at the weekend; a closed market's price does not help"
     interval: 15s
     input_series:
