@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from dealdesk_common.links.nodes import BACK_OFFICE
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import Enrol, NewAccount
-from dealdesk_proto.trading import Open
+from dealdesk_proto.trading import Close, Open
 from tests.support.office import PASSWORD, keyed, ok
 
 POSITIONS = "**/api/accounts/*/positions"
@@ -353,6 +353,44 @@ def test_risk_is_shown_live_and_stressed(visit, floor):
         beside.submit(floor.desk.ask, number, Open("NZDUSD", "sell", D(1)))
         expect(tab.row("Request queue", number)).to_contain_text("sell 1 NZDUSD")
     expect(tab.row("Deals", "sell").first).to_contain_text("NZDUSD")
+
+
+def test_a_slip_in_a_dividend_or_a_swap_is_questioned(visit, floor):
+    number, _ = floor.client()
+    ticket = floor.do(number, Open("AUDUSD", "buy", D("0.01")))
+    balance = floor.desk.account(number).balance
+    tab = visit("dealer", "terms?symbol=AUDUSD")
+    tab.press("Dividend…")
+    tab.fill(tab.dialog, long="0.5", short="0", why="special")
+    tab.press("Review")
+    tab.press("Book the dividend")
+    expect(tab.dialog).to_contain_text("over 20% of the price of AUDUSD")
+    tab.press("Carry it out")
+    expect(tab.dialog).to_contain_text("Tick this, or cancel")
+    assert floor.desk.account(number).balance == balance
+    tab.dialog.get_by_role("checkbox").check()
+    tab.answer("Carry it out")
+    floor.wait_for_balance(number, balance + 500)
+    floor.do(number, Close(ticket))
+
+    tab.fill(tab.panel("Instrument"), swap_short="-6800")
+    tab.press("Change…", tab.panel("Instrument"))
+    tab.fill(tab.dialog, why="rates")
+    tab.press("Review")
+    tab.press("Change the terms")
+    expect(tab.dialog).to_have_attribute("aria-label", "Is this a slip?")
+    tab.answer("Cancel")
+    expect(tab.dialog).to_contain_text("of a position each night")
+    assert floor.desk.line.book().facts.terms.instruments["AUDUSD"].swap_short == 0
+
+
+def test_credit_is_shown_apart_from_the_profit(visit, floor):
+    number, _ = floor.client()
+    floor.office.json("money", "credit", number, 4000, "--why", "a bonus")
+    given = ok(floor.office.dealer.get("/profit"))["credit"]["given"]
+    tab = visit("dealer", "risk")
+    expect(tab.figure("Credit given, USD")).to_have_text(f"{D(given):,}")
+    assert D(given) >= 4000
 
 
 def test_terms_and_emergency_measures_wait_for_confirmation(visit, floor):
