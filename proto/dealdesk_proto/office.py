@@ -104,6 +104,12 @@ class Dividend(Tagged, frozen=True):
 class Split(Tagged, frozen=True):
     symbol: str
     ratio: Decimal
+    is_quoted: bool = False  # the last quote shows it already
+
+    @property
+    def price_ratio(self) -> Decimal:
+        """What the last quote is divided by. With 1 it stays, and no earlier split is waited for any longer."""
+        return Decimal(1) if self.is_quoted else self.ratio
 
 
 class Delist(Tagged, frozen=True):

@@ -8,10 +8,10 @@ import pytest
 from dealdesk_common.reports.valuation import Valuation
 from dealdesk_common.rules.overrides import halting
 from dealdesk_common.rules.pricing import PriceState, UnpricedError
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.rules.times import DAY, SECOND
 from dealdesk_common.state.book import Book
 from dealdesk_proto import events as e
-from dealdesk_proto.office import ChangeTerms, Split, Transfer, Withdraw
+from dealdesk_proto.office import ChangeTerms, Delist, Schedule, Split, Transfer, Withdraw
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close, Open
 from dealdesk_proto.values import Quote
@@ -110,6 +110,41 @@ def test_no_money_leaves_past_a_holding_that_is_open_but_not_priced(payment):
     desk.done(payment)
 
 
+def test_the_last_route_between_currencies_in_use_cannot_be_ended():
+    desk = market_desk(currency="EUR")
+    desk.done(Delist("EURGBP"), 0)
+    refused = desk.record(Delist("GBPUSD"), 0)
+    assert (refused.outcome, "last conversion route from GBP to EUR" in refused.detail) == (Reason.INVALID_TERMS, True)
+    assert desk.ask(Schedule(desk.now + DAY, Delist("GBPUSD")), 0) is Reason.INVALID_TERMS
+    ending = ChangeTerms({"instruments": {"GBPUSD": {"expires": "2024-06-01T00:00:00"}}}, emergency=True)
+    assert desk.ask(ending, 0) is Reason.INVALID_TERMS
+    desk.done(Delist("UK100"), 0)
+    desk.done(Delist("GBPUSD"), 0)
+    assert desk.ask(Transfer(2, "GBP", D(100))) is Reason.NO_CONVERSION_RATE
+
+
+def test_nothing_opens_on_the_rate_of_a_pair_that_has_ended():
+    future = INSTRUMENTS["GBPUSD"] | {"expires": "2024-01-08T11:00:00"}
+    desk = RuleDesk(terms_of(instruments={"GBPUSD": future, "UK100": INSTRUMENTS["UK100"]}))
+    desk.quote("1.25", "1.25", "GBPUSD")
+    desk.quote("7500", "7500", "UK100")
+    ticket = desk.open(symbol="UK100")
+    desk.wait_until("2024-01-08T11:00")
+    assert desk.ask(Open("UK100", "buy", D(1))) is Reason.NO_CONVERSION_RATE
+    desk.done(Close(ticket))
+
+
+def test_the_rollover_converts_by_the_routes_that_are_priced_at_its_time():
+    desk = market_desk(currency="EUR")
+    desk.open(symbol="UK100")
+    for symbol, price in (("EURUSD", "1.00"), ("GBPUSD", "1.25"), ("UK100", "7600")):
+        desk.now = desk.time("2024-01-08T12:00")
+        desk.quote(price, price, symbol)
+    assert desk.figures.equity == 11_250
+    desk.wait_until("2024-01-09T00:00")
+    assert desk.events(e.DayClosed)[0].equity == desk.figures.equity == D("11136.36")
+
+
 def test_a_route_that_goes_stale_stops_an_account_out_with_no_quote_of_its_own():
     desk = market_desk(currency="EUR", balance=1_400)
     desk.open(symbol="UK100")
@@ -189,6 +224,31 @@ def test_a_split_that_is_undone_takes_the_old_price_again():
 
 
 @with_restarts
+def test_a_split_that_the_last_quote_shows_already_leaves_it_alone(restarts):
+    desk = market_desk()
+    desk.open("buy", 200, "ACME")
+    desk.quote("160", "160", "ACME")
+    desk.done(Split("ACME", D("1.25"), is_quoted=True), 0)
+    if restarts:
+        desk.restart()
+    assert (state(desk, "ACME"), desk.figures.equity) == (PriceState.PRICED, 10_000)
+
+
+@with_restarts
+def test_a_dealer_ends_the_wait_for_a_small_split_that_the_market_has_outrun(restarts):
+    desk = market_desk()
+    desk.done(Split("ACME", D("1.02")), 0)
+    desk.quote("199", "199", "ACME")
+    assert state(desk, "ACME") is PriceState.SPLIT
+    desk.done(Split("ACME", D(1), is_quoted=True), 0)
+    if restarts:
+        desk.restart()
+    assert state(desk, "ACME") is PriceState.NO_QUOTE
+    desk.quote("199", "199", "ACME")
+    assert state(desk, "ACME") is PriceState.PRICED
+
+
+@with_restarts
 def test_a_split_that_nobody_booked_halts_the_share_until_a_dealer_has_looked(restarts):
     desk = market_desk()
     desk.open("buy", 200, "ACME", sl="100")
@@ -198,6 +258,7 @@ def test_a_split_that_nobody_booked_halts_the_share_until_a_dealer_has_looked(re
     desk.quote("50", "50", "ACME")
     assert (state(desk, "ACME"), desk.figures.equity) == (PriceState.HALTED, 10_000)
     assert desk.book.facts.big_moves == {"ACME": "one quote moved its bid from 200 to 50"}
+    assert desk.ask(Split("ACME", D(4), is_quoted=True), 0) is Reason.NOT_ALLOWED
     desk.done(Split("ACME", D(4)), 0)
     switch(desk, "ACME", halted=False)
     desk.quote("50", "50", "ACME")

@@ -27,5 +27,7 @@ def begin(step: Step, action: Dividend | Split) -> Reason:
         return refusal
     if isinstance(action, Split) and any(r.symbol == action.symbol for r in step.book.facts.routings.values()):
         return step.refuse(Reason.LOCKED, "providers still have orders in it; halt the instrument first")
+    if isinstance(action, Split) and action.is_quoted and action.symbol in step.book.facts.big_moves:
+        return step.refuse(Reason.NOT_ALLOWED, "the desk halted it at the quote before the move, which shows no split")
     begin_sweep(step, action)
     return Reason.DONE

@@ -101,14 +101,19 @@ def on_grid(listing: Listing, price: Decimal) -> Decimal:
 
 
 def price_view(listing: Listing, now: int) -> View:
-    """`state` is open or close_only while it can be dealt; otherwise market_closed, halted or off_quotes."""
-    ticker = listing.ticker
+    """`state` is open or close_only while it can be dealt; otherwise market_closed, halted or off_quotes.
+
+    It then has a `cause`, which `why` puts in words.
+    """
+    ticker, state = listing.ticker, listing.state(now)
     return {
         "symbol": listing.symbol,
         "bid": ticker.quote and on_grid(listing, ticker.bid),
         "ask": ticker.quote and on_grid(listing, ticker.ask),
         "time": ticker.quote and ticker.quote.time,
-        "state": listing.unpriced(now) or ("close_only" if listing.is_close_only(now) else "open"),
+        "state": state.reason or ("close_only" if listing.is_close_only(now) else "open"),
+        "cause": state.reason and state,
+        "why": state.reason and state.words,
     }
 
 

@@ -164,7 +164,7 @@ class QuoteGateway:
 
     def split(self, now: int, symbol: str, ratio: Decimal, new: Quote | None) -> None:
         """The desk has booked it, and `new` is its last price as split."""
-        if ratio != 1 and (composite := self.composites.get(symbol)):
+        if composite := self.composites.get(symbol):
             composite.split(now, ratio, new)
             self._changed[symbol] = composite
             for provider in self.providers.values():

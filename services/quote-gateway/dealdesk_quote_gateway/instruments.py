@@ -99,7 +99,8 @@ class InstrumentFollower:
                 self.marks = event.quotes
             elif isinstance(event, SweepBegan) and isinstance(event.work, Split):
                 self.seq, split = record.seq, event.work
+                ratio = split.price_ratio
                 # Execution follows this with its own marks, except in a log of the first release.
-                self.marks = tuple(split_quote(q, split.ratio) if q.symbol == split.symbol else q for q in self.marks)
+                self.marks = tuple(split_quote(q, ratio) if q.symbol == split.symbol else q for q in self.marks)
         if split:
-            self.splits.append(BookedSplit(record.time, split.symbol, split.ratio, self.mark_of(split.symbol)))
+            self.splits.append(BookedSplit(record.time, split.symbol, split.price_ratio, self.mark_of(split.symbol)))

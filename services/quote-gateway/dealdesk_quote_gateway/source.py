@@ -91,7 +91,8 @@ class Source:
         return had_a_word
 
     def await_split(self, ratio: Decimal) -> None:
-        self._unmade_splits = (ratio, *self._unmade_splits)[:UNMADE_SPLITS_MAX]
+        """A ratio of 1 is a dealer's word that the quotes show every split so far."""
+        self._unmade_splits = () if ratio == 1 else (ratio, *self._unmade_splits)[:UNMADE_SPLITS_MAX]
         self.is_out = False
         self.withdraw("split")
 

@@ -91,7 +91,7 @@ def _assign(patch: dict[str, Any], assignment: str) -> None:
 @_type_option
 def prices(api: Api, as_json: bool, **query: Any) -> None:
     """List the current prices."""
-    show_list(api, api.items("/prices", **query), ("symbol", "bid", "ask", "time", "state"), as_json)
+    show_list(api, api.items("/prices", **query), ("symbol", "bid", "ask", "time", "state", "cause"), as_json)
 
 
 @subcommand(command, "instruments")
@@ -172,6 +172,12 @@ def dividend(api: Api, as_json: bool, key: str, **body: Any) -> None:
 @subcommand(command, "split")
 @click.argument("symbol")
 @click.argument("ratio")
+@click.option(
+    "--quoted",
+    is_flag=True,
+    default=None,
+    help="The last quote shows the split already. With a RATIO of 1, this only ends the wait for a quote that does.",
+)
 @_at_option
 @_confirm_option
 @why_option

@@ -192,6 +192,10 @@ class Market:
         """By symbol. Where account types differ it is the one that most needs looking at."""
         return {s: max((t.state(now) for t in tickers), key=_concern) for s, tickers in self.tickers.items()}
 
+    def unpriced(self, now: int) -> dict[str, PriceState]:
+        """The cause for each instrument that is within its hours and cannot be dealt."""
+        return {symbol: state for symbol, state in self.states(now).items() if state.reason and state.is_within_hours}
+
     def under(self, terms: Terms) -> "Market":
         """The same prices under other terms."""
         market = Market(terms, (), self.conditions)

@@ -239,11 +239,14 @@ class Ticker:
         return replace(self.quote, live=False, cause=", ".join(breaks) or self._withdrawn.value)
 
     def split(self, ratio: Decimal) -> None:
-        if self.quote:
+        """A ratio of 1 is a dealer's word that the providers' quotes show every split so far."""
+        if ratio == 1:
+            self._splits = ()
+        elif self.quote:
             self.quote = split_quote(self.quote, ratio)
             self.bid, self.ask = kept(self.bid / ratio), kept(self.ask / ratio)
-            if ratio != 1:
-                self.live, self._splits = False, (ratio, *self._splits)
+            self.withdraw(PriceState.NO_QUOTE)
+            self._splits = (ratio, *self._splits)
 
     def price(self, side: Side) -> Decimal:
         """What a deal on that side got at the last quote."""

@@ -97,7 +97,7 @@ class Prices:
                 if len(last) == 2:
                     break
         splits = [
-            (at, work.ratio)
+            (at, work.price_ratio)
             for at, work in self.setting.sweeps
             if isinstance(work, Split) and work.symbol == symbol and at.seq <= point.seq
         ]

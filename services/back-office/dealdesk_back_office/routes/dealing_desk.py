@@ -108,6 +108,8 @@ async def show_status(office: TheOffice, caller: Staff) -> Any:
     return {
         "time": now,
         "feed_is_up": not office.quotes.is_silent(now),
+        "unpriced": office.desk.market.unpriced(now),
+        "big_moves": office.desk.facts.big_moves,
         "quote_seq": office.quotes.seq,
         "shards": shards,
         "payments_waiting": sum(payment.is_open for payment in office.part(Payments).by_number.values()),

@@ -58,6 +58,7 @@ class NewDividend(Confirmable, Corporate):
 
 class NewSplit(Confirmable, Corporate):
     ratio: Number = Field(description="New units for one old")
+    quoted: bool = Field(False, description="The last quote shows the split already, so it is not divided")
 
 
 class Emergency(Reasoned):
@@ -174,7 +175,7 @@ async def pay_dividend(office: TheOffice, caller: Dealer, body: NewDividend, key
 @router.post("/splits")
 async def split_instrument(office: TheOffice, caller: Dealer, body: NewSplit, key: RequiredKey) -> Any:
     """A split of a currency pair is `implausible` without `confirm`."""
-    return await _change(office, caller, body, key, Split(body.symbol, body.ratio), body.effective)
+    return await _change(office, caller, body, key, Split(body.symbol, body.ratio, body.quoted), body.effective)
 
 
 @router.post("/delistings")
