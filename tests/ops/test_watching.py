@@ -91,7 +91,8 @@ def test_status_shows_a_healthy_desk(demo):
     assert {each["name"]: each["state"] for each in status["services"]} == dict.fromkeys(
         all_nodes(demo.settings), "ready"
     )
-    assert re.search(r"execution-0a +ready +writer", demo.command("status", "--wait", 60).stdout)
+    assert status["unpriced"] == {"AUDJPY": "halted"}
+    assert re.search(r"(?s)execution-0a +ready +writer.*Halted: AUDJPY", demo.command("status", "--wait", 60).stdout)
 
 
 def test_status_and_tap_say_when_no_desk_is_running(tmp_path, monkeypatch):
@@ -191,6 +192,7 @@ def test_stopping_the_providers_fires_the_alert_and_shows_in_status(demo, promet
     assert not {"NoPrices", "NoWriter"} & prometheus.firing()
     demo.stop("provider-alpha", "provider-beta")
     wait_for(lambda: "NoPrices" in prometheus.firing(), 90)
+    assert "(no_provider: no provider quotes it)" in demo.command("status").stdout
     demo.stop("execution-0a")
     result = demo.command("status")
     assert result.exit_code == 1

@@ -8,7 +8,7 @@ from dealdesk_common.rules.market import Listing
 from dealdesk_common.rules.money import is_sane
 from dealdesk_common.rules.times import span
 from dealdesk_engine import booking, guards
-from dealdesk_engine.deals import Price, check_entry, current_price, market_price
+from dealdesk_engine.deals import Price, check_entry, current_price, last_price
 from dealdesk_engine.journal import AccountStep
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
@@ -84,7 +84,7 @@ def _agree_price(
 ) -> Price | Reason:
     seen, deviation, mode = action.price, action.deviation, listing.execution
     is_dealers_way_out = listing.ticker.halted and not step.by_client
-    current = market_price(listing, side) if is_dealers_way_out else current_price(step, listing, side)
+    current = last_price(listing, side) if is_dealers_way_out else current_price(step, listing, side)
     if action.quote:
         offer = step.account.offers.get(action.quote)
         if mode == "market" and not (offer and offer.requoted):

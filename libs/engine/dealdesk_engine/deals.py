@@ -170,5 +170,6 @@ def current_price(step: AccountStep, listing: Listing, side: Side) -> Price:
     return Price(listing.dealing_price(side, step.now), "market")
 
 
-def market_price(listing: Listing, side: Side) -> Price:
+def last_price(listing: Listing, side: Side) -> Price:
+    """However old. Only for a position that must be closed though its instrument is not priced."""
     return Price(listing.ticker.price(side), "market")

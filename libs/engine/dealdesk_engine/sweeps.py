@@ -15,7 +15,7 @@ from dealdesk_common.rules.market import Listing, Market
 from dealdesk_common.rules.money import kept
 from dealdesk_common.rules.times import WEEKDAYS
 from dealdesk_common.state.account import Account
-from dealdesk_engine.deals import book_closing, market_price
+from dealdesk_engine.deals import book_closing, last_price
 from dealdesk_engine.journal import AccountStep, Journal, Step
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Dividend, Split
@@ -84,6 +84,7 @@ class Sweeper:
         if self._market is None:
             assert self._facts.sweep
             self._market = Market(self._facts.terms, self._facts.sweep.quotes)
+            self._market.conditions.now = self._facts.sweep.time
             accounts = reversed(self._journal.book.accounts.values())
             self._waiting = sorted(
                 (a for a in accounts if a.positions or a.orders or a.offers), key=lambda a: -a.number
@@ -124,7 +125,7 @@ def end_contract(step: AccountStep, listing: Listing) -> None:
     account = step.account
     for position in _held(account.positions, listing.symbol):
         if position.ticket not in account.routings:
-            book_closing(step, position, position.lots, market_price(listing, opposite(position.side)), "contract_end")
+            book_closing(step, position, position.lots, last_price(listing, opposite(position.side)), "contract_end")
     for order in _held(account.orders, listing.symbol):
         if order.ticket not in account.routings:
             step.emit(e.Cancelled(order, "contract_end"))

@@ -238,6 +238,7 @@ class Office:
         sends, self._sends = self._sends + self.outbox.drain(now), []
         for replica in self.replicas:
             replica.state.market.feed_is_up = not self.quotes.is_silent(now)
+            replica.state.market.conditions.now = now
             sends += replica.drain(now)
         return sends + self.quotes.drain(now) if self.started.is_set() else sends
 

@@ -2,7 +2,7 @@
 
 import time
 
-from prometheus_client import Counter, Gauge, Histogram
+from prometheus_client import REGISTRY, Counter, Gauge, Histogram
 
 from dealdesk_common.links.core import DIGEST_READERS, Beat, Send
 from dealdesk_common.links.nodes import QUOTE_GATEWAY
@@ -11,6 +11,7 @@ from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS, report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_execution.core import Execution
+from dealdesk_execution.price_metrics import PriceMetrics
 from dealdesk_execution.writer import Watcher
 from dealdesk_proto.events import ClockSetBack, MarginCall, Record, StopOut
 from dealdesk_proto.office import CheckMargin
@@ -47,6 +48,7 @@ class _Service(Execution):
         self._is_debugging = node.is_debugging
         self._is_timed = False
         self._measuring = Beat(SECOND // 2)
+        self.prices = PriceMetrics()
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         # Once told to stop it takes no new work, which the router keeps for the next writer.
@@ -63,6 +65,7 @@ class _Service(Execution):
             self._epoch = epoch
             log.info("writing" if epoch else "no longer the writer", epoch=epoch)
         if self._measuring(now):
+            self.prices.measure(now, self.writer)
             _CLOCK_TRUSTED.set(self.writer.timekeeper.is_trusted(now) if self.writer else True)
             _LOG_LEAD.set(self.writer.timekeeper.log_lead(now) / SECOND if self.writer else 0)
         return sends
@@ -93,6 +96,7 @@ def run(node: Node) -> None:
     node.bus.subscribe(QUOTE_GATEWAY)
     node.bus.subscribe(*logs, among=DIGEST_READERS)
     node.bus.connect(QUOTE_GATEWAY, node.topology.router(service.shard), *logs)
+    REGISTRY.register(service.prices)
     _IS_WRITER.set_function(lambda: service.writer is not None)
     _BACKLOG.set_function(lambda: writer.backlog if (writer := service.writer) else 0)
     report_lag(service.shard, lambda: 0 if service.writer else service.replica.lag)

@@ -10,9 +10,11 @@ from collections.abc import Callable
 from dealdesk_common.links.core import PULSE, Asker, Beat, Send
 from dealdesk_common.links.nodes import Topology
 from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.state.book import Book
 from dealdesk_engine.engine import Engine
+from dealdesk_execution.lateness import Lateness
 from dealdesk_execution.recent import RecentRequests
 from dealdesk_execution.timekeeper import Timekeeper
 from dealdesk_proto import log
@@ -54,6 +56,7 @@ class Writer:
         self.timekeeper = Timekeeper(self.engine, self.quotes.clock)
         self.is_spent = False  # fenced out, or its book can no longer be trusted
         self.crashed: set[str] = set()  # requests to refuse unseen, which the next writer inherits
+        self._lateness = Lateness()
         self._recent = recent
         self._watcher = watcher
         self._router = topology.router(book.shard)
@@ -91,6 +94,10 @@ class Writer:
     @property
     def _can_sweep(self) -> bool:
         return self.engine.book.facts.sweep is not None and len(self._backlog) < SWEEP_BACKLOG_MAX
+
+    def unpriced(self, now: int) -> dict[str, PriceState]:
+        self._note_conditions(now)
+        return self.engine.book.market.unpriced(now)
 
     def receive(self, now: int, message: Message) -> None:
         self._notice_a_stall(now)
@@ -135,17 +142,25 @@ class Writer:
             self.quotes.doubt(now)  # they are read again once our clock and the gateway's agree
             return
         self.timekeeper.mend_the_log(now)
+        self._lateness.hear(now, message.clock)
         # The gateway publishes a price only on a sound clock, so each counts whatever has become of the clock since.
-        self.engine.book.market.conditions.clock_is_trusted = True
+        # However late it comes, it triggers what it would have at its own time.
+        conditions = self.engine.book.market.conditions
+        conditions.clock_is_trusted, conditions.feed_is_up, conditions.is_behind = True, True, False
         quotes = self.quotes.receive(now, message)
         if self.quotes.missed:
             self.engine.on_quotes_missed(*self.quotes.missed)
         for quote in quotes:
             self.engine.on_quote(quote)
 
+    def _note_conditions(self, now: int) -> None:
+        conditions = self.engine.book.market.conditions
+        conditions.feed_is_up = not self.quotes.is_silent(now)
+        conditions.is_behind = self._lateness.is_behind(now)
+        conditions.clock_is_trusted = self.timekeeper.is_trusted(now)
+
     def _execute(self, now: int) -> None:
-        self.engine.book.market.feed_is_up = not self.quotes.is_silent(now)
-        self.engine.book.market.conditions.clock_is_trusted = self.timekeeper.is_trusted(now)
+        self._note_conditions(now)
         now = self.timekeeper.time(now)
         self.engine.advance(now)
         for key in list(self._inbox)[:REQUESTS_A_TURN]:

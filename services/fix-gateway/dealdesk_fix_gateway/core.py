@@ -128,6 +128,8 @@ class Gateway:
             quotes = self._quotes.receive(now, message)
             for replica in self.backend.replicas:
                 replica.state.market.conditions.clock_is_trusted = not self._quotes.clock.is_wrong
+                if self._quotes.missed:
+                    replica.state.market.withdraw_prices()
             for quote in quotes:
                 self._last_quotes[quote.symbol] = quote
                 for replica in self.backend.replicas:
@@ -142,6 +144,9 @@ class Gateway:
 
     def drain(self, now: int) -> list[Send]:
         self.backend.now, self._is_busy = now, False
+        for replica in self.backend.replicas:
+            conditions = replica.state.market.conditions
+            conditions.now, conditions.feed_is_up = now, not self._quotes.is_silent(now)
         self.delivery.work()
         for client in list(self._waiting):
             self._work_for(client)

@@ -6,9 +6,10 @@ import time
 import click
 import msgspec
 
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.options import json_option, with_settings
-from dealdesk_tools.watching.health import Status, scrape_targets, status_of
+from dealdesk_tools.watching.health import Status, by_cause, scrape_targets, status_of
 
 _COLOURS = {"ready": "green", "not ready": "yellow"}
 
@@ -44,4 +45,6 @@ def _show(status: Status) -> None:
         state = click.style(service.state.ljust(11 if details else 0), fg=_COLOURS.get(service.state, "red"))
         click.echo(f"{service.name:<{width}}  {state}{details}")
     click.echo()
+    if halted := by_cause(status.unpriced).get(PriceState.HALTED):
+        click.echo(f"Halted: {halted}")
     click.echo("\n".join(f"! {problem}" for problem in status.problems) or "Nothing needs attention.")

@@ -8,6 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from prometheus_client.samples import Sample
 
 from dealdesk_common.links.nodes import HEDGER, QUOTE_GATEWAY, SCHEDULER, service_of
+from dealdesk_common.rules.pricing import PriceState, state_for
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.settings.addresses import address_of, all_nodes
@@ -42,6 +43,7 @@ class Status(Struct, frozen=True):
     healthy: bool
     services: list[Service]
     problems: list[str]
+    unpriced: dict[str, str] = {}  # the cause for each instrument that is within its hours, as execution sees it
 
 
 class _Reading:
@@ -86,7 +88,7 @@ def status_of(settings: Settings) -> Status:
         problems = [f"{node} is {reading.state}" for node, reading in readings.items() if reading.state != "ready"]
         problems += clock_problems(settings, _clocks(readings))
         problems += _of_shards(settings, readings) + _of_prices(readings) + _of_the_rest(readings)
-    return Status(not problems, [reading.service() for reading in readings.values()], problems)
+    return Status(not problems, [reading.service() for reading in readings.values()], problems, _causes(readings))
 
 
 def scrape_targets(settings: Settings) -> list[dict[str, object]]:
@@ -128,10 +130,32 @@ def _of_prices(readings: dict[str, _Reading]) -> list[str]:
     ]
     trading = {labels["symbol"] for labels, is_open in readings[SCHEDULER].each("market_open") if is_open}
     dead = {labels["symbol"] for labels, is_live in readings[QUOTE_GATEWAY].each("instrument_live") if not is_live}
-    if unpriced := sorted(trading & dead):
-        more = f" and {len(unpriced) - SYMBOLS_NAMED_MAX} more" if len(unpriced) > SYMBOLS_NAMED_MAX else ""
-        problems.append(f"open for trading with no price: {', '.join(unpriced[:SYMBOLS_NAMED_MAX])}{more}")
-    return problems
+    # With no writer to give a cause, the gateway still knows which instruments have no price.
+    causes = dict.fromkeys(trading & dead, "") | _causes(readings)
+    for cause, symbols in by_cause(causes).items():
+        if cause != PriceState.HALTED:
+            why = f" ({cause}: {state_for(cause).words})" if cause else ""
+            problems.append(f"open for trading with no price: {symbols}{why}")
+    moved = {labels["symbol"] for reading in readings.values() for labels, _ in reading.each("big_move_halt")}
+    return problems + [
+        f"{symbol} is halted, for one quote moved it too far; book its split, if it had one, and resume it"
+        for symbol in sorted(moved)
+    ]
+
+
+def _causes(readings: dict[str, _Reading]) -> dict[str, str]:
+    found = (labels for reading in readings.values() for labels, _ in reading.each("instrument_unpriced"))
+    return {labels["symbol"]: labels["reason"] for labels in found}
+
+
+def by_cause(causes: dict[str, str]) -> dict[str, str]:
+    """Each cause with its first few symbols, in words."""
+    worded = {}
+    for cause in sorted(set(causes.values())):
+        symbols = sorted(symbol for symbol, each in causes.items() if each == cause)
+        more = f" and {len(symbols) - SYMBOLS_NAMED_MAX} more" if len(symbols) > SYMBOLS_NAMED_MAX else ""
+        worded[cause] = ", ".join(symbols[:SYMBOLS_NAMED_MAX]) + more
+    return worded
 
 
 def _of_the_rest(readings: dict[str, _Reading]) -> list[str]:

@@ -232,10 +232,11 @@ class Desk:
             facts.ended_contracts.setdefault(work.symbol, []).append(work.expires)
         elif isinstance(work, Split):
             facts.hedges.split(work.symbol, work.ratio, facts.time)
-            facts.marks = tuple(split_quote(q, work.ratio) if q.symbol == work.symbol else q for q in facts.marks)
+            ratio = work.price_ratio
+            facts.marks = tuple(split_quote(q, ratio) if q.symbol == work.symbol else q for q in facts.marks)
             for ticker in self.market.tickers.get(work.symbol, ()):
                 if ticker.quote and ticker.quote.seq <= facts.quote_seq:
-                    ticker.split(work.ratio)
+                    ticker.split(ratio)
 
 
 _FOLDS: dict[type, Any] = {

@@ -1,0 +1,24 @@
+"""Whether execution's prices are more than a second behind the quote gateway's, by the time on each of its messages."""
+
+from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX
+from dealdesk_common.links.core import PULSE
+from dealdesk_common.rules.times import SECOND
+from dealdesk_proto.prices import ClockCheck
+
+LATE_AFTER = SECOND
+
+
+class Lateness:
+    def __init__(self) -> None:
+        self._sent = self._heard = 0
+
+    def hear(self, now: int, check: ClockCheck | None) -> None:
+        """A gateway of an earlier release gives no time. A message that a newer one has overtaken says nothing."""
+        if check is None:
+            self._sent = self._heard = 0
+        elif not 0 < self._sent - check.time <= CLOCK_ERROR_MAX:
+            self._sent, self._heard = check.time, now
+
+    def is_behind(self, now: int) -> bool:
+        """The newest message came late, or the pulse that should have followed it is as late."""
+        return bool(self._heard) and max(self._heard - self._sent, now - self._heard - PULSE) > LATE_AFTER
