@@ -78,6 +78,28 @@ def test_emergency_measures_reach_types_that_override_the_instrument(office):
     assert price(client, "GBPUSD")[2] == "open"
 
 
+def test_the_api_gives_the_cause_and_calls_a_dealer_to_a_big_move(office):
+    def cause():
+        [found] = [each for each in ok(office.dealer.get("/prices"))["items"] if each["symbol"] == "JUMPY"]
+        return found["state"], found["cause"]
+
+    keys = ("quote=USD", "digits=2", "asset_class=share")
+    office.json("market", "set", *(f"instruments.JUMPY.{key}" for key in keys), *WHY)
+    wait_for(lambda: "JUMPY" in office.desk.line.book(1).facts.terms.instruments)
+    assert cause() == ("off_quotes", "no_quote")
+    office.quote("JUMPY", "200.00", "200.00")
+    assert cause() == ("open", None)
+    office.desk.quote("JUMPY", "50.00", "50.00")
+    wait_for(lambda: cause() == ("halted", "halted"))
+    status = ok(office.dealer.get("/status"))
+    assert (status["unpriced"]["JUMPY"], list(status["big_moves"])) == ("halted", ["JUMPY"])
+    wait_for(lambda: office.desk.line.book(1).facts.terms.instruments["JUMPY"].halted)
+    wait_for(lambda: 'dealdesk_big_move_halt{symbol="JUMPY"} 1' in office.desk.metrics("execution-0a"))
+    office.json("market", "resume", "JUMPY", *WHY)
+    assert cause() == ("off_quotes", "resumed")
+    assert ok(office.dealer.get("/status"))["big_moves"] == {}
+
+
 def test_maintenance_is_mailed_to_every_shard(office):
     number, client = office.new_client()
     office.desk.open_account(10_800_002)

@@ -22,7 +22,10 @@ def mark_breaks(step: Step, before: Market) -> None:
 def halt_for_big_move(step: Step, last: Quote, quote: Quote) -> None:
     """It may be a split that nobody booked, so a dealer must look before anybody deals or is stopped out."""
     before = step.book.market
-    if terms.change_terms(step, ChangeTerms(halting(before, quote.symbol, halted=True)), is_checked=True) is Reason.DONE:
+    if (
+        terms.change_terms(step, ChangeTerms(halting(before, quote.symbol, halted=True)), is_checked=True)
+        is Reason.DONE
+    ):
         step.detail = f"one quote moved its bid from {last.bid:f} to {quote.bid:f}"
         step.emit(e.Noted(BIG_MOVE_TOPIC, quote.symbol, {"why": step.detail}))
         mark_breaks(step, before)

@@ -5,6 +5,7 @@ from functools import partial
 from dealdesk_common.errors import InputError
 from dealdesk_common.rules.calendar import last_rollover_day
 from dealdesk_common.rules.market import Market, Tariff
+from dealdesk_common.rules.overrides import for_every_type
 from dealdesk_common.rules.patches import difference, leaves, nested, patched
 from dealdesk_common.rules.times import LATEST, NEVER, SECOND, iso
 from dealdesk_common.state.account import Account
@@ -82,12 +83,21 @@ def change_terms(step: Step, action: ChangeTerms, *, is_checked: bool = False) -
 
 def delist(step: Step, action: Delist) -> Reason:
     """The contract ends now."""
-    terms, symbol = step.book.facts.terms, action.symbol
-    if symbol not in terms.instruments:
+    if action.symbol not in step.book.facts.terms.instruments:
         return Reason.UNKNOWN_SYMBOL
-    ending = {"instruments": {symbol: {"expires": iso(step.now)}}}
-    overriding = [name for name, kind in terms.types.items() if any("expires" in o for o in kind.instruments.values())]
-    return change_terms(step, ChangeTerms({**ending, "types": dict.fromkeys(overriding, ending)}), is_checked=True)
+    return change_terms(step, ChangeTerms(_ending(step, action.symbol, step.now)), is_checked=True)
+
+
+def _ending(step: Step, symbol: str, time: int) -> Patch:
+    return for_every_type(step.book.market, [symbol], lambda _: {"expires": iso(time)})
+
+
+def _check_delisting(step: Step, action: Delist, effective: int) -> Reason | None:
+    try:
+        _market_after(step, _ending(step, action.symbol, effective))
+    except InputError as error:
+        return step.refuse(Reason.INVALID_TERMS, str(error))
+    return None
 
 
 def schedule(step: Step, action: Schedule) -> Reason:
@@ -102,6 +112,8 @@ def schedule(step: Step, action: Schedule) -> Reason:
         refusal = _check_change(step, change, market, action.effective)
     else:
         refusal = corporate.check(step, change)
+        if isinstance(change, Delist):
+            refusal = refusal or _check_delisting(step, change, action.effective)
     if refusal:
         return refusal
     assert step.request
@@ -168,6 +180,7 @@ def _market_after(step: Step, patch: Patch) -> Market:
     after = before.under(patched(before.terms, patch))
     after.check_conversion_routes()
     alike = {(a.type, a.currency, _symbols_held(a), bool(a.orders)): a for a in step.book.accounts.values()}
+    after.check_routes_outlast(before, {*after.terms.currencies, *(a.currency for a in alike.values())}, step.now)
     for account in alike.values():
         if account.type not in after.tariffs:
             raise InputError(f"types.{account.type}: account {account.number} is of this type")

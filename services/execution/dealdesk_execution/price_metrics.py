@@ -30,7 +30,9 @@ class PriceMetrics(Collector):
             unpriced.add_metric([symbol, state.value], 1)
         yield unpriced
         big_moves = GaugeMetricFamily(
-            "dealdesk_big_move_halt", "1 while the desk's own halt of an instrument waits for a dealer", labels=["symbol"]
+            "dealdesk_big_move_halt",
+            "1 while the desk's own halt of an instrument waits for a dealer",
+            labels=["symbol"],
         )
         for symbol in self._big_moves:
             big_moves.add_metric([symbol], 1)
