@@ -15,9 +15,11 @@ class NaiveDesk(Books):
     def take(self, step):
         step = exact(step)
         self.advance(step.get("at", self.now))
+        if step["do"] == "wait":
+            return
         if step["do"] == "quote":
             self.quote(step["symbol"], step["bid"], step["ask"])
-        elif step["do"] != "wait":
+        else:
             try:
                 self.submit(step)
                 self.results[step["id"]] = "done"

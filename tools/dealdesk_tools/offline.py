@@ -26,7 +26,7 @@ class OfflineDesk:
             self.engine.advance(due)
             self._settle()
         self.engine.advance(time)
-        self.screen.follow_routes(self.engine.journal.now)
+        self.book.market.conditions.now = self.engine.journal.now
 
     def quote(self, symbol: str, time: int, bid: Decimal, ask: Decimal) -> Quote:
         if time >= self.engine.next_due:
@@ -35,6 +35,7 @@ class OfflineDesk:
         quote = Quote(symbol, time, bid, ask, self._quotes)
         self.engine.on_quote(quote)
         self.screen.on_quote(quote)
+        self.book.market.conditions.now = self.engine.journal.now
         self.screen.follow_routes(time)
         if self.engine.journal.records or self.screen.to_look_at:
             self._settle()
