@@ -1,7 +1,6 @@
 import socket
 from contextlib import closing
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
@@ -14,10 +13,9 @@ from dealdesk_provider.control import ProviderControl
 from dealdesk_quote_gateway.quote_base.base import QuoteBase
 from dealdesk_tools.supervisor import probe
 from tests.support.demos import are_gone, dealdesk, started
+from tests.support.made_up_ticks import crash_file
 from tests.support.ports import port_range
 from tests.support.waiting import wait_for
-
-REAL_TICKS = Path(__file__).parents[3] / "shared" / "ticks"
 
 
 @pytest.fixture
@@ -76,22 +74,8 @@ def test_it_carries_on_after_every_process_is_killed(tmp_path, port):
     assert dealdesk("audit", "verify", "--data", tmp_path).returncode == 0
 
 
-def crash_file(folder):
-    """A floor at 1.2 that gives way."""
-    bids = [1.2010] * 5 + [1.2010 - 0.002 * step for step in range(1, 60)]
-    rows = (
-        f"2015.01.15 09:{30 + n // 60}:{n % 60:02}.000,{bid:.5f},{bid + 0.0002:.5f},2.5,3\n"
-        for n, bid in enumerate(bids)
-    )
-    (folder / "crash.csv").write_text("".join(rows))
-    return folder / "crash.csv"
-
-
-@pytest.mark.parametrize("is_real", [False, True], ids=["made-up", "real"])
-def test_a_crash_from_a_tick_file_stops_out_and_stays_hedged(tmp_path, port, is_real):
-    if is_real and not REAL_TICKS.is_dir():
-        pytest.skip("no real ticks here")
-    file = REAL_TICKS / "eurchf-2015-01-15.csv" if is_real else crash_file(tmp_path)
+def test_a_crash_from_a_tick_file_stops_out_and_stays_hedged(tmp_path, port):
+    file = crash_file(tmp_path)
     options = ("--base-port", port, "--no-traders", "--ticks", f"EURCHF={file}", "--speed", 4)
     with started("demo", tmp_path / "demo", *options) as demo, demo.client() as client, demo.client(1) as other:
         fills = [client.buy("EURCHF", 10_000_000) for _ in range(5)]

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from decimal import Decimal as D
 from itertools import count
-from pathlib import Path
 from random import Random
 
 import pytest
@@ -16,6 +15,7 @@ from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close, Open
 from dealdesk_provider.control import ProviderControl
 from tests.support.desks import running_desk
+from tests.support.made_up_ticks import lean_day, wandering
 from tests.support.waiting import wait_for
 
 # Each provider alone deals in one instrument, so that one desk serves all the dialects.
@@ -55,7 +55,6 @@ contract_units = { "*" = 10000 }
 prices = {}
 orders = { answer_seconds = 0.5, account = "A1", min_units = { "*" = 10000 }, step_units = { "*" = 10000 } }
 """ + "".join(f"[simulated.{name}]\n" for name in SYMBOLS)
-TICKS = Path(__file__).parents[3] / "shared/ticks/oanda-eurusd/20140508_quote.zip"
 
 numbers = count(1)
 
@@ -180,14 +179,13 @@ def test_a_dealer_resolves_an_order_that_stays_unknown(desk):
     desk.restart("provider-slash")
 
 
-def test_on_real_ticks_with_every_wrong_and_a_killed_hedger_our_record_is_the_providers(tmp_path):
-    if not TICKS.exists():
-        pytest.skip("no real ticks")
+def test_on_a_days_ticks_with_every_wrong_and_a_killed_hedger_our_record_is_the_providers(tmp_path):
+    ticks = lean_day(tmp_path, "20240508", wandering(50_000))
     names, dice = ("one", "two"), Random(1)
     settings = "".join(
         f'[providers.{name}]\ninstruments = ["EURUSD"]\nprices = {{}}\n'
         f'orders = {{ answer_seconds = 0.3, role = "{role}" }}\n'
-        f'[simulated.{name}]\nticks = {{ EURUSD = "{TICKS}" }}\nspeed = 100\nlevel_lots = [1, 2, 5]\n'
+        f'[simulated.{name}]\nticks = {{ EURUSD = "{ticks}" }}\nspeed = 100\nlevel_lots = [1, 2, 5]\n'
         "wrong_percent = { refuse = 15, part_fill = 10, part_fill_rejected = 5, silent = 3, lose = 3, disconnect = 3, "
         "duplicate = 5, no_exec_id = 5, bust = 2, correct = 2, deny = 1 }\n"
         for name, role in zip(names, ("initiator", "acceptor"), strict=True)

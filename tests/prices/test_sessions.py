@@ -3,7 +3,6 @@
 import queue
 from contextlib import ExitStack
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 from prometheus_client import REGISTRY
@@ -18,11 +17,11 @@ from dealdesk_proto.trading import Open
 from dealdesk_provider.control import ProviderControl
 from tests.support.certificates import write_certificate
 from tests.support.desks import running_desk
+from tests.support.made_up_ticks import crash_file
 from tests.support.ports import port_range
 from tests.support.providers import PRICE_NODES, TWO_PROVIDERS, watching_prices
 from tests.support.waiting import wait_for
 
-CRASH = Path(__file__).parents[3] / "shared/ticks/eurchf-2015-01-15.csv"
 TERMS = """
 currencies = ["EUR"]
 instruments.EURCHF = { base = "EUR", quote = "CHF", digits = 5 }
@@ -82,7 +81,7 @@ def test_a_provider_whose_certificate_is_not_trusted_gets_no_logon_and_is_tried_
         wait_for(lambda: states == [True, True])
 
 
-def made_up_crash(folder):
+def leaping_crash(folder):
     """Quiet, one bad tick, quiet, and then a fall of a third in leaps."""
     bids = [120_000 + step % 3 for step in range(40)]
     bids[20] = 60_000
@@ -92,11 +91,9 @@ def made_up_crash(folder):
     return folder / "crash.csv"
 
 
-@pytest.mark.parametrize("is_real", [False, True])
-def test_a_crash_played_by_two_providers_gets_through_and_stops_a_client_out(tmp_path, is_real):
-    if is_real and not CRASH.exists():
-        pytest.skip("no real ticks here")
-    file, speed = (CRASH, 1000) if is_real else (made_up_crash(tmp_path), 40)
+@pytest.mark.parametrize(("make", "speed"), [(leaping_crash, 40), (crash_file, 1000)])
+def test_a_crash_played_by_two_providers_gets_through_and_stops_a_client_out(tmp_path, make, speed):
+    file = make(tmp_path)
     ticks = [tick for tick in TickFile(file) if tick.bid > Decimal("0.7")]
     settings = f'{TWO_PROVIDERS}ticks = {{ EURCHF = "{file}" }}\nspeed = {speed}\nlead_in_seconds = 600'
     with running_desk(tmp_path, PRICE_NODES, settings, TERMS) as desk, watching_prices(desk.settings) as prices:

@@ -1,5 +1,4 @@
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -12,8 +11,8 @@ from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto.terms import Instrument, SpikeFilter
 from dealdesk_proto.values import Quote
 from tests.support.gateway import GatewayRig
+from tests.support.made_up_ticks import crash_file
 
-CRASH = Path(__file__).parents[3] / "shared/ticks/eurchf-2015-01-15.csv"
 FILTERED = Instrument(quote="USD", digits=0, spike_filter=SpikeFilter(points=10))
 
 
@@ -93,13 +92,12 @@ def test_which_filter_an_instrument_gets():
     assert tolerance_for(Instrument(quote="USD", digits=2, spike_filter=SpikeFilter(points=0)), desk) is None
 
 
-@pytest.mark.skipif(not CRASH.exists(), reason="no real ticks here")
 @pytest.mark.parametrize("providers", [["a"], ["a", "b"]])
-def test_the_franc_crash_gets_through_a_few_ticks_late_at_most(providers):
+def test_a_crash_gets_through_a_few_ticks_late_at_most(tmp_path, providers):
     rig = GatewayRig(*providers, instruments={"EURCHF": Instrument(base="EUR", quote="CHF", digits=5)})
-    ticks = list(TickFile(CRASH))
+    ticks = list(TickFile(crash_file(tmp_path)))
     for number, tick in enumerate(ticks):
         for provider in providers:
             rig.quote(provider, f"{tick.bid}/{tick.ask}", "EURCHF")
         assert rig.quotes[-1].bid in [recent.bid for recent in ticks[max(0, number - 4) : number + 1]]
-    assert min(q.bid for q in rig.quotes) == Decimal("0.84989")
+    assert min(q.bid for q in rig.quotes) == min(tick.bid for tick in ticks) == Decimal("0.85")

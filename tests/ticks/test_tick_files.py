@@ -3,15 +3,14 @@ import gzip
 import tarfile
 import zipfile
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 
 from dealdesk_common.errors import InputError
 from dealdesk_common.files.ticks import TickFile
 from dealdesk_common.rules.times import iso
+from tests.support.made_up_ticks import lean_day, wandering
 
-REAL = Path(__file__).parents[3] / "shared" / "ticks"
 MT5 = "<DATE>\t<TIME>\t<BID>\t<ASK>\t<LAST>\t<VOLUME>\t<FLAGS>\n"
 
 # Each is 1.1001 / 1.1003 at 12:30:05.25 UTC on 3 July 2024.
@@ -170,11 +169,26 @@ def test_what_is_not_ticks_is_refused(tmp_path, text):
         list(TickFile(saved(tmp_path, text)))
 
 
-@pytest.mark.skipif(not REAL.is_dir(), reason="no real tick files here")
-@pytest.mark.parametrize(
-    ("name", "rows", "dropped"),
-    [("fxcm-eurusd", 228_838, 28_132), ("eurchf-2015-01-15.csv", 537, 0), ("formats", 75_683, 0)],
-)
-def test_real_files(name, rows, dropped):
-    file = TickFile(REAL / name, assume_utc=False)
-    assert (sum(1 for _ in file), file.dropped) == (rows, dropped)
+def test_a_folder_of_days_gives_every_tick_in_order_but_the_crossed_ones(tmp_path):
+    days = {"20240507": list(wandering(12_000, 0.1)), "20240508": list(wandering(9_000, 0.1))}
+    for day, ticks in days.items():
+        lean_day(tmp_path, day, ticks)
+    sound = [(bid, ask) for ticks in days.values() for _, bid, ask in ticks if bid <= ask]
+    file = TickFile(tmp_path, zone="UTC")
+    assert [(tick.bid, tick.ask) for tick in file] == sound
+    assert file.dropped == 21_000 - len(sound) > 1_000
+
+
+def test_a_folder_of_long_files_in_several_layouts_gives_each_files_ticks(tmp_path):
+    rows = {
+        "EUR/USD,{:%Y%m%d %H:%M:%S.%f},{},{}": "",
+        "{0:%d.%m.%Y %H:%M:%S.%f},{2},{1},1.5,2.25": "Time,Ask,Bid,AskVolume,BidVolume\n",
+        "{:%Y-%m-%d %H:%M:%S.%f}+00:00,{},{}": "timestamp,bid,ask\n",
+    }
+    expected = []
+    for day, (row, heading) in enumerate(rows.items(), 15):
+        midnight = dt.datetime(2024, 7, day)
+        ticks = [(midnight + dt.timedelta(milliseconds=time), bid, ask) for time, bid, ask in wandering(6_000 + day)]
+        saved(tmp_path, heading + "\n".join(row.format(*each) for each in ticks), f"{day}.csv")
+        expected += [(time.isoformat(), bid, ask) for time, bid, ask in ticks]
+    assert shown(TickFile(tmp_path, assume_utc=False)) == expected
