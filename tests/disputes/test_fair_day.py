@@ -17,6 +17,8 @@ from dealdesk_tools.cli import main
 from tests.disputes.random_day import POINT, Trader, trade_and_audit
 from tests.support.disputes import TERMS, TUESDAY_NOON, Court
 
+pytestmark = pytest.mark.slow
+
 
 def made_up_ticks(seed, count=6_000):
     dice, bid, time = Random(seed), D("1.10000"), TUESDAY_NOON + 10 * HOUR

@@ -155,6 +155,7 @@ def test_feeds_go_first_on_a_tie_play_to_their_end_and_are_drawn(write, tmp_path
     assert {"EURUSD", "bid", "buy", "Equity, USD"} <= set(ElementTree.parse(tmp_path / "c.svg").getroot().itertext())
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_ticks(write, tmp_path):
     steps = [f"at = 2024-01-08T10:00:00, {BUY}"]
     path, peaks = write(*steps, more='feeds = [{ symbol = "EURUSD", file = "t.csv" }]'), []

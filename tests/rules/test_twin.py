@@ -16,6 +16,8 @@ from dealdesk_tools.replay.scenario import scenario_of
 from dealdesk_tools.replay.story import RULES, Story
 from tests.support.random_scenarios import TYPES, Maker
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(int(os.environ.get("DEALDESK_TWIN_SEEDS", "12")))
 STEPS = 150
 
