@@ -23,6 +23,7 @@ from dealdesk_common.errors import DeskError
 from dealdesk_common.links.nodes import BACK_OFFICE, FIX_GATEWAY, HEDGER, service_of
 from dealdesk_common.runtime.keys import keys_folder
 from dealdesk_common.runtime.node import SUPERVISED
+from dealdesk_common.runtime.retrying import try_for
 from dealdesk_common.settings.addresses import address_of, all_nodes, fix_port, web_port
 from dealdesk_common.settings.desk import Settings
 
@@ -184,11 +185,9 @@ class Supervisor:
         ports = [port for node in self.nodes for port in address_of(self.settings, node)[1:] if port]
         ports += [fix_port(self.settings)] if FIX_GATEWAY in self.nodes else []
         ports += [web_port(self.settings)] if BACK_OFFICE in self.nodes else []
-        deadline = time.monotonic() + 3  # the children of a supervisor that was killed need a moment to stop
-        while taken := next((port for port in sorted(ports) if not is_free(port)), None):
-            if time.monotonic() > deadline:
-                raise DeskError(f"port {taken} is taken; stop what holds it, or choose another base port")
-            time.sleep(0.1)
+        # The children of a supervisor that was killed need a moment to stop.
+        if taken := try_for(3, lambda: [port for port in ports if not is_free(port)], until=lambda taken: not taken):
+            raise DeskError(f"port {min(taken)} is taken; stop what holds it, or choose another base port")
 
     def _trim_log(self, node: str) -> None:
         file = self.log_file(node)

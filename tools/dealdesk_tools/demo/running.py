@@ -1,13 +1,13 @@
 """Brings the demo's desk up to where orders fill."""
 
 import threading
-import time
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 from dealdesk_common.errors import DeskError
 from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.runtime.retrying import try_for
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import RequestQuote
 from dealdesk_provider.control import ProviderControl
@@ -18,11 +18,8 @@ START_SECONDS_MAX = 120
 
 
 def wait_until(condition: Callable[[], object], what: str, seconds: float = 60) -> None:
-    deadline = time.monotonic() + seconds
-    while not condition():
-        if time.monotonic() > deadline:
-            raise DeskError(f"waited {seconds:g} s for {what}; the services' logs are in the desk's folder, under logs")
-        time.sleep(0.05)
+    if not try_for(seconds, condition):
+        raise DeskError(f"waited {seconds:g} s for {what}; the services' logs are in the desk's folder, under logs")
 
 
 def open_for_trading(supervisor: Supervisor, symbols: list[str], stopping: threading.Event) -> dict[str, Any]:

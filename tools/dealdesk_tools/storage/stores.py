@@ -1,6 +1,5 @@
 """Every store of a desk, and copying them all from one place to another, of the same kind or not."""
 
-import time
 from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
 from hashlib import sha256
@@ -15,13 +14,14 @@ from dealdesk_audit_log.verify import Verdict, verify_store
 from dealdesk_back_office import store as office_store
 from dealdesk_common.errors import DeskError
 from dealdesk_common.runtime.database import Database, Migrations, Row
+from dealdesk_common.runtime.retrying import try_for
 from dealdesk_proto.office import ReceiveTransfer, SettleTransfer, Transfer
 from dealdesk_proto.wire import decode_request_of
 from dealdesk_quote_gateway.quote_base import store as quote_store
 
 Place = Path | str  # a folder, or a PostgreSQL URL
 
-CUT_ATTEMPTS_MAX = 200
+CUT_SECONDS_MAX = 30
 _SIDE_STORES: dict[str, Migrations] = {"office": office_store.MIGRATIONS, quote_store.STORE: quote_store.MIGRATIONS}
 
 
@@ -103,17 +103,21 @@ def _freeze(stack: ExitStack, place: Place, shards: int) -> list[Database]:
     logs = [SqlLogStore(store, int(store.name[4:])) for store in present if store.name not in _SIDE_STORES]
     if len(logs) < shards:
         raise DeskError(f"{describe(place)} lacks the log of a shard: has this desk ever run as it is set up now?")
-    for _ in range(CUT_ATTEMPTS_MAX):
+
+    def cut() -> bool:
         with ExitStack() as attempt:
             for store in present:
                 store.rows("SELECT 1")  # connects, so that the moments below lie close together
             for store in present:
                 attempt.enter_context(store.frozen())
-            if shards == 1 or not any(_has_transfers_since(place, log) for log in logs):
-                stack.enter_context(attempt.pop_all())
-                return present
-        time.sleep(0.02)
-    raise DeskError("transfers between accounts never paused for a moment; try again")
+            if shards > 1 and any(_has_transfers_since(place, log) for log in logs):
+                return False
+            stack.enter_context(attempt.pop_all())
+            return True
+
+    if not try_for(CUT_SECONDS_MAX, cut, pause=0.02):
+        raise DeskError("transfers between accounts never paused for a moment; try again")
+    return present
 
 
 def _has_transfers_since(place: Place, frozen: SqlLogStore) -> bool:

@@ -5,8 +5,9 @@ connection's write can lose committed pages (its "WAL-reset bug"). Nor does it w
 """
 
 import fcntl
-import time
 from pathlib import Path
+
+from dealdesk_common.runtime.retrying import try_for
 
 
 class WriteLock:
@@ -19,14 +20,16 @@ class WriteLock:
         self._wait_seconds = wait_seconds
 
     def __enter__(self) -> None:
-        deadline = time.monotonic() + self._wait_seconds
-        while True:
-            try:
-                return fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise TimeoutError("database is locked") from None
-                time.sleep(0.0005)
+        # Nearly every commit finds it free, and should not pay for setting up the retries.
+        if not (self._take() or try_for(self._wait_seconds, self._take, pause=0.0005)):
+            raise TimeoutError("database is locked")
+
+    def _take(self) -> bool:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
 
     def __exit__(self, *_: object) -> None:
         if not self._file.closed:

@@ -15,6 +15,7 @@ from email.utils import parseaddr
 from pathlib import Path
 
 from prometheus_client import Counter, Gauge
+from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_exponential
 
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
@@ -92,6 +93,12 @@ class Courier:
         return self._server
 
 
+def _complain(state: RetryCallState) -> None:
+    assert state.outcome
+    _FAILING.set(1)
+    log.warning("e-mail waits", why=str(state.outcome.exception()), seconds=state.upcoming_sleep)
+
+
 class Delivery:
     def __init__(self, office: Office) -> None:
         settings = office.settings
@@ -106,23 +113,17 @@ class Delivery:
         office.background(self._keep_sending)
 
     async def _keep_sending(self) -> None:
-        pause = 1
+        until_handed_over = AsyncRetrying(
+            retry=retry_if_exception_type(OSError), wait=wait_exponential(max=PAUSE_SECONDS_MAX), before_sleep=_complain
+        )
         while True:
-            self._mailbox.has_mail_to_send.clear()
-            try:
-                await self._send_what_is_due()
-            except OSError as error:
-                _FAILING.set(1)
-                log.warning("e-mail waits", why=str(error), seconds=pause)
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, PAUSE_SECONDS_MAX)
-                continue
-            pause = 1
+            await until_handed_over(self._send_what_is_due)
             _FAILING.set(0)
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._mailbox.has_mail_to_send.wait(), PAUSE_SECONDS_MAX)
 
     async def _send_what_is_due(self) -> None:
+        self._mailbox.has_mail_to_send.clear()
         try:
             # What is due later than any deferral was filed on a clock that was ahead.
             while rows := await self._store.rows(_WAITING, clock.now(), clock.now() + 2 * DEFERRED_FOR, BATCH):
