@@ -16,7 +16,7 @@ from dealdesk_common.errors import DeskError, StoreError
 from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.database import Database, NewerFormatError
 from dealdesk_common.runtime.write_lock import WriteLock
-from dealdesk_common.state.snapshot import state_hash
+from dealdesk_common.state.snapshot import parts_of, state_hash
 from dealdesk_proto.entries import entry_of
 from dealdesk_proto.log import Append, Claim, Search
 from dealdesk_proto.wire import decode_record, encode_record
@@ -148,6 +148,16 @@ def test_a_damaged_snapshot_gives_way_to_the_one_before_and_then_to_the_log(stor
         assert store.snapshot_part(0, 0).seq == fallback
         assert state_hash(load_book(store)) == expected
     assert len(verify_store(store).notes) == 2
+
+
+def test_the_first_releases_snapshot_gives_way_to_the_log_and_is_made_afresh(store):
+    append(store, RECORDS)
+    expected = state_hash(book := load_book(store))
+    book.facts.ledger.clear()  # so that to use it would show
+    store.save_snapshot(book.facts.seq, [b"\1" + part[1:] for part in parts_of(book)])
+    assert state_hash(load_book(store)) == verify_store(store).state_hash == expected
+    take_snapshot(store)
+    assert verify_store(store).notes == []
 
 
 def test_an_older_format_is_migrated_and_a_newer_one_refused(store, tmp_path, database_url):
