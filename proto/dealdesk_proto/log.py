@@ -92,7 +92,7 @@ class Search(Tagged, frozen=True):
     id: int
     account: int | None = None
     ticket: int | None = None
-    topic: str | None = None  # a note's topic, or terms, sweep, notice, login, hedge, day, feed
+    topic: str | None = None  # a note's topic, or terms, sweep, notice, login, hedge, day, feed, clock
     since: int | None = None
     until: int | None = None  # not included
     after: int = 0

@@ -5,13 +5,17 @@ from decimal import Decimal as D
 import pytest
 
 from dealdesk_audit_log.verify import verify_store
+from dealdesk_back_office.auth.throttle import Throttle
 from dealdesk_common.links.nodes import QUOTE_GATEWAY, SCHEDULER
 from dealdesk_common.rules.times import DAY, HOUR, MINUTE, SECOND
+from dealdesk_common.settings.desk import Settings
+from dealdesk_common.settings.providers import PriceSession, ProviderSettings
 from dealdesk_proto import events as e
 from dealdesk_proto import office, wire
 from dealdesk_proto.log import Search
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Place
+from dealdesk_tools.watching.clocks import Clocks, clock_problems
 from tests.support.clocked_desk import EXECUTION, OURS, PROVIDERS, RISK, ClockedDesk, time_of
 
 EVERY_CLOCK = (*OURS, *PROVIDERS)
@@ -188,3 +192,33 @@ def test_a_search_by_time_finds_what_came_after_a_setback(desk):
 
     assert (found(until=since), found(since=since)) == (desk.records[:first], desk.records[first:])
     assert found(since=since + HOUR) == []
+
+
+def test_a_client_who_called_while_the_clock_was_ahead_is_not_throttled_afterwards():
+    throttle, now = Throttle(2, SECOND), time_of("2024-01-08T10:00")
+    throttle.count("ann", now + 3 * HOUR)
+    assert throttle.seconds_to_wait("ann", now) == 0
+    throttle.count("ann", now)
+    throttle.count("ann", now)
+    assert throttle.seconds_to_wait("ann", now) == 1
+
+
+@pytest.mark.parametrize(
+    ("clocks", "problem"),
+    [
+        (Clocks({QUOTE_GATEWAY: 1, RISK: -2}, 0, {"acme": 0.3}, {}), None),
+        (
+            Clocks({QUOTE_GATEWAY: -7200, RISK: 0}, -7200, {"acme": -7200}, {}),
+            "the clock of quote-gateway is 2 h behind the providers', so nothing is priced",
+        ),
+        (Clocks({RISK: 600}, 0, {}, {}), "the clock of risk-margin-0 is 10 min ahead of this machine's"),
+        (Clocks({}, 0, {"acme": 8}, {}), "provider acme: by its SendingTime, its clock is 8 s behind ours"),
+        (
+            Clocks({}, 0, {}, {EXECUTION: 259_200}),
+            "execution-0a makes no deal and books no rollover: its log is 3 days ahead of its clock",
+        ),
+    ],
+)
+def test_status_names_the_clock_at_fault(clocks, problem, tmp_path):
+    settings = Settings(data=tmp_path, providers={"acme": ProviderSettings(prices=PriceSession())})
+    assert clock_problems(settings, clocks) == ([problem] if problem else [])

@@ -52,7 +52,7 @@ FOR_THE_DESK: dict[type, Callable[[Step, Any], Reason]] = {
     office.Notify: accounts.notify,
     office.Note: accounts.note,
     office.EndDay: accounts.end_day,
-    office.Clock: lambda step, action: Reason.DONE,  # the engine has moved the clock already
+    office.Clock: lambda step, action: Reason.DONE,  # the engine has done what is due by its own clock
     office.FileTerms: terms.file_terms,
     office.ChangeTerms: terms.change_terms,
     office.Schedule: terms.schedule,

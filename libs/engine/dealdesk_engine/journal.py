@@ -18,7 +18,7 @@ from dealdesk_proto.requests import Request
 class Journal:
     def __init__(self, book: Book) -> None:
         self.book = book
-        self.now = book.facts.time  # never goes back, whatever the system's clock does
+        self.now = book.facts.time  # only `set_back` takes it back, whatever the system's clock does
         self.quote_seq = book.facts.quote_seq
         self.records: list[e.Record] = []
         self.glued: set[int] = set()  # records that must reach the disk together with the next

@@ -55,6 +55,7 @@ class Statements:
         self._days: dict[tuple[int, dt.date], _Day] = {}
         self._markets: dict[tuple[int, int], Market] = {}
         self._turns = asyncio.Semaphore(AT_ONCE_MAX)
+        office.on_event(e.ClockSetBack, lambda *_: self._days.clear())  # days that had ended may be open again
 
     def today(self, account: Account) -> dt.date:
         """The trading day that is going on."""

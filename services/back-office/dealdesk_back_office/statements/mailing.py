@@ -49,8 +49,8 @@ class Mailing:
     def __init__(self, office: Office) -> None:
         self._office = office
         self._mailbox = office.part(Mailbox)
-        self._done: dict[str, int] = {}  # the record that says so
-        office.follow_notes(MAILED_TOPIC, lambda record, noted: self._done.update({noted.key: record.seq}))
+        self._done: dict[str, int] = {}  # each with the last setback that it has taken into account
+        office.follow_notes(MAILED_TOPIC, lambda _, noted: self._done.update({noted.key: noted.body.get("setback", 0)}))
         for shard in range(office.topology.shards):
             office.background(partial(self._keep_mailing, shard))
 
@@ -66,16 +66,16 @@ class Mailing:
                 after = min([date_of(first.time, book.market.zone) - ONE_DAY, *reopened])
                 for period in list(periods_due(book, after, today)):
                     has_ended = period.last.isoformat() <= book.facts.day_ended  # unless set back in the meantime
-                    if has_ended and self._done.get(f"{shard}:{period.name}", 0) <= _reopened_at(book, period):
+                    if has_ended and self._done.get(f"{shard}:{period.name}", -1) < _reopened_at(book, period):
                         await self._mail(book, period)
             await asyncio.sleep(LOOK_EVERY_SECONDS)
 
     async def _mail(self, book: Book, period: Period) -> None:
         kind, title = ("statement", "Monthly statement") if period.is_month else ("confirmation", "Daily confirmation")
-        key = f"{book.shard}:{period.name}"
+        key, setback = f"{book.shard}:{period.name}", _reopened_at(book, period)
         name, subject = f"{kind}:{period.name}", f"{title} for {period.name}"
         if key in self._done:
-            name, subject = f"{name}:{_reopened_at(book, period)}", f"{subject}, corrected"
+            name, subject = f"{name}:{setback}", f"{subject}, corrected"
         letter = Letter(name, clock.now(), kind, subject, "", period.name)
         zone = book.market.zone
         before = await self._office.search(
@@ -88,7 +88,7 @@ class Mailing:
             is_owed = await asyncio.gather(*(self._is_owed(account, period, quiet_since) for account in some))
             await self._mailbox.post(letter, [account.number for account in compress(some, is_owed)])
             count += sum(is_owed)
-        note = Note(MAILED_TOPIC, key, {"accounts": count})
+        note = Note(MAILED_TOPIC, key, {"accounts": count} | ({"setback": setback} if setback else {}))
         await self._office.outcome(
             Request(f"mailed:{key}:{clock.now()}", 0, note, clock.now(), actor=BACK_OFFICE), book.shard
         )
