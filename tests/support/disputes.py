@@ -49,7 +49,7 @@ class Court:
         (folder / "desk.toml").write_text("")
         self.settings = load_settings(folder / "desk.toml")
         self.now = start
-        self.records, self.quotes, self.holes = [], [], []
+        self.records, self.quotes, self.raw, self.holes = [], [], [], []
         self.desk = OfflineDesk(self.records.append)
         self.log, self.base = open_store(self.settings, 0), QuoteBase(self.settings)
         self.log.claim("test", 0)
@@ -66,14 +66,22 @@ class Court:
         self.do(0, Enrol((NewAccount(number, type, currency, leverage, "", Decimal(deposit)),)), "dealer")
         return self.desk.book.accounts[number]
 
-    def quote(self, bid, ask=None, symbol="EURUSD", after=SECOND, kept=True):
-        """The spread is 20 points unless `ask` is given."""
+    def quote(self, bid, ask=None, symbol="EURUSD", after=SECOND, kept=True, by="alpha"):
+        """The spread is 20 points unless `ask` is given. With `by` None, it is published with no provider's word."""
         self.now += after
         bid = Decimal(bid)
         quote = self.desk.quote(symbol, self.now, bid, Decimal(ask) if ask else bid + Decimal("0.00020"))
         if kept:
             self.quotes.append(BaseQuote(quote.symbol, quote.time, quote.bid, quote.ask, quote.seq))
+        if kept and by:
+            self.stated(by, quote.bid, quote.ask, symbol, after=0)
         return quote
+
+    def stated(self, by, bid, ask=None, symbol="EURUSD", after=SECOND):
+        """A provider's raw quote, which is not published."""
+        self.now += after
+        bid = Decimal(bid)
+        self.raw.append(BaseQuote(symbol, self.now, bid, Decimal(ask) if ask else bid + Decimal("0.00020"), source=by))
 
     def fill(self, *bids, symbol="EURUSD"):
         """Time passes with the feed away, and another source supplies these afterwards."""
@@ -120,9 +128,9 @@ class Court:
         for entry in entries:
             links.append(chained(links[-1], entry.body))
         assert self.log.append(head, entries, links[1:])
-        self._writer.write(Batch(self.now, self.now, self.quotes, [], self.holes))
+        self._writer.write(Batch(self.now, self.now, self.quotes, self.raw, self.holes))
         self._writer.finish()
-        self.quotes, self.holes = [], []
+        self.quotes, self.raw, self.holes = [], [], []
 
     def evidence(self):
         self.save()

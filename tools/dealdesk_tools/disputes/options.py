@@ -15,7 +15,7 @@ _NUMBER = click.IntRange(0, 2**62)
 
 
 def subject_options(command: Callable[..., None]) -> Callable[..., None]:
-    record = click.option("--record", type=_NUMBER, metavar="SEQ", help="A request that made no ticket, by its record.")
+    record = click.option("--record", type=_NUMBER, metavar="SEQ", help="A transfer, or a request that made no ticket.")
     account = click.option("--account", type=_NUMBER, metavar="N", help="With --record.")
     return click.argument("ticket", type=_NUMBER, required=False)(account(record(command)))
 

@@ -33,7 +33,10 @@ def say(text: str, lead: str = "  ") -> None:
 def print_explanation(told: dict[str, Any]) -> None:
     zone = zone_named(told["timezone"])
     subject = f"Ticket {told['ticket']}" if told["ticket"] else f"The request in record {told['record']}"
-    click.secho(f"{subject}: {told['symbol']}, account {told['account']}. Times are {told['timezone']}.", bold=True)
+    click.secho(
+        f"{subject}: {told['symbol'] or 'a transfer'}, account {told['account']}. Times are {told['timezone']}.",
+        bold=True,
+    )
     heading("What happened")
     for line in told["life"]:
         say(f"{line['words']}{f' [{by}]' if (by := line['by']) else ''}", f"  {when(line['time'], zone)}  ")
@@ -47,6 +50,8 @@ def print_explanation(told: dict[str, Any]) -> None:
         heading("Worked out again from the quotes")
     for deal in told["deals"]:
         say(f"Deal {deal['deal']}, {deal['side']} at {deal['price']}. {deal['words']}")
+        if providers := deal.get("providers"):
+            _print_providers(providers, zone)
     for remark in told["remarks"]:
         say(remark)
     click.echo()
@@ -64,6 +69,16 @@ def print_explanation(told: dict[str, Any]) -> None:
         print_remedy(remedy)
         name = told["ticket"] or f"--account {told['account']} --record {told['record']}"
         click.echo(f"\nTo apply it: dealdesk claims remedy {name} --apply {remedy['token']} --why REASON")
+
+
+def _print_providers(providers: dict[str, Any], zone: dt.tzinfo) -> None:
+    lead = f" Their last words on {providers['symbol']}, before markup:" if providers["quotes"] else ""
+    say(f"{providers['words']}{lead}", "    ")
+    for quote in providers["quotes"]:
+        away = "" if quote["near"] else ", away from ours"
+        say(
+            f"{quote['provider']}: bid {quote['bid']}, ask {quote['ask']}{away}", f"      {when(quote['time'], zone)}  "
+        )
 
 
 def print_verdicts(verdicts: Iterable[dict[str, Any]]) -> None:
@@ -84,7 +99,8 @@ def print_remedy(remedy: dict[str, Any]) -> None:
     heading(f"Remedy for account {remedy['account']}: the balance changes by {remedy['balance_change']} {currency}")
     for each in remedy["tickets"]:
         reason = f" ({each['only_money']})" if each["only_money"] else ""
-        say(f"{f'Ticket {ticket}' if (ticket := each['ticket']) else 'A new ticket'}: {each['words']}{reason}.")
+        subject = "The transfer" if each["fault"].startswith("bad_transfer") else "A new ticket"
+        say(f"{f'Ticket {ticket}' if (ticket := each['ticket']) else subject}: {each['words']}{reason}.")
         for entry in each["entries"]:
             say(entry["words"] + (f": {entry['amount']} {currency}" if entry["amount"] else ""), "    - ")
 

@@ -5,6 +5,7 @@ import time
 from dealdesk_audit_log.sql_store import SqlLogStore
 from dealdesk_common.runtime import clock
 from dealdesk_common.settings.desk import Settings
+from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto.history import FindQuotes, QuotesFound
 from dealdesk_proto.log import Search
 from dealdesk_quote_gateway.quote_base.base import KEEPER_SILENT, QuoteBase
@@ -12,9 +13,10 @@ from dealdesk_tools.office.stored_log import StoredLog
 
 
 class Stores:
-    def __init__(self, logs: list[SqlLogStore], base: QuoteBase) -> None:
+    def __init__(self, logs: list[SqlLogStore], base: QuoteBase, quote_settings: QuoteSettings | None = None) -> None:
         self.logs = logs
         self.shards = len(logs)
+        self.quote_settings = quote_settings or QuoteSettings()
         self._base = base
         self._has_base = base.database.exists()
         self._needed_until = 0
@@ -45,4 +47,4 @@ class Stores:
 
 
 def open_stores(settings: Settings) -> Stores:
-    return Stores(StoredLog(settings).stores, QuoteBase(settings))
+    return Stores(StoredLog(settings).stores, QuoteBase(settings), settings.quotes)

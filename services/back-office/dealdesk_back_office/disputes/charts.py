@@ -8,6 +8,7 @@ from dealdesk_common.charts import Point, Series, time_chart
 
 _ROWS = 15
 _COLUMNS = 90
+_SIGNS = {"struck": "x", "ignored": "."}
 
 
 def as_svg(title: str, chart: dict[str, Any], zone: dt.tzinfo) -> str:
@@ -26,7 +27,7 @@ def as_svg(title: str, chart: dict[str, Any], zone: dt.tzinfo) -> str:
         series.append(
             Series(f"{mark['name']} at {mark['price']}", [Point(mark["time"], float(mark["price"]))], dots=True)
         )
-    for state in ("struck", "filled"):
+    for state in ("struck", "filled", "ignored"):
         series.append(
             Series(state, [Point(t["time"], float(t["bid"])) for t in ticks if t["state"] == state], dots=True)
         )
@@ -61,7 +62,7 @@ def as_text(chart: dict[str, Any], zone: dt.tzinfo) -> list[str]:
     for column, tick in enumerate(ticks):
         bid, ask = row_of(tick["bid"]), row_of(tick["ask"])
         for row, sign in ((bid, "b"), (ask, "a" if ask != bid else "=")):
-            grid[row][column * width : (column + 1) * width] = ("x" if tick["state"] == "struck" else sign) * width
+            grid[row][column * width : (column + 1) * width] = _SIGNS.get(tick["state"], sign) * width
     labels = [f"{low + row * step:.{chart['digits']}f}" for row in range(rows + 1)]
     margin = max(map(len, labels))
     lines = [f"{labels[row]:>{margin}} |{''.join(grid[row])}{notes[row]}".rstrip() for row in reversed(range(rows + 1))]
@@ -69,6 +70,6 @@ def as_text(chart: dict[str, Any], zone: dt.tzinfo) -> list[str]:
     return [
         *lines,
         f"{'':{margin}} +{axis}",
-        f"a ask, b bid, = both, x struck; {len(ticks)} ticks from {when(ticks[0]['time'], zone)} to "
+        f"a ask, b bid, = both, x struck, . ignored; {len(ticks)} ticks from {when(ticks[0]['time'], zone)} to "
         f"{when(ticks[-1]['time'], zone)[11:]}; ^ is {when(ticks[focus]['time'], zone)[11:]}",
     ]

@@ -1,21 +1,27 @@
 """Whether a deal was called for, and at what price."""
 
-from decimal import Decimal
-from itertools import islice, pairwise
+from contextlib import suppress
+from copy import copy
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from itertools import filterfalse, islice, pairwise
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from dealdesk_back_office.disputes.backing import Backing, Testimony, Witnesses
 from dealdesk_back_office.disputes.course import Due
-from dealdesk_back_office.disputes.evidence import Point, Span, point_of
+from dealdesk_back_office.disputes.evidence import Point, Span, is_good, point_of
 from dealdesk_back_office.disputes.prices import Prices, Scene
+from dealdesk_back_office.disputes.trials import account_at
 from dealdesk_back_office.disputes.words import LEVEL_NAMES, quoted, when
-from dealdesk_common.rules import amounts, standing
+from dealdesk_common.rules import standing
+from dealdesk_common.rules.pricing import PriceState
+from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.rules.times import MINUTE, SECOND
-from dealdesk_common.state.changes import POSITION_CHANGE
 from dealdesk_proto import events as e
 from dealdesk_proto.history import BaseQuote
 from dealdesk_proto.log import Search
-from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import Position, Side
+from dealdesk_proto.values import Side
 
 SPIKE_QUOTES_MAX = 5
 SPIKE_TIME_MAX = 30 * SECOND
@@ -27,6 +33,16 @@ _BASES = {
     "gap_market": "The quote was a gap, so it is filled at the market",
     "gap_level": "The quote was a gap, and these terms fill it at its level",
 }
+# The rules of disputes know fewer causes than a price has states. Any other state is a stale quote.
+_CAUSES = {
+    PriceState.ENDED: "out_of_hours",
+    PriceState.CLOSED: "out_of_hours",
+    PriceState.NO_QUOTE: "before_first_quote",
+    PriceState.RESUMED: "before_first_quote",
+    PriceState.SPLIT: "before_first_quote",
+    PriceState.HALTED: "obvious_error",
+    PriceState.BIG_MOVE: "obvious_error",
+}
 
 
 class Decision(NamedTuple):
@@ -37,6 +53,7 @@ class Decision(NamedTuple):
     struck: BaseQuote | None = None
     due: Due | None = None
     is_late: bool = False
+    testimony: Testimony | None = None
 
 
 def side_name(side: Side) -> str:
@@ -71,18 +88,100 @@ def not_in_the_base(prices: Prices, time: int) -> Decision:
     return Decision(f"The quote base does not hold the quote that was used at {when(time, prices.zone)}.")
 
 
-def at_the_market(prices: Prices, record: e.Record, symbol: str, side: Side, seen: BaseQuote | None) -> Decision:
+def discredited(prices: Prices, record: e.Record, symbol: str, side: Side, seen: BaseQuote) -> Decision | None:
+    """Why nothing should have followed from that quote, if so. It may be of another instrument than the deal's."""
+    if seen.struck:
+        return on_spike(prices, record, symbol, side, seen)
+    scene = prices.scene_on(seen, record.seq)
+    if scene.quote != seen:
+        decision = _unpriced(prices, record, scene, side, seen)
+    elif (testimony := on_publishing(prices, scene, seen)).backing.is_at_fault:
+        decision = _unbacked(prices, record, scene, side, testimony)
+    else:
+        return None
+    if seen.symbol != symbol:
+        return decision._replace(price=prices.scene(symbol, point_of(record)).price(side))
+    return decision
+
+
+def on_publishing(prices: Prices, scene: Scene, seen: BaseQuote) -> Testimony:
+    witnesses = Witnesses(prices.evidence, scene.listing, seen)
+    return witnesses.testimony(witnesses.when_published())
+
+
+def _unpriced(prices: Prices, record: e.Record, scene: Scene, side: Side, seen: BaseQuote) -> Decision:
+    symbol, state = seen.symbol, scene.listing.state(scene.point.time)
+    words = f"{symbol} had no market price at {when(record.time, prices.zone)}: {state.words}."
+    price = _next_price(prices, record, symbol, side)
+    if scene.quote and prices.breaks(symbol).holding(seen):
+        words += (
+            f" The quote of {when(seen.time, prices.zone)} (bid {seen.bid:f}, ask {seen.ask:f}) did not count,"
+            f" and the price stood at {quoted(scene)}."
+        )
+        if state in (PriceState.SPLIT, PriceState.BIG_MOVE):  # the next that counts may be a day away
+            price = scene.price(side)
+    return Decision(words, price, cause=_CAUSES.get(state, "stale_quote"))
+
+
+def _next_price(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decimal | None:
+    breaks = prices.breaks(symbol)
+    later = filter(is_good, prices.evidence.forwards(symbol, record.time + 1))
+    for quote in filterfalse(breaks.holding, later):
+        scene = prices.scene_on(quote, record.seq)
+        if scene.quote == quote and prices.is_backed(scene.listing, quote):
+            return scene.price(side)
+    return None
+
+
+def _unbacked(prices: Prices, record: e.Record, scene: Scene, side: Side, testimony: Testimony) -> Decision:
+    """The due price is the one that the providers had moved to, with the account's markup."""
+    backing, ticker = testimony.backing, copy(scene.listing.ticker)
+    market = _providers_price(backing, scene)
+    if market and ticker.adopt(market):
+        price: Decimal | None = ticker.price(side)
+    else:
+        price = _next_price(prices, record, backing.quote.symbol, side)
+    return Decision(why_unbacked(prices, backing), price, cause="stale_quote", testimony=testimony)
+
+
+def _providers_price(backing: Backing, scene: Scene) -> BaseQuote | None:
+    """Rounded outward, as it would have been published."""
+    raw, point = backing.market, scene.listing.point
+    return raw and replace(raw, bid=raw.bid.quantize(point, ROUND_FLOOR), ask=raw.ask.quantize(point, ROUND_CEILING))
+
+
+def why_unbacked(prices: Prices, backing: Backing) -> str:
+    """It names no provider, since clients read it too."""
+    quote, stated, market, zone = backing.quote, backing.stated, backing.market, prices.zone
+    assert stated
+    words = (
+        f"No provider stood by the {quote.symbol} quote of {when(quote.time, zone)} (bid {quote.bid:f}, "
+        f"ask {quote.ask:f} before markup). It was last stated {(backing.time - stated.time) / SECOND:.1f} s earlier"
+    )
+    if backing.standing == "stale" or market is None:
+        return f"{words}, which is longer ago than these terms allow."
+    moved = f"bid {market.bid:f}, ask {market.ask:f} at {when(market.time, zone)}"
+    if backing.standing == "frozen":
+        return f"{words}, and was published again after the market had moved to {moved}."
+    return f"{words}, and every provider that was still quoting had left it: the market was {moved}."
+
+
+def at_the_market(
+    prices: Prices, record: e.Record, symbol: str, side: Side, seen: BaseQuote | None, *, is_routed: bool = False
+) -> Decision:
+    """A deal that `is_routed` gets a provider's own price, so their quotes are not asked."""
     if seen is None:
         return not_in_the_base(prices, record.time)
     if seen.struck:
         return on_spike(prices, record, symbol, side, seen)
     scene = prices.scene(symbol, point_of(record))
-    if cause := _unpriced(scene):
-        later = prices.evidence.forwards(symbol, record.time + 1)
-        scenes = (prices.scene_on(quote, record.seq) for quote in later if not quote.struck)
-        first = next((each for each in scenes if each.quote and each.quote.time > record.time), None)
-        words = f"There was no market price at {when(record.time, prices.zone)}: {cause.replace('_', ' ')}."
-        return Decision(words, first.price(side) if first else None, cause=cause)
+    state = scene.listing.state(record.time)
+    if state is PriceState.HALTED and record.request and record.request.origin == "dealer":
+        scene = scene if scene.quote == seen else prices.scene(symbol, point_of(record), as_seen=True)
+        words = f"A dealer closed it during a halt, at the quote of {when(seen.time, prices.zone)}: {quoted(scene)}."
+        return Decision(words, scene.price(side))
+    if state is not PriceState.PRICED:
+        return _unpriced(prices, record, scene, side, seen)
     assert scene.quote
     price = scene.price(side)
     if not scene.quote.seq and price != prices.scene_on(seen, record.seq).price(side):
@@ -94,18 +193,13 @@ def at_the_market(prices: Prices, record: e.Record, symbol: str, side: Side, see
     words = (
         f"A {side} is at the {side_name(side)}, and the quote of {when(seen.time, prices.zone)} was {quoted(scene)}."
     )
-    return Decision(words, price)
-
-
-def _unpriced(scene: Scene) -> str:
-    listing, time = scene.listing, scene.point.time
-    reason = listing.unpriced(time, despite_halt=True)
-    if reason is Reason.MARKET_CLOSED:
-        return "out_of_hours"
-    if reason is None:
-        return ""
-    session = listing.ticker.hours.session_at(time)
-    return "stale_quote" if scene.quote and session and scene.quote.time >= session[0] else "before_first_quote"
+    if is_routed or not scene.quote.seq:
+        return Decision(words, price)
+    witnesses = Witnesses(prices.evidence, scene.listing, seen, side)
+    testimony = witnesses.testimony(witnesses.when_dealt(point_of(record)))
+    if testimony.backing.is_at_fault:
+        return _unbacked(prices, record, scene, side, testimony)
+    return Decision(words, price, testimony=testimony)
 
 
 def on_a_firm_quote(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decision:
@@ -123,54 +217,37 @@ def on_a_firm_quote(prices: Prices, record: e.Record, symbol: str, side: Side) -
 
 
 def stopped_out(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decision | None:
-    """None if the margin level had been passed, whatever was struck."""
+    """None if the margin level had been passed, also without the quotes that should not have counted."""
     figures = next((event for event in record.events if isinstance(event, e.StopOut)), None)
     if figures is None:
         return None
     terms, point = prices.terms_at(record.seq), point_of(record)
     if not standing.is_passed(terms, terms.stop_out_level, figures.equity, figures.margin):
         return Decision(f"The margin level had not passed {terms.stop_out_level:f}%.", cause="obvious_error")
-    positions = _held_before(prices, record)
-    symbols = {position.symbol for position in positions}
+    account = account_at(prices, record.time, record.seq)
+    symbols = {position.symbol for position in account.positions.values()}
     last = (prices.scene(each, point, as_seen=True).quote for each in sorted(prices.related(symbols, record.seq)))
-    struck = next((quote for quote in last if quote and quote.struck), None)
-    if struck is None:
+    faults = [fault for seen in last if seen and (fault := discredited(prices, record, symbol, side, seen))]
+    if not faults:
         return None
-    seen, mended = prices.tariff(symbols, point, as_seen=True), prices.tariff(symbols, point)
-    equity = figures.equity
-    for position in positions:
-        if seen.listings[position.symbol].ticker.quote and mended.listings[position.symbol].ticker.quote:
-            equity += amounts.floating_profit(mended, prices.currency, position)
-            equity -= amounts.floating_profit(seen, prices.currency, position)
+    mended, equity = prices.tariff(symbols, point), None
+    for backing in (fault.testimony.backing for fault in faults if fault.testimony):
+        if backing.market:
+            mended.listings[backing.quote.symbol].ticker.adopt(backing.market)
+    if all(mended.listings[each].ticker.quote for each in symbols):
+        with suppress(NoRateError):
+            equity = standing.equity(mended, account)
+    if equity is None:
+        return not_in_the_base(prices, record.time)
     if standing.is_passed(terms, terms.stop_out_level, equity, figures.margin):
         return None
-    decision = on_spike(prices, record, symbol, side, struck)
-    return decision._replace(words=f"{decision.words} Without it equity was {equity:f}, and no stop-out was due.")
-
-
-def _held_before(prices: Prices, record: e.Record) -> list[Position]:
-    key = ("held", prices.shard, record.seq)
-    if key not in prices.evidence.worked_out:
-        held: dict[int, Position] = {}
-        for earlier in prices.evidence.records(prices.shard, Search(0, record.account, before=record.seq)):
-            for event in earlier.events:
-                before, after = POSITION_CHANGE.get(type(event), lambda _: (None, None))(event)
-                if before:
-                    del held[before.ticket]
-                if after:
-                    held[after.ticket] = after
-        prices.evidence.worked_out[key] = list(held.values())
-    positions: list[Position] = prices.evidence.worked_out[key]
-    return positions
+    fault = next((each for each in faults if each.struck), faults[0])
+    return fault._replace(words=f"{fault.words} Without it equity was {equity:f}, and no stop-out was due.")
 
 
 def suspected_spike(prices: Prices, seen: BaseQuote) -> Span | None:
     """The quote is one of a few that gapped away and gapped back. Only a dealer knows whether there was news."""
     evidence = prices.evidence
-
-    def is_good(quote: BaseQuote) -> bool:
-        return quote.live and not quote.struck
-
     earlier = filter(is_good, evidence.backwards(seen.symbol, seen.time - 1))
     before = [seen, *islice(earlier, SPIKE_QUOTES_MAX)]
     for first, calm in pairwise(before):

@@ -7,6 +7,7 @@ execution had seen. Only a quote filled in from another source, which has no num
 from bisect import bisect_right
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 from msgspec.structs import replace
@@ -14,6 +15,7 @@ from msgspec.structs import replace
 from dealdesk_common.errors import DeskError
 from dealdesk_common.links.nodes import shard_of
 from dealdesk_common.rules.times import LATEST, MINUTE, NEVER
+from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto import events as e
 from dealdesk_proto.history import BaseQuote, FindQuotes, Hole, Mend, QuotesFound
 from dealdesk_proto.log import Search
@@ -29,6 +31,7 @@ PROPOSED_STRIKE = -1  # stands for the number of a strike that is only previewed
 
 class Sources(Protocol):
     shards: int
+    quote_settings: QuoteSettings
 
     def search(self, shard: int, query: Search) -> list[bytes]: ...
 
@@ -48,6 +51,10 @@ class Point(NamedTuple):
 
 def point_of(record: e.Record) -> Point:
     return Point(record.seq, record.time, record.quote_seq)
+
+
+def is_good(quote: BaseQuote) -> bool:
+    return quote.live and not quote.struck
 
 
 class Span(NamedTuple):
@@ -84,6 +91,7 @@ class Setting(NamedTuple):
     terms: list[tuple[Point, Terms]]
     sweeps: list[tuple[Point, e.SweepWork]]
     missed: list[e.QuotesMissed]
+    awaited: set[int]  # the records of splits after which execution waited for a quote that showed them
 
     def terms_at(self, seq: int) -> tuple[Point, Terms]:
         return self.terms[max(0, bisect_right(self.terms, seq, key=lambda each: each[0].seq) - 1)]
@@ -92,17 +100,23 @@ class Setting(NamedTuple):
 class Evidence:
     """Keeps what it has read, so make a new one for each question."""
 
-    def __init__(self, sources: Sources, now: int, proposed_strike: Span | None = None) -> None:
+    def __init__(self, sources: Sources, now: int, proposed_strike: Span | None = None, *, raw: bool = False) -> None:
         self.sources = sources
         self.now = now
         self.mends: dict[int, Mend] = {}
         self.worked_out: dict[object, Any] = {}  # what several tickets need
         self._proposed = proposed_strike
+        self._is_raw = raw
         self._settings: dict[int, Setting] = {}
         self._profiles: dict[int, Profile] = {}
         self._pages: dict[str, list[Page]] = {}
         self._earlier: dict[tuple[str, int, int], list[BaseQuote]] = {}
         self._holes: dict[str, set[Hole]] = {}
+
+    @cached_property
+    def raw(self) -> "Evidence":
+        """The same, with what the providers sent in place of what was published."""
+        return Evidence(self.sources, self.now, raw=True)
 
     # The log.
 
@@ -110,7 +124,7 @@ class Evidence:
         if shard not in self._settings:
             last = [decode_record(body) for body in self.sources.search(shard, Search(0, newest_first=True, limit=1))]
             head, seen = (last[0].seq, last[0].quote_seq) if last else (0, 0)
-            setting = self._settings[shard] = Setting(head, seen, [], [], [])
+            setting = self._settings[shard] = Setting(head, seen, [], [], [], set())
             found = [r for topic in ("terms", "sweep", "feed") for r in self.records(shard, Search(0, topic=topic))]
             for record in sorted(found, key=lambda record: record.seq):
                 for event in record.events:
@@ -118,6 +132,8 @@ class Evidence:
                         setting.terms.append((point_of(record), event.terms))
                     elif isinstance(event, e.SweepBegan):
                         setting.sweeps.append((point_of(record), event.work))
+                    elif isinstance(event, e.Marked) and any(quote.cause for quote in event.quotes):
+                        setting.awaited.add(record.seq)
                     elif isinstance(event, e.QuotesMissed):
                         setting.missed.append(event)
                         seen = max(seen, event.before - 1)
@@ -212,7 +228,7 @@ class Evidence:
         return Page(since, until, quotes, [quote.time for quote in quotes], low, high)
 
     def _find(self, query: FindQuotes) -> QuotesFound:
-        found = self.sources.find_quotes(query)
+        found = self.sources.find_quotes(replace(query, raw=self._is_raw))
         if found.error:
             raise DeskError(f"the quote base: {found.error}")
         self._holes.setdefault(query.symbol, set()).update(found.holes)

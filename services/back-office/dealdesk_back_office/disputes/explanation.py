@@ -1,11 +1,13 @@
 """An inquiry as people and scripts read it: the ticket's life, the terms then in force, the ticks and the verdict."""
 
 from contextlib import suppress
+from copy import copy
 from decimal import Decimal
 from itertools import islice
 from typing import Any
 
 from dealdesk_back_office.disputes import previews, words
+from dealdesk_back_office.disputes.backing import Standing, Testimony
 from dealdesk_back_office.disputes.evidence import Point, point_of
 from dealdesk_back_office.disputes.findings import RULES, Finding, Inquiry
 from dealdesk_back_office.disputes.judge import is_remedy
@@ -24,6 +26,13 @@ TRAILING_LINES_MAX = 3  # of a longer run of moves, the first and the last are t
 
 _TYPE_TERMS = ("limit_fill", "stop_fill", "gap_limit_fill", "gap_cancel", "gap_min_points", "stop_out_level")
 _MORE_TERMS = ("spread", "max_quote_age", "claims_in_money_only")
+_STANDINGS: dict[Standing, str] = {
+    "stood_by": "The providers stood by our quote.",
+    "jump": "The providers had left our quote.",
+    "frozen": "Our quote came from a provider that had stood still while the market moved.",
+    "stale": "No provider had stated our quote lately.",
+    "unknown": "The quote base does not hold the providers' raw quotes of that moment, so ours is unchecked.",
+}
 
 
 def explain(inquiry: Inquiry, *, with_remedy: bool = True) -> dict[str, Any]:
@@ -52,6 +61,7 @@ def explain(inquiry: Inquiry, *, with_remedy: bool = True) -> dict[str, Any]:
         "suspected_spikes": [span._asdict() for span in inquiry.suspects],
         "deals": [
             {"deal": c.deal.number, "time": c.time, "side": c.deal.side, "price": c.deal.price, "words": c.words}
+            | {"providers": _providers(c.testimony)}
             for c in inquiry.checks
         ],
         "life": _life(inquiry),
@@ -62,10 +72,36 @@ def explain(inquiry: Inquiry, *, with_remedy: bool = True) -> dict[str, Any]:
     }
 
 
+def _providers(testimony: Testimony | None) -> dict[str, Any] | None:
+    """What they had last said, before markup. None where a deal's price did not rest on their quotes."""
+    if testimony is None:
+        return None
+    backing = testimony.backing
+    return {
+        "standing": backing.standing,
+        "words": _STANDINGS[backing.standing],
+        "symbol": backing.quote.symbol,
+        "time": backing.time,
+        "quotes": [
+            {"provider": raw.source, "time": raw.time, "bid": raw.bid, "ask": raw.ask, "near": is_near}
+            for raw, is_near in testimony.last_words
+        ],
+    }
+
+
+def without_names(told: dict[str, Any]) -> dict[str, Any]:
+    """For a client. Who the broker's staff and providers are is the broker's business."""
+    aliases: dict[str, str] = {}
+    for deal in told["deals"]:
+        for quote in deal["providers"]["quotes"] if deal["providers"] else ():
+            quote["provider"] = aliases.setdefault(quote["provider"], f"Provider {len(aliases) + 1}")
+    return told | {"life": [line | {"by": ""} for line in told["life"]]}
+
+
 def shown_finding(inquiry: Inquiry, finding: Finding) -> dict[str, Any]:
     """`points` and `amount` are what the client lost by the price; negative, what they gained."""
     prices, deal, fair = inquiry.prices, finding.deal, finding.fair_price
-    points = amount = None
+    points, amount = None, finding.owed
     if deal and fair is not None:
         listing = prices.listing(inquiry.symbol, finding.point.seq)
         points = ((deal.price - fair) if deal.side == "buy" else (fair - deal.price)) / listing.point + ZERO
@@ -100,6 +136,9 @@ def summary(inquiry: Inquiry, findings: list[dict[str, Any]]) -> str:
     verdict = inquiry.verdict
     if verdict == "correct":
         spike = " on the quotes as they stand, but one of them looks like a spike" if inquiry.suspects else ""
+        if inquiry.is_unchecked:
+            unchecked = "The providers' raw quotes are missing, so it was not held against theirs."
+            return f"Correct{spike or ' on the published quotes'}. {unchecked}"
         return f"Correct{spike}."
     if verdict == "cannot_tell":
         return f"Cannot tell. {inquiry.doubts[0]}"
@@ -107,9 +146,10 @@ def summary(inquiry: Inquiry, findings: list[dict[str, Any]]) -> str:
         return f"Remedied, in record {max(finding.remedied_in for finding in inquiry.findings)}."
     first = min((each for each in findings if not each["remedied_in"]), key=lambda each: bool(each["barred"]))
     size = ""
-    if first["points"] and first["amount"] is not None:
-        way = "against the client" if first["points"] > 0 else "in the client's favour"
-        size = f" by {abs(first['points']):.0f} points, {abs(first['amount']):f} {inquiry.prices.currency} {way}"
+    if first["amount"] or (first["points"] and first["amount"] is not None):
+        way = "against the client" if (first["points"] or first["amount"]) > 0 else "in the client's favour"
+        points = f"{abs(first['points']):.0f} points, " if first["points"] else ""
+        size = f" by {points}{abs(first['amount']):f} {inquiry.prices.currency} {way}"
     barred = f" No remedy is due: {first['barred']}." if first["barred"] else ""
     return f"Wrong{size}. The rule: {first['rule'][0].lower()}{first['rule'][1:]}.{barred}"
 
@@ -163,10 +203,11 @@ def _chart(inquiry: Inquiry, focus: Point) -> dict[str, Any]:
     ticks: list[dict[str, Any]] = []
     before = list(islice(prices.evidence.backwards(symbol, focus.time), TICKS_BEFORE))
     after = list(islice(prices.evidence.forwards(symbol, focus.time + 1), TICKS_AFTER))
+    listing.ticker.halted, breaks = False, prices.breaks(symbol)
     for quote in (*reversed(before), *after):
-        if listing.ticker.take(quote):
-            ticker = listing.ticker
-            state = "struck" if quote.struck else "" if quote.seq else "filled"
+        ticker = copy(listing.ticker)  # so that no quote is judged against the one before
+        if ticker.take(quote):
+            state = "struck" if quote.struck else "ignored" if breaks.holding(quote) else "" if quote.seq else "filled"
             ticks.append({"time": quote.time, "bid": ticker.bid, "ask": ticker.ask, "state": state})
     records = [record for record in inquiry.records if record.seq < focus.seq or record.time < focus.time]
     story = story_of(inquiry.story.ticket, records)

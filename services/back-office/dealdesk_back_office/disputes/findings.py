@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
+from dealdesk_back_office.disputes.backing import Testimony
 from dealdesk_back_office.disputes.course import Due
 from dealdesk_back_office.disputes.evidence import Point, Span
 from dealdesk_back_office.disputes.prices import Prices
@@ -12,7 +13,9 @@ from dealdesk_proto.history import BaseQuote
 from dealdesk_proto.remedies import Story
 from dealdesk_proto.values import Deal, Order, Position
 
-Kind = Literal["bad_opening", "bad_closing", "wrong_price", "missed_trigger", "unprocessed", "breach", "provider"]
+Kind = Literal[
+    "bad_opening", "bad_closing", "wrong_price", "missed_trigger", "unprocessed", "breach", "provider", "bad_transfer"
+]
 Verdict = Literal["correct", "wrong", "remedied", "cannot_tell"]
 
 RULES: dict[Kind, str] = {
@@ -23,6 +26,7 @@ RULES: dict[Kind, str] = {
     "unprocessed": "A request that is in the log is carried out",
     "breach": "An order is placed, changed or deleted only within the stops and freeze levels, on a market price",
     "provider": "A pass-through deal follows its hedge",
+    "bad_transfer": "A transfer is converted only through pairs that are priced",
 }
 
 
@@ -40,6 +44,7 @@ class Finding:
     instead: Position | Order | None = None  # what the ticket should have been at that point
     barred: str = ""  # why no remedy is due
     remedied_in: int = 0  # the remedy's record
+    owed: Decimal | None = None  # to the client, for a fault that has no deal; negative, by the client
 
     @property
     def is_open(self) -> bool:
@@ -59,6 +64,7 @@ class Check(NamedTuple):
     what: str  # client, dealer, entry, sl, tp, stop_out, close_by, contract_end
     asked: Decimal | None  # the level, or the price that the client saw
     words: str
+    testimony: Testimony | None = None
 
 
 @dataclass
@@ -72,6 +78,7 @@ class Inquiry:
     doubts: list[str] = field(default_factory=list)  # what the evidence cannot show
     remarks: list[str] = field(default_factory=list)
     suspects: list[Span] = field(default_factory=list)  # quotes that look like a spike, and are not struck
+    is_unchecked: bool = False  # the base lacks the providers' raw quotes for a price that was used
 
     @property
     def account(self) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from decimal import Decimal
 
-from dealdesk_back_office.disputes import attempts
+from dealdesk_back_office.disputes import attempts, transfers
 from dealdesk_back_office.disputes.evidence import Evidence, point_of
 from dealdesk_back_office.disputes.findings import Finding, Inquiry
 from dealdesk_back_office.disputes.judge import Judge, is_remedy
@@ -70,9 +70,14 @@ def into_request(evidence: Evidence, account: int, seq: int) -> Inquiry:
     tickets = [event.deal.ticket if isinstance(event, e.Opened) else event.order.ticket for event in made]
     if ticket := getattr(action, "ticket", 0) or next(iter(tickets), 0):
         return into_ticket(evidence, ticket, lambda owner: owner == account)
-    if not isinstance(action, (trading.Open, trading.Place)):
-        raise InputError(f"record {seq} is not a request to open a position or place an order")
     prices = Prices(evidence, account)
+    if sent := transfers.remittance_in(record):
+        inquiry = transfers.inquire(prices, record, sent)
+        for finding in inquiry.findings:
+            _look_for_remedy(inquiry, finding)
+        return inquiry
+    if not isinstance(action, (trading.Open, trading.Place)):
+        raise InputError(f"record {seq} is not a request to open a position or place an order, nor a transfer made")
     inquiry = Inquiry(prices, action.symbol, [record], Story(0))
     if not attempts.is_unprocessed(record):
         inquiry.remarks.append("The request was processed, and this was its answer.")
@@ -83,6 +88,7 @@ def into_request(evidence: Evidence, account: int, seq: int) -> Inquiry:
         return inquiry
     inquiry.findings.append(found)
     _look_at_what_followed(inquiry, record, found)
+    _look_for_remedy(inquiry, found)
     return inquiry
 
 
@@ -99,7 +105,11 @@ def _look_at_what_followed(inquiry: Inquiry, record: e.Record, finding: Finding)
             finding.barred = f"only the last attempt counts, and record {later.seq} is a later one"
         elif gist(later) == gist(record) and later.outcome is Reason.DONE:
             finding.barred = f"the client's next attempt was carried out, in record {later.seq}"
-    for later in filter(is_remedy, evidence.records(shard, Search(0, record.account, topic=REMEDY_TOPIC))):
+
+
+def _look_for_remedy(inquiry: Inquiry, finding: Finding) -> None:
+    remedies = inquiry.prices.evidence.records(inquiry.prices.shard, Search(0, inquiry.account, topic=REMEDY_TOPIC))
+    for later in filter(is_remedy, remedies):
         if any(isinstance(event, e.Noted) and event.body["fault"] == finding.id for event in later.events):
             finding.remedied_in = later.seq
             inquiry.records.append(later)

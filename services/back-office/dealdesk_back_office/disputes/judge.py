@@ -58,7 +58,7 @@ class Judge:
         self._watch: Watch | None = None  # the ticket as it ought to be
         self._due: Due | None = None  # and not yet seen in the log
         self._routed: tuple[str, Decision] | None = None
-        self._spike_trailed: tuple[e.Record, BaseQuote] | None = None
+        self._spike_trailed: tuple[e.Record, Decision] | None = None  # or by any quote that should not have counted
         self._history: list[tuple[Point, Item | None]] = []
 
     def inquire(self) -> Inquiry:
@@ -116,7 +116,7 @@ class Judge:
             routing = event.routing
             what = routing.reason or ("client" if routing.request else "entry")
             seen = self._prices.scene(routing.symbol, point_of(record), as_seen=True).quote
-            self._routed = what, self._decide(record, what, routing.side, seen)
+            self._routed = what, self._decide(record, what, routing.side, seen, is_routed=True)
         elif isinstance(event, (e.Opened, e.Closed)) and event.deal.ticket == ticket:
             self._deal(record, event)
         elif isinstance(event, e.Cancelled) and event.order.ticket == ticket:
@@ -148,7 +148,9 @@ class Judge:
             seen = self._prices.find(deal.symbol, deal.quote_time, deal.quote_seq)
             decision = self._decide(record, what, deal.side, seen)
         asked = decision.asked or _level(event) or getattr(record.request and record.request.action, "price", None)
-        self._inquiry.checks.append(Check(deal, record.time, what, asked, decision.words))
+        self._inquiry.checks.append(Check(deal, record.time, what, asked, decision.words, decision.testimony))
+        if decision.testimony and decision.testimony.backing.standing == "unknown":
+            self._inquiry.is_unchecked = True
         if what not in LEVEL_NAMES:
             self._missed()
             self._bar("unprocessed", "the client has dealt on it since", unless_closing=True)
@@ -173,7 +175,9 @@ class Judge:
         finding.id = f"{finding.kind}:{deal.number}"
         self._inquiry.findings.append(finding)
 
-    def _decide(self, record: e.Record, what: str, side: Side, seen: BaseQuote | None) -> Decision:
+    def _decide(
+        self, record: e.Record, what: str, side: Side, seen: BaseQuote | None, *, is_routed: bool = False
+    ) -> Decision:
         prices, symbol = self._prices, self._inquiry.symbol
         if seen and not seen.struck and (span := decisions.suspected_spike(prices, seen)):
             self._inquiry.suspects += [] if span in self._inquiry.suspects else [span]
@@ -181,7 +185,7 @@ class Judge:
             return self._triggered(record, side, seen if seen and self._was_the_last(seen, record) else None)
         if what == "stop_out" and (fault := decisions.stopped_out(prices, record, symbol, side)):
             return fault
-        decision = decisions.at_the_market(prices, record, symbol, side, seen)
+        decision = decisions.at_the_market(prices, record, symbol, side, seen, is_routed=is_routed)
         if what == "stop_out" and not decision.cause:
             level = prices.terms_at(record.seq).stop_out_level
             return decision._replace(words=f"The margin level had passed {level:f}%. {decision.words}")
@@ -197,7 +201,8 @@ class Judge:
     def _triggered(self, record: e.Record, side: Side, seen: BaseQuote | None) -> Decision:
         prices, symbol = self._prices, self._inquiry.symbol
         due, self._due = self._due, None
-        if due is None and seen and not seen.struck and self._watch:
+        fault = seen and decisions.discredited(prices, record, symbol, side, seen)
+        if due is None and seen and not fault and self._watch:
             # On the quote that opened it, or on one that execution ran again after a restart.
             due = due_on(prices.scene_on(seen, record.seq), self._watch.item)
         if due and due.scene.quote and due.what != "gap_cancel":
@@ -209,13 +214,15 @@ class Judge:
                 and prices.evidence.holes(symbol, last_but_one.time, record.time)
             ):
                 return Decision("Whether that quote was a gap cannot be told: the base has a hole before it.")
-            return Decision(decisions.why_due(prices, due, side), due.price, due.level, due=due, is_late=is_late)
+            words = decisions.why_due(prices, due, side)
+            testimony = decisions.on_publishing(prices, due.scene, due.scene.quote) if due.scene.quote.seq else None
+            return Decision(words, due.price, due.level, due=due, is_late=is_late, testimony=testimony)
         if seen is None:
             return decisions.not_in_the_base(prices, record.time)
-        if seen.struck:
-            return decisions.on_spike(prices, record, symbol, side, seen)
+        if fault:
+            return fault
         if self._spike_trailed:
-            decision = decisions.on_spike(prices, record, symbol, side, self._spike_trailed[1])
+            decision = self._spike_trailed[1]
             return decision._replace(words=f"{decision.words} It had moved the trailing stop that then closed this.")
         scene = prices.scene_on(seen, record.seq)
         if due:
@@ -228,10 +235,12 @@ class Judge:
     def _cancelled_by_trigger(self, record: e.Record, order: Order) -> None:
         due, self._due = self._due, None
         seen = self._prices.scene(order.symbol, point_of(record), as_seen=True).quote
-        if due is None and seen and seen.struck:
-            words = decisions.on_spike(self._prices, record, order.symbol, side_of(order.kind), seen).words
-            finding = Finding(f"breach:{record.seq}", "breach", point_of(record), f"{words} It cancelled the order.")
-            finding.cause, finding.struck, finding.instead = "spike", seen, order
+        if due or seen is None:
+            return
+        if fault := decisions.discredited(self._prices, record, order.symbol, side_of(order.kind), seen):
+            words = f"{fault.words} It cancelled the order."
+            finding = Finding(f"breach:{record.seq}", "breach", point_of(record), words)
+            finding.cause, finding.struck, finding.instead = fault.cause, fault.struck, order
             self._inquiry.findings.append(finding)
 
     def _changed_by_hand(self, record: e.Record, before: Item | None, after: Item | None) -> None:
@@ -307,8 +316,8 @@ class Judge:
             self._routed = None
         if isinstance(item, Position) and isinstance(before, Position) and isinstance(ought, Position):
             seen = is_trailing and self._prices.scene(item.symbol, point_of(record), as_seen=True).quote
-            if seen and seen.struck:
-                self._spike_trailed = self._spike_trailed or (record, seen)
+            if seen and (fault := decisions.discredited(self._prices, record, item.symbol, _side_of_deal(item), seen)):
+                self._spike_trailed = self._spike_trailed or (record, fault)
                 item = replace(item, sl=ought.sl)
             elif is_trailing:
                 item, self._spike_trailed = replace(item, sl=_tighter(item, ought.sl)), None
@@ -321,10 +330,12 @@ class Judge:
     def _stop_left_on_a_spike(self) -> None:
         position, ought = self._teller.position, self._watch and self._watch.item
         if self._spike_trailed and position and ought and _tighter(position, ought.sl) != ought.sl:
-            record, struck = self._spike_trailed
-            words = f"A quote that is struck as a spike moved the trailing stop to {position.sl:f}."
+            record, fault = self._spike_trailed
+            words = f"{fault.words} It moved the trailing stop to {position.sl:f}."
             point = Point(self._prices.setting.head, self._prices.evidence.now)
-            finding = Finding(f"breach:{record.seq}", "breach", point, words, "spike", struck=struck, instead=ought)
+            finding = Finding(
+                f"breach:{record.seq}", "breach", point, words, fault.cause, struck=fault.struck, instead=ought
+            )
             self._inquiry.findings.append(finding)
 
     def _settle(self, record: e.Record) -> None:

@@ -26,6 +26,7 @@ CLIENTS_WAITING_MAX = 100
 class Line:
     def __init__(self, office: Office) -> None:
         self.shards = office.topology.shards
+        self.quote_settings = office.settings.quotes
         self._office = office
         self._pools = {is_staff: ThreadPoolExecutor(THREADS, "inquiry") for is_staff in (True, False)}
         self._waiting: Counter[str] = Counter()

@@ -33,6 +33,8 @@ def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
     head, now = prices.setting.head, prices.evidence.now
     if finding.kind == "wrong_price":
         return "a wrong price is settled by the difference"
+    if finding.kind == "bad_transfer":
+        return "a transfer is settled by the difference"
     if prices.terms_at(head).claims_in_money_only:
         return "this account type's claims are settled in money only"
     if finding.kind == "bad_closing" and now - finding.point.time > RESTORED_WITHIN:
@@ -93,6 +95,8 @@ class Mender:
         finding, due, mended = self._finding, self._finding.due, [self._finding]
         if due and due.what != "entry":
             words = self._close_at_due_price(due)
+        elif finding.kind == "bad_transfer":
+            words = self._pay_for_transfer()
         elif self.only_reprices:
             words = self._pay_difference()
         elif finding.kind == "bad_opening":
@@ -124,6 +128,12 @@ class Mender:
                 price, name = current, "the current price, which is better than that before the spike"
         draft.pay_difference(dealt, price)
         return f"Settle the difference on deal {dealt.deal.number} to {price:f}, {name}"
+
+    def _pay_for_transfer(self) -> str:
+        if self._finding.owed is None:
+            raise refusal(Reason.INVALID_PRICE, "no pair was priced then; work out the sum and indemnify the account")
+        self._draft.pay(self._finding.owed)
+        return "Settle the difference to the rates of that moment, on the account that sent the money"
 
     def _annul_opening(self) -> str:
         draft, order = self._draft, self._dealt().order

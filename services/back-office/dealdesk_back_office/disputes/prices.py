@@ -1,16 +1,30 @@
-"""An account's prices at any point, made again from the mended quote base under the terms then in force."""
+"""An account's prices at any point, made again from the mended quote base under the terms then in force.
+
+A quote that is struck, or that falls in a halt or on the wrong side of a split, does not count. Nor does one that no
+provider stood by trigger anything.
+"""
 
 import datetime as dt
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from decimal import Decimal
-from itertools import dropwhile, pairwise
+from itertools import dropwhile, zip_longest
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dealdesk_back_office.disputes.evidence import Evidence, Point
+from dealdesk_back_office.disputes.backing import Witnesses
+from dealdesk_back_office.disputes.breaks import (
+    STILL_ON,
+    Break,
+    Breaks,
+    Turn,
+    just_before,
+    shows_the_split,
+    split_by_providers,
+)
+from dealdesk_back_office.disputes.evidence import Evidence, Point, is_good
 from dealdesk_common.links.nodes import shard_of
 from dealdesk_common.rules.market import Listing, Market, Tariff, zone_named
 from dealdesk_common.rules.times import LATEST, MINUTE, NEVER
@@ -21,7 +35,7 @@ from dealdesk_proto.values import Side
 
 
 class Scene(NamedTuple):
-    """One instrument as the client saw it. The listing's ticker holds the last two good quotes."""
+    """One instrument as the client saw it. The listing's ticker holds the last two quotes that counted."""
 
     point: Point
     terms: AccountType
@@ -75,7 +89,7 @@ class Prices:
         return listing
 
     def scene(self, symbol: str, point: Point, *, as_seen: bool = False) -> Scene:
-        """`as_seen` leaves the base unmended."""
+        """`as_seen` leaves the base unmended, and takes the last published quote whatever broke in between."""
         earlier = (quote for quote in self.evidence.backwards(symbol, point.time) if point.follows(quote))
         return self._scene(symbol, point, earlier, as_seen)
 
@@ -84,40 +98,94 @@ class Prices:
         return self._scene(quote.symbol, Point(seq, quote.time, quote.seq or NEVER), earlier, as_seen=False)
 
     def _scene(self, symbol: str, point: Point, earlier: Iterable[BaseQuote], as_seen: bool) -> Scene:
-        listing = self.listing(symbol, point.seq)
-        trial = copy(listing.ticker)
+        listing, breaks = self.listing(symbol, point.seq), self.breaks(symbol)
+        ticker, is_halted = listing.ticker, listing.ticker.halted
+        ticker.halted = False
         last: list[BaseQuote] = []
-        is_withdrawn = False
-        for quote in earlier:
-            if (not quote.seq) if as_seen else quote.struck:
-                continue
-            is_withdrawn |= not (quote.live or last)
+        withdrawal = None
+        for quote in (q for q in earlier if q.seq) if as_seen else self._outside(breaks, iter(earlier)):
+            trial = copy(ticker)
             if trial.take(quote):
                 last.insert(0, quote)
-                if len(last) == 2:
+                # The quote before a break may be the one that caused it, and did not count either.
+                if len(last) > 2 or (len(last) == 2 and not breaks.between(quote, last[1], point)):
                     break
-        splits = [
-            (at, work.price_ratio)
-            for at, work in self.setting.sweeps
-            if isinstance(work, Split) and work.symbol == symbol and at.seq <= point.seq
-        ]
-        for taken, following in pairwise([*last, None]):
-            assert taken
-            listing.ticker.take(taken)
-            for at, ratio in splits:
-                if at.follows(taken) and not (following and at.follows(following)):
-                    listing.ticker.split(ratio)
-        listing.ticker.live &= not is_withdrawn
-        return Scene(point, self.terms_at(point.seq), listing, last[-1] if last else None)
+            elif trial.passed_over and not last:
+                withdrawal = withdrawal or quote
+        counted = None
+        for quote, following in zip_longest(last, last[1:]):
+            if (ticker.adopt if as_seen else ticker.take)(quote):
+                counted = quote
+            for turn in breaks.between(quote, following, point):
+                if not as_seen or turn.kind == "split":
+                    turn.lead(ticker)
+        if withdrawal:
+            ticker.take(withdrawal)
+        ticker.halted = is_halted
+        return Scene(point, self.terms_at(point.seq), listing, counted)
+
+    def _outside(self, breaks: Breaks, earlier: Iterator[BaseQuote]) -> Iterator[BaseQuote]:
+        """Those that are neither struck nor in a break. A break is leapt over, since it may hold any number."""
+        while quote := next(earlier, None):
+            if span := breaks.holding(quote):
+                earlier = filter(span.start.follows, self.evidence.backwards(quote.symbol, span.start.time))
+            elif not quote.struck:
+                yield quote
+
+    def breaks(self, symbol: str) -> Breaks:
+        types = self.profile.types
+        key = ("breaks", self.shard, symbol, types[0][1], *types[1:])
+        found: Breaks | None = self.evidence.worked_out.get(key)
+        if found is None:
+            changes = sorted(point for point, _ in (*self.setting.terms, *types[1:]))
+            found = self.evidence.worked_out[key] = Breaks((at, self._is_halted(symbol, at.seq)) for at in changes)
+            splits = [
+                Turn(at, "split", work.price_ratio)
+                for at, work in self.setting.sweeps
+                if isinstance(work, Split) and work.symbol == symbol and self._has(symbol, at.seq)
+            ]
+            since = 0
+            for split, following in zip_longest(splits, splits[1:]):
+                since = self._add_split(found, symbol, split, since, following.at if following else STILL_ON)
+        return found
+
+    def _has(self, symbol: str, seq: int) -> bool:
+        return self.is_listed(symbol, seq) and self.profile.type_at(seq) in self.setting.terms_at(seq)[1].types
+
+    def _is_halted(self, symbol: str, seq: int) -> bool:
+        return self._has(symbol, seq) and self.listing(symbol, seq).instrument.halted
+
+    def _add_split(self, breaks: Breaks, symbol: str, split: Turn, since: int, end: Point) -> int:
+        """Its break lasts until a quote shows it, or until `end`. Gives the time at which it is over."""
+        at = split.at
+
+        def later() -> Iterator[BaseQuote]:
+            quotes = filter(is_good, self.evidence.forwards(symbol, at.time, min(end.time, LATEST)))
+            return (q for q in quotes if end.follows(q) and not (at.follows(q) or breaks.holding(q)))
+
+        breaks.add(split)
+        scene, first = self.scene(symbol, at), next(later(), None)
+        # A release that did not wait for splits to show let a dealer book one on a price that showed it already.
+        may_be_late = first and at.seq not in self.setting.awaited and not shows_the_split(scene.listing.ticker, first)
+        if may_be_late and scene.quote and (gap := split_by_providers(self.evidence, scene.quote, split.ratio, since)):
+            breaks.add(Turn(just_before(gap), "unbooked_split"), Break(just_before(gap), at))
+            scene = self.scene(symbol, at)
+        if shown := next((quote for quote in later() if shows_the_split(scene.listing.ticker, quote)), None):
+            end = just_before(shown)
+        breaks.add(None, Break(at, end))
+        return end.time + 1
 
     def beyond(
         self, symbol: str, start: Point, end: Point, band: Callable[[Listing], tuple[Decimal, Decimal]]
     ) -> Iterator[Scene]:
-        """Each good quote between the points whose bid is at or below the band, or whose ask is at or above it.
+        """Each quote that counts between the points whose bid is at or below the band, or whose ask is at or above it.
 
         The terms must not change between the points. The band is asked for again after each quote given.
         """
         listing = self.listing(symbol, start.seq)
+        if listing.instrument.halted:
+            return
+        breaks = self.breaks(symbol)
         markup, spread = listing.ticker.markup, listing.ticker.fixed_spread or 0
 
         def before_markup() -> tuple[Decimal, Decimal]:
@@ -134,13 +202,17 @@ class Prices:
             if low < page.lowest_bid and page.highest_ask < high:
                 continue
             for quote in page.quotes[bisect_left(page.times, since) : bisect_left(page.times, end.time + 1)]:
-                if (low < quote.bid and quote.ask < high) or quote.struck:
+                if (low < quote.bid and quote.ask < high) or quote.struck or breaks.holding(quote):
                     continue
                 if end.follows(quote) and not start.follows(quote):
                     scene = self.scene_on(quote, start.seq)
-                    if scene.quote == quote:
+                    if scene.quote == quote and self.is_backed(listing, quote):
                         yield scene
                         low, high = before_markup()
+
+    def is_backed(self, listing: Listing, quote: BaseQuote) -> bool:
+        """False only where the raw quotes prove that no provider stood by it."""
+        return not (quote.seq and Witnesses(self.evidence, listing, quote).when_published().is_at_fault)
 
     def find(self, symbol: str, time: int, seq: int) -> BaseQuote | None:
         return next((quote for quote in self.evidence.forwards(symbol, time, time) if quote.seq == seq), None)
@@ -171,8 +243,9 @@ class Prices:
         name, related = self.profile.type_at(point.seq), self.related(symbols, point.seq)
         market = Market(_narrowed(self.setting.terms_at(point.seq)[1], name, related))
         for symbol in sorted(related):
-            if quote := self.scene(symbol, point, as_seen=as_seen).listing.ticker.quote:
+            if quote := self.scene(symbol, point, as_seen=as_seen).listing.ticker.remembered():
                 market.restore([quote])
+        market.conditions.now = min(point.time, self.evidence.now)
         return market.tariffs[name]
 
 

@@ -15,7 +15,7 @@ from dealdesk_back_office.api.routing import api_router, part
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.disputes import charts, inquiries, previews, surveys
 from dealdesk_back_office.disputes.evidence import PROPOSED_STRIKE, Evidence, Span
-from dealdesk_back_office.disputes.explanation import explain
+from dealdesk_back_office.disputes.explanation import explain, without_names
 from dealdesk_back_office.disputes.findings import Inquiry
 from dealdesk_back_office.disputes.line import Line
 from dealdesk_back_office.errors import ApiError, done, not_found, refusal
@@ -67,8 +67,7 @@ def for_caller(caller: Caller, inquiry: Inquiry) -> dict[str, Any]:
     if caller.is_staff:
         return explain(inquiry)
     inquiry.suspects = []
-    told = explain(inquiry, with_remedy=False)
-    return told | {"life": [line | {"by": ""} for line in told["life"]]}
+    return without_names(explain(inquiry, with_remedy=False))
 
 
 def _ticket(caller: Caller, ticket: int) -> Subject:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from itertools import chain, groupby
 from typing import Any, NamedTuple
 
-from dealdesk_back_office.disputes import inquiries, previews
+from dealdesk_back_office.disputes import inquiries, previews, transfers
 from dealdesk_back_office.disputes.evidence import Evidence, Span
 from dealdesk_back_office.disputes.explanation import shown_finding, verdict_on
 from dealdesk_back_office.disputes.findings import Check, Finding, Inquiry
@@ -189,7 +189,7 @@ def _subjects(evidence: Evidence, since: int, until: int) -> tuple[set[int], lis
             for event in record.events:
                 if not isinstance(event, e.Posted):  # a dealer may name any number in an indemnification
                     tickets.update(tickets_of(event))
-            if inquiries.is_lost_opening(record):
+            if inquiries.is_lost_opening(record) or transfers.is_converted(record):
                 requests.append(record)
     return tickets, requests
 

@@ -8,7 +8,7 @@ import { component, el } from "../lib/view.js";
 import { action, facts, link, note, panel, shown } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
-import { prose, table, text } from "../parts/table.js";
+import { figure, prose, table, text } from "../parts/table.js";
 import { fileClaim } from "./claims.js";
 import { IN_MONEY, remedyOf } from "./remedy.js";
 import { TickChart } from "./ticks.js";
@@ -24,6 +24,26 @@ function spikeLink(span) {
   return el("p", words, link("spikes", "Look at them and strike", span));
 }
 
+function providersOf({ words, symbol, quotes }) {
+  if (!quotes.length) return note(words);
+  const columns = [
+    text("Provider", (quote) => quote.provider),
+    text("Last word", (quote) => f.precisely(quote.time)),
+    figure("Bid", (quote) => quote.bid),
+    figure("Ask", (quote) => quote.ask),
+    text("Beside ours", (quote) => (quote.near ? "Near" : "Away")),
+  ];
+  return [note(`${words} Their ${symbol} prices are before markup.`), table({ columns, rows: quotes, cards: true })];
+}
+
+function dealOf(deal) {
+  return el(
+    "div",
+    el("p", el("strong", `Deal ${deal.deal}. `), deal.words),
+    deal.providers && providersOf(deal.providers),
+  );
+}
+
 /** `tools(told)` draws the buttons, and `more(told)` what goes below the verdict. */
 export function explanationOf(told, tools, more) {
   const time = text("Time", (line) => f.precisely(line.time), "quiet double");
@@ -37,7 +57,7 @@ export function explanationOf(told, tools, more) {
         { title: `${subject}, ${told.symbol}`, tools: tools(told) },
         el("p.verdict", { class: { down: told.verdict === "wrong" } }, told.summary),
         told.findings.map((finding) => el("p", finding.words)),
-        told.deals.map((deal) => el("p", el("strong", `Deal ${deal.deal}. `), deal.words)),
+        told.deals.map(dealOf),
         [...told.doubts, ...told.remarks].map((remark) => note(remark)),
         told.suspected_spikes.map(spikeLink),
         told.chart && TickChart({ chart: told.chart }),

@@ -9,7 +9,7 @@ const EDGE = { left: 8, right: 72, top: 18, bottom: 26 };
 const GRID_LINES = 5;
 const LABEL_WIDTH = 130;
 
-/** `chart` is {ticks, levels, marks, focus, span}; a tick's `state` may be struck or filled. `pick` gets a clicked tick. */
+/** `chart` is {ticks, levels, marks, focus, span}; a tick's `state` may be struck, filled or ignored. `pick` gets a clicked tick. */
 export const TickChart = component(["chart", "pick"], (props) => {
   const [element, width, pointed] = [ref(), ref(600), shallowRef()];
   const sizes = new ResizeObserver(([entry]) => (width.value = entry.contentRect.width || width.value));
