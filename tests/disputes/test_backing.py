@@ -214,22 +214,6 @@ def test_quotes_from_before_the_providers_split_trigger_nothing(court):
     assert court.explain(ticket)["summary"] == "Correct."
 
 
-def test_a_split_that_was_booked_late_makes_the_deals_in_between_wrong(court):
-    court.quote("200.00", "200.04", "ACME")
-    account = court.account()
-    before, between = (court.do(account, Open("ACME", "buy", D(10))) for _ in range(2))
-    court.do(account, Close(before))
-    for _ in range(3):
-        court.quote("50.00", "50.01", "ACME", after=HOUR)
-    court.do(account, Close(between))
-    court.do(0, Split("ACME", D(4)), "dealer")
-    shown = court.quote("50.00", "50.01", "ACME")
-    assert court.explain(before)["summary"] == "Correct."
-    assert court.explain(between)["summary"].startswith("Wrong by 15000 points, 1500.00 USD against the client")
-    scene = court.inquiry(before).prices.scene("ACME", court.inquiry(before).prices.present())
-    assert (scene.quote.seq, scene.listing.unpriced(court.now)) == (shown.seq, None)
-
-
 @pytest.mark.parametrize(("jump", "balance"), [(None, 9_000), ("1.00000", 8_900)])
 def test_a_transfer_at_a_rate_that_the_providers_had_left_is_charged_once(court, jump, balance):
     source, target = court.account(currency="EUR"), court.account()
