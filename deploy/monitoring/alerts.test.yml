@@ -296,6 +296,31 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warn, symbol: EURUSD}
             exp_annotations: {summary: "EURUSD is open and has had no quote for a minute"}
+  - name: "BigMoveHalt: at once, and until it is resumed"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_big_move_halt{symbol="AAPL"}', values: 1x4 stale}
+    alert_rule_test:
+      - alertname: BigMoveHalt
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: page, symbol: AAPL}
+            exp_annotations: {summary: "One quote moved AAPL too far, and it is halted until a dealer resumes it"}
+      - {alertname: BigMoveHalt, eval_time: 2m}
+  - name: "InstrumentUnpriced: only if it lasts, and not for a halt"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_instrument_unpriced{symbol="AAPL", reason="split"}', values: 1x12}
+      - {series: 'dealdesk_market_open{symbol="AAPL"}', values: 1x12}
+      - {series: 'dealdesk_instrument_unpriced{symbol="US500", reason="halted"}', values: 1x12}
+      - {series: 'dealdesk_market_open{symbol="US500"}', values: 0x12}
+    alert_rule_test:
+      - {alertname: InstrumentUnpriced, eval_time: 1m}
+      - alertname: InstrumentUnpriced
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warn, symbol: AAPL, reason: split}
+            exp_annotations: {summary: "AAPL is open and off quotes: split"}
   - name: "ProviderSessionDown: quiet at the weekend"
     interval: 15s
     input_series:

@@ -224,6 +224,13 @@ def test_after_an_early_booking_each_provider_counts_only_once_it_has_split(shar
     assert shares.quote("a", NEW, "ACME") == [NEW]
 
 
+def test_a_ratio_of_one_ends_the_wait_for_a_split(shares):
+    book_split(shares, "1.02", "196.08/196.10")
+    assert insist(shares, "a", OLD, "ACME") == "split"
+    book_split(shares, 1, "196.08/196.10")
+    assert [insist(shares, provider, OLD, "ACME") for provider in "ab"][-1] == OLD
+
+
 def test_providers_that_split_before_the_desk_count_as_soon_as_it_has(shares):
     assert [insist(shares, provider, NEW, "ACME") for provider in "ab"] == [OLD, NEW]
     book_split(shares, 4, NEW)

@@ -103,4 +103,5 @@ class InstrumentFollower:
                 # Execution follows this with its own marks, except in a log of the first release.
                 self.marks = tuple(split_quote(q, ratio) if q.symbol == split.symbol else q for q in self.marks)
         if split:
-            self.splits.append(BookedSplit(record.time, split.symbol, split.price_ratio, self.mark_of(split.symbol)))
+            # Though the last quote may show it, another provider may still have to make it.
+            self.splits.append(BookedSplit(record.time, split.symbol, split.ratio, self.mark_of(split.symbol)))

@@ -25,7 +25,14 @@ const EVENTS = [
       { name: "short", label: "Charged to shorts, for each unit", kind: "price" },
     ],
   },
-  { label: "Split", path: "/splits", fields: [{ name: "ratio", label: "New units for one old", kind: "price" }] },
+  {
+    label: "Split",
+    path: "/splits",
+    fields: [
+      { name: "ratio", label: "New units for one old", kind: "price" },
+      { name: "quoted", label: "The last quote shows it already", kind: "check" },
+    ],
+  },
 ];
 
 function book({ label, path, fields }, symbol) {
@@ -33,7 +40,10 @@ function book({ label, path, fields }, symbol) {
     title: `${label} of ${symbol}`,
     fields: [...fields, EFFECTIVE, WHY],
     review: (values) => [
-      facts([...fields.map((field) => [field.label, values[field.name]]), ["Reason", values.why]]),
+      facts([
+        ...fields.map((field) => [field.label, values[field.name] === true ? "yes" : values[field.name]]),
+        ["Reason", values.why],
+      ]),
       note(`It applies ${inWords(values.effective)}, to every position in ${symbol}.`),
     ],
     action: `Book the ${label.toLowerCase()}`,
