@@ -1,12 +1,12 @@
 """dealdesk status"""
 
 import json
-import time
 
 import click
 import msgspec
 
 from dealdesk_common.rules.pricing import PriceState
+from dealdesk_common.runtime.retrying import try_for
 from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.options import json_option, with_settings
 from dealdesk_tools.watching.health import Status, by_cause, scrape_targets, status_of
@@ -26,9 +26,7 @@ def command(settings: Settings, wait: int, targets: bool, as_json: bool) -> None
     if targets:
         click.echo(json.dumps(scrape_targets(settings), indent=2))
         return
-    deadline = time.monotonic() + wait
-    while not (status := status_of(settings)).healthy and time.monotonic() < deadline:
-        time.sleep(1)
+    status = try_for(wait, lambda: status_of(settings), until=lambda status: status.healthy, pause=1)
     if as_json:
         click.echo(msgspec.json.format(msgspec.json.encode(status)))
     else:
