@@ -1,8 +1,9 @@
 """Money in and out."""
 
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 
-from dealdesk_proto.office import Note
+from dealdesk_proto.office import Deposit, Note
 from tests.support.office import keyed, letters, ok, refused
 from tests.support.waiting import wait_for
 
@@ -33,6 +34,15 @@ def test_a_key_books_once_whoever_sends_it_and_is_on_the_record(office):
     assert balance(office, number) == "99999999999999.99"
     [record] = office.json("audit", "search", "--account", number, "--outcome", "done")
     assert (record["request"]["actor"], record["request"]["why"]) == ("dealer", "bank statement")
+
+
+def test_a_read_shows_what_another_service_has_just_confirmed(office):
+    """The back office hears of commits that come close together only some time after the others do."""
+    number, _ = office.new_client(deposit="0")
+    for booked in range(2, 22, 2):
+        for _ in range(2):
+            office.desk.ask(number, Deposit(Decimal(1)), "dealer")
+        assert balance(office, number) == f"{booked}.00"
 
 
 def test_withdrawals_and_credit_keep_to_their_limits(office):

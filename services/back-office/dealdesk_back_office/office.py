@@ -10,6 +10,7 @@ from itertools import count
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
+from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_fixed
 
 from dealdesk_back_office.errors import ApiError, not_found, refusal
 from dealdesk_common.errors import DeskError
@@ -169,6 +170,16 @@ class Office:
         found = await self._ask(self.topology.logs(shard), Lookup([request_id]), Found, key, None)
         return decode_record(found.records[request_id]) if found.records else None
 
+    async def head(self, shard: int, seconds: float) -> int:
+        """The number of the last record on disk, from whichever of the shard's audit logs answers first."""
+        # A lookup never queues behind searches. No request has this id, which only matches the answer to the question.
+        unused = f"head:{next(self._question_ids)}"
+        logs = self.topology.logs(shard)
+        answers = await asyncio.gather(
+            *(self._ask([n], Lookup([unused]), Found, (unused, shard), seconds) for n in logs)
+        )
+        return answers[0].head
+
     def spawn(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.create_task(work)
         self._tasks.add(task)
@@ -273,13 +284,8 @@ class Office:
                 market.take(quote)
 
     async def _load_notes(self, query: Search, shard: int) -> None:
-        while True:
-            try:
-                page = await self.search(query, shard)
-            except ApiError:
-                continue
-            if not page:
-                return
+        search = AsyncRetrying(retry=retry_if_exception_type(ApiError)).wraps(self.search)
+        while page := await search(query, shard):
             for record in page:
                 for event in record.events:
                     if isinstance(event, Noted):
@@ -301,11 +307,14 @@ class Office:
 
 
 async def until_it_returns(job: Callable[[], Awaitable[None]]) -> None:
-    while True:
-        try:
-            return await job()
-        except DeskError as error:
-            log.warning("a background job will be tried again", why=str(error))
-        except Exception:
-            log.exception("a background job failed")
-        await asyncio.sleep(RETRY_SECONDS)
+    async for attempt in AsyncRetrying(wait=wait_fixed(RETRY_SECONDS), before_sleep=_log_failure):
+        with attempt:
+            await job()
+
+
+def _log_failure(state: RetryCallState) -> None:
+    assert state.outcome
+    if isinstance(error := state.outcome.exception(), DeskError):
+        log.warning("a background job will be tried again", why=str(error))
+    else:
+        log.error("a background job failed", exc_info=error)

@@ -9,6 +9,7 @@ from prometheus_client import Counter, Histogram
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from dealdesk_back_office.api.catching_up import CatchingUp
 from dealdesk_back_office.api.routing import json_response
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.door import Door
@@ -64,6 +65,7 @@ class Guard:
         self._app = app
         self._office = office
         self._door = office.part(Door)
+        self._catching_up = CatchingUp(office)
         self._calls = Throttle(rate * BURST_SECONDS, SECOND // rate)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -81,6 +83,9 @@ class Guard:
         try:
             if scope["path"] == "/api" or scope["path"].startswith("/api/"):
                 scope["caller"] = self._admit(HTTPConnection(scope))
+                # A change does not wait: it takes its turn in the shard's queue, and an order must not be delayed.
+                if scope.get("method") == "GET":
+                    await self._catching_up.wait()
         except ApiError as error:
             await error_response(error)(scope, receive, with_headers)
             return
