@@ -26,6 +26,7 @@ class Rates:
         for base, quote, ticker in pairs:
             self._legs.setdefault((base, quote), []).append((ticker, False))
             self._legs.setdefault((quote, base), []).append((ticker, True))
+        self._first_end = min((ticker.expires for legs in self._legs.values() for ticker, _ in legs), default=NEVER)
         self._routes: dict[tuple[str, str], list[Route]] = {}
 
     def routes(self, source: str, target: str) -> list[Route]:
@@ -83,7 +84,7 @@ class Rates:
 
     def check_not_ended(self, source: str, target: str) -> None:
         """Nothing new may rest on a pair that has ended."""
-        if source != target and self.standing_route(source, target) is None:
+        if self._conditions.now >= self._first_end and self.standing_route(source, target) is None:
             raise NoRateError(source, target)
 
     def convert(self, amount: Decimal, source: str, target: str, *, high: bool) -> Decimal:
