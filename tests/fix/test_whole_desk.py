@@ -13,7 +13,7 @@ NODES = ["fix-gateway", "quote-gateway", "hedger", "provider-lp"]
 SETTINGS = "providers.lp = { prices = {}, orders = {} }\n[simulated.lp]\n"
 TERMS = """
 instruments.EURUSD = { base = "EUR", quote = "USD", digits = 5 }
-types.direct = { extends = "novotrend", markup = 5 }
+types.direct = { extends = "novotrend", markup = 5, withdraw_with_positions = true }
 hedging.rules = [{ mode = "pass_through" }]
 """
 BUY = "35=D|55=EURUSD|54=1|38=100000|40=1"
@@ -98,6 +98,12 @@ def test_a_withdrawal_waits_for_a_dealer(office, peer):
     ok(office.dealer.post(f"/payments/{payment['number']}/approve", json={"why": "checked"}))
     assert peer.read() == f"35=B|148=Payment {payment['number']} is paid"
     assert peer.ask("35=BB|909=x") == "901=99900.00"
+
+
+def test_money_that_margin_holds_cannot_be_asked_for(peer):
+    assert outcome(peer, f"{BUY}|11=a") == "150=F"
+    assert peer.ask("35=U1|11=b|5030=withdrawal|5031=99500|58=My bank") == "35=U2|5033=not_enough_money"
+    assert peer.ask("35=U1|11=c|5030=withdrawal|5031=90000|58=My bank") == "35=U2|5033=done"
 
 
 def test_a_claim_is_filed_once_as_of_its_receipt_even_while_the_back_office_is_down(office, peer):
