@@ -188,13 +188,20 @@ def test_a_new_instrument_is_priced_with_no_restart_and_waits_for_its_providers_
     acme = {"quote": "USD", "digits": 2, "contract_size": "1", "min_lots": "1", "lot_step": "1"}
     assert desk.ask(0, ChangeTerms({"instruments": {"ACME": acme}}), "dealer").outcome is Reason.DONE
     wait_for(lambda: prices.price("ACME"))
-    prices.pin("ACME", "200.00", "200.20", "snap")
+    pinned = prices.pin("ACME", "200.00", "200.20", "snap")
+    desk.open_account(10)
+    wait_for(lambda: desk.ask(10, Open("ACME", "buy", Decimal(0))).quote_seq >= pinned.seq)
     assert desk.ask(0, Split("ACME", Decimal(2)), "dealer").outcome in (Reason.DONE, Reason.IN_PROCESS)
-    wait_for(lambda: prices.price("ACME") is None)
+    wait_for(lambda: prices.metric("dealdesk_price_withdrawn", symbol="ACME", cause="split"))
+    assert prices.metric("dealdesk_price_withdrawals_total", cause="split") >= 1
+    assert desk.ask(10, Open("ACME", "sell", Decimal(1))).outcome is Reason.OFF_QUOTES
+    kept = desk.line.ask([QUOTE_GATEWAY], FindQuotes(clock.now(), "ACME", 0, clock.now()), QuotesFound).quotes
+    assert kept[-1].cause == "split"
     control = ProviderControl(desk.settings, "snap")
     assert control.price("ACME") == (200, Decimal("200.20"))
     control.split("ACME", 2)
     prices.wait_for_price("ACME", "100.00", "100.10")
+    wait_for(lambda: not prices.metric("dealdesk_price_withdrawn", symbol="ACME"))
 
 
 def test_a_provider_that_lags_says_its_prices_late(desk, prices, request):

@@ -97,6 +97,13 @@ def test_a_struck_spike_leaves_the_bars_and_stays_on_the_record(base):
     assert bars(base, 1) == bars(base, 60) == [bar(NOON, "1.1", "1.2", "1.1", "1.2", ticks=2)]
 
 
+def test_when_a_price_was_stated_and_why_it_was_withdrawn_are_kept(base):
+    old = replace(quote(9, "1.2", 2), stated=NOON + 7)
+    quotes = [quote(0, "1.1", 1), old, replace(quote(10, "1.2", 3, live=False), stated=old.stated, cause="jump")]
+    write(base, *quotes)
+    assert find(base).quotes == quotes
+
+
 def test_only_a_hole_is_filled(base):
     write(base, quote(10, "1.1", 1), quote(130, "1.2", 2))
     fill = FillQuotes(1, "a", "EURUSD", [quote(20, "1.3"), quote(125, "1.0")], "other bank", "dealer", "outage")

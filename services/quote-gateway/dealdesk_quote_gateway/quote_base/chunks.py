@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import accumulate, pairwise, repeat
 
 import msgspec
+from msgspec.structs import replace
 
 from dealdesk_proto.history import BaseQuote
 
@@ -20,6 +21,8 @@ class _Columns(msgspec.Struct, array_like=True):
     live: list[bool]
     sources: list[str]
     struck: list[int]
+    ages: list[int] = []  # how long before its time each was stated; empty if all are 0
+    causes: dict[int, str] = {}  # of the withdrawals, by place
 
 
 _decode = msgspec.json.Decoder(_Columns).decode
@@ -36,6 +39,7 @@ def pack(quotes: Sequence[BaseQuote]) -> bytes:
     places = max(0, *(-int(price.as_tuple().exponent) for price in prices.values()))
     scaled = {text: int(price.scaleb(places)) for text, price in prices.items()}
     time_unit = 1 if any(quote.time % 1000 for quote in quotes) else 1000
+    ages = [quote.time - (quote.stated or quote.time) for quote in quotes]
     columns = _Columns(
         places,
         time_unit,
@@ -46,6 +50,8 @@ def pack(quotes: Sequence[BaseQuote]) -> bytes:
         [quote.live for quote in quotes],
         [quote.source for quote in quotes],
         [quote.struck for quote in quotes],
+        ages if any(ages) else [],
+        {place: quote.cause for place, quote in enumerate(quotes) if quote.cause},
     )
     return zlib.compress(msgspec.json.encode(columns))
 
@@ -57,4 +63,10 @@ def unpack(symbol: str, body: bytes) -> list[BaseQuote]:
     price = {scaled: Decimal(scaled).scaleb(-columns.places) for scaled in {*bids, *asks}}.__getitem__
     times = (time * columns.time_unit for time in accumulate(columns.times))
     rest = (accumulate(columns.seqs), columns.live, columns.sources, columns.struck)
-    return list(map(BaseQuote, repeat(symbol), times, map(price, bids), map(price, asks), *rest))
+    quotes = list(map(BaseQuote, repeat(symbol), times, map(price, bids), map(price, asks), *rest))
+    for place, age in enumerate(columns.ages):
+        if age:
+            quotes[place] = replace(quotes[place], stated=quotes[place].time - age)
+    for place, cause in columns.causes.items():
+        quotes[place] = replace(quotes[place], cause=cause)
+    return quotes

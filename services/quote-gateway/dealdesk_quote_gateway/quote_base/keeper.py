@@ -137,7 +137,9 @@ class Keeper:
     def _take(self) -> Batch:
         now = clock.now()
         quotes = [self._published.popleft() for _ in range(min(len(self._published), BATCH_MAX))]
-        published = (BaseQuote(q.symbol, q.time, q.bid, q.ask, q.seq, q.live) for q in quotes)
+        published = (
+            BaseQuote(q.symbol, q.time, q.bid, q.ask, q.seq, q.live, stated=q.stated, cause=q.cause) for q in quotes
+        )
         raw = [self._raw.popleft() for _ in range(min(len(self._raw), BATCH_MAX))]
         latest = self._overflow
         holes = [self._overflows.popleft() for _ in range(len(self._overflows))]
