@@ -149,6 +149,15 @@ groups:
         expr: increase(dealdesk_quotes_dropped_total{reason="spike"}[5m]) > 20
         labels: {severity: warn}
         annotations: {summary: "{{ $labels.provider }} sends many spikes"}
+      - alert: PricesOftenWithdrawn
+        expr: increase(dealdesk_price_withdrawals_total{cause=~"jump|behind|not_positive"}[5m]) > 20
+        labels: {severity: warn}
+        annotations: {summary: "Prices keep going off quotes: {{ $labels.cause }}"}
+      - alert: ProviderLeftOut
+        expr: rate(dealdesk_quotes_dropped_total{reason=~"behind|split"}[1m]) > 0
+        for: 2m
+        labels: {severity: warn}
+        annotations: {summary: "Prices of {{ $labels.provider }} are not used: {{ $labels.reason }}"}
       - alert: QuotesNotKept
         expr: dealdesk_quote_base_waiting > 100000 or increase(dealdesk_quote_base_failures_total[5m]) > 0
         labels: {severity: warn}

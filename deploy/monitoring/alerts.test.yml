@@ -345,6 +345,30 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warn, provider: acme, reason: spike}
             exp_annotations: {summary: "acme sends many spikes"}
+  - name: "PricesOftenWithdrawn: a closing market is no cause"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_price_withdrawals_total{cause="behind"}', values: 0 1 1 2 2 40}
+      - {series: 'dealdesk_price_withdrawals_total{cause="no_provider"}', values: 0+50x5}
+    alert_rule_test:
+      - {alertname: PricesOftenWithdrawn, eval_time: 1m}
+      - alertname: PricesOftenWithdrawn
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: warn, cause: behind}
+            exp_annotations: {summary: "Prices keep going off quotes: behind"}
+  - name: "ProviderLeftOut: not for a moment's lag"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_quotes_dropped_total{provider="acme", reason="split"}', values: 0+15x16}
+      - {series: 'dealdesk_quotes_dropped_total{provider="bank", reason="behind"}', values: 0 90x15}
+    alert_rule_test:
+      - {alertname: ProviderLeftOut, eval_time: 1m}
+      - alertname: ProviderLeftOut
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warn, provider: acme, reason: split}
+            exp_annotations: {summary: "Prices of acme are not used: split"}
   - name: "QuotesNotKept: before any is lost"
     interval: 15s
     input_series:

@@ -197,6 +197,9 @@ def test_a_new_instrument_is_priced_with_no_restart_and_waits_for_its_providers_
     assert desk.ask(10, Open("ACME", "sell", Decimal(1))).outcome is Reason.OFF_QUOTES
     kept = desk.line.ask([QUOTE_GATEWAY], FindQuotes(clock.now(), "ACME", 0, clock.now()), QuotesFound).quotes
     assert kept[-1].cause == "split"
+    desk.kill(QUOTE_GATEWAY)
+    desk.restart(QUOTE_GATEWAY)
+    wait_for(lambda: prices.metric("dealdesk_quotes_dropped_total", provider="snap", reason="split"))
     control = ProviderControl(desk.settings, "snap")
     assert control.price("ACME") == (200, Decimal("200.20"))
     control.split("ACME", 2)
