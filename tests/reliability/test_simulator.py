@@ -17,6 +17,8 @@ from dealdesk_tools.simulator.run import simulate
 SEEDS = int(os.environ.get("DEALDESK_TEST_SEEDS", "160"))
 GROUPS = 4
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("group", range(GROUPS))
 def test_short_seeds_break_no_promise(group):

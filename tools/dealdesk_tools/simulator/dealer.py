@@ -43,9 +43,9 @@ class Dealer:
         return self._is_split_over and not (self._wants_halt or self._asking or self._halted())
 
     def split(self) -> None:
-        """Not before every shard has a price for the share, since without one no desk could notice a split."""
+        """Only when the desk could notice: every shard has a price for the share, and one since it was last resumed."""
         world, facts = self._world, (replica.state.facts for replica in self._traders.replicas)
-        is_known = all(any(quote.symbol == SHARE for quote in each.marks) for each in facts)
+        is_known = all(any(q.symbol == SHARE and "halt" not in q.cause for q in each.marks) for each in facts)
         if is_known and self._is_split_over and self._walk.prices[SHARE] > 30:
             self._walk.split(RATIO)
             world.after(world.between(0, SPLIT_DELAY_MAX), self._learn_of_the_split)

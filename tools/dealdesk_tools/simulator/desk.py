@@ -7,8 +7,8 @@ from typing import Any
 from dealdesk_audit_log.core import AuditLog
 from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, EVERYONE
 from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, QUOTE_GATEWAY, SCHEDULER, shard_of_node
-from dealdesk_common.rules.times import MILLISECOND, SECOND, span
-from dealdesk_common.settings.providers import OrderSession, PriceSession
+from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.settings.providers import OrderSession
 from dealdesk_execution.core import Execution
 from dealdesk_execution.writer import Watcher
 from dealdesk_fix_gateway.core import Gateway
@@ -16,7 +16,6 @@ from dealdesk_hedger.core import Hedger
 from dealdesk_order_router.core import Router
 from dealdesk_proto.requests import Request
 from dealdesk_quote_gateway.core import QuoteGateway
-from dealdesk_quote_gateway.updates import Update
 from dealdesk_risk_margin.core import Risk
 from dealdesk_swap_scheduler.core import Scheduler
 from dealdesk_tools.simulator.dealer import Dealer
@@ -24,12 +23,12 @@ from dealdesk_tools.simulator.disk import Disk
 from dealdesk_tools.simulator.fix_trader import FIX_TRADER, FixTrader
 from dealdesk_tools.simulator.greedy import Greedy
 from dealdesk_tools.simulator.markets import Provider, Walk
-from dealdesk_tools.simulator.onlooker import GRACE, Onlooker
+from dealdesk_tools.simulator.onlooker import Onlooker
 from dealdesk_tools.simulator.plan import Plan
+from dealdesk_tools.simulator.price_line import PRICING, PriceLine
 from dealdesk_tools.simulator.traders import TRADERS, Traders
 from dealdesk_tools.simulator.world import Process, Service, Session, World
 
-_PRICING = PriceSession()
 _QUOTES = (QUOTE_GATEWAY, EVERYONE)
 
 
@@ -55,9 +54,10 @@ class SimulatedDesk:
         self.dealer = Dealer(world, self.walk, list(self.providers.values()), self.traders, self.onlooker)
         self._gateway_started = 0
         self._order_sessions = {name: self._order_session(name) for name in plan.providers}
-        self._price_sessions = {name: self._price_session(name) for name in plan.providers}
+        self._price_lines = [PriceLine(world, provider, self.onlooker) for provider in self.providers.values()]
         self.fix_trader = FixTrader(world, plan)
-        self.sessions = [self.fix_trader.session, *self._order_sessions.values(), *self._price_sessions.values()]
+        self.sessions = [self.fix_trader.session, *self._order_sessions.values()]
+        self.sessions += [line.session for line in self._price_lines]
         for shard in range(plan.topology.shards):
             self._add_shard(shard)
         self._add_desk_services()
@@ -88,7 +88,9 @@ class SimulatedDesk:
         topology, services = self.plan.topology, self.world.services
         logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, OrderSession())
         services[SCHEDULER] = Service(self._scheduler, _from(logs, DIGEST_READERS))
-        services[QUOTE_GATEWAY] = Service(self._quote_gateway, _from(topology.logs(0), DIGEST_READERS))
+        services[QUOTE_GATEWAY] = Service(
+            self._quote_gateway, _from(topology.logs(0), DIGEST_READERS), self._after_quote_gateway
+        )
         services[FIX_GATEWAY] = Service(
             lambda _: Gateway(topology), (_QUOTES, *_from(logs, EVERYONE)), self.fix_trader.after_gateway
         )
@@ -108,7 +110,7 @@ class SimulatedDesk:
 
     def _quote_gateway(self, now: int) -> QuoteGateway:
         self._gateway_started = self.world.now
-        return QuoteGateway(now, self.plan.topology, dict.fromkeys(self.providers, _PRICING), self.plan.quotes)
+        return QuoteGateway(now, self.plan.topology, dict.fromkeys(self.providers, PRICING), self.plan.quotes)
 
     def _scheduler(self, _: int) -> Scheduler:
         scheduler = Scheduler(self.plan.topology)
@@ -121,11 +123,9 @@ class SimulatedDesk:
 
         return Session(self.world, (HEDGER, name), changed)
 
-    def _price_session(self, name: str) -> Session:
-        def changed(gateway: QuoteGateway, now: int, is_logged_on: bool) -> None:
-            (gateway.connected if is_logged_on else gateway.disconnected)(now, name)
-
-        return Session(self.world, (QUOTE_GATEWAY, name), changed)
+    def _after_quote_gateway(self, process: Process[QuoteGateway], now: int) -> None:
+        for line in self._price_lines:
+            line.after_gateway(process, now)
 
     def _after_hedger(self, process: Process[Hedger], _: int) -> None:
         for name, message in process.core.take_outgoing():
@@ -141,19 +141,11 @@ class SimulatedDesk:
 
     def _tick(self) -> None:
         """No provider spikes before the gateway has a price, as nothing could tell that spike from the market."""
-        symbol, now = self.walk.step(), self.world.now
+        symbol = self.walk.step()
         shown = self.onlooker.shown.get(symbol)
         is_sound = self.walk.is_still or not shown or self.onlooker.published[shown.seq] < self._gateway_started
-        for name, provider in self.providers.items():
-            process = self.world.current[name]
-            if not process.is_frozen and provider.silent_in != symbol:
-                update = provider.quote(now + process.skew, symbol, is_sound=is_sound)
-                self._price_sessions[name].send(process, partial(self._deliver, name, update, now - provider.backlog))
-
-    def _deliver(self, provider: str, update: Update, sent: int, gateway: QuoteGateway, now: int) -> None:
-        if GRACE < (late := self.world.now - sent) <= span(_PRICING.stale_seconds):
-            self.onlooker.excuse("the way to the gateway", late)
-        gateway.update(now, provider, update)
+        for line in self._price_lines:
+            line.tick(symbol, is_sound=is_sound)
 
     def _tempt(self) -> None:
         if self.is_trading:

@@ -138,8 +138,9 @@ class _Audit:
         if deal.basis == "gap_level":  # the terms give a limit order its own, worse, level
             price = deal.ask if deal.side == "buy" else deal.bid
         points = FILL_POINTS if deal.basis in ("level", "provider") else QUOTE_POINTS
-        if not self._is_near(deal.symbol, float(price), points, start, end):
-            truth = self._truth(deal.symbol, start, end)
+        truth = self._truth(deal.symbol, start, end)
+        is_mean = deal.basis == "provider" and min(truth) <= price <= max(truth)  # of fills at several times
+        if not (is_mean or self._is_near(deal.symbol, float(price), points, start, end)):
             detail = f"deal {deal.number} in {deal.symbol} at {price:g} ({deal.basis})"
             yield Breach(TRUE_PRICES, f"{detail}; the true price was {min(truth):g} to {max(truth):g}")
 

@@ -13,6 +13,7 @@ from dealdesk_tools.simulator.plan import CROSS, FIRST_PRICES, SHARE, Plan
 from dealdesk_tools.simulator.world import World
 
 MAD_FACTOR = 0.8
+SPIKES_APART = 12  # quotes; two among a few are a majority, which the spike filter believes
 
 
 class Walk:
@@ -76,6 +77,7 @@ class Provider:
         self._world = world
         self._plan = plan
         self._walk = walk
+        self._since_spike = dict.fromkeys(walk.prices, SPIKES_APART)
         self._half_spread = 2 + 3 * plan.providers.index(name)
 
     def depth(self, symbol: str, age: int = 0, factor: float = 1) -> Depth:
@@ -95,7 +97,9 @@ class Provider:
     def quote(self, now: int, symbol: str, *, is_sound: bool) -> Update:
         """Now and then a spike, or a crossed book."""
         roll = 1 if is_sound else self._world.random.random()
-        factor = MAD_FACTOR if symbol == self.mad_in else 2 if 0.01 <= roll < 0.02 else 1
+        is_spike = 0.01 <= roll < 0.02 and self._since_spike[symbol] >= SPIKES_APART
+        self._since_spike[symbol] = 0 if is_spike else self._since_spike[symbol] + 1
+        factor = MAD_FACTOR if symbol == self.mad_in else 2 if is_spike else 1
         depth = self.depth(symbol, self.lag + self.backlog, factor)
         bids, asks = (depth.asks, depth.bids) if roll < 0.01 else (depth.bids, depth.asks)
         sides: tuple[tuple[BookSide, tuple[Level, ...]], ...] = (("bid", bids), ("ask", asks))

@@ -1,0 +1,60 @@
+"""A provider's price session: its ticks on their way to the gateway's core, and the snapshots that it is asked for."""
+
+from functools import partial
+
+from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.rules.times import NEVER, span
+from dealdesk_common.settings.providers import PriceSession
+from dealdesk_quote_gateway.core import QuoteGateway
+from dealdesk_quote_gateway.updates import Update
+from dealdesk_tools.simulator.markets import Provider
+from dealdesk_tools.simulator.onlooker import GRACE, Onlooker
+from dealdesk_tools.simulator.world import Process, Session, World
+
+PRICING = PriceSession()
+
+
+class PriceLine:
+    def __init__(self, world: World, provider: Provider, onlooker: Onlooker) -> None:
+        self.session = Session(world, (QUOTE_GATEWAY, provider.name), self._session_changed)
+        self._world = world
+        self._provider = provider
+        self._onlooker = onlooker
+        self._clocks: tuple[object, ...] = ()
+        self._least_delay = NEVER  # since either clock changed; no gateway can tell it from a difference of clocks
+
+    def tick(self, symbol: str, *, is_sound: bool, asked: int | None = None) -> None:
+        world, provider = self._world, self._provider
+        process, gateway = world.current[provider.name], world.current[QUOTE_GATEWAY]
+        clocks = (gateway, gateway.skew, process.skew, world.clock_error, world.now - world.elapsed, provider.backlog)
+        if clocks != self._clocks:
+            self._clocks, self._least_delay = clocks, NEVER
+        if not process.is_frozen and provider.silent_in != symbol:
+            update = provider.quote(world.now + process.skew, symbol, is_sound=is_sound)
+            self.session.send(process, partial(self._deliver, update, world.now - provider.backlog, clocks, asked))
+
+    def after_gateway(self, process: Process[QuoteGateway], now: int) -> None:
+        """What the gateway's shell does."""
+        wanted = process.core.providers[self._provider.name].wanted
+        for symbol in sorted(wanted):
+            self.session.send(process, partial(self._answer, symbol, now))
+        wanted.clear()
+
+    def _answer(self, symbol: str, asked: int, _provider: Provider, _now: int) -> None:
+        self.tick(symbol, is_sound=True, asked=asked)
+
+    def _deliver(
+        self, update: Update, sent: int, clocks: tuple[object, ...], asked: int | None, gateway: QuoteGateway, now: int
+    ) -> None:
+        name, delay = self._provider.name, self._world.now - sent
+        unseen = min(delay, self._least_delay)
+        if clocks == self._clocks:
+            self._least_delay = unseen
+        if GRACE < unseen <= span(PRICING.stale_seconds):
+            self._onlooker.excuse("the way to the gateway", unseen)
+        if asked is not None and update.sent is not None:
+            gateway.providers[name].lag.answered(now, update.sent, asked)
+        gateway.update(now, name, update._replace(was_asked_for=asked is not None))
+
+    def _session_changed(self, gateway: QuoteGateway, now: int, is_logged_on: bool) -> None:
+        (gateway.connected if is_logged_on else gateway.disconnected)(now, self._provider.name)
