@@ -148,10 +148,11 @@ def test_a_log_that_took_a_wrong_time_recovers(desk, error, restarts):
     assert_it_works(desk)
 
 
-def test_a_log_that_is_ahead_is_set_back_only_on_the_providers_word(desk):
+@pytest.mark.parametrize("refusing", [(), PROVIDERS])
+def test_a_log_that_is_ahead_is_set_back_only_once_a_provider_is_logged_on(desk, refusing):
     run_with_every_clock_off(desk, 3 * HOUR)
     desk.set_clocks(0, EVERY_CLOCK)
-    desk.heard.clear()
+    desk.heard, desk.refusing = (), refusing
     desk.restart()
     desk.run(50)
     assert (desk.buy(), desk.events(e.ClockSetBack)) == (Reason.OFF_QUOTES, [])
@@ -166,7 +167,8 @@ def test_nights_that_were_booked_early_are_charged_once_to_each_position(desk):
     assert desk.buy() is Reason.DONE
     desk.restart()
     desk.sleep_until("2024-01-12T10:00")
-    assert sorted(swaps(desk)) == [(ticket, day) for ticket in (1, 2, 3, 4) for day in ("08", "09", "10", "11")]
+    nights = {1: "08 09 10 11", 2: "09 10 11", 3: "11", 4: "08 09 10 11"}
+    assert sorted(swaps(desk)) == [(ticket, day) for ticket, days in nights.items() for day in days.split()]
     assert days_ended(desk) == ["07", "08", "09", "10", "08", "09", "10", "11"]
     assert_it_works(desk)
 
@@ -176,7 +178,15 @@ def test_a_log_that_is_set_back_twice_still_charges_each_night_once(desk):
     run_with_every_clock_off(desk, 3 * HOUR)
     run_with_every_clock_off(desk, 0)
     desk.sleep_until("2024-01-10T11:00")
-    assert sorted(swaps(desk)) == [(ticket, day) for ticket in (1, 2, 3, 4) for day in ("08", "09")]
+    assert sorted(swaps(desk)) == [(ticket, day) for ticket in (1, 3, 4) for day in ("08", "09")]
+
+
+def test_a_position_pays_for_no_night_before_it_was_opened_though_every_clock_was_days_behind(desk):
+    desk.set_clocks(-5 * DAY, EVERY_CLOCK)
+    desk.run(10)
+    desk.set_clocks(0, EVERY_CLOCK)
+    desk.sleep_until("2024-01-09T10:00")
+    assert swaps(desk) == [(1, "08")]
 
 
 def test_a_search_by_time_finds_what_came_after_a_setback(desk):

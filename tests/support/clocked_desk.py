@@ -47,6 +47,7 @@ class ClockedDesk:
         self.now = time_of("2024-01-08T10:00")
         self.errors = Counter()  # how far each service's or provider's clock is ahead
         self.heard = set(PROVIDERS)
+        self.refusing = set()  # providers whose time is known only from their refusals of our Logon
         self.bid = Decimal("1.10000")
         self.records = []
         self.disk = Disk(World(Random(0), self.now), 0)
@@ -79,7 +80,7 @@ class ClockedDesk:
             SCHEDULER: Scheduler(topology),
         }
         fresh[SCHEDULER].file = self.terms
-        for provider in PROVIDERS:
+        for provider in self.heard:
             fresh[QUOTE_GATEWAY].connected(now, provider)
         self.cores = self.cores | {name: fresh[name] for name in names} if names else fresh
 
@@ -115,6 +116,8 @@ class ClockedDesk:
         for provider in sorted(self.heard):
             update = snapshot("EURUSD", self.bid, self.bid + Decimal("0.0001"), Decimal(10**6), self.clock(provider))
             self.cores[QUOTE_GATEWAY].update(self.clock(QUOTE_GATEWAY), provider, update)
+        for provider in self.refusing:
+            self.cores[QUOTE_GATEWAY].hear_time(self.clock(QUOTE_GATEWAY), provider, self.clock(provider))
         for name, core in self.cores.items():
             for to, message in core.drain(self.clock(name)):
                 if (name, to) == (LOG, EVERYONE):

@@ -70,7 +70,7 @@ class Sweeper:
         work = sweep.work
         if isinstance(work, e.Rollover):
             if account.positions and account.type in work.types:
-                _roll_over(step, work.day, sweep.time)
+                _roll_over(step, work.day)
         elif isinstance(work, e.ContractEnd):
             if step.tariff.listings[work.symbol].expires == work.expires:
                 end_contract(step, step.tariff.listings[work.symbol])
@@ -96,7 +96,7 @@ def _held(items: dict[int, T], symbol: str | None = None) -> list[T]:
     return [item for _, item in sorted(items.items()) if symbol in (None, item.symbol)]
 
 
-def _roll_over(step: AccountStep, day: str, time: int) -> None:
+def _roll_over(step: AccountStep, day: str) -> None:
     account, tariff, positions = step.account, step.tariff, _held(step.account.positions)
     values = tuple(
         (
@@ -111,7 +111,7 @@ def _roll_over(step: AccountStep, day: str, time: int) -> None:
     weekday, accrues = WEEKDAYS[dt.date.fromisoformat(day).weekday()], tariff.terms.swap_to == "position"
     setbacks = step.book.facts.setbacks
     for position in positions:
-        if setbacks and any(setback.has_charged(position, account.type, day, time) for setback in setbacks):
+        if setbacks and any(setback.excuses(position, account.type, day) for setback in setbacks):
             continue
         days = 3 if tariff.listings[position.symbol].instrument.triple_swap_day == weekday else 1
         amount = amounts.swap(tariff, step.currency, position, days)

@@ -7,6 +7,7 @@ Requests are still answered, so that money can be paid in and dealers can work.
 from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, ClockTrust
 from dealdesk_common.rules.times import DAY, MINUTE, SECOND
 from dealdesk_engine.engine import Engine
+from dealdesk_proto.prices import FeedHealth, Quotes, QuotesRead
 
 # A provider may refuse a Logon with a wrong time without a word. So with none heard, a downtime is believed only up to
 # the length of a long weekend.
@@ -46,7 +47,13 @@ class Timekeeper:
             return now
         return min(now, now - self._clock.error, self._engine.next_due - 1)
 
-    def mend_the_log(self, now: int) -> None:
-        """Only on the providers' word: without it, the log may be right and the clock behind."""
-        if self._clock.verdict == "confirmed" and self.log_lead(now):
+    def mend_the_log(self, now: int, heard: FeedHealth | Quotes | QuotesRead) -> None:
+        """Only once a provider has let us log on. Until then, the log may be right and the clock behind."""
+        if self._clock.verdict != "confirmed" or not self.log_lead(now):
+            return
+        if isinstance(heard, FeedHealth):
+            is_logged_on = any(provider.connected for provider in heard.providers)
+        else:
+            is_logged_on = any(quote.live and abs(quote.time - now) <= SECOND for quote in heard.quotes)
+        if is_logged_on:
             self._engine.set_back(now)

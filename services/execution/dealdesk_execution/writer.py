@@ -21,7 +21,7 @@ from dealdesk_proto import log
 from dealdesk_proto.entries import entry_of, request_key
 from dealdesk_proto.events import Record
 from dealdesk_proto.office import Clock, EndDay
-from dealdesk_proto.prices import Quotes, QuotesRead
+from dealdesk_proto.prices import FeedHealth, Quotes, QuotesRead
 from dealdesk_proto.queue import Dispatch, Queued, Working
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
@@ -135,13 +135,15 @@ class Writer:
         self.quotes.clock.look(now)
 
     def _take_quotes(self, now: int, message: Message) -> None:
+        if isinstance(message, FeedHealth):
+            self.timekeeper.mend_the_log(now, message)
         if not isinstance(message, (Quotes, QuotesRead)):
             return
         self.quotes.clock.hear(now, message.clock)
         if self.quotes.clock.lead:
             self.quotes.doubt(now)  # they are read again once our clock and the gateway's agree
             return
-        self.timekeeper.mend_the_log(now)
+        self.timekeeper.mend_the_log(now, message)
         self._lateness.hear(now, message.clock)
         # The gateway publishes a price only on a sound clock, so each counts whatever has become of the clock since.
         # However late it comes, it triggers what it would have at its own time.

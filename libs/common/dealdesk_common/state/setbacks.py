@@ -23,8 +23,8 @@ class Setback(Struct, array_like=True):
             ours = {opened for opened in later.opened_ahead if opened < self.opened_before}
             self.opened_before, self.opened_ahead = time, tuple(sorted(ours.union(self.opened_ahead)))
 
-    def has_charged(self, position: Position, type_name: str, day: str, rollover: int) -> bool:
-        """For that day's night, whose rollover is at that time."""
-        if day > self.rolled.get(type_name, "") or position.opened >= rollover:
+    def excuses(self, position: Position, type_name: str, day: str) -> bool:
+        """From that day's swap: it has paid it, or by the log it was opened only after that night."""
+        if day > self.rolled.get(type_name, ""):
             return False
         return position.opened < self.opened_before or position.opened in self.opened_ahead
