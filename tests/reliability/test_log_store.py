@@ -157,7 +157,7 @@ def test_the_first_releases_snapshot_gives_way_to_the_log_and_is_made_afresh(sto
     store.save_snapshot(book.facts.seq, [b"\1" + part[1:] for part in parts_of(book)])
     assert state_hash(load_book(store)) == verify_store(store).state_hash == expected
     take_snapshot(store)
-    assert verify_store(store).notes == []
+    assert verify_store(store).notes == ()
 
 
 def test_an_older_format_is_migrated_and_a_newer_one_refused(store, tmp_path, database_url):
