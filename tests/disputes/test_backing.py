@@ -124,6 +124,14 @@ def test_a_stop_hit_by_a_frozen_price_is_restored_and_not_hit_by_it_again(court)
     assert (account.balance, list(account.positions)) == (10_000, [ticket])
 
 
+def test_a_provider_that_stood_still_for_very_many_quotes_is_found(court):
+    freeze(court)
+    for _ in range(12_000):
+        court.stated("alpha", "1.12000", after=MOMENT)
+    thaw(court)
+    assert standings(court.explain(deal(court))) == ["frozen"]
+
+
 def test_an_order_opened_by_a_frozen_price_is_put_back(court):
     freeze(court)
     account = court.account()

@@ -48,6 +48,7 @@ def evidence_of(tmp_path):
         ("frozen_provider", 1, "bad_opening", "1.12210", "was published again", "Delete the position", 0),
         ("held_jump", 1, "bad_opening", "1.12210", "had left it", "Delete the position", 0),
         ("early_split", 1, "bad_closing", "50", "no quote shows its split", "Restore the position", -119_996),
+        ("late_split", 1, "bad_closing", "200", "moved it too far", "Settle the difference", 1_500),
         ("stop_after_halt", 1, "wrong_price", "1.04500", "was a gap", "Settle the difference", -54_000),
         ("valued_while_halted", 2, "bad_closing", "1.10000", "equity was 9992.00", "Restore the position", 5),
     ],

@@ -29,10 +29,14 @@ class OfflineDesk:
         self.book.market.conditions.now = self.engine.journal.now
 
     def quote(self, symbol: str, time: int, bid: Decimal, ask: Decimal) -> Quote:
+        self._quotes += 1
+        return self.take(Quote(symbol, time, bid, ask, self._quotes))
+
+    def take(self, quote: Quote) -> Quote:
+        """One that a quote gateway has numbered."""
+        time = quote.time
         if time >= self.engine.next_due:
             self.advance(time)
-        self._quotes += 1
-        quote = Quote(symbol, time, bid, ask, self._quotes)
         self.engine.on_quote(quote)
         self.screen.on_quote(quote)
         self.book.market.conditions.now = self.engine.journal.now

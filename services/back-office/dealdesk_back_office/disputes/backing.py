@@ -21,6 +21,7 @@ from dealdesk_proto.history import BaseQuote
 from dealdesk_proto.values import Side
 
 IN_FLIGHT_MAX = SECOND  # a desk that is further behind its providers may not deal
+RAW_QUOTES_MAX = 200_000  # looked through for a provider's last word on a price; beyond them it is unknown
 WITNESS_QUOTES_MAX = 200  # looked through for the other providers' last words
 
 # stood_by: a provider's last word was that price, or near it.
@@ -95,7 +96,14 @@ class Witnesses:
         return any(abs(getattr(raw, side) - getattr(self._quote, side)) < self._listing.point for side in self._sides)
 
     def _backwards(self, time: int) -> Iterator[BaseQuote]:
-        return filter(_is_sound, self._evidence.raw.backwards(self._quote.symbol, time))
+        """A provider may have stood still for longer than the evidence looks back at one go."""
+        count, counted = 0, -1
+        while counted < count < RAW_QUOTES_MAX:
+            counted = count
+            for raw in self._evidence.raw.backwards(self._quote.symbol, time):
+                count, time = count + 1, raw.time - 1
+                if _is_sound(raw):
+                    yield raw
 
     def _judge(self, time: int, held_max: int) -> Backing:
         quote = self._quote
