@@ -134,12 +134,12 @@ groups:
         annotations: {summary: "One quote moved {{ $labels.symbol }} too far, and it is halted until a dealer resumes it"}
       - alert: InstrumentUnpriced
         expr: |
-          max by (symbol, reason) (dealdesk_instrument_unpriced{reason!~"no_provider|clock_untrusted|feed_down"}) == 1
+          max by (symbol, cause) (dealdesk_instrument_unpriced{cause!~"no_provider|clock_untrusted|feed_down"}) == 1
           unless on (symbol) dealdesk_market_open == 0
           unless on () ALERTS{alertname="NoPrices"}
         for: 2m
         labels: {severity: warn}
-        annotations: {summary: "{{ $labels.symbol }} is open and off quotes: {{ $labels.reason }}"}
+        annotations: {summary: "{{ $labels.symbol }} is open and off quotes: {{ $labels.cause }}"}
       - alert: ProviderSessionDown
         expr: dealdesk_provider_session_up == 0 and on () max(dealdesk_market_open) == 1
         for: 1m

@@ -310,16 +310,16 @@ tests:
   - name: "InstrumentUnpriced: only if it lasts, and not for a halt"
     interval: 15s
     input_series:
-      - {series: 'dealdesk_instrument_unpriced{symbol="AAPL", reason="split"}', values: 1x12}
+      - {series: 'dealdesk_instrument_unpriced{symbol="AAPL", cause="split"}', values: 1x12}
       - {series: 'dealdesk_market_open{symbol="AAPL"}', values: 1x12}
-      - {series: 'dealdesk_instrument_unpriced{symbol="US500", reason="halted"}', values: 1x12}
+      - {series: 'dealdesk_instrument_unpriced{symbol="US500", cause="halted"}', values: 1x12}
       - {series: 'dealdesk_market_open{symbol="US500"}', values: 0x12}
     alert_rule_test:
       - {alertname: InstrumentUnpriced, eval_time: 1m}
       - alertname: InstrumentUnpriced
         eval_time: 3m
         exp_alerts:
-          - exp_labels: {severity: warn, symbol: AAPL, reason: split}
+          - exp_labels: {severity: warn, symbol: AAPL, cause: split}
             exp_annotations: {summary: "AAPL is open and off quotes: split"}
   - name: "ProviderSessionDown: quiet at the weekend"
     interval: 15s

@@ -215,6 +215,16 @@ def test_after_a_split_the_old_price_does_not_count(ratios, new, side, restarts)
     assert closes(desk) == [("client", D(new))]
 
 
+@both_sides
+def test_a_dealer_who_names_another_price_in_a_halt_is_refused_and_not_ignored(side):
+    desk = market_desk()
+    ticket = desk.open(side, 10, "ACME")
+    switch(desk, "ACME", halted=True)
+    assert desk.ask(Close(ticket, price=D(150)), origin="dealer") is Reason.INVALID_PRICE
+    desk.done(Close(ticket, price=D(200)), origin="dealer")
+    assert closes(desk) == [("dealer", 200)]
+
+
 def test_a_split_that_is_undone_takes_the_old_price_again():
     desk = market_desk()
     for ratio in ("4", "0.25"):

@@ -83,8 +83,9 @@ def _agree_price(
     step: AccountStep, listing: Listing, action: Open | Close, side: Side, lots: Decimal
 ) -> Price | Reason:
     seen, deviation, mode = action.price, action.deviation, listing.execution
-    is_dealers_way_out = listing.ticker.halted and not step.by_client
-    current = last_price(listing, side) if is_dealers_way_out else current_price(step, listing, side)
+    if listing.ticker.halted and not step.by_client:
+        return _halted_price(step, listing, side, seen)
+    current = current_price(step, listing, side)
     if action.quote:
         offer = step.account.offers.get(action.quote)
         if mode == "market" and not (offer and offer.requoted):
@@ -110,6 +111,14 @@ def _agree_price(
         _offer(step, listing, lots, replace(action, deviation=deviation, quote=""))
         return Reason.REQUOTE
     return current._replace(worst=seen + allowed if side == "buy" else max(seen - allowed, listing.point))
+
+
+def _halted_price(step: AccountStep, listing: Listing, side: Side, named: Decimal | None) -> Price | Reason:
+    """A dealer's way out of a halted instrument."""
+    last = last_price(listing, side)
+    if named is None or (named.is_finite() and named == last.value):
+        return last
+    return step.refuse(Reason.INVALID_PRICE, f"while it is halted, it closes only at its last quote, {last.value:f}")
 
 
 def _offer(step: AccountStep, listing: Listing, lots: Decimal, requoted: Open | Close | None) -> None:

@@ -24,7 +24,7 @@ class PriceMetrics(Collector):
         unpriced = GaugeMetricFamily(
             "dealdesk_instrument_unpriced",
             "1 while an instrument is within its hours and not priced, with the cause",
-            labels=["symbol", "reason"],
+            labels=["symbol", "cause"],
         )
         for symbol, state in self._unpriced.items():
             unpriced.add_metric([symbol, state.value], 1)

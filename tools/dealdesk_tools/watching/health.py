@@ -145,7 +145,7 @@ def _of_prices(readings: dict[str, _Reading]) -> list[str]:
 
 def _causes(readings: dict[str, _Reading]) -> dict[str, str]:
     found = (labels for reading in readings.values() for labels, _ in reading.each("instrument_unpriced"))
-    return {labels["symbol"]: labels["reason"] for labels in found}
+    return {labels["symbol"]: labels["cause"] for labels in found}
 
 
 def by_cause(causes: dict[str, str]) -> dict[str, str]:
