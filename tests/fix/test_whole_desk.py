@@ -93,7 +93,6 @@ def test_a_correction_and_an_annulment_name_the_fill(peer, provider):
 
 def test_a_withdrawal_waits_for_a_dealer(office, peer):
     assert peer.ask("35=U1|11=a|5030=withdrawal|5031=100|58=My bank") == "35=U2|5033=done"
-    office.catch_up()
     (payment,) = ok(office.dealer.get("/payments", params={"account": peer.login}))["items"]
     ok(office.dealer.post(f"/payments/{payment['number']}/approve", json={"why": "checked"}))
     assert peer.read() == f"35=B|148=Payment {payment['number']} is paid"
