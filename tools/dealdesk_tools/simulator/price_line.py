@@ -48,13 +48,14 @@ class PriceLine:
     ) -> None:
         name, delay = self._provider.name, self._world.now - sent
         unseen = min(delay, self._least_delay)
-        if clocks == self._clocks:
-            self._least_delay = unseen
         if GRACE < unseen <= span(PRICING.stale_seconds):
             self._onlooker.excuse("the way to the gateway", unseen)
         if asked is not None and update.sent is not None:
             gateway.providers[name].lag.answered(now, update.sent, asked)
         gateway.update(now, name, update._replace(was_asked_for=asked is not None))
+        # A gateway learns nothing from what it hears before it has the terms, or while it doubts its clock.
+        if clocks == self._clocks and gateway.instruments and gateway.stream.is_clock_sound:
+            self._least_delay = unseen
 
     def _session_changed(self, gateway: QuoteGateway, now: int, is_logged_on: bool) -> None:
         (gateway.connected if is_logged_on else gateway.disconnected)(now, self._provider.name)
