@@ -230,6 +230,7 @@ def test_a_claim_on_a_spike_is_filed_struck_and_settled(visit, floor):
     expect(client.toasts).to_contain_text(f"Closed #{ticket} (stop loss): sell 2.00 GBPUSD at 1.07000")
     client.row("History", "-6,040.00").get_by_role("link", name="Why this price?").click()
     expect(client.panel(f"Ticket {ticket}, GBPUSD")).to_contain_text("The quote was a gap")
+    expect(client.panel(f"Ticket {ticket}, GBPUSD").get_by_role("row", name="1.07000")).to_contain_text("Provider 1")
     client.press("File a claim…")
     client.answer("File the claim", complaint=MARKUP)
     expect(client.figure("Status")).to_have_text("open")
