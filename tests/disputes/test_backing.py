@@ -234,6 +234,12 @@ def test_a_transfer_at_a_rate_that_the_providers_had_left_is_charged_once(court,
     assert (court.inquiry(source, seq).verdict, source.balance) == ("remedied" if jump else "correct", balance)
 
 
+def test_a_small_transfer_that_was_rounded_down_is_correct(court):
+    source, target = court.account(currency="EUR"), court.account()
+    seq = court.ask(source, Transfer(target.number, "USD", D("0.07"))).seq
+    assert court.inquiry(source, seq).remarks == ["0.07 EUR became 0.07 USD through EURUSD."]
+
+
 def test_a_transfer_within_one_currency_used_no_rate(court):
     source, target = court.account(), court.account()
     told = court.explain(source, court.ask(source, Transfer(target.number, "USD", D(1_000))).seq)

@@ -8,7 +8,7 @@ from dealdesk_back_office.disputes.evidence import point_of
 from dealdesk_back_office.disputes.findings import Finding, Inquiry
 from dealdesk_back_office.disputes.prices import Prices, Scene
 from dealdesk_back_office.disputes.words import when
-from dealdesk_common.rules.money import round_money
+from dealdesk_common.rules.money import round_money, smallest_unit
 from dealdesk_common.rules.pricing import Conditions, PriceState
 from dealdesk_common.rules.rates import Rates
 from dealdesk_proto import events as e
@@ -46,7 +46,7 @@ def inquire(prices: Prices, record: e.Record, sent: Remittance) -> Inquiry:
     why = " ".join(filter(None, (faults[symbol] for symbol in _symbols(used))))
     rates = _rates(list(scenes.values()), record.time)
     fair = rates.priced_route(prices.currency, sent.currency) and _converted(prices, rates, sent)
-    if not why or (fair and round_money(fair, sent.currency) == sent.amount):
+    if not why or (fair and _comes_to(fair, sent)):
         inquiry.remarks.append(made)
     elif _came_back(prices, record, sent):
         inquiry.remarks.append(f"{made} {why} The other account refused it, so the money went back.")
@@ -72,15 +72,18 @@ def _converted(prices: Prices, rates: Rates, sent: Remittance) -> Decimal:
     return rates.convert(sent.sent, prices.currency, sent.currency, high=False)
 
 
+def _comes_to(unrounded: Decimal, sent: Remittance) -> bool:
+    """Rounded either way, since a small transfer is rounded down."""
+    return abs(unrounded - sent.amount) < smallest_unit(sent.currency)
+
+
 def _route_used(prices: Prices, record: e.Record, sent: Remittance, scenes: list[Scene]) -> list[Scene]:
     """The log does not name it. It is the one whose published quotes give the very sum, if the base has them."""
     by_ticker = {scene.listing.ticker: scene for scene in scenes}
     routes = _rates(scenes, record.time).routes(prices.currency, sent.currency)
     for legs in ([by_ticker[ticker] for ticker, _ in route] for route in routes):
-        if all(leg.quote for leg in legs):
-            arrives = round_money(_converted(prices, _rates(legs, record.time), sent), sent.currency)
-            if arrives == sent.amount:
-                return legs
+        if all(leg.quote for leg in legs) and _comes_to(_converted(prices, _rates(legs, record.time), sent), sent):
+            return legs
     return []
 
 
