@@ -232,3 +232,17 @@ def test_a_client_who_called_while_the_clock_was_ahead_is_not_throttled_afterwar
 def test_status_names_the_clock_at_fault(clocks, problem, tmp_path):
     settings = Settings(data=tmp_path, providers={"acme": ProviderSettings(prices=PriceSession())})
     assert clock_problems(settings, clocks) == ([problem] if problem else [])
+
+
+def test_a_stop_that_was_reached_before_the_clock_stepped_back_still_fires(desk):
+    assert desk.ask(Place("EURUSD", "sell_stop", D("0.1"), D("1.099"))) is Reason.DONE
+    del desk.cores[EXECUTION]
+    for bid in ("1.09800", "1.10000"):
+        desk.bid = D(bid)
+        desk.run(1)
+    desk.set_clocks(-18 * HOUR)
+    desk.restart(EXECUTION)
+    desk.run(10)
+    desk.set_clocks(0)
+    desk.run(10)
+    assert sorted(desk.book.accounts[1].positions) == [1, 2]

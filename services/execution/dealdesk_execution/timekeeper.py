@@ -4,10 +4,11 @@ A trusted clock is followed. On any other nothing falls due and nothing is dealt
 Requests are still answered, so that money can be paid in and dealers can work.
 """
 
-from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, ClockTrust
+from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, ClockTrust, is_stamped_ahead
 from dealdesk_common.rules.times import DAY, MINUTE, SECOND
 from dealdesk_engine.engine import Engine
 from dealdesk_proto.prices import FeedHealth, Quotes, QuotesRead
+from dealdesk_proto.values import Quote
 
 # A provider may refuse a Logon with a wrong time without a word. So with none heard, a downtime is believed only up to
 # the length of a long weekend.
@@ -40,6 +41,13 @@ class Timekeeper:
         logged = self._engine.journal.now
         is_far = bool(logged) and abs(now - logged) > LONG_GAP
         return self._engine.next_due <= now or (is_far and now - self._clock.awaited_since < FIRST_WORD_WAIT)
+
+    def can_run(self, now: int, quotes: list[Quote]) -> bool:
+        """Quotes that seem to be from the future may be good ones, seen by a clock that is behind."""
+        if self._clock.lead:
+            return False
+        is_doubted = self._clock.verdict in ("awaited", "contradicted")
+        return not (is_doubted and any(is_stamped_ahead(quote, now) for quote in quotes))
 
     def time(self, now: int) -> int:
         """In doubt it is the earlier of our time and the providers', and stops short of whatever is due next."""

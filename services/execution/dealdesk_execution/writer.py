@@ -140,8 +140,8 @@ class Writer:
         if not isinstance(message, (Quotes, QuotesRead)):
             return
         self.quotes.clock.hear(now, message.clock)
-        if self.quotes.clock.lead:
-            self.quotes.doubt(now)  # they are read again once our clock and the gateway's agree
+        if not self.timekeeper.can_run(now, message.quotes):
+            self.quotes.doubt(now)  # they are read again once the clock is right
             return
         self.timekeeper.mend_the_log(now, message)
         self._lateness.hear(now, message.clock)
