@@ -12,9 +12,11 @@ from dealdesk_audit_log.sql_store import SqlLogStore
 from dealdesk_common.errors import StoreError
 from dealdesk_common.links.outbox import Outbox
 from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.reports import profit
 from dealdesk_common.rules.in_flight import InFlight
-from dealdesk_common.rules.market import Tariff
+from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.rates import Rates
+from dealdesk_common.rules.ticker import Ticker
 from dealdesk_common.state import snapshot
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.desk import Desk
@@ -25,6 +27,7 @@ from dealdesk_fix_gateway.delivery import Delivery
 from dealdesk_proto.events import Posted
 from dealdesk_proto.log import Append
 from dealdesk_proto.prices import Quotes
+from dealdesk_proto.reasons import Reason
 from dealdesk_risk_margin.screen import Screen
 from dealdesk_tools.simulator import checks, economics
 
@@ -96,8 +99,9 @@ def _never_takes_back(real: Any, hedges: Hedges, hedge: Any, sign: int) -> None:
         real(hedges, hedge, sign)
 
 
-def _ageless(real: Any, tariff: Tariff, market: Any, name: str, terms: Any) -> None:
-    real(tariff, market, name, replace(terms, max_quote_age=None))
+def _ageless(real: Any, ticker: Ticker, now: int) -> Any:
+    state = real(ticker, now)
+    return PriceState.PRICED if ticker.quote and state.reason is Reason.OFF_QUOTES else state
 
 
 BUGS = {
@@ -132,7 +136,7 @@ BUGS = {
     ),
     "skipped-quote": Bug("a lost quote is not asked for", checks.TRIGGERS, QuoteReader, "receive", _jumps_holes),
     "fill-twice": Bug("a provider's part fill is counted twice", checks.HEDGES, Hedges, "_count", _never_takes_back),
-    "ageless-prices": Bug("a price never grows too old", economics.TRUE_PRICES, Tariff, "__init__", _ageless),
+    "ageless-prices": Bug("the last quote is dealt at, however old", economics.TRUE_PRICES, Ticker, "state", _ageless),
     "kind-rates": Bug(
         "money is converted at the rate that is better for the client",
         economics.NO_FREE_MONEY,
@@ -148,10 +152,10 @@ BUGS = {
         lambda *_: (),
     ),
     "credit-as-income": Bug(
-        "credit that a client lost counts as the broker's profit",
+        "an open loss that credit bears counts as the broker's profit",
         checks.TRUE_PROFIT,
-        Desk,
-        "_credit_moved",
-        lambda *_: None,
+        profit,
+        "_add_account",
+        lambda real, sums, book, account: real(sums, book, replace(account, balance=account.balance + account.credit)),
     ),
 }

@@ -19,6 +19,7 @@ from dealdesk_tools.simulator.world import Weather
 
 SHARE = "ACME"  # pays dividends and splits; never hedged, as no simulated provider would split our position
 FIX_LOGIN = "trader"
+SMALL_DEPOSIT, ITS_CREDIT = 20, 1_000  # so that some clients soon lose more than their own money
 CROSS = "EURJPY"  # closes the circle of the three currencies
 FIRST_PRICES = {"EURUSD": 1.1, "USDJPY": 150.0, CROSS: 165.0, SHARE: 80.0}
 
@@ -77,7 +78,7 @@ def make_plan(random: Random, seconds: int) -> Plan:
             random.choice(sorted(types)),
             random.choice(("USD", "USD", "EUR")),
             random.choice((100, 500)),
-            deposit=Decimal(random.choice((600, 1_500, 50_000))),
+            deposit=Decimal(random.choice((SMALL_DEPOSIT, 600, 1_500, 50_000))),
         )
         for shard in range(topology.shards)
         for number in range(1, 1 + random.randint(2, 4))

@@ -20,7 +20,7 @@ from dealdesk_proto.events import Record
 from dealdesk_proto.requests import Action, Origin, Request
 from dealdesk_proto.values import Login, OrderKind, Side
 from dealdesk_proto.wire import Message
-from dealdesk_tools.simulator.plan import FIX_LOGIN, SHARE, Plan
+from dealdesk_tools.simulator.plan import FIX_LOGIN, ITS_CREDIT, SHARE, SMALL_DEPOSIT, Plan
 
 TRADERS = "traders"
 
@@ -122,6 +122,8 @@ class Traders:
                 accounts = tuple(new for new in self._plan.accounts + self._plan.ring if shard_of(new.number) == shard)
                 logins = () if shard else (Login(FIX_LOGIN, "", accounts=tuple(a.number for a in self._plan.accounts)),)
                 self.ask(now, 0, office.Enrol(accounts, logins), "dealer", shard)
+                for new in (new for new in accounts if new.deposit == SMALL_DEPOSIT):
+                    self.ask(now, new.number, office.Credit(Decimal(ITS_CREDIT)), "dealer")
         return [send for replica in self.replicas for send in replica.drain(now)] + self.outbox.drain(now)
 
     def some_account(self) -> Account | None:
