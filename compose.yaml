@@ -10,7 +10,7 @@ services:
     command:
       - |
         touch /tmp/empty.toml
-        dealdesk keys --config /tmp/empty.toml
+        dealdesk make-keys --config /tmp/empty.toml
         exec dealdesk demo --data /data
     environment:
       DEALDESK_DATA: /data

@@ -1,4 +1,4 @@
-"""Writes a sample of what this release stores to tests/reliability/samples/RELEASE, as SQL text.
+"""Writes a sample of what this release stores to tests/proto/samples/RELEASE, as SQL text.
 
 Run it once for each release that changes a stored format, and never change a released sample: every later release
 must open them all.
@@ -14,19 +14,19 @@ from random import Random
 from tempfile import TemporaryDirectory
 
 from dealdesk_audit_log.snapshots import load_book, take_snapshot
-from dealdesk_common.rules.times import DAY, SECOND
+from dealdesk_common.base.times import DAY, SECOND
 from dealdesk_common.runtime.database import Database
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.history import FillQuotes, StrikeQuotes
 from dealdesk_proto.values import Quote
 from dealdesk_proto.wire import decode_record
 from dealdesk_quote_gateway.quote_base.base import QuoteBase
+from dealdesk_tools.admin.storage.stores import stores_in
 from dealdesk_tools.simulator.desk import SimulatedDesk
 from dealdesk_tools.simulator.plan import make_plan
 from dealdesk_tools.simulator.world import World
-from dealdesk_tools.storage.stores import stores_in
 
-SAMPLE = Path(__file__).resolve().parent.parent / "tests/reliability/samples" / version("dealdesk")
+SAMPLE = Path(__file__).resolve().parent.parent / "tests/proto/samples" / version("dealdesk")
 SEEDS_TRIED = 40
 QUOTED = 1_767_700_800 * SECOND
 

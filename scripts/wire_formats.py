@@ -15,6 +15,7 @@ import msgspec
 from msgspec import inspect
 
 from dealdesk_proto.events import Record
+from dealdesk_proto.old_names import RENAMED
 from dealdesk_proto.wire import WIRE_VERSION, Message
 
 PROTO = Path(__file__).resolve().parent.parent / "proto"
@@ -33,7 +34,9 @@ _PLAIN = {
 
 
 def name_of(kind: type) -> str:
-    return f"{kind.__module__.rpartition('.')[2]}.{kind.__name__}"
+    """As it was first released, since that is how the golden bytes are filed."""
+    first_names = {new: old for old, new in RENAMED.get(kind.__module__, {}).items()}
+    return f"{kind.__module__.rpartition('.')[2]}.{first_names.get(kind.__name__, kind.__name__)}"
 
 
 def structs() -> dict[str, inspect.StructType]:

@@ -5,6 +5,9 @@ import os
 import pytest
 
 from tests.support import machine
+from tests.support.postgres import database_url, postgres_url
+
+__all__ = ["database_url", "postgres_url"]
 
 
 def pytest_addoption(parser):

@@ -9,7 +9,7 @@ import click
 from dealdesk_tools.bench.desks import Draft, running
 from dealdesk_tools.bench.load import round_trips_ms
 from dealdesk_tools.bench.results import Plan
-from dealdesk_tools.options import base_port_option
+from dealdesk_tools.cli.options import base_port_option
 
 
 @click.command()

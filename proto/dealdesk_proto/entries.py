@@ -18,8 +18,8 @@ _TOPICS: dict[type, str] = {
     e.TermsFiled: "terms",
     e.Scheduled: "terms",
     e.Unscheduled: "terms",
-    e.SweepBegan: "sweep",
-    e.SweepEnded: "sweep",
+    e.BatchJobBegan: "sweep",
+    e.BatchJobEnded: "sweep",
     e.Notice: "notice",
     e.LoginSet: "login",
     e.DayEnded: "day",
@@ -36,7 +36,7 @@ _TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {
         (e.PositionChanged, e.OrderChanged),
         lambda event: tuple(side.ticket for side in (event.before, event.after) if side),
     ),
-    **dict.fromkeys((e.Routed, e.RoutingEnded), lambda event: (event.routing.ticket,)),
+    **dict.fromkeys((e.PassedThrough, e.PassThroughEnded), lambda event: (event.routing.ticket,)),
 }
 
 
@@ -69,7 +69,7 @@ def entry_of(record: e.Record) -> Entry:
             tickets.update(found)
         elif topic is None:
             topic = topic_of(event)
-    # A refused request is part of its ticket's story too.
+    # A refused request is part of its ticket's history too.
     if request and (named := getattr(request.action, "ticket", 0)) and 0 < named < 2**63:
         tickets.add(named)
     key = request_key(request, record.outcome) if request else None

@@ -147,7 +147,7 @@ class OfferUsed(Tagged, frozen=True):
     id: str
 
 
-class Routing(Value, frozen=True):
+class PassThroughOrder(Value, frozen=True):
     """A client's order that is with the providers. Its ticket is locked and, for an opening, its margin reserved."""
 
     number: int
@@ -167,12 +167,12 @@ class Routing(Value, frozen=True):
     marks: tuple[str, ...] = ()  # that the close will carry
 
 
-class Routed(Tagged, frozen=True):
-    routing: Routing
+class PassedThrough(Tagged, frozen=True, tag="Routed"):
+    routing: PassThroughOrder
 
 
-class RoutingEnded(Tagged, frozen=True):
-    routing: Routing
+class PassThroughEnded(Tagged, frozen=True, tag="RoutingEnded"):
+    routing: PassThroughOrder
     lots: Decimal  # filled
 
 
@@ -279,17 +279,17 @@ class ContractEnd(Tagged, frozen=True):
     expires: int
 
 
-SweepWork = Rollover | ContractEnd | Dividend | Split
+BatchJobWork = Rollover | ContractEnd | Dividend | Split
 
 
-class SweepBegan(Tagged, frozen=True):
+class BatchJobBegan(Tagged, frozen=True, tag="SweepBegan"):
     """Work on many accounts, at the prices of the `Marked` before it. An account's next record is its turn."""
 
-    work: SweepWork
+    work: BatchJobWork
 
 
-class SweepEnded(Tagged, frozen=True):
-    work: SweepWork
+class BatchJobEnded(Tagged, frozen=True, tag="SweepEnded"):
+    work: BatchJobWork
 
 
 class Marked(Tagged, frozen=True):
@@ -335,8 +335,8 @@ Event = (
     | DayClosed
     | Offered
     | OfferUsed
-    | Routed
-    | RoutingEnded
+    | PassedThrough
+    | PassThroughEnded
     | MarginCall
     | StopOut
     | AccountOpened
@@ -352,8 +352,8 @@ Event = (
     | TermsFiled
     | Scheduled
     | Unscheduled
-    | SweepBegan
-    | SweepEnded
+    | BatchJobBegan
+    | BatchJobEnded
     | Marked
     | QuotesMissed
     | DayEnded

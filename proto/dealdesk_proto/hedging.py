@@ -1,6 +1,6 @@
 """What the hedger asks for, and the facts about the broker's own orders with providers.
 
-A hedge for a client's routing is in that client's shard. Net hedges and reconciliations are in shard 0.
+A hedge for a client's pass-through order is in that client's shard. Net hedges and reconciliations are in shard 0.
 """
 
 from decimal import Decimal
@@ -59,7 +59,7 @@ class Hedge(Value, frozen=True):
     account: int = 0
     ticket: int = 0
     markup: Decimal = ZERO
-    given: Decimal | None = None  # the units that the client got; None until the routing ends
+    given: Decimal | None = None  # the units that the client got; None until the pass-through order ends
     owes_remedy: bool = False  # a provider changed a fill, and the client's deal has yet to follow
     trouble: str = ""  # why the deal could not
 
@@ -104,7 +104,7 @@ class Reconciliation(Value, frozen=True):
 
 
 class SendHedge(Tagged, frozen=True):
-    """Refused unless `after` is current: the count of the routing's orders, or the instrument's last net hedge."""
+    """Refused unless `after` is current: how many were sent for the client's order, or the last net hedge."""
 
     symbol: str
     side: Side
@@ -120,7 +120,7 @@ class BookReport(Tagged, frozen=True):
     recalled: Hedge | None = None  # read from the log, for a hedge too old to be in the state
 
 
-class FinishRouting(Tagged, frozen=True):
+class FinishPassThrough(Tagged, frozen=True, tag="FinishRouting"):
     """Providers filled this much of a client's order at this mean price, before markup."""
 
     routing: int
@@ -175,5 +175,5 @@ class HoldingAdjusted(Tagged, frozen=True):
     adjustment: AdjustHolding
 
 
-HedgeAction = SendHedge | BookReport | FinishRouting | FinishRemedy | Reconcile | AskToReconcile | AdjustHolding
+HedgeAction = SendHedge | BookReport | FinishPassThrough | FinishRemedy | Reconcile | AskToReconcile | AdjustHolding
 HedgeEvent = HedgeChanged | Reconciled | ReconciliationAsked | HoldingAdjusted

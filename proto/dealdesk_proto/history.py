@@ -35,7 +35,7 @@ class Hole(Value, frozen=True):
     cause: Literal["crash", "overflow"]
 
 
-class Mend(Value, frozen=True):
+class QuoteCorrection(Value, frozen=True):
     number: int
     id: str  # the asker's own: the same id again changes nothing
     kind: Literal["strike", "fill"]
@@ -66,7 +66,7 @@ class QuotesFound(Tagged, frozen=True):
     earlier: list[BaseQuote] = []  # those that `before` asked for
     more: int = 0  # where the limit cut the answer short, the `since` to go on from
     holes: list[Hole] = []
-    mends: list[Mend] = []
+    mends: list[QuoteCorrection] = []
     error: str = ""
 
 
@@ -109,12 +109,12 @@ class FillQuotes(Tagged, frozen=True):
     why: str
 
 
-class Mended(Tagged, frozen=True):
+class QuotesCorrected(Tagged, frozen=True, tag="Mended"):
     id: int
-    mend: Mend | None
+    mend: QuoteCorrection | None
     error: str = ""
 
 
 HistoryQuestion = FindQuotes | FindBars | StrikeQuotes | FillQuotes
-HistoryAnswer = QuotesFound | BarsFound | Mended
+HistoryAnswer = QuotesFound | BarsFound | QuotesCorrected
 HistoryMessage = HistoryQuestion | HistoryAnswer

@@ -15,7 +15,7 @@ class Entry(Value, frozen=True):
     body: bytes
 
 
-class Claim(Tagged, frozen=True):
+class TakeLease(Tagged, frozen=True, tag="Claim"):
     """Asks to be the shard's writer. Granted if `epoch` is still the current one, which fences out its holder."""
 
     writer: str
@@ -38,7 +38,7 @@ class Append(Tagged, frozen=True):
 
 
 class Committed(Tagged, frozen=True):
-    """Published: the records that end at `head`. With none, it is the twice-a-second pulse."""
+    """Published: the records that end at `head`. With none, it is the twice-a-second heartbeat."""
 
     shard: int
     head: int
@@ -108,7 +108,7 @@ class Searched(Tagged, frozen=True):
 
 
 LogMessage = (
-    Claim
+    TakeLease
     | Writer
     | Append
     | Committed

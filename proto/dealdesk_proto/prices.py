@@ -20,7 +20,7 @@ class ClockCheck(Value, frozen=True):
 
 
 class Quotes(Tagged, frozen=True):
-    """Published. Quotes are numbered without holes up to `head`; with none, it is the twice-a-second pulse.
+    """Published. Quotes are numbered without holes up to `head`; with none, it is the twice-a-second heartbeat.
 
     A gateway that starts takes the time in microseconds as its `head`, so numbers ascend across restarts.
     """
@@ -65,7 +65,7 @@ class Depth(Value, frozen=True):
 
 
 class Depths(Tagged, frozen=True):
-    """Published for each instrument that changed, and for all with the pulse. May be skipped."""
+    """Published for each instrument that changed, and for all with the heartbeat. May be skipped."""
 
     depths: list[Depth]
 
@@ -78,7 +78,7 @@ class ProviderHealth(Value, frozen=True):
 
 
 class FeedHealth(Tagged, frozen=True):
-    """Published with the pulse."""
+    """Published with the heartbeat."""
 
     providers: list[ProviderHealth]
 

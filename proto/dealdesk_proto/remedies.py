@@ -66,7 +66,7 @@ class TakeBackProtection(Tagged, frozen=True):
 Entry = Reprice | Annul | SetPosition | SetOrder | BookOpening | BookClosing | Pay | TakeBackProtection
 
 
-class Mending(Value, frozen=True):
+class RemedyPlan(Value, frozen=True):
     """What a remedy does to one ticket; with ticket 0, to a new one."""
 
     key: str  # used once for ever
@@ -82,7 +82,7 @@ class Remedy(Tagged, frozen=True):
     """All or none."""
 
     currency: str
-    mendings: tuple[Mending, ...]
+    mendings: tuple[RemedyPlan, ...]
     claim: int = 0
 
 
@@ -97,7 +97,7 @@ class Dealt(Value, frozen=True):
     swap: Decimal = ZERO
 
 
-class Story(Value, frozen=True):
+class TicketHistory(Value, frozen=True):
     """What the log says of a ticket."""
 
     ticket: int
@@ -112,7 +112,7 @@ class Story(Value, frozen=True):
 class AmendDeal(Tagged, frozen=True):
     """The provider corrected or cancelled the hedge: the client's deal now stands at these units and this price."""
 
-    story: Story
+    story: TicketHistory
     deal: int
     units: Decimal
     price: Decimal  # with the markup; execution puts it on the price grid

@@ -5,7 +5,7 @@ from decimal import Decimal
 from dealdesk_proto.values import Tagged, Value
 
 
-class Standing(Value, frozen=True):
+class MarginStatus(Value, frozen=True):
     account: int
     currency: str
     equity: Decimal
@@ -24,7 +24,7 @@ class NearestShown(Tagged, frozen=True):
     """The accounts nearest to stop-out, nearest first."""
 
     id: int
-    accounts: list[Standing]
+    accounts: list[MarginStatus]
 
 
 RiskMessage = ShowNearest | NearestShown

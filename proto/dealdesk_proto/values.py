@@ -20,7 +20,14 @@ class Value(Struct, frozen=True, array_like=True, gc=False):
 
 
 class Tagged(Value, frozen=True, tag=True, tag_field="is"):
-    """A value that shares a field with others of other classes, so its class name is sent first."""
+    """A value that shares a field with others of other classes, so a tag is sent first.
+
+    The tag is the class's name when it was released. A class that is renamed keeps its tag, by stating it.
+    """
+
+
+def tag_of(kind: type[Struct]) -> str:
+    return str(kind.__struct_config__.tag or kind.__name__)
 
 
 def opposite(side: Side) -> Side:
@@ -108,7 +115,7 @@ class Deal(Value, frozen=True):
     quote_time: int
     quote_seq: int
     basis: Basis
-    routing: int = 0  # the routing that a provider filled, for a pass-through deal
+    routing: int = 0  # the pass-through order that a provider filled, for a pass-through deal
 
 
 class Login(Value, frozen=True):

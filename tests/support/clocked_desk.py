@@ -6,9 +6,9 @@ from decimal import Decimal
 from random import Random
 
 from dealdesk_audit_log.core import AuditLog
-from dealdesk_common.links.core import DIGEST_READERS, EVERYONE
-from dealdesk_common.links.nodes import QUOTE_GATEWAY, SCHEDULER, Topology
-from dealdesk_common.rules.times import SECOND, micros
+from dealdesk_common.base.times import SECOND, micros
+from dealdesk_common.base.topology import QUOTE_GATEWAY, SCHEDULER, Topology
+from dealdesk_common.messaging.core import BATCH_READERS, EVERYONE
 from dealdesk_common.settings.providers import PriceSession, QuoteSettings
 from dealdesk_execution.core import Execution
 from dealdesk_order_router.core import Router
@@ -32,7 +32,7 @@ PROVIDERS = ("alpha", "beta")
 TURN = SECOND // 5
 _READERS = {
     (QUOTE_GATEWAY, EVERYONE): (EXECUTION, RISK),
-    (LOG, DIGEST_READERS): (EXECUTION, RISK, SCHEDULER, QUOTE_GATEWAY),
+    (LOG, BATCH_READERS): (EXECUTION, RISK, SCHEDULER, QUOTE_GATEWAY),
 }
 
 

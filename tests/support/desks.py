@@ -5,18 +5,18 @@ from contextlib import ExitStack, contextmanager
 from decimal import Decimal
 from itertools import count
 
-from dealdesk_common.links.core import EVERYONE, PULSE, Beat, Send
-from dealdesk_common.links.nodes import QUOTE_GATEWAY, SCHEDULER
+from dealdesk_common.base.topology import QUOTE_GATEWAY, SCHEDULER
+from dealdesk_common.messaging.core import EVERYONE, HEARTBEAT_EVERY, Interval, Send
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import Bus
-from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.settings.desk import load_settings
 from dealdesk_proto.office import Enrol, NewAccount
 from dealdesk_proto.prices import Quotes, QuotesRead, ReadQuotes
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 from dealdesk_proto.values import Quote
-from dealdesk_tools.supervisor import Supervisor, probe
+from dealdesk_tools.admin.supervisor import Supervisor, probe
 from tests.support.ports import port_range
 from tests.support.waiting import wait_for
 
@@ -52,12 +52,12 @@ class ScriptedFeed:
         self._bus.close()
 
     def _serve(self):
-        pulse = Beat(PULSE // 5)
+        heartbeat = Interval(HEARTBEAT_EVERY // 5)
         while not self._stopping.is_set():
             for sender, message in self._bus.poll(20):
                 if isinstance(message, ReadQuotes):
                     self._bus.send([Send(sender, self._read(message.after))])
-            if pulse(clock.now()):
+            if heartbeat(clock.now()):
                 self._bus.send([Send(EVERYONE, Quotes(self._first + len(self._quotes), []))])
 
     def _read(self, after):
@@ -131,4 +131,4 @@ def running_desk(folder, also=(), settings="", terms=TERMS):
         shards = [node for shard in range(loaded.shards) for node in loaded.topology.shard_nodes(shard)]
         supervisor = stack.enter_context(Supervisor(loaded, [*shards, SCHEDULER, *also]))
         supervisor.wait_until_ready(seconds=120)
-        yield RunningDesk(supervisor, stack.enter_context(DirectLine(loaded, 60)), feed)
+        yield RunningDesk(supervisor, stack.enter_context(DirectConnection(loaded, 60)), feed)

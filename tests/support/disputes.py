@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from decimal import Decimal
 from itertools import count
 
+from dealdesk_analysis.disputes import inquiries, previews, surveys
+from dealdesk_analysis.disputes.evidence import Evidence, Span
+from dealdesk_analysis.disputes.explanation import explain
 from dealdesk_audit_log.sql_store import open_store
 from dealdesk_audit_log.store import chained
-from dealdesk_back_office.disputes import inquiries, previews, surveys
-from dealdesk_back_office.disputes.evidence import Evidence, Span
-from dealdesk_back_office.disputes.explanation import explain
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.settings.desk import load_settings
 from dealdesk_common.settings.terms_file import terms_from
 from dealdesk_proto import events as e
@@ -22,7 +22,7 @@ from dealdesk_proto.requests import Request
 from dealdesk_proto.values import Quote
 from dealdesk_quote_gateway.quote_base.base import QuoteBase
 from dealdesk_quote_gateway.quote_base.writer import Batch, Writer
-from dealdesk_tools.disputes.stores import Stores
+from dealdesk_tools.cli.disputes.stores import Stores
 from dealdesk_tools.offline import OfflineDesk
 
 TUESDAY_NOON = 1_767_700_800 * SECOND
@@ -52,7 +52,7 @@ class Court:
         self.records, self.quotes, self.raw, self.holes = [], [], [], []
         self.desk = OfflineDesk(self.records.append)
         self.log, self.base = open_store(self.settings, 0), QuoteBase(self.settings)
-        self.log.claim("test", 0)
+        self.log.take_lease("test", 0)
         self._writer = Writer(self.base, self.settings.quote_base, start)
         self._ids, self._accounts = count(1), count(1)
         self.ask(0, FileTerms(terms_from(tomllib.loads(terms))), "system")

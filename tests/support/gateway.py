@@ -3,9 +3,9 @@
 from collections import Counter
 from decimal import Decimal
 
+from dealdesk_common.base.times import MILLISECOND, SECOND, span
+from dealdesk_common.base.topology import Topology
 from dealdesk_common.fix import text as fix
-from dealdesk_common.links.nodes import Topology
-from dealdesk_common.rules.times import MILLISECOND, SECOND, span
 from dealdesk_common.settings.providers import PriceSession, ProviderSettings, QuoteSettings
 from dealdesk_proto.prices import Depths, Quotes
 from dealdesk_proto.terms import Instrument

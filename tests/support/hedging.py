@@ -4,9 +4,9 @@ import tomllib
 from decimal import Decimal
 from itertools import count
 
-from dealdesk_common.links.nodes import Topology, shard_of, shard_of_node
-from dealdesk_common.reports.providers import provider_positions
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_analysis.reports.providers import provider_positions
+from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.base.topology import Topology, shard_of, shard_of_node
 from dealdesk_common.settings.providers import OrderSession
 from dealdesk_common.settings.terms_file import terms_from
 from dealdesk_hedger.core import Hedger
@@ -20,7 +20,7 @@ from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 from dealdesk_proto.trading import Open
 from dealdesk_proto.wire import decode_record
-from dealdesk_provider.order_book import OrderBook, Wrong
+from dealdesk_provider.order_book import Fault, OrderBook
 from dealdesk_tools.offline import OfflineDesk
 
 MONDAY_NOON = 1_767_614_400 * SECOND
@@ -43,7 +43,7 @@ class Rig:
         self.sessions = sessions or {"alpha": OrderSession(), "beta": OrderSession()}
         self.topology = Topology(shards)
         self.logs = [[] for _ in range(shards)]
-        self.desks = [self._desk(shard) for shard in range(shards)]
+        self.states = [self._desk(shard) for shard in range(shards)]
         self.providers = {name: OrderBook(session) for name, session in self.sessions.items()}
         self.depth = {name: {} for name in self.sessions}
         self.sent = []  # every NewOrder that left, with its provider
@@ -61,12 +61,12 @@ class Rig:
         desk = OfflineDesk(lambda record: self.logs[shard].append(entry_of(record)))
         for book in (desk.book, desk.screen.book):
             book.shard, first = shard, shard * 10**12
-            book.facts.last_ticket = book.facts.last_deal = book.facts.last_routing = first
+            book.facts.last_ticket = book.facts.last_deal = book.facts.last_pass_through = first
         return desk
 
     @property
     def books(self):
-        return [desk.book for desk in self.desks]
+        return [desk.book for desk in self.states]
 
     @property
     def hedges(self):
@@ -74,7 +74,7 @@ class Rig:
 
     def restart_hedger(self, seconds=0.2):
         self.hedger = Hedger(self.topology, self.sessions)
-        self.hedger.post.alert = lambda what, **_: self.alerts.append(what)
+        self.hedger.outgoing.alert = lambda what, **_: self.alerts.append(what)
         self._published = [len(entries) for entries in self.logs]
         self._in_transit, self.connected = [], set()
         self._turn()
@@ -92,7 +92,7 @@ class Rig:
         self.hedger.logged_out(self.now, name)
 
     def misbehave(self, name, kind, count=1, **more):
-        self.providers[name].misbehave(Wrong(kind, count, **more))
+        self.providers[name].misbehave(Fault(kind, count, **more))
 
     def show(self, name, symbol, bids, asks):
         """Each side is pairs of price and units."""
@@ -104,12 +104,12 @@ class Rig:
         point = Decimal(1).scaleb(Decimal(bid).as_tuple().exponent)
         for worse, name in enumerate(self.sessions):
             self.show(name, symbol, [(Decimal(bid) - worse * point, None)], [(Decimal(ask) + worse * point, None)])
-        for desk in self.desks:
+        for desk in self.states:
             desk.quote(symbol, self.now, Decimal(bid), Decimal(ask))
 
     def ask(self, account, action, origin="dealer", shard=None):
         request = Request(f"test:{next(self._ids)}", account, action, self.now, origin)
-        return self.desks[shard_of(account) if shard is None else shard].request(request)
+        return self.states[shard_of(account) if shard is None else shard].request(request)
 
     def open_account(self, number, type="direct", deposit=1_000_000, currency="USD"):
         new = NewAccount(number, type, currency, 100, f"Account {number}", Decimal(deposit))
@@ -143,7 +143,7 @@ class Rig:
     def run(self, seconds, step=STEP):
         for _ in range(round(seconds * SECOND / step)):
             self.now += step
-            for desk in self.desks:
+            for desk in self.states:
                 desk.advance(self.now)
             self.hedger.receive(self.now, "", Depths(list(self._merged_depth())))
             while self._turn():
@@ -195,7 +195,7 @@ class Rig:
                 if first := [entry.body for entry in entries if entry.request_id == request.id]:
                     self.hedger.receive(self.now, "", Repeated(shard, first))
                 else:
-                    self.desks[shard].request(request)
+                    self.states[shard].request(request)
         elif isinstance(message, log.ReadSnapshot):
             answer = log.SnapshotPart(shard, 0, 0, 0, b"")
         elif isinstance(message, log.Read):

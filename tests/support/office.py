@@ -9,8 +9,8 @@ import httpx
 from click.testing import CliRunner
 from msgspec.structs import replace
 
-from dealdesk_common.links.nodes import BACK_OFFICE
-from dealdesk_common.passwords import hash_password
+from dealdesk_common.base.topology import BACK_OFFICE
+from dealdesk_common.runtime.passwords import hash_password
 from dealdesk_common.settings.addresses import web_port
 from dealdesk_proto.office import SetLogin
 from dealdesk_proto.values import Login

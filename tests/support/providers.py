@@ -5,14 +5,14 @@ import threading
 from contextlib import contextmanager
 from decimal import Decimal
 
-from dealdesk_common.links.core import DEPTH_READERS
-from dealdesk_common.links.nodes import QUOTE_GATEWAY
-from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.base.topology import QUOTE_GATEWAY
+from dealdesk_common.messaging.core import DEPTH_READERS
+from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_proto.prices import Depths, FeedHealth
 from dealdesk_provider.control import ProviderControl
-from dealdesk_tools.supervisor import probe
+from dealdesk_tools.admin.supervisor import probe
 from tests.support.waiting import wait_for
 
 # We connect to alpha, and beta connects to us.

@@ -3,13 +3,13 @@
 import datetime as dt
 from decimal import Decimal
 
-from dealdesk_common.rules import standing
+from dealdesk_common.base.times import micros
 from dealdesk_common.rules.market import zone_named
-from dealdesk_common.rules.times import micros
 from dealdesk_common.settings.terms_file import terms_from
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.snapshot import book_of, parts_of
 from dealdesk_engine.engine import Engine
+from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Enrol, FileTerms, NewAccount
 from dealdesk_proto.reasons import Reason
@@ -55,7 +55,7 @@ class RuleDesk:
 
     @property
     def figures(self):
-        return standing.figures(self.book.tariff(self.account), self.account, self.book.holdings(self.account))
+        return margin_status.figures(self.book.group(self.account), self.account, self.book.holdings(self.account))
 
     def time(self, text):
         return micros(dt.datetime.fromisoformat(text), self.book.market.zone)

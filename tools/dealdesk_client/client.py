@@ -6,7 +6,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import Literal, Self
 
-from dealdesk_client.line import Line
+from dealdesk_client.connection import Connection
 from dealdesk_client.messages import (
     Balance,
     Instrument,
@@ -54,43 +54,45 @@ class Client:
         timeout_seconds: float = 30,
     ) -> None:
         context = Tls(server=False, ca=ca) if tls or ca else None
-        self.line = Line((host, port), login, password, MAIN if catch_up else LIVE, context, store)
+        self.connection = Connection((host, port), login, password, MAIN if catch_up else LIVE, context, store)
         self.account = account
         self.timeout_seconds = timeout_seconds
 
     def __enter__(self) -> Self:
-        self.line.link.start()
+        self.connection.link.start()
         try:
-            self.line.wait_until_logged_on(self.timeout_seconds, despite_failures=False)
+            self.connection.wait_until_logged_on(self.timeout_seconds, despite_failures=False)
         except BaseException:
-            self.line.link.stop()
+            self.connection.link.stop()
             raise
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
-        self.line.link.stop()
+        self.connection.link.stop()
 
     def instruments(self) -> list[Instrument]:
-        key, found = self.line.new_id(), []
-        with self.line.asking("x", body((320, key), (559, 4), (1, self.account)), key, self.timeout_seconds) as answer:
+        key, found = self.connection.new_id(), []
+        with self.connection.asking(
+            "x", body((320, key), (559, 4), (1, self.account)), key, self.timeout_seconds
+        ) as answer:
             while True:
                 found += Instrument.all_in(message := answer())
                 if message.fields.get(893) != "N":
                     return found
 
     def quote(self, symbol: str) -> Price:
-        key = self.line.new_id()
+        key = self.connection.new_id()
         return Price.of(self._ask("V", self._prices_wanted(key, 0, (symbol,)), key))
 
     def subscribe(self, *symbols: str) -> None:
         """Prices then come from `events`."""
-        request = self._prices_wanted(self.line.new_id(), 1, symbols)
-        self.line.send("V", request, self.timeout_seconds)
-        self.line.standing.append(("V", request))
+        request = self._prices_wanted(self.connection.new_id(), 1, symbols)
+        self.connection.send("V", request, self.timeout_seconds)
+        self.connection.subscriptions.append(("V", request))
 
     def events(self, timeout_seconds: float | None = None) -> Iterator[Report | Price | News]:
         """All that answers no call: triggers, stop-outs, prices, mail. Ends after a silence of `timeout_seconds`."""
-        while message := self.line.unasked(timeout_seconds):
+        while message := self.connection.unasked(timeout_seconds):
             if message.kind == "Y":
                 raise RefusedError(message.fields.get(58, "refused"))
             if message.kind in _EVENTS:
@@ -167,12 +169,14 @@ class Client:
         return self._order("F", id, (41, order.id), (37, order.ticket))
 
     def request_quote(self, symbol: str, units: Number) -> Offer:
-        key = self.line.new_id()
+        key = self.connection.new_id()
         return Offer.of(self._ask("R", body((131, key), (146, 1), (55, symbol), (38, units), (1, self.account)), key))
 
     def positions(self) -> list[Position]:
-        key = self.line.new_id()
-        with self.line.asking("AN", body((710, key), (724, 0), (1, self.account)), key, self.timeout_seconds) as answer:
+        key = self.connection.new_id()
+        with self.connection.asking(
+            "AN", body((710, key), (724, 0), (1, self.account)), key, self.timeout_seconds
+        ) as answer:
             head = answer().fields
             if head[729] != "0":
                 raise RefusedError(head[58])
@@ -185,8 +189,10 @@ class Client:
         raise RefusedError(f"unknown_ticket: no open position has ticket {ticket}")
 
     def orders(self) -> list[Report]:
-        key = self.line.new_id()
-        with self.line.asking("AF", body((584, key), (585, 7), (1, self.account)), key, self.timeout_seconds) as answer:
+        key = self.connection.new_id()
+        with self.connection.asking(
+            "AF", body((584, key), (585, 7), (1, self.account)), key, self.timeout_seconds
+        ) as answer:
             first = answer()
             total = int(first.fields[911])
             if not total and not first.fields[58].startswith("done"):
@@ -194,17 +200,17 @@ class Client:
             return [Report.of(answer() if place else first) for place in range(total)]
 
     def balance(self) -> Balance:
-        key = self.line.new_id()
+        key = self.connection.new_id()
         return Balance.of(self._ask("BB", body((909, key), (1, self.account)), key))
 
     def _ask(self, kind: str, text: str, key: str) -> Message:
-        with self.line.asking(kind, text, key, self.timeout_seconds) as answer:
+        with self.connection.asking(kind, text, key, self.timeout_seconds) as answer:
             return answer()
 
     def _order(self, kind: str, key: str, *fields: Field) -> Report:
-        key = key or self.line.new_id()
+        key = key or self.connection.new_id()
         text = body((11, key), (1, self.account), *fields, (60, timestamp(clock.now())))
-        with self.line.asking(kind, text, key, self.timeout_seconds) as answer:
+        with self.connection.asking(kind, text, key, self.timeout_seconds) as answer:
             report = Report.of(answer())
             while report.kind == "queued" or report.text.startswith("in_process"):
                 report = Report.of(answer())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.files.text import read_text
 from dealdesk_common.settings.addresses import fix_port
 from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Literal, NamedTuple, Self
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 from dealdesk_common.fix import text as fix
 from dealdesk_proto.fix import Extra
 

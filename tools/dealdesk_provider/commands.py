@@ -7,13 +7,13 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.times import SECOND, span
+from dealdesk_common.base.typed import read_as
 from dealdesk_common.fix import text as fix
-from dealdesk_common.rules.times import SECOND, span
-from dealdesk_common.typed import read_as
 from dealdesk_proto.terms import Section
+from dealdesk_provider.playback import Price
 from dealdesk_provider.provider import EVERY_SYMBOL, SimulatedProvider
-from dealdesk_provider.tape import Price
 
 STALE_BY = 60 * SECOND
 LEVELS_MAX = 50
@@ -74,7 +74,7 @@ class Commands:
                 for symbol, (bid, ask) in pricer.prices.items()
                 if only in (None, symbol)
             },
-            "ticks": {symbol: {"played": t.played, "ended": t.has_ended} for symbol, t in pricer.tapes.items()},
+            "ticks": {symbol: {"played": t.played, "ended": t.has_ended} for symbol, t in pricer.playbacks.items()},
         }
 
     def _pin(self, now: int, given: Arguments) -> None:
@@ -84,7 +84,7 @@ class Commands:
     def _move(self, now: int, given: Arguments) -> None:
         """Made-up prices carry on from there."""
         symbol, time = self._symbol(given), now if given.at is None else span(given.at)
-        if symbol in self._pricer.tapes:
+        if symbol in self._pricer.playbacks:
             raise InputError(f"{symbol} follows a tick file; it can be pinned, but not moved")
         bid, ask = self._target(given)
         if given.percent is not None and symbol not in self._steering.pins:
@@ -150,8 +150,8 @@ class Commands:
             session.come_back()
 
     def _play(self, now: int, given: Arguments) -> None:
-        for tape in self._pricer.tapes.values():
-            tape.play(now)
+        for playback in self._pricer.playbacks.values():
+            playback.play(now)
 
     def _misquote(self, given: Arguments, price: Price, header: str = "") -> None:
         """One bad tick, and then the true price again."""

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
-from dealdesk_common.errors import DeskError, InputError
+from dealdesk_common.base.errors import DeskError, InputError
 from dealdesk_common.providers.endpoints import control_port
 from dealdesk_common.settings.desk import Settings
 
@@ -97,8 +97,8 @@ class ProviderControl:
         """Ends the lead-in of tick files."""
         self.call("play")
 
-    def faults(self, **wrong: Any) -> Any:
-        return self.call("faults", **wrong)
+    def faults(self, **fault: Any) -> Any:
+        return self.call("faults", **fault)
 
     def positions(self) -> dict[str, Decimal]:
         """Ours with these providers, in units, longs positive."""

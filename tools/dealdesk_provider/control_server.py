@@ -7,7 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_common.runtime.logs import log

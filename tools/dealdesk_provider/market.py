@@ -10,7 +10,7 @@ from decimal import Decimal
 from functools import lru_cache
 from hashlib import blake2b
 
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
 from dealdesk_proto.terms import Instrument
 
 # Round figures, in US dollars.

@@ -13,7 +13,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
-from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_common.base.times import MILLISECOND
 from dealdesk_common.settings.providers import OrderSession
 from dealdesk_common.state.hedges import signed
 from dealdesk_proto import provider_orders as m
@@ -21,9 +21,9 @@ from dealdesk_proto.prices import Depth
 from dealdesk_proto.values import ZERO
 
 ORDERS_REMEMBERED_MAX = 20_000
-WRONGS_WAITING_MAX = 1_000
+FAULTS_WAITING_MAX = 1_000
 
-WrongKind = Literal[
+FaultKind = Literal[
     "refuse",  # last look
     "part_fill",  # fills half, and cancels the rest
     "part_fill_rejected",  # the same, ending as a rejection
@@ -42,10 +42,10 @@ WrongKind = Literal[
 DepthOf = Callable[[str], Depth | None]
 
 
-class Wrong(Struct, frozen=True, forbid_unknown_fields=True):
+class Fault(Struct, frozen=True, forbid_unknown_fields=True):
     """To be done to the next `count` orders."""
 
-    kind: WrongKind
+    kind: FaultKind
     count: Annotated[int, Meta(ge=1, le=1_000_000)] = 1
     delay_ms: Annotated[int, Meta(ge=0, le=3_600_000)] = 3_000
     points: Annotated[int, Meta(ge=-100_000, le=100_000)] = 10  # in the last digit of the price
@@ -73,9 +73,9 @@ class OrderBook:
     def __init__(self, settings: OrderSession | None = None) -> None:
         self.positions: dict[str, Decimal] = {}  # the broker's, longs positive
         self.orders: dict[str, Taken] = {}
-        self.wants_to_disconnect = False  # for its keeper to act on, and clear
+        self.wants_to_disconnect = False  # for its recorder to act on, and clear
         self._settings = settings or OrderSession()
-        self._wrongs: deque[Wrong] = deque(maxlen=WRONGS_WAITING_MAX)
+        self._faults: deque[Fault] = deque(maxlen=FAULTS_WAITING_MAX)
         self._later: list[tuple[int, int, Callable[[], object]]] = []
         self._turns = count()
         self._changed: dict[str, Taken] = {}
@@ -86,15 +86,15 @@ class OrderBook:
         self.positions = positions
         self.orders = {taken.order.id: replace(taken, is_final=True, is_denied=False) for taken in orders}
 
-    def misbehave(self, wrong: Wrong) -> None:
-        self._wrongs.append(wrong)
+    def misbehave(self, fault: Fault) -> None:
+        self._faults.append(fault)
 
     def behave(self) -> None:
-        self._wrongs.clear()
+        self._faults.clear()
 
     @property
-    def wrongs_waiting(self) -> int:
-        return sum(wrong.count for wrong in self._wrongs)
+    def faults_waiting(self) -> int:
+        return sum(fault.count for fault in self._faults)
 
     @property
     def is_idle(self) -> bool:
@@ -145,16 +145,16 @@ class OrderBook:
         if known := self.orders.get(order.id):
             self._reports.append(known.report("state", is_final=known.is_final, text="duplicate ClOrdID"))
             return
-        wrong = self._wrongs.popleft() if self._wrongs else None
-        if wrong and wrong.count > 1:
-            self._wrongs.appendleft(replace(wrong, count=wrong.count - 1))
-        kind = wrong.kind if wrong else None
+        fault = self._faults.popleft() if self._faults else None
+        if fault and fault.count > 1:
+            self._faults.appendleft(replace(fault, count=fault.count - 1))
+        kind = fault.kind if fault else None
         if kind == "lose":
             return
         taken = self.orders[order.id] = self._changed[order.id] = Taken(order, is_denied=kind == "deny")
         if len(self.orders) > ORDERS_REMEMBERED_MAX:
             del self.orders[next(iter(self.orders))]
-        due = now + (wrong.delay_ms if wrong else 0) * MILLISECOND
+        due = now + (fault.delay_ms if fault else 0) * MILLISECOND
         if kind in ("late", "deny"):
             self._reports += [taken.report("state", is_final=False)] if kind == "late" else []
             self._at(due, lambda: self._reports.extend(self._execute(taken, depth_of(order.symbol), None)))
@@ -164,33 +164,33 @@ class OrderBook:
             reports = [replace(each, exec_id="") if kind == "no_exec_id" else each for each in reports for _ in "12"]
         self._reports += [] if kind in ("silent", "disconnect") else reports
         self.wants_to_disconnect |= kind == "disconnect"
-        if wrong and taken.fills and kind in ("bust", "silent_bust", "correct"):
+        if fault and taken.fills and kind in ("bust", "silent_bust", "correct"):
             price = taken.fills[-1][1]
             last_digit = Decimal(1).scaleb(int(price.as_tuple().exponent))
-            corrected = max(price + wrong.points * last_digit, last_digit) if kind == "correct" else None
+            corrected = max(price + fault.points * last_digit, last_digit) if kind == "correct" else None
             self._at(due, lambda: self.amend(order.id, corrected, is_told=kind != "silent_bust"))
 
     def _at(self, time: int, work: Callable[[], object]) -> None:
         heapq.heappush(self._later, (time, next(self._turns), work))
 
-    def _execute(self, taken: Taken, depth: Depth | None, wrong: WrongKind | None) -> list[m.OrderReport]:
+    def _execute(self, taken: Taken, depth: Depth | None, fault: FaultKind | None) -> list[m.OrderReport]:
         order = taken.order
         taken.is_final, taken.is_denied, self._changed[order.id] = True, False, taken
         least, step = self._settings.least_and_step(order.symbol)
-        refusal = "last look" if wrong == "refuse" else "no price" if depth is None else ""
+        refusal = "last look" if fault == "refuse" else "no price" if depth is None else ""
         if order.units <= 0 or order.units < (least or 0) or (step and order.units % step):
             refusal = "invalid quantity"
         if refusal or depth is None:
             return [taken.report("state", is_final=True, text=REJECTED + refusal)]
         wanted = order.units
-        if wrong in ("part_fill", "part_fill_rejected"):
+        if fault in ("part_fill", "part_fill_rejected"):
             wanted = wanted / 2 - wanted / 2 % (step or 1)
         fills = _matched(order, wanted, depth)
         if order.all_or_none and sum(units for units, _ in fills) < order.units:
             fills = []
         reports = []
         for units, shown in fills:
-            price = order.limit if wrong == "slip" and order.limit else shown
+            price = order.limit if fault == "slip" and order.limit else shown
             taken.fills.append((units, price))
             self.shift(order.symbol, signed(order.side, units))
             report = taken.report("fill", is_final=False)
@@ -199,7 +199,7 @@ class OrderBook:
                 replace(report, is_final=report.filled == order.units, units=units, price=price, exec_id=exec_id)
             )
         if not (reports and reports[-1].is_final):
-            text = (REJECTED if wrong == "part_fill_rejected" else "") + "no more liquidity"
+            text = (REJECTED if fault == "part_fill_rejected" else "") + "no more liquidity"
             reports.append(taken.report("state", is_final=True, text=text))
         return reports
 

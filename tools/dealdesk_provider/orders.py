@@ -5,15 +5,15 @@ from decimal import Decimal
 from random import Random
 from typing import TYPE_CHECKING, Any, get_args
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.typed import read_as
 from dealdesk_common.fix import text as fix
-from dealdesk_common.rules.money import is_sane
 from dealdesk_common.settings.providers import OrderSession
-from dealdesk_common.typed import read_as
 from dealdesk_proto import provider_orders as m
 from dealdesk_proto.readable import readable
 from dealdesk_provider import order_fix
-from dealdesk_provider.order_book import OrderBook, Wrong, WrongKind
+from dealdesk_provider.order_book import Fault, FaultKind, OrderBook
 from dealdesk_provider.order_store import OrderStore
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ ORDERS_SHOWN_MAX = 1_000
 Arguments = dict[str, Any]
 
 
-class OrderDesk:
+class OrderSide:
     def __init__(self, venue: "Venue") -> None:
         self._venue = venue
         self._session = venue.provider.orders or OrderSession()
@@ -45,7 +45,7 @@ class OrderDesk:
             self._venue.send(*order_fix.rejection(fields, message))
         elif message:
             if isinstance(message, m.NewOrder):
-                self._choose_a_wrong(message)
+                self._choose_a_fault(message)
             self._book.receive(now, message, self._venue.book)
             self.tick(now)
 
@@ -93,23 +93,23 @@ class OrderDesk:
     def close(self) -> None:
         self._store.close()
 
-    def _choose_a_wrong(self, order: m.NewOrder) -> None:
-        if self._book.wrongs_waiting:
+    def _choose_a_fault(self, order: m.NewOrder) -> None:
+        if self._book.faults_waiting:
             return
         if order.quote_id and not self._venue.quoted(order.quote_id):
-            self._book.misbehave(Wrong("refuse"))
+            self._book.misbehave(Fault("refuse"))
             return
         roll = self._dice.uniform(0, 100)
-        for wrong, percent in self._chances:
+        for fault, percent in self._chances:
             roll -= percent
             if roll < 0:
-                self._book.misbehave(wrong)
+                self._book.misbehave(fault)
                 return
 
     def _faults(self, arguments: Arguments) -> Any:
         if arguments:
-            self._book.misbehave(read_as(Wrong, arguments))
-        return {"waiting": self._book.wrongs_waiting, "idle": self._book.is_idle}
+            self._book.misbehave(read_as(Fault, arguments))
+        return {"waiting": self._book.faults_waiting, "idle": self._book.is_idle}
 
     def _set_chances(self, arguments: Arguments) -> Any:
         percents = read_as(dict[str, float], arguments)
@@ -159,8 +159,8 @@ def _number(arguments: Arguments, key: str, *, positive: bool = False) -> Decima
     return number
 
 
-def _chances(percents: dict[str, float], where: str) -> list[tuple[Wrong, float]]:
-    kinds = {kind: Wrong(kind) for kind in get_args(WrongKind)}
+def _chances(percents: dict[str, float], where: str) -> list[tuple[Fault, float]]:
+    kinds = {kind: Fault(kind) for kind in get_args(FaultKind)}
     for kind in percents:
         if kind not in kinds:
             raise InputError(f"{where}: unknown wrong {kind!r}; {nearest(kind, kinds)}")

@@ -6,12 +6,12 @@ from zlib import crc32
 
 from msgspec import Struct
 
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.fix import text as fix
-from dealdesk_common.rules.times import SECOND
 from dealdesk_common.settings.providers import SimulatedSettings
 from dealdesk_proto.terms import Instrument
 from dealdesk_provider.market import MadeUpMarket
-from dealdesk_provider.tape import Price, Tape
+from dealdesk_provider.playback import Price, TickPlayback
 
 RESTATE_EVERY = SECOND  # a price that stands still is said again
 _MARKET_MOVES_EVERY = SECOND // 2  # about; between its moves the ask flickers, to keep up a higher rate
@@ -28,8 +28,10 @@ class Steering(Struct):
 
 
 class Pricer:
-    def __init__(self, name: str, settings: SimulatedSettings, tapes: Mapping[str, Tape], steering: Steering) -> None:
-        self.tapes = tapes
+    def __init__(
+        self, name: str, settings: SimulatedSettings, playbacks: Mapping[str, TickPlayback], steering: Steering
+    ) -> None:
+        self.playbacks = playbacks
         self.steering = steering
         self.instruments: Mapping[str, Instrument] = {}
         self.prices: dict[str, Price] = {}  # the last that was not crossed
@@ -53,9 +55,9 @@ class Pricer:
 
     def moves(self, now: int, wanted: Mapping[str, object]) -> Iterator[tuple[str, Price]]:
         """The prices to send now. A tick file waits until its symbol is `wanted`."""
-        for symbol, tape in self.tapes.items():
-            if symbol in self.instruments and (tape.played or symbol in wanted):
-                for price in tape.due(now):
+        for symbol, playback in self.playbacks.items():
+            if symbol in self.instruments and (playback.played or symbol in wanted):
+                for price in playback.due(now):
                     if symbol not in self.steering.pins:
                         yield self._state(now, symbol, self._after_splits(symbol, price))
         phase = now * _PHASES // self._step
@@ -70,9 +72,9 @@ class Pricer:
     def refresh(self, time: int, symbol: str) -> Price | None:
         if symbol in self.steering.pins:
             self.prices[symbol] = self.steering.pins[symbol]
-        elif symbol not in self.tapes:
+        elif symbol not in self.playbacks:
             self.prices[symbol] = self._made_up(time, symbol)
-        elif taped := self.tapes[symbol].price:
+        elif taped := self.playbacks[symbol].price:
             self.prices[symbol] = self._after_splits(symbol, taped)
         return self.prices.get(symbol)
 
@@ -92,7 +94,7 @@ class Pricer:
 
     def _is_due_again(self, now: int, symbol: str) -> bool:
         # Saying a file's tick twice would make a lone spike look real.
-        is_playing = symbol in self.tapes and self.tapes[symbol].is_running and symbol not in self.steering.pins
+        is_playing = symbol in self.playbacks and self.playbacks[symbol].is_running and symbol not in self.steering.pins
         return not is_playing and abs(now - self._stated.get(symbol, 0)) >= RESTATE_EVERY * 0.95
 
     def _state(self, now: int, symbol: str, price: Price) -> tuple[str, Price]:

@@ -7,21 +7,21 @@ from decimal import Decimal
 
 import msgspec
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.fix import text as fix
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.providers.link import Body
-from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.providers import PriceSession, Purpose
 from dealdesk_proto.prices import Depth, Level
 from dealdesk_proto.terms import Instrument
-from dealdesk_provider.orders import OrderDesk
+from dealdesk_provider.orders import OrderSide
+from dealdesk_provider.playback import Price, TickPlayback
 from dealdesk_provider.price_fix import PriceWriter
 from dealdesk_provider.pricer import Pricer, Steering
 from dealdesk_provider.sessions import FlakySession
-from dealdesk_provider.tape import Price, Tape
 from dealdesk_provider.venue import BookSide
 
 QUOTES_REMEMBERED = 5_000  # books that an order may still name
@@ -41,12 +41,12 @@ class SimulatedProvider:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.instruments = instruments
         self.dialect = Dialect(self.provider, instruments)
-        self.pricer = Pricer(name, self.simulated, _tapes(settings, name, instruments), self._load_steering())
+        self.pricer = Pricer(name, self.simulated, _playbacks(settings, name, instruments), self._load_steering())
         self.pricer.list_instruments(now, instruments)
         names_quotes = bool(self.provider.orders and self.provider.orders.order_type == "quoted")
         prices = self.provider.prices or PriceSession()
         self.writer = PriceWriter(prices, self.simulated, self.dialect, names_quotes=names_quotes)
-        self.orders = OrderDesk(self)
+        self.orders = OrderSide(self)
         self.sessions: dict[Purpose, FlakySession] = {}
         if self.provider.prices:
             self.sessions["prices"] = FlakySession(settings, name, "prices", bus, self._hear, self._set_state)
@@ -190,16 +190,16 @@ class SimulatedProvider:
         return depth
 
 
-def _tapes(settings: Settings, name: str, instruments: Mapping[str, Instrument]) -> dict[str, Tape]:
+def _playbacks(settings: Settings, name: str, instruments: Mapping[str, Instrument]) -> dict[str, TickPlayback]:
     """Its own tick files, and those of any provider with its seed: they follow one market."""
     own = settings.simulated[name]
     symbols = {symbol.upper(): symbol for symbol in instruments}
-    tapes = {}
+    playbacks = {}
     for owner, simulated in [(name, own), *settings.simulated.items()]:
         for key, path in simulated.ticks.items() if simulated.seed == own.seed else ():
             symbol = symbols.get(key.replace("/", "").upper()) or symbols.get(key.upper())
             if symbol is None:
                 raise InputError(f"simulated.{owner}.ticks.{key}: no such instrument; {nearest(key, instruments)}")
-            if symbol not in tapes:
-                tapes[symbol] = Tape(symbol, settings.path(path), simulated, settings.data / "simulated")
-    return tapes
+            if symbol not in playbacks:
+                playbacks[symbol] = TickPlayback(symbol, settings.path(path), simulated, settings.data / "simulated")
+    return playbacks

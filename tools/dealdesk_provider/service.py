@@ -6,11 +6,11 @@ and its changes from the quote gateway. It knows nothing else of the desk: a spl
 
 from contextlib import closing
 
-from dealdesk_common.errors import InputError
-from dealdesk_common.links.core import Beat, Send
-from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import MILLISECOND
+from dealdesk_common.base.topology import QUOTE_GATEWAY
+from dealdesk_common.messaging.core import Interval, Send
 from dealdesk_common.providers.endpoints import check_providers, control_port
-from dealdesk_common.rules.times import MILLISECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_common.runtime.logs import log
@@ -23,7 +23,7 @@ from dealdesk_provider.control_server import ControlServer
 from dealdesk_provider.provider import SimulatedProvider
 
 WAIT_MS_MAX = 50
-TAPE_WAIT_MS = 10
+PLAYBACK_WAIT_MS = 10
 ASK_EVERY = 250 * MILLISECOND
 
 
@@ -47,14 +47,16 @@ def run(node: Node) -> None:
 
 
 def _serve(node: Node, bus: Bus, provider: SimulatedProvider) -> None:
-    known, ask, pricer = 0, Beat(ASK_EVERY), provider.pricer
+    known, ask, pricer = 0, Interval(ASK_EVERY), provider.pricer
     while not node.stopping.is_set():
         now = clock.now()
         provider.turn(now)
         if ask(now):
             bus.send([Send(QUOTE_GATEWAY, ReadInstruments(known))])
         node.health.report(True)
-        longest = TAPE_WAIT_MS if any(tape.is_running for tape in pricer.tapes.values()) else WAIT_MS_MAX
+        longest = (
+            PLAYBACK_WAIT_MS if any(playback.is_running for playback in pricer.playbacks.values()) else WAIT_MS_MAX
+        )
         for _, message in bus.poll(max(1, min(longest, (pricer.next_move() - clock.now()) // MILLISECOND + 1))):
             if isinstance(message, InstrumentsRead):
                 known = message.seq

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from functools import partial
 
+from dealdesk_common.base.times import span
 from dealdesk_common.providers.link import Body, ProviderLink
-from dealdesk_common.rules.times import span
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_common.settings.desk import Settings

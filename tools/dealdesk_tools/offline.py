@@ -63,7 +63,7 @@ class OfflineDesk:
     def _settle(self) -> None:
         engine, screen = self.engine, self.screen
         while True:
-            engine.sweeper.finish()
+            engine.batch_runner.finish()
             for record in engine.take_records():
                 screen.book.apply(record)
                 screen.on_record(record)

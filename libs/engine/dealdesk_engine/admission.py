@@ -19,10 +19,10 @@ def refusal(step: AccountStep, request: Request, now: int, *, behind: bool) -> R
 
     The wait is measured to `now`, since the step has the log's time, which may be ahead.
     """
-    account, terms, kind = step.account, step.tariff.terms, type(request.action)
+    account, terms, kind = step.account, step.group.terms, type(request.action)
     if account.status == "archived" and kind not in _OPEN_WHEN_ARCHIVED:
         return step.refuse(Reason.BLOCKED, "the account is archived")
-    if kind in _TRADING and now - request.received > step.tariff.queue_time_max:
+    if kind in _TRADING and now - request.received > step.group.queue_time_max:
         return Reason.TIMED_OUT
     if request.origin != "client" or kind is office.Note:
         return None
@@ -30,7 +30,9 @@ def refusal(step: AccountStep, request: Request, now: int, *, behind: bool) -> R
         return Reason.BLOCKED
     if kind not in _TRADING:
         return None
-    if terms.one_request_at_a_time and (behind or any(routing.request for routing in account.routings.values())):
+    if terms.one_request_at_a_time and (
+        behind or any(pass_through.request for pass_through in account.pass_throughs.values())
+    ):
         return Reason.BUSY
     if terms.max_requests_per_day is None and terms.max_requests_per_trade is None:
         return None
@@ -38,7 +40,7 @@ def refusal(step: AccountStep, request: Request, now: int, *, behind: bool) -> R
 
 
 def _over_the_limits(step: AccountStep, *, is_closing: bool) -> Reason | None:
-    account, terms = step.account, step.tariff.terms
+    account, terms = step.account, step.group.terms
     earlier, trades = step.book.counts_today(account)
     if earlier == terms.max_requests_per_day:
         step.emit(e.RequestLimitBreached())

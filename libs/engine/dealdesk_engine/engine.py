@@ -3,17 +3,19 @@
 What is due on the clock happens before a quote or a request of the same time.
 """
 
-from dealdesk_common.rules.calendar import next_appointment
-from dealdesk_common.rules.ticker import Ticker
-from dealdesk_common.rules.times import MINUTE, NEVER
+from dealdesk_common.base.times import MINUTE, NEVER
+from dealdesk_common.rules.last_quote import LastQuote
 from dealdesk_common.state.book import Book
-from dealdesk_engine import admission, breaks, terms
-from dealdesk_engine.firing import fire
-from dealdesk_engine.handlers import FOR_AN_ACCOUNT, FOR_THE_DESK
+from dealdesk_engine import admission
+from dealdesk_engine.calendar.batch_jobs import BatchRunner, begin_batch_job
+from dealdesk_engine.calendar.due import next_appointment
+from dealdesk_engine.calendar.setting_back import set_back
+from dealdesk_engine.handlers import FOR_AN_ACCOUNT, FOR_THE_SHARD
 from dealdesk_engine.journal import Journal
-from dealdesk_engine.setting_back import set_back
-from dealdesk_engine.sweeps import Sweeper, begin_sweep
-from dealdesk_engine.triggers import Ladder, Triggers
+from dealdesk_engine.terms import changes
+from dealdesk_engine.trading import breaks
+from dealdesk_engine.trading.trigger_index import Ladder, Triggers
+from dealdesk_engine.trading.triggers import fire
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.remedies import Remedy
@@ -21,14 +23,14 @@ from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.values import Quote
 
 MARK_EVERY = MINUTE  # a restart reads the quotes since the last marks again
-_CALENDAR_EVENTS = (e.TermsChanged, e.Scheduled, e.Unscheduled, e.SweepBegan)
+_CALENDAR_EVENTS = (e.TermsChanged, e.Scheduled, e.Unscheduled, e.BatchJobBegan)
 
 
 class Engine:
     def __init__(self, book: Book) -> None:
         self.book = book
         self.journal = Journal(book)
-        self.sweeper = Sweeper(self.journal)
+        self.batch_runner = BatchRunner(self.journal)
         self._triggers = Triggers(book)
         self._mark_at = 0
         self._marked = {quote.symbol for quote in book.facts.marks}
@@ -72,12 +74,12 @@ class Engine:
         elif quote.time > journal.now:
             journal.now = quote.time
         journal.quote_seq = quote.seq
-        reached: list[tuple[Ticker, Ladder]] = []
+        reached: list[tuple[LastQuote, Ladder]] = []
         is_first, moved_from = False, None
-        for ticker, ladders in self._triggers.by_symbol.get(quote.symbol, ()):
-            if ticker.take(quote):
-                bid, ask = ticker.bid, ticker.ask
-                is_first = is_first or not ticker.previous_bid
+        for last_quote, ladders in self._triggers.by_symbol.get(quote.symbol, ()):
+            if last_quote.take(quote):
+                bid, ask = last_quote.bid, last_quote.ask
+                is_first = is_first or not last_quote.previous_bid
                 for ladder in ladders:
                     if (
                         ask <= ladder.buy_limit
@@ -85,9 +87,9 @@ class Engine:
                         or ask >= ladder.buy_stop
                         or bid >= ladder.sell_limit
                     ):
-                        reached.append((ticker, ladder))
-            elif ticker.has_moved_too_far and ticker.passed_over is quote:
-                moved_from = ticker.quote
+                        reached.append((last_quote, ladder))
+            elif last_quote.has_moved_too_far and last_quote.passed_over is quote:
+                moved_from = last_quote.quote
         # The other shards follow shard 0's terms. Until the halt reaches them, the instrument is off quotes there.
         if moved_from and self.book.shard == 0:
             self._halt(moved_from, quote)
@@ -101,7 +103,7 @@ class Engine:
         """Every instrument is off quotes until its next one."""
         self.book.market.withdraw_prices()
         if self.journal.quote_seq and before > self.journal.quote_seq + 1:
-            step = self.journal.desk_step()
+            step = self.journal.shard_step()
             # The log's last quote counts as missed unless this writer has run it, for its records may be cut short.
             step.emit(e.QuotesMissed(max(after, self.journal.quote_seq - 1), before))
             step.write()
@@ -122,12 +124,12 @@ class Engine:
             step.write(outcome)
             self._look_at = min(self._look_at, self._triggers.next_expiry)
             return outcome
-        desk_step, market = self.journal.desk_step(request), self.book.market
-        desk_handler = None if request.account else FOR_THE_DESK.get(type(action))
-        outcome = verdict or (desk_handler(desk_step, action) if desk_handler else Reason.UNKNOWN_ACCOUNT)
-        breaks.mark_breaks(desk_step, market)
-        desk_step.write(outcome)
-        if any(isinstance(event, _CALENDAR_EVENTS) for event in desk_step.events):
+        shard_step, market = self.journal.shard_step(request), self.book.market
+        shard_handler = None if request.account else FOR_THE_SHARD.get(type(action))
+        outcome = verdict or (shard_handler(shard_step, action) if shard_handler else Reason.UNKNOWN_ACCOUNT)
+        breaks.mark_breaks(shard_step, market)
+        shard_step.write(outcome)
+        if any(isinstance(event, _CALENDAR_EVENTS) for event in shard_step.events):
             self._follow_calendar()
         self.advance(now)
         return outcome
@@ -135,63 +137,65 @@ class Engine:
     def _before_quote(self, time: int) -> None:
         if time >= self._mark_at:
             self._mark_at = time + MARK_EVERY
-            if self.journal.quote_seq > self.book.facts.marked_seq and self.book.market.tickers:
+            if self.journal.quote_seq > self.book.facts.marked_seq and self.book.market.shared_last_quotes:
                 self._mark()
         self.advance(time)
 
     def _mark_before(self, action: Action) -> None:
         """Whatever is held has a price in the log. To mark at each first quote would cost the instruments squared."""
-        tickers = self.book.market.tickers
-        for symbol in tickers if type(action) is Remedy else (getattr(action, "symbol", ""),):
-            if symbol not in self._marked and any(ticker.quote for ticker in tickers.get(symbol, ())):
+        shared_last_quotes = self.book.market.shared_last_quotes
+        for symbol in shared_last_quotes if type(action) is Remedy else (getattr(action, "symbol", ""),):
+            if symbol not in self._marked and any(
+                last_quote.quote for last_quote in shared_last_quotes.get(symbol, ())
+            ):
                 self._mark()
 
     def _mark(self) -> None:
-        step = self.journal.desk_step()
+        step = self.journal.shard_step()
         step.emit(e.Marked(self.book.market.last_quotes()))
         step.write()
         self._marked = {quote.symbol for quote in self.book.facts.marks}
 
     def _halt(self, last: Quote, quote: Quote) -> None:
-        step = self.journal.desk_step()
+        step = self.journal.shard_step()
         breaks.halt_for_big_move(step, last, quote)
         step.write()
         self._follow_calendar()
 
-    def _fire(self, symbol: str, reached: list[tuple[Ticker, Ladder]]) -> None:
+    def _fire(self, symbol: str, reached: list[tuple[LastQuote, Ladder]]) -> None:
         tickets: dict[int, set[int]] = {}
-        for ticker, ladder in reached:
-            for _, number, ticket in ladder.reached(ticker.bid, ticker.ask):
+        for last_quote, ladder in reached:
+            for _, number, ticket in ladder.reached(last_quote.bid, last_quote.ask):
                 tickets.setdefault(number, set()).add(ticket)
         for found, number in sorted((sorted(found), number) for number, found in tickets.items()):
             step = self.journal.account_step(self.book.accounts[number])
-            fire(step, step.tariff.listings[symbol], found)
+            fire(step, step.group.specs[symbol], found)
             step.write()
 
     def _expire_an_order(self) -> None:
         if expired := self._triggers.pop_expired():
             account, order = expired
-            if order.ticket not in account.routings:
+            if order.ticket not in account.pass_throughs:
                 step = self.journal.account_step(account)
                 step.emit(e.Cancelled(order, "expired"))
                 step.write()
 
     def _keep_appointment(self) -> None:
-        step, market = self.journal.desk_step(), self.book.market
+        step, market = self.journal.shard_step(), self.book.market
         assert self._appointment
         if isinstance(self._appointment, e.Scheduled):
-            terms.carry_out(step, self._appointment)
+            changes.carry_out(step, self._appointment)
         else:
-            begin_sweep(step, self._appointment)
+            begin_batch_job(step, self._appointment)
         breaks.mark_breaks(step, market)
         step.write()
         self._follow_calendar()
 
     def _follow_calendar(self) -> None:
         self._triggers.follow_terms()
-        self._marked &= self.book.market.tickers.keys()
-        if not self.sweeper.can_wait:
-            self.sweeper.finish()
+        self._marked &= self.book.market.shared_last_quotes.keys()
+        if not self.batch_runner.can_wait:
+            self.batch_runner.finish()
         self._appointment_at, self._appointment = (
             next_appointment(self.book) if self.book.facts.terms_seq else (NEVER, None)
         )

@@ -3,63 +3,57 @@
 from collections.abc import Callable
 from typing import Any
 
-from dealdesk_engine import (
-    accounts,
-    cash,
-    close_by,
-    corporate,
-    dealing,
-    hedges,
-    orders,
-    remedies,
-    routings,
-    stop_out,
-    terms,
-)
+from dealdesk_engine.accounts import administration, payments
+from dealdesk_engine.calendar import corporate_events
+from dealdesk_engine.hedging import hedges, pass_through_fills
 from dealdesk_engine.journal import AccountStep, Step
+from dealdesk_engine.margin import stop_out
+from dealdesk_engine.remedies import applying
+from dealdesk_engine.terms import changes
+from dealdesk_engine.trading import close_by, market_orders, pending_orders
 from dealdesk_proto import hedging, office, trading
 from dealdesk_proto.reasons import Reason
 
 FOR_AN_ACCOUNT: dict[type, Callable[[AccountStep, Any], Reason]] = {
-    trading.Open: dealing.open_position,
-    trading.Close: dealing.close_position,
-    trading.Accept: dealing.accept,
-    trading.RequestQuote: dealing.request_quote,
+    trading.Open: market_orders.open_position,
+    trading.Close: market_orders.close_position,
+    trading.Accept: market_orders.accept,
+    trading.RequestQuote: market_orders.request_quote,
     trading.CloseBy: close_by.close_by,
     trading.CloseAllBy: close_by.close_all_by,
-    trading.Place: orders.place,
-    trading.Modify: orders.modify,
-    trading.Delete: orders.delete,
-    trading.Trail: orders.trail,
-    trading.SetLeverage: accounts.set_leverage,
+    trading.Place: pending_orders.place,
+    trading.Modify: pending_orders.modify,
+    trading.Delete: pending_orders.delete,
+    trading.Trail: pending_orders.trail,
+    trading.SetLeverage: administration.set_leverage,
     office.CheckMargin: stop_out.check_margin,
-    office.Deposit: cash.deposit,
-    office.Withdraw: cash.withdraw,
-    office.Credit: cash.credit,
-    office.Transfer: cash.transfer,
-    office.ReceiveTransfer: cash.receive_transfer,
-    office.SettleTransfer: cash.settle_transfer,
-    office.ChangeAccount: accounts.change_account,
-    office.Notify: accounts.notify,
-    office.Note: accounts.note,
-    **remedies.HANDLERS,
+    office.Deposit: payments.deposit,
+    office.Withdraw: payments.withdraw,
+    office.Credit: payments.credit,
+    office.Transfer: payments.transfer,
+    office.ReceiveTransfer: payments.receive_transfer,
+    office.SettleTransfer: payments.settle_transfer,
+    office.ChangeAccount: administration.change_account,
+    office.Notify: administration.notify,
+    office.Note: administration.note,
+    **applying.HANDLERS,
 }
 
 # With account 0.
-FOR_THE_DESK: dict[type, Callable[[Step, Any], Reason]] = {
-    office.Enrol: accounts.enrol,
-    office.SetLogin: accounts.set_login,
-    office.Notify: accounts.notify,
-    office.Note: accounts.note,
-    office.EndDay: accounts.end_day,
+FOR_THE_SHARD: dict[type, Callable[[Step, Any], Reason]] = {
+    office.Enrol: administration.enrol,
+    office.SetLogin: administration.set_login,
+    office.Notify: administration.notify,
+    office.Note: administration.note,
+    office.EndDay: administration.end_day,
     office.Clock: lambda step, action: Reason.DONE,  # the engine has done what is due by its own clock
-    office.FileTerms: terms.file_terms,
-    office.ChangeTerms: terms.change_terms,
-    office.Schedule: terms.schedule,
-    office.Unschedule: terms.unschedule,
-    office.Delist: terms.delist,
-    office.Dividend: corporate.begin,
-    office.Split: corporate.begin,
+    office.FileTerms: changes.file_terms,
+    office.ChangeTerms: changes.change_terms,
+    office.Schedule: changes.schedule,
+    office.Unschedule: changes.unschedule,
+    office.Delist: changes.delist,
+    office.Dividend: corporate_events.begin,
+    office.Split: corporate_events.begin,
     **hedges.HANDLERS,
-    hedging.FinishRouting: routings.finish_routing,
+    hedging.FinishPassThrough: pass_through_fills.finish_pass_through,
 }

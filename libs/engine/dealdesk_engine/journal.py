@@ -7,7 +7,7 @@ from collections.abc import Callable
 from decimal import Decimal
 
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.market import Tariff
+from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_proto import events as e
@@ -21,18 +21,18 @@ class Journal:
         self.now = book.facts.time  # only `set_back` takes it back, whatever the system's clock does
         self.quote_seq = book.facts.quote_seq
         self.records: list[e.Record] = []
-        self.glued: set[int] = set()  # records that must reach the disk together with the next
+        self.commits_with_next: set[int] = set()  # records that must reach the disk together with the next
         self.changes = 0  # counts events and records, to tell whether a crash left the book half changed
-        self.take_turn: Callable[[Account], None] = lambda _: None  # in the sweep under way
-        self.finish_sweep: Callable[[], None] = lambda: None
+        self.take_turn: Callable[[Account], None] = lambda _: None  # in the batch job under way
+        self.finish_batch_job: Callable[[], None] = lambda: None
 
-    def desk_step(self, request: Request | None = None) -> "Step":
+    def shard_step(self, request: Request | None = None) -> "Step":
         return Step(self, 0, request)
 
     def account_step(self, account: Account, request: Request | None = None) -> "AccountStep":
-        if self.book.facts.sweep:
+        if self.book.facts.batch_job:
             self.take_turn(account)
-        return AccountStep(self, account, self.book.market.tariffs[account.type], request)
+        return AccountStep(self, account, self.book.market.groups[account.type], request)
 
 
 class Step:
@@ -66,7 +66,7 @@ class Step:
         self.detail = detail
         return reason
 
-    def write(self, outcome: Reason | None = None, *, glued: bool = False) -> None:
+    def write(self, outcome: Reason | None = None, *, commits_with_next: bool = False) -> None:
         """A step with no request and no events leaves no record."""
         if not (self.events or self.request):
             return
@@ -78,19 +78,19 @@ class Step:
         self.book.end_record(record)
         journal.records.append(record)
         journal.changes += 1
-        if glued:
-            journal.glued.add(seq)
+        if commits_with_next:
+            journal.commits_with_next.add(seq)
 
     def _stamp(self) -> None:
         self.book.facts.time, self.book.facts.quote_seq = self.now, self.journal.quote_seq
 
 
 class AccountStep(Step):
-    def __init__(self, journal: Journal, account: Account, tariff: Tariff, request: Request | None) -> None:
+    def __init__(self, journal: Journal, account: Account, group: Group, request: Request | None) -> None:
         super().__init__(journal, account.number, request)
         self.account = account
         self.currency = account.currency
-        self.tariff = tariff
+        self.group = group
 
     def post(
         self,
@@ -106,16 +106,16 @@ class AccountStep(Step):
             total = (self.account.credit if to_credit else self.account.balance) + amount
             self.emit(e.Posted(kind, self.currency, amount, total, ticket, to_credit, number, comment))
 
-    def write(self, outcome: Reason | None = None, *, glued: bool = False) -> None:
+    def write(self, outcome: Reason | None = None, *, commits_with_next: bool = False) -> None:
         """Whatever moved the balance, the two rules that watch it have the last word."""
         if self.events:
             self._protect_from_negative_balance()
             self.cap_leverage()
-        super().write(outcome, glued=glued)
+        super().write(outcome, commits_with_next=commits_with_next)
 
     def cap_leverage(self) -> None:
-        if self.tariff.terms.leverage_by_balance:
-            cap = amounts.leverage_cap(self.tariff, self.currency, self.account.balance)
+        if self.group.terms.leverage_by_balance:
+            cap = amounts.leverage_cap(self.group, self.currency, self.account.balance)
             if cap and cap < self.account.leverage and not self._dealer_set_leverage():
                 self.emit(e.LeverageChanged(cap, "balance"))
 
@@ -124,7 +124,7 @@ class AccountStep(Step):
 
     def _protect_from_negative_balance(self) -> None:
         account = self.account
-        is_flat = not (account.positions or account.routings)
-        if account.balance < 0 and is_flat and self.tariff.terms.negative_balance_protection:
+        is_flat = not (account.positions or account.pass_throughs)
+        if account.balance < 0 and is_flat and self.group.terms.negative_balance_protection:
             self.post("protection", -min(account.credit, -account.balance), to_credit=True)
             self.post("protection", -account.balance)

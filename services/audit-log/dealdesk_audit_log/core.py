@@ -6,10 +6,10 @@ one shard at once and either can vanish.
 
 from collections.abc import Callable
 
-from dealdesk_audit_log.digest import Digest
+from dealdesk_audit_log.batching import CommitBatcher
 from dealdesk_audit_log.store import Head, LogStore, chained
-from dealdesk_common.errors import StoreError
-from dealdesk_common.links.core import EVERYONE, PULSE, Beat, Send
+from dealdesk_common.base.errors import StoreError
+from dealdesk_common.messaging.core import EVERYONE, HEARTBEAT_EVERY, Interval, Send
 from dealdesk_proto import log as m
 from dealdesk_proto.wire import Message
 
@@ -43,14 +43,14 @@ class AuditLog:
     def __init__(self, shard: int, store: LogStore, on_failure: Callable[[StoreError], None] = lambda _: None) -> None:
         self.shard = shard
         self.head: Head | None = None  # as last seen; None after a failure
-        self.digest = Digest()
+        self.batcher = CommitBatcher()
         self._store = store
         self._on_failure = on_failure
         self._cannot_write = False
         self._highest_seq = 0
         self._has_gone_back = False
         self._sends: list[Send] = []
-        self._pulse = Beat(PULSE)
+        self._heartbeat = Interval(HEARTBEAT_EVERY)
 
     @property
     def is_ready(self) -> bool:
@@ -63,9 +63,9 @@ class AuditLog:
                 self._sends.append(Send(sender, m.Found(message.ids, seq, self._store.lookup(message.ids))))
             elif isinstance(message, m.Append):
                 self._append(sender, message)
-            elif isinstance(message, m.Claim):
+            elif isinstance(message, m.TakeLease):
                 self._checked(self._store.head())
-                self.head = head = self._store.claim(message.writer, message.epoch)
+                self.head = head = self._store.take_lease(message.writer, message.epoch)
                 self._cannot_write = False
                 self._publish(head, [], writer_alive=head.writer == message.writer)
                 self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq)))
@@ -75,14 +75,14 @@ class AuditLog:
             self._fail(error)
 
     def drain(self, now: int) -> list[Send]:
-        if self._pulse(now):
+        if self._heartbeat(now):
             try:
                 self.head = self._checked(self._store.head())
                 self._publish(self.head, [], writer_alive=False)
             except StoreError as error:
                 self._fail(error)
         sends, self._sends = self._sends, []
-        return sends + self.digest.drain(now)
+        return sends + self.batcher.drain(now)
 
     def _append(self, sender: str, append: m.Append) -> None:
         # The head as last seen is usually still true, and the store refuses it if not.
@@ -125,7 +125,7 @@ class AuditLog:
 
     def _publish(self, head: Head, records: list[bytes], *, writer_alive: bool) -> None:
         message = m.Committed(self.shard, head.seq, records, head.writer, head.epoch, writer_alive)
-        self._sends += [Send(EVERYONE, message), *self.digest.add(message)]
+        self._sends += [Send(EVERYONE, message), *self.batcher.add(message)]
 
     def _fail(self, error: StoreError) -> None:
         """No answer: the writer resends, and trading waits."""

@@ -5,7 +5,7 @@ from contextlib import closing
 from msgspec.structs import replace
 
 from dealdesk_audit_log.sql_store import open_store
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.settings.desk import Settings
 
 MOVED_FILE = "moved.txt"  # left beside SQLite files whose contents now live in PostgreSQL

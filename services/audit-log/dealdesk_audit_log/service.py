@@ -8,15 +8,15 @@ from functools import partial
 
 from prometheus_client import Counter, Gauge, Histogram
 
+from dealdesk_audit_log.batching import BATCH_EVERY
 from dealdesk_audit_log.core import AuditLog, answer_reader
-from dealdesk_audit_log.digest import DIGEST_EVERY
 from dealdesk_audit_log.placement import check_placement
 from dealdesk_audit_log.snapshots import Snapshotter
 from dealdesk_audit_log.sql_store import SqlLogStore, open_store
-from dealdesk_common.errors import DeskError, StoreError
-from dealdesk_common.links.core import Beat, Send
-from dealdesk_common.links.nodes import shard_of_node
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.base.errors import DeskError, StoreError
+from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.base.topology import shard_of_node
+from dealdesk_common.messaging.core import Interval, Send
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS
 from dealdesk_common.runtime.node import IDLE_MS, Node
@@ -66,7 +66,7 @@ class _Service(AuditLog):
         self._database = store.database
         super().__init__(shard, store, self._report)
         self._readers = _Readers(node, open_store(node.settings, shard))
-        self._complaint = Beat(5 * SECOND)
+        self._complaint = Interval(5 * SECOND)
         self._now = self._appended = 0
         self._is_debugging = node.is_debugging
         self._snapshotter = Snapshotter(node.settings, store)
@@ -90,7 +90,7 @@ class _Service(AuditLog):
         return abs(self._now - self._appended) > QUIET
 
     def idle_ms(self) -> int:
-        return DIGEST_EVERY // MILLISECOND // 4 if self.digest.gathered else IDLE_MS
+        return BATCH_EVERY // MILLISECOND // 4 if self.batcher.gathered else IDLE_MS
 
     def drain(self, now: int) -> list[Send]:
         self._now = now

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from dealdesk_audit_log.sql_store import SqlLogStore, open_store
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.desk import Settings, load_settings
 from dealdesk_common.state import snapshot

@@ -5,7 +5,7 @@ from hashlib import sha256
 from typing import Any
 
 from dealdesk_audit_log.store import GENESIS, Head
-from dealdesk_common.rules.times import NEVER
+from dealdesk_common.base.times import NEVER
 from dealdesk_common.runtime.database import Database, Migrations, open_database
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.log import Entry, Search, SnapshotPart
@@ -58,7 +58,7 @@ class SqlLogStore:
         writer, epoch, seq, last_hash = self.database.rows("SELECT writer, epoch, seq, hash FROM head")[0]
         return Head(writer, epoch, seq, last_hash or GENESIS)
 
-    def claim(self, writer: str, epoch: int) -> Head:
+    def take_lease(self, writer: str, epoch: int) -> Head:
         self.database.execute("UPDATE head SET writer = ?, epoch = epoch + 1 WHERE epoch = ?", [writer, epoch])
         return self.head()
 

@@ -24,7 +24,7 @@ class LogStore(Protocol):
 
     def head(self) -> Head: ...
 
-    def claim(self, writer: str, epoch: int) -> Head:
+    def take_lease(self, writer: str, epoch: int) -> Head:
         """Makes `writer` the writer of the next epoch, if `epoch` is the current one."""
 
     def append(self, after: Head, entries: list[Entry], hashes: list[bytes]) -> bool:

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 from dealdesk_audit_log.sql_store import SqlLogStore, open_store, stored_key
 from dealdesk_audit_log.store import GENESIS, chained
-from dealdesk_common.errors import DeskError, InputError
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.errors import DeskError, InputError
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.runtime.database import Row
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.state import snapshot
 from dealdesk_common.state.book import Book
-from dealdesk_common.state.desk import BrokenLogError
+from dealdesk_common.state.shard import BrokenLogError
 from dealdesk_proto.entries import entry_of
 from dealdesk_proto.events import ClockSetBack
 from dealdesk_proto.wire import UnreadableError, decode_record

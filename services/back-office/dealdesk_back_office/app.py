@@ -1,33 +1,25 @@
 """Puts the parts, the routes and the guard together."""
 
 from http import HTTPStatus
-from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
+from dealdesk_back_office import web
 from dealdesk_back_office.api.guard import LOGIN_PATH, Guard, error_response
-from dealdesk_back_office.auth.door import Door
-from dealdesk_back_office.clients import Clients
-from dealdesk_back_office.errors import ApiError
-from dealdesk_back_office.housekeeping import Housekeeping
-from dealdesk_back_office.mail.delivery import Delivery
-from dealdesk_back_office.mail.notices import Notices
-from dealdesk_back_office.maintenance import Maintenance
-from dealdesk_back_office.office import Office
-from dealdesk_back_office.payments import Payments
-from dealdesk_back_office.routes import (
+from dealdesk_back_office.api.routes import (
     accounts,
     audit,
+    claims,
     clients,
-    dealing_desk,
+    dealer_console,
+    disputes,
     logins,
     mail,
-    money,
+    payments,
     previews,
     prices,
     sessions,
@@ -35,28 +27,52 @@ from dealdesk_back_office.routes import (
     terms,
     trading,
 )
-from dealdesk_back_office.statements.mailing import Mailing
-from dealdesk_common.errors import DeskError, InputError
+from dealdesk_back_office.auth.authenticator import Authenticator
+from dealdesk_back_office.clients.archiving import Housekeeping
+from dealdesk_back_office.clients.directory import Clients
+from dealdesk_back_office.dealing.maintenance import Maintenance
+from dealdesk_back_office.disputes.claims import Claims
+from dealdesk_back_office.disputes.fix_claims import FixClaims
+from dealdesk_back_office.errors import ApiError
+from dealdesk_back_office.mail.delivery import Delivery
+from dealdesk_back_office.mail.notices import Notices
+from dealdesk_back_office.mail.statement_mailing import Mailing
+from dealdesk_back_office.office import Office
+from dealdesk_back_office.payments.approvals import Payments
+from dealdesk_common.base.errors import DeskError, InputError, NotFoundError, RefusalError
 from dealdesk_common.rules.rates import NoRateError
 
 # These follow the log or work in the background, so they are made before the start.
-_PARTS = (Door, Clients, Payments, Maintenance, Notices, Mailing, Delivery, Housekeeping, dealing_desk.Reports)
+_PARTS = (
+    Authenticator,
+    Clients,
+    Payments,
+    Maintenance,
+    Notices,
+    Mailing,
+    Delivery,
+    Housekeeping,
+    dealer_console.Reports,
+    Claims,
+    FixClaims,
+)
 _ROUTES = (
     sessions,
     clients,
     logins,
     accounts,
-    money,
+    payments,
     trading,
     previews,
     prices,
     stream,
     mail,
     terms,
-    dealing_desk,
+    dealer_console,
     audit,
+    disputes,
+    claims,
 )
-_SUBPACKAGES = ("disputes", "web")  # each has `install(app, office)`
 
 _DESCRIPTION = """Decimals are text, and times are microseconds since 1970 UTC. A list is `{items, next}`: pass
 `next` as `cursor` for the following page. A failure is `{error, message}`; with status 409, `error` is
@@ -83,11 +99,7 @@ def make_app(office: Office) -> FastAPI:
         office.part(kind)
     for module in _ROUTES:
         app.include_router(module.router)
-    for name in _SUBPACKAGES:
-        if find_spec(f"{__package__}.{name}") and (
-            install := getattr(import_module(f"{__package__}.{name}"), "install", None)
-        ):
-            install(app, office)
+    web.install(app)
     for failure in (DeskError, NoRateError, RequestValidationError, HTTPException, Exception):
         app.add_exception_handler(failure, _answer_failure)
     app.add_middleware(Guard, office=office)
@@ -101,6 +113,10 @@ async def _answer_failure(request: Request, error: Exception) -> Response:
 def _as_api_error(error: Exception) -> ApiError:
     if isinstance(error, ApiError):
         return error
+    if isinstance(error, NotFoundError):
+        return ApiError(404, "not_found", str(error))
+    if isinstance(error, RefusalError):
+        return ApiError(409, error.reason.value, str(error))
     if isinstance(error, InputError):
         return ApiError(422, "invalid", str(error))
     if isinstance(error, DeskError):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 from dealdesk_proto.events import Record
 from dealdesk_proto.reasons import Reason
 

@@ -13,12 +13,12 @@ from msgspec.structs import replace
 from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_fixed
 
 from dealdesk_back_office.errors import ApiError, not_found, refusal
-from dealdesk_common.errors import DeskError
-from dealdesk_common.links.core import Send
-from dealdesk_common.links.nodes import shard_of
-from dealdesk_common.links.outbox import Outbox
-from dealdesk_common.links.replica import Replica
-from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.base.topology import shard_of
+from dealdesk_common.messaging.core import Send
+from dealdesk_common.messaging.outbox import Outbox
+from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.desk import Settings
@@ -95,7 +95,7 @@ class Office:
         return [replica.state for replica in self.replicas]
 
     @property
-    def desk(self) -> Book:
+    def state(self) -> Book:
         """Shard 0, which holds the logins and the terms."""
         return self.replicas[0].state
 

@@ -9,11 +9,11 @@ from contextlib import contextmanager, suppress
 import uvicorn
 
 from dealdesk_back_office.app import make_app
-from dealdesk_back_office.auth.door import Door
+from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.office import Office
-from dealdesk_common.errors import InputError
-from dealdesk_common.links.core import DIGEST_READERS
-from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.topology import QUOTE_GATEWAY
+from dealdesk_common.messaging.core import BATCH_READERS
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
@@ -32,7 +32,7 @@ SOCKET_MESSAGE_BYTES_MAX = 4_096
 def run(node: Node) -> None:
     topology = node.topology
     node.bus.subscribe(QUOTE_GATEWAY)
-    node.bus.subscribe(*topology.all_logs(), among=DIGEST_READERS)
+    node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
     for shard in range(topology.shards):
         node.bus.connect(QUOTE_GATEWAY, topology.router(shard), topology.risk(shard), *topology.logs(shard))
     logging.getLogger().addHandler(_AsJson(logging.WARNING))
@@ -46,7 +46,7 @@ async def _serve(node: Node) -> None:
         report_lag(shard, lambda replica=replica: replica.lag)
     server = _Server(_configuration(office))
     listener = _listen(office)
-    await office.part(Door).open()
+    await office.part(Authenticator).open()
     log.info("started", port=web_port(node.settings))
     serving, starting = asyncio.create_task(server.serve([listener])), asyncio.create_task(office.start())
     turn = _Turn(office, server)

@@ -4,10 +4,10 @@ The database grants a claim by raising the epoch, and from then on refuses the o
 fenced out throws its state away and follows again.
 """
 
-from dealdesk_common.links.core import PULSE, Asker, Send
-from dealdesk_common.links.nodes import Topology, shard_of_node
-from dealdesk_common.links.replica import Replica
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import Topology, shard_of_node
+from dealdesk_common.messaging.core import HEARTBEAT_EVERY, Asker, Send
+from dealdesk_common.messaging.replica import Replica
 from dealdesk_common.state.book import Book
 from dealdesk_execution.recent import RecentRequests
 from dealdesk_execution.writer import Watcher, Writer
@@ -34,7 +34,7 @@ class Execution:
         self.replica = Replica(Book, self.shard, self._topology.logs(self.shard))
         self._recent = RecentRequests()
         self._log = Asker(self._topology.logs(self.shard))
-        self._claim: log.Claim | None = None
+        self._lease_request: log.TakeLease | None = None
         self._granted: log.Writer | None = None
         self._current: log.Committed | None = None
         self._writer_heard = self._log_heard = 0
@@ -60,9 +60,9 @@ class Execution:
                 self._recent.add(request_key(record.request, record.outcome), record)
         if isinstance(message, log.Committed) and message.shard == self.shard:
             self._observe(now, message)
-        elif isinstance(message, log.Writer) and self._claim and message.epoch > self._claim.epoch:
-            self._granted = message if message.writer == self._claim.writer else None
-            self._claim, self._writer_heard = None, now
+        elif isinstance(message, log.Writer) and self._lease_request and message.epoch > self._lease_request.epoch:
+            self._granted = message if message.writer == self._lease_request.writer else None
+            self._lease_request, self._writer_heard = None, now
 
     def drain(self, now: int) -> list[Send]:
         self._now = now
@@ -72,19 +72,19 @@ class Execution:
             self.writer.crashed, self._granted = self._crashed, None
         if self.writer:
             sends = self.writer.drain(now)
-            if not self.writer.is_spent:
+            if not self.writer.has_stopped:
                 return sends
             self._follow()
-        if self._current and not (self._claim or self._granted) and self._should_claim(now, self._current):
+        if self._current and not (self._lease_request or self._granted) and self._should_take_lease(now, self._current):
             self._token = f"{self.name} {now}"
-            self._claim = log.Claim(self._token, self._current.epoch)
+            self._lease_request = log.TakeLease(self._token, self._current.epoch)
             self._log.answered()
-        claims = [self._log.ask(now, self._claim)] if self._claim and self._log.is_due(now) else []
-        return claims + self.replica.drain(now)
+        requests = [self._log.ask(now, self._lease_request)] if self._lease_request and self._log.is_due(now) else []
+        return requests + self.replica.drain(now)
 
     def _observe(self, now: int, message: log.Committed) -> None:
         # While the log itself is away, the writer's silence says nothing.
-        if message.writer_alive or not 0 <= now - self._log_heard <= 3 * PULSE:
+        if message.writer_alive or not 0 <= now - self._log_heard <= 3 * HEARTBEAT_EVERY:
             self._writer_heard = now
         self._log_heard = now
         if self._current is None or message.epoch >= self._current.epoch:
@@ -92,7 +92,7 @@ class Execution:
         if self._granted and message.epoch > self._granted.epoch:
             self._granted = None
 
-    def _should_claim(self, now: int, current: log.Committed) -> bool:
+    def _should_take_lease(self, now: int, current: log.Committed) -> bool:
         if not self.replica.is_current(now):
             return False
         # A process that starts succeeds the one of its name at once. Only once, or two of one name would duel.

@@ -1,8 +1,8 @@
 """Whether execution's prices are more than a second behind the quote gateway's, by the time on each of its messages."""
 
-from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX
-from dealdesk_common.links.core import PULSE
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.messaging.core import HEARTBEAT_EVERY
+from dealdesk_common.rules.clock_trust import CLOCK_ERROR_MAX
 from dealdesk_proto.prices import ClockCheck
 
 LATE_AFTER = SECOND
@@ -20,5 +20,5 @@ class Lateness:
             self._sent, self._heard = check.time, now
 
     def is_behind(self, now: int) -> bool:
-        """The newest message came late, or the pulse that should have followed it is as late."""
-        return bool(self._heard) and max(self._heard - self._sent, now - self._heard - PULSE) > LATE_AFTER
+        """The newest message came late, or the heartbeat that should have followed it is as late."""
+        return bool(self._heard) and max(self._heard - self._sent, now - self._heard - HEARTBEAT_EVERY) > LATE_AFTER

@@ -4,9 +4,9 @@ import time
 
 from prometheus_client import REGISTRY, Counter, Gauge, Histogram
 
-from dealdesk_common.links.core import DIGEST_READERS, Beat, Send
-from dealdesk_common.links.nodes import QUOTE_GATEWAY
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import QUOTE_GATEWAY
+from dealdesk_common.messaging.core import BATCH_READERS, Interval, Send
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS, report_lag
 from dealdesk_common.runtime.node import Node
@@ -47,7 +47,7 @@ class _Service(Execution):
         self._stopping = node.stopping
         self._is_debugging = node.is_debugging
         self._is_timed = False
-        self._measuring = Beat(SECOND // 2)
+        self._measuring = Interval(SECOND // 2)
         self.prices = PriceMetrics()
 
     def receive(self, now: int, sender: str, message: Message) -> None:
@@ -94,7 +94,7 @@ def run(node: Node) -> None:
     service = _Service(node)
     logs = node.topology.logs(service.shard)
     node.bus.subscribe(QUOTE_GATEWAY)
-    node.bus.subscribe(*logs, among=DIGEST_READERS)
+    node.bus.subscribe(*logs, among=BATCH_READERS)
     node.bus.connect(QUOTE_GATEWAY, node.topology.router(service.shard), *logs)
     REGISTRY.register(service.prices)
     _IS_WRITER.set_function(lambda: service.writer is not None)

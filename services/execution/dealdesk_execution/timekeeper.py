@@ -4,8 +4,8 @@ A trusted clock is followed. On any other nothing falls due and nothing is dealt
 Requests are still answered, so that money can be paid in and dealers can work.
 """
 
-from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, ClockTrust, is_stamped_ahead
-from dealdesk_common.rules.times import DAY, MINUTE, SECOND
+from dealdesk_common.base.times import DAY, MINUTE, SECOND
+from dealdesk_common.rules.clock_trust import CLOCK_ERROR_MAX, ClockTrust, is_stamped_ahead
 from dealdesk_engine.engine import Engine
 from dealdesk_proto.prices import FeedHealth, Quotes, QuotesRead
 from dealdesk_proto.values import Quote

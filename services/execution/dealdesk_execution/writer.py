@@ -7,11 +7,11 @@ what it had not committed never happened, and the requests come again.
 from collections import deque
 from collections.abc import Callable
 
-from dealdesk_common.links.core import PULSE, Asker, Beat, Send
-from dealdesk_common.links.nodes import Topology
-from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import Topology
+from dealdesk_common.messaging.core import HEARTBEAT_EVERY, Asker, Interval, Send
+from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.rules.pricing import PriceState
-from dealdesk_common.rules.times import SECOND
 from dealdesk_common.state.book import Book
 from dealdesk_engine.engine import Engine
 from dealdesk_execution.lateness import Lateness
@@ -32,8 +32,8 @@ BACKLOG_MAX = 20_000  # records not yet on disk; beyond this, quotes and request
 APPEND_RECORDS_MAX = 1_000
 APPEND_BYTES_MAX = 4 * 2**20
 REQUESTS_A_TURN = 250
-SWEPT_TICKETS_A_TURN = 100
-SWEEP_BACKLOG_MAX = 200  # a rollover leaves room for trading
+BATCH_JOB_TICKETS_A_TURN = 100
+BATCH_JOB_BACKLOG_MAX = 200  # a rollover leaves room for trading
 STALL = SECOND
 
 
@@ -54,7 +54,7 @@ class Writer:
         self.quotes = QuoteReader(book.facts.marked_seq)
         self.quotes.doubt(now)
         self.timekeeper = Timekeeper(self.engine, self.quotes.clock)
-        self.is_spent = False  # fenced out, or its book can no longer be trusted
+        self.has_stopped = False  # fenced out, or its book can no longer be trusted
         self.crashed: set[str] = set()  # requests to refuse unseen, which the next writer inherits
         self._lateness = Lateness()
         self._recent = recent
@@ -65,7 +65,7 @@ class Writer:
         self._backlog: deque[log.Entry] = deque()
         self._sent_up_to: int | None = None
         self._answered: deque[tuple[int, str]] = deque()  # each key with the record that must be on disk first
-        self._pulse = Beat(PULSE)
+        self._heartbeat = Interval(HEARTBEAT_EVERY)
         self._turned = self._acknowledged = now
         self._sends: list[Send] = []
 
@@ -79,7 +79,7 @@ class Writer:
 
     @property
     def is_busy(self) -> bool:
-        return (bool(self._inbox) and self._can_execute) or self._can_sweep
+        return (bool(self._inbox) and self._can_execute) or self._can_run_batch_job
 
     @property
     def _has_current_prices(self) -> bool:
@@ -92,8 +92,8 @@ class Writer:
         return has_room and self._has_current_prices and not self.timekeeper.must_wait(self._turned)
 
     @property
-    def _can_sweep(self) -> bool:
-        return self.engine.book.facts.sweep is not None and len(self._backlog) < SWEEP_BACKLOG_MAX
+    def _can_run_batch_job(self) -> bool:
+        return self.engine.book.facts.batch_job is not None and len(self._backlog) < BATCH_JOB_BACKLOG_MAX
 
     def unpriced(self, now: int) -> dict[str, PriceState]:
         self._note_conditions(now)
@@ -107,7 +107,7 @@ class Writer:
         elif isinstance(message, log.Writer):
             self._acknowledge(now, message)
         elif isinstance(message, log.Committed):
-            self.is_spent |= message.epoch > self.epoch
+            self.has_stopped |= message.epoch > self.epoch
         elif len(self._backlog) < BACKLOG_MAX:
             self._take_quotes(now, message)
         else:
@@ -117,13 +117,13 @@ class Writer:
         self._notice_a_stall(now)
         if self._inbox and self._can_execute:
             self._execute(now)
-        if self.is_spent:
+        if self.has_stopped:
             return []
-        if self._can_sweep:
-            self.engine.sweeper.work(SWEPT_TICKETS_A_TURN)
+        if self._can_run_batch_job:
+            self.engine.batch_runner.work(BATCH_JOB_TICKETS_A_TURN)
         if self.engine.journal.records:
             self._collect()
-        if self._log.is_due(now) and (self._backlog or self._answered or self._pulse(now)):
+        if self._log.is_due(now) and (self._backlog or self._answered or self._heartbeat(now)):
             self._sends.append(self._log.ask(now, log.Append(self.epoch, self._next_batch())))
         sends, self._sends = self._sends, []
         return sends + self.quotes.drain(now) if len(self._backlog) < BACKLOG_MAX else sends
@@ -170,7 +170,7 @@ class Writer:
             # Too old a lookup proves nothing. The sender resends, and the router looks it up afresh.
             if key not in self._recent and item.checked_seq >= self._recent.floor:
                 self._execute_one(now, key, item)
-                if self.is_spent:
+                if self.has_stopped:
                     return
                 self._collect()
             self._answered.append((self.engine.book.facts.seq, key))
@@ -196,7 +196,7 @@ class Writer:
             if self.engine.journal.changes == changes:
                 self._execute_one(now, key, item)
             else:
-                self.is_spent = True
+                self.has_stopped = True
 
     def _is_behind(self, item: Queued) -> bool:
         """A client may hear an answer before the router does. That answer was on disk by this request's lookup."""
@@ -213,11 +213,11 @@ class Writer:
 
     def _next_batch(self) -> list[log.Entry]:
         batch: list[log.Entry] = []
-        size, glued = 0, self.engine.journal.glued
+        size, commits_with_next = 0, self.engine.journal.commits_with_next
         for entry in self._backlog:
             batch.append(entry)
             size += len(entry.body)
-            if (len(batch) >= APPEND_RECORDS_MAX or size >= APPEND_BYTES_MAX) and entry.seq not in glued:
+            if (len(batch) >= APPEND_RECORDS_MAX or size >= APPEND_BYTES_MAX) and entry.seq not in commits_with_next:
                 break
         self._sent_up_to = batch[-1].seq if batch else self.committed
         return batch
@@ -226,14 +226,14 @@ class Writer:
         if state.epoch < self.epoch:
             return
         if state.epoch > self.epoch:
-            self.is_spent = True
+            self.has_stopped = True
             return
         if self._sent_up_to is not None and state.head >= self._sent_up_to:
             self._sent_up_to = None
             self._log.answered()
         self._acknowledged, self.committed = now, max(self.committed, state.head)
         while self._backlog and self._backlog[0].seq <= self.committed:
-            self.engine.journal.glued.discard(self._backlog.popleft().seq)
+            self.engine.journal.commits_with_next.discard(self._backlog.popleft().seq)
         keys = []
         while self._answered and self._answered[0][0] <= self.committed:
             keys.append(self._answered.popleft()[1])

@@ -5,12 +5,12 @@ from itertools import count
 
 from msgspec.structs import replace
 
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import Topology, shard_of
 from dealdesk_common.fix.text import Fields
-from dealdesk_common.links.core import Asker, Send
-from dealdesk_common.links.nodes import Topology, shard_of
-from dealdesk_common.links.replica import Replica
-from dealdesk_common.rules.market import Listing, Tariff
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.messaging.core import Asker, Send
+from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.rules.market import Group, SymbolSpec
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_fix_gateway.clients import Client, RefusedError
@@ -41,8 +41,8 @@ class Backend:
     def book_of(self, account: int) -> Book:
         return self.replicas[shard_of(account)].state
 
-    def tariff(self, account: Account) -> Tariff:
-        return self.replicas[shard_of(account.number)].state.market.tariffs[account.type]
+    def group(self, account: Account) -> Group:
+        return self.replicas[shard_of(account.number)].state.market.groups[account.type]
 
     def find(self, number: int) -> Account | None:
         shard = shard_of(number)
@@ -72,9 +72,9 @@ class Backend:
             return [self.account(client, fields)]
         return [self.account(client, {1: str(number)}) for number in client.login.accounts]
 
-    def listing(self, account: Account, symbol: str) -> Listing | None:
-        listings = self.tariff(account).listings
-        return listings.get(symbol) or listings.get(symbol.replace("/", "").upper())
+    def spec(self, account: Account, symbol: str) -> SymbolSpec | None:
+        specs = self.group(account).specs
+        return specs.get(symbol) or specs.get(symbol.replace("/", "").upper())
 
     def ask(self, shard: int, message: Lookup | Search) -> Question:
         """Until it is answered or dropped."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.fix.text import Fields
-from dealdesk_common.rules.times import SECOND
 from dealdesk_proto.fix import MAIN
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import Login

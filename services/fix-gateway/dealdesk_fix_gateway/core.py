@@ -7,18 +7,18 @@ while one waits, for the log or for room, the rest wait behind it and the shell 
 
 from collections.abc import Callable, Mapping
 
+from dealdesk_common.base.topology import Topology
 from dealdesk_common.fix.text import body, parse
-from dealdesk_common.links.core import Send
-from dealdesk_common.links.nodes import Topology
-from dealdesk_common.links.streams import QuoteReader
+from dealdesk_common.messaging.core import Send
+from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, Heard, Job, explained
-from dealdesk_fix_gateway.delivery import Delivery
-from dealdesk_fix_gateway.instruments import list_instruments
-from dealdesk_fix_gateway.orders import Orders
-from dealdesk_fix_gateway.prices import Prices
-from dealdesk_fix_gateway.queries import Queries
-from dealdesk_fix_gateway.watches import Watches
+from dealdesk_fix_gateway.market_data.instruments import list_instruments
+from dealdesk_fix_gateway.market_data.prices import Prices
+from dealdesk_fix_gateway.orders.intake import Orders
+from dealdesk_fix_gateway.queries.account_queries import Queries
+from dealdesk_fix_gateway.queries.subscriptions import Watches
+from dealdesk_fix_gateway.reports.delivery import Delivery
 from dealdesk_proto import events as e
 from dealdesk_proto.fix import ACCOUNT_REQUEST, MAIN
 from dealdesk_proto.log import Committed, Found, Records, Searched, SnapshotPart

@@ -8,11 +8,11 @@ from contextlib import suppress
 from functools import partial
 from ipaddress import ip_network
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import NUMBERS_PER_SHARD, QUOTE_GATEWAY
 from dealdesk_common.fix.sockets import listen
 from dealdesk_common.fix.tls import Tls
-from dealdesk_common.links.nodes import NUMBERS_PER_SHARD, QUOTE_GATEWAY
-from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
@@ -20,12 +20,12 @@ from dealdesk_common.runtime.node import IDLE_MS, Node
 from dealdesk_common.settings.addresses import fix_port
 from dealdesk_common.settings.desk import Settings
 from dealdesk_fix_gateway import metrics
-from dealdesk_fix_gateway.addresses import address_of
 from dealdesk_fix_gateway.clients import Client
 from dealdesk_fix_gateway.core import Gateway
-from dealdesk_fix_gateway.door import Door
-from dealdesk_fix_gateway.files import Files
-from dealdesk_fix_gateway.gate import Gate
+from dealdesk_fix_gateway.sessions.acceptor import Acceptor
+from dealdesk_fix_gateway.sessions.addresses import address_of
+from dealdesk_fix_gateway.sessions.authenticator import Authenticator
+from dealdesk_fix_gateway.sessions.session_files import Files
 from dealdesk_proto.requests import Request
 
 ANSWERS_WAIT_SECONDS = 2
@@ -66,9 +66,9 @@ class Shell:
     def __init__(self, node: Node, listener: socket.socket, tls: Tls | None) -> None:
         settings, topology, bus = node.settings, node.topology, node.bus
         self.gateway = gateway = Gateway(topology, settings.fix.requests_in_flight)
-        self.gate = Gate(self._hash_of, partial(bus.call_soon, lambda: None))
+        self.authenticator = Authenticator(self._hash_of, partial(bus.call_soon, lambda: None))
         self._files = Files(settings.data / "fix")
-        self.door = Door(settings.fix, listener, tls, gateway, self._files, self.gate)
+        self.acceptor = Acceptor(settings.fix, listener, tls, gateway, self._files, self.authenticator)
         self._node = node
         self._is_stirred = self._has_begun = False
         self._now = self._timed_at = 0
@@ -76,15 +76,15 @@ class Shell:
         gateway.on_crash, gateway.orders.on_answer = self._crashed, self._answered
         bus.subscribe(QUOTE_GATEWAY, *topology.all_logs())
         bus.connect(QUOTE_GATEWAY, *topology.all_logs(), *map(topology.router, range(topology.shards)))
-        bus.watch(self.door.selector.fileno(), self._stir)
-        metrics.SESSIONS.set_function(lambda: len(self.door.conversations))
+        bus.watch(self.acceptor.selector.fileno(), self._stir)
+        metrics.SESSIONS.set_function(lambda: len(self.acceptor.connections))
         metrics.IN_FLIGHT.set_function(lambda: len(gateway.orders.pending))
         metrics.CATCHING_UP.set_function(lambda: gateway.delivery.behind)
         for shard, replica in enumerate(gateway.backend.replicas):
             report_lag(shard, partial(getattr, replica, "lag"))
 
     def turn(self) -> None:
-        gateway, door, bus = self.gateway, self.door, self._node.bus
+        gateway, acceptor, bus = self.gateway, self.acceptor, self._node.bus
         self._is_stirred = False
         received = bus.poll(self._patience_ms())
         self._now = now = clock.now()
@@ -92,10 +92,10 @@ class Shell:
             gateway.receive(now, sender, message)
         if not self._has_begun and gateway.knows_logins:
             has_tickets = any(r.state.facts.last_ticket % NUMBERS_PER_SHARD for r in gateway.backend.replicas)
-            self._has_begun, door.may_have_lost_numbers = True, self._files.note_first_start(has_tickets)
-        door.listen(now, self._is_stirred)
+            self._has_begun, acceptor.may_have_lost_numbers = True, self._files.note_first_start(has_tickets)
+        acceptor.listen(now, self._is_stirred)
         bus.send(gateway.drain(now))
-        door.speak(now)
+        acceptor.speak(now)
         self._node.health.report(gateway.is_ready and not self._node.stopping.is_set())
 
     def turn_until(self, is_done: Callable[[], bool], seconds: float) -> None:
@@ -104,11 +104,11 @@ class Shell:
             self.turn()
 
     def _patience_ms(self) -> int:
-        if self.gateway.is_busy or self.door.is_busy:
+        if self.gateway.is_busy or self.acceptor.is_busy:
             return 0
         if self.gateway.prices.is_waiting:
             return 1
-        return WAITING_MS if self.gateway.has_waiting or self.door.has_waiting else IDLE_MS
+        return WAITING_MS if self.gateway.has_waiting or self.acceptor.has_waiting else IDLE_MS
 
     def _stir(self) -> None:
         self._is_stirred = True
@@ -142,9 +142,9 @@ def run(node: Node) -> None:
         log.info("started", port=fix_port(settings), tls=tls is not None)
         while not node.stopping.is_set():
             shell.turn()
-        shell.door.stop_accepting()
+        shell.acceptor.stop_accepting()
         shell.turn_until(lambda: not (shell.gateway.orders.pending or shell.gateway.has_waiting), ANSWERS_WAIT_SECONDS)
-        shell.door.log_everyone_out()
-        shell.turn_until(lambda: shell.door.is_empty, LOGOUTS_WAIT_SECONDS)
-        shell.gate.close()
+        shell.acceptor.log_everyone_out()
+        shell.turn_until(lambda: shell.acceptor.is_empty, LOGOUTS_WAIT_SECONDS)
+        shell.authenticator.close()
     log.info("stopped")

@@ -2,11 +2,11 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.rules.fills import point_of
-from dealdesk_common.rules.stories import provider_amendment
-from dealdesk_common.rules.times import SECOND
 from dealdesk_common.state.hedges import shard_of_hedge
-from dealdesk_hedger.post import Post
+from dealdesk_engine.remedies.ticket_history import provider_amendment
+from dealdesk_hedger.outgoing import Outgoing
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Record
 from dealdesk_proto.log import Search
@@ -20,15 +20,15 @@ _PASSING = (Reason.STATE_CHANGED, Reason.LOCKED)
 
 
 class Amendments:
-    def __init__(self, post: Post) -> None:
-        self._post = post
+    def __init__(self, outgoing: Outgoing) -> None:
+        self._outgoing = outgoing
         self._working: set[int] = set()
         self._resting: dict[int, int] = {}
 
     def work(self) -> None:
-        now = self._post.now
+        now = self._outgoing.now
         self._resting = {number: since for number, since in self._resting.items() if 0 <= now - since < RETRY_AFTER}
-        for hedge in self._post.active_hedges():
+        for hedge in self._outgoing.active_hedges():
             if hedge.owes_remedy and hedge.number not in self._working and hedge.number not in self._resting:
                 self._working.add(hedge.number)
                 self._read(hedge, [], [])
@@ -39,7 +39,9 @@ class Amendments:
             return
         records = records + page
         query = Search(0, ticket=hedge.ticket, after=records[-1].seq if records else 0, limit=PAGE_RECORDS)
-        if not self._post.search(shard_of_hedge(hedge.number), query, lambda found: self._read(hedge, records, found)):
+        if not self._outgoing.search(
+            shard_of_hedge(hedge.number), query, lambda found: self._read(hedge, records, found)
+        ):
             self._rest(hedge)
 
     def _amend(self, hedge: h.Hedge, records: list[Record]) -> None:
@@ -57,12 +59,12 @@ class Amendments:
 
         if action is None:
             self._finish(hedge, ZERO, "")
-        elif not self._post.submit(shard_of_hedge(hedge.number), action, answered, account=hedge.account):
+        elif not self._outgoing.submit(shard_of_hedge(hedge.number), action, answered, account=hedge.account):
             self._rest(hedge)
 
     def _standing(self, hedge: h.Hedge) -> tuple[Decimal, Decimal | None]:
         """In whole steps and on the price grid, as when the deal was booked."""
-        terms = self._post.replicas[0].state.facts.terms
+        terms = self._outgoing.replicas[0].state.facts.terms
         units, instrument = hedge.given or ZERO, terms.instruments.get(hedge.symbol)
         if hedge.filled < units:
             units = hedge.filled - (
@@ -75,11 +77,13 @@ class Amendments:
 
     def _finish(self, hedge: h.Hedge, given: Decimal, trouble: str) -> None:
         if trouble:
-            self._post.alert("a client's deal cannot follow its hedge", ticket=hedge.ticket, why=trouble)
+            self._outgoing.alert("a client's deal cannot follow its hedge", ticket=hedge.ticket, why=trouble)
         action = h.FinishRemedy(hedge.number, hedge.filled, hedge.value, given, trouble)
-        if not self._post.submit(shard_of_hedge(hedge.number), action, lambda _: self._working.discard(hedge.number)):
+        if not self._outgoing.submit(
+            shard_of_hedge(hedge.number), action, lambda _: self._working.discard(hedge.number)
+        ):
             self._rest(hedge)
 
     def _rest(self, hedge: h.Hedge) -> None:
         self._working.discard(hedge.number)
-        self._resting[hedge.number] = self._post.now
+        self._resting[hedge.number] = self._outgoing.now

@@ -5,17 +5,17 @@ Besides a core's own calls it is told of providers' sessions and reports, and ea
 
 from collections.abc import Mapping
 
-from dealdesk_common.links.core import Beat, Send
-from dealdesk_common.links.nodes import Topology
-from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_common.base.times import MILLISECOND
+from dealdesk_common.base.topology import Topology
+from dealdesk_common.messaging.core import Interval, Send
 from dealdesk_common.settings.providers import OrderSession
 from dealdesk_hedger.amendments import Amendments
 from dealdesk_hedger.netting import Netting
 from dealdesk_hedger.orders import Orders
+from dealdesk_hedger.outgoing import Outgoing
 from dealdesk_hedger.pass_through import PassThrough
-from dealdesk_hedger.post import Post
 from dealdesk_hedger.reconciler import Reconciler
-from dealdesk_proto.events import Record, Routed
+from dealdesk_proto.events import PassedThrough, Record
 from dealdesk_proto.hedging import HedgeChanged
 from dealdesk_proto.log import Committed, Records, Searched, SnapshotPart
 from dealdesk_proto.prices import Depths
@@ -30,29 +30,31 @@ class Hedger:
     is_busy = False
 
     def __init__(self, topology: Topology, providers: Mapping[str, OrderSession]) -> None:
-        self.post = post = Post(topology, providers)
-        self.orders = Orders(post)
-        self.netting = Netting(post, self.orders)
-        self._pass_through = PassThrough(post, self.orders)
-        self._reconcilers = {name: Reconciler(post, self.orders, self.netting, v) for name, v in post.venues.items()}
-        self._amendments = Amendments(post)
-        self._round = Beat(ROUND_EVERY)
+        self.outgoing = outgoing = Outgoing(topology, providers)
+        self.orders = Orders(outgoing)
+        self.netting = Netting(outgoing, self.orders)
+        self._pass_through = PassThrough(outgoing, self.orders)
+        self._reconcilers = {
+            name: Reconciler(outgoing, self.orders, self.netting, v) for name, v in outgoing.venues.items()
+        }
+        self._amendments = Amendments(outgoing)
+        self._round = Interval(ROUND_EVERY)
         self.is_stopping = False  # starts nothing new
 
     @property
     def is_ready(self) -> bool:
-        return self.post.is_current
+        return self.outgoing.is_current
 
     @property
     def is_drained(self) -> bool:
         """Nothing is awaited from a provider, and all that was heard is in the log."""
-        return not (self.orders.is_awaiting or self.post.outbox)
+        return not (self.orders.is_awaiting or self.outgoing.outbox)
 
     @property
     def may_keep_clients_waiting(self) -> bool:
-        desks = self.post.desks
-        passes_through = any(rule.mode != "internal" for rule in desks[0].facts.terms.hedging.rules)
-        return passes_through or any(desk.facts.routings for desk in desks)
+        states = self.outgoing.states
+        passes_through = any(rule.mode != "internal" for rule in states[0].facts.terms.hedging.rules)
+        return passes_through or any(state.facts.pass_throughs for state in states)
 
     @property
     def can_dawdle(self) -> bool:
@@ -60,20 +62,22 @@ class Hedger:
         return self.is_ready and self.is_drained and not self.may_keep_clients_waiting
 
     def receive(self, now: int, sender: str, message: Message) -> None:
-        post = self.post
-        post.now = now
+        outgoing = self.outgoing
+        outgoing.now = now
         if isinstance(message, Depths):
             for depth in message.depths:
-                post.take_depth(depth)
+                outgoing.take_depth(depth)
         elif isinstance(message, Searched):
-            post.searched(message)
-        elif isinstance(message, (Committed, Records, SnapshotPart, Repeated)) and message.shard < len(post.replicas):
-            replica = post.replicas[message.shard]
+            outgoing.searched(message)
+        elif isinstance(message, (Committed, Records, SnapshotPart, Repeated)) and message.shard < len(
+            outgoing.replicas
+        ):
+            replica = outgoing.replicas[message.shard]
             if isinstance(message, Repeated):
                 # An outcome that the replica has yet to reach is taken when it gets there.
                 for record in map(decode_record, message.records):
                     if record.seq <= replica.state.facts.seq:
-                        post.settle(message.shard, record)
+                        outgoing.settle(message.shard, record)
             for record in replica.receive(now, message):
                 self._follow(message.shard, record)
 
@@ -84,9 +88,9 @@ class Hedger:
         self._session_changed(now, provider, is_logged_on=False)
 
     def hear(self, now: int, provider: str, report: FromProvider) -> None:
-        self.post.now = now
+        self.outgoing.now = now
         if isinstance(report, OrderReport):
-            self.orders.hear(self.post.venues[provider], report)
+            self.orders.hear(self.outgoing.venues[provider], report)
         else:
             self._reconcilers[provider].hear(report)
 
@@ -95,41 +99,41 @@ class Hedger:
         self.hear(now, provider, OrderReport(order.id, "withdrawn"))
 
     def drain(self, now: int) -> list[Send]:
-        post = self.post
-        post.now = now
+        outgoing = self.outgoing
+        outgoing.now = now
         if self.is_stopping:
-            return post.drain()
+            return outgoing.drain()
         is_round = self._round(now)
         if is_round:
             self.orders.look_for_silence()
             self._pass_through.look_at_all()
             self._amendments.work()
         for name, reconciler in self._reconcilers.items():
-            if is_round or post.venues[name].is_held:
+            if is_round or outgoing.venues[name].is_held:
                 reconciler.work()
         self._pass_through.work()
-        if is_round and post.is_current:
+        if is_round and outgoing.is_current:
             self.netting.work()
-        return post.drain()
+        return outgoing.drain()
 
     def take_outgoing(self) -> list[tuple[str, ToProvider]]:
         """To be sent now or never: one that cannot leave is dropped."""
-        outgoing, self.post.outgoing = self.post.outgoing, []
+        outgoing, self.outgoing.outgoing = self.outgoing.outgoing, []
         return outgoing
 
     def _follow(self, shard: int, record: Record) -> None:
         for event in record.events:
-            if type(event) is Routed:
+            if type(event) is PassedThrough:
                 self._pass_through.changed[event.routing.number] = None
             elif type(event) is HedgeChanged:
                 self.orders.forget_ended(event.hedge)
                 if event.hedge.has_a_client_waiting:
                     self._pass_through.changed[event.hedge.routing] = None
-        self.post.settle(shard, record)
+        self.outgoing.settle(shard, record)
 
     def _session_changed(self, now: int, provider: str, *, is_logged_on: bool) -> None:
-        self.post.now = now
-        self.post.venues[provider].is_logged_on = is_logged_on
-        self.post.outgoing = [item for item in self.post.outgoing if item[0] != provider]
+        self.outgoing.now = now
+        self.outgoing.venues[provider].is_logged_on = is_logged_on
+        self.outgoing.outgoing = [item for item in self.outgoing.outgoing if item[0] != provider]
         self.orders.session_changed(provider)
         self._reconcilers[provider].session_changed()

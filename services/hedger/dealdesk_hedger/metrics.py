@@ -2,7 +2,7 @@
 
 from prometheus_client import Counter, Gauge, Histogram
 
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS
 from dealdesk_hedger.core import Hedger
 
@@ -22,16 +22,16 @@ _DIFFERENCES = Gauge(
 )
 _RECONCILED = Gauge("dealdesk_reconciled_timestamp_seconds", "When the last reconciliation was", ["provider"])
 _SESSION = Gauge("dealdesk_order_session_up", "Whether a provider's order session is logged on", ["provider"])
-_ROUTINGS = Gauge("dealdesk_routings", "Clients' orders that are with the providers")
+_PASS_THROUGHS = Gauge("dealdesk_routings", "Clients' orders that are with the providers")
 
 
 def update(hedger: Hedger) -> None:
-    facts = hedger.post.replicas[0].state.facts
+    facts = hedger.outgoing.replicas[0].state.facts
     for symbol, cover in hedger.netting.covers.items():
         if instrument := facts.terms.instruments.get(symbol):
             _UNHEDGED.labels(symbol).set(float((cover.net - cover.held) / instrument.contract_size))
             _SHORTFALL.labels(symbol).set(float(abs(cover.target - cover.held) / instrument.contract_size))
-    for name, venue in hedger.post.venues.items():
+    for name, venue in hedger.outgoing.venues.items():
         last = facts.hedges.reconciled.get(name)
         _SESSION.labels(name).set(venue.is_logged_on)
         _UNKNOWN.labels(name).set(hedger.orders.unknown[name])
@@ -39,4 +39,4 @@ def update(hedger: Hedger) -> None:
         _RECONCILED.labels(name).set(last.time / SECOND if last else 0)
         ORDERS.labels(name)
         RESPONSE.labels(name)
-    _ROUTINGS.set(sum(len(desk.facts.routings) for desk in hedger.post.desks))
+    _PASS_THROUGHS.set(sum(len(state.facts.pass_throughs) for state in hedger.outgoing.states))

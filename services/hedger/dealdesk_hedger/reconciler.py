@@ -9,11 +9,11 @@ from decimal import Decimal
 from itertools import islice
 from typing import Literal
 
-from dealdesk_common.rules.cover import has_ended
-from dealdesk_common.rules.times import DAY, MINUTE, SECOND
+from dealdesk_common.base.times import DAY, MINUTE, SECOND
+from dealdesk_engine.hedging.cover import has_ended
 from dealdesk_hedger.netting import Netting
 from dealdesk_hedger.orders import Orders
-from dealdesk_hedger.post import Post
+from dealdesk_hedger.outgoing import Outgoing
 from dealdesk_hedger.venue import Venue
 from dealdesk_proto import hedging as h
 from dealdesk_proto.provider_orders import AskPositions, PositionsReport
@@ -29,8 +29,8 @@ Stage = Literal["idle", "quietening", "asked", "answered", "rechecking", "loggin
 
 
 class Reconciler:
-    def __init__(self, post: Post, orders: Orders, netting: Netting, venue: Venue) -> None:
-        self._post = post
+    def __init__(self, outgoing: Outgoing, orders: Orders, netting: Netting, venue: Venue) -> None:
+        self._outgoing = outgoing
         self._orders = orders
         self._netting = netting
         self._venue = venue
@@ -52,11 +52,11 @@ class Reconciler:
             self._enter("answered")
 
     def work(self) -> None:
-        post, venue, stage = self._post, self._venue, self._stage
-        waited = abs(post.now - self._since)
+        outgoing, venue, stage = self._outgoing, self._venue, self._stage
+        waited = abs(outgoing.now - self._since)
         if not venue.is_logged_on:
             return
-        if not post.is_current:
+        if not outgoing.is_current:
             if venue.is_held and waited > venue.patience:
                 self._enter("idle")
         elif stage == "idle":
@@ -64,7 +64,7 @@ class Reconciler:
         elif stage == "quietening":
             self._ask_when_quiet(waited)
         elif stage == "asked" and waited > venue.patience:
-            post.alert("no answer about positions", provider=venue.name)
+            outgoing.alert("no answer about positions", provider=venue.name)
             self._rest(is_settled=False)
         elif stage == "answered" and not venue.unlogged:
             self._compare()
@@ -72,7 +72,7 @@ class Reconciler:
             self._enter("quietening")
 
     def _enter(self, stage: Stage) -> None:
-        self._stage, self._since = stage, self._post.now
+        self._stage, self._since = stage, self._outgoing.now
         self._venue.is_held = stage in ("quietening", "asked", "answered")
 
     def _rest(self, *, is_settled: bool) -> None:
@@ -81,24 +81,24 @@ class Reconciler:
         self._enter("idle")
 
     def _begin_if_due(self, waited: int) -> None:
-        post, facts = self._post, self._post.replicas[0].state.facts
+        outgoing, facts = self._outgoing, self._outgoing.replicas[0].state.facts
         last = facts.hedges.reconciled.get(self._venue.name)
         if facts.hedges.reconciliation_asked > max(last.time if last else 0, self._began):
             self._owed, self._pause = self._owed or "asked", 0
-        elif last and (last.day_ended != facts.day_ended or post.now - last.time > DAY):
+        elif last and (last.day_ended != facts.day_ended or outgoing.now - last.time > DAY):
             self._owed = self._owed or "daily"
         if waited >= self._pause and (
             self._owed or (last and last.differences) or any(map(self._is_over, self._ours()))
         ):
-            self._began = max(post.now, facts.hedges.reconciliation_asked)
+            self._began = max(outgoing.now, facts.hedges.reconciliation_asked)
             self._enter("quietening")
             self.work()
 
     def _ask_when_quiet(self, waited: int) -> None:
         """An order that stays unknown must not put off every reconciliation, nor a slow one hold up trading."""
         if self._is_quiet() or (waited > QUIETEN_MAX and self._is_quiet(("sent",))):
-            self._question = f"p{self._post.new_id()}"
-            self._post.outgoing.append((self._venue.name, AskPositions(self._question)))
+            self._question = f"p{self._outgoing.new_id()}"
+            self._outgoing.outgoing.append((self._venue.name, AskPositions(self._question)))
             self._enter("asked")
         elif waited > QUIETEN_MAX:
             self._pause = max(self._pause, AGAIN_MIN)
@@ -106,27 +106,29 @@ class Reconciler:
 
     def _is_quiet(self, noisy: tuple[h.OrderStatus, ...] = ("sent", "unknown")) -> bool:
         name = self._venue.name
-        orders = (order for hedge in self._post.active_hedges() for order in hedge.orders)
+        orders = (order for hedge in self._outgoing.active_hedges() for order in hedge.orders)
         return not self._venue.unlogged and not any(o.status in noisy and o.slice.provider == name for o in orders)
 
     def _is_over(self, symbol: str) -> bool:
-        desks = self._post.desks
-        exposures = (desk.facts.exposure.get(symbol) for desk in desks)
-        return has_ended(desks[0], symbol, self._post.now) and not any(each and each.positions for each in exposures)
+        states = self._outgoing.states
+        exposures = (state.facts.exposure.get(symbol) for state in states)
+        return has_ended(states[0], symbol, self._outgoing.now) and not any(
+            each and each.positions for each in exposures
+        )
 
     def _ours(self) -> dict[str, Decimal]:
         ours: dict[str, Decimal] = {}
-        for desk in self._post.desks:
-            for symbol, holdings in desk.facts.hedges.holdings.items():
+        for state in self._outgoing.states:
+            for symbol, holdings in state.facts.hedges.holdings.items():
                 ours[symbol] = ours.get(symbol, ZERO) + holdings.get(self._venue.name, ZERO)
         return {symbol: units for symbol, units in ours.items() if units}
 
     def _compare(self) -> None:
-        post, name, ours = self._post, self._venue.name, self._ours()
+        outgoing, name, ours = self._outgoing, self._venue.name, self._ours()
         symbols = sorted(ours.keys() | {symbol for symbol, units in self._theirs.items() if units})
         lines = tuple(h.PositionLine(s, ours.get(s, ZERO), self._theirs.get(s, ZERO)) for s in symbols)
         differing = {line.symbol for line in lines if line.ours != line.theirs}
-        facts = post.replicas[0].state.facts
+        facts = outgoing.replicas[0].state.facts
         last = facts.hedges.reconciled.get(name)
         is_news = self._owed or last is None or _gaps(last.lines) != _gaps(lines)
         if is_news and not self._has_rechecked:
@@ -145,8 +147,8 @@ class Reconciler:
             return
         made = h.Reconciliation(name, self._began, self._owed or "again", facts.day_ended, lines)
         for line in made.differences:
-            post.alert("positions differ", provider=name, symbol=line.symbol, ours=line.ours, theirs=line.theirs)
-        if post.submit(0, h.Reconcile(made), lambda _: self._logged(is_settled=is_settled)):
+            outgoing.alert("positions differ", provider=name, symbol=line.symbol, ours=line.ours, theirs=line.theirs)
+        if outgoing.submit(0, h.Reconcile(made), lambda _: self._logged(is_settled=is_settled)):
             self._owed = None
             self._enter("logging")
         else:
@@ -159,8 +161,8 @@ class Reconciler:
     def _recheck(self, symbols: set[str]) -> int:
         """Gives the number of orders asked about."""
         asked = 0
-        for desk in self._post.desks:
-            hedges = desk.facts.hedges
+        for state in self._outgoing.states:
+            hedges = state.facts.hedges
             newest_first = (*hedges.active.values(), *reversed(hedges.recent.values()))
             own = ((hedge, o) for hedge in newest_first for o in hedge.orders if o.slice.provider == self._venue.name)
             for place, (hedge, order) in enumerate(islice(own, RECHECKED_MAX if symbols else ALWAYS_RECHECKED)):
@@ -170,8 +172,8 @@ class Reconciler:
         return asked
 
     def _end(self, line: h.PositionLine) -> None:
-        post, venue, desk = self._post, self._venue, self._post.replicas[0].state
-        mark = next((quote for quote in reversed(desk.facts.marks) if quote.symbol == line.symbol), None)
+        outgoing, venue, state = self._outgoing, self._venue, self._outgoing.replicas[0].state
+        mark = next((quote for quote in reversed(state.facts.marks) if quote.symbol == line.symbol), None)
         if mark is None:
             return
         price = mark.bid if line.ours > 0 else mark.ask
@@ -179,7 +181,7 @@ class Reconciler:
             # The id names the state that it mends, so a successor cannot settle it a second time.
             key = f"settle:{venue.name}:{line.symbol}:{mark.time}:{line.ours:f}"
             settlement = h.AdjustHolding(venue.name, line.symbol, -line.ours, price)
-            post.submit(0, settlement, lambda _: None, [venue], key=key)
+            outgoing.submit(0, settlement, lambda _: None, [venue], key=key)
         elif line.ours == line.theirs:
             closing = h.Slice(venue.name, abs(line.ours), None, price)
             self._netting.send(line.symbol, "sell" if line.ours > 0 else "buy", (closing,))

@@ -4,12 +4,12 @@ import time
 from contextlib import ExitStack
 from functools import partial
 
+from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.fix.text import readable
-from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, Beat, Send
-from dealdesk_common.links.nodes import QUOTE_GATEWAY
+from dealdesk_common.messaging.core import BATCH_READERS, DEPTH_READERS, Interval, Send
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.providers.link import ProviderLink
-from dealdesk_common.rules.times import MILLISECOND, SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
@@ -30,13 +30,13 @@ class Shell:
         self._node = node
         sessions = {name: each.orders for name, each in node.settings.providers.items() if each.orders}
         self.hedger = hedger = Hedger(node.topology, sessions)
-        hedger.post.alert = _alert
+        hedger.outgoing.alert = _alert
         hedger.orders.on_answer = lambda provider, time: metrics.RESPONSE.labels(provider).observe(time / SECOND)
         self._translators = {n: Translator(s, Dialect(node.settings.providers[n], {})) for n, s in sessions.items()}
         self.links = {name: self._link(name) for name in sessions}
         self._terms_seq = 0
         self._has_started = self._hears_each_commit = False
-        self._beat = Beat(250 * MILLISECOND)
+        self._interval = Interval(250 * MILLISECOND)
 
     @property
     def is_ready(self) -> bool:
@@ -54,7 +54,7 @@ class Shell:
         sends = self.hedger.drain(now)
         for provider, message in self.hedger.take_outgoing():
             self._send(now, provider, message)
-        if self._beat(now):
+        if self._interval(now):
             metrics.update(self.hedger)
         if not sends and self.hedger.can_dawdle:
             time.sleep(PAUSE_SECONDS)
@@ -71,7 +71,7 @@ class Shell:
         )
 
     def _follow_terms(self) -> None:
-        facts = self.hedger.post.replicas[0].state.facts
+        facts = self.hedger.outgoing.replicas[0].state.facts
         if facts.terms_seq != self._terms_seq:
             self._terms_seq = facts.terms_seq
             for name, translator in self._translators.items():
@@ -114,9 +114,9 @@ def _alert(what: str, **facts: object) -> None:
 def run(node: Node) -> None:
     shell, topology = Shell(node), node.topology
     node.bus.subscribe(QUOTE_GATEWAY, among=DEPTH_READERS)
-    node.bus.subscribe(*topology.all_logs(), among=DIGEST_READERS)
+    node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
     node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
-    for shard, replica in enumerate(shell.hedger.post.replicas):
+    for shard, replica in enumerate(shell.hedger.outgoing.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)
     with ExitStack() as stack:
         for link in shell.links.values():

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from dealdesk_common.rules.times import MILLISECOND, SECOND, span
+from dealdesk_common.base.times import MILLISECOND, SECOND, span
 from dealdesk_common.settings.providers import OrderSession
 from dealdesk_proto.terms import Instrument
 

@@ -13,9 +13,9 @@ from itertools import chain, islice
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dealdesk_common.links.core import RESEND_AFTER, Asker, Beat, Send
-from dealdesk_common.links.nodes import Topology
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.base.topology import Topology
+from dealdesk_common.messaging.core import RESEND_AFTER, Asker, Interval, Send
 from dealdesk_proto import queue as m
 from dealdesk_proto.entries import request_key
 from dealdesk_proto.log import Found, Lookup
@@ -69,8 +69,8 @@ class Router:
         self._epoch = 0
         self._heard = 0
         self._now = 0
-        self._resend = Beat(2 * RESEND_AFTER)
-        self._tell = Beat(WAIT_WORTH_TELLING)
+        self._resend = Interval(2 * RESEND_AFTER)
+        self._tell = Interval(WAIT_WORTH_TELLING)
         self._sends: list[Send] = []
 
     def __len__(self) -> int:
@@ -171,7 +171,7 @@ class Router:
         if working.epoch < self._epoch and self.is_ready:
             return
         if (working.epoch, sender) != (self._epoch, self._execution):
-            self._overdue, self._resend = set(self._in_process), Beat(2 * RESEND_AFTER)
+            self._overdue, self._resend = set(self._in_process), Interval(2 * RESEND_AFTER)
         self._execution, self._epoch, self._heard = sender, working.epoch, now
         for key in working.answered:
             if item := self._in_process.pop(key, None):

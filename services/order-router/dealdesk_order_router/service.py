@@ -2,7 +2,7 @@
 
 from prometheus_client import Gauge
 
-from dealdesk_common.links.nodes import shard_of_node
+from dealdesk_common.base.topology import shard_of_node
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.node import Node
 from dealdesk_order_router.core import Router

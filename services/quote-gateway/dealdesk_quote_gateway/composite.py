@@ -13,15 +13,15 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from dealdesk_common.rules.spikes import STILL_MOVING, tolerance_for
-from dealdesk_common.rules.ticker import split_quote
-from dealdesk_common.rules.times import MILLISECOND, NEVER, SECOND
+from dealdesk_common.base.times import MILLISECOND, NEVER, SECOND
+from dealdesk_common.providers.spikes import STILL_MOVING, tolerance_for
+from dealdesk_common.rules.last_quote import split_quote
 from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto.prices import Depth
 from dealdesk_proto.terms import Instrument
 from dealdesk_proto.values import Quote, Withdrawal
 from dealdesk_quote_gateway.freshness import Freshness
-from dealdesk_quote_gateway.source import Source, Standing, Watcher
+from dealdesk_quote_gateway.source import Source, TrustedPrice, Watcher
 from dealdesk_quote_gateway.updates import Update
 
 CROSSING_GRACE = 250 * MILLISECOND
@@ -142,7 +142,7 @@ class Composite:
 
     def _follow(self, now: int, source: Source, changes: Iterator[None]) -> None:
         for _ in changes:
-            if source.is_out and source.standing and not self._is_far(source.standing, self.reference):
+            if source.is_out and source.trusted and not self._is_far(source.trusted, self.reference):
                 source.is_out = False
             elif source.cause == "not_positive" and source in self.chosen:
                 self._doubt(now)
@@ -151,7 +151,7 @@ class Composite:
             self.has_new_jump = True
 
     def _choose(self, now: int, mover: Source | None) -> list[Source]:
-        quoting = [source for source in self.sources.values() if source.standing and not source.is_out]
+        quoting = [source for source in self.sources.values() if source.trusted and not source.is_out]
         if len(quoting) < 2:
             return quoting
         quoting = [s for s in quoting if now - _stated(s) < self._fresh_for] or [max(quoting, key=_stated)]
@@ -192,7 +192,7 @@ class Composite:
             said.stated
             for source in self.sources.values()
             if source not in chosen
-            and (said := source.held or (None if _has_stood_still(now, source) else source.standing))
+            and (said := source.held or (None if _has_stood_still(now, source) else source.trusted))
             and (price is None or self._is_far(said, price))
         ]
         if jumps:
@@ -210,7 +210,7 @@ class Composite:
         until = 0
         for source in chosen:
             # One that was outvoted does not come to be believed because the others' next quote is held.
-            is_stranger = is_held and source not in self._believed and self._is_far(source.standing, self.reference)
+            is_stranger = is_held and source not in self._believed and self._is_far(source.trusted, self.reference)
             if not is_stranger and last_move - source.moved < FAR_CROSSING_GRACE:
                 stated = _stated(source)
                 until = max(until, min(stated + STILL_MOVING, NEVER if stated > doubted else doubted + ANSWER_WAIT))
@@ -220,8 +220,8 @@ class Composite:
 
     def _put_out_the_frozen(self, now: int, price: Quote) -> None:
         for source in self.sources.values():
-            if source.standing and not source.is_out and source not in self.chosen:
-                if not self._is_far(source.standing, price):
+            if source.trusted and not source.is_out and source not in self.chosen:
+                if not self._is_far(source.trusted, price):
                     source.was_near = True
                 elif _has_stood_still(now, source):
                     source.is_out = True
@@ -242,7 +242,7 @@ class Composite:
         if self.last and self.last.cause != cause:
             self.last = self._publish(replace(self.last, time=now, live=False, cause=cause))
 
-    def _is_far(self, said: Standing | None, price: Quote | None) -> bool:
+    def _is_far(self, said: TrustedPrice | None, price: Quote | None) -> bool:
         if not (said and price and self._limit):
             return False
         return max(abs(said.bid - price.bid), abs(said.ask - price.ask)) > self._limit(price)
@@ -254,11 +254,11 @@ def _has_stood_still(now: int, source: Source) -> bool:
 
 
 def _stated(source: Source) -> int:
-    return source.standing.stated if source.standing else 0
+    return source.trusted.stated if source.trusted else 0
 
 
-def _prices(sources: list[Source]) -> list[Standing]:
-    return [source.standing for source in sources if source.standing]
+def _prices(sources: list[Source]) -> list[TrustedPrice]:
+    return [source.trusted for source in sources if source.trusted]
 
 
 def _overlap(sources: list[Source]) -> Decimal:

@@ -6,10 +6,10 @@ Beside the messages of any core it is told `connected`, `disconnected` and each 
 from collections.abc import Mapping
 from decimal import Decimal
 
-from dealdesk_common.links.core import DEPTH_READERS, EVERYONE, PULSE, Beat, Send
-from dealdesk_common.links.nodes import Topology
+from dealdesk_common.base.times import MILLISECOND, SECOND, span
+from dealdesk_common.base.topology import Topology
+from dealdesk_common.messaging.core import DEPTH_READERS, EVERYONE, HEARTBEAT_EVERY, Interval, Send
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.times import MILLISECOND, SECOND, span
 from dealdesk_common.settings.providers import PriceSession, QuoteSettings
 from dealdesk_proto.prices import Depths, FeedHealth, ProviderHealth, ReadInstruments, ReadQuotes
 from dealdesk_proto.terms import Instrument
@@ -44,7 +44,7 @@ class Provider:
         self.is_silent = True
         self.last_quote = 0
         self.lag = Lag()
-        self.lag_beat = Beat(SECOND)
+        self.lag_interval = Interval(SECOND)
         self.wanted: set[str] = set()  # the symbols for which its session is to ask a snapshot
 
 
@@ -71,8 +71,8 @@ class QuoteGateway:
         self._followed = 0
         self._changed: dict[str, Composite] = {}
         self._answers: list[Send] = []
-        self._pulse = Beat(PULSE)
-        self._timers = Beat(TIMERS_EVERY)
+        self._heartbeat = Interval(HEARTBEAT_EVERY)
+        self._timers = Interval(TIMERS_EVERY)
 
     def connected(self, now: int, provider: str) -> None:
         self.disconnected(now, provider)
@@ -129,14 +129,14 @@ class QuoteGateway:
         for composite in self._changed.values():
             if composite.has_new_jump:
                 composite.review(now)
-        is_pulse = self._pulse(now)
+        is_heartbeat = self._heartbeat(now)
         sends, self._answers = self._answers, []
         # Depth goes first, so that the hedger has it by the time that a quote has triggered an order.
-        if changed := self._changed | self.composites if is_pulse else self._changed:
+        if changed := self._changed | self.composites if is_heartbeat else self._changed:
             sends.append(Send(DEPTH_READERS, Depths([composite.depth(now) for composite in changed.values()])))
             self._changed = {}
-        sends += self.stream.drain(is_pulse, self.witnesses.check(now))
-        if is_pulse:
+        sends += self.stream.drain(is_heartbeat, self.witnesses.check(now))
+        if is_heartbeat:
             sends += [Send(readers, self.health()) for readers in (EVERYONE, DEPTH_READERS)]
         return sends + self.follower.drain(now)
 
@@ -198,7 +198,7 @@ class QuoteGateway:
         if lag.is_behind:
             if not was_behind:
                 self._withdraw_provider(now, provider, "behind")
-            if provider.lag_beat(now):  # the time that the answer takes tells a lag from a changed clock
+            if provider.lag_interval(now):  # the time that the answer takes tells a lag from a changed clock
                 provider.wanted.add(update.symbol)
         elif was_behind:
             provider.wanted.update(symbol for symbol, source in provider.sources.items() if source.has_book)

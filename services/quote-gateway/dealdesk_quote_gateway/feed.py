@@ -4,10 +4,10 @@ from collections import ChainMap
 from collections.abc import Callable
 from itertools import count
 
+from dealdesk_common.base.times import MINUTE, SECOND
 from dealdesk_common.fix import text as fix
-from dealdesk_common.links.core import Beat
+from dealdesk_common.messaging.core import Interval
 from dealdesk_common.providers.dialect import Dialect
-from dealdesk_common.rules.times import MINUTE, SECOND
 from dealdesk_common.settings.providers import ProviderSettings
 from dealdesk_quote_gateway.book import ProviderBook
 from dealdesk_quote_gateway.core import QuoteGateway
@@ -45,8 +45,8 @@ class Feed:
         self._retries: dict[str, tuple[int, int]] = {}  # when a refused symbol is asked for again, and the wait
         self._ids = count(1)
         self._outgoing: list[tuple[str, str]] = []
-        self._probe_beat = Beat(self._state.silence_max // 2)
-        self._slow_probe_beat = Beat(PROBE_SILENT_EVERY)
+        self._probe_interval = Interval(self._state.silence_max // 2)
+        self._slow_probe_interval = Interval(PROBE_SILENT_EVERY)
         self._last_symbol = ""
         self._reader = reader = MarketDataReader(
             Dialect(provider, self._instruments),
@@ -104,8 +104,8 @@ class Feed:
                     self._retries[symbol] = (0, wait)
                     self._subscribe(symbol)
             is_quiet = now - self._state.last_quote > self._state.silence_max // 2
-            beat = self._slow_probe_beat if self._state.is_silent else self._probe_beat
-            if is_quiet and self._session.probe and self._last_symbol in self._names and beat(now):
+            interval = self._slow_probe_interval if self._state.is_silent else self._probe_interval
+            if is_quiet and self._session.probe and self._last_symbol in self._names and interval(now):
                 self._state.wanted.add(self._last_symbol)
             for symbol in sorted(self._state.wanted) if self._session.probe else ():
                 if symbol in self._names and symbol not in self._retries:

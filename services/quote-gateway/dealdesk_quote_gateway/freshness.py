@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from dealdesk_common.base.times import NEVER
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.times import NEVER
 
 
 class Freshness(NamedTuple):
@@ -30,8 +30,8 @@ class Freshness(NamedTuple):
 def freshness_in(market: Market) -> dict[str, Freshness]:
     return {
         symbol: Freshness(
-            min(tariff.listings[symbol].quote_age_max for tariff in market.tariffs.values()),
-            tuple(ticker.hours for ticker in tickers),
+            min(group.specs[symbol].quote_age_max for group in market.groups.values()),
+            tuple(last_quote.hours for last_quote in shared_last_quotes),
         )
-        for symbol, tickers in market.tickers.items()
+        for symbol, shared_last_quotes in market.shared_last_quotes.items()
     }

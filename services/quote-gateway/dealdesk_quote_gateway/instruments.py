@@ -5,24 +5,24 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from dealdesk_common.links.core import Send
-from dealdesk_common.links.replica import Replica, UnreadableRecordError
-from dealdesk_common.rules.ticker import awaited_splits, split_quote
-from dealdesk_common.rules.times import DAY
-from dealdesk_common.state.desk import Desk
-from dealdesk_proto.events import Marked, Record, SweepBegan, TermsChanged
+from dealdesk_common.base.times import DAY
+from dealdesk_common.messaging.core import Send
+from dealdesk_common.messaging.replica import Replica, UnreadableRecordError
+from dealdesk_common.rules.last_quote import awaited_splits, split_quote
+from dealdesk_common.state.shard import ShardState
+from dealdesk_proto.events import BatchJobBegan, Marked, Record, TermsChanged
 from dealdesk_proto.office import Split
 from dealdesk_proto.prices import InstrumentsRead
 from dealdesk_proto.terms import Terms
-from dealdesk_proto.values import Quote
+from dealdesk_proto.values import Quote, tag_of
 from dealdesk_proto.wire import Message, UnreadableError, decode_record
 
 SPLITS_KEPT = 1_000
 RECALLED_FOR = 4 * DAY
 RECALLED_RATIO_MIN = Decimal("1.25")  # a move of the market while we were down could be taken for a smaller split
 
-# An event's class name is in its record's bytes. A client's text may hold one too, which only costs a decoding.
-_TERMS_CHANGED, _SWEEP_BEGAN, _MARKED = (kind.__name__.encode() for kind in (TermsChanged, SweepBegan, Marked))
+# An event's tag is in its record's bytes. A client's text may hold one too, which only costs a decoding.
+_TERMS_CHANGED, _BATCH_JOB_BEGAN, _MARKED = (tag_of(kind).encode() for kind in (TermsChanged, BatchJobBegan, Marked))
 
 
 class BookedSplit(NamedTuple):
@@ -40,7 +40,7 @@ class InstrumentFollower:
         self.marks: tuple[Quote, ...] = ()  # the last prices that the log knew when we started
         self.quote_seq = 0  # and the last quote number
         self.has_started = False
-        self._replica = Replica(Desk, 0, logs)
+        self._replica = Replica(ShardState, 0, logs)
 
     @property
     def lag(self) -> int:
@@ -78,7 +78,7 @@ class InstrumentFollower:
             return
         bodies = reader.receive(now, message)
         for seq, body in enumerate(bodies, reader.seq - len(bodies) + 1):
-            is_news = _TERMS_CHANGED in body or _SWEEP_BEGAN in body
+            is_news = _TERMS_CHANGED in body or _BATCH_JOB_BEGAN in body
             if is_news or (not self.has_started and (_MARKED in body or seq == reader.seq)):
                 try:
                     self._read(decode_record(body))
@@ -97,7 +97,7 @@ class InstrumentFollower:
                 self.seq, self.terms = record.seq, event.terms
             elif isinstance(event, Marked):
                 self.marks = event.quotes
-            elif isinstance(event, SweepBegan) and isinstance(event.work, Split):
+            elif isinstance(event, BatchJobBegan) and isinstance(event.work, Split):
                 self.seq, split = record.seq, event.work
                 ratio = split.price_ratio
                 # Execution follows this with its own marks, except in a log of the first release.

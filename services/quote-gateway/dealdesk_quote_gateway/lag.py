@@ -5,7 +5,7 @@ taken for the skew, and only what lies above it is lag. The skew is learnt afres
 the provider's clock ran backwards, or a request of ours was answered sooner than such a lag would allow.
 """
 
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.base.times import MILLISECOND, SECOND
 
 BEHIND_OVER = SECOND
 CAUGHT_UP_WITHIN = 200 * MILLISECOND

@@ -9,11 +9,11 @@ from typing import get_args
 
 from prometheus_client import Counter, Gauge
 
-from dealdesk_common.errors import nearest
-from dealdesk_common.links.core import DIGEST_READERS, Beat, Send
+from dealdesk_common.base.errors import nearest
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.messaging.core import BATCH_READERS, Interval, Send
 from dealdesk_common.providers.endpoints import check_providers
 from dealdesk_common.providers.link import ProviderLink
-from dealdesk_common.rules.times import SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
@@ -23,7 +23,7 @@ from dealdesk_proto.values import Withdrawal
 from dealdesk_proto.wire import Message
 from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_quote_gateway.feed import Feed
-from dealdesk_quote_gateway.quote_base.keeper import Keeper
+from dealdesk_quote_gateway.quote_base.recorder import Recorder
 
 WAITING_MESSAGES_MAX = 5_000  # beyond it the sessions are not read, and the desk falls behind its providers
 TURN_MESSAGES_MAX = 300
@@ -46,10 +46,10 @@ _REASONS = ("crossed", "stale", "spike", "not_positive", "malformed", "unknown_s
 
 
 class _Service:
-    def __init__(self, node: Node, keeper: Keeper) -> None:
+    def __init__(self, node: Node, recorder: Recorder) -> None:
         settings = node.settings
         sessions = {name: provider.prices for name, provider in settings.providers.items() if provider.prices}
-        self._node, self._keeper = node, keeper
+        self._node, self._recorder = node, recorder
         self.gateway = QuoteGateway(clock.now(), node.topology, sessions, settings.quotes, self)
         self._feeds = {name: Feed(name, settings.providers[name], self.gateway, self, _refused) for name in sessions}
         self._waiting: queue.Queue[tuple[str, str | bool, int]] = queue.Queue(WAITING_MESSAGES_MAX)
@@ -59,7 +59,7 @@ class _Service:
         self._causes: dict[str, str] = {}  # of the prices that are withdrawn
         self._quoting = dict.fromkeys(sessions, False)
         self._verdict = self.gateway.witnesses.verdict
-        self._gauge_beat = Beat(SECOND // 2)
+        self._gauge_interval = Interval(SECOND // 2)
         self.links = {
             name: ProviderLink(settings, name, "prices", partial(self._put, name), partial(self._put, name))
             for name in sessions
@@ -81,7 +81,7 @@ class _Service:
 
     def raw(self, provider: str, symbol: str, time: int, bid: Decimal, ask: Decimal) -> None:
         self._received[provider].inc()
-        self._keeper.keep_raw(provider, symbol, time, bid, ask)
+        self._recorder.keep_raw(provider, symbol, time, bid, ask)
 
     def dropped(self, provider: str, symbol: str, reason: str, count: int = 1) -> None:
         _DROPPED.labels(provider, reason).inc(count)
@@ -92,7 +92,7 @@ class _Service:
             log.info("provider stood still while the price moved", provider=provider, symbol=symbol)
 
     def receive(self, now: int, sender: str, message: Message) -> None:
-        if not self._keeper.receive(sender, message):
+        if not self._recorder.receive(sender, message):
             self.gateway.receive(now, sender, message)
 
     def drain(self, now: int) -> list[Send]:
@@ -112,11 +112,11 @@ class _Service:
         for _, message in sends:
             if isinstance(message, Quotes) and message.quotes:
                 _PUBLISHED.inc(len(message.quotes))
-                self._keeper.publish(message.quotes)
+                self._recorder.publish(message.quotes)
                 for quote in message.quotes:
                     if quote.cause:
                         _WITHDRAWALS.labels(quote.cause).inc()
-        if self._gauge_beat(now):
+        if self._gauge_interval(now):
             self._report(now)
             self._report_the_clock(now)
         return sends
@@ -167,7 +167,7 @@ class _Service:
     def _report_the_clock(self, now: int) -> None:
         witnesses = self.gateway.witnesses
         check = witnesses.check(now)
-        self._keeper.clock_confirmed = now if check.verdict == "confirmed" else 0
+        self._recorder.clock_confirmed = now if check.verdict == "confirmed" else 0
         _CLOCK_WRONG.set(check.error / SECOND)
         for name in self.links:
             _CLOCK_LEAD.labels(name).set(witnesses.leads.get(name, 0) / SECOND)
@@ -196,13 +196,13 @@ def _refused(provider: str, symbol: str, why: str) -> None:
 def run(node: Node) -> None:
     check_providers(node.settings)
     bus, logs = node.bus, node.topology.logs(0)
-    bus.subscribe(*logs, among=DIGEST_READERS)
+    bus.subscribe(*logs, among=BATCH_READERS)
     bus.connect(*logs)
     with ExitStack() as stack:
-        keeper = Keeper(node.settings, reply=lambda send: bus.call_soon(lambda: bus.send([send])))
-        keeper.start()
-        stack.callback(keeper.close)
-        service = _Service(node, keeper)
+        recorder = Recorder(node.settings, reply=lambda send: bus.call_soon(lambda: bus.send([send])))
+        recorder.start()
+        stack.callback(recorder.close)
+        service = _Service(node, recorder)
         report_lag(0, lambda: service.gateway.follower.lag)
         for link in service.links.values():
             link.start()

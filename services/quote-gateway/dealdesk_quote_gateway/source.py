@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Literal, NamedTuple, Protocol
 
-from dealdesk_common.rules.spikes import STILL_MOVING, SpikeGuard, Tolerance
-from dealdesk_common.rules.ticker import is_past_splits
-from dealdesk_common.rules.times import NEVER, span
+from dealdesk_common.base.times import NEVER, span
+from dealdesk_common.providers.spikes import STILL_MOVING, SpikeGuard, Tolerance
+from dealdesk_common.rules.last_quote import is_past_splits
 from dealdesk_common.settings.providers import PriceSession
 from dealdesk_proto.prices import Level
 from dealdesk_proto.values import Quote, Withdrawal
@@ -26,7 +26,7 @@ class Watcher(Protocol):
     def dropped(self, provider: str, symbol: str, reason: str, count: int = 1) -> None: ...
 
 
-class Standing(NamedTuple):
+class TrustedPrice(NamedTuple):
     bid: Decimal
     ask: Decimal
     bids: tuple[Level, ...]
@@ -38,8 +38,8 @@ class Source:
     def __init__(self, provider: str, symbol: str, session: PriceSession, levels_max: int, watcher: Watcher) -> None:
         self.provider = provider
         self.book = ProviderBook(provider)
-        self.standing: Standing | None = None
-        self.held: Standing | None = None  # a jump that waits to be confirmed; meanwhile nothing stands
+        self.trusted: TrustedPrice | None = None
+        self.held: TrustedPrice | None = None  # a jump that waits to be confirmed; meanwhile nothing stands
         self.cause: Withdrawal = "no_provider"  # why nothing stands
         self.is_out = False  # it stood still while the market left it behind
         self.was_near = False  # the published price, at some time since it last moved
@@ -54,12 +54,12 @@ class Source:
         self._bad_run_max = span(session.silence_seconds)
         self._life = span(session.quote_life_seconds) if session.quote_life_seconds else NEVER
         self._guard: SpikeGuard | None = None
-        self._waiting: dict[int, Standing] = {}  # the depth behind each quote in the guard
+        self._waiting: dict[int, TrustedPrice] = {}  # the depth behind each quote in the guard
         self._count = 0
         self._top: tuple[Level, Level] | None = None
-        self._stood: Standing | None = None  # the last that did
+        self._stood: TrustedPrice | None = None  # the last that did
         self._is_sound = False  # what the provider said last was a usable price
-        self._ends = NEVER  # when `standing` lapses unless a good quote comes
+        self._ends = NEVER  # when `trusted` lapses unless a good quote comes
         self._unmade_splits: tuple[Decimal, ...] = ()  # booked by the desk since its last good price, latest first
 
     @property
@@ -72,7 +72,7 @@ class Source:
 
     @property
     def is_quoting(self) -> bool:
-        return bool(self.standing or self.held) and not self.is_out
+        return bool(self.trusted or self.held) and not self.is_out
 
     def filter_by(self, tolerance: Tolerance | None) -> None:
         if tolerance and self._guard:
@@ -82,10 +82,10 @@ class Source:
 
     def withdraw(self, cause: Withdrawal = "no_provider") -> bool:
         """False if it had nothing to say anyway. It is then not given the cause."""
-        had_a_word = self.standing is not None or self.cause != "no_provider"
+        had_a_word = self.trusted is not None or self.cause != "no_provider"
         if had_a_word:
             self.cause = cause
-        self.standing, self.held, self._ends = None, None, NEVER
+        self.trusted, self.held, self._ends = None, None, NEVER
         if self._guard:
             self._guard.restart(self._guard.reference)
         return had_a_word
@@ -97,7 +97,7 @@ class Source:
         self.withdraw("split")
 
     def take(self, now: int, update: Update, published: Quote | None, stated: int, is_late: bool) -> Iterator[None]:
-        """Pauses each time that `standing` is set or lost, except to a jump, which shows in `held`.
+        """Pauses each time that `trusted` is set or lost, except to a jump, which shows in `held`.
 
         With no price of its own, it is judged against the published one.
         """
@@ -112,7 +112,7 @@ class Source:
             self._lose("jump" if self.held else "no_provider")
             yield
             return
-        said = Standing(bids[0].price, asks[0].price, bids, asks, stated)
+        said = TrustedPrice(bids[0].price, asks[0].price, bids, asks, stated)
         before, top = self._top, (bids[0], asks[0])
         self._top = top
         self._watcher.raw(self.provider, self._symbol, now, said.bid, said.ask)
@@ -130,14 +130,14 @@ class Source:
         guard = self._guard
         if self.is_out:
             if was_silent and not update.was_asked_for:
-                self.is_out, self.standing = False, None
+                self.is_out, self.trusted = False, None
             elif not self.held and _is_same(self._stood, said):  # a frozen provider may well repeat itself
                 guard = None
         if guard is None:
             self._stand(now, said)
             yield
             return
-        if (self.standing is None or self.is_out) and not guard.held:
+        if (self.trusted is None or self.is_out) and not guard.held:
             guard.restart(published or guard.reference)
         # A level that this update did not touch is still the same object.
         new_bid, new_ask = (not update.was_asked_for and (before is None or top[i] is not before[i]) for i in (0, 1))
@@ -159,7 +159,9 @@ class Source:
             self.withdraw()
             yield
 
-    def _fault(self, now: int, update: Update, said: Standing, published: Quote | None, is_late: bool) -> Fault | None:
+    def _fault(
+        self, now: int, update: Update, said: TrustedPrice, published: Quote | None, is_late: bool
+    ) -> Fault | None:
         if is_late:
             return "behind"
         if update.sent is not None and now - update.sent > self._stale_after:
@@ -186,16 +188,16 @@ class Source:
             self.held = self._waiting[guard.held[-1].seq]
             self._lose("jump")
 
-    def _stand(self, now: int, said: Standing) -> None:
+    def _stand(self, now: int, said: TrustedPrice) -> None:
         if not _is_same(self._stood, said):
             self.moved, self.is_out, self.was_near = now, False, False
-        self.standing = self._stood = said
+        self.trusted = self._stood = said
         self._unmade_splits = ()
         self.cause, self._ends = "no_provider", min(now + self._life, NEVER)
 
     def _lose(self, cause: Withdrawal) -> None:
-        self.standing, self.cause, self._ends = None, cause, NEVER
+        self.trusted, self.cause, self._ends = None, cause, NEVER
 
 
-def _is_same(one: Standing | None, other: Standing) -> bool:
+def _is_same(one: TrustedPrice | None, other: TrustedPrice) -> bool:
     return one is not None and one.bid == other.bid and one.ask == other.ask

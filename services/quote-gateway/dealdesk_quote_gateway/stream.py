@@ -3,9 +3,9 @@
 import msgspec
 from msgspec.structs import replace
 
-from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX
-from dealdesk_common.links.core import EVERYONE, Send
-from dealdesk_common.rules.times import NEVER
+from dealdesk_common.base.times import NEVER
+from dealdesk_common.messaging.core import EVERYONE, Send
+from dealdesk_common.rules.clock_trust import CLOCK_ERROR_MAX
 from dealdesk_proto.prices import ClockCheck, Quotes, QuotesRead
 from dealdesk_proto.values import Quote
 
@@ -57,10 +57,10 @@ class QuoteStream:
             for quote in list(self._latest.values()):
                 self.add(quote)
 
-    def drain(self, with_pulse: bool, clock: ClockCheck | None = None) -> list[Send]:
+    def drain(self, with_heartbeat: bool, clock: ClockCheck | None = None) -> list[Send]:
         quotes, self._unsent = self._unsent, []
         if not quotes:
-            return [Send(EVERYONE, Quotes(self.head, [], clock))] if with_pulse else []
+            return [Send(EVERYONE, Quotes(self.head, [], clock))] if with_heartbeat else []
         batches = (quotes[start : start + BATCH_QUOTES_MAX] for start in range(0, len(quotes), BATCH_QUOTES_MAX))
         return [Send(EVERYONE, Quotes(batch[-1].seq, batch, clock)) for batch in batches]
 

@@ -6,8 +6,8 @@ wrong clock stops nothing while another is sound. A provider's word stands until
 
 from statistics import median_low
 
-from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX, WITNESS_WAIT
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.rules.clock_trust import CLOCK_ERROR_MAX, WITNESS_WAIT
 from dealdesk_proto.prices import ClockCheck, ClockVerdict
 
 AGREEMENT_HOLDS = 3 * SECOND  # so that one late or misdated message among good ones counts for nothing

@@ -3,7 +3,7 @@
 import heapq
 from decimal import Decimal
 
-from dealdesk_common.rules.ticker import Ticker
+from dealdesk_common.rules.last_quote import LastQuote
 
 _INFINITY = Decimal("Infinity")
 Edge = tuple[float, int, int]  # price, account, stamp
@@ -12,10 +12,10 @@ Edge = tuple[float, int, int]  # price, account, stamp
 class Bands:
     """An account's edges are void once its stamp changes. They go when met, or when they outnumber the rest."""
 
-    __slots__ = ("_ceilings", "_edges_max", "_floors", "_stamps", "ceiling", "floor", "ticker")
+    __slots__ = ("_ceilings", "_edges_max", "_floors", "_stamps", "ceiling", "floor", "last_quote")
 
-    def __init__(self, ticker: Ticker, stamps: dict[int, int]) -> None:
-        self.ticker = ticker
+    def __init__(self, last_quote: LastQuote, stamps: dict[int, int]) -> None:
+        self.last_quote = last_quote
         self.floor, self.ceiling = -_INFINITY, _INFINITY  # the narrowest of all
         self._stamps = stamps
         self._floors: list[Edge] = []  # negated, so that the highest comes first
@@ -25,8 +25,8 @@ class Bands:
     def add(self, account: int, width: float) -> None:
         """Inside its band both bid and ask are within `width`, a fraction, of where they are now."""
         stamp = self._stamps[account]
-        floor = (-float(self.ticker.ask) * (1 - width), account, stamp)
-        ceiling = (float(self.ticker.bid) * (1 + width), account, stamp)
+        floor = (-float(self.last_quote.ask) * (1 - width), account, stamp)
+        ceiling = (float(self.last_quote.bid) * (1 + width), account, stamp)
         heapq.heappush(self._floors, floor)
         heapq.heappush(self._ceilings, ceiling)
         if len(self._floors) + len(self._ceilings) > self._edges_max:
@@ -40,7 +40,7 @@ class Bands:
     def take_left(self) -> list[int]:
         """The accounts whose band the price has left or touches."""
         left = []
-        for edges, price in ((self._floors, -float(self.ticker.bid)), (self._ceilings, float(self.ticker.ask))):
+        for edges, price in ((self._floors, -float(self.last_quote.bid)), (self._ceilings, float(self.last_quote.ask))):
             while edges and edges[0][0] <= price:
                 _, account, stamp = heapq.heappop(edges)
                 if self._stamps.get(account) == stamp:

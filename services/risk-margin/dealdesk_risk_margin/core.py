@@ -2,14 +2,14 @@
 
 from collections import deque
 
-from dealdesk_common.links.core import Beat, Send
-from dealdesk_common.links.nodes import Topology
-from dealdesk_common.links.outbox import Outbox
-from dealdesk_common.links.replica import Replica
-from dealdesk_common.links.streams import QuoteReader
-from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_common.base.times import MILLISECOND
+from dealdesk_common.base.topology import Topology
+from dealdesk_common.messaging.core import Interval, Send
+from dealdesk_common.messaging.outbox import Outbox
+from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.state.book import Book
-from dealdesk_proto.events import Record, RoutingEnded
+from dealdesk_proto.events import PassThroughEnded, Record
 from dealdesk_proto.office import CheckMargin
 from dealdesk_proto.prices import Quotes, QuotesRead
 from dealdesk_proto.requests import Request
@@ -25,7 +25,7 @@ ROUTES_EVERY = 50 * MILLISECOND
 
 def _is_unfilled_stop_out(record: Record) -> bool:
     first = record.events[0] if record.events else None
-    return isinstance(first, RoutingEnded) and first.routing.reason == "stop_out" and not first.lots
+    return isinstance(first, PassThroughEnded) and first.routing.reason == "stop_out" and not first.lots
 
 
 class Risk:
@@ -37,7 +37,7 @@ class Risk:
         self.outbox = Outbox(topology)
         self._asked: set[int] = set()  # or resting
         self._resting: deque[tuple[int, int]] = deque()
-        self._routes_beat = Beat(ROUTES_EVERY)
+        self._routes_interval = Interval(ROUTES_EVERY)
         self._now = 0
         self._sends: list[Send] = []
 
@@ -77,7 +77,7 @@ class Risk:
         sends, self._sends = self._sends, []
         if self.screen:
             self.screen.book.market.feed_is_up = not self.quotes.is_silent(now)
-            if self._routes_beat(now):
+            if self._routes_interval(now):
                 self.screen.follow_routes(now - self.quotes.clock.lead)
             if self.screen.to_look_at or self._resting:
                 self._ask(now, self.screen)

@@ -10,17 +10,17 @@ import heapq
 from collections import OrderedDict
 from decimal import Decimal
 
-from dealdesk_common.rules import standing
+from dealdesk_common.base.decimals import smallest_unit
 from dealdesk_common.rules.holdings import Holdings, quote_currency_rates, total_margin
-from dealdesk_common.rules.market import Tariff
-from dealdesk_common.rules.money import smallest_unit
+from dealdesk_common.rules.last_quote import LastQuote
+from dealdesk_common.rules.market import Group
 from dealdesk_common.rules.rates import Rates, Route
-from dealdesk_common.rules.ticker import Ticker
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
+from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Split
-from dealdesk_proto.risk import Standing
+from dealdesk_proto.risk import MarginStatus
 from dealdesk_proto.values import ZERO, Quote
 from dealdesk_risk_margin.bands import Bands
 
@@ -48,12 +48,12 @@ class Screen:
 
     def on_quote(self, quote: Quote) -> None:
         for bands in self._by_symbol.get(quote.symbol, ()):
-            ticker = bands.ticker
+            last_quote = bands.last_quote
             # The log's marks can be ahead of our own quotes.
-            if ticker.quote is not None and quote.seq < ticker.quote.seq:
+            if last_quote.quote is not None and quote.seq < last_quote.quote.seq:
                 continue
-            if ticker.take(quote) and (
-                ticker.bid <= bands.floor or ticker.ask >= bands.ceiling or not ticker.previous_bid
+            if last_quote.take(quote) and (
+                last_quote.bid <= bands.floor or last_quote.ask >= bands.ceiling or not last_quote.previous_bid
             ):
                 self._collect(bands)
 
@@ -69,29 +69,32 @@ class Screen:
         numbers = [self.to_look_at.popitem(last=False)[0] for _ in range(min(accounts_max, len(self.to_look_at)))]
         return [number for number in numbers if self._needs_check(now, self.book.accounts[number])]
 
-    def nearest(self, limit: int) -> list[Standing]:
+    def nearest(self, limit: int) -> list[MarginStatus]:
         """Chosen by their level when last looked at, then valued afresh."""
         found = []
         for number in heapq.nsmallest(4 * limit, self._cushions, key=self._cushions.__getitem__):
             account = self.book.accounts[number]
-            tariff = self.book.tariff(account)
-            figures = standing.figures(tariff, account, self.book.holdings(account))
+            group = self.book.group(account)
+            figures = margin_status.figures(group, account, self.book.holdings(account))
             equity, margin, level, line = (
                 figures.equity,
                 figures.margin,
                 figures.margin_level,
-                tariff.terms.stop_out_level,
+                group.terms.stop_out_level,
             )
             if level is not None:
-                found.append(Standing(number, account.currency, equity, margin, level, line, account.margin_call))
+                found.append(MarginStatus(number, account.currency, equity, margin, level, line, account.margin_call))
         return sorted(found, key=lambda s: ((s.margin_level or ZERO) - s.stop_out_level, s.account))[:limit]
 
     def _start_over(self) -> None:
         self._market = self.book.market
         self._stamps: dict[int, int] = {}
         self._cushions: dict[int, float] = {}  # margin level above stop-out
-        self._by_symbol = {s: [Bands(t, self._stamps) for t in tickers] for s, tickers in self._market.tickers.items()}
-        self._bands = {bands.ticker: bands for each in self._by_symbol.values() for bands in each}
+        self._by_symbol = {
+            s: [Bands(t, self._stamps) for t in shared_last_quotes]
+            for s, shared_last_quotes in self._market.shared_last_quotes.items()
+        }
+        self._bands = {bands.last_quote: bands for each in self._by_symbol.values() for bands in each}
         # The accounts whose bands rest on a conversion route that another may take over from.
         self._converters: dict[tuple[Rates, str, str, Route | None], set[int]] = {}
         accounts = self.book.accounts.values()
@@ -100,7 +103,7 @@ class Screen:
         )
 
     def _collect(self, bands: Bands) -> None:
-        if bands.ticker.quote is not None:
+        if bands.last_quote.quote is not None:
             self.to_look_at.update(dict.fromkeys(bands.take_left()))
 
     def _needs_check(self, now: int, account: Account) -> bool:
@@ -108,20 +111,20 @@ class Screen:
         self._cushions.pop(account.number, None)
         if not account.positions:
             return account.margin_call
-        tariff, holdings = self.book.tariff(account), self.book.holdings(account)
-        terms = tariff.terms
-        margin = total_margin(tariff, account.currency, account.leverage, holdings)
+        group, holdings = self.book.group(account), self.book.holdings(account)
+        terms = group.terms
+        margin = total_margin(group, account.currency, account.leverage, holdings)
         lines = [terms.margin_call_level * margin / 100, terms.stop_out_level * margin / 100]
-        equity = standing.equity_bounds(tariff, account, holdings)[0]
+        equity = margin_status.equity_bounds(group, account, holdings)[0]
         slack = equity - max(lines)
-        if slack <= 0 or account.routings:
-            equity = standing.equity(tariff, account)
-            if standing.is_passed(terms, terms.margin_call_level, equity, margin) != account.margin_call:
+        if slack <= 0 or account.pass_throughs:
+            equity = margin_status.equity(group, account)
+            if margin_status.is_passed(terms, terms.margin_call_level, equity, margin) != account.margin_call:
                 return True
-            staying = standing.staying(account, holdings)
-            staying_margin = total_margin(tariff, account.currency, account.leverage, staying)
-            is_out = bool(staying) and standing.is_passed(terms, terms.stop_out_level, equity, staying_margin)
-            if is_out and standing.stop_out_order(tariff, account, now):
+            staying = margin_status.staying(account, holdings)
+            staying_margin = total_margin(group, account.currency, account.leverage, staying)
+            is_out = bool(staying) and margin_status.is_passed(terms, terms.stop_out_level, equity, staying_margin)
+            if is_out and margin_status.stop_out_order(group, account, now):
                 return True
             # With nothing to close yet, any quote may bring a price to close at.
             lines.append(terms.stop_out_level * staying_margin / 100)
@@ -130,40 +133,38 @@ class Screen:
             return True
         if margin:
             self._cushions[account.number] = float(equity) * 100 / float(margin) - float(terms.stop_out_level)
-        self._set_band(account, tariff, holdings, slack - len(account.positions) * smallest_unit(account.currency))
+        self._set_band(account, group, holdings, slack - len(account.positions) * smallest_unit(account.currency))
         return False
 
-    def _set_band(self, account: Account, tariff: Tariff, holdings: Holdings, slack: Decimal) -> None:
-        tickers: dict[Ticker, None] = {}
+    def _set_band(self, account: Account, group: Group, holdings: Holdings, slack: Decimal) -> None:
+        shared_last_quotes: dict[LastQuote, None] = {}
         sensitivity = 0.0
         for symbol, holding in holdings.items():
-            listing = tariff.listings[symbol]
-            ticker, instrument = listing.ticker, listing.instrument
-            tickers[ticker] = None
-            move = float(ticker.ask) * 1.11
+            spec = group.specs[symbol]
+            last_quote, instrument = spec.last_quote, spec.instrument
+            shared_last_quotes[last_quote] = None
+            move = float(last_quote.ask) * 1.11
             if instrument.quote != account.currency:
-                furthest = max(ticker.ask - holding.lowest, holding.highest - ticker.bid)
-                move = (move + 2.2 * float(furthest)) * float(
-                    quote_currency_rates(tariff, listing, account.currency)[1]
-                )
+                furthest = max(last_quote.ask - holding.lowest, holding.highest - last_quote.bid)
+                move = (move + 2.2 * float(furthest)) * float(quote_currency_rates(group, spec, account.currency)[1])
                 if instrument.base != account.currency:
-                    tickers.update(dict.fromkeys(self._converting(account, tariff, instrument.quote)))
+                    shared_last_quotes.update(dict.fromkeys(self._converting(account, group, instrument.quote)))
             sensitivity += move * float(holding.long_units + holding.short_units)
         width = min(WIDTH_MAX, max(0.0, float(slack)) / sensitivity) * _FLOAT_SAFETY - 1e-12
         if width <= 0:
             width = -1.0  # so that every quote leaves the band
         self._last_stamp += 1
         self._stamps[account.number] = self._last_stamp
-        for ticker in tickers:
-            self._bands[ticker].add(account.number, width)
+        for last_quote in shared_last_quotes:
+            self._bands[last_quote].add(account.number, width)
 
-    def _converting(self, account: Account, tariff: Tariff, source: str) -> list[Ticker]:
-        rates, target = tariff.rates, account.currency
+    def _converting(self, account: Account, group: Group, source: str) -> list[LastQuote]:
+        rates, target = group.rates, account.currency
         route = rates.route(source, target)
         if len(rates.routes(source, target)) > 1:
             self._converters.setdefault((rates, source, target, route), set()).add(account.number)
-        return [ticker for ticker, _ in route or ()]
+        return [last_quote for last_quote, _ in route or ()]
 
 
 def _splits(event: e.Event) -> bool:
-    return isinstance(event, e.SweepBegan) and isinstance(event.work, Split)
+    return isinstance(event, e.BatchJobBegan) and isinstance(event.work, Split)

@@ -6,14 +6,14 @@ It keeps no state of its own. It compares the log with what should be, and asks 
 import datetime as dt
 from collections.abc import Callable
 
-from dealdesk_common.links.core import Beat, Send
-from dealdesk_common.links.nodes import SCHEDULER, Topology, shard_of, shard_of_ticket
-from dealdesk_common.links.outbox import Outbox
-from dealdesk_common.links.replica import Replica
-from dealdesk_common.rules.calendar import next_appointment
+from dealdesk_common.base.times import MILLISECOND, MINUTE, NEVER, ONE_DAY, SECOND, date_of
+from dealdesk_common.base.topology import SCHEDULER, Topology, shard_of, shard_of_ticket
+from dealdesk_common.messaging.core import Interval, Send
+from dealdesk_common.messaging.outbox import Outbox
+from dealdesk_common.messaging.replica import Replica
 from dealdesk_common.rules.patches import difference
-from dealdesk_common.rules.times import MILLISECOND, MINUTE, NEVER, ONE_DAY, SECOND, date_of
-from dealdesk_common.state.desk import Desk
+from dealdesk_common.state.shard import ShardState
+from dealdesk_engine.calendar.due import next_appointment
 from dealdesk_proto.events import Record
 from dealdesk_proto.office import ChangeTerms, Clock, EndDay, FileTerms, ReceiveTransfer, SettleTransfer
 from dealdesk_proto.reasons import Reason
@@ -28,7 +28,7 @@ class Scheduler:
     is_busy = False
 
     def __init__(self, topology: Topology, on_terms_answer: Callable[[Record], None] = lambda _: None) -> None:
-        self.replicas = [Replica(Desk, shard, topology.logs(shard)) for shard in range(topology.shards)]
+        self.replicas = [Replica(ShardState, shard, topology.logs(shard)) for shard in range(topology.shards)]
         self.outbox = Outbox(topology)
         self.file: Terms | None = None  # the shell sets it whenever the broker's file is saved
         self.confirmed: tuple[str, ...] = ()  # and with it the file's `confirm`
@@ -38,7 +38,7 @@ class Scheduler:
         self._refused_file: Terms | None = None
         self._has_filed = False
         self._reminded: dict[tuple[int, type], tuple[str, int]] = {}  # of what, and when
-        self._look = Beat(50 * MILLISECOND)
+        self._look = Interval(50 * MILLISECOND)
         self._now = 0
 
     @property
@@ -66,17 +66,17 @@ class Scheduler:
     def _submit(self, now: int, shard: int, request_id: str, action: Action, account: int = 0) -> Reason | None:
         return self.outbox.submit(Request(request_id, account, action, now, actor=SCHEDULER), shard)
 
-    def _keep_terms(self, now: int, desk: Desk) -> None:
+    def _keep_terms(self, now: int, state: ShardState) -> None:
         """Shard 0 follows the file, and the others follow shard 0."""
-        shard, first = desk.shard, self.replicas[0]
+        shard, first = state.shard, self.replicas[0]
         is_resting = abs(now - self.terms_refused.get(shard, -NEVER)) < MINUTE
         if shard in self._terms_in_flight:
             return
         action: Action
         if shard == 0:
             # An older release may have left edits scheduled that the file no longer has, so they get one look.
-            is_checked = self._has_filed or not any(each.is_from_file for each in desk.facts.scheduled.values())
-            if self.file == desk.facts.filed and is_checked:
+            is_checked = self._has_filed or not any(each.is_from_file for each in state.facts.scheduled.values())
+            if self.file == state.facts.filed and is_checked:
                 self.terms_refused.pop(shard, None)  # a refused edit was undone
                 return
             if self.file is None or (is_resting and self.file is self._refused_file):
@@ -84,34 +84,34 @@ class Scheduler:
             action = FileTerms(self.file, self.confirmed)
         else:
             wanted = first.state.facts
-            if desk.facts.terms_seq and wanted.terms == desk.facts.terms:
+            if state.facts.terms_seq and wanted.terms == state.facts.terms:
                 self.terms_refused.pop(shard, None)
                 return
             if is_resting or not (first.is_current(now) and wanted.terms_seq):
                 return
-            action = ChangeTerms(difference(desk.facts.terms, wanted.terms), emergency=True)
+            action = ChangeTerms(difference(state.facts.terms, wanted.terms), emergency=True)
         # What shard 0 has accepted is not questioned again.
         request = Request(f"terms:{shard}:{now}", 0, action, now, actor=SCHEDULER, confirmed=shard > 0)
         if not self.outbox.submit(request, shard):
             self._terms_in_flight.add(shard)
 
-    def _keep_calendar(self, now: int, desk: Desk) -> None:
-        facts = desk.facts
+    def _keep_calendar(self, now: int, state: ShardState) -> None:
+        facts = state.facts
         if not facts.terms_seq:
             return
         # An expiry that the log has passed belongs to an order that is with the providers, and ends with their answer.
         expiry = min((time for time in facts.expiries if time >= facts.time), default=NEVER)
-        due = min(next_appointment(desk)[0], expiry)
+        due = min(next_appointment(state)[0], expiry)
         if due <= now:
-            self._remind(now, desk.shard, f"clock:{due}", Clock(due))
+            self._remind(now, state.shard, f"clock:{due}", Clock(due))
             return
-        yesterday = date_of(now, desk.market.zone) - ONE_DAY
+        yesterday = date_of(now, state.market.zone) - ONE_DAY
         if facts.day_ended:
             day = dt.date.fromisoformat(facts.day_ended) + ONE_DAY
         else:
-            day = date_of(facts.time, desk.market.zone) - ONE_DAY
-        if day <= yesterday and facts.sweep is None:
-            self._remind(now, desk.shard, f"day:{day}", EndDay(day.isoformat()))
+            day = date_of(facts.time, state.market.zone) - ONE_DAY
+        if day <= yesterday and facts.batch_job is None:
+            self._remind(now, state.shard, f"day:{day}", EndDay(day.isoformat()))
 
     def _remind(self, now: int, shard: int, subject: str, action: Action) -> None:
         """One of a kind at a time, so that nothing piles up while a shard is away."""
@@ -121,12 +121,14 @@ class Scheduler:
             self._reminded[shard, type(action)] = subject, now
             self._submit(now, shard, f"{subject}:{now}", action)
 
-    def _carry_transfers(self, now: int, desk: Desk) -> None:
-        for number, remittance in desk.facts.transfers.items():
-            if not self.outbox.holds(desk.shard, f"transfer:{number}:settle"):
+    def _carry_transfers(self, now: int, state: ShardState) -> None:
+        for number, remittance in state.facts.transfers.items():
+            if not self.outbox.holds(state.shard, f"transfer:{number}:settle"):
                 # A target in no shard goes to the source's own, which refuses it on the record.
                 shard = (
-                    shard_of(remittance.target) if 0 <= shard_of(remittance.target) < len(self.replicas) else desk.shard
+                    shard_of(remittance.target)
+                    if 0 <= shard_of(remittance.target) < len(self.replicas)
+                    else state.shard
                 )
                 self._submit(now, shard, f"transfer:{number}:in", ReceiveTransfer(remittance), remittance.target)
 

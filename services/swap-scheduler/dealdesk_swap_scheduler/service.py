@@ -4,17 +4,17 @@ import datetime as dt
 
 from prometheus_client import Gauge
 
-from dealdesk_common.errors import InputError
-from dealdesk_common.links.core import DIGEST_READERS, Beat, Send
-from dealdesk_common.rules.calendar import next_appointment
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import SECOND, instant
+from dealdesk_common.messaging.core import BATCH_READERS, Interval, Send
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.times import SECOND, instant
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_common.settings.terms_file import TermsFile
-from dealdesk_common.state.desk import Desk
-from dealdesk_engine import plausibility
+from dealdesk_common.state.shard import ShardState
+from dealdesk_engine.calendar.due import next_appointment
+from dealdesk_engine.terms import plausibility
 from dealdesk_proto.events import Record, Rollover
 from dealdesk_proto.reasons import Reason
 from dealdesk_swap_scheduler.core import Scheduler
@@ -38,11 +38,11 @@ def _report(record: Record) -> None:
         log.error("terms refused; the old ones stay", why=record.detail)
 
 
-def _last_rollover(desk: Desk) -> int:
-    market, rolled = desk.market, desk.facts.rolled
+def _last_rollover(state: ShardState) -> int:
+    market, rolled = state.market, state.facts.rolled
     times = (
-        instant(dt.date.fromisoformat(rolled[name]), market.zone, tariff.terms.rollover_time)
-        for name, tariff in market.tariffs.items()
+        instant(dt.date.fromisoformat(rolled[name]), market.zone, group.terms.rollover_time)
+        for name, group in market.groups.items()
     )
     return max(times, default=0)
 
@@ -52,41 +52,41 @@ class _Service(Scheduler):
         super().__init__(node.topology, _report)
         self.is_file_faulty = False
         self._terms_file = TermsFile(node.settings.terms)
-        self._watch = Beat(SECOND)
-        self._measuring = Beat(SECOND)
+        self._watch = Interval(SECOND)
+        self._measuring = Interval(SECOND)
         self._symbols: set[str] = set()
         self._swaps_judged_at: tuple[object, ...] = ()
         self._doubted: set[str] = set()
 
-    def _measure(self, now: int, desk: Desk) -> None:
-        facts = desk.facts
-        due = facts.sweep.time if facts.sweep else next_appointment(desk)[0] if facts.terms_seq else now
-        _OVERDUE.labels(desk.shard).set(max(0, now - due) / SECOND)
-        _TRANSFERS.labels(desk.shard).set(len(facts.transfers))
-        if facts.terms_seq and not (facts.sweep and isinstance(facts.sweep.work, Rollover)):
-            _ROLLED.labels(desk.shard).set(_last_rollover(desk) / SECOND)
-        if desk.shard == 0:
-            self._measure_hours(now, desk.market)
-            self._measure_swaps(desk)
+    def _measure(self, now: int, state: ShardState) -> None:
+        facts = state.facts
+        due = facts.batch_job.time if facts.batch_job else next_appointment(state)[0] if facts.terms_seq else now
+        _OVERDUE.labels(state.shard).set(max(0, now - due) / SECOND)
+        _TRANSFERS.labels(state.shard).set(len(facts.transfers))
+        if facts.terms_seq and not (facts.batch_job and isinstance(facts.batch_job.work, Rollover)):
+            _ROLLED.labels(state.shard).set(_last_rollover(state) / SECOND)
+        if state.shard == 0:
+            self._measure_hours(now, state.market)
+            self._measure_swaps(state)
 
-    def _measure_swaps(self, desk: Desk) -> None:
+    def _measure_swaps(self, state: ShardState) -> None:
         """The log has prices about once a minute, so that is when a swap set with no price is first judged."""
-        state = (desk.facts.terms_seq, desk.facts.marked_seq, self.confirmed)
-        if state == self._swaps_judged_at:
+        looked_at = (state.facts.terms_seq, state.facts.marked_seq, self.confirmed)
+        if looked_at == self._swaps_judged_at:
             return
-        doubts = plausibility.unconfirmed(plausibility.of_swaps_in_force(desk.market), self.confirmed)
+        doubts = plausibility.unconfirmed(plausibility.of_swaps_in_force(state.market), self.confirmed)
         if new := [doubt for doubt in doubts if doubt.name not in self._doubted]:
             log.warning("an implausible swap is in force", why=plausibility.in_words(new, is_for_file=True))
-        self._swaps_judged_at, self._doubted = state, {doubt.name for doubt in doubts}
+        self._swaps_judged_at, self._doubted = looked_at, {doubt.name for doubt in doubts}
         _IMPLAUSIBLE_SWAPS.set(len(doubts))
 
     def _measure_hours(self, now: int, market: Market) -> None:
         """So that a quote that is old because of the weekend wakes nobody."""
-        for symbol in self._symbols - market.tickers.keys():
+        for symbol in self._symbols - market.shared_last_quotes.keys():
             _OPEN.remove(symbol)
-        self._symbols = set(market.tickers)
+        self._symbols = set(market.shared_last_quotes)
         for symbol in self._symbols:
-            reasons = (tariff.listings[symbol].unpriced(now) for tariff in market.tariffs.values())
+            reasons = (group.specs[symbol].unpriced(now) for group in market.groups.values())
             _OPEN.labels(symbol).set(any(reason not in (Reason.MARKET_CLOSED, Reason.HALTED) for reason in reasons))
 
     def drain(self, now: int) -> list[Send]:
@@ -104,7 +104,7 @@ class _Service(Scheduler):
 
 def run(node: Node) -> None:
     service, topology = _Service(node), node.topology
-    node.bus.subscribe(*topology.all_logs(), among=DIGEST_READERS)
+    node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
     node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
     _TERMS_REFUSED.set_function(lambda: service.is_file_faulty or bool(service.terms_refused))
     for shard, replica in enumerate(service.replicas):

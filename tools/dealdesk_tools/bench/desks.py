@@ -13,23 +13,23 @@ from prometheus_client.parser import text_string_to_metric_families
 from dealdesk_audit_log.core import AuditLog
 from dealdesk_audit_log.snapshots import take_snapshot
 from dealdesk_audit_log.sql_store import open_store
-from dealdesk_common.passwords import hash_password, new_password
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.runtime.direct import DirectConnection
+from dealdesk_common.runtime.passwords import hash_password, new_password
 from dealdesk_common.settings.addresses import fix_port
 from dealdesk_common.settings.desk import SETTINGS_FILE, Settings, load_settings
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_proto.entries import entry_of
 from dealdesk_proto.events import Record
-from dealdesk_proto.log import Append, Claim, Entry
+from dealdesk_proto.log import Append, Entry, TakeLease
 from dealdesk_proto.office import Enrol
 from dealdesk_proto.values import Login, Quote
 from dealdesk_provider.control import ProviderControl
-from dealdesk_tools.bench.load import Session
+from dealdesk_tools.admin.supervisor import Supervisor, probe
+from dealdesk_tools.bench.load import LoadClient
 from dealdesk_tools.bench.population import SYMBOL, TYPE, Population
 from dealdesk_tools.bench.results import Plan
 from dealdesk_tools.demo.running import is_priced, wait_until
-from dealdesk_tools.supervisor import Supervisor, probe
 
 STREAMED = [
     "EURUSD",
@@ -79,7 +79,7 @@ class Draft:
         self.settings = load_settings(folder / SETTINGS_FILE)
         self._store = open_store(self.settings, 0)
         self._log = AuditLog(0, self._store, _raise)
-        self._log.receive(0, "", Claim("execution-0a bench", 0))
+        self._log.receive(0, "", TakeLease("execution-0a bench", 0))
         self._entries: list[Entry] = []
         terms = TermsFile(self.settings.terms).load()
         self.population = Population(terms, Quote(SYMBOL, clock.now(), BID, ASK, 1), self._keep)
@@ -121,8 +121,8 @@ class BenchDesk:
         self.start_seconds = start_seconds
         self.providers = ProviderControl(self.settings)
 
-    def log_on(self, login: str = "trader") -> closing[Session]:
-        return closing(Session(fix_port(self.settings), login, PASSWORD))
+    def log_on(self, login: str = "trader") -> closing[LoadClient]:
+        return closing(LoadClient(fix_port(self.settings), login, PASSWORD))
 
     def metric(self, name: str) -> dict[str, float]:
         """By service. Those of the process itself exist on Linux only."""
@@ -162,7 +162,7 @@ def running(settings: Settings, accounts: range, *, pinned: bool = False) -> Ite
         with Supervisor(settings) as supervisor:
             supervisor.wait_until_ready(seconds=600)
             desk = BenchDesk(supervisor, accounts, time.perf_counter() - began)
-            with DirectLine(settings) as line:
+            with DirectConnection(settings) as line:
                 wait_until(lambda: is_priced(line, accounts[0], SYMBOL), "a price")
             yield desk
     finally:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Sequence
 from itertools import count
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 
 WINDOW = 500  # orders in flight while measuring the rate
 PATIENCE_SECONDS = 60
@@ -19,7 +19,7 @@ _END = b"\x0110="
 _END_BYTES = len(b"\x0110=000\x01")
 
 
-class Session:
+class LoadClient:
     def __init__(self, port: int, login: str, password: str) -> None:
         self.socket = socket.create_connection(("127.0.0.1", port), timeout=PATIENCE_SECONDS)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -93,7 +93,7 @@ def _stamp() -> str:
     return time.strftime("%Y%m%d-%H:%M:%S.000", time.gmtime())
 
 
-def fills_a_second(session: Session, accounts: Iterator[int], seconds: float) -> tuple[float, int]:
+def fills_a_second(session: LoadClient, accounts: Iterator[int], seconds: float) -> tuple[float, int]:
     """The rate, and the number of fills, with the window kept full and every order answered."""
     began, sent, filled = time.perf_counter(), 0, 0
     while (is_sending := time.perf_counter() < began + seconds) or filled < sent:
@@ -103,7 +103,7 @@ def fills_a_second(session: Session, accounts: Iterator[int], seconds: float) ->
     return filled / (time.perf_counter() - began), filled
 
 
-def open_and_close(session: Session, accounts: Iterator[int], rate: int, seconds: int) -> None:
+def open_and_close(session: LoadClient, accounts: Iterator[int], rate: int, seconds: int) -> None:
     """So many orders a second, leaving nothing open."""
     began, rounds = time.perf_counter(), 10 * seconds
     for done in range(rounds):
@@ -114,7 +114,7 @@ def open_and_close(session: Session, accounts: Iterator[int], rate: int, seconds
             unanswered += session.close_all(reports) - reports.count(_FILL)
 
 
-def round_trips_ms(session: Session, accounts: Iterator[int], rate: float, seconds: float) -> list[float]:
+def round_trips_ms(session: LoadClient, accounts: Iterator[int], rate: float, seconds: float) -> list[float]:
     """Each is timed from when its order was due, so a stall counts against every order that it held up."""
     began, orders = time.perf_counter(), int(rate * seconds)
     due: dict[int, float] = {}

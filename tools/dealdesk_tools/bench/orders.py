@@ -25,7 +25,7 @@ _ACCEPTOR = "a bare quickfix acceptor"
 
 
 @contextmanager
-def _bare_acceptor(plan: Plan) -> Iterator[load.Session]:
+def _bare_acceptor(plan: Plan) -> Iterator[load.LoadClient]:
     port = plan.base_port + 2
     with tempfile.TemporaryDirectory(dir=plan.folder) as folder:
         script = [sys.executable, "-m", "dealdesk_tools.bench.bare_acceptor"]
@@ -33,7 +33,7 @@ def _bare_acceptor(plan: Plan) -> Iterator[load.Session]:
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as acceptor:
             assert acceptor.stdout
             acceptor.stdout.readline()
-            with closing(load.Session(port, "trader", "unchecked")) as session:
+            with closing(load.LoadClient(port, "trader", "unchecked")) as session:
                 yield session
 
 
@@ -96,7 +96,7 @@ def _watch_prices(port: int, password: str, parent: Connection) -> None:
     """Says when all are subscribed; when spoken to, answers with the prices a second that each one got."""
     with ExitStack() as stack, selectors.DefaultSelector() as selector:
         for number in range(WATCHERS):
-            session = load.Session(port, f"watcher{number}", password)
+            session = load.LoadClient(port, f"watcher{number}", password)
             session.subscribe(STREAMED)
             selector.register(stack.enter_context(session.socket), selectors.EVENT_READ, session.socket)
         parent.send("subscribed")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from itertools import count
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 from dealdesk_common.state.book import Book
 from dealdesk_engine.engine import Engine
 from dealdesk_proto.events import Opened, Record

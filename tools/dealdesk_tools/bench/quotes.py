@@ -9,11 +9,11 @@ from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import QUOTE_GATEWAY, Topology
 from dealdesk_common.files.ticks import TickFile
-from dealdesk_common.links.core import Send
-from dealdesk_common.links.nodes import QUOTE_GATEWAY, Topology
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.messaging.core import Send
 from dealdesk_common.settings.terms_file import terms_from
 from dealdesk_common.state import snapshot
 from dealdesk_execution.recent import RecentRequests

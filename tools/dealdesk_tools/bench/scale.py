@@ -9,14 +9,14 @@ from decimal import Decimal
 from functools import partial
 from statistics import median
 
-from dealdesk_common.errors import DeskError
-from dealdesk_common.links.nodes import service_of
-from dealdesk_common.links.streams import LogReader
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import service_of
+from dealdesk_common.messaging.streams import LogReader
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.settings.desk import Settings
-from dealdesk_proto.events import Closed, SweepEnded
+from dealdesk_proto.events import BatchJobEnded, Closed
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import ChangeTerms
 from dealdesk_proto.wire import decode_record
@@ -25,8 +25,8 @@ from dealdesk_tools.bench.desks import ASK, BID, BenchDesk, Draft, running
 from dealdesk_tools.bench.orders import STEADY_RATE, rate_of, trips_of
 from dealdesk_tools.bench.population import SYMBOL, TYPE
 from dealdesk_tools.bench.results import Plan, Row, percentile
+from dealdesk_tools.cli.office.api import Api
 from dealdesk_tools.demo.people import ask, insist
-from dealdesk_tools.office.api import Api
 
 _HOLD_POSITIONS = ("execution", "risk-margin", "fix-gateway", "back-office")
 _STATEMENTS_SAMPLED = 300
@@ -46,7 +46,7 @@ def _large_desk(plan: Plan, name: str, *, positions: int = 3) -> tuple[Settings,
 def _stop_out(desk: BenchDesk, accounts: int) -> float:
     """Accounts a second, from the quote's publication to the last one's commit."""
     desk.wait_until_idle()
-    with DirectLine(desk.settings) as line:
+    with DirectConnection(desk.settings) as line:
         reader = LogReader(0, desk.settings.topology.logs(0), line.head())
         fall = BID * Decimal("0.01")
         desk.providers.pin(SYMBOL, round(BID - fall, 5), round(ASK - fall, 5))
@@ -76,18 +76,20 @@ def _rollover(desk: BenchDesk) -> tuple[float, list[float]] | None:
     due = dt.datetime.now(dt.UTC).replace(microsecond=0) + dt.timedelta(seconds=3)
     if due.weekday() > 4 or due.time() >= dt.time(23, 59):
         return None
-    with DirectLine(desk.settings, 120) as line:
+    with DirectConnection(desk.settings, 120) as line:
         patch = {"types": {TYPE: {"rollover_time": due.time().isoformat()}}}
         insist(ask(line, 0, ChangeTerms(patch, emergency=True)))
 
-    def sweep() -> list[int]:
-        with DirectLine(desk.settings, 120) as line:
+    def batch_job() -> list[int]:
+        with DirectConnection(desk.settings, 120) as line:
             records = line.search(Search(0, topic="sweep"))
-        return [record.time for record in records] if records and isinstance(records[-1].events[0], SweepEnded) else []
+        return (
+            [record.time for record in records] if records and isinstance(records[-1].events[0], BatchJobEnded) else []
+        )
 
     time.sleep(max(0, due.timestamp() - time.time()))
-    trips = _trips_until(desk, lambda: bool(sweep()))
-    began, ended = sweep()
+    trips = _trips_until(desk, lambda: bool(batch_job()))
+    began, ended = batch_job()
     return (ended - began) / SECOND, trips
 
 

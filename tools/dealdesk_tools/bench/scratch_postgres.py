@@ -11,7 +11,7 @@ from typing import Any
 
 import psycopg
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 from dealdesk_tools.demo.running import wait_until
 
 

@@ -3,13 +3,13 @@
 import json
 from pathlib import Path
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.files.ticks import TickFile
-from dealdesk_common.passwords import new_password
+from dealdesk_common.runtime.passwords import new_password
 from dealdesk_common.settings.desk import SETTINGS_FILE, Settings, load_settings
 from dealdesk_common.settings.terms_file import TermsFile
-from dealdesk_tools.starter import template
-from dealdesk_tools.supervisor import lock_folder
+from dealdesk_tools.admin.starter import template
+from dealdesk_tools.admin.supervisor import lock_folder
 
 _HEADING = "# `dealdesk demo` writes this file anew at each start. For a desk of your own, run `dealdesk init`.\n"
 

@@ -2,11 +2,11 @@
 
 from contextlib import closing
 
-from dealdesk_common.rules.times import HOUR, MINUTE, SECOND
+from dealdesk_common.base.times import HOUR, MINUTE, SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.terms_file import TermsFile
-from dealdesk_proto.history import Mend
+from dealdesk_proto.history import QuoteCorrection
 from dealdesk_proto.values import Quote
 from dealdesk_provider.pricer import Pricer, Steering
 from dealdesk_quote_gateway.quote_base.base import QuoteBase
@@ -27,5 +27,7 @@ def make_up_a_past(settings: Settings) -> None:
             is_made_up = symbol in pricer.instruments and symbol not in simulated.ticks
             if is_made_up and not any(base.quotes(symbol, 0, now - MINUTE)):
                 quotes = [Quote(symbol, time, *price) for time in times if (price := pricer.refresh(time, symbol))]
-                mend = Mend(0, f"past-{symbol}", "fill", symbol, times[0], now, 0, "demo", "for charts", now, "made up")
+                mend = QuoteCorrection(
+                    0, f"past-{symbol}", "fill", symbol, times[0], now, 0, "demo", "for charts", now, "made up"
+                )
                 base.mends.take_in(mend, quotes)

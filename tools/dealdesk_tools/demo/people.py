@@ -6,12 +6,12 @@ from decimal import Decimal
 from typing import Any
 
 from dealdesk_back_office.auth.hashing import made_password
-from dealdesk_back_office.clients import Client
-from dealdesk_back_office.enrolment.applications import Joining, enrolments
-from dealdesk_common.errors import DeskError
-from dealdesk_common.passwords import new_password
+from dealdesk_back_office.clients.applications import Joining, enrolments
+from dealdesk_back_office.clients.directory import Client
+from dealdesk_common.base.errors import DeskError
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.runtime.direct import DirectConnection
+from dealdesk_common.runtime.passwords import new_password
 from dealdesk_common.settings.addresses import fix_port, web_port
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.events import Record
@@ -46,7 +46,7 @@ TRADERS = [
 ]
 
 
-def ask(line: DirectLine, account: int, action: Action, origin: Origin = "dealer") -> Record:
+def ask(line: DirectConnection, account: int, action: Action, origin: Origin = "dealer") -> Record:
     return line.submit(Request(f"demo:{new_password()}", account, action, clock.now(), origin, "demo", "The demo"))[0]
 
 
@@ -55,12 +55,12 @@ def insist(record: Record) -> None:
         raise DeskError(f"the demo could not be set up: {record.outcome and record.outcome.words}: {record.detail}")
 
 
-def enrol(line: DirectLine, joining: list[Joining]) -> None:
+def enrol(line: DirectConnection, joining: list[Joining]) -> None:
     for _, enrolment in enrolments(joining):
         insist(ask(line, 0, enrolment))
 
 
-def set_up(settings: Settings, line: DirectLine) -> dict[str, Any]:
+def set_up(settings: Settings, line: DirectConnection) -> dict[str, Any]:
     """Makes whatever is missing, and gives what demo.json holds. A login whose password is lost gets a new one."""
     book, clients = line.book(), USERS | OTHER_TYPES
     everyone = clients | {f"trader{n}": account for n, account in enumerate(TRADERS, 1)}

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-from dealdesk_common.errors import DeskError
-from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.runtime.retrying import try_for
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import RequestQuote
 from dealdesk_provider.control import ProviderControl
+from dealdesk_tools.admin.supervisor import Supervisor
 from dealdesk_tools.demo import people
-from dealdesk_tools.supervisor import Supervisor
 
 START_SECONDS_MAX = 120
 
@@ -28,7 +28,7 @@ def open_for_trading(supervisor: Supervisor, symbols: list[str], stopping: threa
     supervisor.wait_until_ready(seconds=START_SECONDS_MAX, stopping=stopping)
     if stopping.is_set():
         return {}
-    with DirectLine(settings) as line:
+    with DirectConnection(settings) as line:
         described = people.set_up(settings, line)
         account = people.TRADERS[0].number
         wait_until(lambda: stopping.is_set() or all(is_priced(line, account, s) for s in symbols), "the first prices")
@@ -37,7 +37,7 @@ def open_for_trading(supervisor: Supervisor, symbols: list[str], stopping: threa
     return described
 
 
-def is_priced(line: DirectLine, account: int, symbol: str) -> bool:
+def is_priced(line: DirectConnection, account: int, symbol: str) -> bool:
     """Asks execution itself, which has the last word."""
     if not any(quote.symbol == symbol and quote.live for quote in line.last_quotes()):
         return False

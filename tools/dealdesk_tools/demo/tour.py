@@ -4,15 +4,15 @@ from decimal import Decimal
 
 import click
 
+from dealdesk_analysis.reports.providers import OrderLine, order_lines
 from dealdesk_audit_log.verify import verify_desk
 from dealdesk_back_office.auth.hashing import made_password
-from dealdesk_back_office.clients import Client as Person
-from dealdesk_back_office.enrolment.applications import Joining
+from dealdesk_back_office.clients.applications import Joining
+from dealdesk_back_office.clients.directory import Client as Person
 from dealdesk_client.client import Client
 from dealdesk_client.messages import News, Report
-from dealdesk_common.errors import DeskError
-from dealdesk_common.reports.providers import OrderLine, order_lines
-from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.settings.addresses import fix_port
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.office import NewAccount
@@ -28,7 +28,7 @@ _POINT = Decimal("0.00001")
 
 def give_tour(settings: Settings) -> None:
     market = ProviderControl(settings)
-    with DirectLine(settings) as line:
+    with DirectConnection(settings) as line:
         accounts = line.book().accounts
         number = next(n for n in range(FIRST_ACCOUNT, 10**6) if n not in accounts)
         login, (password, password_hash) = f"tour{number}", made_password()
@@ -54,7 +54,7 @@ def _say(heading: str, words: str) -> None:
 
 
 class _Tour:
-    def __init__(self, client: Client, market: ProviderControl, line: DirectLine) -> None:
+    def __init__(self, client: Client, market: ProviderControl, line: DirectConnection) -> None:
         self._client = client
         self._market = market
         self._line = line

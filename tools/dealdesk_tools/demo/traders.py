@@ -1,4 +1,4 @@
-"""A few simulated traders, so that the dealing desk has something to show."""
+"""A few simulated traders, so that the dealer console has something to show."""
 
 import random
 import threading
@@ -7,8 +7,8 @@ from decimal import Decimal
 from types import TracebackType
 from typing import Self
 
-from dealdesk_common.errors import DeskError
-from dealdesk_common.runtime.direct import DirectLine
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.events import Opened
 from dealdesk_proto.trading import Close, Modify, Open
@@ -40,10 +40,10 @@ class Traders:
     def _run(self) -> None:
         while not self._stopping.wait(self._random.uniform(*PAUSE_SECONDS)):
             # A line for each turn: one left open would gather every record of the log meanwhile.
-            with DirectLine(self._settings, timeout_seconds=3) as line, suppress(DeskError):
+            with DirectConnection(self._settings, timeout_seconds=3) as line, suppress(DeskError):
                 self._take_a_turn(line, self._random.choice(TRADERS).number)
 
-    def _take_a_turn(self, line: DirectLine, account: int) -> None:
+    def _take_a_turn(self, line: DirectConnection, account: int) -> None:
         tickets, choose = self._held[account], self._random
         if len(tickets) > choose.randrange(POSITIONS_MAX):
             ask(line, account, Close(tickets.pop(0)), "client")

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import cast
 
+from dealdesk_common.base.times import micros
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.overrides import halting
-from dealdesk_common.rules.times import micros
 from dealdesk_proto import office, trading
 from dealdesk_proto.requests import Action
 from dealdesk_proto.values import ZERO, OrderKind, Side
 from dealdesk_tools.replay.scenario import Step
 
-FOR_THE_DESK = frozenset({"dividend", "split", "delist", "halt", "resume"})
-BY_A_DEALER = FOR_THE_DESK | {"deposit", "credit"}
+FOR_THE_SHARD = frozenset({"dividend", "split", "delist", "halt", "resume"})
+BY_A_DEALER = FOR_THE_SHARD | {"deposit", "credit"}
 NO_TICKET = 0
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from dealdesk_common.errors import nearest
+from dealdesk_common.base.decimals import round_money
+from dealdesk_common.base.errors import nearest
+from dealdesk_common.base.times import iso
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.money import round_money
-from dealdesk_common.rules.times import iso
 from dealdesk_proto import events as e
 from dealdesk_proto.values import Order, Position
 from dealdesk_tools.replay.run import Replay
@@ -35,7 +35,7 @@ def answer_of(replay: Replay) -> Answer:
             "open_price": _text(p.open_price),
             "sl": _text(p.sl),
             "tp": _text(p.tp),
-            "profit": money(amounts.floating_profit(replay.tariff, account.currency, p)),
+            "profit": money(amounts.floating_profit(replay.group, account.currency, p)),
             "swap": money(p.swap),
             "marks": list(p.marks),
         }

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, fromstring, register_namespace, tostring
 
-from dealdesk_common.charts import Point, Series, time_chart
-from dealdesk_common.rules import standing
-from dealdesk_common.rules.times import MILLISECOND
+from dealdesk_analysis.charts import Point, Series, time_chart
+from dealdesk_common.base.times import MILLISECOND
+from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
 from dealdesk_proto.values import Quote
 from dealdesk_tools.replay.run import ACCOUNT, Replay
@@ -53,9 +53,9 @@ class Plot:
         replay.on_record.append(self._see_record)
 
     def _see_quote(self, quote: Quote) -> None:
-        listing = self.replay.tariff.listings.get(quote.symbol)
-        if listing and listing.ticker.quote is quote:
-            self.bids[quote.symbol].add(quote.time, float(listing.ticker.bid))
+        spec = self.replay.group.specs.get(quote.symbol)
+        if spec and spec.last_quote.quote is quote:
+            self.bids[quote.symbol].add(quote.time, float(spec.last_quote.bid))
             self._see_equity(quote.time)
 
     def _see_record(self, record: e.Record, _: Step | None) -> None:
@@ -67,7 +67,7 @@ class Plot:
             self._see_equity(record.time)
 
     def _see_equity(self, time: int) -> None:
-        self.equity.add(time, float(standing.equity(self.replay.tariff, self.replay.account)))
+        self.equity.add(time, float(margin_status.equity(self.replay.group, self.replay.account)))
 
 
 def chart_of(plots: Sequence[Plot]) -> str:
@@ -82,7 +82,7 @@ def chart_of(plots: Sequence[Plot]) -> str:
         for plot in plots:
             prefix = f"{plot.replay.account.type}: " if len(plots) > 1 else ""
             series += [Series(prefix + side, plot.deals.get((symbol, side), []), True) for side in ("buy", "sell")]
-        panels.append(time_chart(symbol, series, span, zone, first.replay.tariff.listings[symbol].instrument.digits))
+        panels.append(time_chart(symbol, series, span, zone, first.replay.group.specs[symbol].instrument.digits))
     equities = [Series(plot.replay.account.type, plot.equity.points()) for plot in plots]
     panels.append(time_chart(f"Equity, {first.replay.account.currency}", equities, span, zone))
     return _stacked([fromstring(panel) for panel in panels])

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from operator import itemgetter
 from pathlib import Path
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import LATEST
 from dealdesk_common.files.tables import folded
 from dealdesk_common.files.ticks import TickFile
-from dealdesk_common.rules.times import LATEST
 from dealdesk_tools.replay.run import SymbolTick
 from dealdesk_tools.replay.scenario import Feed, Scenario
 

@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from itertools import chain
 
-from dealdesk_common.errors import InputError
-from dealdesk_common.rules import standing
-from dealdesk_common.rules.market import Market, Tariff
-from dealdesk_common.rules.spikes import guard_for
-from dealdesk_common.rules.times import NEVER, micros
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import NEVER, micros
+from dealdesk_common.providers.spikes import guard_for
+from dealdesk_common.rules.market import Group, Market
 from dealdesk_common.state.account import Account
+from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Enrol, FileTerms, NewAccount
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Origin, Request
 from dealdesk_proto.values import ZERO, Order, Position, Quote
 from dealdesk_tools.offline import OfflineDesk
-from dealdesk_tools.replay.actions import BY_A_DEALER, FOR_THE_DESK, action_of
+from dealdesk_tools.replay.actions import BY_A_DEALER, FOR_THE_SHARD, action_of
 from dealdesk_tools.replay.scenario import Scenario, Step
 
 ACCOUNT = 1
@@ -39,19 +39,19 @@ class Replay:
         self._tickets: dict[str, int] = {}
         self._requests: dict[str, str] = {}
         self._step: Step | None = None
-        listings = Market(scenario.terms).tariffs[scenario.account.type].listings
-        self._guards = {symbol: guard for symbol, each in listings.items() if (guard := guard_for(each.instrument))}
+        specs = Market(scenario.terms).groups[scenario.account.type].specs
+        self._guards = {symbol: guard for symbol, each in specs.items() if (guard := guard_for(each.instrument))}
 
     @property
     def account(self) -> Account:
         return self.desk.book.accounts[ACCOUNT]
 
     @property
-    def tariff(self) -> Tariff:
-        return self.desk.book.tariff(self.account)
+    def group(self) -> Group:
+        return self.desk.book.group(self.account)
 
-    def figures(self) -> standing.Figures:
-        return standing.figures(self.tariff, self.account, self.desk.book.holdings(self.account))
+    def figures(self) -> margin_status.Figures:
+        return margin_status.figures(self.group, self.account, self.desk.book.holdings(self.account))
 
     def play(self, ticks: Iterable[SymbolTick] = ()) -> "Replay":
         coming: Iterator[SymbolTick] = iter(ticks)
@@ -89,7 +89,7 @@ class Replay:
         if step.do == "wait":
             return
         action = action_of(step, self._tickets, self._requests, self.desk.book.market)
-        account = 0 if step.do in FOR_THE_DESK else ACCOUNT
+        account = 0 if step.do in FOR_THE_SHARD else ACCOUNT
         origin: Origin = "dealer" if step.do in BY_A_DEALER else "client"
         request = Request(f"step:{number}", account, action, time, origin, confirmed=step.confirm)
         self._step = step

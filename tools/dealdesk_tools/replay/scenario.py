@@ -9,15 +9,15 @@ from typing import Any, Literal, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.decimals import is_money
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.times import YEARS, YEARS_IN_WORDS, iso, micros
+from dealdesk_common.base.typed import as_table, plain, read_as, tidy_keys
 from dealdesk_common.files.text import read_toml
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.money import is_money
 from dealdesk_common.rules.patches import merge
-from dealdesk_common.rules.times import YEARS, YEARS_IN_WORDS, iso, micros
 from dealdesk_common.rules.validity import check_currency
 from dealdesk_common.settings.terms_file import TermsFile, bundled_types
-from dealdesk_common.typed import as_table, plain, read_as, tidy_keys
 from dealdesk_proto.terms import AccountType, Leverage, Terms
 from dealdesk_proto.values import ZERO
 

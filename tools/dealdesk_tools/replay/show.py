@@ -1,4 +1,4 @@
-"""A replay for people: the story and how the account ended, in one column for each account type."""
+"""A replay for people: the history and how the account ended, in one column for each account type."""
 
 from collections.abc import Sequence
 from itertools import zip_longest
@@ -9,28 +9,28 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from dealdesk_common.rules.times import moment_of
+from dealdesk_common.base.times import moment_of
 from dealdesk_tools.replay.answer import Answer
+from dealdesk_tools.replay.narration import DROPPED_TOLD_MAX, RULES, Line, Narration
 from dealdesk_tools.replay.scenario import Scenario
-from dealdesk_tools.replay.story import DROPPED_TOLD_MAX, RULES, Line, Story
 
 _FIGURES = ("balance", "credit", "equity", "margin", "free_margin", "margin_level", "margin_call", "leverage")
 
 
 class Told(NamedTuple):
-    story: Story
+    narration: Narration
     answer: Answer
 
 
 def show(console: Console, scenario: Scenario, runs: Sequence[Told]) -> None:
     account = scenario.account
     console.print(Text(f"{scenario.path}: {account.balance} {account.currency} at 1:{account.leverage}", "bold"))
-    console.print(_story(scenario, runs))
+    console.print(_history(scenario, runs))
     console.print(_ending(runs))
     for run in runs:
-        if run.story.dropped > DROPPED_TOLD_MAX:
-            console.print(Text(f"{run.answer['type']}: {run.story.dropped:,} quotes were dropped in all (Q2)"))
-    cited = {line.rule for run in runs for line in run.story.lines}
+        if run.narration.dropped > DROPPED_TOLD_MAX:
+            console.print(Text(f"{run.answer['type']}: {run.narration.dropped:,} quotes were dropped in all (Q2)"))
+    cited = {line.rule for run in runs for line in run.narration.lines}
     if legend := "; ".join(f"{rule} {title}" for rule, title in RULES.items() if rule in cited):
         console.print(Text(f"Rules (docs/rules.md): {legend}.", "dim"))
 
@@ -42,11 +42,11 @@ def _table(*headings: str) -> Table:
     return table
 
 
-def _story(scenario: Scenario, runs: Sequence[Told]) -> Table:
+def _history(scenario: Scenario, runs: Sequence[Told]) -> Table:
     """Lines of one moment and id share a row, so that the columns can be read across."""
     moments: dict[tuple[int, int, str, int], list[list[Line]]] = {}
     for column, run in enumerate(runs):
-        for place, line in enumerate(run.story.lines):
+        for place, line in enumerate(run.narration.lines):
             key = (line.time, line.turn, line.name, place if len(runs) == 1 else 0)
             moments.setdefault(key, [[] for _ in runs])[column].append(line)
     table = _table("time", "id", *(heading for run in runs for heading in (run.answer["type"], "rule")))

@@ -7,23 +7,23 @@ from unittest.mock import patch
 
 from msgspec.structs import replace
 
+from dealdesk_analysis.reports import profit
 from dealdesk_audit_log.core import AuditLog
 from dealdesk_audit_log.sql_store import SqlLogStore
-from dealdesk_common.errors import StoreError
-from dealdesk_common.links.outbox import Outbox
-from dealdesk_common.links.streams import QuoteReader
-from dealdesk_common.reports import profit
-from dealdesk_common.rules.in_flight import InFlight
+from dealdesk_common.base.errors import StoreError
+from dealdesk_common.messaging.outbox import Outbox
+from dealdesk_common.messaging.streams import QuoteReader
+from dealdesk_common.rules.last_quote import LastQuote
 from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.rates import Rates
-from dealdesk_common.rules.ticker import Ticker
 from dealdesk_common.state import snapshot
 from dealdesk_common.state.book import Book
-from dealdesk_common.state.desk import Desk
 from dealdesk_common.state.hedges import Hedges
-from dealdesk_engine.sweeps import Sweeper
+from dealdesk_common.state.shard import ShardState
+from dealdesk_engine.calendar.batch_jobs import BatchRunner
+from dealdesk_engine.margin.in_flight import InFlight
 from dealdesk_execution.recent import RecentRequests
-from dealdesk_fix_gateway.delivery import Delivery
+from dealdesk_fix_gateway.reports.delivery import Delivery
 from dealdesk_proto.events import Posted
 from dealdesk_proto.log import Append
 from dealdesk_proto.prices import Quotes
@@ -65,14 +65,14 @@ def _never_resends(real: Any, outbox: Outbox, now: int) -> Any:
     return real(outbox, now)
 
 
-def _one_sided(real: Any, desk: Desk, number: int, event: Any) -> None:
+def _one_sided(real: Any, desk: ShardState, number: int, event: Any) -> None:
     if not (isinstance(event, Posted) and event.kind == "commission"):
         real(desk, number, event)
 
 
-def _second_turn(real: Any, sweeper: Sweeper, account: Any) -> None:
+def _second_turn(real: Any, batch_runner: BatchRunner, account: Any) -> None:
     last_seq, account.last_seq = account.last_seq, 0
-    real(sweeper, account)
+    real(batch_runner, account)
     account.last_seq = account.last_seq or last_seq
 
 
@@ -99,9 +99,9 @@ def _never_takes_back(real: Any, hedges: Hedges, hedge: Any, sign: int) -> None:
         real(hedges, hedge, sign)
 
 
-def _ageless(real: Any, ticker: Ticker, now: int) -> Any:
-    state = real(ticker, now)
-    return PriceState.PRICED if ticker.quote and state.reason is Reason.OFF_QUOTES else state
+def _ageless(real: Any, last_quote: LastQuote, now: int) -> Any:
+    state = real(last_quote, now)
+    return PriceState.PRICED if last_quote.quote and state.reason is Reason.OFF_QUOTES else state
 
 
 BUGS = {
@@ -123,8 +123,10 @@ BUGS = {
             delivery, client, {key: delivery._backend.book_of(key).facts.seq for key in client.login.accounts}
         ),
     ),
-    "one-sided": Bug("commission has no counter-account", checks.LEDGER, Desk, "apply_event", _one_sided),
-    "swap-twice": Bug("a rollover forgets who has had their turn", checks.SWAPS, Sweeper, "take_turn", _second_turn),
+    "one-sided": Bug("commission has no counter-account", checks.LEDGER, ShardState, "apply_event", _one_sided),
+    "swap-twice": Bug(
+        "a rollover forgets who has had their turn", checks.SWAPS, BatchRunner, "take_turn", _second_turn
+    ),
     "thin-snapshot": Bug("a snapshot loses one field", checks.REBUILT, snapshot, "add_accounts", _loses_a_field),
     "risk-scribbles": Bug("risk changes its own replica", checks.RISK_AGREES, Screen, "on_record", _scribbles),
     "wide-bands": Bug(
@@ -136,7 +138,9 @@ BUGS = {
     ),
     "skipped-quote": Bug("a lost quote is not asked for", checks.TRIGGERS, QuoteReader, "receive", _jumps_holes),
     "fill-twice": Bug("a provider's part fill is counted twice", checks.HEDGES, Hedges, "_count", _never_takes_back),
-    "ageless-prices": Bug("the last quote is dealt at, however old", economics.TRUE_PRICES, Ticker, "state", _ageless),
+    "ageless-prices": Bug(
+        "the last quote is dealt at, however old", economics.TRUE_PRICES, LastQuote, "state", _ageless
+    ),
     "kind-rates": Bug(
         "money is converted at the rate that is better for the client",
         economics.NO_FREE_MONEY,

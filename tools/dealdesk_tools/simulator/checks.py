@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from dealdesk_audit_log.snapshots import load_book
 from dealdesk_audit_log.verify import imbalances, verify_store
-from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, NUMBERS_PER_SHARD, SCHEDULER
-from dealdesk_common.rules import standing
-from dealdesk_common.rules.calendar import next_appointment
-from dealdesk_common.rules.cover import covers
+from dealdesk_common.base.topology import FIX_GATEWAY, HEDGER, NUMBERS_PER_SHARD, SCHEDULER
 from dealdesk_common.rules.holdings import summed
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.hedges import signed
 from dealdesk_common.state.snapshot import state_hash
+from dealdesk_engine.calendar.due import next_appointment
+from dealdesk_engine.hedging.cover import covers
+from dealdesk_engine.margin import margin_status
 from dealdesk_execution.core import Execution
 from dealdesk_proto import log as m
 from dealdesk_proto.hedging import HedgeChanged
@@ -148,7 +148,7 @@ class Checker:
             (RISK_AGREES, "risk", core(self._topology.risk(shard)).replica.state),
             (REBUILT, SCHEDULER, core(SCHEDULER).replicas[shard].state),
             (REBUILT, FIX_GATEWAY, core(FIX_GATEWAY).backend.replicas[shard].state),
-            (HEDGES, HEDGER, core(HEDGER).post.replicas[shard].state),
+            (HEDGES, HEDGER, core(HEDGER).outgoing.replicas[shard].state),
         ]
         for promise, name, state in followers:
             if state.facts.seq != head:
@@ -159,10 +159,12 @@ class Checker:
     def _left_standing(self, book: Book) -> Iterator[Finding]:
         facts, now = book.facts, self._world.now
         for symbol, price in self._desk.walk.prices.items():
-            quotes = [ticker.quote for ticker in book.market.tickers.get(symbol, ()) if ticker.live]
+            quotes = [
+                last_quote.quote for last_quote in book.market.shared_last_quotes.get(symbol, ()) if last_quote.live
+            ]
             if not any(quote and quote.bid <= price <= quote.ask for quote in quotes):
                 yield Finding(TRIGGERS, f"shard {book.shard} does not have the market's price of {symbol}")
-        if not facts.terms_seq or facts.sweep or next_appointment(book)[0] <= now + 100_000:
+        if not facts.terms_seq or facts.batch_job or next_appointment(book)[0] <= now + 100_000:
             yield Finding(SWAPS, f"shard {book.shard}'s calendar is not done")
             return
         if facts.transfers:
@@ -172,11 +174,11 @@ class Checker:
         for number, item in history.triggered(book):
             yield Finding(TRIGGERS, f"the price has reached ticket {item.ticket} of account {number}")
         for account in book.accounts.values():
-            tariff, has_positions = book.tariff(account), bool(account.positions)
-            equity, margin, _ = standing.figures(tariff, account, summed(account.positions.values()))
+            group, has_positions = book.group(account), bool(account.positions)
+            equity, margin, _ = margin_status.figures(group, account, summed(account.positions.values()))
             is_called, is_out = (
-                has_positions and standing.is_passed(tariff.terms, level, equity, margin)
-                for level in (tariff.terms.margin_call_level, tariff.terms.stop_out_level)
+                has_positions and margin_status.is_passed(group.terms, level, equity, margin)
+                for level in (group.terms.margin_call_level, group.terms.stop_out_level)
             )
             if is_out or is_called != account.margin_call:
                 what = "is past stop-out" if is_out else "has the wrong margin call"
@@ -184,8 +186,9 @@ class Checker:
 
     def _unreconciled(self, books: list[Book]) -> Iterator[str]:
         for book in books:
-            if book.facts.routings or book.facts.hedges.active:
-                yield f"routings {list(book.facts.routings)} and hedges {list(book.facts.hedges.active)} are not over"
+            if book.facts.pass_throughs or book.facts.hedges.active:
+                waiting, active = list(book.facts.pass_throughs), list(book.facts.hedges.active)
+                yield f"pass-through orders {waiting} and hedges {active} are not over"
         for name, provider in self._desk.providers.items():
             if not provider.book.is_idle:
                 yield f"{name} has more to say"

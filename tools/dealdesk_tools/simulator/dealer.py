@@ -4,7 +4,7 @@ from decimal import Decimal
 from functools import partial
 from itertools import count
 
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.base.times import MILLISECOND, SECOND
 from dealdesk_proto import office
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action, Request

@@ -5,9 +5,9 @@ from itertools import product
 from typing import Any
 
 from dealdesk_audit_log.core import AuditLog
-from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, EVERYONE
-from dealdesk_common.links.nodes import FIX_GATEWAY, HEDGER, QUOTE_GATEWAY, SCHEDULER, shard_of_node
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.base.topology import FIX_GATEWAY, HEDGER, QUOTE_GATEWAY, SCHEDULER, shard_of_node
+from dealdesk_common.messaging.core import BATCH_READERS, DEPTH_READERS, EVERYONE
 from dealdesk_common.settings.providers import OrderSession
 from dealdesk_execution.core import Execution
 from dealdesk_execution.writer import Watcher
@@ -27,7 +27,7 @@ from dealdesk_tools.simulator.onlooker import Onlooker
 from dealdesk_tools.simulator.plan import Plan
 from dealdesk_tools.simulator.price_line import PRICING, PriceLine
 from dealdesk_tools.simulator.traders import TRADERS, Traders
-from dealdesk_tools.simulator.world import Process, Service, Session, World
+from dealdesk_tools.simulator.world import Process, Service, SimulatedConnection, World
 
 _QUOTES = (QUOTE_GATEWAY, EVERYONE)
 
@@ -76,7 +76,7 @@ class SimulatedDesk:
     def _add_shard(self, shard: int) -> None:
         topology, services = self.plan.topology, self.world.services
         logs = topology.logs(shard)
-        streams = (_QUOTES, *_from(logs, DIGEST_READERS))
+        streams = (_QUOTES, *_from(logs, BATCH_READERS))
         for name in logs:
             services[name] = Service(lambda _: AuditLog(shard, self.disks[shard]))
         for name in topology.executions(shard):
@@ -87,16 +87,16 @@ class SimulatedDesk:
     def _add_desk_services(self) -> None:
         topology, services = self.plan.topology, self.world.services
         logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, OrderSession())
-        services[SCHEDULER] = Service(self._scheduler, _from(logs, DIGEST_READERS))
+        services[SCHEDULER] = Service(self._scheduler, _from(logs, BATCH_READERS))
         services[QUOTE_GATEWAY] = Service(
-            self._quote_gateway, _from(topology.logs(0), DIGEST_READERS), self._after_quote_gateway
+            self._quote_gateway, _from(topology.logs(0), BATCH_READERS), self._after_quote_gateway
         )
         services[FIX_GATEWAY] = Service(
             lambda _: Gateway(topology), (_QUOTES, *_from(logs, EVERYONE)), self.fix_trader.after_gateway
         )
         services[HEDGER] = Service(
             lambda _: Hedger(topology, dealing),
-            ((QUOTE_GATEWAY, DEPTH_READERS), *_from(logs, EVERYONE, DIGEST_READERS)),
+            ((QUOTE_GATEWAY, DEPTH_READERS), *_from(logs, EVERYONE, BATCH_READERS)),
             self._after_hedger,
         )
         for name, provider in self.providers.items():
@@ -117,11 +117,11 @@ class SimulatedDesk:
         scheduler.file = self.plan.terms
         return scheduler
 
-    def _order_session(self, name: str) -> Session:
+    def _order_session(self, name: str) -> SimulatedConnection:
         def changed(hedger: Hedger, now: int, is_logged_on: bool) -> None:
             (hedger.logged_on if is_logged_on else hedger.logged_out)(now, name)
 
-        return Session(self.world, (HEDGER, name), changed)
+        return SimulatedConnection(self.world, (HEDGER, name), changed)
 
     def _after_quote_gateway(self, process: Process[QuoteGateway], now: int) -> None:
         for line in self._price_lines:

@@ -7,7 +7,7 @@ from pathlib import Path
 from dealdesk_audit_log.snapshots import take_snapshot
 from dealdesk_audit_log.sql_store import MIGRATIONS, SqlLogStore
 from dealdesk_audit_log.store import Head
-from dealdesk_common.errors import StoreError
+from dealdesk_common.base.errors import StoreError
 from dealdesk_common.runtime.database import Database
 from dealdesk_proto.log import Entry
 from dealdesk_tools.simulator.world import World
@@ -24,7 +24,7 @@ class Disk(SqlLogStore):
         self.sound = SqlLogStore(self.database, shard)  # the same store with no faults
         self.is_full = self.is_away = False
         self.flakiness = 0.0  # the chance that a write fails, before or after it took effect
-        self.at_next_claim: list[Callable[[], object]] = []
+        self.at_next_lease: list[Callable[[], object]] = []
         self._world = world
 
     def head(self) -> Head:
@@ -32,11 +32,11 @@ class Disk(SqlLogStore):
             raise StoreError("the database is away")
         return super().head()
 
-    def claim(self, writer: str, epoch: int) -> Head:
+    def take_lease(self, writer: str, epoch: int) -> Head:
         self._maybe_fail("before")
-        head = super().claim(writer, epoch)
-        while self.at_next_claim:
-            self._world.after(0, self.at_next_claim.pop())
+        head = super().take_lease(writer, epoch)
+        while self.at_next_lease:
+            self._world.after(0, self.at_next_lease.pop())
         self._maybe_fail("after")
         return head
 

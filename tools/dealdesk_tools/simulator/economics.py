@@ -1,4 +1,4 @@
-"""Holds the logs against the true market. It reads no ticker, and asks the desk nothing about a price.
+"""Holds the logs against the true market. It reads no last quote, and asks the desk nothing about a price.
 
 A price is near the true one if it is within the spreads and markups of a price that held within the allowed age. Equity
 is known only between bounds, so an account always gets the benefit of the doubt. Floats are exact enough for that.
@@ -66,7 +66,7 @@ class _Audit:
         self._book = Book(shard)  # for its accounts and terms only
         self._unread = quotes[::-1]
         self._shares = 1
-        self._routed: dict[int, int] = {}  # when each routing was decided on
+        self._routed: dict[int, int] = {}  # when each pass-through order was decided on
         # The rules value what has no price at its last one. This is how far back that may lie; unset, to the start.
         self._priced: dict[str, int] = {}
         self._blind_until = 0
@@ -93,13 +93,13 @@ class _Audit:
     def _judge(self, record: e.Record, event: e.Event) -> Iterator[Breach]:
         if isinstance(event, e.QuotesMissed):
             self._priced, self._blind_until = {}, event.before
-        elif isinstance(event, e.SweepBegan) and isinstance(event.work, Split):
+        elif isinstance(event, e.BatchJobBegan) and isinstance(event.work, Split):
             self._shares *= int(event.work.ratio)
         elif isinstance(event, (e.Opened, e.Closed)) and event.deal.basis not in ("close_by", "remedy"):
             yield from self._judge_deal(record, event.deal)
             if isinstance(event, e.Opened) and not event.deal.routing:
                 yield from self._judge_opening(record, event.position)
-        elif isinstance(event, e.Routed):
+        elif isinstance(event, e.PassedThrough):
             self._routed[event.routing.number] = self._moment(record)
             if event.routing.opens:
                 yield from self._judge_opening(record, event.routing.opens)
@@ -118,7 +118,7 @@ class _Audit:
     def _moment(self, record: e.Record) -> int:
         """A trigger belongs to the moment of its quote, however late execution gets to it."""
         decided = self._onlooker.decided(self._book.shard, record)
-        is_asked = record.request or any(isinstance(event, e.RoutingEnded) for event in record.events)
+        is_asked = record.request or any(isinstance(event, e.PassThroughEnded) for event in record.events)
         return decided if is_asked else self._onlooker.published.get(record.quote_seq, decided)
 
     def _point(self, symbol: str) -> float:
@@ -147,10 +147,12 @@ class _Audit:
     def _judge_opening(self, record: e.Record, opening: Position) -> Iterator[Breach]:
         """With none of the orders that providers hold filled, and with all of them. Lowering the margin is allowed."""
         account = self._book.accounts[record.account]
-        held, routings = list(account.positions.values()), account.routings
-        leaving = {ticket for ticket, r in routings.items() if not r.opens and r.lots == account.positions[ticket].lots}
-        filled = [p for p in held if p.ticket not in leaving] + [r.opens for r in routings.values() if r.opens]
-        for positions in (held, filled) if routings else (held,):
+        held, pass_throughs = list(account.positions.values()), account.pass_throughs
+        leaving = {
+            ticket for ticket, r in pass_throughs.items() if not r.opens and r.lots == account.positions[ticket].lots
+        }
+        filled = [p for p in held if p.ticket not in leaving] + [r.opens for r in pass_throughs.values() if r.opens]
+        for positions in (held, filled) if pass_throughs else (held,):
             margin = self._margin(account, [*positions, opening])
             if margin >= self._margin(account, positions):
                 most = self._equity(account, self._moment(record), [opening])[1]
@@ -161,7 +163,7 @@ class _Audit:
 
     def _margin(self, account: Account, positions: list[Position]) -> float:
         """It rests on what positions were worth when they opened, and on no present price."""
-        return float(total_margin(self._book.tariff(account), account.currency, account.leverage, summed(positions)))
+        return float(total_margin(self._book.group(account), account.currency, account.leverage, summed(positions)))
 
     def _equity(self, account: Account, time: int, more: Iterable[Position] = ()) -> Bounds:
         least = most = float(account.balance + account.credit)

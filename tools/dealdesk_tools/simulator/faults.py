@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, get_args
 
-from dealdesk_common.rules.times import DAY, HOUR, MILLISECOND, SECOND
-from dealdesk_provider.order_book import Wrong, WrongKind
+from dealdesk_common.base.times import DAY, HOUR, MILLISECOND, SECOND
+from dealdesk_provider.order_book import Fault, FaultKind
 from dealdesk_tools.simulator.desk import SimulatedDesk
 from dealdesk_tools.simulator.markets import Provider
 from dealdesk_tools.simulator.world import Process, Weather
@@ -35,7 +35,7 @@ class Faults:
         world.every(0, int(2 * SECOND / desk.plan.faults_a_second), partial(self._strike, menu))
         world.every(0, 3 * SECOND, partial(self._strike, self._random.sample(market, self._random.randint(4, 12))))
 
-    def mend(self) -> None:
+    def stop(self) -> None:
         self._is_over = True
         self._world.weather = Weather()
         while self._endings:
@@ -153,7 +153,7 @@ class Faults:
         else:  # at the worst moment: its appends arrive just after its successor's claim
             world.note("superseded writers", old.name)
             old.stuck = []
-            disk.at_next_claim.append(partial(self._unstick, old))
+            disk.at_next_lease.append(partial(self._unstick, old))
             self._endings.append(partial(self._unstick, old))
         replace = partial(self._replace, old)
         self._endings.append(replace)
@@ -197,7 +197,7 @@ class Faults:
         self._random.choice(self._desk.sessions).drop()
 
     def _provider_misbehaves(self) -> None:
-        name, kind = self._random.choice(self._desk.plan.providers), self._random.choice(get_args(WrongKind))
+        name, kind = self._random.choice(self._desk.plan.providers), self._random.choice(get_args(FaultKind))
         self._world.note("provider faults", f"{name} {kind}")
         delay_ms = self._world.between(0, 4 * SECOND) // MILLISECOND
-        self._desk.providers[name].book.misbehave(Wrong(kind, self._random.randint(1, 3), delay_ms))
+        self._desk.providers[name].book.misbehave(Fault(kind, self._random.randint(1, 3), delay_ms))

@@ -4,15 +4,15 @@ from decimal import Decimal
 from functools import partial
 from itertools import count
 
+from dealdesk_common.base.topology import FIX_GATEWAY
 from dealdesk_common.fix.text import body, parse
-from dealdesk_common.links.core import Send
-from dealdesk_common.links.nodes import FIX_GATEWAY
+from dealdesk_common.messaging.core import Send
 from dealdesk_fix_gateway.clients import Client
 from dealdesk_fix_gateway.core import Gateway
 from dealdesk_proto.wire import Message
 from dealdesk_tools.simulator.history import HeardFill
 from dealdesk_tools.simulator.plan import FIX_LOGIN, Plan
-from dealdesk_tools.simulator.world import Process, Session, World
+from dealdesk_tools.simulator.world import Process, SimulatedConnection, World
 
 FIX_TRADER = "fix-trader"
 _STILL_WAITING = ("A", "0")  # queued, and in process
@@ -23,7 +23,7 @@ class FixTrader:
     is_ready = True
 
     def __init__(self, world: World, plan: Plan) -> None:
-        self.session = Session(world, (FIX_GATEWAY, FIX_TRADER), self._session_changed)
+        self.session = SimulatedConnection(world, (FIX_GATEWAY, FIX_TRADER), self._session_changed)
         self.unanswered: dict[str, str] = {}  # by ClOrdID; sent again at each logon
         self.fills: dict[HeardFill, None] = {}
         self._world = world

@@ -3,8 +3,8 @@
 from decimal import Decimal
 from random import Random
 
-from dealdesk_common.links.nodes import shard_of
-from dealdesk_common.rules.money import smallest_unit
+from dealdesk_common.base.decimals import smallest_unit
+from dealdesk_common.base.topology import shard_of
 from dealdesk_common.state.account import Account
 from dealdesk_proto import office, trading
 from dealdesk_proto.requests import Action

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+from dealdesk_common.base.times import ONE_DAY, date_of, instant
 from dealdesk_common.rules import levels
 from dealdesk_common.rules.market import zone_named
-from dealdesk_common.rules.times import ONE_DAY, date_of, instant
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.changes import POSITION_CHANGE
 from dealdesk_proto import events as e
@@ -113,17 +113,17 @@ def _rollovers(terms: Terms, type_name: str, start: int, end: int) -> Iterator[d
 def triggered(book: Book, symbol: str | None = None) -> Iterator[tuple[int, Order | Position]]:
     """Each account's orders, and positions, that the last quote reaches and that are not with the providers."""
     for account in book.accounts.values():
-        tariff = book.tariff(account)
+        group = book.group(account)
         items: list[Order | Position] = [*account.orders.values(), *account.positions.values()]
         for item in items:
-            listing = tariff.listings[item.symbol]
-            if symbol not in (None, item.symbol) or item.ticket in account.routings or listing.instrument.halted:
+            spec = group.specs[item.symbol]
+            if symbol not in (None, item.symbol) or item.ticket in account.pass_throughs or spec.instrument.halted:
                 continue
             if isinstance(item, Order):
-                is_reached = levels.distance_now(listing, item.kind, item.price) <= 0
+                is_reached = levels.distance_now(spec, item.kind, item.price) <= 0
             else:
-                is_reached = levels.exit_of(tariff.terms, listing, item) is not None
-            if is_reached and listing.ticker.live:
+                is_reached = levels.exit_of(group.terms, spec, item) is not None
+            if is_reached and spec.last_quote.live:
                 yield account.number, item
 
 

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from decimal import Decimal
 
-from dealdesk_common.links.core import Send
+from dealdesk_common.messaging.core import Send
 from dealdesk_proto.prices import Depth, Level
 from dealdesk_proto.provider_orders import ToProvider
 from dealdesk_proto.wire import Message

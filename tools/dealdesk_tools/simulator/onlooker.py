@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.base.times import MILLISECOND, SECOND
 from dealdesk_proto.events import Record
 from dealdesk_proto.values import Quote
 from dealdesk_tools.simulator.world import World

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dealdesk_common.links.nodes import ACCOUNTS_PER_SHARD, Topology
+from dealdesk_common.base.times import SECOND, instant, span
+from dealdesk_common.base.topology import ACCOUNTS_PER_SHARD, Topology
 from dealdesk_common.rules.market import zone_named
-from dealdesk_common.rules.times import SECOND, instant, span
 from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_common.settings.terms_file import bundled_types, terms_from
 from dealdesk_proto.office import NewAccount

@@ -2,21 +2,21 @@
 
 from functools import partial
 
-from dealdesk_common.links.nodes import QUOTE_GATEWAY
-from dealdesk_common.rules.times import NEVER, span
+from dealdesk_common.base.times import NEVER, span
+from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.settings.providers import PriceSession
 from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_quote_gateway.updates import Update
 from dealdesk_tools.simulator.markets import Provider
 from dealdesk_tools.simulator.onlooker import GRACE, Onlooker
-from dealdesk_tools.simulator.world import Process, Session, World
+from dealdesk_tools.simulator.world import Process, SimulatedConnection, World
 
 PRICING = PriceSession()
 
 
 class PriceLine:
     def __init__(self, world: World, provider: Provider, onlooker: Onlooker) -> None:
-        self.session = Session(world, (QUOTE_GATEWAY, provider.name), self._session_changed)
+        self.session = SimulatedConnection(world, (QUOTE_GATEWAY, provider.name), self._session_changed)
         self._world = world
         self._provider = provider
         self._onlooker = onlooker

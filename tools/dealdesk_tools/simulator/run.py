@@ -8,8 +8,8 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
-from dealdesk_common.rules.times import MILLISECOND, SECOND
-from dealdesk_common.state.desk import BrokenLogError
+from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.state.shard import BrokenLogError
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import AskToReconcile
 from dealdesk_proto.wire import decode_record
@@ -31,7 +31,7 @@ _COUNTED: dict[type, str] = {
     e.Closed: "fills",
     e.StopOut: "stop-outs",
     e.SwapCharged: "swaps",
-    e.Routed: "orders passed through",
+    e.PassedThrough: "orders passed through",
     e.TransferSent: "transfers",
 }
 
@@ -89,7 +89,7 @@ def _storm_and_calm(desk: SimulatedDesk, seconds: int) -> list[Finding]:
     world.run(2 * SECOND)  # most desks get their terms and accounts before the first fault
     faults = Faults(desk)
     world.run(max(0, seconds - 2) * SECOND)
-    faults.mend()
+    faults.stop()
     desk.is_trading, desk.walk.is_still = False, True
     if world.trace:
         world.trace("the faults stop")

@@ -8,11 +8,11 @@ from typing import get_args
 
 from msgspec.structs import replace
 
-from dealdesk_common.links.core import Send
-from dealdesk_common.links.nodes import shard_of
-from dealdesk_common.links.outbox import Outbox
-from dealdesk_common.links.replica import Replica
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import shard_of
+from dealdesk_common.messaging.core import Send
+from dealdesk_common.messaging.outbox import Outbox
+from dealdesk_common.messaging.replica import Replica
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_proto import office, trading

@@ -9,8 +9,8 @@ from itertools import count
 from random import Random
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from dealdesk_common.links.core import EVERYONE, Core
-from dealdesk_common.rules.times import MILLISECOND, SECOND
+from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.messaging.core import EVERYONE, Core
 from dealdesk_proto import wire
 
 C = TypeVar("C", bound=Core, covariant=True)
@@ -190,7 +190,7 @@ class World:
             self.after(self.between(0, 4 * SECOND), arrive)
 
 
-class Session:
+class SimulatedConnection:
     """A FIX connection between two services: in order and whole, until it breaks and loses what was on its way."""
 
     def __init__(self, world: World, ends: tuple[str, str], changed: Callable[[Any, int, bool], object]) -> None:

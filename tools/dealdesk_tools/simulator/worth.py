@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
-from dealdesk_common.reports.profit import profit_report
+from dealdesk_analysis.reports.profit import profit_report
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.hedges import signed

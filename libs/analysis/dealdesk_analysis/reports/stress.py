@@ -11,16 +11,16 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dealdesk_common.reports.shocks import read_shocks
-from dealdesk_common.reports.valuation import Valuation, last_quotes
-from dealdesk_common.rules import standing
+from dealdesk_analysis.reports.shocks import read_shocks
+from dealdesk_analysis.reports.valuation import Valuation, last_quotes
+from dealdesk_common.base.decimals import ONE
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.money import ONE
 from dealdesk_common.rules.pricing import Conditions, PriceState
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
-from dealdesk_engine.copies import copy_of_book
-from dealdesk_engine.trial import Trial
+from dealdesk_engine.margin import margin_status
+from dealdesk_engine.trial.copies import copy_of_book
+from dealdesk_engine.trial.trial import Trial
 from dealdesk_proto import events as e
 from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import ZERO, Quote
@@ -119,7 +119,7 @@ def stress(
 def _moved(market: Market, quote: Quote, factor: Decimal) -> Quote:
     """The bid stays a price after every account type's markup."""
     digits = market.terms.instruments[quote.symbol].digits
-    markup = max((ticker.markup for ticker in market.tickers.get(quote.symbol, ())), default=ZERO)
+    markup = max((last_quote.markup for last_quote in market.shared_last_quotes.get(quote.symbol, ())), default=ZERO)
     bid = max(quote.bid + round((quote.bid + quote.ask) / 2 * (factor - 1), digits), markup + ONE.scaleb(-digits))
     return replace(quote, bid=bid, ask=bid + quote.ask - quote.bid)
 
@@ -157,7 +157,7 @@ def _suffered(
     copy.facts.terms = _opened(copy.facts.terms, traded)
     copy.market = copy.market.under(copy.facts.terms)
     trial = Trial(copy, now)
-    equities = {number: standing.equity(copy.tariff(account), account) for number, account in copy.accounts.items()}
+    equities = {number: margin_status.equity(copy.group(account), account) for number, account in copy.accounts.items()}
     # Pairs go first, so that what an order gains or loses is converted at the new rates.
     symbols = sorted(traded & last.keys(), key=lambda symbol: (not copy.facts.terms.instruments[symbol].base, symbol))
     events: dict[int, list[e.Event]] = {}
@@ -165,9 +165,9 @@ def _suffered(
         for record in trial.quote(moved.get(symbol, last[symbol])):
             events.setdefault(record.account, []).extend(record.events)
     for number, account in copy.accounts.items():
-        level = standing.figures(copy.tariff(account), account, copy.holdings(account)).margin_level
+        level = margin_status.figures(copy.group(account), account, copy.holdings(account)).margin_level
         befell = events.pop(number, []) + [event for each in trial.check_margins([number]) for event in each.events]
-        equity = standing.equity(copy.tariff(account), account) - _forgiven(befell)
+        equity = margin_status.equity(copy.group(account), account) - _forgiven(befell)
         stopped_out = tuple(x.position.ticket for x in befell if isinstance(x, e.Closed) and x.reason == "stop_out")
         deficit = max(-equity, equity * 0) + 0
         casualty = Casualty(
@@ -180,7 +180,7 @@ def _suffered(
             level,
             stopped_out,
             deficit,
-            copy.tariff(account).terms.negative_balance_protection,
+            copy.group(account).terms.negative_balance_protection,
         )
         is_hurt = stopped_out or account.margin_call or deficit
         yield account.currency, equity - equities[number], casualty if is_hurt else None

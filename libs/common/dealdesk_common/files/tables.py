@@ -11,9 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.files.text import decode, read_bytes
-from dealdesk_common.rules.money import is_sane
 
 SEPARATORS = ",;\t|"
 TITLE_LINES_MAX = 50

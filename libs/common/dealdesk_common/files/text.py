@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
 
 TEXT_BYTES_MAX = 64 * 2**20
 SAMPLE_WORDS = 2_000

@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from dealdesk_common.errors import DeskError
+from dealdesk_common.base.errors import DeskError
 from dealdesk_proto.fix import ADDITIONS, ALSO_TAKEN, MESSAGES, REQUIRED
 
 

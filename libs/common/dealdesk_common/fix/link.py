@@ -11,8 +11,8 @@ from pathlib import Path
 
 from tenacity import Retrying, retry_if_result, stop_when_event_set, wait_exponential
 
-from dealdesk_common.fix.lobby import Lobby
-from dealdesk_common.fix.session import Session, SessionTerms
+from dealdesk_common.fix.pending_connections import PendingConnections
+from dealdesk_common.fix.session import FixSession, SessionTerms
 from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
 from dealdesk_common.fix.store import FileSessionStore, SessionStore
 from dealdesk_common.fix.tls import Tls
@@ -62,8 +62,8 @@ class Link:
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"fix-{terms.target}", daemon=True)
-        self._lobby: Lobby | None = None
-        self._current: tuple[Session, socket.socket] | None = None
+        self._pending: PendingConnections | None = None
+        self._current: tuple[FixSession, socket.socket] | None = None
         self._unsent = bytearray()
         self._bell, self._ringer = socket.socketpair()
         self._ringer.setblocking(False)
@@ -80,7 +80,7 @@ class Link:
     def start(self) -> None:
         if not self.terms.initiator:
             refused = partial(self._call, self._on_failure)
-            self._lobby = Lobby(self.address, self.terms, self._password, self._tls, refused)
+            self._pending = PendingConnections(self.address, self.terms, self._password, self._tls, refused)
         self._thread.start()
 
     def send(self, kind: str, body: str, *, keep: bool = False) -> bool:
@@ -131,7 +131,7 @@ class Link:
         while not self._stopping.is_set():
             until_logged_on(self._attempt)
             self._pause(min(pause, 0.1))
-        for resource in (self._lobby, self._store, self._bell, self._ringer):
+        for resource in (self._pending, self._store, self._bell, self._ringer):
             if resource:
                 resource.close()
 
@@ -142,7 +142,7 @@ class Link:
         if self._stopping.is_set():
             return False
         try:
-            opened = self._lobby.admit(TICK_SECONDS) if self._lobby else self._connect()
+            opened = self._pending.admit(TICK_SECONDS) if self._pending else self._connect()
         except OSError as error:
             self._call(self._on_failure, error.strerror or str(error))
             return False
@@ -161,7 +161,7 @@ class Link:
 
     def _converse(self, connection: socket.socket, data: bytes) -> tuple[bool, str]:
         tune(connection)
-        session, was_logged_on = Session(self.terms, self._store, clock.now()), False
+        session, was_logged_on = FixSession(self.terms, self._store, clock.now()), False
         self._unsent, self._current = bytearray(), (session, connection)
         ticked = 0
         try:
@@ -213,7 +213,7 @@ class Link:
                         raise ConnectionError("the peer closed the connection")
         return data
 
-    def _write(self, session: Session, connection: socket.socket) -> None:
+    def _write(self, session: FixSession, connection: socket.socket) -> None:
         self._unsent += session.take_output()
         if self._unsent:
             with suppress(*WOULD_BLOCK):

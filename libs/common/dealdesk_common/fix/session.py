@@ -10,12 +10,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.engine import Engine, Happening, fault_in
 from dealdesk_common.fix.frames import Framer, OversizedError, as_text, frame
 from dealdesk_common.fix.store import SessionStore
 from dealdesk_common.fix.text import SOH
-from dealdesk_common.rules.times import SECOND
 
 TICK_EVERY = SECOND // 2
 LOGOUT_WAIT = 2 * SECOND
@@ -50,7 +50,7 @@ class SessionTerms:
     message_bytes_max: int = 2**20
 
 
-class Session:
+class FixSession:
     def __init__(self, terms: SessionTerms, store: SessionStore, now: int) -> None:
         self.terms = terms
         self.store = store

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from functools import lru_cache
 
-from dealdesk_common.rules.money import is_sane
+from dealdesk_common.base.decimals import is_sane
 
 SOH = "\x01"
 

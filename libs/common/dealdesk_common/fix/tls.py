@@ -3,7 +3,7 @@
 import ssl
 from pathlib import Path
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.runtime.logs import log
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from decimal import Decimal
 
-from dealdesk_common.rules.money import ONE
+from dealdesk_common.base.decimals import ONE
 from dealdesk_common.settings.providers import ProviderSettings
 from dealdesk_proto.terms import Instrument
 

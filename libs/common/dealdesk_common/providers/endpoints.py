@@ -6,8 +6,8 @@ The Ith simulated provider takes ports N+10+2I for prices, the next for orders, 
 import ipaddress
 import re
 
-from dealdesk_common.errors import InputError, nearest
-from dealdesk_common.links.nodes import HEDGER, QUOTE_GATEWAY
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.topology import HEDGER, QUOTE_GATEWAY
 from dealdesk_common.settings.addresses import PROVIDER_PREFIX, address_of
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.providers import Purpose, SessionSettings

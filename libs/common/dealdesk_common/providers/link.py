@@ -5,7 +5,7 @@ from pathlib import Path
 
 from prometheus_client import Counter, Gauge
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.link import Link
 from dealdesk_common.fix.session import SessionTerms

@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from dealdesk_common.rules.money import is_sane
+from dealdesk_common.base.decimals import is_sane
 from dealdesk_proto.hedging import HedgeOrder, ProviderFill
 from dealdesk_proto.provider_orders import OrderReport
 from dealdesk_proto.terms import Terms

@@ -6,8 +6,8 @@ from decimal import Decimal
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from dealdesk_common.rules.market import Listing, Tariff
-from dealdesk_common.rules.money import round_money, smallest_unit
+from dealdesk_common.base.decimals import round_money, smallest_unit
+from dealdesk_common.rules.market import Group, SymbolSpec
 from dealdesk_proto.values import ZERO, Position
 
 
@@ -65,9 +65,9 @@ def summed(positions: Iterable[Position]) -> Holdings:
     return holdings
 
 
-def margin_of(tariff: Tariff, listing: Listing, currency: str, leverage: int, holding: Holding) -> Decimal:
+def margin_of(group: Group, spec: SymbolSpec, currency: str, leverage: int, holding: Holding) -> Decimal:
     """The uncovered part and the locked part, rounded separately."""
-    instrument, leverage = listing.instrument, min(leverage, listing.leverage_cap)
+    instrument, leverage = spec.instrument, min(leverage, spec.leverage_cap)
     larger, smaller, value = holding.long_units, holding.short_units, holding.long_value
     factor = instrument.margin_factor_long
     if smaller > larger:
@@ -75,38 +75,38 @@ def margin_of(tariff: Tariff, listing: Listing, currency: str, leverage: int, ho
     if not smaller:
         return round_money(value * factor / leverage, currency)
     all_units, all_value = larger + smaller, holding.long_value + holding.short_value
-    unit_value = all_value / all_units if tariff.terms.uncovered_price == "all" else value / larger
+    unit_value = all_value / all_units if group.terms.uncovered_price == "all" else value / larger
     uncovered = (larger - smaller) * unit_value * factor / leverage
     both_factors = instrument.margin_factor_long + instrument.margin_factor_short
     locked = smaller * all_value * both_factors * instrument.hedged_margin / (all_units * 100 * leverage)
     return round_money(uncovered, currency) + round_money(locked, currency)
 
 
-def total_margin(tariff: Tariff, currency: str, leverage: int, holdings: Holdings) -> Decimal:
+def total_margin(group: Group, currency: str, leverage: int, holdings: Holdings) -> Decimal:
     total = ZERO
     for symbol, holding in holdings.items():
-        total += margin_of(tariff, tariff.listings[symbol], currency, leverage, holding)
+        total += margin_of(group, group.specs[symbol], currency, leverage, holding)
     return total
 
 
-def profit_bounds(tariff: Tariff, listing: Listing, currency: str, holding: Holding) -> tuple[Decimal, Decimal]:
+def profit_bounds(group: Group, spec: SymbolSpec, currency: str, holding: Holding) -> tuple[Decimal, Decimal]:
     """The least and most that the positions' rounded profits and swaps can add up to, from the sums alone."""
-    instrument, ticker = listing.instrument, listing.ticker
-    net = ticker.bid * holding.long_units - ticker.ask * holding.short_units - holding.cost
+    instrument, last_quote = spec.instrument, spec.last_quote
+    net = last_quote.bid * holding.long_units - last_quote.ask * holding.short_units - holding.cost
     doubt = holding.count * smallest_unit(currency)
     if instrument.quote != currency:
         # Each position converts at one of two rates; at most this much is converted at the other one.
-        furthest = max(ticker.ask - holding.lowest, holding.highest - ticker.bid)
+        furthest = max(last_quote.ask - holding.lowest, holding.highest - last_quote.bid)
         gross = furthest * (holding.long_units + holding.short_units)
-        low, high = quote_currency_rates(tariff, listing, currency)
+        low, high = quote_currency_rates(group, spec, currency)
         net, doubt = net * low, doubt + gross * (high - low)
     return holding.swap + net - doubt, holding.swap + net + doubt
 
 
-def quote_currency_rates(tariff: Tariff, listing: Listing, currency: str) -> tuple[Decimal, Decimal]:
+def quote_currency_rates(group: Group, spec: SymbolSpec, currency: str) -> tuple[Decimal, Decimal]:
     """The lower and the higher rate at which the instrument's profit converts."""
-    instrument, one = listing.instrument, Decimal(1)
+    instrument, one = spec.instrument, Decimal(1)
     if instrument.base == currency:
-        return one / listing.ticker.ask, one / listing.ticker.bid
-    convert = tariff.rates.convert
+        return one / spec.last_quote.ask, one / spec.last_quote.bid
+    convert = group.rates.convert
     return convert(one, instrument.quote, currency, high=False), convert(one, instrument.quote, currency, high=True)

@@ -4,8 +4,8 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
 
-from dealdesk_common.errors import InputError
-from dealdesk_common.rules.times import NEVER, ONE_DAY, WEEKDAYS, date_of, instant, micros
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import NEVER, ONE_DAY, WEEKDAYS, date_of, instant, micros
 from dealdesk_proto.terms import Holiday
 
 Span = tuple[int, int]

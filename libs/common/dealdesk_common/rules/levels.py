@@ -7,7 +7,7 @@ ask and a sell the bid. A buy limit and a sell stop wait below the price; the ot
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from dealdesk_common.rules.market import Listing
+from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_proto.terms import AccountType
 from dealdesk_proto.values import Order, OrderKind, Position, Side, side_of
 
@@ -30,8 +30,8 @@ def distance(kind: OrderKind, level: Decimal, price: Decimal) -> Decimal:
     return price - level if kind in ("buy_limit", "sell_stop") else level - price
 
 
-def distance_now(listing: Listing, kind: OrderKind, level: Decimal) -> Decimal:
-    return distance(kind, level, listing.ticker.price(side_of(kind)))
+def distance_now(spec: SymbolSpec, kind: OrderKind, level: Decimal) -> Decimal:
+    return distance(kind, level, spec.last_quote.price(side_of(kind)))
 
 
 def watched(item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
@@ -44,57 +44,61 @@ def watched(item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
     return found
 
 
-def rungs(listing: Listing, item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
+def rungs(spec: SymbolSpec, item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
     """With the level at which its trailing stop moves. A quote that reaches none of them leaves it alone."""
     found = watched(item)
     if isinstance(item, Position) and item.trailing_points:
-        found.append((TAKE_PROFIT[item.side], trailing_threshold(listing, item)))
+        found.append((TAKE_PROFIT[item.side], trailing_threshold(spec, item)))
     return found
 
 
-def fill_of(terms: AccountType, listing: Listing, kind: OrderKind, level: Decimal) -> Fill | None:
-    """None unless the listing's last quote triggers the level."""
-    left = distance_now(listing, kind, level)
+def fill_of(terms: AccountType, spec: SymbolSpec, kind: OrderKind, level: Decimal) -> Fill | None:
+    """None unless the symbol spec's last quote triggers the level."""
+    left = distance_now(spec, kind, level)
     if left > 0:
         return None
-    in_gap = left < 0 and listing.ticker.gapped(listing.gap_distance)
+    in_gap = left < 0 and spec.last_quote.gapped(spec.gap_distance)
     if is_limit(kind):
         fill_at = terms.gap_limit_fill if in_gap else terms.limit_fill
     else:
         fill_at = "market" if in_gap else terms.stop_fill
     if fill_at == "level":
         return Fill(level, "gap_level" if in_gap else "level", in_gap)
-    return Fill(listing.ticker.price(side_of(kind)), "gap_market" if in_gap else "market", in_gap)
+    return Fill(spec.last_quote.price(side_of(kind)), "gap_market" if in_gap else "market", in_gap)
 
 
-def exit_of(terms: AccountType, listing: Listing, position: Position) -> tuple[Literal["sl", "tp"], Fill] | None:
-    if position.sl and (fill := fill_of(terms, listing, STOP_LOSS[position.side], position.sl)):
+def exit_of(terms: AccountType, spec: SymbolSpec, position: Position) -> tuple[Literal["sl", "tp"], Fill] | None:
+    if position.sl and (fill := fill_of(terms, spec, STOP_LOSS[position.side], position.sl)):
         return "sl", fill
-    if position.tp and (fill := fill_of(terms, listing, TAKE_PROFIT[position.side], position.tp)):
+    if position.tp and (fill := fill_of(terms, spec, TAKE_PROFIT[position.side], position.tp)):
         return "tp", fill
     return None
 
 
-def gap_cancels(terms: AccountType, listing: Listing, order: Order, fill: Fill) -> bool:
+def gap_cancels(terms: AccountType, spec: SymbolSpec, order: Order, fill: Fill) -> bool:
     """The gap jumped the order together with its take profit."""
     if not (terms.gap_cancel and fill.in_gap and order.tp):
         return False
-    ticker = listing.ticker
-    ends = (ticker.previous_bid, ticker.bid) if side_of(order.kind) == "buy" else (ticker.previous_ask, ticker.ask)
+    last_quote = spec.last_quote
+    ends = (
+        (last_quote.previous_bid, last_quote.bid)
+        if side_of(order.kind) == "buy"
+        else (last_quote.previous_ask, last_quote.ask)
+    )
     return min(ends) < order.tp < max(ends)
 
 
-def trailing_threshold(listing: Listing, position: Position) -> Decimal:
+def trailing_threshold(spec: SymbolSpec, position: Position) -> Decimal:
     """The closing price beyond which the trailing stop moves."""
-    step, stop = position.trailing_points * listing.point, position.sl or position.open_price
+    step, stop = position.trailing_points * spec.point, position.sl or position.open_price
     return max(position.open_price, stop) + step if position.side == "buy" else min(position.open_price, stop) - step
 
 
-def trailed_stop(listing: Listing, position: Position) -> Decimal | None:
+def trailed_stop(spec: SymbolSpec, position: Position) -> Decimal | None:
     """The tighter stop loss that the last quote calls for, if any."""
     if not position.trailing_points:
         return None
-    price, step = listing.ticker.closing_price(position.side), position.trailing_points * listing.point
+    price, step = spec.last_quote.closing_price(position.side), position.trailing_points * spec.point
     if position.side == "buy":
-        return price - step if price > trailing_threshold(listing, position) else None
-    return price + step if price < trailing_threshold(listing, position) else None
+        return price - step if price > trailing_threshold(spec, position) else None
+    return price + step if price < trailing_threshold(spec, position) else None

@@ -1,7 +1,7 @@
 """The terms made ready for use, with the current prices.
 
-A `Market` has a `Tariff` for each account type, and that has a `Listing` for each instrument with the type's overrides
-applied. Making a `Market` checks the terms and raises InputError naming the key at fault.
+A `Market` has a `Group` for each account type, and that has a `SymbolSpec` for each instrument with the type's
+overrides applied. Making a `Market` checks the terms and raises InputError naming the key at fault.
 """
 
 import datetime as dt
@@ -10,14 +10,14 @@ from decimal import Decimal
 from itertools import product
 from zoneinfo import ZoneInfo, available_timezones
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.times import NEVER, add_working_days, instant, micros, moment_of, span
 from dealdesk_common.rules import validity
 from dealdesk_common.rules.hours import Hours
+from dealdesk_common.rules.last_quote import LastQuote, Limits
 from dealdesk_common.rules.patches import merge, patched
 from dealdesk_common.rules.pricing import REFUSALS, Conditions, PriceState, UnpricedError
 from dealdesk_common.rules.rates import Rates
-from dealdesk_common.rules.ticker import Limits, Ticker
-from dealdesk_common.rules.times import NEVER, add_working_days, instant, micros, moment_of, span
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.terms import AccountType, Instrument, Terms
 from dealdesk_proto.values import Quote, Side
@@ -27,7 +27,7 @@ SHARE_HALT_MOVE_PERCENT = Decimal(30)
 _NO_CAP = 10**9
 
 
-class Listing:
+class SymbolSpec:
     def __init__(self, market: "Market", terms: AccountType, symbol: str, instrument: Instrument) -> None:
         self.symbol = symbol
         self.instrument = instrument
@@ -39,7 +39,7 @@ class Listing:
         if percent is None:
             percent = SHARE_HALT_MOVE_PERCENT if instrument.asset_class == "share" else Decimal(0)
         self.halt_move_percent = percent
-        # A type with a switch of its own keeps a ticker of its own, so that it keeps its price when it is resumed.
+        # A type with a switch of its own keeps a last quote of its own, so that it keeps its price when it is resumed.
         self.halts_apart = any("halted" in terms.instruments.get(key, ()) for key in ("*", symbol))
         self.gap_distance = terms.gap_min_points * self.point
         self.quote_age_max = NEVER if terms.max_quote_age is None else span(terms.max_quote_age)
@@ -52,39 +52,39 @@ class Listing:
             self.close_only_from = instant(add_working_days(local.date(), -1), market.zone, local.time())
         fixed = instrument.fixed_spread if terms.spread == "fixed" else None
         markup = (terms.markup + instrument.markup) * self.point
-        self.ticker = market.share_ticker(self, markup, None if fixed is None else fixed * self.point)
+        self.last_quote = market.share_last_quote(self, markup, None if fixed is None else fixed * self.point)
         self.day_orders = instrument.pending_life == "day" or (
-            terms.day_orders_unless_round_the_clock and not self.ticker.hours.round_the_clock
+            terms.day_orders_unless_round_the_clock and not self.last_quote.hours.round_the_clock
         )
 
     def state(self, now: int) -> PriceState:
-        return self.ticker.state(now)
+        return self.last_quote.state(now)
 
     def unpriced(self, now: int, *, despite_halt: bool = False) -> Reason | None:
         """What a request on this instrument is refused with now, if anything."""
-        state = self.ticker.state(now)
+        state = self.last_quote.state(now)
         if despite_halt and state is PriceState.HALTED:
-            return None if self.ticker.quote else Reason.OFF_QUOTES
+            return None if self.last_quote.quote else Reason.OFF_QUOTES
         return REFUSALS[state]
 
     def dealing_price(self, side: Side, now: int) -> Decimal:
         """What a deal on that side gets. The caller has made sure that the instrument is priced."""
-        state = self.ticker.state(now)
+        state = self.last_quote.state(now)
         if state is not PriceState.PRICED:
             raise UnpricedError(f"{self.symbol}: {state.words}")
-        return self.ticker.price(side)
+        return self.last_quote.price(side)
 
     def is_close_only(self, now: int) -> bool:
         return self.instrument.close_only or now >= self.close_only_from
 
 
-class Tariff:
+class Group:
     def __init__(self, market: "Market", name: str, terms: AccountType) -> None:
         validity.check_type(terms, f"types.{name}", market.terms)
         self.name = name
         self.terms = terms
         self.queue_time_max = span(terms.queue_seconds)
-        self.listings: dict[str, Listing] = {}
+        self.specs: dict[str, SymbolSpec] = {}
         for symbol, instrument in market.terms.instruments.items():
             where = f"instruments.{symbol}"
             if overrides := merge(terms.instruments.get("*", {}), terms.instruments.get(symbol, {})):
@@ -92,14 +92,14 @@ class Tariff:
                 instrument = patched(instrument, overrides, where)
                 validity.check_instrument(instrument, where)
             try:
-                self.listings[symbol] = Listing(market, terms, symbol, instrument)
+                self.specs[symbol] = SymbolSpec(market, terms, symbol, instrument)
             except InputError as error:
                 raise InputError(f"{where}.hours: {error}") from error
         self.rates = Rates(
             (
-                (listing.instrument.base, listing.instrument.quote, listing.ticker)
-                for listing in self.listings.values()
-                if listing.instrument.base
+                (spec.instrument.base, spec.instrument.quote, spec.last_quote)
+                for spec in self.specs.values()
+                if spec.instrument.base
             ),
             market.conditions,
         )
@@ -111,9 +111,9 @@ class Market:
         self.terms = terms
         self.zone = zone_named(terms.timezone)
         self.conditions = conditions or Conditions()
-        self.tickers: dict[str, list[Ticker]] = {}
-        self._shared: dict[tuple[object, ...], Ticker] = {}
-        self.tariffs = {name: Tariff(self, name, account_type) for name, account_type in terms.types.items()}
+        self.shared_last_quotes: dict[str, list[LastQuote]] = {}
+        self._shared: dict[tuple[object, ...], LastQuote] = {}
+        self.groups = {name: Group(self, name, account_type) for name, account_type in terms.types.items()}
         self.follow_marks(quotes, 0)
 
     @property
@@ -135,29 +135,29 @@ class Market:
             self.withdraw_prices()
         self.conditions.clock_is_trusted = is_trusted
 
-    def share_ticker(self, listing: Listing, markup: Decimal, fixed_spread: Decimal | None) -> Ticker:
-        instrument = listing.instrument
-        limits = Limits(instrument.halted, listing.quote_age_max, listing.halt_move_percent / 100)
-        calendar = (instrument.hours, instrument.holidays, listing.expires)
-        key = (listing.symbol, calendar, markup, fixed_spread, limits, listing.halts_apart)
+    def share_last_quote(self, spec: SymbolSpec, markup: Decimal, fixed_spread: Decimal | None) -> LastQuote:
+        instrument = spec.instrument
+        limits = Limits(instrument.halted, spec.quote_age_max, spec.halt_move_percent / 100)
+        calendar = (instrument.hours, instrument.holidays, spec.expires)
+        key = (spec.symbol, calendar, markup, fixed_spread, limits, spec.halts_apart)
         if key not in self._shared:
             hours = Hours(instrument.hours, instrument.holidays, self.zone)
-            self._shared[key] = Ticker(hours, listing.expires, markup, fixed_spread, limits, self.conditions)
-            self.tickers.setdefault(listing.symbol, []).append(self._shared[key])
+            self._shared[key] = LastQuote(hours, spec.expires, markup, fixed_spread, limits, self.conditions)
+            self.shared_last_quotes.setdefault(spec.symbol, []).append(self._shared[key])
         return self._shared[key]
 
     def take(self, quote: Quote) -> None:
         self._reach(quote.time)
-        for ticker in self.tickers.get(quote.symbol, ()):
+        for last_quote in self.shared_last_quotes.get(quote.symbol, ()):
             # The log's marks can be ahead of a replica's own quotes.
-            if ticker.quote is None or not 0 < quote.seq < ticker.quote.seq:
-                ticker.take(quote)
+            if last_quote.quote is None or not 0 < quote.seq < last_quote.quote.seq:
+                last_quote.take(quote)
 
     def restore(self, quotes: Iterable[Quote]) -> None:
         for quote in quotes:
             self._reach(quote.time)
-            for ticker in self.tickers.get(quote.symbol, ()):
-                ticker.restore(quote)
+            for last_quote in self.shared_last_quotes.get(quote.symbol, ()):
+                last_quote.restore(quote)
 
     def follow_marks(self, marks: Iterable[Quote], seq: int) -> None:
         """The last quotes as execution had them at quote number `seq`. They have the last word on halts and splits."""
@@ -166,8 +166,8 @@ class Market:
             self._reach(mark.time)
             by_symbol.setdefault(mark.symbol, []).append(mark)
         for symbol, found in by_symbol.items():
-            for ticker in self.tickers.get(symbol, ()):
-                ticker.follow_marks(found, seq)
+            for last_quote in self.shared_last_quotes.get(symbol, ()):
+                last_quote.follow_marks(found, seq)
 
     def _reach(self, time: int) -> None:
         """An owner with a clock sets the time itself. For any other, it is that of the newest quote."""
@@ -176,21 +176,24 @@ class Market:
 
     def last_quotes(self) -> tuple[Quote, ...]:
         """Oldest first. A symbol has more than one where its hours or its halts differ by account type."""
-        quotes = {quote for ticker in self._shared.values() if (quote := ticker.remembered())}
+        quotes = {quote for last_quote in self._shared.values() if (quote := last_quote.remembered())}
         return tuple(sorted(quotes, key=lambda quote: (quote.seq, quote.symbol, quote.live, quote.cause)))
 
     def withdraw_prices(self) -> None:
-        for ticker in self._shared.values():
-            if ticker.live:
-                ticker.withdraw(PriceState.QUOTES_MISSED)
+        for last_quote in self._shared.values():
+            if last_quote.live:
+                last_quote.withdraw(PriceState.QUOTES_MISSED)
 
     def halted(self) -> set[tuple[str, str]]:
         """Each as its account type and its symbol."""
-        return {(name, s) for name, t in self.tariffs.items() for s, each in t.listings.items() if each.ticker.halted}
+        return {(name, s) for name, t in self.groups.items() for s, each in t.specs.items() if each.last_quote.halted}
 
     def states(self, now: int) -> dict[str, PriceState]:
         """By symbol. Where account types differ it is the one that most needs looking at."""
-        return {s: max((t.state(now) for t in tickers), key=_concern) for s, tickers in self.tickers.items()}
+        return {
+            s: max((t.state(now) for t in shared_last_quotes), key=_concern)
+            for s, shared_last_quotes in self.shared_last_quotes.items()
+        }
 
     def unpriced(self, now: int) -> dict[str, PriceState]:
         """The cause for each instrument that is within its hours and cannot be dealt."""
@@ -199,28 +202,28 @@ class Market:
     def under(self, terms: Terms) -> "Market":
         """The same prices under other terms."""
         market = Market(terms, (), self.conditions)
-        carried: set[Ticker] = set()
-        for name in sorted(self.tariffs.keys() & market.tariffs.keys()):
-            for symbol, listing in market.tariffs[name].listings.items():
-                old, new = self.tariffs[name].listings.get(symbol), listing.ticker
-                if old and new not in carried and (old.ticker.is_broken or new.halted):
+        carried: set[LastQuote] = set()
+        for name in sorted(self.groups.keys() & market.groups.keys()):
+            for symbol, spec in market.groups[name].specs.items():
+                old, new = self.groups[name].specs.get(symbol), spec.last_quote
+                if old and new not in carried and (old.last_quote.is_broken or new.halted):
                     carried.add(new)
-                    new.passed_over = old.ticker.passed_over
-                    if quote := old.ticker.remembered():
+                    new.passed_over = old.last_quote.passed_over
+                    if quote := old.last_quote.remembered():
                         new.adopt(quote)
         for quote in self.last_quotes():
-            for ticker in market.tickers.get(quote.symbol, ()):
-                if ticker not in carried or ticker.quote is None:
-                    ticker.restore(quote)
+            for last_quote in market.shared_last_quotes.get(quote.symbol, ()):
+                if last_quote not in carried or last_quote.quote is None:
+                    last_quote.restore(quote)
         return market
 
     def check_conversion_routes(self) -> None:
         """For a live desk: every account currency must be able to hold every instrument."""
-        for tariff in self.tariffs.values():
+        for group in self.groups.values():
             for currency in self.terms.currencies:
-                for symbol, listing in tariff.listings.items():
-                    for source in filter(None, (listing.instrument.quote, listing.instrument.base)):
-                        if not tariff.rates.routes(source, currency):
+                for symbol, spec in group.specs.items():
+                    for source in filter(None, (spec.instrument.quote, spec.instrument.base)):
+                        if not group.rates.routes(source, currency):
                             raise InputError(
                                 f"instruments.{symbol}: no conversion route from {source} to the account currency "
                                 f"{currency}; list their pair, or a pair of each with USD"
@@ -228,14 +231,14 @@ class Market:
 
     def check_routes_outlast(self, before: "Market", currencies: Collection[str], now: int) -> None:
         """No change may end the last route into an account currency while an account or an instrument needs it."""
-        for name in sorted(self.tariffs.keys() & before.tariffs.keys()):
-            tariff, old = self.tariffs[name], before.tariffs[name].rates
+        for name in sorted(self.groups.keys() & before.groups.keys()):
+            group, old = self.groups[name], before.groups[name].rates
             needed_until = dict.fromkeys(currencies, NEVER)
-            for listing in tariff.listings.values():
-                for source in filter(None, (listing.instrument.quote, listing.instrument.base)):
-                    needed_until[source] = max(needed_until.get(source, 0), listing.expires)
+            for spec in group.specs.values():
+                for source in filter(None, (spec.instrument.quote, spec.instrument.base)):
+                    needed_until[source] = max(needed_until.get(source, 0), spec.expires)
             for source, target in product(sorted(needed_until), sorted(currencies)):
-                ends = max(now, tariff.rates.lasts_until(source, target))
+                ends = max(now, group.rates.lasts_until(source, target))
                 if ends < min(needed_until[source], old.lasts_until(source, target)):
                     raise InputError(
                         f"that would end the last conversion route from {source} to {target}; "

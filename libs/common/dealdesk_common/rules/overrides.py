@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection
 from typing import Any
 
+from dealdesk_common.base.typed import plain
 from dealdesk_common.rules.market import Market
-from dealdesk_common.typed import plain
 from dealdesk_proto.terms import Instrument, Patch
 
 
@@ -12,11 +12,11 @@ def for_every_type(market: Market, symbols: Collection[str], change: Callable[[I
     """`change` gives the new keys for an instrument as one type has it."""
     instruments = market.terms.instruments
     patch: Patch = {"instruments": {symbol: change(instruments[symbol]) for symbol in symbols}}
-    for name, tariff in market.tariffs.items():
-        overrides = tariff.terms.instruments
+    for name, group in market.groups.items():
+        overrides = group.terms.instruments
         for symbol in symbols:
             overridden = overrides.get("*", {}) | overrides.get(symbol, {})
-            if keys := {k: v for k, v in change(tariff.listings[symbol].instrument).items() if k in overridden}:
+            if keys := {k: v for k, v in change(group.specs[symbol].instrument).items() if k in overridden}:
                 patch.setdefault("types", {}).setdefault(name, {"instruments": {}})["instruments"][symbol] = keys
     return dict(plain(patch))
 

@@ -3,7 +3,7 @@
 from copy import deepcopy
 from typing import Any, TypeVar
 
-from dealdesk_common.typed import plain, read_as
+from dealdesk_common.base.typed import plain, read_as
 from dealdesk_proto.terms import Patch
 
 T = TypeVar("T")

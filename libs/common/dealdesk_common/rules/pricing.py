@@ -1,4 +1,4 @@
-"""The states that an instrument's price can be in. `Ticker.state` says which one holds, and every reader asks it."""
+"""The states that an instrument's price can be in. `LastQuote.state` says which one holds, and every reader asks it."""
 
 from dataclasses import dataclass, fields
 from enum import StrEnum
@@ -89,7 +89,7 @@ def state_for(cause: str) -> PriceState:
 
 @dataclass(slots=True)
 class Conditions:
-    """What a service knows of its surroundings. All of a market's tickers share one, and it outlives the terms."""
+    """What a service knows of its surroundings. All of a market's last quotes share one, and it outlives the terms."""
 
     now: int = 0  # the time for which conversion routes are chosen
     feed_is_up: bool = True

@@ -6,11 +6,11 @@ It takes the first route whose every leg is priced. With none, it takes the firs
 from collections.abc import Iterable
 from decimal import Decimal
 
+from dealdesk_common.base.times import NEVER
+from dealdesk_common.rules.last_quote import LastQuote
 from dealdesk_common.rules.pricing import Conditions, PriceState
-from dealdesk_common.rules.ticker import Ticker
-from dealdesk_common.rules.times import NEVER
 
-Leg = tuple[Ticker, bool]  # True if the pair is quoted the other way round
+Leg = tuple[LastQuote, bool]  # True if the pair is quoted the other way round
 Route = tuple[Leg, ...]
 
 
@@ -20,13 +20,15 @@ class NoRateError(LookupError):
 
 
 class Rates:
-    def __init__(self, pairs: Iterable[tuple[str, str, Ticker]], conditions: Conditions | None = None) -> None:
+    def __init__(self, pairs: Iterable[tuple[str, str, LastQuote]], conditions: Conditions | None = None) -> None:
         self._conditions = conditions or Conditions()
         self._legs: dict[tuple[str, str], list[Leg]] = {}
-        for base, quote, ticker in pairs:
-            self._legs.setdefault((base, quote), []).append((ticker, False))
-            self._legs.setdefault((quote, base), []).append((ticker, True))
-        self._first_end = min((ticker.expires for legs in self._legs.values() for ticker, _ in legs), default=NEVER)
+        for base, quote, last_quote in pairs:
+            self._legs.setdefault((base, quote), []).append((last_quote, False))
+            self._legs.setdefault((quote, base), []).append((last_quote, True))
+        self._first_end = min(
+            (last_quote.expires for legs in self._legs.values() for last_quote, _ in legs), default=NEVER
+        )
         self._routes: dict[tuple[str, str], list[Route]] = {}
 
     def routes(self, source: str, target: str) -> list[Route]:
@@ -42,13 +44,15 @@ class Rates:
 
     def lasts_until(self, source: str, target: str) -> int:
         """When the last route ends; 0 if there is none."""
-        ends = (min((ticker.expires for ticker, _ in route), default=NEVER) for route in self.routes(source, target))
+        ends = (
+            min((last_quote.expires for last_quote, _ in route), default=NEVER) for route in self.routes(source, target)
+        )
         return max(ends, default=0)
 
     def quoted_route(self, source: str, target: str) -> Route | None:
         for route in self.routes(source, target):
-            for ticker, _ in route:
-                if ticker.quote is None:
+            for last_quote, _ in route:
+                if last_quote.quote is None:
                     break
             else:
                 return route
@@ -57,8 +61,8 @@ class Rates:
     def priced_route(self, source: str, target: str) -> Route | None:
         now = self._conditions.now
         for route in self.routes(source, target):
-            for ticker, _ in route:
-                if ticker.state(now) is not PriceState.PRICED:
+            for last_quote, _ in route:
+                if last_quote.state(now) is not PriceState.PRICED:
                     break
             else:
                 return route
@@ -68,7 +72,7 @@ class Rates:
         """The first with last quotes, priced or not. A pair that has ended is no route."""
         now = self._conditions.now
         for route in self.routes(source, target):
-            if all(ticker.quote and now < ticker.expires for ticker, _ in route):
+            if all(last_quote.quote and now < last_quote.expires for last_quote, _ in route):
                 return route
         return None
 
@@ -94,9 +98,9 @@ class Rates:
         route = self.route(source, target)
         if route is None:
             raise NoRateError(source, target)
-        for ticker, inverted in route:
+        for last_quote, inverted in route:
             if inverted:
-                amount /= ticker.bid if high else ticker.ask
+                amount /= last_quote.bid if high else last_quote.ask
             else:
-                amount *= ticker.ask if high else ticker.bid
+                amount *= last_quote.ask if high else last_quote.bid
         return amount

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection, Iterable
 
-from dealdesk_common.errors import InputError, nearest
-from dealdesk_common.rules.times import YEARS, YEARS_IN_WORDS
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.times import YEARS, YEARS_IN_WORDS
 from dealdesk_proto.terms import AccountType, Instrument, Terms
 
 _NAME = re.compile(r"[A-Za-z0-9#][\w.#+-]{0,31}", re.ASCII)

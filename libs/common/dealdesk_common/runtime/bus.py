@@ -13,8 +13,8 @@ from contextlib import suppress
 import zmq
 from prometheus_client import Counter
 
-from dealdesk_common.errors import InputError
-from dealdesk_common.links.core import DEPTH_READERS, DIGEST_READERS, EVERYONE, Send
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.messaging.core import BATCH_READERS, DEPTH_READERS, EVERYONE, Send
 from dealdesk_common.runtime.keys import OPERATOR, Keyring, keys_folder
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.addresses import address_of
@@ -25,7 +25,7 @@ QUEUE_MESSAGES_MAX = 2_000  # for each peer, each way
 BATCH_MESSAGES_MAX = 200  # taken from one socket before the others get a turn
 REDIAL_SECONDS = 3.0
 
-_TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d", DIGEST_READERS: b"g"}
+_TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d", BATCH_READERS: b"g"}
 _REPLY = "@"
 _NOBLOCK, _MORE, _POLLIN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
 

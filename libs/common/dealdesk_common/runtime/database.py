@@ -11,7 +11,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from dealdesk_common.errors import DeskError, StoreError
+from dealdesk_common.base.errors import DeskError, StoreError
 from dealdesk_common.runtime.write_lock import WriteLock
 from dealdesk_common.settings.desk import Settings
 

@@ -8,12 +8,12 @@ from typing import Self, TypeVar
 
 from msgspec.structs import replace
 
-from dealdesk_common.errors import DeskError
-from dealdesk_common.links.core import Asker, Send
-from dealdesk_common.links.nodes import QUOTE_GATEWAY, shard_of
-from dealdesk_common.links.outbox import Outbox
-from dealdesk_common.links.replica import Replica
-from dealdesk_common.links.streams import LogReader
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.base.topology import QUOTE_GATEWAY, shard_of
+from dealdesk_common.messaging.core import Asker, Send
+from dealdesk_common.messaging.outbox import Outbox
+from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.messaging.streams import LogReader
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_common.settings.desk import Settings
@@ -28,7 +28,7 @@ from dealdesk_proto.wire import Message, decode_record
 T = TypeVar("T")
 
 
-class DirectLine:
+class DirectConnection:
     def __init__(self, settings: Settings, timeout_seconds: float = 30) -> None:
         self.bus = Bus(settings)
         self.timeout_seconds = timeout_seconds

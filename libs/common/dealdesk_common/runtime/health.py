@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler
 
 from prometheus_client import CONTENT_TYPE_LATEST, Gauge, generate_latest
 
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.runtime import clock
 
 STALL_SECONDS_MAX = 30

@@ -15,7 +15,7 @@ from prometheus_client import Counter
 from zmq.auth.certs import create_certificates, load_certificate
 from zmq.utils import z85
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.desk import Settings
 
@@ -40,7 +40,7 @@ def keys_folder(settings: Settings) -> Path | None:
         if not is_loopback(host):
             raise InputError(
                 f"bus.{key} = {host} leaves loopback, so the bus needs keys: "
-                "make them with `dealdesk keys` and name their folder in bus.keys"
+                "make them with `dealdesk make-keys` and name their folder in bus.keys"
             )
     return None
 
@@ -65,7 +65,7 @@ def _read(file: Path, *, has_secret: bool = False) -> tuple[bytes, bytes]:
         if any(len(z85.decode(key)) != 32 for key in needed):
             raise ValueError
     except OSError as error:
-        raise InputError(f"bus.keys: {file} is missing or unreadable; `dealdesk keys` makes it") from error
+        raise InputError(f"bus.keys: {file} is missing or unreadable; `dealdesk make-keys` makes it") from error
     except (ValueError, LookupError):
         raise InputError(f"bus.keys: {file} does not hold a CURVE key") from None
     return public, secret or b""

@@ -8,9 +8,9 @@ import time
 from collections.abc import Callable
 from functools import cached_property
 
-from dealdesk_common.links.core import Beat, Core
-from dealdesk_common.links.replica import UnreadableRecordError
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.messaging.core import Core, Interval
+from dealdesk_common.messaging.replica import UnreadableRecordError
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import UNREADABLE, Bus
 from dealdesk_common.runtime.health import Health
@@ -30,7 +30,7 @@ class Node:
     def __init__(self, settings: Settings, name: str) -> None:
         keys_folder(settings)  # refuses an open bus before any port is taken
         start_logging(name, settings.log.level)
-        self._complaint = Beat(10 * SECOND)
+        self._complaint = Interval(10 * SECOND)
         self.settings = settings
         self.name = name
         self.is_debugging = settings.log.level == "debug"  # so that a hot path can skip wording its lines

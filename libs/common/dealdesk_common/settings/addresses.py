@@ -10,8 +10,8 @@ A service has three ports in a row: its inbox, what it publishes, and /metrics, 
 
 from typing import NamedTuple
 
-from dealdesk_common.errors import InputError, nearest
-from dealdesk_common.links.nodes import DESK_SERVICES, Topology
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.topology import DESK_SERVICES, Topology
 from dealdesk_common.settings.desk import Settings
 
 PROVIDER_PREFIX = "provider-"

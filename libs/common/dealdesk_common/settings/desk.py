@@ -11,16 +11,16 @@ from typing import Annotated, Any
 from msgspec import Meta
 from msgspec.structs import replace
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.topology import Topology
+from dealdesk_common.base.typed import read_as
 from dealdesk_common.files.text import read_text, read_toml
-from dealdesk_common.links.nodes import Topology
 from dealdesk_common.settings.bus import BusSettings
 from dealdesk_common.settings.fix import FixSettings
 from dealdesk_common.settings.log import LogSettings
 from dealdesk_common.settings.office import MailSettings, WebSettings
 from dealdesk_common.settings.providers import ProviderSettings, QuoteSettings, SimulatedSettings
 from dealdesk_common.settings.quote_base import QuoteBaseSettings
-from dealdesk_common.typed import read_as
 from dealdesk_proto.terms import Section
 
 SETTINGS_VERSION = 1

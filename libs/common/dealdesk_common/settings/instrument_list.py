@@ -6,11 +6,11 @@ from typing import Any
 
 from msgspec import inspect as types
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.typed import plain, read_as
 from dealdesk_common.files.tables import Row, read_table
 from dealdesk_common.rules import validity
 from dealdesk_common.rules.hours import weekly_spans
-from dealdesk_common.typed import plain, read_as
 from dealdesk_proto.terms import Instrument
 
 _ALIASES = {

@@ -5,12 +5,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from dealdesk_common.errors import InputError, nearest
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.typed import as_table, plain, read_as, tidy_keys
 from dealdesk_common.files.text import read_toml
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.patches import merge
 from dealdesk_common.settings.instrument_list import read_instrument_list
-from dealdesk_common.typed import as_table, plain, read_as, tidy_keys
 from dealdesk_proto.terms import Terms
 
 TERMS_VERSION = 1

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from dealdesk_proto.events import Offer, Routing
+from dealdesk_proto.events import Offer, PassThroughOrder
 from dealdesk_proto.values import ZERO, AccountStatus, Order, Position
 
 
@@ -22,7 +22,7 @@ class Account(Struct, array_like=True, gc=False):
     credit: Decimal = ZERO
     positions: dict[int, Position] = {}
     orders: dict[int, Order] = {}
-    routings: dict[int, Routing] = {}  # by the ticket that each one locks
+    pass_throughs: dict[int, PassThroughOrder] = {}  # by the ticket that each one locks
     offers: dict[str, Offer] = {}
     pending_lots: Decimal = ZERO
     margin_call: bool = False

@@ -6,9 +6,9 @@ from typing import Any
 from msgspec.structs import replace
 
 from dealdesk_common.rules import holdings as sums
-from dealdesk_common.rules.market import Tariff
+from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
-from dealdesk_common.state.desk import BrokenLogError, Desk, Facts
+from dealdesk_common.state.shard import BrokenLogError, Facts, ShardState
 from dealdesk_common.state.sharing import share_values
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
@@ -22,15 +22,15 @@ SUMS_KEPT_ABOVE_POSITIONS = 4
 Observer = Callable[[Account, Position | Order | None, Position | Order | None], None]
 
 
-class Book(Desk):
+class Book(ShardState):
     def __init__(self, shard: int, facts: Facts | None = None) -> None:
         super().__init__(shard, facts)
         self.accounts: dict[int, Account] = {}
         self.observer: Observer = lambda *_: None  # told of each position or order that comes, changes or goes
         self._sums: dict[int, sums.Holdings] = {}
 
-    def tariff(self, account: Account) -> Tariff:
-        return self.market.tariffs[account.type]
+    def group(self, account: Account) -> Group:
+        return self.market.groups[account.type]
 
     def holdings(self, account: Account) -> sums.Holdings:
         """Not to be changed by the caller."""
@@ -168,8 +168,8 @@ _FOLDS: dict[type, Any] = {
     e.SwapCharged: Book._swap_charged,
     e.Offered: Book._offered,
     e.OfferUsed: lambda book, account, event: account.offers.pop(event.id),
-    e.Routed: lambda book, account, event: account.routings.update({event.routing.ticket: event.routing}),
-    e.RoutingEnded: lambda book, account, event: account.routings.pop(event.routing.ticket),
+    e.PassedThrough: lambda book, account, event: account.pass_throughs.update({event.routing.ticket: event.routing}),
+    e.PassThroughEnded: lambda book, account, event: account.pass_throughs.pop(event.routing.ticket),
     e.MarginCall: lambda book, account, event: setattr(account, "margin_call", event.on),
     e.AccountChanged: Book._changed,
     e.LeverageChanged: Book._leverage_changed,

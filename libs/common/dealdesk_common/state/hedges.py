@@ -5,7 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from dealdesk_common.rules.money import kept
+from dealdesk_common.base.decimals import kept
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Closed
 from dealdesk_proto.values import ZERO, Side
@@ -58,7 +58,7 @@ class Hedges(Struct, array_like=True):
 
     active: dict[int, h.Hedge] = {}
     recent: dict[int, h.Hedge] = {}  # over; the longest untouched first
-    by_routing: dict[int, int] = {}  # hedges that a client waits for
+    by_pass_through: dict[int, int] = {}  # hedges that a client waits for
     last_number: int = 0
     last_net: dict[str, int] = {}
     holdings: dict[str, dict[str, Decimal]] = {}  # units by symbol and provider, longs positive
@@ -72,8 +72,8 @@ class Hedges(Struct, array_like=True):
     def find(self, number: int) -> h.Hedge | None:
         return self.active.get(number) or self.recent.get(number)
 
-    def of_routing(self, routing: int) -> h.Hedge | None:
-        return self.active.get(self.by_routing.get(routing, 0))
+    def of_pass_through(self, pass_through: int) -> h.Hedge | None:
+        return self.active.get(self.by_pass_through.get(pass_through, 0))
 
     def held(self, symbol: str) -> Decimal:
         return sum(self.holdings.get(symbol, {}).values(), ZERO)
@@ -116,9 +116,9 @@ class Hedges(Struct, array_like=True):
                 self._count(before, -1)
             self._count(hedge, 1)
         if hedge.has_a_client_waiting:
-            self.by_routing[hedge.routing] = hedge.number
+            self.by_pass_through[hedge.routing] = hedge.number
         elif hedge.routing:
-            self.by_routing.pop(hedge.routing, None)
+            self.by_pass_through.pop(hedge.routing, None)
         elif event.cause == "sent":
             self.last_net[hedge.symbol] = hedge.number
         self.last_number = max(self.last_number, hedge.number)

@@ -9,7 +9,7 @@ import msgspec
 
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
-from dealdesk_common.state.desk import Facts
+from dealdesk_common.state.shard import Facts
 from dealdesk_common.state.sharing import share_values
 from dealdesk_proto.wire import UnreadableError
 

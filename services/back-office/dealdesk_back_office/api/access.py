@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Header
 from fastapi.requests import HTTPConnection
 
-from dealdesk_back_office.api.routing import office_of
+from dealdesk_back_office.api.exact_json import office_of
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import forbidden
 from dealdesk_back_office.office import Office

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from fastapi import Path, Query
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
-from dealdesk_back_office.when import maybe_time as maybe_time
-from dealdesk_back_office.when import time_of as time_of
-from dealdesk_common.rules.money import is_sane
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.base.time_input import maybe_time as maybe_time
+from dealdesk_common.base.time_input import time_of as time_of
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 

@@ -10,13 +10,13 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dealdesk_back_office.api.catching_up import CatchingUp
-from dealdesk_back_office.api.routing import json_response
+from dealdesk_back_office.api.exact_json import json_response
+from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.auth.caller import Caller
-from dealdesk_back_office.auth.door import Door
 from dealdesk_back_office.auth.throttle import Throttle
 from dealdesk_back_office.errors import ApiError, forbidden
 from dealdesk_back_office.office import Office
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS
 from dealdesk_common.settings.addresses import web_port
@@ -64,7 +64,7 @@ class Guard:
         rate = office.settings.web.requests_per_second
         self._app = app
         self._office = office
-        self._door = office.part(Door)
+        self._authenticator = office.part(Authenticator)
         self._catching_up = CatchingUp(office)
         self._calls = Throttle(rate * BURST_SECONDS, SECOND // rate)
 
@@ -106,7 +106,7 @@ class Guard:
             self._check_origin(connection)
         if is_login:
             return None
-        caller = self._door.caller(secret or "", address_of(connection), headers.get("x-operator", ""))
+        caller = self._authenticator.caller(secret or "", address_of(connection), headers.get("x-operator", ""))
         if caller is None:
             raise ApiError(401, "unauthorized", "the session or token has ended, or is not known; log in again")
         # Another site's page can make a browser send our cookie, but never a header of its own.

@@ -6,8 +6,8 @@ from hashlib import sha256
 
 from argon2 import PasswordHasher
 
-from dealdesk_common import passwords
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.runtime import passwords
 
 _HASHING = ThreadPoolExecutor(2, "hashing")
 # A password that we made has 80 random bits and needs no slow hash; with one, a large import would take ten minutes.

@@ -2,8 +2,8 @@
 
 from collections import OrderedDict
 
-from dealdesk_common.links.clock_trust import CLOCK_ERROR_MAX
-from dealdesk_common.rules.times import SECOND
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.rules.clock_trust import CLOCK_ERROR_MAX
 
 KEYS_MAX = 100_000  # beyond this the key that has been quiet longest is forgotten
 

@@ -6,13 +6,13 @@ from typing import Literal
 
 import msgspec
 
+from dealdesk_analysis.disputes.descriptions import when
 from dealdesk_back_office.auth.caller import Caller
-from dealdesk_back_office.disputes.words import when
 from dealdesk_back_office.errors import done, not_found
 from dealdesk_back_office.mail.mailbox import Mailbox
 from dealdesk_back_office.office import Office
+from dealdesk_common.base.times import DAY, ONE_DAY, add_working_days, date_of, instant
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.times import DAY, ONE_DAY, add_working_days, date_of, instant
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Noted, Record
 from dealdesk_proto.office import Note
@@ -108,7 +108,7 @@ class Claims:
         office, number = self._office, claim.number
 
         def day(time: int | None) -> str:
-            return when(time or 0, office.desk.market.zone)[:10]
+            return when(time or 0, office.state.market.zone)[:10]
 
         currency = office.account(claim.account).currency
         booked = f"The balance changed by {claim.paid} {currency}." if claim.records else "Nothing more is due."

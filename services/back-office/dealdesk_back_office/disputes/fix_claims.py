@@ -8,13 +8,13 @@ from collections import deque
 
 from pydantic import ValidationError
 
+from dealdesk_back_office.api.routes.claims import NewClaim, file_at
 from dealdesk_back_office.auth.caller import Caller
-from dealdesk_back_office.disputes.claim_routes import NewClaim, file_at
 from dealdesk_back_office.disputes.claims import CLAIM_TOPIC, Claims
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.office import Office
-from dealdesk_common.errors import InputError
-from dealdesk_common.links.nodes import shard_of
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.topology import shard_of
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Noted, Record
 from dealdesk_proto.fix import CLAIM_REQUEST_TOPIC

@@ -23,8 +23,8 @@ from dealdesk_back_office.mail.message import compose, in_ascii
 from dealdesk_back_office.office import Office, until_it_returns
 from dealdesk_back_office.statements.gather import Statements
 from dealdesk_back_office.store import Store
-from dealdesk_common.errors import InputError
-from dealdesk_common.rules.times import MINUTE
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import MINUTE
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.database import Row
 from dealdesk_common.runtime.logs import log

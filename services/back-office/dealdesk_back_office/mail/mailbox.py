@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from dealdesk_back_office.clients import Clients
+from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.errors import not_found
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.store import Store

@@ -14,11 +14,11 @@ from email.mime.text import MIMEText
 from email.policy import compat32
 from email.utils import format_datetime, formataddr
 
+from dealdesk_analysis.statements.render import as_csv, as_html, as_text, file_name
+from dealdesk_analysis.statements.statement import Statement
 from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.mail.mailbox import Letter
-from dealdesk_back_office.statements.render import as_csv, as_html, as_text, file_name
-from dealdesk_back_office.statements.statement import Statement
-from dealdesk_common.rules.times import moment_of
+from dealdesk_common.base.times import moment_of
 
 _POLICY = compat32.clone(linesep="\r\n")
 _READABLE = Charset("utf-8")

@@ -12,14 +12,14 @@ from functools import partial
 import msgspec
 
 from dealdesk_back_office.auth.throttle import Throttle
+from dealdesk_back_office.dealing.maintenance import MAINTENANCE_TOPIC, Window
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
-from dealdesk_back_office.maintenance import MAINTENANCE_TOPIC, Window
 from dealdesk_back_office.office import Office
-from dealdesk_back_office.payments import PAYMENT_TOPIC, Payments
+from dealdesk_back_office.payments.approvals import PAYMENT_TOPIC, Payments
 from dealdesk_back_office.store import Store
-from dealdesk_common.rules.standing import Figures
-from dealdesk_common.rules.times import DAY, MINUTE, moment_of
+from dealdesk_common.base.times import DAY, MINUTE, moment_of
 from dealdesk_common.runtime import clock
+from dealdesk_engine.margin.margin_status import Figures
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
 
@@ -111,7 +111,7 @@ class Notices:
         return None
 
     def _when(self, time: int) -> str:
-        return f"{moment_of(time, self._office.desk.market.zone):%Y-%m-%d %H:%M:%S %Z}"
+        return f"{moment_of(time, self._office.state.market.zone):%Y-%m-%d %H:%M:%S %Z}"
 
     def _standing(self, record: e.Record, event: e.MarginCall | e.StopOut) -> str:
         currency = self._office.account(record.account).currency

@@ -11,19 +11,19 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
+from dealdesk_analysis.log.operations import Operation, operations_of
+from dealdesk_analysis.statements import statement as s
 from dealdesk_back_office.errors import ApiError, not_found
 from dealdesk_back_office.office import Office
-from dealdesk_back_office.operations import Operation, operations_of
-from dealdesk_back_office.statements import statement as s
-from dealdesk_common.links.nodes import shard_of
+from dealdesk_common.base.decimals import round_money
+from dealdesk_common.base.times import DAY, NEVER, ONE_DAY, date_of, instant
+from dealdesk_common.base.topology import shard_of
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.holdings import summed, total_margin
-from dealdesk_common.rules.market import Market, Tariff
-from dealdesk_common.rules.money import round_money
-from dealdesk_common.rules.times import DAY, NEVER, ONE_DAY, date_of, instant
+from dealdesk_common.rules.market import Group, Market
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
-from dealdesk_engine.copies import copy_of_account
+from dealdesk_engine.trial.copies import copy_of_account
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
 from dealdesk_proto.values import ZERO
@@ -64,7 +64,7 @@ class Statements:
         return max(date, dt.date.fromisoformat(book.facts.rolled[account.type]) + ONE_DAY)
 
     def periods(self, account: Account) -> dict[str, Any]:
-        opened, today = date_of(account.opened, self._office.desk.market.zone), self.today(account)
+        opened, today = date_of(account.opened, self._office.state.market.zone), self.today(account)
         days = [today - back * ONE_DAY for back in range(max(0, (today - opened).days) + 1)]
         months = dict.fromkeys(f"{day:%Y-%m}" for day in days)
         return {"months": list(months), "days": [day.isoformat() for day in days[:DAYS_LISTED]]}
@@ -106,7 +106,7 @@ class Statements:
         }
         return s.Statement(
             broker=self._office.settings.name,
-            timezone=self._office.desk.facts.terms.timezone,
+            timezone=self._office.state.facts.terms.timezone,
             title=f"{'Monthly statement' if period.is_month else 'Daily confirmation'} for {period.name}",
             period=period.name,
             since=start.time,
@@ -143,13 +143,13 @@ class Statements:
         swept_by = NEVER
         if not (has_ended or book.facts.time >= midnight or max(book.facts.rolled.values()) >= date.isoformat()):
             return _Day(rollovers, swept_by, Cut(NEVER, midnight))  # the log has nothing of its end yet
-        sweeps = Search(0, topic="sweep", since=start, until=midnight + DAY, before=head + 1)
-        async for record in office.scan(sweeps, shard):
+        batch_jobs = Search(0, topic="sweep", since=start, until=midnight + DAY, before=head + 1)
+        async for record in office.scan(batch_jobs, shard):
             for event in record.events:
-                work = event.work if isinstance(event, (e.SweepBegan, e.SweepEnded)) else None
+                work = event.work if isinstance(event, (e.BatchJobBegan, e.BatchJobEnded)) else None
                 if isinstance(work, e.Rollover) and work.day == date.isoformat():
-                    swept_by = record.seq if isinstance(event, e.SweepEnded) else NEVER
-                    if isinstance(event, e.SweepBegan):
+                    swept_by = record.seq if isinstance(event, e.BatchJobEnded) else NEVER
+                    if isinstance(event, e.BatchJobBegan):
                         rollovers |= dict.fromkeys(work.types, Cut(record.seq + 1, record.time))
         following = await office.search(Search(0, since=midnight, before=head + 1, limit=1), shard)
         day = _Day(rollovers, swept_by, Cut(following[0].seq if following else NEVER, midnight))
@@ -165,21 +165,21 @@ class Statements:
             return {ticket: (price, profit) for ticket, price, profit in end.closed.values}, end.closed.margin
         if not account.positions:
             return {}, ZERO
-        tariff = await self._tariff_at(account, end)
+        group = await self._group_at(account, end)
         values = {
             ticket: (
-                tariff.listings[position.symbol].ticker.closing_price(position.side),
-                amounts.floating_profit(tariff, account.currency, position),
+                group.specs[position.symbol].last_quote.closing_price(position.side),
+                amounts.floating_profit(group, account.currency, position),
             )
             for ticket, position in account.positions.items()
         }
-        return values, total_margin(tariff, account.currency, account.leverage, summed(account.positions.values()))
+        return values, total_margin(group, account.currency, account.leverage, summed(account.positions.values()))
 
-    async def _tariff_at(self, account: Account, end: Cut) -> Tariff:
+    async def _group_at(self, account: Account, end: Cut) -> Group:
         """With the terms and the last prices that the log had by then."""
         book = self._office.book_of(account.number)
         if end.seq == NEVER:
-            return book.tariff(account)
+            return book.group(account)
         market = self._markets.get((book.shard, end.seq))
         if market is None:
             terms = (await self._last(e.TermsChanged, Search(0, topic="terms"), book.shard, end)).terms
@@ -187,7 +187,7 @@ class Statements:
             if len(self._markets) >= MARKETS_REMEMBERED:
                 self._markets.clear()
             self._markets[book.shard, end.seq] = market
-        return market.tariffs.get(account.type) or next(iter(market.tariffs.values()))
+        return market.groups.get(account.type) or next(iter(market.groups.values()))
 
     async def _last(self, kind: type[Any], query: Search, shard: int, end: Cut) -> Any:
         async for record in self._office.scan(replace(query, before=end.seq, newest_first=True, limit=4), shard):

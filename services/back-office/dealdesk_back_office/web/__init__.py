@@ -1,4 +1,4 @@
-"""The dealing desk and the client terminal: static files that call the API. They hold no data, so need no login."""
+"""The dealer console and the client terminal: static files that call the API. They hold no data, so need no login."""
 
 from pathlib import Path
 
@@ -6,7 +6,6 @@ from fastapi import FastAPI, Request, Response
 from starlette.staticfiles import StaticFiles
 
 from dealdesk_back_office.errors import not_found
-from dealdesk_back_office.office import Office
 
 STATIC = Path(__file__).parent / "static"  # The build adds Vue and Lightweight Charts, under libraries/.
 
@@ -21,7 +20,7 @@ _HEADERS = {
 }
 
 
-def install(app: FastAPI, office: Office) -> None:
+def install(app: FastAPI) -> None:
     files = {path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*.*")}
     server = StaticFiles()
 

@@ -1,1 +1,1 @@
-"""Every published and raw quote, with bars. `Keeper` writes it for the gateway; `QuoteBase` reads and mends it."""
+"""Every published and raw quote, with bars. `Recorder` writes it for the gateway; `QuoteBase` reads and mends it."""

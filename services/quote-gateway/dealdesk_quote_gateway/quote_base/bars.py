@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import groupby, islice
 
-from dealdesk_common.rules.times import DAY, HOUR, MINUTE
+from dealdesk_common.base.times import DAY, HOUR, MINUTE
 from dealdesk_common.runtime.database import Database
 from dealdesk_proto.history import Bar, BaseQuote
 from dealdesk_quote_gateway.quote_base.store import is_good

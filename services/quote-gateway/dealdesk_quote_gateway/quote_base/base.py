@@ -4,19 +4,19 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import overload
 
-from dealdesk_common.errors import DeskError, InputError
-from dealdesk_common.rules.times import LATEST, SECOND
+from dealdesk_common.base.errors import DeskError, InputError
+from dealdesk_common.base.times import LATEST, SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.database import open_database
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto import history as h
 from dealdesk_quote_gateway.quote_base.bars import Bars
-from dealdesk_quote_gateway.quote_base.mends import Mends
+from dealdesk_quote_gateway.quote_base.corrections import Corrections
 from dealdesk_quote_gateway.quote_base.store import MIGRATIONS, STORE, Chunks
 
 ANSWER_MAX = 50_000  # quotes or bars
 BAR_MINUTES_MAX = 4 * 7 * 24 * 60
-KEEPER_SILENT = 5 * SECOND  # then it has died, or cannot write
+RECORDER_SILENT = 5 * SECOND  # then it has died, or cannot write
 
 
 def refusal(question: h.HistoryQuestion, error: str) -> h.HistoryAnswer:
@@ -24,7 +24,7 @@ def refusal(question: h.HistoryQuestion, error: str) -> h.HistoryAnswer:
         return h.QuotesFound(question.id, [], error=error)
     if isinstance(question, h.FindBars):
         return h.BarsFound(question.id, [], error)
-    return h.Mended(question.id, None, error)
+    return h.QuotesCorrected(question.id, None, error)
 
 
 class QuoteBase:
@@ -33,7 +33,7 @@ class QuoteBase:
         self.published = Chunks(self.database, raw=False)
         self.raw = Chunks(self.database, raw=True)
         self.bars = Bars(self.database)
-        self.mends = Mends(self.database)
+        self.mends = Corrections(self.database)
 
     def close(self) -> None:
         self.database.close()
@@ -43,7 +43,7 @@ class QuoteBase:
     @overload
     def answer(self, question: h.FindBars) -> h.BarsFound: ...
     @overload
-    def answer(self, question: h.StrikeQuotes | h.FillQuotes) -> h.Mended: ...
+    def answer(self, question: h.StrikeQuotes | h.FillQuotes) -> h.QuotesCorrected: ...
     def answer(self, question: h.HistoryQuestion) -> h.HistoryAnswer:
         """A refusal, or a failure of the store, is in the answer's `error`."""
         try:
@@ -56,11 +56,11 @@ class QuoteBase:
                     bars = self.bars.find(symbol, _bounded(since), _bounded(until), minutes, _capped(limit))
                     return h.BarsFound(question.id, bars)
                 case h.StrikeQuotes(_, mend_id, symbol, since, until, who, why):
-                    draft = h.Mend(0, mend_id, "strike", symbol, since, until, 0, who, why, clock.now())
-                    return h.Mended(question.id, self.mends.strike(draft))
+                    draft = h.QuoteCorrection(0, mend_id, "strike", symbol, since, until, 0, who, why, clock.now())
+                    return h.QuotesCorrected(question.id, self.mends.strike(draft))
                 case h.FillQuotes(_, mend_id, symbol, quotes, source, who, why):
-                    draft = h.Mend(0, mend_id, "fill", symbol, 0, 0, 0, who, why, clock.now(), source)
-                    return h.Mended(question.id, self.mends.fill(draft, quotes))
+                    draft = h.QuoteCorrection(0, mend_id, "fill", symbol, 0, 0, 0, who, why, clock.now(), source)
+                    return h.QuotesCorrected(question.id, self.mends.fill(draft, quotes))
         except DeskError as error:
             return refusal(question, str(error))
 
@@ -78,7 +78,7 @@ class QuoteBase:
         )
         now = clock.now()
         silent = "SELECT kept_until FROM keeper WHERE running = 1 AND kept_until <= ?"
-        if since <= now and (row := self.database.row(silent, [min(until, now - KEEPER_SILENT)])):
+        if since <= now and (row := self.database.row(silent, [min(until, now - RECORDER_SILENT)])):
             rows.append((row[0], now, "crash"))
         return [h.Hole(*row) for row in sorted(rows)]
 
@@ -95,8 +95,8 @@ class QuoteBase:
         before = self.quotes(symbol, 0, since - 1, raw=raw, struck=struck, backwards=True)
         earlier = list(islice(before, _capped(question.before)))[::-1]
         start = earlier[0].time if earlier else since
-        holes, mends = self.holes(start, until), self.mends.touching(symbol, start, until)
-        return h.QuotesFound(question.id, quotes, earlier, more, holes, mends)
+        holes, corrections = self.holes(start, until), self.mends.touching(symbol, start, until)
+        return h.QuotesFound(question.id, quotes, earlier, more, holes, corrections)
 
 
 def _bounded(time: int) -> int:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from itertools import groupby
 from operator import attrgetter, itemgetter
 
-from dealdesk_common.errors import StoreError
-from dealdesk_common.rules.times import MINUTE, iso
+from dealdesk_common.base.errors import StoreError
+from dealdesk_common.base.times import MINUTE, iso
 from dealdesk_common.runtime.database import Database
 from dealdesk_proto.history import BaseQuote
 from dealdesk_quote_gateway.quote_base.chunks import pack, unpack
@@ -97,9 +97,9 @@ class Chunks:
     def between(self, symbol: str, since: int, until: int, *, backwards: bool = False) -> Iterator[BaseQuote]:
         """Both ends included. Reads no further than it is asked to."""
         low, high, page = minute_of(since), until, 1
-        listing = f"SELECT DISTINCT minute FROM chunks WHERE {_SERIES} AND minute BETWEEN ? AND ? ORDER BY minute"
+        select = f"SELECT DISTINCT minute FROM chunks WHERE {_SERIES} AND minute BETWEEN ? AND ? ORDER BY minute"
         order = "DESC" if backwards else "ASC"
-        while rows := self._database.rows(f"{listing} {order} LIMIT ?", [symbol, self._raw, low, high, page]):
+        while rows := self._database.rows(f"{select} {order} LIMIT ?", [symbol, self._raw, low, high, page]):
             first, last = sorted((rows[0][0], rows[-1][0]))
             for quotes in self._read(symbol, first, last, order):
                 yield from (q for q in (reversed(quotes) if backwards else quotes) if since <= q.time <= until)

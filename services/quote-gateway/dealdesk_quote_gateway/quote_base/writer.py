@@ -1,9 +1,9 @@
-"""Puts the gateway's batches on disk, and keeps the base tidy. It runs on the keeper's thread."""
+"""Puts the gateway's batches on disk, and keeps the base tidy. It runs on the recorder's thread."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dealdesk_common.rules.times import DAY, MINUTE, SECOND
+from dealdesk_common.base.times import DAY, MINUTE, SECOND
 from dealdesk_common.settings.quote_base import QuoteBaseSettings
 from dealdesk_proto.history import BaseQuote, Hole
 from dealdesk_quote_gateway.quote_base.base import QuoteBase

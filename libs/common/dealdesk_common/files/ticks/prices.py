@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable
 from decimal import Context, Decimal
 
-from dealdesk_common.rules.money import is_sane
+from dealdesk_common.base.decimals import is_sane
 
 SIGNIFICANT_DIGITS_MAX = 12  # more are the noise of a binary float
 KNOWN_MAX = 50_000

@@ -12,18 +12,11 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.files.ticks.layouts import METATRADER, Layout, detect, split
 from dealdesk_common.files.ticks.prices import Prices, decimal_mark_of
 from dealdesk_common.files.ticks.sheets import Progress, Sheet, sheets_in
-from dealdesk_common.files.ticks.stamps import (
-    DATE_ORDERS,
-    Stamps,
-    date_order_of,
-    has_zone,
-    is_stamp,
-    zone_named,
-)
+from dealdesk_common.files.ticks.stamps import DATE_ORDERS, Stamps, date_order_of, has_zone, is_stamp, zone_named
 
 SAMPLE_LINES = 200
 LINES_NAMED_MAX = 20  # for each cause

@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from dealdesk_common.errors import InputError
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.files.tables import WORKBOOK_ADVICE
 from dealdesk_common.files.text import encoding_of
 

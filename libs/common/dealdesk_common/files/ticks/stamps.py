@@ -7,8 +7,8 @@ from decimal import Decimal
 from functools import lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from dealdesk_common.errors import InputError, nearest
-from dealdesk_common.rules.times import DAY, HOUR, LATEST, MILLISECOND, SECOND, micros, moment_of
+from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.base.times import DAY, HOUR, LATEST, MILLISECOND, SECOND, micros, moment_of
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 

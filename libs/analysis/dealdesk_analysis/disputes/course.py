@@ -1,0 +1,164 @@
+"""What should have become of an order or a position, given the quotes and nobody touching it.
+
+This only picks the quotes and the batch jobs that matter to the ticket. The engine says what each does to it.
+"""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from msgspec.structs import replace
+
+from dealdesk_analysis.disputes.evidence import Point
+from dealdesk_analysis.disputes.prices import Prices, Scene
+from dealdesk_analysis.disputes.trials import account_at, empty_account, holding, trial_on
+from dealdesk_common.base.times import NEVER
+from dealdesk_common.rules import amounts, levels
+from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_engine.trading import triggers
+from dealdesk_proto import events as e
+from dealdesk_proto.office import Dividend
+from dealdesk_proto.values import ZERO, Deal, Order, Position, Side
+
+_INFINITY = Decimal("Infinity")
+
+
+class Due(NamedTuple):
+    """A quote calls for a deal."""
+
+    what: Literal["entry", "sl", "tp", "gap_cancel", "client"]
+    level: Decimal | None
+    price: Decimal
+    basis: str
+    scene: Scene
+    item: Position | Order | None  # as it then was
+
+
+def due_on(scene: Scene, item: Position | Order) -> Due | None:
+    if scene.quote is None or not triggers.can_fire(scene.spec, scene.point.time):
+        return None
+    call = triggers.called_for(scene.terms, scene.spec, item)
+    return call and Due(call.what, call.level, call.fill.price, call.fill.basis, scene, item)
+
+
+class Watch:
+    """Runs one order or position over quotes, as execution would."""
+
+    def __init__(self, prices: Prices, item: Position | Order) -> None:
+        self.prices = prices
+        self.item = item
+        self.bid_only: tuple[Decimal, Scene] | None = None  # the chart touched a level that watches the ask
+
+    @property
+    def has_levels(self) -> bool:
+        return bool(levels.watched(self.item) or (isinstance(self.item, Position) and self.item.trailing_points))
+
+    def run(self, start: Point, end: Point) -> Due | None:
+        """The terms must not change between the points."""
+        if not (self.has_levels and self.prices.is_listed(self.item.symbol, start.seq)):
+            return None
+        if isinstance(self.item, Order) and 0 < self.item.expires <= end.time:
+            end = end._replace(time=self.item.expires - 1)
+        for scene in self.prices.beyond(self.item.symbol, start, end, self._band):
+            item = self.item
+            if due := due_on(scene, item):
+                return due
+            if not triggers.can_fire(scene.spec, scene.point.time):
+                continue
+            if isinstance(item, Position) and (stop := levels.trailed_stop(scene.spec, item)):
+                self.item = replace(item, sl=stop)
+            for kind, level in () if self.bid_only else levels.watched(item):
+                if kind == "buy_limit" and scene.spec.last_quote.bid <= level:
+                    self.bid_only = (level, scene)
+        return None
+
+    def _band(self, spec: SymbolSpec) -> tuple[Decimal, Decimal]:
+        rungs = levels.rungs(spec, self.item)
+        below = [level for kind, level in rungs if kind in ("buy_limit", "sell_stop")]
+        above = [level for kind, level in rungs if kind in ("buy_stop", "sell_limit")]
+        return max(below, default=-_INFINITY), min(above, default=_INFINITY)
+
+
+def deal_on(scene: Scene, currency: str, item: Position, side: Side, price: Decimal) -> Deal:
+    """A remedy's deal for the whole of `item`. Execution gives it its number."""
+    spec, quote = scene.spec, scene.quote
+    assert quote
+    fee, last_quote = amounts.commission(spec, currency, item.lots), spec.last_quote
+    seen = (last_quote.bid, last_quote.ask, quote.time, quote.seq)
+    return Deal(0, item.ticket, item.symbol, side, item.lots, item.units, price, fee, *seen, "remedy")
+
+
+@dataclass
+class Course:
+    """How it ends, as of now."""
+
+    item: Position | Order | None  # a position that closed is kept as it was just before
+    entry: Due | None = None
+    exit: Due | None = None
+    carry: Decimal = ZERO  # swaps to the balance, and dividends
+    refused: str = ""  # why the order was cancelled when it triggered
+    is_cut_short: bool = False  # by a split or the contract's end: it cannot be booked as it is
+
+
+def run_since(prices: Prices, item: Position | Order, start: Point, entry: Due | None = None) -> Course:
+    """With `entry`, `item` enters at the start: an order that triggers, or a market order's position."""
+    course = Course(item)
+    batch_jobs = {point.seq: work for point, work in prices.setting.batch_jobs}
+    if entry:
+        _enter(prices, course, entry)
+    for here, there in pairwise([start, *prices.turning_points(start.seq, NEVER), prices.present()]):
+        while course.item and not course.exit:
+            watch = Watch(prices, course.item)
+            due = watch.run(here, there)
+            course.item = watch.item
+            if due is None:
+                break
+            here = due.scene.point
+            if due.what == "entry":
+                _enter(prices, course, due)
+            elif due.what == "gap_cancel":
+                course.item = None
+            else:
+                course.exit = due
+        if isinstance(course.item, Order) and 0 < course.item.expires <= min(there.time, prices.evidence.now):
+            course.item = None
+        if course.item is None or course.exit:
+            break
+        if there != prices.present() and (work := batch_jobs.get(there.seq)):
+            _batch_job(prices, course, there, work)
+        if course.is_cut_short:
+            break
+    return course
+
+
+def _enter(prices: Prices, course: Course, due: Due) -> None:
+    """An order meets the checks of any entry, on the account as it then stood."""
+    if isinstance(order := course.item, Order):
+        account = account_at(prices, due.scene.point.time)
+        account.pass_throughs.pop(order.ticket, None)
+        trial = trial_on(prices, due.scene, holding(account, order))
+        course.item = None
+        for event in _events(trial.trigger(account.number, order.symbol, order.ticket)):
+            if isinstance(event, e.Opened):
+                course.item = event.position
+            elif isinstance(event, e.Cancelled):
+                course.refused = event.reason
+    if course.item:
+        course.entry, course.exit = due, due_on(due.scene, course.item)
+
+
+def _batch_job(prices: Prices, course: Course, point: Point, work: e.BatchJobWork) -> None:
+    item = course.item
+    assert item
+    if not isinstance(work, (e.Rollover, Dividend)):
+        course.is_cut_short = work.symbol == item.symbol
+    elif isinstance(item, Position) and (isinstance(work, e.Rollover) or work.symbol == item.symbol):
+        trial = trial_on(prices, prices.scene(item.symbol, point), holding(empty_account(prices, point), item))
+        postings = (event for event in _events(trial.batch_job(work)) if isinstance(event, e.Posted))
+        course.carry += sum((posted.amount for posted in postings if posted.ticket == item.ticket), ZERO)
+        course.item = trial.book.accounts[prices.profile.number].positions.get(item.ticket, item)
+
+
+def _events(records: list[e.Record]) -> list[e.Event]:
+    return [event for record in records for event in record.events]

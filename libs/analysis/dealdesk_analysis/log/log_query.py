@@ -1,0 +1,62 @@
+"""A search of the server log, as the API and `dealdesk audit` both take it. Pure."""
+
+import datetime as dt
+from typing import Any, NamedTuple
+
+from msgspec.structs import asdict, replace
+
+from dealdesk_analysis.log.server_log import EVENTS_WORDED_MAX, words_of
+from dealdesk_common.base.errors import InputError, NotFoundError, nearest
+from dealdesk_common.base.time_input import maybe_time
+from dealdesk_common.base.topology import shard_of, shard_of_ticket
+from dealdesk_proto.events import Record
+from dealdesk_proto.log import Search
+from dealdesk_proto.office import Enrol
+from dealdesk_proto.reasons import Reason
+
+_OUTCOMES = ("refused", *Reason)
+
+
+class LogQuery(NamedTuple):
+    account: int | None = None
+    ticket: int | None = None
+    since: str | None = None
+    until: str | None = None
+    topic: str | None = None
+    actor: str | None = None
+    outcome: str | None = None
+    shard: int | None = None
+
+    def search(self, zone: dt.tzinfo) -> Search:
+        """What the log's indexes can answer; `matches` does the rest."""
+        if self.outcome and self.outcome not in _OUTCOMES:
+            raise InputError(f"outcome: there is no {self.outcome}; {nearest(self.outcome, _OUTCOMES)}")
+        since, until = maybe_time(self.since, zone, "since"), maybe_time(self.until, zone, "until")
+        return Search(0, self.account, self.ticket, self.topic or None, since, until)
+
+    def shards(self, count: int) -> list[int]:
+        name, shard = f"shard {self.shard}", self.shard
+        if self.account:
+            name, shard = f"account {self.account}", shard_of(self.account)
+        elif self.ticket:
+            name, shard = f"ticket {self.ticket}", shard_of_ticket(self.ticket)
+        if shard is not None and not 0 <= shard < count:
+            raise NotFoundError(name)
+        return list(range(count)) if shard is None else [shard]
+
+    def matches(self, record: Record) -> bool:
+        if self.actor and not (record.request and record.request.actor == self.actor):
+            return False
+        if self.outcome == "refused":
+            return record.outcome not in (None, Reason.DONE, Reason.IN_PROCESS)
+        return not self.outcome or record.outcome == self.outcome
+
+
+def record_view(shard: int, record: Record, zone: dt.tzinfo) -> dict[str, Any]:
+    """An import's lists are cut short: each of its accounts has a record of its own."""
+    view = {"shard": shard, **asdict(record), "text": words_of(record, zone)}
+    if record.request and isinstance(enrol := record.request.action, Enrol):
+        most = EVENTS_WORDED_MAX
+        action = Enrol(enrol.accounts[:most], enrol.logins[:most], enrol.notes[:most])
+        view |= {"request": replace(record.request, action=action), "events": record.events[:most]}
+    return view

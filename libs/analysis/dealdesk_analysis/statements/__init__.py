@@ -1,0 +1,1 @@
+"""A statement's figures, and its HTML, CSV and plain text."""

@@ -1,0 +1,81 @@
+"""A requester's side of "at least once": each request is sent until its outcome is seen in the log."""
+
+from collections import defaultdict
+from contextlib import suppress
+
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import Topology, shard_of
+from dealdesk_common.messaging.core import Interval, Send
+from dealdesk_proto.events import Record
+from dealdesk_proto.queue import Repeated, Submit
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
+from dealdesk_proto.wire import Message, UnreadableError, decode_record
+
+OUTBOX_MAX = 50_000
+SUBMIT_BATCH_MAX = 1_000
+
+
+class Outbox:
+    def __init__(self, topology: Topology, size_max: int = OUTBOX_MAX) -> None:
+        self._topology = topology
+        self._size_max = size_max
+        self._pending: dict[tuple[int, str], Request] = {}
+        self._unsent: list[tuple[int, Request]] = []
+        self._overdue: set[tuple[int, str]] = set()  # were pending at the last beat already
+        self._interval = Interval(SECOND)
+
+    def __len__(self) -> int:
+        return len(self._pending)
+
+    def holds(self, shard: int, request_id: str) -> bool:
+        return (shard, request_id) in self._pending
+
+    def submit(self, request: Request, shard: int | None = None) -> Reason | None:
+        """Goes to the account's shard unless one is named. A reason means that it was not taken."""
+        shard = shard_of(request.account) if shard is None else shard
+        if not 0 <= shard < self._topology.shards:
+            return Reason.UNKNOWN_ACCOUNT
+        if first := self._pending.get((shard, request.id)):
+            return None if request.repeats(first) else Reason.DUPLICATE_ID
+        if len(self._pending) >= self._size_max:
+            return Reason.SERVER_BUSY
+        self._pending[shard, request.id] = request
+        self._unsent.append((shard, request))
+        return None
+
+    def settle(self, shard: int, record: Record) -> Request | None:
+        """To be shown every record of the log. Gives the request, as submitted here, that it finally answers."""
+        if record.request is None or record.outcome is Reason.IN_PROCESS:
+            return None
+        key = (shard, record.request.id)
+        pending = self._pending.get(key)
+        return self._pending.pop(key) if pending and pending.repeats(record.request) else None
+
+    def receive(self, message: Message) -> list[tuple[Request, Record]]:
+        """Requests that the log had answered before, each with that first answer."""
+        if not isinstance(message, Repeated):
+            return []
+        answered = []
+        for body in message.records:
+            with suppress(UnreadableError):  # its request stays pending
+                record = decode_record(body)
+                if request := self.settle(message.shard, record):
+                    answered.append((request, record))
+        return answered
+
+    def drain(self, now: int) -> list[Send]:
+        due, self._unsent = self._unsent, []
+        if self._interval(now):
+            due[:0] = [(key[0], request) for key, request in self._pending.items() if key in self._overdue]
+            self._overdue = set(self._pending)
+        if not due:
+            return []
+        by_shard: dict[int, list[Request]] = defaultdict(list)
+        for shard, request in due:
+            by_shard[shard].append(request)
+        return [
+            Send(self._topology.router(shard), Submit(requests[start : start + SUBMIT_BATCH_MAX]))
+            for shard, requests in by_shard.items()
+            for start in range(0, len(requests), SUBMIT_BATCH_MAX)
+        ]

@@ -1,0 +1,96 @@
+"""A copy of a shard's state that starts from the newest snapshot and follows the log."""
+
+from collections.abc import Iterator, Sequence
+from typing import Generic, TypeVar
+
+from dealdesk_common.base.errors import DeskError
+from dealdesk_common.messaging.core import Asker, Send
+from dealdesk_common.messaging.streams import LogReader
+from dealdesk_common.state import snapshot
+from dealdesk_common.state.book import Book
+from dealdesk_common.state.shard import ShardState
+from dealdesk_proto.events import Record
+from dealdesk_proto.log import ReadSnapshot, SnapshotPart
+from dealdesk_proto.wire import Message, UnreadableError, decode_record
+
+S = TypeVar("S", bound=ShardState)
+
+
+class UnreadableRecordError(DeskError):
+    """A record can never be skipped. The replica is unharmed: it waits before it, not current, and asks again."""
+
+
+class Replica(Generic[S]):
+    """`kind` is `Book` for everything, or `ShardState` to leave out the accounts."""
+
+    def __init__(self, kind: type[S], shard: int, logs: Sequence[str]) -> None:
+        self.state = kind(shard)
+        self.reader: LogReader | None = None  # None while the snapshot loads
+        self.has_started = False  # was caught up once; `state` stays the same object from then on
+        self.snapshot_seq = 0  # records up to this one came as state, and were never given out
+        self._kind = kind
+        self._logs = logs
+        self._asker = Asker(logs)
+        self._wanted = ReadSnapshot(0, 0)
+
+    def is_current(self, now: int) -> bool:
+        return self.reader is not None and self.reader.is_caught_up and not self.reader.is_silent(now)
+
+    @property
+    def lag(self) -> int:
+        return self.reader.lag if self.reader else 0
+
+    def receive(self, now: int, message: Message) -> Iterator[Record]:
+        """Gives each record just after applying it. Must be run to its end."""
+        if self.reader is None:
+            if isinstance(message, SnapshotPart) and message.shard == self.state.shard:
+                self._load(message)
+            return
+        for body in self.reader.receive(now, message):
+            try:
+                record = decode_record(body)
+            except UnreadableError as error:
+                self.reader.rewind(now, self.state.facts.seq)
+                where = f"record {self.reader.seq + 1} of shard {self.state.shard}"
+                raise UnreadableRecordError(f"{where} is damaged or from a newer release: {error}") from error
+            self.state.apply(record)
+            yield record
+        if self.reader.is_caught_up:
+            self.has_started = True
+
+    def follow(self, now: int, message: Message) -> None:
+        for _ in self.receive(now, message):
+            pass
+
+    def drain(self, now: int) -> list[Send]:
+        if self.reader:
+            return self.reader.drain(now)
+        return [self._asker.ask(now, self._wanted)] if self._asker.is_due(now) else []
+
+    def _load(self, part: SnapshotPart) -> None:
+        if part.part != self._wanted.part or self._wanted.seq not in (0, part.seq):
+            return
+        self._asker.answered()
+        if not part.parts:
+            if self._wanted.seq:  # dropped for a newer one while we read it
+                self._wanted = ReadSnapshot(0, 0)
+            else:
+                self._start_from_nothing()
+            return
+        try:
+            if not part.part:
+                self.state = self._kind(part.shard, snapshot.read_facts(part.body))
+            elif isinstance(self.state, Book):
+                snapshot.add_accounts(self.state, part.body)
+        except UnreadableError:
+            self._start_from_nothing()
+            return
+        if isinstance(self.state, Book) and part.part + 1 < part.parts:
+            self._wanted = ReadSnapshot(part.seq, part.part + 1)
+        else:
+            self.snapshot_seq = part.seq
+            self.reader = LogReader(part.shard, self._logs, part.seq)
+
+    def _start_from_nothing(self) -> None:
+        self.state = self._kind(self.state.shard)
+        self.reader = LogReader(self.state.shard, self._logs)

@@ -1,1 +1,0 @@
-"""Figures for people, worked out from the state or the log. Pure."""

@@ -1,0 +1,266 @@
+"""The state of a shard apart from its accounts. A service that needs no accounts follows the log with this."""
+
+from decimal import Decimal
+from typing import Any, get_args
+
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from dealdesk_common.base.topology import NUMBERS_PER_SHARD
+from dealdesk_common.rules.clock_trust import is_stamped_ahead, taken_back
+from dealdesk_common.rules.last_quote import split_quote
+from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.pricing import BIG_MOVE_TOPIC, PriceState
+from dealdesk_common.state.changes import ORDER_CHANGE, POSITION_CHANGE
+from dealdesk_common.state.hedges import Hedges
+from dealdesk_common.state.setbacks import Setback
+from dealdesk_proto import events as e
+from dealdesk_proto.hedging import HedgeEvent
+from dealdesk_proto.office import Split
+from dealdesk_proto.terms import Terms
+from dealdesk_proto.values import ZERO, Login, Order, Position, Quote, Remittance
+
+
+class BrokenLogError(AssertionError):
+    """The log contradicts itself. A service that meets this stops."""
+
+
+class Exposure(Struct, array_like=True):
+    """Clients' net position in one instrument, in units, longs positive."""
+
+    net: Decimal = ZERO
+    covered: Decimal = ZERO  # the part that is hedged whatever the limit: pass-through, and fixed shares
+    positions: int = 0
+
+
+class CreditTotals(Struct, array_like=True):
+    """All the credit in one currency since the log began."""
+
+    given: Decimal = ZERO
+    taken_back: Decimal = ZERO
+    lost: Decimal = ZERO
+
+
+class BatchJob(Struct, array_like=True):
+    work: e.BatchJobWork
+    seq: int
+    time: int
+    quotes: tuple[Quote, ...]
+
+
+class Facts(Struct, array_like=True):
+    """Stored in snapshots, so it only ever gains fields, at the end and with a default."""
+
+    seq: int = 0
+    time: int = 0
+    quote_seq: int = 0
+    last_ticket: int = 0
+    last_deal: int = 0
+    last_pass_through: int = 0
+    last_operation: int = 0
+    terms: Terms = Terms()
+    terms_seq: int = 0  # 0 until there are terms
+    filed: Terms | None = None
+    scheduled: dict[str, e.Scheduled] = {}
+    rolled: dict[str, str] = {}  # each account type's last rollover day
+    ended_contracts: dict[str, list[int]] = {}
+    day_ended: str = ""
+    expiries: dict[int, int] = {}  # how many orders expire at each time
+    batch_job: BatchJob | None = None
+    marks: tuple[Quote, ...] = ()
+    marked_seq: int = 0  # the last quote seen when the marks were taken
+    ledger: dict[str, dict[str, Decimal]] = {}  # the broker's side of every posting, by currency and kind
+    exposure: dict[str, Exposure] = {}
+    pass_throughs: dict[int, e.PassThroughOrder] = {}
+    transfers: dict[int, Remittance] = {}
+    logins: dict[str, Login] = {}
+    hedges: Hedges = field(default_factory=Hedges)
+    remedied: dict[str, int] = {}  # each remedy's key, with its record, so that none is applied twice
+    credit: dict[str, CreditTotals] = {}  # by currency
+    exchanged: dict[str, Decimal] = {}  # by currency, what transfers took from clients less what they gave or will give
+    big_moves: dict[str, str] = {}  # each instrument that the desk halted by itself, with why, until it is resumed
+    setbacks: list[Setback] = []
+
+
+class ShardState:
+    def __init__(self, shard: int, facts: Facts | None = None) -> None:
+        first = shard * NUMBERS_PER_SHARD
+        self.shard = shard
+        self.facts = facts or Facts(last_ticket=first, last_deal=first, last_pass_through=first, last_operation=first)
+        # Replaced when the terms change. Its prices are not state: the owner feeds it quotes.
+        self.market = Market(self.facts.terms)
+        self.market.follow_marks(self.facts.marks, self.facts.marked_seq)
+
+    def apply(self, record: e.Record) -> None:
+        if record.seq != self.facts.seq + 1:
+            raise BrokenLogError(f"record {record.seq} follows record {self.facts.seq}")
+        self.facts.time, self.facts.quote_seq = record.time, record.quote_seq
+        if record.time > self.market.conditions.now:
+            self.market.conditions.now = record.time
+        for event in record.events:
+            self.apply_event(record.account, event)
+        self.end_record(record)
+
+    def end_record(self, record: e.Record) -> None:
+        self.facts.seq = record.seq
+
+    def apply_event(self, number: int, event: e.Event) -> None:
+        """Part of the next record. Its time and quote number are already in the facts."""
+        kind = type(event)
+        if kind in ORDER_CHANGE:
+            before, after = ORDER_CHANGE[kind](event)
+            if before or after:
+                self.change_order(number, before, after)
+        if kind in POSITION_CHANGE:
+            self.change_position(number, *POSITION_CHANGE[kind](event))
+        if fold := _FOLDS.get(kind):
+            fold(self, event)
+
+    def change_order(self, number: int, before: Order | None, after: Order | None) -> None:
+        facts = self.facts
+        if before and before.expires:
+            facts.expiries[before.expires] -= 1
+            if not facts.expiries[before.expires]:
+                del facts.expiries[before.expires]
+        if after:
+            facts.last_ticket = max(facts.last_ticket, after.ticket)
+            if after.expires:
+                facts.expiries[after.expires] = facts.expiries.get(after.expires, 0) + 1
+
+    def change_position(self, number: int, before: Position | None, after: Position | None) -> None:
+        if before:
+            self._expose(before, -1)
+        if after:
+            self._expose(after, 1)
+            if after.ticket > self.facts.last_ticket:
+                self.facts.last_ticket = after.ticket
+
+    def _expose(self, position: Position, sign: int) -> None:
+        exposure = self.facts.exposure.get(position.symbol)
+        if exposure is None:
+            exposure = self.facts.exposure[position.symbol] = Exposure()
+        units = position.units if (position.side == "buy") == (sign > 0) else -position.units
+        exposure.net += units
+        exposure.positions += sign
+        if position.hedged_percent:
+            exposure.covered += units * position.hedged_percent / 100
+
+    def _dealt(self, event: e.Opened | e.Closed) -> None:
+        if event.deal.number > self.facts.last_deal:
+            self.facts.last_deal = event.deal.number
+        if type(event) is e.Closed:
+            self.facts.hedges.realise(event)
+
+    def _posted(self, event: e.Posted) -> None:
+        ledger = self.facts.ledger.setdefault(event.currency, {})
+        ledger[event.kind] = ledger.get(event.kind, ZERO) - event.amount
+        # A transfer that arrives carries the number that another shard gave it.
+        if event.number and event.number // NUMBERS_PER_SHARD == self.shard:
+            self.facts.last_operation = max(self.facts.last_operation, event.number)
+        if event.to_credit:
+            self._credit_moved(event)
+        elif event.kind == "transfer":
+            # What arrives was counted when it was sent, in whichever shard that was.
+            is_from_here = event.number // NUMBERS_PER_SHARD == self.shard
+            if event.amount < 0 or (is_from_here and event.number not in self.facts.transfers):
+                self._exchange(event.currency, -event.amount)
+
+    def _credit_moved(self, event: e.Posted) -> None:
+        totals = self.facts.credit.setdefault(event.currency, CreditTotals())
+        if event.kind != "credit":
+            totals.lost -= event.amount
+        elif event.amount > 0:
+            totals.given += event.amount
+        else:
+            totals.taken_back -= event.amount
+
+    def _transfer_sent(self, event: e.TransferSent) -> None:
+        self.facts.transfers[event.remittance.number] = event.remittance
+        self._exchange(event.remittance.currency, -event.remittance.amount)
+
+    def _transfer_settled(self, event: e.TransferSettled) -> None:
+        remittance = self.facts.transfers.pop(event.number)
+        if not event.arrived:
+            self._exchange(remittance.currency, remittance.amount)
+
+    def _exchange(self, currency: str, amount: Decimal) -> None:
+        self.facts.exchanged[currency] = self.facts.exchanged.get(currency, ZERO) + amount
+
+    def _routed(self, event: e.PassedThrough) -> None:
+        facts, pass_through = self.facts, event.routing
+        facts.pass_throughs[pass_through.number] = pass_through
+        facts.last_pass_through, facts.last_ticket = pass_through.number, max(facts.last_ticket, pass_through.ticket)
+
+    def _noted(self, event: e.Noted) -> None:
+        if event.topic == "remedy":
+            self.facts.remedied[event.key] = self.facts.seq + 1
+        elif event.topic == BIG_MOVE_TOPIC:
+            self.facts.big_moves[event.key] = event.body["why"]
+
+    def _terms_changed(self, event: e.TermsChanged) -> None:
+        self.facts.terms, self.facts.terms_seq, self.facts.rolled = event.terms, self.facts.seq + 1, dict(event.rolled)
+        self.market = self.market.under(event.terms)
+        if self.facts.big_moves:
+            halted = {symbol for _, symbol in self.market.halted()}
+            self.facts.big_moves = {symbol: why for symbol, why in self.facts.big_moves.items() if symbol in halted}
+        self.facts.hedges.currencies.update((symbol, each.quote) for symbol, each in event.terms.instruments.items())
+
+    def _marked(self, event: e.Marked) -> None:
+        self.facts.marks, self.facts.marked_seq = event.quotes, self.facts.quote_seq
+        self.market.follow_marks(event.quotes, self.facts.quote_seq)
+
+    def _clock_set_back(self, event: e.ClockSetBack) -> None:
+        facts, now = self.facts, self.facts.time
+        for earlier in facts.setbacks:
+            earlier.narrow(now, event)
+        if (event.rolled, event.day_ended) != (facts.rolled, facts.day_ended):
+            facts.setbacks.append(Setback(facts.seq + 1, facts.rolled, event.day_ended, now, event.opened_ahead))
+        facts.rolled, facts.day_ended = dict(event.rolled), event.day_ended
+        facts.marks = tuple(taken_back(q, now) if is_stamped_ahead(q, now) else q for q in facts.marks)
+        self.market.conditions.now = now
+        for last_quote in (
+            last_quote
+            for shared_last_quotes in self.market.shared_last_quotes.values()
+            for last_quote in shared_last_quotes
+        ):
+            if last_quote.quote and is_stamped_ahead(last_quote.quote, now):
+                last_quote.quote = replace(last_quote.quote, time=now, stated=0)
+                last_quote.withdraw(PriceState.NO_PROVIDER)
+
+    def _batch_job_began(self, event: e.BatchJobBegan) -> None:
+        facts, work = self.facts, event.work
+        facts.batch_job = BatchJob(work, facts.seq + 1, facts.time, facts.marks)
+        if isinstance(work, e.Rollover):
+            facts.rolled.update(dict.fromkeys(work.types, work.day))
+        elif isinstance(work, e.ContractEnd):
+            facts.ended_contracts.setdefault(work.symbol, []).append(work.expires)
+        elif isinstance(work, Split):
+            facts.hedges.split(work.symbol, work.ratio, facts.time)
+            ratio = work.price_ratio
+            facts.marks = tuple(split_quote(q, ratio) if q.symbol == work.symbol else q for q in facts.marks)
+            for last_quote in self.market.shared_last_quotes.get(work.symbol, ()):
+                if last_quote.quote and last_quote.quote.seq <= facts.quote_seq:
+                    last_quote.split(ratio)
+
+
+_FOLDS: dict[type, Any] = {
+    e.Opened: ShardState._dealt,
+    e.Closed: ShardState._dealt,
+    e.Posted: ShardState._posted,
+    e.PassedThrough: ShardState._routed,
+    e.PassThroughEnded: lambda state, event: state.facts.pass_throughs.pop(event.routing.number),
+    e.TransferSent: ShardState._transfer_sent,
+    e.TransferSettled: ShardState._transfer_settled,
+    e.LoginSet: lambda state, event: state.facts.logins.update({event.login.name: event.login}),
+    e.TermsChanged: ShardState._terms_changed,
+    e.TermsFiled: lambda state, event: setattr(state.facts, "filed", event.terms),
+    e.Scheduled: lambda state, event: state.facts.scheduled.update({event.id: event}),
+    e.Unscheduled: lambda state, event: state.facts.scheduled.pop(event.id),
+    e.Noted: ShardState._noted,
+    e.Marked: ShardState._marked,
+    e.ClockSetBack: ShardState._clock_set_back,
+    e.BatchJobBegan: ShardState._batch_job_began,
+    e.BatchJobEnded: lambda state, event: setattr(state.facts, "batch_job", None),
+    e.DayEnded: lambda state, event: setattr(state.facts, "day_ended", event.day),
+    **dict.fromkeys(get_args(HedgeEvent), lambda state, event: state.facts.hedges.apply(event)),
+}

@@ -1,0 +1,128 @@
+"""Opening and changing accounts and logins, and what is only put on the record."""
+
+from dealdesk_common.base.decimals import is_money
+from dealdesk_common.base.errors import nearest
+from dealdesk_common.base.times import DAY, date_of
+from dealdesk_common.base.topology import shard_of
+from dealdesk_common.rules import amounts
+from dealdesk_engine.journal import AccountStep, Step
+from dealdesk_engine.terms.changes import cannot_hold
+from dealdesk_proto import events as e
+from dealdesk_proto.office import ChangeAccount, EndDay, Enrol, NewAccount, Note, Notify, SetLogin
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.trading import SetLeverage
+
+LEVERAGE_MAX = 10_000
+ENROLLED_AT_ONCE_MAX = 20_000
+
+
+def enrol(step: Step, action: Enrol) -> Reason:
+    """Each account and note has a record of its own. They reach the disk together with the request's."""
+    if refusal := _check_enrolment(step, action):
+        return refusal
+    journal = step.journal
+    for new in action.accounts:
+        opening = Step(journal, new.number, None)
+        opening.emit(e.AccountOpened(new.type, new.currency, new.leverage, new.name))
+        opening.write(commits_with_next=True)
+        funding = journal.account_step(step.book.accounts[new.number])
+        funding.post("deposit", new.deposit, number=step.book.facts.last_operation + 1, comment="Opening deposit")
+        funding.cap_leverage()
+        funding.write(commits_with_next=True)
+    for each in action.notes:
+        noting = journal.shard_step()
+        note(noting, each)
+        noting.write(commits_with_next=True)
+    for login in action.logins:
+        step.emit(e.LoginSet(login))
+    return Reason.DONE
+
+
+def _check_enrolment(step: Step, action: Enrol) -> Reason | None:
+    if max(len(action.accounts), len(action.logins), len(action.notes)) > ENROLLED_AT_ONCE_MAX:
+        return step.refuse(Reason.LIMIT_EXCEEDED, f"at most {ENROLLED_AT_ONCE_MAX} at once")
+    numbers: set[int] = set()
+    for new in action.accounts:
+        if new.number in step.book.accounts or new.number in numbers:
+            return step.refuse(Reason.ALREADY_EXISTS, f"account {new.number}")
+        if problem := _fault_in(step, new):
+            return step.refuse(Reason.INVALID_TERMS, f"account {new.number}: {problem}")
+        numbers.add(new.number)
+    names: set[str] = set()
+    for login in action.logins:
+        if login.name in step.book.facts.logins or login.name in names:
+            return step.refuse(Reason.ALREADY_EXISTS, f"login {login.name}")
+        names.add(login.name)
+    return None
+
+
+def _fault_in(step: Step, new: NewAccount) -> str | None:
+    terms = step.book.facts.terms
+    if new.number <= 0 or shard_of(new.number) != step.book.shard:
+        return f"not a number of shard {step.book.shard}"
+    if new.type not in terms.types:
+        return f"unknown type {new.type}; {nearest(new.type, terms.types)}"
+    if terms.currencies and new.currency not in terms.currencies:
+        return f"accounts are kept in {', '.join(terms.currencies)}, not {new.currency}"
+    if not 1 <= new.leverage <= LEVERAGE_MAX:
+        return f"leverage is from 1 to {LEVERAGE_MAX}"
+    if not is_money(new.deposit, new.currency) or new.deposit < 0:
+        return f"{new.deposit} is not an amount of {new.currency} to deposit"
+    return None
+
+
+def set_login(step: Step, action: SetLogin) -> Reason:
+    step.emit(e.LoginSet(action.login))
+    return Reason.DONE
+
+
+def change_account(step: AccountStep, action: ChangeAccount) -> Reason:
+    account, market = step.account, step.book.market
+    type_name, status = action.type or account.type, action.status or account.status
+    if type_name not in market.groups:
+        return step.refuse(Reason.INVALID_TERMS, f"unknown type {type_name}; {nearest(type_name, market.groups)}")
+    if status == "archived" and (account.positions or account.orders or account.pass_throughs):
+        return Reason.POSITIONS_OPEN
+    if type_name != account.type:
+        # Types roll over at different times: moving between the two would charge a swap twice or never.
+        if account.positions and step.book.facts.rolled[type_name] != step.book.facts.rolled[account.type]:
+            return step.refuse(Reason.TOO_SOON, "only one of the two types has rolled over today")
+        if problem := cannot_hold(account, step.group, market.groups[type_name]):
+            return step.refuse(Reason.INVALID_TERMS, problem)
+    step.emit(e.AccountChanged(account.name if action.name is None else action.name, type_name, status))
+    step.group = market.groups[type_name]
+    return Reason.DONE
+
+
+def set_leverage(step: AccountStep, action: SetLeverage) -> Reason:
+    account, most = step.account, LEVERAGE_MAX
+    if step.by_client:
+        if account.positions or account.pass_throughs:
+            return Reason.POSITIONS_OPEN
+        if account.leverage_changed and step.now - account.leverage_changed < DAY:
+            return Reason.TOO_SOON
+        by_balance = amounts.leverage_cap(step.group, step.currency, account.balance)
+        most = min(by_balance or most, step.group.terms.max_leverage or most)
+    if not 1 <= action.value <= most:
+        return step.refuse(Reason.LIMIT_EXCEEDED, f"leverage is from 1 to {most}")
+    step.emit(e.LeverageChanged(action.value, "client" if step.by_client else "dealer"))
+    return Reason.DONE
+
+
+def notify(step: Step, action: Notify) -> Reason:
+    step.emit(e.Notice(action.kind, action.subject, action.text))
+    return Reason.DONE
+
+
+def note(step: Step, action: Note) -> Reason:
+    step.emit(e.Noted(action.topic.replace("\0", ""), action.key, action.body))
+    return Reason.DONE
+
+
+def end_day(step: Step, action: EndDay) -> Reason:
+    if action.day >= date_of(step.now, step.book.market.zone).isoformat():
+        return step.refuse(Reason.TOO_SOON, f"{action.day} is not over by the clock of execution")
+    if action.day > step.book.facts.day_ended:
+        step.journal.finish_batch_job()
+        step.emit(e.DayEnded(action.day))
+    return Reason.DONE

@@ -1,0 +1,1 @@
+"""What happens because of the date: rollovers, contract ends, dividends and splits."""

@@ -1,0 +1,157 @@
+"""Work on many accounts: rollover, contract end, dividend and split. One runs at a time, at the prices of its start.
+
+An account has had its turn when it has a record later than the batch job's first. Anything else that would give it one
+takes its turn first. So a rollover can be spread out while trading goes on, and a restart picks it up where it stopped.
+"""
+
+import datetime as dt
+from decimal import Decimal
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from dealdesk_common.base.decimals import kept
+from dealdesk_common.base.times import WEEKDAYS
+from dealdesk_common.rules import amounts
+from dealdesk_common.rules.market import Market, SymbolSpec
+from dealdesk_common.state.account import Account
+from dealdesk_engine.journal import AccountStep, Journal, Step
+from dealdesk_engine.margin import margin_status
+from dealdesk_engine.trading.deals import book_closing, last_price
+from dealdesk_proto import events as e
+from dealdesk_proto.office import Dividend, Split
+from dealdesk_proto.values import Order, Position, opposite
+
+T = TypeVar("T", Order, Position)
+
+
+def begin_batch_job(step: Step, work: e.BatchJobWork) -> None:
+    step.journal.finish_batch_job()
+    step.emit(e.Marked(step.book.market.last_quotes()))
+    step.emit(e.BatchJobBegan(work))
+
+
+class BatchRunner:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        self._facts = journal.book.facts
+        self._market: Market | None = None  # with the prices of the batch job's start
+        self._waiting: list[Account] = []
+        journal.take_turn, journal.finish_batch_job = self.take_turn, self.finish
+
+    @property
+    def can_wait(self) -> bool:
+        """Only a rollover can: the others change what quotes and requests may do."""
+        return self._facts.batch_job is None or isinstance(self._facts.batch_job.work, e.Rollover)
+
+    def finish(self) -> None:
+        while self._facts.batch_job:
+            self.work(10_000)
+
+    def work(self, tickets_max: int) -> None:
+        batch_job = self._facts.batch_job
+        if batch_job is None:
+            return
+        self._frozen_market()
+        while self._waiting and tickets_max > 0:
+            account = self._waiting.pop()
+            tickets_max -= 1 + len(account.positions)
+            self.take_turn(account)
+        if not self._waiting:
+            self._market = None
+            step = self._journal.shard_step()
+            step.emit(e.BatchJobEnded(batch_job.work))
+            step.write()
+
+    def take_turn(self, account: Account) -> None:
+        batch_job = self._facts.batch_job
+        if batch_job is None or account.last_seq > batch_job.seq:
+            return
+        step = AccountStep(self._journal, account, self._frozen_market().groups[account.type], None)
+        work = batch_job.work
+        if isinstance(work, e.Rollover):
+            if account.positions and account.type in work.types:
+                _roll_over(step, work.day)
+        elif isinstance(work, e.ContractEnd):
+            if step.group.specs[work.symbol].expires == work.expires:
+                end_contract(step, step.group.specs[work.symbol])
+        elif isinstance(work, Dividend):
+            _pay_dividend(step, work)
+        else:
+            _split(step, work)
+        step.write()
+
+    def _frozen_market(self) -> Market:
+        if self._market is None:
+            assert self._facts.batch_job
+            self._market = Market(self._facts.terms, self._facts.batch_job.quotes)
+            self._market.conditions.now = self._facts.batch_job.time
+            accounts = reversed(self._journal.book.accounts.values())
+            self._waiting = sorted(
+                (a for a in accounts if a.positions or a.orders or a.offers), key=lambda a: -a.number
+            )
+        return self._market
+
+
+def _held(items: dict[int, T], symbol: str | None = None) -> list[T]:
+    return [item for _, item in sorted(items.items()) if symbol in (None, item.symbol)]
+
+
+def _roll_over(step: AccountStep, day: str) -> None:
+    account, group, positions = step.account, step.group, _held(step.account.positions)
+    values = tuple(
+        (
+            p.ticket,
+            group.specs[p.symbol].last_quote.closing_price(p.side),
+            amounts.floating_profit(group, step.currency, p),
+        )
+        for p in positions
+    )
+    equity, margin, _ = margin_status.figures(group, account, step.book.holdings(account))
+    step.emit(e.DayClosed(day, account.balance, account.credit, equity, margin, values))
+    weekday, accrues = WEEKDAYS[dt.date.fromisoformat(day).weekday()], group.terms.swap_to == "position"
+    setbacks = step.book.facts.setbacks
+    for position in positions:
+        if setbacks and any(setback.excuses(position, account.type, day) for setback in setbacks):
+            continue
+        days = 3 if group.specs[position.symbol].instrument.triple_swap_day == weekday else 1
+        amount = amounts.swap(group, step.currency, position, days)
+        step.emit(e.SwapCharged(position.ticket, day, days, amount, accrues))
+        if not accrues:
+            step.post("swap", amount, position.ticket)
+
+
+def end_contract(step: AccountStep, spec: SymbolSpec) -> None:
+    """A ticket that is with the providers ends when they answer."""
+    account = step.account
+    for position in _held(account.positions, spec.symbol):
+        if position.ticket not in account.pass_throughs:
+            book_closing(step, position, position.lots, last_price(spec, opposite(position.side)), "contract_end")
+    for order in _held(account.orders, spec.symbol):
+        if order.ticket not in account.pass_throughs:
+            step.emit(e.Cancelled(order, "contract_end"))
+
+
+def _pay_dividend(step: AccountStep, dividend: Dividend) -> None:
+    spec = step.group.specs[dividend.symbol]
+    for position in _held(step.account.positions, dividend.symbol):
+        amount = position.units * (dividend.long if position.side == "buy" else -dividend.short)
+        price = spec.last_quote.closing_price(position.side)
+        step.post("dividend", amounts.converted(step.group, spec, step.currency, amount, price), position.ticket)
+
+
+def _split(step: AccountStep, split: Split) -> None:
+    def divided(price: Decimal) -> Decimal:
+        return kept(price / split.ratio)
+
+    def scaled(item: T) -> T:
+        sl, tp = (level and divided(level) for level in (item.sl, item.tp))
+        return replace(item, lots=item.lots * split.ratio, units=item.units * split.ratio, sl=sl, tp=tp)
+
+    for p in _held(step.account.positions, split.symbol):
+        after = replace(scaled(p), open_price=divided(p.open_price), unit_value=divided(p.unit_value))
+        step.emit(e.PositionChanged(p, after, "split"))
+    for order in _held(step.account.orders, split.symbol):
+        step.emit(e.OrderChanged(order, replace(scaled(order), price=divided(order.price)), "split"))
+    for offer in [offer for offer in step.account.offers.values() if offer.symbol == split.symbol]:
+        step.emit(e.OfferUsed(offer.id))

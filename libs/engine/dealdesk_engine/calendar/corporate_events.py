@@ -1,0 +1,33 @@
+"""Requests for a dividend or a split. The batch job that follows does the work."""
+
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_engine.calendar.batch_jobs import begin_batch_job
+from dealdesk_engine.journal import Step
+from dealdesk_engine.terms import plausibility
+from dealdesk_proto.office import Delist, Dividend, Split
+from dealdesk_proto.reasons import Reason
+
+SPLIT_RATIO_MAX = 10_000
+
+
+def check(step: Step, action: Dividend | Split | Delist) -> Reason | None:
+    if action.symbol not in step.book.facts.terms.instruments:
+        return Reason.UNKNOWN_SYMBOL
+    if isinstance(action, Dividend) and not all(is_sane(rate) and rate >= 0 for rate in (action.long, action.short)):
+        return step.refuse(Reason.INVALID_AMOUNT, "both rates are 0 or more: longs are paid and shorts are charged")
+    if isinstance(action, Split) and not (is_sane(action.ratio) and 1 <= action.ratio * SPLIT_RATIO_MAX <= 10**8):
+        return step.refuse(Reason.INVALID_AMOUNT, f"the ratio is from 1/{SPLIT_RATIO_MAX} to {SPLIT_RATIO_MAX}")
+    if isinstance(action, Delist):
+        return None
+    return plausibility.refusal(step, plausibility.of_corporate_event(step.book.market, action))
+
+
+def begin(step: Step, action: Dividend | Split) -> Reason:
+    if refusal := check(step, action):
+        return refusal
+    if isinstance(action, Split) and any(r.symbol == action.symbol for r in step.book.facts.pass_throughs.values()):
+        return step.refuse(Reason.LOCKED, "providers still have orders in it; halt the instrument first")
+    if isinstance(action, Split) and action.is_quoted and action.symbol in step.book.facts.big_moves:
+        return step.refuse(Reason.NOT_ALLOWED, "the desk halted it at the quote before the move, which shows no split")
+    begin_batch_job(step, action)
+    return Reason.DONE

@@ -1,0 +1,40 @@
+"""What falls due on the clock, worked out from the desk's facts."""
+
+import datetime as dt
+from collections.abc import Iterator
+
+from dealdesk_common.base.times import NEVER, add_working_days, date_of, instant
+from dealdesk_common.rules.market import Market
+from dealdesk_common.state.shard import ShardState
+from dealdesk_proto.events import ContractEnd, Rollover, Scheduled
+
+Appointment = Scheduled | ContractEnd | Rollover
+
+
+def last_rollover_day(market: Market, type_name: str, now: int) -> str:
+    day = date_of(now, market.zone)
+    if day.weekday() > 4 or instant(day, market.zone, market.groups[type_name].terms.rollover_time) > now:
+        day = add_working_days(day, -1)
+    return day.isoformat()
+
+
+def _appointments(state: ShardState) -> Iterator[tuple[int, Appointment]]:
+    """In the order in which those of one time happen."""
+    facts, market = state.facts, state.market
+    for _, scheduled in sorted(facts.scheduled.items()):
+        yield scheduled.effective, scheduled
+    for symbol, shared_last_quotes in sorted(market.shared_last_quotes.items()):
+        for last_quote in shared_last_quotes:
+            if last_quote.expires != NEVER and last_quote.expires not in facts.ended_contracts.get(symbol, ()):
+                yield last_quote.expires, ContractEnd(symbol, last_quote.expires)
+    rollovers: dict[tuple[int, dt.date], list[str]] = {}
+    for name, group in sorted(market.groups.items()):
+        day = add_working_days(dt.date.fromisoformat(facts.rolled[name]), 1)
+        rollovers.setdefault((instant(day, market.zone, group.terms.rollover_time), day), []).append(name)
+    for (time, day), names in rollovers.items():
+        yield time, Rollover(day.isoformat(), tuple(names))
+
+
+def next_appointment(state: ShardState) -> tuple[int, Appointment | None]:
+    """The next thing due, orders' expiries apart."""
+    return min(_appointments(state), key=lambda due: due[0], default=(NEVER, None))

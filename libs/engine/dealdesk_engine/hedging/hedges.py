@@ -1,0 +1,105 @@
+"""Puts the hedger's dealings with providers on the record. Each request is safe to make twice, under any id."""
+
+from collections.abc import Callable
+from typing import Any
+
+from msgspec.structs import replace
+
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.rules import fills
+from dealdesk_engine.journal import Step
+from dealdesk_proto import hedging as h
+from dealdesk_proto.reasons import Reason
+
+
+def send_hedge(step: Step, action: h.SendHedge) -> Reason:
+    """A dead hedger's request may be on its way; `after` keeps that and its successor's from both passing."""
+    facts = step.book.facts
+    hedges = facts.hedges
+    if not action.slices or not all(is_sane(part.units) and part.units > 0 for part in action.slices):
+        return Reason.INVALID_VOLUME
+    hedge = h.Hedge(hedges.next_number(step.now, step.book.shard), action.symbol, action.side, ())
+    if action.routing:
+        pass_through = facts.pass_throughs.get(action.routing)
+        if pass_through is None or (pass_through.symbol, pass_through.side) != (action.symbol, action.side):
+            return Reason.UNKNOWN_TICKET
+        hedge = hedges.of_pass_through(pass_through.number) or replace(
+            hedge,
+            routing=pass_through.number,
+            account=pass_through.account,
+            ticket=pass_through.ticket,
+            markup=pass_through.markup,
+        )
+        if action.after != len(hedge.orders):
+            return Reason.STATE_CHANGED
+        if hedge.filled + hedge.in_flight + sum(part.units for part in action.slices) > pass_through.units:
+            return Reason.INVALID_VOLUME
+    elif action.after != hedges.last_net.get(action.symbol, 0):
+        return Reason.STATE_CHANGED
+    places = enumerate(action.slices, len(hedge.orders) + 1)
+    orders = (h.HedgeOrder(f"{hedge.number}-{place}", part, step.now) for place, part in places)
+    step.emit(h.HedgeChanged(replace(hedge, orders=(*hedge.orders, *orders)), "sent"))
+    return Reason.DONE
+
+
+def book_report(step: Step, action: h.BookReport) -> Reason:
+    report, known = action.report, step.book.facts.hedges.find(action.ticket)
+    hedge = known or action.recalled
+    before = next((order for order in hedge.orders if order.id == report.order), None) if hedge else None
+    if hedge is None or before is None:
+        return Reason.UNKNOWN_TICKET
+    if not fills.is_sound(report):
+        return Reason.INVALID_VOLUME
+    order = fills.after_report(before, report, fills.point_of(step.book.facts.terms, hedge.symbol))
+    if order is before:
+        return Reason.DONE
+    if before.is_open and not order.is_open:
+        order = replace(order, response_time=action.response_time)
+    if not known:
+        step.emit(h.HedgeChanged(hedge, "recalled"))
+    # More volume is a late fill, and the broker's alone. Less, or another price, is the client's too.
+    is_amended = order.filled <= before.filled and (order.filled, order.value) != (before.filled, before.value)
+    orders = tuple(order if each is before else each for each in hedge.orders)
+    owes_remedy = hedge.owes_remedy or (is_amended and bool(hedge.given))
+    step.emit(h.HedgeChanged(replace(hedge, orders=orders, owes_remedy=owes_remedy), report.kind))
+    return Reason.DONE
+
+
+def finish_remedy(step: Step, action: h.FinishRemedy) -> Reason:
+    hedge = step.book.facts.hedges.find(action.ticket)
+    if hedge is None or not hedge.owes_remedy or (hedge.filled, hedge.value) != (action.filled, action.value):
+        return Reason.STATE_CHANGED
+    step.emit(h.HedgeChanged(replace(hedge, given=action.given, owes_remedy=False, trouble=action.trouble), "remedied"))
+    return Reason.DONE
+
+
+def reconcile(step: Step, action: h.Reconcile) -> Reason:
+    step.emit(h.Reconciled(action.reconciliation))
+    return Reason.DONE
+
+
+def ask_to_reconcile(step: Step, _: h.AskToReconcile) -> Reason:
+    step.emit(h.ReconciliationAsked(step.now))
+    return Reason.DONE
+
+
+def adjust_holding(step: Step, action: h.AdjustHolding) -> Reason:
+    facts = step.book.facts
+    if action.symbol not in facts.terms.instruments and action.symbol not in facts.hedges.holdings:
+        return Reason.UNKNOWN_SYMBOL
+    if not (is_sane(action.units) and action.units):
+        return Reason.INVALID_VOLUME
+    if not (is_sane(action.price) and action.price > 0):
+        return Reason.INVALID_PRICE
+    step.emit(h.HoldingAdjusted(action))
+    return Reason.DONE
+
+
+HANDLERS: dict[type, Callable[[Step, Any], Reason]] = {
+    h.SendHedge: send_hedge,
+    h.BookReport: book_report,
+    h.FinishRemedy: finish_remedy,
+    h.Reconcile: reconcile,
+    h.AskToReconcile: ask_to_reconcile,
+    h.AdjustHolding: adjust_holding,
+}

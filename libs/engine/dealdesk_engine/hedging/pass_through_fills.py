@@ -1,0 +1,113 @@
+"""The end of a pass-through order: the client gets what the providers filled, at their price plus the markup."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+from msgspec.structs import replace
+
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.rules import amounts
+from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_engine.calendar.batch_jobs import end_contract
+from dealdesk_engine.journal import AccountStep, Step
+from dealdesk_engine.trading import guards
+from dealdesk_engine.trading.deals import Price, book_closing, book_opening
+from dealdesk_engine.trading.triggers import fire
+from dealdesk_proto import events as e
+from dealdesk_proto.hedging import FinishPassThrough, HedgeChanged
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import ZERO, Position
+
+
+def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
+    """The client's answer is a record of its own, under the client's request."""
+    facts = hedgers.book.facts
+    pass_through, hedge = facts.pass_throughs.get(action.routing), facts.hedges.of_pass_through(action.routing)
+    if pass_through is None:
+        return Reason.UNKNOWN_TICKET
+    if not is_sane(action.units) or not 0 <= action.units <= pass_through.units:
+        return Reason.INVALID_VOLUME
+    if action.units and not (action.price and action.price.is_finite() and 0 < action.price < 10**15):
+        return Reason.INVALID_PRICE
+    if hedge and (hedge.number, min(hedge.filled, pass_through.units)) != (action.ticket, action.units):
+        return Reason.STATE_CHANGED
+    account = hedgers.book.accounts[pass_through.account]
+    step = hedgers.journal.account_step(account, pass_through.request)
+    spec = step.group.specs[pass_through.symbol]
+    lots = _lots_filled(step, spec, pass_through, action.units)
+    units = pass_through.units if lots == pass_through.lots else lots * (pass_through.units / pass_through.lots)
+    newest = facts.last_ticket
+    step.emit(e.PassThroughEnded(pass_through, lots))
+    if lots and action.price:
+        # A correction may have come since the hedger looked.
+        mean = hedge.value / hedge.filled if hedge else action.price
+        price = Price(client_price(spec, pass_through, mean), "provider", routing=pass_through.number)
+        if pass_through.opens:
+            _open(step, spec, replace(pass_through.opens, lots=lots, units=units), price)
+        else:
+            book_closing(
+                step,
+                account.positions[pass_through.ticket],
+                lots,
+                price,
+                pass_through.reason or "client",
+                pass_through.marks,
+            )
+    _catch_up_with_the_clock(step, spec, pass_through.ticket)
+    outcome = Reason.DONE if lots else Reason.NO_LIQUIDITY
+    step.write(outcome if pass_through.request else None, commits_with_next=True)
+    _catch_up_with_the_price(hedgers, pass_through, [pass_through.ticket, *range(newest + 1, facts.last_ticket + 1)])
+    if hedge:
+        hedgers.emit(HedgeChanged(replace(hedge, given=units), "given"))
+    return Reason.DONE
+
+
+def client_price(spec: SymbolSpec, pass_through: e.PassThroughOrder, provider_price: Decimal) -> Decimal:
+    """On the price grid, and never beyond the client's own limit."""
+    if pass_through.side == "buy":
+        price = (provider_price + pass_through.markup).quantize(spec.point, ROUND_CEILING)
+        return price if pass_through.limit is None else min(price, pass_through.limit + pass_through.markup)
+    price = max((provider_price - pass_through.markup).quantize(spec.point, ROUND_FLOOR), spec.point)
+    return price if pass_through.limit is None else max(price, pass_through.limit - pass_through.markup)
+
+
+def _lots_filled(step: AccountStep, spec: SymbolSpec, pass_through: e.PassThroughOrder, units: Decimal) -> Decimal:
+    """Whole steps, with neither the deal nor what it leaves under the least volume. The rest is the broker's."""
+    if units == pass_through.units:
+        return pass_through.lots
+    least, lot_step = spec.instrument.min_lots, spec.instrument.lot_step
+    lots = units * pass_through.lots / pass_through.units
+    if whole := step.account.positions.get(pass_through.ticket) or step.account.orders.get(pass_through.ticket):
+        lots = min(lots, whole.lots - least)
+    lots = lots // lot_step * lot_step
+    return lots if lots >= least else ZERO
+
+
+def _open(step: AccountStep, spec: SymbolSpec, filled: Position, price: Price) -> None:
+    value = amounts.unit_value(step.group, spec, step.currency, filled.side, price.value)
+    position = replace(filled, open_price=price.value, unit_value=value, opened=step.now)
+    order, rest = step.account.orders.get(filled.ticket), None
+    if order and filled.lots < order.lots:
+        ticket = step.book.facts.last_ticket + 1
+        rest = replace(order, ticket=ticket, lots=order.lots - filled.lots, units=order.units - filled.units)
+    book_opening(step, position, price, order, rest)
+    if rest and (refusal := guards.room_for_a_ticket(step, 0)):  # one ticket has become two
+        step.emit(e.Cancelled(rest, refusal.value))
+
+
+def _catch_up_with_the_clock(step: AccountStep, spec: SymbolSpec, ticket: int) -> None:
+    """Expiry and contract end pass over a locked ticket."""
+    order = step.account.orders.get(ticket)
+    if order and 0 < order.expires <= step.now:
+        step.emit(e.Cancelled(order, "expired"))
+    if step.now >= spec.expires:
+        end_contract(step, spec)
+
+
+def _catch_up_with_the_price(hedgers: Step, pass_through: e.PassThroughOrder, tickets: list[int]) -> None:
+    """Quotes pass over a locked ticket too. So a triggered order tries again for as long as its condition holds."""
+    step = hedgers.journal.account_step(hedgers.book.accounts[pass_through.account])
+    spec = step.group.specs[pass_through.symbol]
+    if not spec.unpriced(step.now):
+        orders = step.account.orders
+        fire(step, spec, [t for t in tickets if not (t in orders and 0 < orders[t].expires <= step.now)])
+        step.write(commits_with_next=True)

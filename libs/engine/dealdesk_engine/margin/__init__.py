@@ -1,0 +1,1 @@
+"""An account's equity and margin, margin calls and stop-outs."""

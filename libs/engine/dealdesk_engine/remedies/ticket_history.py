@@ -1,0 +1,144 @@
+"""A ticket's records, folded into what a remedy needs to know of it."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from dealdesk_common.base.decimals import kept, round_money
+from dealdesk_common.state.changes import ORDER_CHANGE, POSITION_CHANGE
+from dealdesk_proto import events as e
+from dealdesk_proto.remedies import REMEDY_TOPIC, AmendDeal, Dealt, TicketHistory
+from dealdesk_proto.values import ZERO, Order, Position
+
+_FINEST_CURRENCY = "USD"
+
+
+def remedy_key(ticket: int, remedies_before: int) -> str:
+    return f"{ticket}.{remedies_before + 1}"
+
+
+def part_of(dealt: Dealt, units: Decimal, currency: str) -> Dealt:
+    """So many of a deal's units, with their share of its money."""
+    deal = dealt.deal
+    if units == deal.units:
+        return dealt
+
+    def share(amount: Decimal) -> Decimal:
+        return round_money(amount * units / deal.units, currency)
+
+    part = replace(deal, units=units, lots=kept(deal.lots * units / deal.units), commission=share(deal.commission))
+    return replace(dealt, deal=part, result=share(dealt.result), swap=share(dealt.swap))
+
+
+class HistoryBuilder:
+    """Takes a ticket's events in the log's order, and ignores those of other tickets."""
+
+    def __init__(self, ticket: int, currency: str = _FINEST_CURRENCY) -> None:
+        self.ticket = ticket
+        self.position: Position | None = None
+        self.order: Order | None = None
+        self.deals: dict[int, Dealt] = {}
+        self.posted = ZERO
+        self._currency = currency
+        self._remedies = 0
+        self._entangled = False
+        self._just_corrected = 0
+
+    @property
+    def history(self) -> TicketHistory:
+        deals = tuple(self.deals.values())
+        return TicketHistory(
+            self.ticket, self.position, self.order, deals, self.posted, self._remedies, self._entangled
+        )
+
+    def take(self, event: e.Event) -> None:
+        corrected, self._just_corrected = self._just_corrected, 0
+        self._follow_changes(event)
+        if isinstance(event, e.Opened) and event.deal.ticket == self.ticket:
+            self.deals[event.deal.number] = Dealt(event.deal, event.position, True, event.order)
+        elif isinstance(event, e.Closed) and event.deal.ticket == self.ticket:
+            self.deals[event.deal.number] = Dealt(event.deal, event.position, False, None, event.profit, event.swap)
+            self._entangled |= event.reason == "close_by"
+        elif isinstance(event, e.DealCorrected) and (dealt := self.deals.get(event.deal.number)):
+            self.deals[event.deal.number] = replace(dealt, deal=replace(dealt.deal, price=event.price))
+            self._just_corrected = 0 if dealt.opens else event.deal.number
+        elif isinstance(event, e.DealAnnulled) and (dealt := self.deals.get(event.deal.number)):
+            self._annul(dealt, event.deal.units)
+        elif isinstance(event, e.Posted) and event.ticket == self.ticket:
+            self.posted += event.amount
+            self._currency = event.currency
+            if corrected:
+                self.deals[corrected] = replace(
+                    self.deals[corrected], result=self.deals[corrected].result + event.amount
+                )
+        elif isinstance(event, e.SwapCharged) and event.ticket == self.ticket and event.accrued and self.position:
+            self.position = replace(self.position, swap=self.position.swap + event.amount)
+        elif isinstance(event, e.Noted) and event.topic == REMEDY_TOPIC:
+            self._remedies += event.key == remedy_key(self.ticket, self._remedies)
+
+    def _follow_changes(self, event: e.Event) -> None:
+        kind, ticket = type(event), self.ticket
+        if kind in ORDER_CHANGE:
+            was, order = ORDER_CHANGE[kind](event)
+            if order and order.ticket == ticket:
+                self.order = order
+            elif was and was.ticket == ticket:
+                self.order = None
+        if kind in POSITION_CHANGE:
+            held, position = POSITION_CHANGE[kind](event)
+            if position and position.ticket == ticket:
+                self.position = position
+            elif held and held.ticket == ticket:
+                self.position = None
+            else:
+                return
+            self._entangled |= isinstance(event, e.PositionChanged) and event.cause in ("split", "close_by")
+
+    def _annul(self, dealt: Dealt, units: Decimal) -> None:
+        deal, gone = dealt.deal, part_of(dealt, units, self._currency)
+        if units >= deal.units:
+            del self.deals[deal.number]
+            return
+        left = replace(
+            deal,
+            units=deal.units - units,
+            lots=deal.lots - gone.deal.lots,
+            commission=deal.commission - gone.deal.commission,
+        )
+        self.deals[deal.number] = replace(
+            dealt, deal=left, result=dealt.result - gone.result, swap=dealt.swap - gone.swap
+        )
+
+
+def history_of(ticket: int, records: Iterable[e.Record]) -> TicketHistory:
+    builder = HistoryBuilder(ticket)
+    for record in records:
+        for event in record.events:
+            builder.take(event)
+    return builder.history
+
+
+def provider_amendment(
+    records: list[e.Record], pass_through: int, units: Decimal, provider_price: Decimal | None, why: str = ""
+) -> AmendDeal | None:
+    """The providers' fills now come to these units at this mean price. `records` are all those of the ticket.
+
+    It states how the deal must stand, so a repeat does no harm. None if no deal of that pass-through order stands.
+    """
+    pass_throughs = (
+        event.routing for record in records for event in record.events if isinstance(event, e.PassedThrough)
+    )
+    routed = next((each for each in pass_throughs if each.number == pass_through), None)
+    if routed is None:
+        return None
+    history = history_of(routed.ticket, records)
+    deal = next((dealt.deal for dealt in history.deals if dealt.deal.routing == pass_through), None)
+    if deal is None:
+        return None
+    price = deal.price
+    if provider_price and deal.side == "buy":
+        price = min(provider_price, routed.limit or provider_price) + routed.markup
+    elif provider_price:
+        price = max(provider_price, routed.limit or provider_price) - routed.markup
+    return AmendDeal(history, deal.number, min(units, deal.units), price, why)

@@ -1,0 +1,1 @@
+"""Changes of the broker's terms, at once or on a schedule."""

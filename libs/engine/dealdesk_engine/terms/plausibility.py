@@ -1,0 +1,129 @@
+"""Changes that are allowed but look like slips of the hand. Each is refused, with the reason, until it is confirmed.
+
+A price here is only a yardstick, so the last one serves however old it is.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from dealdesk_common.base.times import iso
+from dealdesk_common.rules import amounts
+from dealdesk_common.rules.market import Market, SymbolSpec
+from dealdesk_engine.journal import Step
+from dealdesk_proto.office import Dividend, Split
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.values import Side
+
+DIVIDEND_PERCENT_MAX = 20  # of the price
+SWAP_PERCENT_MAX = 1  # of the position, for one night
+DOUBTS_NAMED_MAX = 10
+
+_SWAP_KEYS: dict[Side, str] = {"buy": "swap_long", "sell": "swap_short"}
+
+
+class Doubt(NamedTuple):
+    name: str  # has the value in it, so that a file's confirmation does not cover the next slip too
+    why: str
+
+
+def refusal(step: Step, doubts: Iterable[Doubt], *, confirmed_in_file: Collection[str] | None = None) -> Reason | None:
+    """A dealer confirms a whole request. A file confirms each doubt by its name."""
+    if step.request is None:  # it was judged when it was scheduled
+        return None
+    found = unconfirmed(doubts, ())
+    if not step.request.confirmed and (left := unconfirmed(found, confirmed_in_file or ())):
+        return step.refuse(Reason.IMPLAUSIBLE, in_words(left, is_for_file=confirmed_in_file is not None))
+    if found:
+        step.detail = f"confirmed, though {in_words(found, is_for_file=False)}"
+    return None
+
+
+def unconfirmed(doubts: Iterable[Doubt], confirmed: Collection[str]) -> list[Doubt]:
+    """Each once, though several account types may share it."""
+    names = {" ".join(name.split()).casefold() for name in confirmed}
+    return list({doubt.name: doubt for doubt in doubts if doubt.name.casefold() not in names}.values())
+
+
+def in_words(doubts: list[Doubt], *, is_for_file: bool) -> str:
+    named = doubts[:DOUBTS_NAMED_MAX]
+    words = "; ".join(doubt.why for doubt in named)
+    if len(doubts) > len(named):
+        words += f"; and {len(doubts) - len(named)} more"
+    if is_for_file:
+        names = ", ".join(f'"{doubt.name}"' for doubt in named)
+        words += f". If that is meant, put confirm = [{names}] at the top of the terms file"
+    return words
+
+
+def of_corporate_event(market: Market, event: Dividend | Split) -> Iterator[Doubt]:
+    symbol = event.symbol
+    if isinstance(event, Split):
+        if market.terms.instruments[symbol].base:
+            yield Doubt(f"{symbol} split {event.ratio:f}", f"{symbol} is a currency pair, and those are not split")
+        return
+    prices = (_last_price(group.specs[symbol]) for group in market.groups.values())
+    price = min(filter(None, prices), default=None)
+    for side, rate in (("longs", event.long), ("shorts", event.short)):
+        name, what = f"{symbol} dividend {rate:f} for {side}", f"a dividend of {rate:f} for {side}"
+        if price is None and rate:
+            yield Doubt(f"{symbol} dividend", f"{symbol} has had no price to judge a dividend by")
+        elif price and rate * 100 > price * DIVIDEND_PERCENT_MAX:
+            yield Doubt(name, f"{what} is over {DIVIDEND_PERCENT_MAX}% of the price of {symbol}, {price:f}")
+
+
+def of_terms(before: Market, after: Market, effective: int) -> Iterator[Doubt]:
+    """Only what changes is judged, as each account type has it. So what was once confirmed is not asked about again."""
+    for name, group in after.groups.items():
+        for symbol, spec in group.specs.items():
+            # A new type may repeat what any other has.
+            alike = [before.groups[name]] if name in before.groups else before.groups.values()
+            olds = [each.specs[symbol] for each in alike if symbol in each.specs]
+            for side in _SWAP_KEYS:
+                if all(_swap_terms(old, side) != _swap_terms(spec, side) for old in olds):
+                    yield from _of_swap(spec, side)
+            # A desk's first terms may list contracts that have ended, since nobody can hold them.
+            if before.groups and spec.expires <= effective and all(o.expires != spec.expires for o in olds):
+                yield _of_expiry(spec, after, effective)
+
+
+def of_swaps_in_force(market: Market) -> Iterator[Doubt]:
+    """A swap in points that was set before its instrument had any price can only be judged afterwards."""
+    for group in market.groups.values():
+        for spec in group.specs.values():
+            for side in _SWAP_KEYS:
+                yield from _of_swap(spec, side)
+
+
+def _swap_terms(spec: SymbolSpec, side: Side) -> tuple[object, ...]:
+    instrument = spec.instrument
+    return instrument.swap_mode, instrument.digits, getattr(instrument, _SWAP_KEYS[side])
+
+
+def _of_swap(spec: SymbolSpec, side: Side) -> Iterator[Doubt]:
+    instrument, key = spec.instrument, _SWAP_KEYS[side]
+    price = Decimal(1) if instrument.swap_mode == "percent" else _last_price(spec)
+    if price is None:
+        return
+    percent = abs(amounts.swap_in_quote_currency(spec, side, Decimal(100), price)) / price
+    if percent > SWAP_PERCENT_MAX:
+        rate = f"{getattr(instrument, key).normalize():f}"
+        yield Doubt(
+            f"{spec.symbol} {key} {rate} {instrument.swap_mode}",
+            f"{spec.symbol} {key} of {rate} {instrument.swap_mode} is {percent:.2f}% of a position each night, "
+            f"which is over {SWAP_PERCENT_MAX}%",
+        )
+
+
+def _of_expiry(spec: SymbolSpec, market: Market, effective: int) -> Doubt:
+    expires = iso(spec.expires, market.zone)
+    return Doubt(
+        f"{spec.symbol} expires {expires}",
+        f"{spec.symbol} expires at {expires}, which is past when the change applies, at "
+        f"{iso(effective, market.zone)}, so its positions would be closed at once",
+    )
+
+
+def _last_price(spec: SymbolSpec) -> Decimal | None:
+    quote = spec.last_quote.quote
+    return quote.bid if quote else None

@@ -1,0 +1,175 @@
+"""Opening and closing, however they came about: by request, trigger, stop-out or contract end."""
+
+from decimal import Decimal
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from dealdesk_common.rules import amounts
+from dealdesk_common.rules.holdings import NOTHING, Holdings, total_margin
+from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_common.rules.rates import NoRateError
+from dealdesk_engine.journal import AccountStep
+from dealdesk_engine.margin.in_flight import InFlight
+from dealdesk_engine.trading import guards
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.terms import HedgeRule
+from dealdesk_proto.values import ZERO, Basis, CloseReason, Deal, Order, Position, Side, opposite
+
+_INTERNAL = HedgeRule()
+
+
+class Price(NamedTuple):
+    value: Decimal
+    basis: Basis
+    worst: Decimal | None = None  # the client takes no worse from a provider
+    routing: int = 0
+
+
+class Entry(NamedTuple):
+    """An opening that has passed every check."""
+
+    position: Position
+    cost: Decimal  # its spread and commission, to hold back while it is with the providers
+
+
+def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
+    for rule in step.book.facts.terms.hedging.rules:
+        if (
+            (not rule.accounts or step.number in rule.accounts)
+            and (not rule.types or step.account.type in rule.types)
+            and (not rule.symbols or symbol in rule.symbols)
+            and (rule.min_lots is None or lots >= rule.min_lots)
+            and (rule.max_lots is None or lots <= rule.max_lots)
+        ):
+            return rule
+    return _INTERNAL
+
+
+def check_entry(
+    step: AccountStep,
+    spec: SymbolSpec,
+    side: Side,
+    lots: Decimal,
+    price: Decimal,
+    stops: tuple[Decimal | None, Decimal | None],
+    order: Order | None = None,
+) -> Entry | Reason:
+    """Adds the position, values everything at the current prices and takes the commission, without booking it."""
+    account, group, currency = step.account, step.group, step.currency
+    holdings = step.book.holdings(account)
+    if refusal := guards.room_for_a_ticket(step, 0 if order else 1) or guards.room_for_lots(step, holdings, lots):
+        return refusal
+    rule = hedge_rule(step, spec.symbol, lots)
+    passes_through = rule.mode == "pass_through"
+    sl, tp = stops
+    ref = order.ref if order else step.ref
+    try:
+        group.rates.check_not_ended(spec.instrument.quote, currency)
+        position = Position(
+            order.ticket if order else step.book.facts.last_ticket + 1,
+            spec.symbol,
+            side,
+            lots,
+            lots * spec.instrument.contract_size,
+            price,
+            amounts.unit_value(group, spec, currency, side, price),
+            step.now,
+            sl,
+            tp,
+            ref=ref,
+            sl_ref=order.sl_ref if order else "",
+            tp_ref=order.tp_ref if order else "",
+            pass_through=passes_through,
+            hedged_percent=100 if passes_through else rule.share,
+        )
+        charges = -amounts.floating_profit(group, currency, position) - amounts.commission(spec, currency, lots)
+        reserved = amounts.pending_reserve(group, currency, account.pending_lots - (order.lots if order else ZERO))
+    except NoRateError as error:
+        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    step.cap_leverage()
+    if account.pass_throughs:
+        refusal = _check_margin_in_flight(step, holdings, position, reserved + charges)
+    else:
+        with_it = {**holdings, spec.symbol: holdings.get(spec.symbol, NOTHING).changed(position, 1)}
+        margin = total_margin(group, currency, account.leverage, with_it)
+        refusal = guards.equity_covers(step, holdings, margin + reserved + charges)
+        if refusal and margin < total_margin(group, currency, account.leverage, holdings):
+            refusal = None
+    return refusal or Entry(position, max(charges, ZERO) if passes_through else ZERO)
+
+
+def _check_margin_in_flight(step: AccountStep, holdings: Holdings, position: Position, costs: Decimal) -> Reason | None:
+    """However the orders in flight end, equity must cover the position, or the position must lower the margin."""
+    in_flight, symbol = InFlight(step.group, step.account, holdings), position.symbol
+    needs = []
+    for holding, cost in in_flight.outcomes(symbol):
+        margin = in_flight.margin(symbol, holding.changed(position, 1))
+        if margin >= in_flight.margin(symbol, holding):
+            needs.append(margin + cost)
+    if not needs:
+        return None
+    return guards.equity_covers(step, holdings, max(needs) + in_flight.most_needed(apart_from=symbol) + costs)
+
+
+def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, units: Decimal, price: Price) -> Deal:
+    spec = step.group.specs[position.symbol]
+    last_quote = spec.last_quote
+    assert last_quote.quote, "a position's instrument always has a last quote"
+    return Deal(
+        step.book.facts.last_deal + 1,
+        position.ticket,
+        position.symbol,
+        side,
+        lots,
+        units,
+        price.value,
+        ZERO if price.basis == "close_by" else amounts.commission(spec, step.currency, lots),
+        last_quote.bid,
+        last_quote.ask,
+        last_quote.quote.time,
+        last_quote.quote.seq,
+        price.basis,
+        price.routing,
+    )
+
+
+def book_opening(
+    step: AccountStep, position: Position, price: Price, order: Order | None = None, rest: Order | None = None
+) -> None:
+    deal = _deal(step, position, position.side, position.lots, position.units, price)
+    step.emit(e.Opened(position, deal, order, rest))
+    step.post("commission", deal.commission, position.ticket)
+
+
+def units_in(position: Position, lots: Decimal) -> Decimal:
+    return position.units if lots == position.lots else lots * (position.units / position.lots)
+
+
+def book_closing(
+    step: AccountStep, position: Position, lots: Decimal, price: Price, reason: CloseReason, marks: tuple[str, ...] = ()
+) -> e.Closed:
+    units = units_in(position, lots)
+    deal = _deal(step, position, opposite(position.side), lots, units, price)
+    profit = amounts.profit(step.group, step.currency, position, price.value, units)
+    swap = amounts.swap_share(step.currency, position, lots)
+    rest = None
+    if lots < position.lots:
+        rest = replace(position, lots=position.lots - lots, units=position.units - units, swap=position.swap - swap)
+    closed = e.Closed(position, deal, reason, profit, swap, position.marks + marks, rest)
+    step.emit(closed)
+    step.post("profit", profit, position.ticket)
+    step.post("swap", swap, position.ticket)
+    step.post("commission", deal.commission, position.ticket)
+    return closed
+
+
+def current_price(step: AccountStep, spec: SymbolSpec, side: Side) -> Price:
+    """Raises unless the instrument is priced, so that no rule can deal at an old quote by forgetting to ask."""
+    return Price(spec.dealing_price(side, step.now), "market")
+
+
+def last_price(spec: SymbolSpec, side: Side) -> Price:
+    """However old. Only for a position that must be closed though its instrument is not priced."""
+    return Price(spec.last_quote.price(side), "market")

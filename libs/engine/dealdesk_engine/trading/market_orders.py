@@ -1,0 +1,130 @@
+"""Deals at the market, in the three execution modes."""
+
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.base.times import span
+from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_engine.journal import AccountStep
+from dealdesk_engine.trading import booking, guards
+from dealdesk_engine.trading.deals import Price, check_entry, current_price, last_price
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.trading import Accept, Close, Open, RequestQuote
+from dealdesk_proto.values import Side, opposite
+
+
+def open_position(step: AccountStep, action: Open) -> Reason:
+    spec = step.group.specs.get(action.symbol)
+    if spec is None:
+        return Reason.UNKNOWN_SYMBOL
+    stops = (action.sl or None, action.tp or None)
+    refusal = guards.volume(step, spec, action.lots) or spec.unpriced(step.now) or guards.close_only(step, spec)
+    if not refusal and (action.sl or action.tp):
+        if not step.group.terms.stops_on_market_order:
+            return step.refuse(Reason.INVALID_STOPS, "set them once the position is open")
+        refusal = guards.stops(step, spec, action.side, *stops)
+    price = refusal or _agree_price(step, spec, action, action.side, action.lots)
+    if isinstance(price, Reason):
+        return price
+    entry = check_entry(step, spec, action.side, action.lots, price.value, stops)
+    if isinstance(entry, Reason):
+        return entry
+    _use_up_offer(step, action)
+    return booking.enter(step, entry, price)
+
+
+def close_position(step: AccountStep, action: Close) -> Reason:
+    position = step.account.positions.get(action.ticket)
+    if position is None:
+        return Reason.UNKNOWN_TICKET
+    spec = step.group.specs[position.symbol]
+    lots = position.lots if action.lots is None else action.lots
+    price = (
+        guards.locked(step, position.ticket)
+        or guards.closing_volume(step, spec, position, lots)
+        or spec.unpriced(step.now, despite_halt=not step.by_client)
+        or _agree_price(step, spec, action, opposite(position.side), lots)
+    )
+    if isinstance(price, Reason):
+        return price
+    _use_up_offer(step, action)
+    return booking.leave(step, position, lots, price, "client" if step.by_client else "dealer")
+
+
+def accept(step: AccountStep, action: Accept) -> Reason:
+    """Submits the requoted request again, through every check."""
+    offer = step.account.offers.get(action.offer)
+    if offer is None or offer.requoted is None:
+        return Reason.QUOTE_EXPIRED
+    again = replace(offer.requoted, quote=offer.id)
+    return open_position(step, again) if isinstance(again, Open) else close_position(step, again)
+
+
+def request_quote(step: AccountStep, action: RequestQuote) -> Reason:
+    spec = step.group.specs.get(action.symbol)
+    if spec is None:
+        return Reason.UNKNOWN_SYMBOL
+    # A position's own volume is always quoted, or one that a split left off the step could never be closed.
+    is_held = is_sane(action.lots) and any(
+        (position.symbol, position.lots) == (action.symbol, action.lots) for position in step.account.positions.values()
+    )
+    if refusal := (None if is_held else guards.volume(step, spec, action.lots)) or spec.unpriced(step.now):
+        return refusal
+    _offer(step, spec, action.lots, None)
+    return Reason.DONE
+
+
+def _agree_price(
+    step: AccountStep, spec: SymbolSpec, action: Open | Close, side: Side, lots: Decimal
+) -> Price | Reason:
+    seen, deviation, mode = action.price, action.deviation, spec.execution
+    if spec.last_quote.halted and not step.by_client:
+        return _halted_price(step, spec, side, seen)
+    current = current_price(step, spec, side)
+    if action.quote:
+        offer = step.account.offers.get(action.quote)
+        if mode == "market" and not (offer and offer.requoted):
+            return current
+        if offer and (offer.symbol != spec.symbol or lots > offer.lots):
+            return step.refuse(Reason.QUOTE_REQUIRED, f"that quote is for {offer.lots} lots of {offer.symbol}")
+        if offer is None or step.now > offer.until:
+            return Reason.QUOTE_EXPIRED
+        seen = offer.ask if side == "buy" else offer.bid
+        if offer.requoted:
+            deviation = offer.requoted.deviation
+            step.emit(e.OfferUsed(offer.id))
+        elif mode == "request":
+            return Price(seen, "firm_quote", worst=seen)
+    if mode == "request" and step.by_client:
+        return Reason.QUOTE_REQUIRED
+    if mode != "instant" or seen is None:
+        return current
+    if not (action.quote or is_sane(seen)) or deviation < 0:
+        return Reason.INVALID_PRICE
+    allowed = deviation * spec.point
+    if abs(current.value - seen) > allowed:
+        _offer(step, spec, lots, replace(action, deviation=deviation, quote=""))
+        return Reason.REQUOTE
+    return current._replace(worst=seen + allowed if side == "buy" else max(seen - allowed, spec.point))
+
+
+def _halted_price(step: AccountStep, spec: SymbolSpec, side: Side, named: Decimal | None) -> Price | Reason:
+    """A dealer's way out of a halted instrument."""
+    last = last_price(spec, side)
+    if named is None or (named.is_finite() and named == last.value):
+        return last
+    return step.refuse(Reason.INVALID_PRICE, f"while it is halted, it closes only at its last quote, {last.value:f}")
+
+
+def _offer(step: AccountStep, spec: SymbolSpec, lots: Decimal, requoted: Open | Close | None) -> None:
+    assert step.request
+    until, last_quote = step.now + span(step.group.terms.quote_seconds), spec.last_quote
+    step.emit(e.Offered(e.Offer(step.request.id, spec.symbol, lots, last_quote.bid, last_quote.ask, until, requoted)))
+
+
+def _use_up_offer(step: AccountStep, action: Open | Close) -> None:
+    if action.quote and action.quote in step.account.offers:
+        step.emit(e.OfferUsed(action.quote))

@@ -1,0 +1,180 @@
+"""Placing, changing and deleting pending orders and a position's levels."""
+
+from decimal import Decimal
+from typing import TypeVar
+
+from msgspec.structs import replace
+
+from dealdesk_common.base.times import LATEST, ONE_DAY, date_of, instant
+from dealdesk_common.rules import levels
+from dealdesk_common.rules.holdings import total_margin
+from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_common.rules.rates import NoRateError
+from dealdesk_engine.journal import AccountStep
+from dealdesk_engine.margin import margin_status
+from dealdesk_engine.trading import guards
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.trading import Delete, Modify, Place, Trail
+from dealdesk_proto.values import Order, Position, side_of
+
+T = TypeVar("T", Order, Position)
+
+
+def place(step: AccountStep, action: Place) -> Reason:
+    spec = step.group.specs.get(action.symbol)
+    if spec is None:
+        return Reason.UNKNOWN_SYMBOL
+    if refusal := (
+        guards.volume(step, spec, action.lots)
+        or spec.unpriced(step.now)
+        or guards.close_only(step, spec)
+        or guards.level(step, spec, action.kind, action.price)
+    ):
+        return refusal
+    order = Order(
+        step.book.facts.last_ticket + 1,
+        action.symbol,
+        action.kind,
+        action.lots,
+        action.lots * spec.instrument.contract_size,
+        action.price,
+        step.now,
+        action.sl or None,
+        action.tp or None,
+        _end_of_life(step, spec, action.expires, day=action.day),
+        step.ref,
+    )
+    if refusal := (
+        _check_if_done(step, spec, order, order.sl, order.tp)
+        or _check_expiry(step, action.expires)
+        or guards.room_for_a_ticket(step, 1)
+        or _check_reserve(step, action.lots)
+    ):
+        return refusal
+    step.emit(e.Placed(order))
+    return Reason.DONE
+
+
+def modify(step: AccountStep, action: Modify) -> Reason:
+    target = step.account.positions.get(action.ticket) or step.account.orders.get(action.ticket)
+    if target is None:
+        return Reason.UNKNOWN_TICKET
+    if isinstance(target, Position) and (action.price or action.expires):
+        return step.refuse(Reason.NOT_ALLOWED, "a position has no price or expiry to change")
+    spec = step.group.specs[target.symbol]
+    if refusal := guards.locked(step, target.ticket) or spec.unpriced(step.now):
+        return refusal
+    if isinstance(target, Position):
+        return _modify_position(step, spec, target, action)
+    return _modify_order(step, spec, target, action)
+
+
+def delete(step: AccountStep, action: Delete) -> Reason:
+    """A dealer can delete at any time."""
+    order = step.account.orders.get(action.ticket)
+    if order is None:
+        return Reason.UNKNOWN_TICKET
+    spec = step.group.specs[order.symbol]
+    refusal = guards.locked(step, order.ticket)
+    if step.by_client:
+        refusal = refusal or spec.unpriced(step.now) or guards.frozen(spec, order.kind, order.price)
+    if refusal:
+        return refusal
+    step.emit(e.Cancelled(order, "client" if step.by_client else "dealer"))
+    return Reason.DONE
+
+
+def trail(step: AccountStep, action: Trail) -> Reason:
+    position = step.account.positions.get(action.ticket)
+    if position is None:
+        return Reason.UNKNOWN_TICKET
+    spec = step.group.specs[position.symbol]
+    if refusal := guards.locked(step, position.ticket) or spec.unpriced(step.now):
+        return refusal
+    least = max(spec.instrument.stops_level, 1)
+    if action.points and not least <= action.points < 10**9:
+        return step.refuse(Reason.INVALID_STOPS, f"trail by at least {least} points")
+    step.emit(e.PositionChanged(position, replace(position, trailing_points=action.points), "trail"))
+    return Reason.DONE
+
+
+def _with_stops(step: AccountStep, target: T, action: Modify) -> T:
+    if action.sl is not None:
+        target = replace(target, sl=action.sl or None, sl_ref=step.ref if action.sl else "")
+    if action.tp is not None:
+        target = replace(target, tp=action.tp or None, tp_ref=step.ref if action.tp else "")
+    return target
+
+
+def _new_stops(before: T, after: T) -> tuple[Decimal | None, Decimal | None]:
+    return (after.sl if after.sl != before.sl else None), (after.tp if after.tp != before.tp else None)
+
+
+def _modify_position(step: AccountStep, spec: SymbolSpec, position: Position, action: Modify) -> Reason:
+    after, side = _with_stops(step, position, action), position.side
+    if refusal := (
+        (guards.frozen(spec, levels.STOP_LOSS[side], position.sl) if after.sl != position.sl else None)
+        or (guards.frozen(spec, levels.TAKE_PROFIT[side], position.tp) if after.tp != position.tp else None)
+        or guards.stops(step, spec, side, *_new_stops(position, after))
+    ):
+        return refusal
+    step.emit(e.PositionChanged(position, after, "modify"))
+    return Reason.DONE
+
+
+def _modify_order(step: AccountStep, spec: SymbolSpec, order: Order, action: Modify) -> Reason:
+    after = _with_stops(step, order, action)
+    if action.price is not None or action.expires is not None:
+        after = replace(after, ref=step.ref or order.ref)
+    if action.price is not None:
+        after = replace(after, price=action.price)
+    if action.expires is not None:
+        after = replace(after, expires=_end_of_life(step, spec, action.expires, day=False))
+    if refusal := (
+        guards.frozen(spec, order.kind, order.price)
+        or (guards.level(step, spec, order.kind, after.price) if after.price != order.price else None)
+        or _check_if_done(step, spec, after, *_new_stops(order, after))
+        or _check_expiry(step, action.expires)
+    ):
+        return refusal
+    step.emit(e.OrderChanged(order, after, "modify"))
+    return Reason.DONE
+
+
+def _check_if_done(step: AccountStep, spec: SymbolSpec, order: Order, *new_levels: Decimal | None) -> Reason | None:
+    """Both keep their distance. Only a new one must be on the grid, since a split may have left an old one off it."""
+    for level in new_levels:
+        if level and (refusal := guards.on_grid(step, spec, level)):
+            return refusal
+    side = side_of(order.kind)
+    for kind, level in ((levels.STOP_LOSS[side], order.sl), (levels.TAKE_PROFIT[side], order.tp)):
+        if level and (refusal := guards.far_enough(step, spec, kind, level, order.price)):
+            return refusal
+    return None
+
+
+def _check_expiry(step: AccountStep, expires: int | None) -> Reason | None:
+    return Reason.INVALID_EXPIRY if expires and not step.now < expires < LATEST else None
+
+
+def _end_of_life(step: AccountStep, spec: SymbolSpec, expires: int | None, *, day: bool) -> int:
+    ends = [expires] if expires else []
+    if day or spec.day_orders:
+        ends.append(spec.last_quote.hours.day_order_end(step.now))
+    if day:
+        zone = step.book.market.zone
+        ends.append(instant(date_of(step.now, zone) + ONE_DAY, zone))
+    return min(ends, default=0)
+
+
+def _check_reserve(step: AccountStep, lots: Decimal) -> Reason | None:
+    if not step.group.terms.pending_reserve:
+        return None
+    account, holdings = step.account, step.book.holdings(step.account)
+    try:
+        reserved = margin_status.reserved(step.group, account, account.pending_lots + lots, holdings)
+    except NoRateError as error:
+        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    margin = total_margin(step.group, step.currency, account.leverage, holdings)
+    return guards.equity_covers(step, holdings, margin + reserved)

@@ -1,0 +1,86 @@
+"""What a quote does to one account: triggered orders in ticket order, then trailing stops."""
+
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from msgspec.structs import replace
+
+from dealdesk_common.rules import levels
+from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_engine.journal import AccountStep
+from dealdesk_engine.trading import booking, guards
+from dealdesk_engine.trading.deals import Price, check_entry
+from dealdesk_proto import events as e
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.terms import AccountType
+from dealdesk_proto.values import CloseReason, Order, Position, side_of
+
+
+class Call(NamedTuple):
+    """What a quote calls for on one ticket, before the account is looked at."""
+
+    what: Literal["entry", "gap_cancel", "sl", "tp"]
+    level: Decimal | None
+    fill: levels.Fill
+
+
+def can_fire(spec: SymbolSpec, now: int) -> bool:
+    return not spec.instrument.halted and now < spec.expires
+
+
+def called_for(terms: AccountType, spec: SymbolSpec, item: Position | Order) -> Call | None:
+    if isinstance(item, Position):
+        due = levels.exit_of(terms, spec, item)
+        return due and Call(due[0], item.sl if due[0] == "sl" else item.tp, due[1])
+    fill = levels.fill_of(terms, spec, item.kind, item.price)
+    return fill and Call("gap_cancel" if levels.gap_cancels(terms, spec, item, fill) else "entry", item.price, fill)
+
+
+def fire(step: AccountStep, spec: SymbolSpec, tickets: list[int]) -> None:
+    """`tickets` ascend, and include all that this quote may touch."""
+    account = step.account
+    if not can_fire(spec, step.now):
+        return
+    for ticket in tickets:
+        if ticket not in account.pass_throughs and (order := account.orders.get(ticket)):
+            _enter_if_due(step, spec, order)
+        if ticket not in account.pass_throughs and (position := account.positions.get(ticket)):
+            _leave_if_due(step, spec, position)
+    for ticket in tickets:
+        position = account.positions.get(ticket)
+        if position and ticket not in account.pass_throughs and (stop := levels.trailed_stop(spec, position)):
+            step.emit(e.PositionChanged(position, replace(position, sl=stop), "trailing"))
+
+
+def _price(fill: levels.Fill, limit: Decimal | None) -> Price:
+    return Price(fill.price, fill.basis, worst=limit)
+
+
+def _enter_if_due(step: AccountStep, spec: SymbolSpec, order: Order) -> None:
+    terms = step.group.terms
+    call = called_for(terms, spec, order)
+    if call is None:
+        return
+    fill = call.fill
+    if call.what == "gap_cancel":
+        step.emit(e.Cancelled(order, "gap", ("cancelled/gap",)))
+        return
+    entry = guards.close_only(step, spec) or check_entry(
+        step, spec, side_of(order.kind), order.lots, fill.price, (order.sl, order.tp), order
+    )
+    if isinstance(entry, Reason):
+        step.emit(e.Cancelled(order, entry.value))
+        return
+    if fill.in_gap and terms.gap_marks:
+        entry = entry._replace(position=replace(entry.position, marks=("started/gap",)))
+    booking.enter(step, entry, _price(fill, order.price if levels.is_limit(order.kind) else None), order)
+
+
+def _leave_if_due(step: AccountStep, spec: SymbolSpec, position: Position) -> None:
+    if call := called_for(step.group.terms, spec, position):
+        fill = call.fill
+        reason: CloseReason = "sl" if call.what == "sl" else "tp"
+        marks = ("sl/gap",) if reason == "sl" and fill.in_gap and step.group.terms.gap_marks else ()
+        booking.leave(
+            step, position, position.lots, _price(fill, position.tp if reason == "tp" else None), reason, marks
+        )

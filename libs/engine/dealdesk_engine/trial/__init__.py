@@ -1,0 +1,1 @@
+"""Runs the engine on a copy of a book or an account, for previews, remedies and stress tests."""

@@ -1,0 +1,197 @@
+"""Clients, and opening their accounts."""
+
+import asyncio
+from collections import defaultdict
+from decimal import Decimal
+from typing import Annotated, Any
+
+from fastapi import Query, Request
+from msgspec.structs import asdict, replace
+from pydantic import Field
+
+from dealdesk_back_office.api import views
+from dealdesk_back_office.api.access import Anyone, Dealer, Key, Staff, TheOffice
+from dealdesk_back_office.api.exact_json import api_router, part
+from dealdesk_back_office.api.fields import Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
+from dealdesk_back_office.api.paging import page_of
+from dealdesk_back_office.auth.hashing import hashed, made_password
+from dealdesk_back_office.clients.applications import Joining, check_email, check_login_name, new_account, numbered
+from dealdesk_back_office.clients.client_list import DETAILS, ClientList, read_client_list
+from dealdesk_back_office.clients.directory import Client, Clients
+from dealdesk_back_office.clients.registrar import Registrar, fingerprint_of
+from dealdesk_back_office.errors import ApiError, done, not_found
+from dealdesk_back_office.office import Office
+from dealdesk_common.base.errors import InputError
+from dealdesk_proto.office import NewAccount
+
+PROBLEMS_SHOWN_MAX = 50
+
+router = api_router("clients")
+TheClients = Annotated[Clients, part(Clients)]
+TheRegistrar = Annotated[Registrar, part(Registrar)]
+
+_CSV_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
+
+
+class AccountWanted(Body):
+    type: Line = Field("", description="May be left out if the desk has only one")
+    currency: Line = Field("", description="Left out: the first of the terms' currencies")
+    leverage: Whole | None = None
+    deposit: Number = Decimal(0)
+    number: Whole | None = Field(None, description="Left out: the next free one")
+
+    def checked(self, office: Office, name: str) -> NewAccount:
+        terms = office.state.facts.terms
+        return new_account(terms, name, self.number, self.type, self.currency, self.leverage, self.deposit)
+
+
+class Opening(AccountWanted, Reasoned):
+    client: Name
+
+
+class Details(Reasoned):
+    email: Line | None = None
+    phone: Line | None = None
+    country: Line | None = None
+    address: Line | None = None
+    comment: Line | None = None
+
+    def given(self) -> dict[str, Any]:
+        check_email(self.email or "")
+        return self.model_dump(include=set(DETAILS), exclude_none=True)
+
+
+class NewClient(Details):
+    name: Name
+    login: Line = Field("", description="Also the client's id. Left out: their first account's number")
+    password: str | None = Field(None, description="Left out: one is made, and shown once")
+    accounts: list[AccountWanted] = Field(
+        default_factory=lambda: [AccountWanted.model_construct()], min_length=1, max_length=20
+    )
+
+
+class ClientChange(Details):
+    name: Name | None = None
+
+
+@router.get("/clients")
+async def list_clients(
+    clients: TheClients, caller: Staff, q: Line = "", cursor: Cursor = "", limit: Limit = 100
+) -> Any:
+    """By id. `q` is part of the id, name, e-mail or phone."""
+    part = q.casefold()
+    every = clients.by_id.values()
+    found = [c for c in every if part in f"{c.id}\n{c.name}\n{c.email}\n{c.phone}".casefold()] if q else every
+    return page_of(found, cursor, limit)
+
+
+@router.post("/clients")
+async def add_client(
+    office: TheOffice, registrar: TheRegistrar, caller: Dealer, body: NewClient, key: Key = None
+) -> Any:
+    """With their accounts, and a login that serves both the web and FIX."""
+    if body.login:
+        check_login_name(body.login)
+    accounts = tuple(wanted.checked(office, body.name) for wanted in body.accounts)
+    password, password_hash = made_password() if body.password is None else (None, await hashed(body.password))
+    joining = Joining(Client(body.login, **body.given()), accounts, password_hash)
+    [joined], is_repeat = await registrar.enrol(caller, body.why, key, [joining], None)
+    return asdict(office.part(Clients).get(joined.client.id)) | {"password": None if is_repeat else password}
+
+
+@router.post("/accounts", tags=["accounts"])
+async def open_account(
+    office: TheOffice, registrar: TheRegistrar, caller: Dealer, body: Opening, key: Key = None
+) -> Any:
+    """Another account for a client."""
+    client = office.part(Clients).get(body.client)
+    joining = Joining(client, (body.checked(office, client.name),))
+    [joined], _ = await registrar.enrol(caller, body.why, key, [joining], None)
+    return views.account_summary(office, office.account(joined.accounts[0].number))
+
+
+@router.post("/clients/import", openapi_extra=_CSV_BODY)
+async def import_clients(
+    request: Request,
+    office: TheOffice,
+    registrar: TheRegistrar,
+    caller: Dealer,
+    why: Why = "client list imported",
+    dry_run: bool = False,
+    name: Annotated[Name, Query(description="The file's, for messages")] = "the list",
+    type: Annotated[Line, Query(description="For rows that give none")] = "",
+    currency: Annotated[Line, Query(description="For rows that give none")] = "",
+    shard: Annotated[Whole | None, Query(description="For rows with no account number")] = None,
+    ignore_unknown_columns: Annotated[bool, Query(description="Even one that looks like a known one")] = False,
+) -> Any:
+    """The body is the file as it was saved. All or nothing: status 422 lists the `problems` by line.
+
+    The passwords that were made are shown once. The same list is never imported twice.
+    """
+    data, terms, defaults = await request.body(), office.state.facts.terms, {"type": type, "currency": currency}
+
+    async def read(check: Any) -> ClientList:
+        return await asyncio.to_thread(
+            read_client_list, data, name, terms, check, defaults, ignore_unknown=ignore_unknown_columns
+        )
+
+    people = {(client.name, client.email): client.id for client in office.part(Clients).by_id.values() if client.email}
+
+    def check_against_the_desk(client: Client, new: NewAccount) -> None:
+        if not client.id and (known := people.get((client.name, client.email))):
+            raise InputError(f"name: client {known} has this name and e-mail; give the row a login if it is another")
+        registrar.check_account(new)
+        registrar.check_client(client)
+
+    found = await read(lambda client, new: None)
+    key = f"import:{fingerprint_of(found.joining)}"
+    earlier = {} if found.problems else await registrar.earlier(caller.request_id(key), found.joining)
+    if 0 in earlier:
+        raise ApiError(409, "already_exists", f"{name} has been imported before; nothing was changed")
+    if problems := (found if earlier else await read(check_against_the_desk)).problems:
+        more = f" (and {len(problems) - 1} more)" if problems[1:] else ""
+        raise ApiError(
+            422, "invalid", f"{problems[0]}{more}; nothing was imported", problems=problems[:PROBLEMS_SHOWN_MAX]
+        )
+    if shard is None and not any(new.number for each in found.joining for new in each.accounts):
+        shard = 0
+    if dry_run:
+        free = registrar.free_numbers(found.joining, registrar.shard_for(found.joining, shard))
+        return _imported(numbered(found.joining, free), [None] * len(found.joining), found.ignored) | {"dry_run": True}
+    made = await asyncio.to_thread(lambda: [made_password() for _ in found.joining])
+    given = {place: await hashed(password) for place, password in found.passwords.items()}
+    joining = [
+        each._replace(password_hash=given.get(place, made[place][1])) for place, each in enumerate(found.joining)
+    ]
+    joined, is_repeat = await registrar.enrol(caller, why, key, joining, shard)
+    passwords = [None if is_repeat or place in given else password for place, (password, _) in enumerate(made)]
+    return _imported(joined, passwords, found.ignored) | {"dry_run": False}
+
+
+def _imported(joined: list[Joining], passwords: list[str | None], ignored: list[str]) -> views.View:
+    rows, deposits = [], defaultdict[str, Decimal](Decimal)
+    for each, password in zip(joined, passwords, strict=True):
+        for new in each.accounts:
+            deposits[new.currency] += new.deposit
+            details = {column: getattr(each.client, column) for column in DETAILS}
+            rows.append({"login": each.client.id, "password": password, **asdict(new), **details})
+    return {"clients": len(joined), "accounts": rows, "deposits": deposits, "ignored_columns": ignored}
+
+
+@router.get("/clients/{client_id}")
+async def show_client(office: TheOffice, clients: TheClients, caller: Anyone, client_id: str) -> Any:
+    """A client sees their own details, without the dealers' comment."""
+    if not caller.is_staff and client_id != caller.name:
+        raise not_found(f"client {client_id}")
+    client = clients.get(client_id)
+    return client if caller.is_staff else replace(client, comment="")
+
+
+@router.patch("/clients/{client_id}")
+async def change_client(
+    office: TheOffice, clients: TheClients, caller: Dealer, client_id: str, body: ClientChange
+) -> Any:
+    async with office.editing:
+        changed = replace(clients.get(client_id), **body.given())
+        done(await office.submit(caller.request(0, changed.as_note(), body.why)))
+    return changed

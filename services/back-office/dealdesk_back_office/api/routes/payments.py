@@ -1,0 +1,224 @@
+"""Deposits, withdrawals, credit and transfers. Each needs an Idempotency-Key, and a repeat gets the first answer."""
+
+from decimal import Decimal
+from typing import Annotated, Any, Literal
+
+from msgspec.structs import asdict, replace
+from pydantic import Field
+
+from dealdesk_back_office.api import views
+from dealdesk_back_office.api.access import Anyone, Dealer, RequiredKey, TheOffice, Writer
+from dealdesk_back_office.api.exact_json import api_router, part
+from dealdesk_back_office.api.fields import Body, Cursor, InPath, Limit, Line, Name, Number, Reasoned, Whole
+from dealdesk_back_office.api.paging import page_of
+from dealdesk_back_office.auth.caller import Caller
+from dealdesk_back_office.errors import forbidden, not_found, refusal
+from dealdesk_back_office.office import Office
+from dealdesk_back_office.payments.approvals import Payment, Payments, Status
+from dealdesk_common.base.decimals import is_money, round_money, smallest_unit
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.topology import shard_of
+from dealdesk_common.state.account import Account
+from dealdesk_engine.margin import margin_status
+from dealdesk_proto.events import Posted, Record
+from dealdesk_proto.log import Search
+from dealdesk_proto.office import Credit, Deposit, Transfer, Withdraw
+from dealdesk_proto.reasons import Reason
+
+OPEN_REQUESTS_MAX = 10  # for one account
+
+router = api_router("money")
+ThePayments = Annotated[Payments, part(Payments)]
+
+_DECISIONS: dict[str, Status] = {"approve": "approved", "hold": "held", "refuse": "refused"}
+
+
+class Amount(Reasoned):
+    amount: Number
+
+
+class Holdable(Amount):
+    hold: bool = Field(False, description="Books nothing yet, and puts it among the payments that wait for a dealer")
+
+
+class Depositing(Holdable):
+    source: Line = ""
+
+
+class Withdrawing(Holdable):
+    destination: Line = ""
+
+
+class Transferring(Body):
+    target: Whole
+    amount: Number
+    why: Line = Field("", description="A dealer must give it")
+    hold: bool = False
+
+
+class WithdrawalRequest(Body):
+    amount: Number
+    destination: Name
+
+
+def _exact(account: Account, amount: Decimal) -> Decimal:
+    """With the currency's decimals. Anything else is left for execution to refuse on the record."""
+    return round_money(amount, account.currency) if is_money(amount, account.currency) else amount
+
+
+def _payable(account: Account, amount: Decimal) -> Decimal:
+    if amount <= 0 or not is_money(amount, account.currency):
+        raise refusal(
+            Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(account.currency)} {account.currency}"
+        )
+    return _exact(account, amount)
+
+
+def _booked(record: Record) -> views.View:
+    view = views.answer(record)
+    return view | {"number": view["operations"][0].number}
+
+
+def _shown(caller: Caller, payment: Payment) -> views.View:
+    """A client is told why it was refused, but not who decided or why it is held."""
+    if caller.is_staff:
+        return asdict(payment)
+    steps = [replace(step, by="", why=step.why if step.status == "refused" else "") for step in payment.steps]
+    return asdict(replace(payment, steps=steps))
+
+
+async def _hold(
+    office: Office, caller: Caller, account: Account, body: Holdable | Transferring, key: str, **more: Any
+) -> Any:
+    amount = _payable(account, body.amount)
+    return await office.part(Payments).file(caller, account.number, body.why, key, status="held", amount=amount, **more)
+
+
+@router.post("/accounts/{number}/deposits")
+async def deposit(office: TheOffice, caller: Dealer, number: InPath, body: Depositing, key: RequiredKey) -> Any:
+    account = office.account(number)
+    if body.hold:
+        return await _hold(office, caller, account, body, key, kind="deposit", details=body.source)
+    action = Deposit(_exact(account, body.amount), body.source)
+    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+
+
+@router.post("/accounts/{number}/deposits/{operation}/return")
+async def return_deposit(office: TheOffice, caller: Dealer, number: InPath, operation: InPath, body: Reasoned) -> Any:
+    """Pays a deposit back to its source, once."""
+    office.account(number)
+    prefix, attempts, found = f"return:{operation}:", 0, None
+    async for record in office.scan(Search(0, account=number, newest_first=True, limit=200), shard_of(number)):
+        if record.request and record.request.id.startswith(prefix):
+            if record.outcome is Reason.DONE:
+                return _booked(record)
+            attempts += 1
+        postings = (event for event in record.events if isinstance(event, Posted))
+        if found := next((p for p in postings if (p.kind, p.number) == ("deposit", operation)), None):
+            break
+    if found is None:
+        raise not_found(f"deposit {operation} in account {number}")
+    action = Withdraw(found.amount, f"Deposit {operation} returned to {found.comment or 'its source'}")
+    return _booked(await office.submit(replace(caller.request(number, action, body.why), id=f"{prefix}{attempts}")))
+
+
+@router.post("/accounts/{number}/withdrawals")
+async def withdraw(office: TheOffice, caller: Dealer, number: InPath, body: Withdrawing, key: RequiredKey) -> Any:
+    account = office.account(number)
+    if body.hold:
+        return await _hold(office, caller, account, body, key, kind="withdrawal", details=body.destination)
+    action = Withdraw(_exact(account, body.amount), body.destination)
+    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+
+
+@router.post("/accounts/{number}/credit")
+async def give_credit(office: TheOffice, caller: Dealer, number: InPath, body: Amount, key: RequiredKey) -> Any:
+    """A negative amount takes credit back."""
+    action = Credit(_exact(office.account(number), body.amount))
+    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+
+
+@router.post("/accounts/{number}/transfers")
+async def transfer(office: TheOffice, caller: Writer, number: InPath, body: Transferring, key: RequiredKey) -> Any:
+    """A client, only between their own accounts. The money arrives a moment after the answer."""
+    account, target = caller.account(office, number), caller.account(office, body.target)
+    if caller.is_staff and not body.why:
+        raise InputError("why: a dealer says why they act for a client")
+    if body.hold:
+        if not caller.is_staff:
+            raise forbidden("only a dealer can hold a transfer")
+        return await _hold(office, caller, account, body, key, kind="transfer", target=target.number)
+    action = Transfer(target.number, target.currency, _exact(account, body.amount))
+    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+
+
+@router.post("/accounts/{number}/withdrawal-requests")
+async def request_withdrawal(
+    office: TheOffice, payments: ThePayments, caller: Writer, number: InPath, body: WithdrawalRequest, key: RequiredKey
+) -> Any:
+    """Makes a payment that waits for a dealer. The money stays in the account, and is checked again on approval."""
+    account = caller.account(office, number)
+    amount = _payable(account, body.amount)
+    if await office.lookup(caller.request_id(key), shard_of(number)) is None:
+        _check_request(office, account, amount, [p for p in payments.by_account.get(number, ()) if p.is_open])
+    what = {"kind": "withdrawal", "status": "requested", "amount": amount, "details": body.destination}
+    return _shown(caller, await payments.file(caller, number, "", key, **what))
+
+
+def _check_request(office: Office, account: Account, amount: Decimal, waiting: list[Payment]) -> None:
+    if account.status in ("blocked", "archived"):
+        raise refusal(Reason.BLOCKED, f"the account is {account.status}")
+    if len(waiting) >= OPEN_REQUESTS_MAX:
+        raise refusal(Reason.LIMIT_EXCEEDED, f"at most {OPEN_REQUESTS_MAX} requests may wait")
+    if margin_status.must_close_first(office.book_of(account.number).group(account), account):
+        raise refusal(Reason.POSITIONS_OPEN)
+    asked = sum(payment.amount for payment in waiting if payment.kind != "deposit")
+    most = views.money_of(office, account)["withdrawable"] - asked
+    if amount > most:
+        besides = f", besides the {asked} asked for already" if asked else ""
+        raise refusal(Reason.NOT_ENOUGH_MONEY, f"at most {max(most, 0)} {account.currency}{besides}")
+
+
+@router.get("/payments")
+async def list_payments(
+    payments: ThePayments,
+    caller: Anyone,
+    account: Whole | None = None,
+    status: Status | Literal["open"] | None = None,
+    cursor: Cursor = "",
+    limit: Limit = 100,
+) -> Any:
+    """Withdrawal requests and whatever was put on hold, newest first. `open` is requested or held."""
+    every = payments.by_number.values() if account is None else payments.by_account.get(account, ())
+    wanted = [p for p in every if caller.sees(p.account) and status in (None, p.status, p.is_open and "open")]
+    wanted.sort(key=lambda payment: (payment.time, payment.number), reverse=True)
+    return page_of(wanted, cursor, limit, lambda payment: _shown(caller, payment))
+
+
+@router.get("/payments/{number}")
+async def show_payment(payments: ThePayments, caller: Anyone, number: InPath) -> Any:
+    return _shown(caller, payments.get(caller, number))
+
+
+@router.post("/payments/{number}/cancel")
+async def cancel_payment(payments: ThePayments, caller: Writer, number: InPath) -> Any:
+    """By the client, until a dealer has held or decided it."""
+    payment = payments.get(caller, number)
+    if payment.status == "held" and not caller.is_staff:
+        raise forbidden(f"payment {number} is held by a dealer")
+    await payments.decide(caller, payment, "cancelled", "")
+    return _shown(caller, payment)
+
+
+@router.post("/payments/{number}/{decision}")
+async def decide_payment(
+    payments: ThePayments,
+    caller: Dealer,
+    number: InPath,
+    decision: Literal["approve", "hold", "refuse"],
+    body: Reasoned,
+) -> Any:
+    """Approval books the money; if that is refused, the payment is held. The client is mailed a refusal's `why`."""
+    payment = payments.get(caller, number)
+    await payments.decide(caller, payment, _DECISIONS[decision], body.why)
+    return payment

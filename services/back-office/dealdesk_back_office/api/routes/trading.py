@@ -1,0 +1,206 @@
+"""Trading, by a client or by a dealer for a client who calls.
+
+Every answer has `outcome`, `message`, `ticket`, `operations` and `offer`. A refusal, or a requote, has status 409.
+"""
+
+from typing import Annotated, Any
+
+from fastapi import Depends, Path
+from pydantic import Field
+
+from dealdesk_back_office.api import views
+from dealdesk_back_office.api.access import KEY_PATTERN, Anyone, Key, TheOffice, Writer
+from dealdesk_back_office.api.exact_json import api_router
+from dealdesk_back_office.api.fields import Body, InPath, Line, Name, Number, When, Whole, maybe_time
+from dealdesk_back_office.auth.caller import Caller
+from dealdesk_back_office.errors import not_found
+from dealdesk_back_office.office import Office
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.topology import shard_of
+from dealdesk_proto import trading
+from dealdesk_proto.values import OrderKind, Side
+
+router = api_router("trading")
+
+RequestKey = Annotated[str, Path(pattern=KEY_PATTERN, description="The request's Idempotency-Key")]
+
+
+class Instruction(Body):
+    why: Line = Field("", description="A dealer must give it")
+
+
+class AtMarket(Instruction):
+    price: Number | None = Field(None, description="The price seen, for instant execution")
+    deviation: Annotated[Whole, Field(le=10**9)] = 0
+    quote: Line = Field("", description="An offer's id, for execution on request")
+
+
+class Opening(AtMarket):
+    symbol: Name
+    side: Side
+    lots: Number
+    sl: Number | None = None
+    tp: Number | None = None
+
+    def opening(self) -> trading.Open:
+        return trading.Open(self.symbol, self.side, self.lots, self.sl, self.tp, self.price, self.deviation, self.quote)
+
+
+class Closing(AtMarket):
+    lots: Number | None = Field(None, description="Left out: the whole position")
+
+    def closing(self, ticket: int) -> trading.Close:
+        return trading.Close(ticket, self.lots, self.price, self.deviation, self.quote)
+
+
+class Stops(Instruction):
+    """A field that is left out stays as it is; 0 removes it."""
+
+    sl: Number | None = None
+    tp: Number | None = None
+
+
+class OrderChange(Stops):
+    price: Number | None = None
+    expires: When | None = None
+
+
+class Placing(Stops):
+    symbol: Name
+    kind: OrderKind
+    lots: Number
+    price: Number
+    expires: When | None = None
+    day: bool = False
+
+    def placing(self, expires: int | None) -> trading.Place:
+        return trading.Place(self.symbol, self.kind, self.lots, self.price, self.sl, self.tp, expires, self.day)
+
+
+class Trailing(Instruction):
+    points: Whole = Field(description="0 stops trailing")
+
+
+class ClosingBy(Instruction):
+    by: Whole
+
+
+class OfSymbol(Instruction):
+    symbol: Name
+
+
+class Asking(OfSymbol):
+    lots: Number
+
+
+class Accepting(Instruction):
+    offer: Name
+
+
+class Leverage(Instruction):
+    leverage: Whole
+
+
+class _Dealing:
+    def __init__(self, office: Office, caller: Caller, number: int, key: str | None) -> None:
+        self.office, self.caller, self.number, self._key = office, caller, number, key
+
+    def time(self, expires: str | None) -> int | None:
+        return maybe_time(expires, self.office.state.market.zone, "expires")
+
+    async def __call__(self, action: trading.TradingAction, body: Instruction | None) -> views.View:
+        self.caller.account(self.office, self.number)
+        why = body.why if body else ""
+        if self.caller.is_staff and not why:
+            raise InputError("why: a dealer says why they act for a client")
+        return views.answer(await self.office.submit(self.caller.request(self.number, action, why, self._key)))
+
+
+async def _dealing(office: TheOffice, caller: Writer, number: InPath, key: Key = None) -> _Dealing:
+    return _Dealing(office, caller, number, key)
+
+
+Deal = Annotated[_Dealing, Depends(_dealing)]
+
+
+@router.post("/accounts/{number}/positions")
+async def open_position(deal: Deal, body: Opening) -> Any:
+    """At the market. A requote is status 409 with an `offer`, to accept before its `until`."""
+    return await deal(body.opening(), body)
+
+
+@router.post("/accounts/{number}/positions/{ticket}/close")
+async def close_position(deal: Deal, ticket: InPath, body: Closing | None = None) -> Any:
+    body = body or Closing.model_construct()
+    return await deal(body.closing(ticket), body)
+
+
+@router.patch("/accounts/{number}/positions/{ticket}")
+async def modify_position(deal: Deal, ticket: InPath, body: Stops) -> Any:
+    return await deal(trading.Modify(ticket, sl=body.sl, tp=body.tp), body)
+
+
+@router.post("/accounts/{number}/positions/{ticket}/trail")
+async def trail_position(deal: Deal, ticket: InPath, body: Trailing) -> Any:
+    return await deal(trading.Trail(ticket, body.points), body)
+
+
+@router.post("/accounts/{number}/positions/{ticket}/close-by")
+async def close_by(deal: Deal, ticket: InPath, body: ClosingBy) -> Any:
+    return await deal(trading.CloseBy(ticket, body.by), body)
+
+
+@router.post("/accounts/{number}/close-all-by")
+async def close_all_by(deal: Deal, body: OfSymbol) -> Any:
+    return await deal(trading.CloseAllBy(body.symbol), body)
+
+
+@router.post("/accounts/{number}/orders")
+async def place_order(deal: Deal, body: Placing) -> Any:
+    return await deal(body.placing(deal.time(body.expires)), body)
+
+
+@router.patch("/accounts/{number}/orders/{ticket}")
+async def modify_order(deal: Deal, ticket: InPath, body: OrderChange) -> Any:
+    return await deal(trading.Modify(ticket, body.price, body.sl, body.tp, deal.time(body.expires)), body)
+
+
+@router.delete("/accounts/{number}/orders/{ticket}")
+async def delete_order(deal: Deal, ticket: InPath, body: Instruction | None = None) -> Any:
+    return await deal(trading.Delete(ticket), body)
+
+
+@router.post("/accounts/{number}/quote")
+async def request_quote(deal: Deal, body: Asking) -> Any:
+    """For execution on request: pass the offer's `id` as `quote` when opening or closing."""
+    return await deal(trading.RequestQuote(body.symbol, body.lots), body)
+
+
+@router.post("/accounts/{number}/accept")
+async def accept_requote(deal: Deal, body: Accepting) -> Any:
+    return await deal(trading.Accept(body.offer), body)
+
+
+@router.post("/accounts/{number}/leverage")
+async def set_leverage(deal: Deal, body: Leverage) -> Any:
+    return await deal(trading.SetLeverage(body.leverage), body)
+
+
+@router.post("/accounts/{number}/requests/{target}/cancel")
+async def cancel_request(deal: Deal, target: RequestKey, body: Instruction | None = None) -> Any:
+    """Withdraws one's own request while it waits in the queue."""
+    return await deal(trading.CancelRequest(deal.caller.request_id(target)), body)
+
+
+@router.get("/accounts/{number}/requests/{target}")
+async def show_request(office: TheOffice, caller: Anyone, number: InPath, target: RequestKey) -> Any:
+    """The outcome of one's own request, after a lost answer. It is `accepted` while in the queue."""
+    caller.account(office, number)
+    request_id, shard = caller.request_id(target), shard_of(number)
+    was_queued = office.outbox.holds(shard, request_id)
+    record = await office.lookup(request_id, shard)
+    if record and record.account == number:
+        return views.outcome_view(record)
+    if was_queued:
+        return {"outcome": "accepted", "request": request_id}
+    raise not_found(f"request {target} in the log of account {number}")

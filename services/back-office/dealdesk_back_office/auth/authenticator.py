@@ -1,0 +1,197 @@
+"""Sessions and API tokens. Only their hashes are kept, and each is checked against its login on every call."""
+
+import ipaddress
+import os
+import re
+import secrets
+from contextlib import suppress
+from typing import NamedTuple
+
+import msgspec
+from prometheus_client import Counter
+
+from dealdesk_back_office.auth.caller import Caller
+from dealdesk_back_office.auth.hashing import digest, matches
+from dealdesk_back_office.auth.throttle import Throttle
+from dealdesk_back_office.errors import ApiError, forbidden
+from dealdesk_back_office.office import Office
+from dealdesk_back_office.store import Store
+from dealdesk_common.base.errors import StoreError
+from dealdesk_common.base.times import SECOND, span
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.logs import log
+from dealdesk_common.settings.office import LOCAL_TOKEN_FILE
+from dealdesk_proto.events import Noted, Record
+from dealdesk_proto.values import Login
+
+TOKEN_TOPIC = "token"
+SESSIONS_PER_LOGIN_MAX = 20  # the oldest ends beyond this
+CHECKS_WAITING_MAX = 100
+# One address may try many logins, and one login be tried from many addresses, only so much more often.
+WIDER_BY = 10
+
+_LOGINS = Counter("dealdesk_web_logins_total", "Attempts to log in to the back office", ["outcome"])
+
+
+class Token(msgspec.Struct, frozen=True):
+    id: str
+    login: str
+    label: str
+    created: int
+    expires: int | None
+    token_hash: str
+    revoked: bool = False
+
+
+class WebSession(NamedTuple):
+    login: str
+    password: str  # a digest of the password's hash, so that a new password ends the session
+    expires: int
+
+
+class Authenticator:
+    def __init__(self, office: Office) -> None:
+        web = office.settings.web
+        self.tokens: dict[str, Token] = {}  # by hash
+        self._office = office
+        self._store = office.part(Store)
+        self._sessions: dict[str, WebSession] = {}
+        self._by_login: dict[str, list[str]] = {}
+        wait = web.login_wait_seconds * SECOND
+        self._guesses = Throttle(web.login_attempts, wait)
+        self._wider_guesses = Throttle(web.login_attempts * WIDER_BY, wait // WIDER_BY)
+        self._checks = 0
+        self._local = ""
+        office.follow_notes(TOKEN_TOPIC, self._token_noted)
+
+    async def open(self) -> None:
+        self._write_local_token()
+        try:
+            await self._store.execute("DELETE FROM sessions WHERE expires < ?", clock.now())
+            for key, *session in await self._store.rows("SELECT * FROM sessions ORDER BY expires"):
+                self._remember(key, WebSession(*session))
+        except StoreError as error:
+            log.warning("sessions were not restored", why=str(error))
+
+    def caller(self, secret: str, address: str, operator: str = "") -> Caller | None:
+        """`operator` is the system user behind a command that shows the local token."""
+        key, now, logins = digest(secret), clock.now(), self._office.state.facts.logins
+        login = None
+        if key == self._local:
+            name = re.sub(r"[^\w.-]", "", operator)[:40]
+            return Caller(Login(f"local:{name}" if name else "local:", "", "admin"), secret)
+        if (session := self._sessions.get(key)) and now < session.expires:
+            login = logins.get(session.login)
+            if login and digest(login.password_hash) != session.password:
+                return None
+        elif (token := self.tokens.get(key)) and (token.expires is None or now < token.expires):
+            login = logins.get(token.login)
+        return Caller(login, secret) if login and not self._barred(login, address) else None
+
+    async def log_in(self, name: str, password: str, address: str) -> tuple[Caller, int]:
+        """Gives the time at which the session ends, too."""
+        login = await self.check(name, password, address)
+        if why := self._barred(login, address):
+            _LOGINS.labels("barred").inc()
+            raise forbidden(why)
+        _LOGINS.labels("accepted").inc()
+        log.info("logged in", login=name, address=address)
+        return await self.start_session(login)
+
+    async def check(self, name: str, password: str, address: str) -> Login:
+        """An attempt counts before it is judged, so that many at once are throttled too."""
+        now, pair, wider = clock.now(), (name, address), (("login", name), ("address", address))
+        waits = [self._wider_guesses.seconds_to_wait(key, now) for key in wider]
+        if wait := max(self._guesses.seconds_to_wait(pair, now), *waits, self._checks >= CHECKS_WAITING_MAX):
+            _LOGINS.labels("throttled").inc()
+            raise ApiError(429, "too_many_requests", f"too many attempts; wait {wait:d} s", retry_after=int(wait))
+        self._guesses.count(pair, now)
+        for key in wider:
+            self._wider_guesses.count(key, now)
+        login = self._office.state.facts.logins.get(name)
+        self._checks += 1
+        try:
+            is_right = await matches(password, login.password_hash if login else None)
+        finally:
+            self._checks -= 1
+        if not (login and is_right):
+            _LOGINS.labels("refused").inc()
+            # What was typed as an unknown login may be a password.
+            log.info("wrong login or password", login=name if login else None, address=address)
+            raise ApiError(401, "wrong_password", "wrong login or password")
+        self._guesses.forget(pair)
+        for key in wider:
+            self._wider_guesses.refund(key)
+        return login
+
+    async def start_session(self, login: Login) -> tuple[Caller, int]:
+        secret = secrets.token_urlsafe(32)
+        expires = clock.now() + span(self._office.settings.web.session_hours * 3600)
+        session = WebSession(login.name, digest(login.password_hash), expires)
+        self._remember(digest(secret), session)
+        with suppress(StoreError):  # it then lasts until a restart
+            await self._store.execute("INSERT INTO sessions VALUES (?, ?, ?, ?)", digest(secret), *session)
+            for old in self._by_login[login.name][:-SESSIONS_PER_LOGIN_MAX]:
+                await self._end(old)
+        return Caller(login, secret), expires
+
+    def is_session(self, caller: Caller) -> bool:
+        return digest(caller.secret) in self._sessions
+
+    async def log_out(self, caller: Caller) -> None:
+        await self._end(digest(caller.secret))
+
+    async def end_sessions(self, login: str) -> None:
+        for key in list(self._by_login.get(login, ())):
+            await self._end(key)
+
+    def _barred(self, login: Login, address: str) -> str | None:
+        if not login.enabled:
+            return "this login is disabled"
+        if login.allowed_addresses and not _is_within(address, login.allowed_addresses):
+            return "this login may not connect from this address"
+        if login.role == "client" and login.accounts:
+            accounts = map(self._office.find_account, login.accounts)
+            if all(account and account.status == "archived" for account in accounts):
+                return "your accounts are archived; ask the broker to restore them"
+        return None
+
+    def _remember(self, key: str, session: WebSession) -> None:
+        self._sessions[key] = session
+        self._by_login.setdefault(session.login, []).append(key)
+
+    async def _end(self, key: str) -> None:
+        if session := self._sessions.pop(key, None):
+            self._by_login[session.login].remove(key)
+            await self._store.execute("DELETE FROM sessions WHERE digest = ?", key)
+
+    def _token_noted(self, record: Record, noted: Noted) -> None:
+        token = msgspec.convert(noted.body, Token)
+        if token.revoked:
+            self.tokens.pop(token.token_hash, None)
+        else:
+            self.tokens[token.token_hash] = token
+
+    def _write_local_token(self) -> None:
+        """A new one at each start, so that a copy in a backup is worth nothing."""
+        file, secret = self._office.settings.data / LOCAL_TOKEN_FILE, secrets.token_urlsafe(32)
+        draft = file.with_suffix(".draft")
+        try:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            draft.unlink(missing_ok=True)
+            with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as opened:
+                opened.write(secret)
+            draft.replace(file)
+        except OSError as error:
+            log.warning("commands on this machine will need a token", file=file, why=error.strerror)
+        else:
+            self._local = digest(secret)
+
+
+def _is_within(address: str, networks: tuple[str, ...]) -> bool:
+    try:
+        parsed = ipaddress.ip_address(address)
+        parsed = getattr(parsed, "ipv4_mapped", None) or parsed
+        return any(parsed in ipaddress.ip_network(network, strict=False) for network in networks)
+    except ValueError:
+        return False

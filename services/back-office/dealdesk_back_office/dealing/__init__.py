@@ -1,0 +1,1 @@
+"""The dealer's controls over the market: emergency measures and announced maintenance."""

@@ -1,0 +1,1 @@
+"""Deposits, withdrawals and transfers that wait for a dealer's approval."""

@@ -1,0 +1,1 @@
+"""Gives clients prices and the list of instruments. It is pure."""

@@ -1,0 +1,87 @@
+"""The list of instruments, and their hours."""
+
+from dealdesk_common.base.times import LATEST
+from dealdesk_common.fix.text import body, plain, timestamp
+from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_common.rules.pricing import PriceState
+from dealdesk_fix_gateway.backend import Backend
+from dealdesk_fix_gateway.clients import Client, Heard, Job, RefusedError, explained
+from dealdesk_proto.fix import Extra
+from dealdesk_proto.reasons import Reason
+
+INSTRUMENTS_A_MESSAGE = 200
+
+_HALTED, _OPEN, _CLOSED, _REFUSED = 1, 2, 3, 6  # 340
+
+
+def list_instruments(backend: Backend, client: Client, heard: Heard) -> Job:
+    fields = heard.fields
+    names = body((320, fields.get(320, "NONE")), (322, f"L{backend.now}"))
+    try:
+        account = backend.account(client, fields, or_first=True)
+    except RefusedError:
+        client.send("y", names + body((560, 3)))
+        return
+    specs = list(backend.group(account).specs.values())
+    if 55 in fields and fields.get(559, "0") == "0":
+        specs = list(filter(None, [backend.spec(account, fields[55])]))
+    if not specs:
+        client.send("y", names + body((560, 2), (393, 0), (893, "Y")))
+    for start in range(0, len(specs), INSTRUMENTS_A_MESSAGE):
+        some = specs[start : start + INSTRUMENTS_A_MESSAGE]
+        is_last = start + len(some) == len(specs)
+        head = names + body((560, 0), (393, len(specs)), (893, "Y" if is_last else "N"), (146, len(some)))
+        client.send("y", head + "".join(_described(spec, client.extras) for spec in some))
+        client.spend(backend.now, 200 * len(some))
+        yield True
+
+
+def _described(spec: SymbolSpec, extras: bool) -> str:
+    i = spec.instrument
+    text = body(
+        (55, spec.symbol),
+        (231, plain(i.contract_size)),
+        (107, i.description),
+        (15, i.base or i.quote),
+        (561, plain(i.lot_step * i.contract_size)),
+        (562, plain(i.min_lots * i.contract_size)),
+        (58, f"{i.digits} digits in {i.quote}, {spec.execution} execution"),
+    )
+    if extras:
+        text += body(
+            (Extra.Digits, i.digits),
+            (Extra.MaxTradeUnits, plain(i.max_lots * i.contract_size)),
+            (Extra.StopsLevelPoints, i.stops_level),
+            (Extra.SwapLong, i.swap_long),
+            (Extra.SwapShort, i.swap_short),
+        )
+    return text
+
+
+def hours(backend: Backend, client: Client, heard: Heard) -> dict[str, str]:
+    """An h for each instrument asked of. Each instrument is a trading session of its own."""
+    fields = heard.fields
+    request, named = body((335, fields.get(335))), fields.get(55) or fields.get(336)
+    try:
+        account = backend.account(client, fields, or_first=True)
+        specs = list(backend.group(account).specs.values())
+        if named:
+            specs = list(filter(None, [backend.spec(account, named)]))
+        if not specs:
+            raise RefusedError(Reason.UNKNOWN_SYMBOL, "336 is an instrument, or left out for all")
+    except RefusedError as refusal:
+        why = explained(refusal.reason, refusal.detail)
+        return {"": request + body((336, named or "NONE"), (340, _REFUSED), (567, 1), (58, why))}
+    client.spend(backend.now, 100 * len(specs))
+    return {spec.symbol: request + _status(spec, backend.now) for spec in specs}
+
+
+def _status(spec: SymbolSpec, now: int) -> str:
+    state = spec.state(now)
+    session = spec.last_quote.hours.session_at(now) if state.is_within_hours else None
+    opens, closes = (timestamp(time) if 0 < time < LATEST else None for time in session or (0, 0))
+    status = _CLOSED if session is None else _HALTED if state is PriceState.HALTED else _OPEN
+    weekly = ", ".join(spec.instrument.hours or ["always"])
+    return body(
+        (336, spec.symbol), (340, status), (341, opens), (342, opens), (344, closes), (345, closes), (58, weekly)
+    )

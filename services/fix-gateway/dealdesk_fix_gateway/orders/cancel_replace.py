@@ -1,0 +1,118 @@
+"""Finding the order that a G, F or H names, and what a G or F asks of it."""
+
+import re
+from collections.abc import Generator
+from decimal import Decimal
+from typing import NamedTuple
+
+from dealdesk_common.base.topology import shard_of
+from dealdesk_common.fix.text import Fields, whole_of
+from dealdesk_common.state.account import Account
+from dealdesk_fix_gateway.backend import Backend
+from dealdesk_fix_gateway.clients import RefusedError
+from dealdesk_fix_gateway.orders import new_order
+from dealdesk_fix_gateway.reports import execution_report as r
+from dealdesk_fix_gateway.reports.execution_report import Report
+from dealdesk_fix_gateway.reports.from_records import Wording
+from dealdesk_proto import trading as t
+from dealdesk_proto.events import Record
+from dealdesk_proto.fix import Extra
+from dealdesk_proto.log import Search
+from dealdesk_proto.reasons import Reason
+
+HISTORY_RECORDS_MAX = 500
+
+_NAMED_AFTER_TICKET = re.compile(r"([0-9]{1,18})(?:-(SL|TP|TRAIL))?")
+_LEGS: dict[str | None, r.Leg] = {None: "entry", "SL": "sl", "TP": "tp", "TRAIL": "trail"}
+_REMOVE = Decimal(0)
+
+
+class Target(NamedTuple):
+    leg: r.Leg
+    ticket: int
+    ref: str  # empty if it was named by its ticket
+    answer: Report | None  # what its own request was told
+
+
+def target_of(account: Account, ref: str, ticket: str | None, record: Record | None) -> Target:
+    """`record` answered the request whose ClOrdID was `ref`."""
+    if record and record.account == account.number:
+        wording = Wording(shard_of(account.number), record)
+        reports = [item for item in wording.reports + wording.answers if isinstance(item, Report)]
+        if own := [report for report in reports if report.ref == ref]:
+            last = [report for report in own if report.leg == own[0].leg][-1]
+            return Target(last.leg, last.ticket, ref, last)
+    named = _NAMED_AFTER_TICKET.fullmatch(ref)
+    # A bare number may be a mistyped ClOrdID, so it names only an order that has no other name.
+    if named and (named[2] or (int(ref) in account.orders and not account.orders[int(ref)].ref)):
+        return Target(_LEGS[named[2]], int(named[1]), "", None)
+    if number := whole_of(ticket):
+        # Another login of the account may have set a level, under an id that is not ours to look up.
+        held = new_order.held_under(account, number)
+        leg = next((level for level in r.LEVELS if held and r.level_ref(held, level) == ref), None)
+        return Target(leg or "entry", number, "", None)
+    raise RefusedError(Reason.UNKNOWN_TICKET, "no order has that id")
+
+
+def working(account: Account, target: Target) -> Report | None:
+    """The order as it is now, unless it has ended."""
+    if target.leg == "entry":
+        order = account.orders.get(target.ticket)
+        if order is None and target.ref and target.ticket in account.positions:  # what a part fill left
+            order = next((other for other in account.orders.values() if other.ref == target.ref), None)
+        return r.of_order(order) if order else None
+    if target.leg == "sl" or target.leg == "tp":
+        level = r.of_level(new_order.held_under(account, target.ticket), target.leg)
+        return level if level and target.ref in ("", level.ref) else None
+    position = account.positions.get(target.ticket)
+    return r.of_trail(position, target.ref) if target.leg == "trail" and position and position.trailing_points else None
+
+
+def ending(backend: Backend, account: Account, target: Target) -> Generator[bool, None, Report]:
+    """The last word on an order that is not working."""
+    if target.answer and (target.answer.status not in "01" or not target.ticket or target.leg == "close"):
+        return target.answer
+    query = Search(0, ticket=target.ticket, newest_first=True, limit=HISTORY_RECORDS_MAX)
+    for record in (yield from backend.search(account, query)):
+        for report in reversed(Wording(shard_of(account.number), record).reports):
+            is_same = target.leg not in r.LEVELS or target.ref in ("", report.ref, report.original)
+            if (report.leg, report.ticket) == (target.leg, target.ticket) and is_same:
+                return report if report.status not in "01" else report.becomes("4", text="replaced")
+    if position := account.positions.get(target.ticket) if target.leg == "entry" else None:
+        return r.of_position(position)
+    if target.answer:
+        return target.answer
+    raise RefusedError(Reason.UNKNOWN_TICKET, "no order has that id")
+
+
+def cancellation(order: Report) -> t.TradingAction:
+    if order.leg == "entry":
+        return t.Delete(order.ticket)
+    if order.leg == "trail":
+        return t.Trail(order.ticket, 0)
+    return t.Modify(order.ticket, sl=_REMOVE) if order.leg == "sl" else t.Modify(order.ticket, tp=_REMOVE)
+
+
+def replacement(backend: Backend, account: Account, order: Report, fields: Fields) -> t.TradingAction:
+    held = new_order.held_under(account, order.ticket)
+    assert held
+    new_order.check_whole(fields, held, "the volume cannot change")
+    order_type = order.terms[3]
+    if fields.get(54, order.side) != order.side or (order.leg != "trail" and fields.get(40, order_type) != order_type):
+        raise new_order.unsupported("the side and the type cannot change")
+    tag = 44 if order_type == "2" else 99
+    if order.leg == "trail":
+        return new_order.trail(fields, order.ticket)
+    if order.leg == "sl":
+        return t.Modify(order.ticket, sl=new_order.level_in(fields, tag))
+    if order.leg == "tp":
+        return t.Modify(order.ticket, tp=new_order.level_in(fields, tag))
+    expires = None
+    if fields.get(59) == "0":
+        expires = backend.group(account).specs[held.symbol].last_quote.hours.day_order_end(backend.now)
+    elif 59 in fields or 126 in fields:
+        expires = new_order.expiry_in(fields) or 0
+    # Naming the price, changed or not, moves the order to this message's ClOrdID.
+    price = new_order.level_in(fields, tag) if tag in fields else account.orders[order.ticket].price
+    sl, tp = new_order.price_in(fields, Extra.StopLoss), new_order.price_in(fields, Extra.TakeProfit)
+    return t.Modify(order.ticket, price, sl, tp, expires)

@@ -1,0 +1,106 @@
+"""What the parts of the hedger share: the shards' state, the depth, and the ways to the log and to providers."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from msgspec.structs import replace
+
+from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.topology import HEDGER, Topology
+from dealdesk_common.messaging.core import Asker, Send
+from dealdesk_common.messaging.outbox import Outbox
+from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.settings.providers import OrderSession
+from dealdesk_common.state.shard import ShardState
+from dealdesk_hedger.venue import Venue
+from dealdesk_proto.events import Record
+from dealdesk_proto.hedging import Hedge
+from dealdesk_proto.log import Search, Searched
+from dealdesk_proto.prices import Depth
+from dealdesk_proto.provider_orders import ToProvider
+from dealdesk_proto.requests import Action, Request
+from dealdesk_proto.wire import decode_record
+
+DEPTH_AGE_MAX = 2 * SECOND  # the gateway sends all depth twice a second
+SEARCHES_MAX = 1_000
+
+Then = Callable[[Record], object]
+WhenFound = Callable[[list[Record]], object]
+
+
+class Outgoing:
+    def __init__(self, topology: Topology, providers: Mapping[str, OrderSession]) -> None:
+        self.now = 0
+        self.replicas = [Replica(ShardState, shard, topology.logs(shard)) for shard in range(topology.shards)]
+        self.venues = {name: Venue(name, settings) for name, settings in providers.items()}
+        self.outgoing: list[tuple[str, ToProvider]] = []
+        self.outbox = Outbox(topology)
+        self.alert: Callable[..., object] = lambda what, **facts: None
+        self._topology = topology
+        self._depths: dict[str, tuple[int, Depth]] = {}
+        self._waiting: dict[str, tuple[Then, Sequence[Venue]]] = {}
+        self._searches: dict[int, tuple[Asker, Search, WhenFound]] = {}
+        self._last_id = 0
+
+    @property
+    def states(self) -> list[ShardState]:
+        return [replica.state for replica in self.replicas]
+
+    @property
+    def is_current(self) -> bool:
+        return all(replica.is_current(self.now) for replica in self.replicas)
+
+    def active_hedges(self) -> Iterator[Hedge]:
+        for replica in self.replicas:
+            if replica.is_current(self.now):
+                yield from replica.state.facts.hedges.active.values()
+
+    def take_depth(self, depth: Depth) -> None:
+        self._depths[depth.symbol] = (self.now, depth)
+
+    def depth(self, symbol: str) -> Depth | None:
+        heard, depth = self._depths.get(symbol, (0, None))
+        return depth if abs(self.now - heard) <= DEPTH_AGE_MAX else None
+
+    def new_id(self) -> int:
+        """From the clock, so that none is a predecessor's."""
+        self._last_id = max(self._last_id + 1, self.now * 1_000)
+        return self._last_id
+
+    def submit(
+        self, shard: int, action: Action, then: Then, about: Sequence[Venue] = (), account: int = 0, key: str = ""
+    ) -> bool:
+        """`then` is called with the outcome, once the replica has it. False if the request was not taken."""
+        request_id = f"hedge:{key or self.new_id()}"
+        request = Request(request_id, account, action, self.now, actor=HEDGER)
+        if request_id in self._waiting or self.outbox.submit(request, shard):
+            return False
+        self._waiting[request_id] = (then, about)
+        for venue in about:
+            venue.unlogged += 1
+        return True
+
+    def settle(self, shard: int, record: Record) -> None:
+        if request := self.outbox.settle(shard, record):
+            then, about = self._waiting.pop(request.id)
+            for venue in about:
+                venue.unlogged -= 1
+            then(record)
+
+    def search(self, shard: int, query: Search, then: WhenFound) -> bool:
+        if len(self._searches) >= SEARCHES_MAX:
+            return False
+        query = replace(query, id=self.new_id())
+        self._searches[query.id] = (Asker(self._topology.logs(shard)), query, then)
+        return True
+
+    def searched(self, answer: Searched) -> None:
+        if search := self._searches.pop(answer.id, None):
+            search[2]([decode_record(body) for body in answer.records])
+
+    def drain(self) -> list[Send]:
+        now = self.now
+        sends = self.outbox.drain(now)
+        sends += [asker.ask(now, query) for asker, query, _ in self._searches.values() if asker.is_due(now)]
+        for replica in self.replicas:
+            sends += replica.drain(now)
+        return sends

@@ -1,0 +1,61 @@
+"""A program written against a release keeps working. Routes and metrics need a desk: test_watching.py has those."""
+
+import subprocess
+import sys
+from functools import reduce
+from importlib import import_module
+
+import click
+import pytest
+
+from dealdesk_common.state.account import Account
+from dealdesk_proto import events, log
+from dealdesk_tools.cli import main
+from scripts import public_surface
+from tests.support.released import released
+
+
+def test_every_released_command_takes_its_released_flags():
+    for line in released("command"):
+        words = line.split()[2:]
+        command = main
+        for name in (word for word in words if word[0] != "-"):
+            command = command.get_command(click.Context(command), name)
+            assert command, line
+        assert {word for word in words if word[0] == "-"} <= set(public_surface.flags_of(command)), line
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_every_released_python_name_is_still_there():
+    lost = []
+    for line in released("python"):
+        _, module_name, *names = line.split()
+        module = import_module(module_name)
+        for name in names:
+            try:
+                reduce(getattr, name.split("."), module)
+            except AttributeError:
+                lost.append(f"{module_name}.{name}")
+    assert lost == []
+
+
+def test_every_released_setting_term_reason_and_fix_field_is_still_there():
+    assert released("setting", "term", "reason", "fix") - set(public_surface.keys_and_codes()) == set()
+
+
+def test_an_old_name_is_the_new_thing_and_warns():
+    with pytest.deprecated_call(match="Claim is now dealdesk_proto.log.TakeLease"):
+        assert log.Claim is log.TakeLease
+    with pytest.deprecated_call(match="Account.routings is now pass_throughs"):
+        assert Account.routings is Account.pass_throughs
+    assert events.PassedThrough.__struct_config__.tag == "Routed"
+    assert not hasattr(log, "Nothing")
+
+
+def test_an_old_module_warns_at_the_line_that_imports_it():
+    program = "\nfrom dealdesk_common.links import nodes\nfrom dealdesk_common.rules.standing import Figures"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert [line for line in done.stderr.splitlines() if "Warning" in line] == [
+        "<string>:2: DeprecationWarning: dealdesk_common.links.nodes is now dealdesk_common.base.topology",
+        "<string>:3: DeprecationWarning: dealdesk_common.rules.standing is now dealdesk_engine.margin.margin_status",
+    ]

@@ -1,0 +1,1 @@
+"""Commands for clients, their accounts, their logins and their money."""

@@ -1,0 +1,73 @@
+"""dealdesk logins"""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from dealdesk_tools.cli.office.api import Api
+from dealdesk_tools.cli.office.options import limit_option, password_option, segment, subcommand, why_option
+from dealdesk_tools.cli.office.show import show_list, show_one
+
+_COLUMNS = ("name", "role", "accounts", "enabled", "read_only", "drop_copy", "allowed_addresses", "password")
+
+_role_option = click.option("--role", type=click.Choice(["client", "dealer", "admin", "auditor"]))
+
+
+def _rights_options(function: Callable[..., None]) -> Callable[..., None]:
+    def given(context: click.Context, parameter: click.Parameter, values: tuple[Any, ...]) -> list[Any] | None:
+        return [value for value in values if value != "any"] if values else None
+
+    for option in (
+        click.option("--from", "allowed_addresses", multiple=True, callback=given, help="A CIDR network, or `any`."),
+        click.option("--drop-copy/--no-drop-copy", default=None, help="Over FIX, gets a copy of the reports."),
+        click.option("--read-only/--no-read-only", default=None),
+        click.option("--account", "accounts", type=int, multiple=True, callback=given, help="Repeat it for several."),
+        _role_option,
+    ):
+        function = option(function)
+    return function
+
+
+@click.group()
+def command() -> None:
+    """Manage the logins of clients and staff, for the web and FIX."""
+
+
+@subcommand(command, "list")
+@click.argument("q", metavar="[SEARCH]", required=False)
+@_role_option
+@click.option("--account", type=int)
+@limit_option
+def list_logins(api: Api, as_json: bool, **query: Any) -> None:
+    """List logins."""
+    show_list(api, api.items("/logins", **query), _COLUMNS, as_json)
+
+
+@subcommand(command, "add")
+@click.argument("name")
+@_rights_options
+@password_option
+@click.option("--why", default="new login", show_default=True)
+def add(api: Api, as_json: bool, **body: Any) -> None:
+    """Add a login. On the desk's machine this needs no login, and so makes the first admin."""
+    show_one(api, api.post("/logins", body), _COLUMNS, as_json)
+
+
+@subcommand(command, "change")
+@click.argument("name")
+@_rights_options
+@click.option("--enable/--disable", "enabled", default=None)
+@why_option
+def change(api: Api, as_json: bool, name: str, **body: Any) -> None:
+    """Change a login's rights, or disable it. A list that is given replaces the old one."""
+    show_one(api, api.send("PATCH", f"/logins/{segment(name)}", body), _COLUMNS, as_json)
+
+
+@subcommand(command, "change-password")
+@click.argument("name")
+@password_option
+@why_option
+def reset_password(api: Api, as_json: bool, name: str, **body: Any) -> None:
+    """Give a login a new password, which ends its sessions."""
+    show_one(api, api.post(f"/logins/{segment(name)}/password", body), ("name", "password"), as_json)

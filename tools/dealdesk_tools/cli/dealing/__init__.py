@@ -1,0 +1,1 @@
+"""Commands for a dealer: deals for clients, the market and the terms."""

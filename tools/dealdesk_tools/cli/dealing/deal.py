@@ -1,0 +1,97 @@
+"""dealdesk deal"""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from dealdesk_tools.cli.office.api import Api
+from dealdesk_tools.cli.office.options import (
+    account_argument,
+    key_option,
+    limit_option,
+    span_options,
+    subcommand,
+    why_option,
+)
+from dealdesk_tools.cli.office.show import OPERATION_COLUMNS, show_list, show_outcome
+
+_ticket = click.argument("ticket", type=click.IntRange(0))
+_symbol, _lots = click.argument("symbol"), click.argument("lots")
+_stops = (click.option("--sl", metavar="PRICE", help="0 removes it."), click.option("--tp", metavar="PRICE"))
+_expires = click.option("--expires", metavar="TIME")
+_at_market = (
+    click.option("--price", metavar="PRICE", help="The price agreed, under instant execution."),
+    click.option("--deviation", type=int, metavar="POINTS"),
+    click.option("--quote", metavar="ID", help="An offer from `deal quote`."),
+)
+_kind = click.argument("kind", type=click.Choice(["buy_limit", "sell_limit", "buy_stop", "sell_stop"]), metavar="KIND")
+
+
+@click.group()
+def command() -> None:
+    """Deal for a client who calls, and list deals."""
+
+
+@subcommand(command, "list")
+@click.option("--symbol")
+@span_options
+@limit_option
+def list_deals(api: Api, as_json: bool, **query: Any) -> None:
+    """List every account's deals, newest first."""
+    show_list(api, api.items("/deals", **query), (*OPERATION_COLUMNS, "book", "actor"), as_json)
+
+
+def _add(name: str, help: str, route: str, *parameters: Callable[[Any], Any], **fixed: str) -> None:
+    method, path = route.split()
+
+    def deal(api: Api, as_json: bool, account: int, key: str, ticket: int = 0, **body: Any) -> None:
+        where = f"/accounts/{account}/{path.format(ticket=ticket)}"
+        show_outcome(api, api.send(method, where, body | fixed, key), as_json)
+
+    function: Callable[..., None] = deal
+    for parameter in reversed((account_argument, *parameters, why_option, key_option)):
+        function = parameter(function)
+    subcommand(command, name, help=help)(function)
+
+
+_add("buy", "Buy at the market.", "POST positions", _symbol, _lots, *_stops, *_at_market, side="buy")
+_add("sell", "Sell at the market.", "POST positions", _symbol, _lots, *_stops, *_at_market, side="sell")
+_add(
+    "close",
+    "Close a position, or part of it.",
+    "POST positions/{ticket}/close",
+    _ticket,
+    click.option("--lots"),
+    *_at_market,
+)
+_add(
+    "close-by",
+    "Close a position by an opposite one.",
+    "POST positions/{ticket}/close-by",
+    _ticket,
+    click.argument("by"),
+)
+_add("close-all-by", "Close an instrument's opposite positions by each other.", "POST close-all-by", _symbol)
+_add(
+    "trail",
+    "Set a trailing stop; 0 points removes it.",
+    "POST positions/{ticket}/trail",
+    _ticket,
+    click.argument("points"),
+)
+_add(
+    "place",
+    "Place a pending order. KIND is buy_limit, sell_limit, buy_stop or sell_stop.",
+    "POST orders",
+    *(_kind, _symbol, _lots, click.argument("price"), *_stops, _expires, click.option("--day", is_flag=True)),
+)
+_add(
+    "change",
+    "Change the levels of a position or a pending order.",
+    "PATCH orders/{ticket}",
+    *(_ticket, click.option("--price", metavar="PRICE"), *_stops, _expires),
+)
+_add("delete", "Delete a pending order.", "DELETE orders/{ticket}", _ticket)
+_add("quote", "Ask for a firm quote.", "POST quote", _symbol, _lots)
+_add("accept", "Accept a requote.", "POST accept", click.argument("offer"))

@@ -1,0 +1,89 @@
+import json
+from pathlib import Path
+
+import click
+
+from dealdesk_common.base.typed import plain
+from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings
+from dealdesk_common.settings.terms_file import TermsFile
+from dealdesk_proto.terms import AccountType, Terms
+from dealdesk_tools.cli.options import json_option
+
+
+@click.group()
+def command() -> None:
+    """Check a terms file, and see the account types. Neither needs a running desk."""
+
+
+@command.command()
+@click.argument("file", required=False, type=click.Path(path_type=Path))
+@click.option(
+    "--data",
+    type=click.Path(path_type=Path),
+    default=".",
+    envvar="DEALDESK_DATA",
+    metavar="DIR",
+    help="Without FILE, check the terms of the desk in this folder. [default: the current one]",
+)
+@json_option
+def check(file: Path | None, data: Path, as_json: bool) -> None:
+    """Load the terms and their instrument list as a desk would. With --json, print them with every default."""
+    path = file or load_settings(data / SETTINGS_FILE).terms
+    source = TermsFile(path)
+    terms = source.load()
+    if as_json:
+        click.echo(json.dumps(plain(terms)))
+        return
+    click.echo(f"{path} is valid. Times are in {terms.timezone}; accounts are kept in {', '.join(terms.currencies)}.")
+    for what, names in (("Account types", terms.types), ("Instruments", terms.instruments)):
+        click.echo(f"{what} ({len(names)}): {', '.join(names) or 'none, so nothing can be traded yet'}")
+    _warn_of_slips(terms, source.confirmed)
+
+
+def _warn_of_slips(terms: Terms, confirmed: tuple[str, ...]) -> None:
+    """As if every instrument were new to a running desk. Swaps in points need a price, so only a desk judges those."""
+    from dealdesk_common.rules.market import Market
+    from dealdesk_common.runtime import clock
+    from dealdesk_engine.terms import plausibility
+
+    unlisted = Market(Terms(types={name: AccountType() for name in terms.types}))
+    if doubts := plausibility.unconfirmed(plausibility.of_terms(unlisted, Market(terms), clock.now()), confirmed):
+        words = plausibility.in_words(doubts, is_for_file=True)
+        click.echo(f"Warning: a running desk refuses this as a change: {words}", err=True)
+
+
+@command.command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option("--terms", "file", type=click.Path(path_type=Path), metavar="FILE", help="Yours, not the bundled ones.")
+@click.option("--markdown", is_flag=True, help="Print a Markdown table.")
+@json_option
+def show(names: tuple[str, ...], file: Path | None, markdown: bool, as_json: bool) -> None:
+    """Show account types side by side."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from dealdesk_common.base.errors import InputError, nearest
+    from dealdesk_tools.cli.dealing.type_table import bundled, markdown_of, rows_of
+
+    known = TermsFile(file).load().types if file else bundled()
+    for name in names:
+        if name not in known:
+            raise InputError(f"unknown type {name}; {nearest(name, known)}")
+    chosen = {name: known[name] for name in names or known}
+    if as_json or markdown:
+        click.echo(json.dumps(plain(chosen)) if as_json else markdown_of(chosen).rstrip())
+        return
+    console = Console()
+    if not console.is_terminal:
+        console.width = 40 + 16 * len(chosen)
+    rows, across = rows_of(chosen), max(1, (console.width - 38) // 14)
+    for start in range(0, len(chosen), across):
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+        table.add_column("term", no_wrap=True)
+        for name in list(chosen)[start : start + across]:
+            table.add_column(name, overflow="fold")
+        for key, *cells in rows:
+            table.add_row(key, *map(Text, cells[start : start + across]))
+        console.print(table)

@@ -1,0 +1,1 @@
+"""Commands that make, run, watch and back up a desk."""

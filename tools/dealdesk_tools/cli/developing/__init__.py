@@ -1,0 +1,1 @@
+"""Commands that try the desk out: replay, the fault simulator and the benchmarks."""

@@ -1,0 +1,83 @@
+"""What a dealer can ask of the hedger, through the log of a running desk."""
+
+import getpass
+import time
+from decimal import Decimal
+
+from dealdesk_common.base.errors import DeskError, InputError, nearest
+from dealdesk_common.rules.fills import question_about
+from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.direct import DirectConnection
+from dealdesk_common.settings.desk import Settings
+from dealdesk_common.state.hedges import hedge_number, shard_of_hedge
+from dealdesk_proto import hedging as h
+from dealdesk_proto.events import Record
+from dealdesk_proto.log import Search
+from dealdesk_proto.provider_orders import OrderReport
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Action, Request
+
+ANSWER_SECONDS = 10
+
+
+def _submit(line: DirectConnection, action: Action, why: str = "", shard: int = 0) -> Record:
+    now = clock.now()
+    record = line.submit(Request(f"hedges:{now}", 0, action, now, "dealer", _user(), why), shard=shard)[0]
+    if record.outcome and record.outcome is not Reason.DONE:
+        raise DeskError(f"refused: {record.outcome.words}")
+    return record
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "dealdesk hedges"
+
+
+def reconcile(settings: Settings, wait_seconds: float) -> list[str]:
+    """Gives the providers that did not answer in time."""
+    waiting = [name for name, provider in settings.providers.items() if provider.orders]
+    if not waiting:
+        raise InputError(f"{settings.source}: no provider has an orders session")
+    with DirectConnection(settings, ANSWER_SECONDS) as line:
+        asked = _submit(line, h.AskToReconcile())
+        seen, deadline = asked.seq, time.monotonic() + wait_seconds
+        while waiting and time.monotonic() < deadline:
+            records = line.search(Search(0, topic="hedge", after=seen))
+            made = [e.reconciliation for record in records for e in record.events if isinstance(e, h.Reconciled)]
+            waiting = [name for name in waiting if not any(m.provider == name and m.time >= asked.time for m in made)]
+            if records:
+                seen = records[-1].seq
+            else:
+                time.sleep(0.05)
+    return waiting
+
+
+def resolve(settings: Settings, order_id: str, units: Decimal, price: Decimal | None, why: str) -> None:
+    number = hedge_number(order_id) or 0
+    shard = min(shard_of_hedge(number), settings.shards - 1)
+    with DirectConnection(settings, ANSWER_SECONDS) as line:
+        hedge = line.book(shard).facts.hedges.find(number)
+        order = next((o for o in hedge.orders if o.id == order_id and o.status == "unknown"), None) if hedge else None
+        if order is None:
+            raise InputError(f"{order_id} is not an unknown order; `dealdesk hedges orders` lists those first")
+        if not 0 <= units <= order.slice.units:
+            raise InputError(f"--filled: from 0 to the order's {order.slice.units:f} units")
+        if units and not (price and price > 0):
+            raise InputError("--price: give the mean price of what was filled")
+        report = OrderReport(order_id, "state", True, units, price, question=question_about(order), text=why)
+        _submit(line, h.BookReport(number, report), why, shard)
+
+
+def adjust(settings: Settings, adjustment: h.AdjustHolding, why: str) -> None:
+    with DirectConnection(settings, ANSWER_SECONDS) as line:
+        facts = line.book().facts
+        providers = {*settings.providers, *facts.hedges.performance}
+        if adjustment.provider not in providers:
+            raise InputError(f"unknown provider {adjustment.provider!r}; {nearest(adjustment.provider, providers)}")
+        if adjustment.symbol not in facts.hedges.currencies:
+            raise InputError(
+                f"unknown instrument {adjustment.symbol!r}; {nearest(adjustment.symbol, facts.hedges.currencies)}"
+            )
+        _submit(line, adjustment, why)

@@ -1,0 +1,126 @@
+"""dealdesk hedges"""
+
+import json
+from decimal import Decimal
+from typing import Any
+
+import click
+
+from dealdesk_common.base.errors import DeskError, InputError
+from dealdesk_common.settings.desk import Settings
+from dealdesk_tools.cli.options import json_option, with_settings
+
+PARTS = ("exposure", "profit", "providers", "positions", "reconciliation", "orders")
+
+_why = click.option("--why", required=True, help="For the record.")
+
+
+class _ShowsUnlessTold(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        is_told = bool(args) and args[0] in (*self.commands, *ctx.help_option_names)
+        return super().parse_args(ctx, args if is_told else ["show", *args])
+
+
+@click.group(cls=_ShowsUnlessTold)
+def command() -> None:
+    """Show exposure, profit by book and how providers perform; reconcile with them.
+
+    With no subcommand it is `show`: `dealdesk hedges exposure --data DIR`.
+    """
+
+
+@command.command()
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
+@click.option("--currency", metavar="CODE", help="Of the money shown. [default: the desk's first]")
+@click.option("--limit", type=click.IntRange(0, 10_000), default=10, show_default=True, help="Ended orders to list.")
+@json_option
+@with_settings
+def show(settings: Settings, parts: tuple[str, ...], currency: str | None, limit: int, as_json: bool) -> None:
+    """Print the reports named, or all. The desk need not be running."""
+    _show(settings, parts or PARTS, as_json, currency and currency.upper(), limit)
+
+
+@command.command()
+@click.option(
+    "--wait", type=click.FloatRange(0, 600), default=30, show_default=True, help="Seconds to wait for answers."
+)
+@json_option
+@with_settings
+def reconcile(settings: Settings, wait: float, as_json: bool) -> None:
+    """Compare positions with every provider now. Fails if one differs or does not answer."""
+    from dealdesk_tools.cli.risk import asking
+
+    silent = asking.reconcile(settings, wait)
+    lines = _show(settings, ("reconciliation",), as_json)["reconciliation"]
+    if silent:
+        raise DeskError(f"no answer from {', '.join(silent)} in {wait:g} s")
+    if differing := [f"{line.symbol} with {line.provider}" for line in lines if line.difference]:
+        raise DeskError(f"positions differ: {', '.join(differing)}")
+
+
+@command.command()
+@click.argument("order")
+@click.option("--filled", required=True, metavar="UNITS", help="0 if it did not trade.")
+@click.option("--price", metavar="PRICE", help="The mean price of what was filled.")
+@_why
+@with_settings
+def resolve(settings: Settings, order: str, filled: str, price: str | None, why: str) -> None:
+    """End an unknown order, once the provider has said by other means what became of it."""
+    from dealdesk_tools.cli.risk import asking
+
+    asking.resolve(settings, order, _number(filled, "--filled"), _number(price, "--price") if price else None, why)
+    click.echo(f"Order {order} is resolved.")
+
+
+@command.command()
+@click.argument("provider")
+@click.argument("symbol")
+@click.option("--units", required=True, metavar="UNITS", help="To add to our position; negative takes away.")
+@click.option("--price", required=True, metavar="PRICE")
+@_why
+@with_settings
+def adjust(settings: Settings, provider: str, symbol: str, units: str, price: str, why: str) -> None:
+    """Book a deal with a provider that no order explains, to settle a difference."""
+    from dealdesk_proto.hedging import AdjustHolding
+    from dealdesk_tools.cli.risk import asking
+
+    asking.adjust(settings, AdjustHolding(provider, symbol, _number(units, "--units"), _number(price, "--price")), why)
+    click.echo(f"Our position in {symbol} with {provider} is adjusted by {units} units.")
+
+
+def _number(text: str, option: str) -> Decimal:
+    from dealdesk_common.fix.text import decimal_of
+
+    number = decimal_of(text.strip().removeprefix("+"))
+    if number is None:
+        raise InputError(f"{option}: {text[:40]!r} is not a number such as 100000 or 1.10025")
+    return number
+
+
+def _show(
+    settings: Settings, parts: tuple[str, ...], as_json: bool, currency: str | None = None, limit: int = 0
+) -> dict[str, Any]:
+    from dealdesk_analysis.reports import exposure, profit, providers
+    from dealdesk_proto.readable import readable
+    from dealdesk_tools.cli.risk import tables
+    from dealdesk_tools.cli.risk.books import read_books
+
+    needs_prices = not {"exposure", "profit"}.isdisjoint(parts)
+    books, has_live_prices = read_books(settings, priced=needs_prices)
+    known: dict[str, Any] = {
+        "exposure": (lambda: exposure.exposure_report(books, currency), tables.show_exposure),
+        "profit": (lambda: profit.profit_report(books, currency), tables.show_profit),
+        "providers": (lambda: providers.provider_report(books, currency), tables.show_providers),
+        "positions": (lambda: providers.provider_positions(books), tables.show_positions),
+        "reconciliation": (lambda: providers.reconciliation_lines(books), tables.show_reconciliation),
+        "orders": (lambda: providers.order_lines(books, limit), tables.show_orders),
+    }
+    reports = {part: known[part][0]() for part in parts}
+    if as_json:
+        click.echo(json.dumps(readable(reports), indent=2))
+        return reports
+    if needs_prices and not has_live_prices:
+        click.echo("No live prices: these are the last that the log has.\n")
+    for part, report in reports.items():
+        known[part][1](report)
+    return reports
