@@ -22,6 +22,7 @@ from dealdesk_common.runtime.logs import log
 CONNECT_SECONDS = 5
 UNSENT_BYTES_MAX = 16 * 2**20  # a peer that leaves more unread is cut off
 TICK_SECONDS = 0.2
+SENT_REMEMBERED = 5_000
 
 
 def _ignore(*_: object) -> None:
@@ -65,6 +66,7 @@ class Link:
         self._pending: PendingConnections | None = None
         self._current: tuple[FixSession, socket.socket] | None = None
         self._unsent = bytearray()
+        self._sent: deque[tuple[int, str, str]] = deque(maxlen=SENT_REMEMBERED)
         self._bell, self._ringer = socket.socketpair()
         self._ringer.setblocking(False)
 
@@ -76,6 +78,11 @@ class Link:
     @property
     def unsent_bytes(self) -> int:
         return len(self._unsent)
+
+    def sent(self, number: int) -> str | None:
+        """The type (35) and body of what was sent under this number, if lately and since the last connection began."""
+        with self._lock:
+            return next((f"35={kind}\x01{body}" for at, kind, body in reversed(self._sent) if at == number), None)
 
     def start(self) -> None:
         if not self.terms.initiator:
@@ -95,6 +102,7 @@ class Link:
             if self._current is None or not self._current[0].is_logged_on:
                 return False
             session, connection = self._current
+            self._sent.extend((number, *message) for number, message in enumerate(messages, self._store.next_out))
             session.send_all(clock.now(), messages, keep=keep)
             with suppress(OSError):  # the link's thread meets the same error
                 self._write(session, connection)
@@ -163,6 +171,8 @@ class Link:
         tune(connection)
         session, was_logged_on = FixSession(self.terms, self._store, clock.now()), False
         self._unsent, self._current = bytearray(), (session, connection)
+        with self._lock:
+            self._sent.clear()
         ticked = 0
         try:
             with selectors.DefaultSelector() as selector:

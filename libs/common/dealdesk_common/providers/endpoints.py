@@ -10,7 +10,7 @@ from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.topology import HEDGER, QUOTE_GATEWAY
 from dealdesk_common.settings.addresses import PROVIDER_PREFIX, address_of
 from dealdesk_common.settings.desk import Settings
-from dealdesk_common.settings.providers import Purpose, SessionSettings
+from dealdesk_common.settings.providers import ProviderSettings, Purpose, SessionSettings
 
 SIMULATED_MAX = 5
 
@@ -20,8 +20,7 @@ _ENGINE_TAGS = frozenset({"8", "9", "10", "34", "35", "43", "49", "52", "56"})
 
 
 def session_of(settings: Settings, name: str, purpose: Purpose) -> SessionSettings | None:
-    provider = settings.providers[name]
-    return provider.prices if purpose == "prices" else provider.orders
+    return _sessions(settings.providers[name])[purpose]
 
 
 def endpoint(settings: Settings, name: str, purpose: Purpose, *, their_end: bool = False) -> tuple[str, int]:
@@ -51,6 +50,10 @@ def check_providers(settings: Settings) -> None:
         raise InputError(f"{settings.source}: {fault}")
 
 
+def _sessions(provider: ProviderSettings) -> dict[Purpose, SessionSettings | None]:
+    return {"prices": provider.prices, "orders": provider.orders, "drop_copy": provider.drop_copy}
+
+
 def _place(settings: Settings, name: str) -> int:
     return list(settings.simulated).index(name)
 
@@ -72,7 +75,13 @@ def _faults(settings: Settings) -> list[str]:
         if len(set(provider.symbols.values())) < len(provider.symbols):
             faults.append(f"{where}.symbols: two instruments have the same name")
         faults += [f"{where}.contract_units.{k}: must be above 0" for k, v in provider.contract_units.items() if v <= 0]
-        for purpose, session in (("prices", provider.prices), ("orders", provider.orders)):
+        if provider.drop_copy and not provider.orders:
+            faults.append(f"{where}.drop_copy: it copies the reports of a [{where}.orders] session, and there is none")
+        if provider.drop_copy and provider.drop_copy.port is None:
+            faults.append(f"{where}.drop_copy.port: missing")
+        if provider.orders and provider.orders.reconcile_by == "drop_copy" and not provider.drop_copy:
+            faults.append(f"{where}.orders.reconcile_by: drop_copy needs a [{where}.drop_copy] session")
+        for purpose, session in _sessions(provider).items():
             if session:
                 faults += [f"{where}.{purpose}.{f}" for f in _session_faults(settings, name, session)]
     return faults

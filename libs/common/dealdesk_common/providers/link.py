@@ -42,7 +42,7 @@ class ProviderLink:
         assert session
         self._name, self._purpose, self._on_state = name, purpose, on_state
         self._tags = "" if their_end else _tags(session.tags)
-        self._last_failure = ""
+        self.last_failure = ""  # why the last attempt brought no logon
         # The simulated provider's own end would count each session twice.
         self._up = None if their_end else _UP.labels(name, purpose)
         self._failures = None if their_end else _FAILURES.labels(name, purpose)
@@ -74,6 +74,10 @@ class ProviderLink:
     def unsent_bytes(self) -> int:
         return self._link.unsent_bytes
 
+    def sent(self, number: int) -> str | None:
+        """The type (35) and body of the message that a Reject's 45 names, if it was sent lately."""
+        return self._link.sent(number)
+
     def take_peer_time(self) -> int | None:
         """The SendingTime of a Logon, Heartbeat or Logout that came since the last call, logged on or not."""
         times = self._link.peer_times
@@ -99,7 +103,7 @@ class ProviderLink:
         )
 
     def _logged_on(self) -> None:
-        self._last_failure = ""
+        self.last_failure = ""
         log.info("provider session logged on", provider=self._name, session=self._purpose)
         self._report(True)
 
@@ -115,8 +119,8 @@ class ProviderLink:
     def _failed(self, why: str) -> None:
         if self._failures:
             self._failures.inc()
-        if why != self._last_failure:
-            self._last_failure = why
+        if why != self.last_failure:
+            self.last_failure = why
             host, port = self._link.address
             log.warning("no logon", provider=self._name, session=self._purpose, address=f"{host}:{port}", why=why)
 

@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from dealdesk_proto.terms import Section
+from dealdesk_proto.terms import Holiday, Section
 
 Port = Annotated[int, Meta(ge=1, le=65_535)]
 Seconds = Annotated[float, Meta(ge=0.05, le=86_400)]
-Purpose = Literal["prices", "orders"]
+Purpose = Literal["prices", "orders", "drop_copy"]
+Preset = Literal["fxcm", "ctrader", "lmax", "primexm"]
 
 
 class QuoteSettings(Section, frozen=True, kw_only=True):
@@ -44,6 +45,13 @@ class SessionSettings(Section, frozen=True, kw_only=True):
     tls_key: Path | None = None
     logon_tags: dict[str, str] = {}
     tags: dict[str, str] = {}  # added to each request or order
+    message_tags: dict[str, dict[str, str]] = {}  # by message type; each is added, or replaces our own value
+    without_tags: dict[str, tuple[int, ...]] = {}  # by message type; never sent
+    dictionary: Path | None = None  # the provider's own, as QuickFIX XML; we send only what it allows
+    timezone: str = "UTC"  # the provider's, for the three keys below
+    hours: tuple[str, ...] | None = None  # when it is open, written as an instrument's are; unset, always
+    holidays: tuple[Holiday, ...] = ()
+    reset_at: str = ""  # when sequence numbers start again: "17:00" each day, or "Sun 17:00"
 
 
 class PriceSession(SessionSettings, frozen=True, kw_only=True):
@@ -65,6 +73,12 @@ class OrderSession(SessionSettings, frozen=True, kw_only=True):
     # By symbol, "*" for the rest. Unset, they are the instrument's own least volume and step.
     min_units: dict[str, Decimal] = {}
     step_units: dict[str, Decimal] = {}
+    # `auto` tries RequestForPositions, then TradeCaptureReportRequest, then order statuses.
+    reconcile_by: Literal["auto", "positions", "trades", "statuses", "drop_copy", "file"] = "auto"
+    status_requests: bool = True  # false for a provider that has no OrderStatusRequest
+    reduce_within_points: Annotated[int, Meta(ge=0, le=1_000_000)] = 2
+    max_position_lots: dict[str, Decimal] = {}
+    commission_per_million: dict[str, Decimal] = {}
 
     def __post_init__(self) -> None:
         for key, table in (("min_units", self.min_units), ("step_units", self.step_units)):
@@ -81,6 +95,8 @@ class OrderSession(SessionSettings, frozen=True, kw_only=True):
 class ProviderSettings(Section, frozen=True, kw_only=True):
     prices: PriceSession | None = None
     orders: OrderSession | None = None
+    drop_copy: SessionSettings | None = None
+    dialect: Preset | None = None
     instruments: tuple[str, ...] = ()  # ours that they deal in; empty for all
     symbol_style: Literal["plain", "slash", "number", "security_id"] = "plain"
     symbols: dict[str, str] = {}  # their name or number for each of ours
@@ -107,6 +123,7 @@ class SimulatedSettings(Section, frozen=True, kw_only=True):
     tls_key: Path | None = None
     control_port: Port | None = None
     wrong_percent: dict[str, Annotated[float, Meta(ge=0, le=100)]] = {}  # of orders, by kind of wrong
+    plays: Preset | None = None
 
     def __post_init__(self) -> None:
         if not 0 < len(self.level_lots) <= 50 or min(self.level_lots) <= 0:
