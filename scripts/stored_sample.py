@@ -59,11 +59,11 @@ def main() -> None:
     dump(log.database)
     quotes = [Quote("EURUSD", QUOTED + n * SECOND, Decimal(f"1.1000{n}"), Decimal(f"1.1002{n}")) for n in range(5)]
     with TemporaryDirectory() as folder, closing(QuoteBase(Settings(data=Path(folder)))) as base:
-        for mend in (
+        for correction in (
             FillQuotes(1, "fill", "EURUSD", quotes, "another feed", "dealer", "a hole"),
             StrikeQuotes(2, "strike", "EURUSD", quotes[2].time, quotes[2].time, "dealer", "a spike"),
         ):
-            assert not base.answer(mend).error
+            assert not base.answer(correction).error
         for store in stores_in(Path(folder), 0):
             dump(store)
     accounts = load_book(log).accounts.values()

@@ -12,8 +12,7 @@ from dealdesk_engine.calendar.due import next_appointment
 from dealdesk_engine.calendar.setting_back import set_back
 from dealdesk_engine.handlers import FOR_AN_ACCOUNT, FOR_THE_SHARD
 from dealdesk_engine.journal import Journal
-from dealdesk_engine.terms import changes
-from dealdesk_engine.trading import breaks
+from dealdesk_engine.terms import breaks, changes
 from dealdesk_engine.trading.trigger_index import Ladder, Triggers
 from dealdesk_engine.trading.triggers import fire
 from dealdesk_proto import events as e

@@ -4,13 +4,11 @@ from collections.abc import Callable
 from typing import Any
 
 from dealdesk_engine.accounts import administration, payments
-from dealdesk_engine.calendar import corporate_events
 from dealdesk_engine.hedging import hedges, pass_through_fills
 from dealdesk_engine.journal import AccountStep, Step
-from dealdesk_engine.margin import stop_out
 from dealdesk_engine.remedies import applying
-from dealdesk_engine.terms import changes
-from dealdesk_engine.trading import close_by, market_orders, pending_orders
+from dealdesk_engine.terms import changes, corporate_events
+from dealdesk_engine.trading import close_by, market_orders, pending_orders, stop_out
 from dealdesk_proto import hedging, office, trading
 from dealdesk_proto.reasons import Reason
 

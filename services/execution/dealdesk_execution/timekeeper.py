@@ -55,7 +55,7 @@ class Timekeeper:
             return now
         return min(now, now - self._clock.error, self._engine.next_due - 1)
 
-    def mend_the_log(self, now: int, heard: FeedHealth | Quotes | QuotesRead) -> None:
+    def correct_log_time(self, now: int, heard: FeedHealth | Quotes | QuotesRead) -> None:
         """Only once a provider has let us log on. Until then, the log may be right and the clock behind."""
         if self._clock.verdict != "confirmed" or not self.log_lead(now):
             return

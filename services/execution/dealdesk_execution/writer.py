@@ -136,14 +136,14 @@ class Writer:
 
     def _take_quotes(self, now: int, message: Message) -> None:
         if isinstance(message, FeedHealth):
-            self.timekeeper.mend_the_log(now, message)
+            self.timekeeper.correct_log_time(now, message)
         if not isinstance(message, (Quotes, QuotesRead)):
             return
         self.quotes.clock.hear(now, message.clock)
         if not self.timekeeper.can_run(now, message.quotes):
             self.quotes.doubt(now)  # they are read again once the clock is right
             return
-        self.timekeeper.mend_the_log(now, message)
+        self.timekeeper.correct_log_time(now, message)
         self._lateness.hear(now, message.clock)
         # The gateway publishes a price only on a sound clock, so each counts whatever has become of the clock since.
         # However late it comes, it triggers what it would have at its own time.

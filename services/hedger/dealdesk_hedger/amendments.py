@@ -45,7 +45,7 @@ class Amendments:
             self._rest(hedge)
 
     def _amend(self, hedge: h.Hedge, records: list[Record]) -> None:
-        units, price = self._standing(hedge)
+        units, price = self._net_fill(hedge)
         why = f"the provider {'corrected' if units else 'cancelled'} hedge {hedge.number}"
         action = provider_amendment(records, hedge.routing, units, price, why)
 
@@ -62,7 +62,7 @@ class Amendments:
         elif not self._outgoing.submit(shard_of_hedge(hedge.number), action, answered, account=hedge.account):
             self._rest(hedge)
 
-    def _standing(self, hedge: h.Hedge) -> tuple[Decimal, Decimal | None]:
+    def _net_fill(self, hedge: h.Hedge) -> tuple[Decimal, Decimal | None]:
         """In whole steps and on the price grid, as when the deal was booked."""
         terms = self._outgoing.replicas[0].state.facts.terms
         units, instrument = hedge.given or ZERO, terms.instruments.get(hedge.symbol)

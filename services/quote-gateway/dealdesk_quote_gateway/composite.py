@@ -162,12 +162,12 @@ class Composite:
         moving = [source for source in quoting if now - source.moved < grace]
         incumbents = self._believed if self._believed == [mover] else [s for s in self._believed if s is not mover]
 
-        def claim(source: Source) -> tuple[int, bool, int]:
+        def rank(source: Source) -> tuple[int, bool, int]:
             allies = sum(_overlap([source, other]) <= 0 for other in moving)
             return allies, source in moving and source in incumbents, source.moved
 
         chosen: list[Source] = []
-        for source in sorted(quoting, key=claim, reverse=True):
+        for source in sorted(quoting, key=rank, reverse=True):
             if _overlap([*chosen, source]) <= 0:
                 chosen.append(source)
         if mover in quoting and mover not in chosen:
@@ -210,8 +210,8 @@ class Composite:
         until = 0
         for source in chosen:
             # One that was outvoted does not come to be believed because the others' next quote is held.
-            is_stranger = is_held and source not in self._believed and self._is_far(source.trusted, self.reference)
-            if not is_stranger and last_move - source.moved < FAR_CROSSING_GRACE:
+            is_outlier = is_held and source not in self._believed and self._is_far(source.trusted, self.reference)
+            if not is_outlier and last_move - source.moved < FAR_CROSSING_GRACE:
                 stated = _stated(source)
                 until = max(until, min(stated + STILL_MOVING, NEVER if stated > doubted else doubted + ANSWER_WAIT))
         if now < until:

@@ -162,8 +162,8 @@ def running(settings: Settings, accounts: range, *, pinned: bool = False) -> Ite
         with Supervisor(settings) as supervisor:
             supervisor.wait_until_ready(seconds=600)
             desk = BenchDesk(supervisor, accounts, time.perf_counter() - began)
-            with DirectConnection(settings) as line:
-                wait_until(lambda: is_priced(line, accounts[0], SYMBOL), "a price")
+            with DirectConnection(settings) as connection:
+                wait_until(lambda: is_priced(connection, accounts[0], SYMBOL), "a price")
             yield desk
     finally:
         shutil.rmtree(folder)

@@ -46,16 +46,16 @@ def _large_desk(plan: Plan, name: str, *, positions: int = 3) -> tuple[Settings,
 def _stop_out(desk: BenchDesk, accounts: int) -> float:
     """Accounts a second, from the quote's publication to the last one's commit."""
     desk.wait_until_idle()
-    with DirectConnection(desk.settings) as line:
-        reader = LogReader(0, desk.settings.topology.logs(0), line.head())
+    with DirectConnection(desk.settings) as connection:
+        reader = LogReader(0, desk.settings.topology.logs(0), connection.head())
         fall = BID * Decimal("0.01")
         desk.providers.pin(SYMBOL, round(BID - fall, 5), round(ASK - fall, 5))
         stop_outs: list[bytes] = []
         deadline = time.monotonic() + 600
         while len(stop_outs) < accounts and time.monotonic() < deadline:
-            for _, message in line.bus.poll(100):
+            for _, message in connection.bus.poll(100):
                 stop_outs += [body for body in reader.receive(clock.now(), message) if b"StopOut" in body]
-            line.bus.send(reader.drain(clock.now()))
+            connection.bus.send(reader.drain(clock.now()))
         ended = clock.now()
     if len(stop_outs) != accounts:
         raise DeskError(f"{len(stop_outs)} accounts were stopped out, not {accounts}")
@@ -76,13 +76,13 @@ def _rollover(desk: BenchDesk) -> tuple[float, list[float]] | None:
     due = dt.datetime.now(dt.UTC).replace(microsecond=0) + dt.timedelta(seconds=3)
     if due.weekday() > 4 or due.time() >= dt.time(23, 59):
         return None
-    with DirectConnection(desk.settings, 120) as line:
+    with DirectConnection(desk.settings, 120) as connection:
         patch = {"types": {TYPE: {"rollover_time": due.time().isoformat()}}}
-        insist(ask(line, 0, ChangeTerms(patch, emergency=True)))
+        insist(ask(connection, 0, ChangeTerms(patch, emergency=True)))
 
     def batch_job() -> list[int]:
-        with DirectConnection(desk.settings, 120) as line:
-            records = line.search(Search(0, topic="sweep"))
+        with DirectConnection(desk.settings, 120) as connection:
+            records = connection.search(Search(0, topic="sweep"))
         return (
             [record.time for record in records] if records and isinstance(records[-1].events[0], BatchJobEnded) else []
         )

@@ -27,7 +27,7 @@ def make_up_a_past(settings: Settings) -> None:
             is_made_up = symbol in pricer.instruments and symbol not in simulated.ticks
             if is_made_up and not any(base.quotes(symbol, 0, now - MINUTE)):
                 quotes = [Quote(symbol, time, *price) for time in times if (price := pricer.refresh(time, symbol))]
-                mend = QuoteCorrection(
+                correction = QuoteCorrection(
                     0, f"past-{symbol}", "fill", symbol, times[0], now, 0, "demo", "for charts", now, "made up"
                 )
-                base.mends.take_in(mend, quotes)
+                base.corrections.take_in(correction, quotes)

@@ -46,8 +46,10 @@ TRADERS = [
 ]
 
 
-def ask(line: DirectConnection, account: int, action: Action, origin: Origin = "dealer") -> Record:
-    return line.submit(Request(f"demo:{new_password()}", account, action, clock.now(), origin, "demo", "The demo"))[0]
+def ask(connection: DirectConnection, account: int, action: Action, origin: Origin = "dealer") -> Record:
+    return connection.submit(
+        Request(f"demo:{new_password()}", account, action, clock.now(), origin, "demo", "The demo")
+    )[0]
 
 
 def insist(record: Record) -> None:
@@ -55,26 +57,27 @@ def insist(record: Record) -> None:
         raise DeskError(f"the demo could not be set up: {record.outcome and record.outcome.words}: {record.detail}")
 
 
-def enrol(line: DirectConnection, joining: list[Joining]) -> None:
+def enrol(connection: DirectConnection, joining: list[Joining]) -> None:
     for _, enrolment in enrolments(joining):
-        insist(ask(line, 0, enrolment))
+        insist(ask(connection, 0, enrolment))
 
 
-def set_up(settings: Settings, line: DirectConnection) -> dict[str, Any]:
+def set_up(settings: Settings, connection: DirectConnection) -> dict[str, Any]:
     """Makes whatever is missing, and gives what demo.json holds. A login whose password is lost gets a new one."""
-    book, clients = line.book(), USERS | OTHER_TYPES
+    book, clients = connection.book(), USERS | OTHER_TYPES
     everyone = clients | {f"trader{n}": account for n, account in enumerate(TRADERS, 1)}
     missing = {login: account for login, account in everyone.items() if account.number not in book.accounts}
     if missing:
         enrol(
-            line, [Joining(Client(login, new.name, f"{login}@example.com"), (new,)) for login, new in missing.items()]
+            connection,
+            [Joining(Client(login, new.name, f"{login}@example.com"), (new,)) for login, new in missing.items()],
         )
     passwords = _known_passwords(settings)
     for name in (*clients, *STAFF):
         if name not in passwords or name not in book.facts.logins:
             passwords[name], password_hash = made_password()
             accounts = (clients[name].number,) if name in clients else ()
-            insist(ask(line, 0, SetLogin(Login(name, password_hash, STAFF.get(name, "client"), accounts))))
+            insist(ask(connection, 0, SetLogin(Login(name, password_hash, STAFF.get(name, "client"), accounts))))
 
     def listed(accounts: dict[str, NewAccount]) -> list[dict[str, Any]]:
         return [{"login": name, "password": passwords[name], "account": new.number} for name, new in accounts.items()]

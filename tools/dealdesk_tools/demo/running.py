@@ -28,18 +28,20 @@ def open_for_trading(supervisor: Supervisor, symbols: list[str], stopping: threa
     supervisor.wait_until_ready(seconds=START_SECONDS_MAX, stopping=stopping)
     if stopping.is_set():
         return {}
-    with DirectConnection(settings) as line:
-        described = people.set_up(settings, line)
+    with DirectConnection(settings) as connection:
+        described = people.set_up(settings, connection)
         account = people.TRADERS[0].number
-        wait_until(lambda: stopping.is_set() or all(is_priced(line, account, s) for s in symbols), "the first prices")
+        wait_until(
+            lambda: stopping.is_set() or all(is_priced(connection, account, s) for s in symbols), "the first prices"
+        )
     people.save(settings, described)
     ProviderControl(settings).play()
     return described
 
 
-def is_priced(line: DirectConnection, account: int, symbol: str) -> bool:
+def is_priced(connection: DirectConnection, account: int, symbol: str) -> bool:
     """Asks execution itself, which has the last word."""
-    if not any(quote.symbol == symbol and quote.live for quote in line.last_quotes()):
+    if not any(quote.symbol == symbol and quote.live for quote in connection.last_quotes()):
         return False
-    asked = people.ask(line, account, RequestQuote(symbol, Decimal(1)), "client")
+    asked = people.ask(connection, account, RequestQuote(symbol, Decimal(1)), "client")
     return asked.outcome is not Reason.OFF_QUOTES

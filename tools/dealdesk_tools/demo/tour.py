@@ -28,16 +28,16 @@ _POINT = Decimal("0.00001")
 
 def give_tour(settings: Settings) -> None:
     market = ProviderControl(settings)
-    with DirectConnection(settings) as line:
-        accounts = line.book().accounts
+    with DirectConnection(settings) as connection:
+        accounts = connection.book().accounts
         number = next(n for n in range(FIRST_ACCOUNT, 10**6) if n not in accounts)
         login, (password, password_hash) = f"tour{number}", made_password()
         account = NewAccount(number, "standard", "USD", 100, "The tour", DEPOSIT)
-        people.enrol(line, [Joining(Person(login, account.name), (account,), password_hash)])
+        people.enrol(connection, [Joining(Person(login, account.name), (account,), password_hash)])
         try:
             with Client("127.0.0.1", fix_port(settings), login, password) as client:
                 _say("Logon", f"A FIX 4.4 client logs on to account {number}: {DEPOSIT:,} USD at 1:100.")
-                stopped_out = _Tour(client, market, line).give()
+                stopped_out = _Tour(client, market, connection).give()
         finally:
             if any(SYMBOL in simulated.ticks for simulated in settings.simulated.values()):
                 market.release(SYMBOL)
@@ -54,10 +54,10 @@ def _say(heading: str, words: str) -> None:
 
 
 class _Tour:
-    def __init__(self, client: Client, market: ProviderControl, line: DirectConnection) -> None:
+    def __init__(self, client: Client, market: ProviderControl, connection: DirectConnection) -> None:
         self._client = client
         self._market = market
-        self._line = line
+        self._connection = connection
 
     def give(self) -> int:
         """Gives the ticket that was stopped out."""
@@ -89,13 +89,13 @@ class _Tour:
         self._market.pin(SYMBOL, bid, bid + 12 * _POINT)
 
         def is_published() -> bool:
-            return any((q.symbol, q.bid) == (SYMBOL, bid) for q in self._line.last_quotes())
+            return any((q.symbol, q.bid) == (SYMBOL, bid) for q in self._connection.last_quotes())
 
         wait_until(is_published, f"{SYMBOL} to be {bid}")
         return bid
 
     def _hedges(self, fill: Report) -> list[OrderLine]:
-        lines = order_lines([self._line.book()])
+        lines = order_lines([self._connection.book()])
         return [line for line in lines if line.symbol == SYMBOL and line.filled and line.time >= fill.time - 1_000]
 
     def _next_close(self) -> Report:

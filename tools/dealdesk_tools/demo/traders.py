@@ -40,19 +40,19 @@ class Traders:
     def _run(self) -> None:
         while not self._stopping.wait(self._random.uniform(*PAUSE_SECONDS)):
             # A line for each turn: one left open would gather every record of the log meanwhile.
-            with DirectConnection(self._settings, timeout_seconds=3) as line, suppress(DeskError):
-                self._take_a_turn(line, self._random.choice(TRADERS).number)
+            with DirectConnection(self._settings, timeout_seconds=3) as connection, suppress(DeskError):
+                self._take_a_turn(connection, self._random.choice(TRADERS).number)
 
-    def _take_a_turn(self, line: DirectConnection, account: int) -> None:
+    def _take_a_turn(self, connection: DirectConnection, account: int) -> None:
         tickets, choose = self._held[account], self._random
         if len(tickets) > choose.randrange(POSITIONS_MAX):
-            ask(line, account, Close(tickets.pop(0)), "client")
+            ask(connection, account, Close(tickets.pop(0)), "client")
             return
         side: Side = choose.choice(("buy", "sell"))
         opening = Open(choose.choice(_SYMBOLS), side, Decimal(choose.randint(5, 80)) / 100)
-        for event in ask(line, account, opening, "client").events:
+        for event in ask(connection, account, opening, "client").events:
             if isinstance(event, Opened):
                 price, ticket = event.deal.price, event.deal.ticket
                 away = (price * choose.randint(5, 30) / 10_000).quantize(price) * (1 if side == "buy" else -1)
                 tickets.append(ticket)
-                ask(line, account, Modify(ticket, sl=price - away, tp=price + away), "client")
+                ask(connection, account, Modify(ticket, sl=price - away, tp=price + away), "client")

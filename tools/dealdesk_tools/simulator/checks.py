@@ -97,7 +97,7 @@ class Checker:
                 return
             books.append(writers[0].book)
             yield from self._behind(shard, disk.sound.head().seq)
-            yield from self._left_standing(writers[0].book)
+            yield from self._overdue(writers[0].book)
         yield from (Finding(HEDGES, detail) for detail in self._unreconciled(books))
         if any(book.facts.terms != books[0].facts.terms for book in books):
             yield Finding(REBUILT, "the shards have different terms")
@@ -156,7 +156,7 @@ class Checker:
         if queued := len(core(self._topology.router(shard))):
             yield Finding(ONE_OUTCOME, f"{queued} requests are still in shard {shard}'s queue")
 
-    def _left_standing(self, book: Book) -> Iterator[Finding]:
+    def _overdue(self, book: Book) -> Iterator[Finding]:
         facts, now = book.facts, self._world.now
         for symbol, price in self._desk.walk.prices.items():
             quotes = [

@@ -25,7 +25,7 @@ from dealdesk_tools.simulator.greedy import Greedy
 from dealdesk_tools.simulator.markets import Provider, Walk
 from dealdesk_tools.simulator.onlooker import Onlooker
 from dealdesk_tools.simulator.plan import Plan
-from dealdesk_tools.simulator.price_line import PRICING, PriceLine
+from dealdesk_tools.simulator.price_feed import PRICING, PriceFeed
 from dealdesk_tools.simulator.traders import TRADERS, Traders
 from dealdesk_tools.simulator.world import Process, Service, SimulatedConnection, World
 
@@ -54,10 +54,10 @@ class SimulatedDesk:
         self.dealer = Dealer(world, self.walk, list(self.providers.values()), self.traders, self.onlooker)
         self._gateway_started = 0
         self._order_sessions = {name: self._order_session(name) for name in plan.providers}
-        self._price_lines = [PriceLine(world, provider, self.onlooker) for provider in self.providers.values()]
+        self._price_feeds = [PriceFeed(world, provider, self.onlooker) for provider in self.providers.values()]
         self.fix_trader = FixTrader(world, plan)
         self.sessions = [self.fix_trader.session, *self._order_sessions.values()]
-        self.sessions += [line.session for line in self._price_lines]
+        self.sessions += [feed.session for feed in self._price_feeds]
         for shard in range(plan.topology.shards):
             self._add_shard(shard)
         self._add_desk_services()
@@ -124,8 +124,8 @@ class SimulatedDesk:
         return SimulatedConnection(self.world, (HEDGER, name), changed)
 
     def _after_quote_gateway(self, process: Process[QuoteGateway], now: int) -> None:
-        for line in self._price_lines:
-            line.after_gateway(process, now)
+        for feed in self._price_feeds:
+            feed.after_gateway(process, now)
 
     def _after_hedger(self, process: Process[Hedger], _: int) -> None:
         for name, message in process.core.take_outgoing():
@@ -144,8 +144,8 @@ class SimulatedDesk:
         symbol = self.walk.step()
         shown = self.onlooker.shown.get(symbol)
         is_sound = self.walk.is_still or not shown or self.onlooker.published[shown.seq] < self._gateway_started
-        for line in self._price_lines:
-            line.tick(symbol, is_sound=is_sound)
+        for feed in self._price_feeds:
+            feed.tick(symbol, is_sound=is_sound)
 
     def _tempt(self) -> None:
         if self.is_trading:

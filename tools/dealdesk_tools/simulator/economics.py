@@ -66,7 +66,7 @@ class _Audit:
         self._book = Book(shard)  # for its accounts and terms only
         self._unread = quotes[::-1]
         self._shares = 1
-        self._routed: dict[int, int] = {}  # when each pass-through order was decided on
+        self._passed_through_at: dict[int, int] = {}  # when each pass-through order was decided on
         # The rules value what has no price at its last one. This is how far back that may lie; unset, to the start.
         self._priced: dict[str, int] = {}
         self._blind_until = 0
@@ -100,7 +100,7 @@ class _Audit:
             if isinstance(event, e.Opened) and not event.deal.routing:
                 yield from self._judge_opening(record, event.position)
         elif isinstance(event, e.PassedThrough):
-            self._routed[event.routing.number] = self._moment(record)
+            self._passed_through_at[event.routing.number] = self._moment(record)
             if event.routing.opens:
                 yield from self._judge_opening(record, event.routing.opens)
         elif isinstance(event, e.StopOut):
@@ -133,7 +133,7 @@ class _Audit:
 
     def _judge_deal(self, record: e.Record, deal: Deal) -> Iterator[Breach]:
         end = self._onlooker.decided(self._book.shard, record)
-        start = self._routed[deal.routing] if deal.routing else self._moment(record)
+        start = self._passed_through_at[deal.routing] if deal.routing else self._moment(record)
         price = deal.price
         if deal.basis == "gap_level":  # the terms give a limit order its own, worse, level
             price = deal.ask if deal.side == "buy" else deal.bid

@@ -29,11 +29,11 @@ WITNESS_QUOTES_MAX = 200  # looked through for the other providers' last words
 # frozen:   we had followed the others away from it, and then published it again from one that had stood still.
 # stale:    no provider had stated it within `max_quote_age`.
 # unknown:  the raw quotes that would tell are not in the base.
-Standing = Literal["stood_by", "jump", "frozen", "stale", "unknown"]
+BackingStatus = Literal["stood_by", "jump", "frozen", "stale", "unknown"]
 
 
 class Backing(NamedTuple):
-    standing: Standing
+    status: BackingStatus
     quote: BaseQuote  # that we published
     time: int  # at which it is judged
     stated: BaseQuote | None = None  # the raw quote that last gave the price
@@ -41,7 +41,7 @@ class Backing(NamedTuple):
 
     @property
     def is_at_fault(self) -> bool:
-        return self.standing in ("jump", "frozen", "stale")
+        return self.status in ("jump", "frozen", "stale")
 
 
 class Testimony(NamedTuple):
@@ -76,7 +76,7 @@ class Witnesses:
 
     def testimony(self, backing: Backing) -> Testimony:
         found: dict[str, BaseQuote] = {}
-        if backing.standing != "unknown":
+        if backing.status != "unknown":
             for raw in (*islice(self._backwards(backing.time), WITNESS_QUOTES_MAX), backing.market, backing.stated):
                 if raw:
                     found.setdefault(raw.source, raw)
@@ -108,8 +108,8 @@ class Witnesses:
     def _judge(self, time: int, held_max: int) -> Backing:
         quote = self._quote
         backing = self._by_last_words(time, held_max)
-        if backing.standing == "stood_by" and self._is_stale(time):
-            backing = backing._replace(standing="stale")
+        if backing.status == "stood_by" and self._is_stale(time):
+            backing = backing._replace(status="stale")
         if not backing.is_at_fault:
             return backing
         origin = next(filter(self._is_origin, self._backwards(time)), None)

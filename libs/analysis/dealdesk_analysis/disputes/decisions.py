@@ -158,18 +158,18 @@ def why_unbacked(prices: Prices, backing: Backing) -> str:
         f"No provider stood by the {quote.symbol} quote of {when(quote.time, zone)} (bid {quote.bid:f}, "
         f"ask {quote.ask:f} before markup). It was last stated {(backing.time - stated.time) / SECOND:.1f} s earlier"
     )
-    if backing.standing == "stale" or market is None:
+    if backing.status == "stale" or market is None:
         return f"{words}, which is longer ago than these terms allow."
     moved = f"bid {market.bid:f}, ask {market.ask:f} at {when(market.time, zone)}"
-    if backing.standing == "frozen":
+    if backing.status == "frozen":
         return f"{words}, and was published again after the market had moved to {moved}."
     return f"{words}, and every provider that was still quoting had left it: the market was {moved}."
 
 
 def at_the_market(
-    prices: Prices, record: e.Record, symbol: str, side: Side, seen: BaseQuote | None, *, is_routed: bool = False
+    prices: Prices, record: e.Record, symbol: str, side: Side, seen: BaseQuote | None, *, is_pass_through: bool = False
 ) -> Decision:
-    """A deal that `is_routed` gets a provider's own price, so their quotes are not asked."""
+    """A deal that `is_pass_through` gets a provider's own price, so their quotes are not asked."""
     if seen is None:
         return not_in_the_base(prices, record.time)
     if seen.struck:
@@ -193,7 +193,7 @@ def at_the_market(
     words = (
         f"A {side} is at the {side_name(side)}, and the quote of {when(seen.time, prices.zone)} was {quoted(scene)}."
     )
-    if is_routed or not scene.quote.seq:
+    if is_pass_through or not scene.quote.seq:
         return Decision(words, price)
     witnesses = Witnesses(prices.evidence, scene.spec, seen, side)
     testimony = witnesses.testimony(witnesses.when_dealt(point_of(record)))
@@ -230,13 +230,13 @@ def stopped_out(prices: Prices, record: e.Record, symbol: str, side: Side) -> De
     faults = [fault for seen in last if seen and (fault := discredited(prices, record, symbol, side, seen))]
     if not faults:
         return None
-    mended, equity = prices.group(symbols, point), None
+    corrected, equity = prices.group(symbols, point), None
     for backing in (fault.testimony.backing for fault in faults if fault.testimony):
         if backing.market:
-            mended.specs[backing.quote.symbol].last_quote.adopt(backing.market)
-    if all(mended.specs[each].last_quote.quote for each in symbols):
+            corrected.specs[backing.quote.symbol].last_quote.adopt(backing.market)
+    if all(corrected.specs[each].last_quote.quote for each in symbols):
         with suppress(NoRateError):
-            equity = margin_status.equity(mended, account)
+            equity = margin_status.equity(corrected, account)
     if equity is None:
         return not_in_the_base(prices, record.time)
     if margin_status.is_passed(terms, terms.stop_out_level, equity, figures.margin):

@@ -103,7 +103,7 @@ class Evidence:
     def __init__(self, sources: Sources, now: int, proposed_strike: Span | None = None, *, raw: bool = False) -> None:
         self.sources = sources
         self.now = now
-        self.mends: dict[int, QuoteCorrection] = {}
+        self.corrections: dict[int, QuoteCorrection] = {}
         self.worked_out: dict[object, Any] = {}  # what several tickets need
         self._proposed = proposed_strike
         self._is_raw = raw
@@ -196,7 +196,11 @@ class Evidence:
         """Those that nobody has filled."""
         for _ in self.pages(symbol, since, min(until, LATEST)):
             pass
-        fills = [mend for mend in self.mends.values() if mend.kind == "fill" and mend.symbol == symbol]
+        fills = [
+            correction
+            for correction in self.corrections.values()
+            if correction.kind == "fill" and correction.symbol == symbol
+        ]
         return [
             hole
             for hole in sorted(self._holes.get(symbol, ()), key=lambda hole: hole.since)
@@ -232,7 +236,7 @@ class Evidence:
         if found.error:
             raise DeskError(f"the quote base: {found.error}")
         self._holes.setdefault(query.symbol, set()).update(found.holes)
-        self.mends.update((mend.number, mend) for mend in found.mends)
+        self.corrections.update((correction.number, correction) for correction in found.mends)
         if (span := self._proposed) and span.symbol == query.symbol:
 
             def marked(quotes: list[BaseQuote]) -> list[BaseQuote]:

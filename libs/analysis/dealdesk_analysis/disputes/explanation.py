@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from dealdesk_analysis.disputes import descriptions, previews
-from dealdesk_analysis.disputes.backing import Standing, Testimony
+from dealdesk_analysis.disputes.backing import BackingStatus, Testimony
 from dealdesk_analysis.disputes.evidence import Point, point_of
 from dealdesk_analysis.disputes.findings import RULES, Finding, Inquiry
 from dealdesk_analysis.disputes.judge import is_remedy
@@ -26,7 +26,7 @@ TRAILING_LINES_MAX = 3  # of a longer run of moves, the first and the last are t
 
 _TYPE_TERMS = ("limit_fill", "stop_fill", "gap_limit_fill", "gap_cancel", "gap_min_points", "stop_out_level")
 _MORE_TERMS = ("spread", "max_quote_age", "claims_in_money_only")
-_STANDINGS: dict[Standing, str] = {
+_BACKING_WORDS: dict[BackingStatus, str] = {
     "stood_by": "The providers stood by our quote.",
     "jump": "The providers had left our quote.",
     "frozen": "Our quote came from a provider that had stood still while the market moved.",
@@ -78,8 +78,8 @@ def _providers(testimony: Testimony | None) -> dict[str, Any] | None:
         return None
     backing = testimony.backing
     return {
-        "standing": backing.standing,
-        "words": _STANDINGS[backing.standing],
+        "standing": backing.status,
+        "words": _BACKING_WORDS[backing.status],
         "symbol": backing.quote.symbol,
         "time": backing.time,
         "quotes": [

@@ -57,7 +57,7 @@ class Judge:
         self._here = point_of(records[0])
         self._watch: Watch | None = None  # the ticket as it ought to be
         self._due: Due | None = None  # and not yet seen in the log
-        self._routed: tuple[str, Decision] | None = None
+        self._passed_through: tuple[str, Decision] | None = None
         self._spike_trailed: tuple[e.Record, Decision] | None = None  # or by any quote that should not have counted
         self._history: list[tuple[Point, Item | None]] = []
 
@@ -90,7 +90,7 @@ class Judge:
     def _run_to(self, end: Point) -> None:
         start, self._here = self._here, end
         watch, prices = self._watch, self._prices
-        if watch is None or self._due or self._routed or not watch.has_levels:
+        if watch is None or self._due or self._passed_through or not watch.has_levels:
             return
         for here, there in pairwise([start, *prices.turning_points(start.seq, end.seq), end]):
             if due := watch.run(here, there):
@@ -116,7 +116,7 @@ class Judge:
             pass_through = event.routing
             what = pass_through.reason or ("client" if pass_through.request else "entry")
             seen = self._prices.scene(pass_through.symbol, point_of(record), as_seen=True).quote
-            self._routed = what, self._decide(record, what, pass_through.side, seen, is_routed=True)
+            self._passed_through = what, self._decide(record, what, pass_through.side, seen, is_pass_through=True)
         elif isinstance(event, (e.Opened, e.Closed)) and event.deal.ticket == ticket:
             self._deal(record, event)
         elif isinstance(event, e.Cancelled) and event.order.ticket == ticket:
@@ -132,8 +132,8 @@ class Judge:
     def _deal(self, record: e.Record, event: e.Opened | e.Closed) -> None:
         deal, opens = event.deal, isinstance(event, e.Opened)
         what: str = event.reason if isinstance(event, e.Closed) else "entry" if event.order else "client"
-        if deal.basis == "provider" and self._routed:
-            what, decision = self._routed
+        if deal.basis == "provider" and self._passed_through:
+            what, decision = self._passed_through
             words = f"{decision.words} It went to the providers, whose price with the markup was {deal.price:f}."
             is_sound = decision.price is not None and not (decision.cause or decision.is_late)
             decision = decision._replace(words=words, price=deal.price if is_sound else decision.price)
@@ -149,7 +149,7 @@ class Judge:
             decision = self._decide(record, what, deal.side, seen)
         asked = decision.asked or _level(event) or getattr(record.request and record.request.action, "price", None)
         self._inquiry.checks.append(Check(deal, record.time, what, asked, decision.words, decision.testimony))
-        if decision.testimony and decision.testimony.backing.standing == "unknown":
+        if decision.testimony and decision.testimony.backing.status == "unknown":
             self._inquiry.is_unchecked = True
         if what not in LEVEL_NAMES:
             self._missed()
@@ -176,7 +176,7 @@ class Judge:
         self._inquiry.findings.append(finding)
 
     def _decide(
-        self, record: e.Record, what: str, side: Side, seen: BaseQuote | None, *, is_routed: bool = False
+        self, record: e.Record, what: str, side: Side, seen: BaseQuote | None, *, is_pass_through: bool = False
     ) -> Decision:
         prices, symbol = self._prices, self._inquiry.symbol
         if seen and not seen.struck and (span := decisions.suspected_spike(prices, seen)):
@@ -185,7 +185,7 @@ class Judge:
             return self._triggered(record, side, seen if seen and self._was_the_last(seen, record) else None)
         if what == "stop_out" and (fault := decisions.stopped_out(prices, record, symbol, side)):
             return fault
-        decision = decisions.at_the_market(prices, record, symbol, side, seen, is_routed=is_routed)
+        decision = decisions.at_the_market(prices, record, symbol, side, seen, is_pass_through=is_pass_through)
         if what == "stop_out" and not decision.cause:
             level = prices.terms_at(record.seq).stop_out_level
             return decision._replace(words=f"The margin level had passed {level:f}%. {decision.words}")
@@ -305,7 +305,7 @@ class Judge:
     def _follow(self, record: e.Record, event: e.Event, before: Item | None) -> None:
         """Keeps the ticket as it ought to be in step with the log."""
         if isinstance(event, e.PassThroughEnded) and event.routing.ticket == self._ticket and not event.lots:
-            self._routed = None
+            self._passed_through = None
         item, ought = self._item, self._watch and self._watch.item
         if item == before:
             return
@@ -313,7 +313,7 @@ class Judge:
         if not (is_trailing or isinstance(event, e.SwapCharged)):
             self._missed()
         if isinstance(event, (e.Opened, e.Closed)):
-            self._routed = None
+            self._passed_through = None
         if isinstance(item, Position) and isinstance(before, Position) and isinstance(ought, Position):
             seen = is_trailing and self._prices.scene(item.symbol, point_of(record), as_seen=True).quote
             if seen and (fault := decisions.discredited(self._prices, record, item.symbol, _side_of_deal(item), seen)):
@@ -343,14 +343,16 @@ class Judge:
         findings = self._inquiry.findings
         notes = [x.body for x in record.events if isinstance(x, e.Noted) and x.body.get("ticket") == self._ticket]
         for note, fault in ((each, name) for each in notes for name in each["fault"].split()):
-            mended = next((finding for finding in findings if finding.id == fault and not finding.remedied_in), None)
-            if mended is None:  # only a dealer or a provider could see it
+            remedied = next((finding for finding in findings if finding.id == fault and not finding.remedied_in), None)
+            if remedied is None:  # only a dealer or a provider could see it
                 kind = fault.partition(":")[0]
-                mended = Finding(fault, kind if kind in RULES else "wrong_price", point_of(record), f"{note['words']}.")
-                findings.append(mended)
-            mended.remedied_in = record.seq
+                remedied = Finding(
+                    fault, kind if kind in RULES else "wrong_price", point_of(record), f"{note['words']}."
+                )
+                findings.append(remedied)
+            remedied.remedied_in = record.seq
             for finding in findings:
-                if mended.is_rerun and finding.point.time >= mended.point.time:
+                if remedied.is_rerun and finding.point.time >= remedied.point.time:
                     finding.remedied_in = finding.remedied_in or record.seq
         for finding in findings:
             if finding.deal and finding.deal.number not in self._builder.deals:

@@ -44,29 +44,31 @@ def plan(cases: Sequence[tuple[Inquiry, Finding]], as_of: int, *, in_money: bool
     """For faults of one account's tickets."""
     prices = cases[0][0].prices
     reasons = tuple(why_only_money(inquiry, finding) for inquiry, finding in cases)
-    mendings = [_remedy_plan(inquiry, finding, as_of, in_money=in_money) for inquiry, finding in cases]
-    refund = sum((balance_change(remedy_plan.entries) for remedy_plan in mendings), ZERO)
+    remedy_plans = [_remedy_plan(inquiry, finding, as_of, in_money=in_money) for inquiry, finding in cases]
+    refund = sum((balance_change(remedy_plan.entries) for remedy_plan in remedy_plans), ZERO)
     taken = _protection_taken_back(prices, min(finding.point.seq for _, finding in cases), refund)
-    mendings[-1] = replace(mendings[-1], entries=mendings[-1].entries + taken)
-    return Plan(prices.profile.number, r.Remedy(prices.currency, tuple(mendings)), reasons)
+    remedy_plans[-1] = replace(remedy_plans[-1], entries=remedy_plans[-1].entries + taken)
+    return Plan(prices.profile.number, r.Remedy(prices.currency, tuple(remedy_plans)), reasons)
 
 
 def closed_by_agreement(inquiries: Sequence[Inquiry]) -> Plan:
     """Changes nothing but marks the open faults as remedied, so that a sum paid instead is not paid twice."""
-    mendings = []
+    remedy_plans = []
     for inquiry in inquiries:
         history, faults = inquiry.history, " ".join(finding.id for finding in inquiry.open_findings)
         key = remedy_key(history.ticket, history.remedies) if history.ticket else f"{inquiry.account}.{faults}"
         words = "Settled by a sum that a dealer named"
-        mendings.append(r.RemedyPlan(key, faults, words, history.ticket, history.position, history.order, ()))
-    return Plan(inquiries[0].account, r.Remedy(inquiries[0].prices.currency, tuple(mendings)), ("",) * len(mendings))
+        remedy_plans.append(r.RemedyPlan(key, faults, words, history.ticket, history.position, history.order, ()))
+    return Plan(
+        inquiries[0].account, r.Remedy(inquiries[0].prices.currency, tuple(remedy_plans)), ("",) * len(remedy_plans)
+    )
 
 
 def with_payment(each: Plan, claim: int, amount: Decimal) -> Plan:
     """The sum is of no ticket, so that a later remedy which annuls a ticket's result leaves it alone."""
     paid = (r.Pay(round_money(amount, each.remedy.currency)),)
     payment = r.RemedyPlan(f"claim.{claim}", "", f"An indemnification under claim {claim}", 0, None, None, paid)
-    remedy = replace(each.remedy, mendings=(*each.remedy.mendings, payment))
+    remedy = replace(each.remedy, remedy_plans=(*each.remedy.mendings, payment))
     return Plan(each.account, remedy, (*each.only_money, ""))
 
 

@@ -12,8 +12,6 @@ from decimal import Decimal
 from itertools import dropwhile, zip_longest
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
 from dealdesk_analysis.disputes.backing import Witnesses
 from dealdesk_analysis.disputes.breaks import (
     STILL_ON,
@@ -28,9 +26,10 @@ from dealdesk_analysis.disputes.evidence import Evidence, Point, is_good
 from dealdesk_common.base.times import LATEST, MINUTE, NEVER
 from dealdesk_common.base.topology import shard_of
 from dealdesk_common.rules.market import Group, Market, SymbolSpec, zone_named
+from dealdesk_engine.trial.copies import narrowed
 from dealdesk_proto.history import BaseQuote
 from dealdesk_proto.office import Split
-from dealdesk_proto.terms import AccountType, Hedging, Terms
+from dealdesk_proto.terms import AccountType
 from dealdesk_proto.values import Side
 
 
@@ -83,7 +82,7 @@ class Prices:
         name = self.profile.type_at(seq)
         key = (self.shard, since.seq, name, symbol)
         if key not in self.evidence.worked_out:
-            self.evidence.worked_out[key] = Market(_narrowed(terms, name, {symbol})).groups[name].specs[symbol]
+            self.evidence.worked_out[key] = Market(narrowed(terms, name, {symbol})).groups[name].specs[symbol]
         spec: SymbolSpec = copy(self.evidence.worked_out[key])
         spec.last_quote = copy(spec.last_quote)
         return spec
@@ -241,19 +240,9 @@ class Prices:
     def group(self, symbols: Iterable[str], point: Point, *, as_seen: bool = False) -> Group:
         """With the prices of these instruments, and the rates for their money."""
         name, related = self.profile.type_at(point.seq), self.related(symbols, point.seq)
-        market = Market(_narrowed(self.setting.terms_at(point.seq)[1], name, related))
+        market = Market(narrowed(self.setting.terms_at(point.seq)[1], name, related))
         for symbol in sorted(related):
             if quote := self.scene(symbol, point, as_seen=as_seen).spec.last_quote.remembered():
                 market.restore([quote])
         market.conditions.now = min(point.time, self.evidence.now)
         return market.groups[name]
-
-
-def _narrowed(terms: Terms, name: str, symbols: set[str]) -> Terms:
-    """One account type and a few instruments make a `Market` quickly."""
-    kind = terms.types[name]
-    overrides = {symbol: patch for symbol, patch in kind.instruments.items() if symbol in symbols or symbol == "*"}
-    instruments = {symbol: instrument for symbol, instrument in terms.instruments.items() if symbol in symbols}
-    return replace(
-        terms, instruments=instruments, types={name: replace(kind, instruments=overrides)}, hedging=Hedging()
-    )

@@ -28,7 +28,7 @@ RESTORED_WITHIN = DAY
 
 
 def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
-    """Empty if the fault can be mended in kind."""
+    """Empty if the fault can be remedied in kind."""
     prices = inquiry.prices
     head, now = prices.setting.head, prices.evidence.now
     if finding.kind == "wrong_price":
@@ -92,7 +92,7 @@ class RemedyPlanner:
         return not finding.is_rerun and (self._in_money or finding.kind == "wrong_price")
 
     def remedy_plan(self) -> r.RemedyPlan:
-        finding, due, mended = self._finding, self._finding.due, [self._finding]
+        finding, due, remedied = self._finding, self._finding.due, [self._finding]
         if due and due.what != "entry":
             words = self._close_at_due_price(due)
         elif finding.kind == "bad_transfer":
@@ -103,12 +103,12 @@ class RemedyPlanner:
             words = self._annul_opening()
         elif finding.kind == "bad_closing":
             later = list(dropwhile(lambda other: other is not finding, self._inquiry.open_findings))[1:]
-            mended += takewhile(lambda other: other.kind == "bad_closing", later)
-            words = self._restore(mended)
+            remedied += takewhile(lambda other: other.kind == "bad_closing", later)
+            words = self._restore(remedied)
         else:
             words = self._run_again()
         key = "" if self._inquiry.history.ticket else f"{self._inquiry.account}.{finding.id}"
-        return self._draft.finished(" ".join(each.id for each in mended), words, key)
+        return self._draft.finished(" ".join(each.id for each in remedied), words, key)
 
     def _dealt(self, finding: Finding | None = None) -> r.Dealt:
         deal = (finding or self._finding).deal

@@ -53,8 +53,8 @@ def touched_by(evidence: Evidence, span: Span, as_of: int, *, in_money: bool = F
                 cases.append((inquiry, finding))
                 break
     plans, problems = [], []
-    to_mend = sorted((case for case in cases if case[1].is_open), key=lambda case: case[0].account)
-    for account, group in groupby(to_mend, key=lambda case: case[0].account):
+    to_remedy = sorted((case for case in cases if case[1].is_open), key=lambda case: case[0].account)
+    for account, group in groupby(to_remedy, key=lambda case: case[0].account):
         try:
             plans.append(previews.plan(list(group), as_of, in_money=in_money))
         except (NotFoundError, RefusalError, NoRateError) as error:

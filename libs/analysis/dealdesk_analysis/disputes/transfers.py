@@ -98,7 +98,7 @@ def _fault(inquiry: Inquiry, record: e.Record, scene: Scene, was_used: bool) -> 
     if state is not PriceState.PRICED:
         return f"{symbol} had no market price: {state.words}. Its last quote was of {when(seen.time, prices.zone)}."
     backing = Witnesses(prices.evidence, scene.spec, seen).when_dealt(scene.point)
-    if backing.standing == "unknown" and was_used:
+    if backing.status == "unknown" and was_used:
         inquiry.is_unchecked = True
     if not backing.is_at_fault:
         return ""

@@ -65,8 +65,8 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
         elif isinstance(event, e.Cancelled):
             yield row("orders", "cancelled", **_order(event.order), reason=event.reason, comment=" ".join(event.marks))
         elif isinstance(event, e.DealCorrected):
-            mended = {"price": event.price, "commission": None, "comment": f"was {event.deal.price:f}"}
-            yield row("deals", "corrected", **_deal(event.deal) | mended)
+            corrected = {"price": event.price, "commission": None, "comment": f"was {event.deal.price:f}"}
+            yield row("deals", "corrected", **_deal(event.deal) | corrected)
         elif isinstance(event, e.DealAnnulled):
             yield row("deals", "annulled", **_deal(event.deal) | {"commission": None})
         elif isinstance(event, e.PositionChanged) and (held := event.after or event.before):

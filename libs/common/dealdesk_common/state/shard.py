@@ -186,7 +186,7 @@ class ShardState:
     def _exchange(self, currency: str, amount: Decimal) -> None:
         self.facts.exchanged[currency] = self.facts.exchanged.get(currency, ZERO) + amount
 
-    def _routed(self, event: e.PassedThrough) -> None:
+    def _passed_through(self, event: e.PassedThrough) -> None:
         facts, pass_through = self.facts, event.routing
         facts.pass_throughs[pass_through.number] = pass_through
         facts.last_pass_through, facts.last_ticket = pass_through.number, max(facts.last_ticket, pass_through.ticket)
@@ -247,7 +247,7 @@ _FOLDS: dict[type, Any] = {
     e.Opened: ShardState._dealt,
     e.Closed: ShardState._dealt,
     e.Posted: ShardState._posted,
-    e.PassedThrough: ShardState._routed,
+    e.PassedThrough: ShardState._passed_through,
     e.PassThroughEnded: lambda state, event: state.facts.pass_throughs.pop(event.routing.number),
     e.TransferSent: ShardState._transfer_sent,
     e.TransferSettled: ShardState._transfer_settled,

@@ -32,17 +32,17 @@ def indemnify(step: AccountStep, action: r.Indemnify) -> Reason:
 
 
 def remedy(step: AccountStep, action: r.Remedy) -> Reason:
-    mendings = action.mendings
+    remedy_plans = action.mendings
     if action.currency != step.currency:
         return step.refuse(Reason.INVALID_AMOUNT, f"the account is kept in {step.currency}")
-    if len({each.ticket or each.key for each in mendings}) < len(mendings):
+    if len({each.ticket or each.key for each in remedy_plans}) < len(remedy_plans):
         return step.refuse(Reason.NOT_ALLOWED, "one remedy for each ticket at a time")
-    for remedy_plan in mendings:
+    for remedy_plan in remedy_plans:
         if step.group.terms.claims_in_money_only and not all(isinstance(x, _IN_MONEY) for x in remedy_plan.entries):
             return step.refuse(Reason.NOT_ALLOWED, "this account type's claims are settled in money only")
         if refusal := _changed_since(step, remedy_plan) or _unsound(step, remedy_plan) or _no_room(step, remedy_plan):
             return refusal
-    for remedy_plan in mendings:
+    for remedy_plan in remedy_plans:
         _apply(step, remedy_plan, "remedy", action.claim)
     return Reason.DONE
 

@@ -129,16 +129,16 @@ def provider_amendment(
     pass_throughs = (
         event.routing for record in records for event in record.events if isinstance(event, e.PassedThrough)
     )
-    routed = next((each for each in pass_throughs if each.number == pass_through), None)
-    if routed is None:
+    order = next((each for each in pass_throughs if each.number == pass_through), None)
+    if order is None:
         return None
-    history = history_of(routed.ticket, records)
+    history = history_of(order.ticket, records)
     deal = next((dealt.deal for dealt in history.deals if dealt.deal.routing == pass_through), None)
     if deal is None:
         return None
     price = deal.price
     if provider_price and deal.side == "buy":
-        price = min(provider_price, routed.limit or provider_price) + routed.markup
+        price = min(provider_price, order.limit or provider_price) + order.markup
     elif provider_price:
-        price = max(provider_price, routed.limit or provider_price) - routed.markup
+        price = max(provider_price, order.limit or provider_price) - order.markup
     return AmendDeal(history, deal.number, min(units, deal.units), price, why)

@@ -8,10 +8,9 @@ from dealdesk_common.rules.market import Group, Market
 from dealdesk_common.rules.overrides import for_every_type
 from dealdesk_common.rules.patches import difference, leaves, nested, patched
 from dealdesk_common.state.account import Account
-from dealdesk_engine.calendar import corporate_events
 from dealdesk_engine.calendar.due import last_rollover_day
 from dealdesk_engine.journal import Step
-from dealdesk_engine.terms import plausibility
+from dealdesk_engine.terms import corporate_events, plausibility
 from dealdesk_engine.terms.file_edits import FileEdits, patch_of
 from dealdesk_engine.terms.notice import NoticeRules
 from dealdesk_proto import events as e

@@ -74,8 +74,8 @@ def room_for_a_ticket(step: AccountStep, adding: int) -> Reason | None:
     account, most = step.account, step.group.terms.max_orders
     if most is None:
         return None
-    routed = sum(1 for ticket, r in account.pass_throughs.items() if r.opens and ticket not in account.orders)
-    if len(account.positions) + len(account.orders) + routed + adding <= most:
+    with_providers = sum(1 for ticket, r in account.pass_throughs.items() if r.opens and ticket not in account.orders)
+    if len(account.positions) + len(account.orders) + with_providers + adding <= most:
         return None
     return step.refuse(Reason.LIMIT_EXCEEDED, f"at most {most} positions and orders")
 
@@ -84,8 +84,10 @@ def room_for_lots(step: AccountStep, holdings: Holdings, lots: Decimal) -> Reaso
     most = step.group.terms.max_total_lots
     if most is None:
         return None
-    routed = sum(pass_through.lots for pass_through in step.account.pass_throughs.values() if pass_through.opens)
-    if sum(holding.lots for holding in holdings.values()) + routed + lots <= most:
+    with_providers = sum(
+        pass_through.lots for pass_through in step.account.pass_throughs.values() if pass_through.opens
+    )
+    if sum(holding.lots for holding in holdings.values()) + with_providers + lots <= most:
         return None
     return step.refuse(Reason.LIMIT_EXCEEDED, f"at most {most} lots in all")
 

@@ -8,9 +8,9 @@ from collections import deque
 
 from pydantic import ValidationError
 
-from dealdesk_back_office.api.routes.claims import NewClaim, file_at
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.disputes.claims import CLAIM_TOPIC, Claims
+from dealdesk_back_office.disputes.filing import NewClaim, file_at
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError

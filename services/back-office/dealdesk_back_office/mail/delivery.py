@@ -44,7 +44,7 @@ _MAILED = Counter("dealdesk_mail_total", "E-mails by how their delivery ended", 
 _FAILING = Gauge("dealdesk_mail_failing", "1 while e-mail cannot be handed over")
 
 
-class Courier:
+class MailTransport:
     """Blocking. Gives sent, refused, or waiting for "try later"; raises OSError if nothing can be handed over."""
 
     def __init__(self, settings: MailSettings, sender: str, outbox: Path) -> None:
@@ -109,7 +109,7 @@ class Delivery:
             raise InputError(f"mail.sender: {settings.mail.sender!r} is not an e-mail address") from error
         self._office = office
         self._store, self._mailbox = office.part(Store), office.part(Mailbox)
-        self._courier = Courier(settings.mail, self._sender.addr_spec, settings.data / OUTBOX_FOLDER)
+        self._transport = MailTransport(settings.mail, self._sender.addr_spec, settings.data / OUTBOX_FOLDER)
         office.background(self._keep_sending)
 
     async def _keep_sending(self) -> None:
@@ -129,7 +129,7 @@ class Delivery:
             while rows := await self._store.rows(_WAITING, clock.now(), clock.now() + 2 * DEFERRED_FOR, BATCH):
                 await self._send(rows)
         finally:
-            await asyncio.to_thread(self._courier.hang_up)
+            await asyncio.to_thread(self._transport.hang_up)
 
     async def _send(self, rows: list[Row]) -> None:
         """One at a time, while the next are being made."""
@@ -139,7 +139,7 @@ class Delivery:
                 delivery = await task
                 if isinstance(delivery, bytes):
                     name = f"{number:06}-{account}"
-                    delivery = await asyncio.to_thread(self._courier.deliver, delivery, in_ascii(address), name)
+                    delivery = await asyncio.to_thread(self._transport.deliver, delivery, in_ascii(address), name)
                 _MAILED.labels(delivery).inc()
                 await self._mark(account, number, delivery)
         finally:

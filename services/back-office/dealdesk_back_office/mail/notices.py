@@ -61,18 +61,18 @@ class Notices:
             self._margin_calls[shard] = Throttle(MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY)
             query = Search(0, after=int(saved or 0), before=reached + 1, since=None if saved else clock.now() - OLDEST)
             async for record in self._office.scan(query, shard):
-                await self._post(shard, [record])
+                await self._send(shard, [record])
             save_at = 0.0
             while len(waiting) < WAITING_MAX:
                 if waiting:
-                    await self._post(shard, [waiting.popleft() for _ in range(min(len(waiting), RECORDS_AT_ONCE))])
+                    await self._send(shard, [waiting.popleft() for _ in range(min(len(waiting), RECORDS_AT_ONCE))])
                 elif loop.time() >= save_at and saved != str(facts.seq):
                     saved, save_at = str(facts.seq), loop.time() + SAVE_EVERY_SECONDS
                     await self._store.save_progress(job, saved)
                 else:
                     await asyncio.sleep(LOOK_EVERY_SECONDS)
 
-    async def _post(self, shard: int, records: list[e.Record]) -> None:
+    async def _send(self, shard: int, records: list[e.Record]) -> None:
         await self._mailbox.post_all([letter for record in records for letter in self._letters(shard, record)])
 
     def _letters(self, shard: int, record: e.Record) -> Iterator[tuple[Letter, list[int]]]:
@@ -96,13 +96,15 @@ class Notices:
         if isinstance(event, e.StopOut):
             closes = [each.deal for each in record.events if isinstance(each, e.Closed)]
             lines = [f"#{d.ticket}: {d.side} {d.lots:f} {d.symbol} at {d.price:f}" for d in closes]
-            text = f"{self._standing(record, event)} That is past the stop-out level, so positions are being closed."
+            text = (
+                f"{self._margin_words(record, event)} That is past the stop-out level, so positions are being closed."
+            )
             return "stop_out", f"Stop-out on account {record.account}", "\n".join([text, *lines])
         if isinstance(event, e.MarginCall) and event.on:
             if self._margin_calls[shard].seconds_to_wait(record.account, record.time):
                 return None
             self._margin_calls[shard].count(record.account, record.time)
-            text = f"{self._standing(record, event)} Add money or close positions, or they may be closed for you."
+            text = f"{self._margin_words(record, event)} Add money or close positions, or they may be closed for you."
             return "margin_call", f"Margin call on account {record.account}", text
         if isinstance(event, e.Noted) and event.topic == MAINTENANCE_TOPIC:
             return self._maintenance(msgspec.convert(event.body, Window))
@@ -113,7 +115,7 @@ class Notices:
     def _when(self, time: int) -> str:
         return f"{moment_of(time, self._office.state.market.zone):%Y-%m-%d %H:%M:%S %Z}"
 
-    def _standing(self, record: e.Record, event: e.MarginCall | e.StopOut) -> str:
+    def _margin_words(self, record: e.Record, event: e.MarginCall | e.StopOut) -> str:
         currency = self._office.account(record.account).currency
         level = Figures(event.equity, event.margin, event.equity - event.margin).margin_level
         figures = f"equity was {event.equity:f} {currency} and its margin {event.margin:f} {currency}"

@@ -45,7 +45,7 @@ class Cut(NamedTuple):
 
 class _Day(NamedTuple):
     rollovers: dict[str, Cut]  # by account type
-    swept_by: int  # every account has had its turn before this record
+    rolled_over_by: int  # every account has had its turn before this record
     midnight: Cut
 
 
@@ -127,7 +127,9 @@ class Statements:
         day = await self._day(shard, date)
         first = min((cut.seq for cut in day.rollovers.values()), default=NEVER)
         if account.last_seq > first:  # its type may have been another then, so its own record has the last word
-            async for record in self._office.scan(Search(0, account.number, after=first, before=day.swept_by), shard):
+            async for record in self._office.scan(
+                Search(0, account.number, after=first, before=day.rolled_over_by), shard
+            ):
                 closed = next((event for event in record.events if isinstance(event, e.DayClosed)), None)
                 if closed and closed.day == date.isoformat():
                     return Cut(record.seq, max(c.time for c in day.rollovers.values() if c.seq < record.seq), closed)
@@ -140,19 +142,19 @@ class Statements:
         has_ended, head = book.facts.day_ended >= date.isoformat(), book.facts.seq
         start, midnight = instant(date, book.market.zone), instant(date + ONE_DAY, book.market.zone)
         rollovers: dict[str, Cut] = {}
-        swept_by = NEVER
+        rolled_over_by = NEVER
         if not (has_ended or book.facts.time >= midnight or max(book.facts.rolled.values()) >= date.isoformat()):
-            return _Day(rollovers, swept_by, Cut(NEVER, midnight))  # the log has nothing of its end yet
+            return _Day(rollovers, rolled_over_by, Cut(NEVER, midnight))  # the log has nothing of its end yet
         batch_jobs = Search(0, topic="sweep", since=start, until=midnight + DAY, before=head + 1)
         async for record in office.scan(batch_jobs, shard):
             for event in record.events:
                 work = event.work if isinstance(event, (e.BatchJobBegan, e.BatchJobEnded)) else None
                 if isinstance(work, e.Rollover) and work.day == date.isoformat():
-                    swept_by = record.seq if isinstance(event, e.BatchJobEnded) else NEVER
+                    rolled_over_by = record.seq if isinstance(event, e.BatchJobEnded) else NEVER
                     if isinstance(event, e.BatchJobBegan):
                         rollovers |= dict.fromkeys(work.types, Cut(record.seq + 1, record.time))
         following = await office.search(Search(0, since=midnight, before=head + 1, limit=1), shard)
-        day = _Day(rollovers, swept_by, Cut(following[0].seq if following else NEVER, midnight))
+        day = _Day(rollovers, rolled_over_by, Cut(following[0].seq if following else NEVER, midnight))
         if has_ended and following:
             if len(self._days) >= DAYS_REMEMBERED:
                 self._days.clear()

@@ -1,5 +1,6 @@
 """The dealer console and the client terminal: static files that call the API. They hold no data, so need no login."""
 
+import re
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -22,6 +23,8 @@ _HEADERS = {
 
 def install(app: FastAPI) -> None:
     files = {path.relative_to(STATIC).as_posix(): path for path in STATIC.rglob("*.*")}
+    # Release 0.1.0 served the dealer console from desk/.
+    files |= {re.sub(r"\bconsole\b", "desk", name): path for name, path in files.items() if name.startswith("console/")}
     server = StaticFiles()
 
     async def serve(request: Request) -> Response:

@@ -35,7 +35,7 @@ class Wording:
         self._count = 0
         self._asked = asked_by(record.request)
         self._ref = record.request.ref if record.request else ""
-        self._routed_units: Decimal | None = None
+        self._pass_through_units: Decimal | None = None
         if self._asked and record.outcome not in _ACCEPTED:
             self._refused()
         for event in record.events:
@@ -121,7 +121,7 @@ class Wording:
         if order:
             report = r.of_order(order)
         else:
-            side, units = r.SIDES[deal.side], self._routed_units or deal.units
+            side, units = r.SIDES[deal.side], self._pass_through_units or deal.units
             report = Report("entry", deal.ticket, position.ref, deal.symbol, side, units, self._market_terms())
             report.extras = r.stops_of(position)
         if position.marks or deal.basis == "remedy":
@@ -139,7 +139,7 @@ class Wording:
         position, deal, reason = event.position, event.deal, event.reason
         report = r.of_level(position, reason) if reason == "sl" or reason == "tp" else None
         if report is None:
-            ref, units = self._ref if self._asked else "", self._routed_units or deal.units
+            ref, units = self._ref if self._asked else "", self._pass_through_units or deal.units
             report = Report("close", deal.ticket, ref, deal.symbol, r.SIDES[deal.side], units, self._market_terms())
         if reason != "client" or event.marks:
             report.text = " ".join(("remedy" if deal.basis == "remedy" else reason, *event.marks))
@@ -227,7 +227,7 @@ class Wording:
         report.more = body((19, deal.number), (32, plain(deal.units)), (31, price))
         self._add(report)
 
-    def _routed(self, event: e.PassedThrough) -> None:
+    def _passed_through(self, event: e.PassedThrough) -> None:
         if self._asked and event.routing.request:
             pass_through = event.routing
             leg: r.Leg = "entry" if pass_through.opens else "close"
@@ -238,7 +238,7 @@ class Wording:
             self.answers.append(self._named(report.becomes("0", text=explained(Reason.IN_PROCESS))))
 
     def _pass_through_ended(self, event: e.PassThroughEnded) -> None:
-        self._routed_units = event.routing.units
+        self._pass_through_units = event.routing.units
 
     def _offered(self, event: e.Offered) -> None:
         offer, asked = event.offer, self._asked
@@ -280,7 +280,7 @@ _WORDS: dict[type, Any] = {
     e.Cancelled: Wording._cancelled,
     e.DealCorrected: Wording._amended,
     e.DealAnnulled: Wording._amended,
-    e.PassedThrough: Wording._routed,
+    e.PassedThrough: Wording._passed_through,
     e.PassThroughEnded: Wording._pass_through_ended,
     e.Offered: Wording._offered,
     e.MarginCall: Wording._margin_call,

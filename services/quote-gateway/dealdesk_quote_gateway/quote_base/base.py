@@ -33,7 +33,7 @@ class QuoteBase:
         self.published = Chunks(self.database, raw=False)
         self.raw = Chunks(self.database, raw=True)
         self.bars = Bars(self.database)
-        self.mends = Corrections(self.database)
+        self.corrections = Corrections(self.database)
 
     def close(self) -> None:
         self.database.close()
@@ -55,12 +55,14 @@ class QuoteBase:
                         raise InputError("a bar lasts from a minute to four weeks")
                     bars = self.bars.find(symbol, _bounded(since), _bounded(until), minutes, _capped(limit))
                     return h.BarsFound(question.id, bars)
-                case h.StrikeQuotes(_, mend_id, symbol, since, until, who, why):
-                    draft = h.QuoteCorrection(0, mend_id, "strike", symbol, since, until, 0, who, why, clock.now())
-                    return h.QuotesCorrected(question.id, self.mends.strike(draft))
-                case h.FillQuotes(_, mend_id, symbol, quotes, source, who, why):
-                    draft = h.QuoteCorrection(0, mend_id, "fill", symbol, 0, 0, 0, who, why, clock.now(), source)
-                    return h.QuotesCorrected(question.id, self.mends.fill(draft, quotes))
+                case h.StrikeQuotes(_, correction_id, symbol, since, until, who, why):
+                    draft = h.QuoteCorrection(
+                        0, correction_id, "strike", symbol, since, until, 0, who, why, clock.now()
+                    )
+                    return h.QuotesCorrected(question.id, self.corrections.strike(draft))
+                case h.FillQuotes(_, correction_id, symbol, quotes, source, who, why):
+                    draft = h.QuoteCorrection(0, correction_id, "fill", symbol, 0, 0, 0, who, why, clock.now(), source)
+                    return h.QuotesCorrected(question.id, self.corrections.fill(draft, quotes))
         except DeskError as error:
             return refusal(question, str(error))
 
@@ -95,7 +97,7 @@ class QuoteBase:
         before = self.quotes(symbol, 0, since - 1, raw=raw, struck=struck, backwards=True)
         earlier = list(islice(before, _capped(question.before)))[::-1]
         start = earlier[0].time if earlier else since
-        holes, corrections = self.holes(start, until), self.mends.touching(symbol, start, until)
+        holes, corrections = self.holes(start, until), self.corrections.touching(symbol, start, until)
         return h.QuotesFound(question.id, quotes, earlier, more, holes, corrections)
 
 

@@ -40,10 +40,10 @@ def keep_noting(settings: Settings, stopping: threading.Event) -> None:
     with closing(QuoteBase(settings)) as base:
         while not stopping.wait(LOOK_SECONDS):
             try:
-                for correction in base.mends.not_noted():
-                    with DirectConnection(settings, PATIENCE_SECONDS) as line:
-                        record = line.submit(note_of(correction))[0]
+                for correction in base.corrections.not_noted():
+                    with DirectConnection(settings, PATIENCE_SECONDS) as connection:
+                        record = connection.submit(note_of(correction))[0]
                     if record.outcome is Reason.DONE:
-                        base.mends.mark_noted(correction)
+                        base.corrections.mark_noted(correction)
             except DeskError as error:
                 log.warning("a mend of the quote base is not yet in the server log", cause=str(error))

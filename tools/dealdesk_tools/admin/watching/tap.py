@@ -31,12 +31,14 @@ def follow(
     remark: Callable[[str], None],
 ) -> Iterator[Item]:
     """Never ends. Each item names its `stream`; each shard's begins `back` records before the newest."""
-    with closing((line := DirectConnection(settings, ANSWER_SECONDS)).bus) as bus:
-        logs = [LogReader(shard, settings.topology.logs(shard), max(0, line.head(shard) - back)) for shard in shards]
+    with closing((connection := DirectConnection(settings, ANSWER_SECONDS)).bus) as bus:
+        logs = [
+            LogReader(shard, settings.topology.logs(shard), max(0, connection.head(shard) - back)) for shard in shards
+        ]
         readers: dict[str, LogReader | QuoteReader] = {f"the log of shard {log.shard}": log for log in logs}
         prices = QuoteReader()
         if quotes or depth:
-            line.last_quotes()  # fails if there is no gateway
+            connection.last_quotes()  # fails if there is no gateway
             bus.subscribe(QUOTE_GATEWAY)
             readers["the quote gateway"] = prices
         if depth:

@@ -56,8 +56,8 @@ def command(data: Path, base_port: int, ticks: tuple[str, ...], speed: float, to
                 return
         make_up_a_past(settings)
         _say_how_to_connect(data, described)
-        with DirectConnection(settings) as line:
-            accounts = line.book().accounts
+        with DirectConnection(settings) as connection:
+            accounts = connection.book().accounts
         held = {new.number: list(accounts[new.number].positions) for new in people.TRADERS}
         with Traders(settings, held) if traders else nullcontext():
             supervisor.keep_running(stopping, partial(click.echo, err=True))

@@ -20,9 +20,9 @@ from dealdesk_proto.requests import Action, Request
 ANSWER_SECONDS = 10
 
 
-def _submit(line: DirectConnection, action: Action, why: str = "", shard: int = 0) -> Record:
+def _submit(connection: DirectConnection, action: Action, why: str = "", shard: int = 0) -> Record:
     now = clock.now()
-    record = line.submit(Request(f"hedges:{now}", 0, action, now, "dealer", _user(), why), shard=shard)[0]
+    record = connection.submit(Request(f"hedges:{now}", 0, action, now, "dealer", _user(), why), shard=shard)[0]
     if record.outcome and record.outcome is not Reason.DONE:
         raise DeskError(f"refused: {record.outcome.words}")
     return record
@@ -40,11 +40,11 @@ def reconcile(settings: Settings, wait_seconds: float) -> list[str]:
     waiting = [name for name, provider in settings.providers.items() if provider.orders]
     if not waiting:
         raise InputError(f"{settings.source}: no provider has an orders session")
-    with DirectConnection(settings, ANSWER_SECONDS) as line:
-        asked = _submit(line, h.AskToReconcile())
+    with DirectConnection(settings, ANSWER_SECONDS) as connection:
+        asked = _submit(connection, h.AskToReconcile())
         seen, deadline = asked.seq, time.monotonic() + wait_seconds
         while waiting and time.monotonic() < deadline:
-            records = line.search(Search(0, topic="hedge", after=seen))
+            records = connection.search(Search(0, topic="hedge", after=seen))
             made = [e.reconciliation for record in records for e in record.events if isinstance(e, h.Reconciled)]
             waiting = [name for name in waiting if not any(m.provider == name and m.time >= asked.time for m in made)]
             if records:
@@ -57,8 +57,8 @@ def reconcile(settings: Settings, wait_seconds: float) -> list[str]:
 def resolve(settings: Settings, order_id: str, units: Decimal, price: Decimal | None, why: str) -> None:
     number = hedge_number(order_id) or 0
     shard = min(shard_of_hedge(number), settings.shards - 1)
-    with DirectConnection(settings, ANSWER_SECONDS) as line:
-        hedge = line.book(shard).facts.hedges.find(number)
+    with DirectConnection(settings, ANSWER_SECONDS) as connection:
+        hedge = connection.book(shard).facts.hedges.find(number)
         order = next((o for o in hedge.orders if o.id == order_id and o.status == "unknown"), None) if hedge else None
         if order is None:
             raise InputError(f"{order_id} is not an unknown order; `dealdesk hedges orders` lists those first")
@@ -67,12 +67,12 @@ def resolve(settings: Settings, order_id: str, units: Decimal, price: Decimal | 
         if units and not (price and price > 0):
             raise InputError("--price: give the mean price of what was filled")
         report = OrderReport(order_id, "state", True, units, price, question=question_about(order), text=why)
-        _submit(line, h.BookReport(number, report), why, shard)
+        _submit(connection, h.BookReport(number, report), why, shard)
 
 
 def adjust(settings: Settings, adjustment: h.AdjustHolding, why: str) -> None:
-    with DirectConnection(settings, ANSWER_SECONDS) as line:
-        facts = line.book().facts
+    with DirectConnection(settings, ANSWER_SECONDS) as connection:
+        facts = connection.book().facts
         providers = {*settings.providers, *facts.hedges.performance}
         if adjustment.provider not in providers:
             raise InputError(f"unknown provider {adjustment.provider!r}; {nearest(adjustment.provider, providers)}")
@@ -80,4 +80,4 @@ def adjust(settings: Settings, adjustment: h.AdjustHolding, why: str) -> None:
             raise InputError(
                 f"unknown instrument {adjustment.symbol!r}; {nearest(adjustment.symbol, facts.hedges.currencies)}"
             )
-        _submit(line, adjustment, why)
+        _submit(connection, adjustment, why)

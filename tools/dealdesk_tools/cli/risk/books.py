@@ -34,6 +34,6 @@ def read_books(settings: Settings, *, priced: bool = True) -> Stored:
 
 
 def _live_quotes(settings: Settings) -> list[Quote]:
-    with suppress(DeskError), DirectConnection(settings, QUOTES_WAIT_SECONDS) as line:
-        return line.last_quotes()
+    with suppress(DeskError), DirectConnection(settings, QUOTES_WAIT_SECONDS) as connection:
+        return connection.last_quotes()
     return []

@@ -79,7 +79,7 @@ def import_ticks(base: QuoteBase, found: Survey, instruments: dict[str, str], wh
     added: Counter[str] = Counter(dict.fromkeys(drafts, 0))
     with showing_progress(found.file, "Importing"):
         for batch in _batches(_quotes(found.file, instruments)):
-            added[batch[0].symbol] += base.mends.take_in(drafts[batch[0].symbol], batch)
+            added[batch[0].symbol] += base.corrections.take_in(drafts[batch[0].symbol], batch)
     return added
 
 
@@ -94,7 +94,7 @@ def fill_hole(
     if len(quotes) > FILL_QUOTES_MAX:
         raise InputError(f"a fill takes {FILL_QUOTES_MAX:,} quotes at most; for more use `dealdesk ticks import`")
     draft = QuoteCorrection(0, uuid.uuid4().hex, "fill", symbol, *span, 0, who, why, clock.now(), _source(file))
-    return base.mends.fill(draft, quotes)
+    return base.corrections.fill(draft, quotes)
 
 
 def _quotes(file: TickFile, instruments: dict[str, str]) -> Iterator[Quote]:

@@ -199,7 +199,7 @@ def strike(settings: Settings, symbol: str, since: int, until: int, who: str, wh
     """Strike a spike from the quote base and its bars. `dealdesk spikes strike` also finds the deals made on it."""
     with _stored(settings, symbol) as (base, symbol):
         draft = QuoteCorrection(0, uuid4().hex, "strike", symbol, since, until, 0, who, why, clock.now())
-        click.echo(_correction_in_words(base.mends.strike(draft)))
+        click.echo(_correction_in_words(base.corrections.strike(draft)))
 
 
 @command.command()
@@ -222,7 +222,7 @@ def fill(settings: Settings, symbol: str, file: TickFile, since: int, until: int
 def list_corrections(settings: Settings, as_json: bool) -> None:
     """List every strike, fill and import, and the spans in which quotes were lost."""
     with closing(QuoteBase(settings)) as base:
-        made, holes = base.mends.all(), base.holes(0, LATEST)
+        made, holes = base.corrections.all(), base.holes(0, LATEST)
     if as_json:
         click.echo(json.dumps({"mends": list(map(_with_iso_times, made)), "holes": list(map(_with_iso_times, holes))}))
         return

@@ -10,11 +10,11 @@ from dealdesk_analysis.log.operations import Group, Operation, operations_of
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, Dealer, Key, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import Body, Cursor, InPath, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_back_office.api.paging import log_page, page_of
 from dealdesk_back_office.clients.archiving import Housekeeping
 from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.errors import done
+from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import DAY
 from dealdesk_common.base.topology import shard_of

@@ -11,8 +11,8 @@ from dealdesk_analysis.log.log_query import LogQuery, record_view
 from dealdesk_analysis.log.server_log import line_of
 from dealdesk_back_office.api.access import Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import Cursor, Limit, Line, When, Whole
 from dealdesk_back_office.api.paging import Page, log_page
+from dealdesk_back_office.fields import Cursor, Limit, Line, When, Whole
 from dealdesk_proto.events import Record
 
 LINES_AT_ONCE = 1_000

@@ -14,53 +14,37 @@ from dealdesk_analysis.disputes.explanation import verdict_on
 from dealdesk_analysis.disputes.findings import Inquiry
 from dealdesk_back_office.api.access import Anyone, Dealer, Key, Staff, TheOffice, Writer
 from dealdesk_back_office.api.exact_json import api_router, part
-from dealdesk_back_office.api.fields import Body, Cursor, InPath, Limit, Number, Text, When, Whole, Why, maybe_time
 from dealdesk_back_office.api.routes.disputes import TheRunner, Token, apply, check_token, for_caller
 from dealdesk_back_office.auth.caller import Caller
-from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.dealing.maintenance import Maintenance
 from dealdesk_back_office.disputes.claims import (
-    CLAIM_TOPIC,
     GROUNDS,
     SETTLED_WITHIN_DAYS,
-    About,
     Claim,
     Claims,
     Ground,
     Status,
     deadline,
 )
+from dealdesk_back_office.disputes.filing import TICKETS_MAX, NewClaim, file_at
 from dealdesk_back_office.disputes.inquiry_runner import InquiryRunner
-from dealdesk_back_office.errors import ApiError, done, not_found, refusal
+from dealdesk_back_office.errors import ApiError, done
+from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Number, Why
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.decimals import is_money, round_money
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.times import HOUR, MINUTE
+from dealdesk_common.base.times import HOUR
 from dealdesk_common.base.topology import shard_of
 from dealdesk_common.runtime import clock
-from dealdesk_engine.remedies.ticket_history import history_of
 from dealdesk_proto.events import Noted, Posted, Record
 from dealdesk_proto.log import Search
-from dealdesk_proto.office import Note
-from dealdesk_proto.reasons import Reason
 from dealdesk_proto.remedies import REMEDY_TOPIC, Indemnify
 from dealdesk_proto.values import ZERO
 
-TICKETS_MAX = 50
-CLAIMS_A_DAY_MAX = 20  # that a client files on one account
 REQUESTS_AROUND = HOUR  # a claim with no ticket is about the unprocessed requests this near its time
 
 router = api_router("claims")
 TheClaims = Annotated[Claims, part(Claims)]
-
-
-class NewClaim(Body):
-    account: Whole
-    complaint: Text
-    tickets: list[Whole] = Field([], max_length=TICKETS_MAX)
-    time: When | None = Field(None, description="Of what is complained of; needed where there is no ticket")
-    about: About = "other"
-    for_client: bool = Field(False, description="A dealer files it for a client who calls, so the deadline applies")
 
 
 class Decision(Body):
@@ -109,78 +93,10 @@ def _grounds(office: Office, found: Iterable[Inquiry]) -> list[Ground]:
     return sorted(grounds)
 
 
-async def _last_moment(office: Office, account: int, tickets: Iterable[int], now: int) -> int:
-    """Nothing can have gone wrong with a ticket after it ended."""
-    ends = []
-    for ticket in tickets:
-        records = [record async for record in office.scan(Search(0, account, ticket), shard_of(account))]
-        own = [record for record in records if inquiries.symbol_in(record, ticket)]
-        if not own:
-            raise not_found(f"ticket {ticket} in account {account}")
-        history = history_of(ticket, records)
-        ends.append(now if history.position or history.order else own[-1].time)
-    return max(ends, default=now)
-
-
-def _ground_for_refusing(office: Office, claim: Claim) -> Ground | None:
-    if claim.filed > claim.file_by:
-        return "late"
-    if (claim.about == "request" or not claim.tickets) and office.part(Maintenance).at(claim.time):
-        return "maintenance"
-    return next((ground for ground in GROUNDS if ground == claim.about), None)
-
-
-async def _filed_before(office: Office, claims: Claims, caller: Caller, body: NewClaim, key: str) -> Claim | None:
-    record = await office.lookup(caller.request_id(key), shard_of(body.account))
-    if record is None or record.request is None:
-        return None
-    note = record.request.action
-    if not (isinstance(note, Note) and note.topic == CLAIM_TOPIC and record.account == body.account):
-        raise refusal(Reason.DUPLICATE_ID)
-    first = msgspec.convert(note.body, Claim)
-    if first.complaint != body.complaint or set(first.tickets) != set(body.tickets):
-        raise refusal(Reason.DUPLICATE_ID)
-    return claims.by_number.get(first.number, first)
-
-
 @router.post("/claims")
 async def file_claim(office: TheOffice, claims: TheClaims, caller: Writer, body: NewClaim, key: Key = None) -> Any:
     """Gives it a number and acknowledges it by mail. One that the terms do not accept is recorded as `not_accepted`."""
     return _shown(await file_at(clock.now(), office, claims, caller, body, key))
-
-
-async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body: NewClaim, key: str | None) -> Claim:
-    account, market = caller.account(office, body.account), office.state.market
-    tickets, time = tuple(sorted(set(body.tickets))), maybe_time(body.time, market.zone)
-    if time is None and not tickets:
-        raise InputError("name the tickets, or the time of what is complained of")
-    if time is not None and time > now + MINUTE:
-        raise InputError("time: that is in the future")
-    time = min(now if time is None else time, await _last_moment(office, account.number, tickets, now))
-    terms, client = market.groups[account.type].terms, office.part(Clients).by_account.get(account.number)
-    async with claims.editing:
-        if key and (first := await _filed_before(office, claims, caller, body, key)):
-            return first
-        today = sum(c.account == account.number and c.filed > now - 24 * HOUR for c in claims.by_number.values())
-        if today >= CLAIMS_A_DAY_MAX and not caller.is_staff:
-            raise refusal(Reason.LIMIT_EXCEEDED, f"at most {CLAIMS_A_DAY_MAX} claims a day on an account")
-        claim = Claim(
-            number=claims.next_number(),
-            account=account.number,
-            client=client.name if client else account.name,
-            login=caller.name,
-            by_broker=caller.is_staff and not body.for_client,
-            filed=now,
-            time=time,
-            tickets=tickets,
-            about=body.about,
-            complaint=body.complaint,
-            file_by=deadline(market, time, terms.claim_filing_days),
-            answer_by=deadline(market, now, terms.claim_answer_days),
-        )
-        if not claim.by_broker and (ground := _ground_for_refusing(office, claim)):
-            claim = replace(claim, status="not_accepted", ground=ground, decided=now)
-        return await claims.save(caller, claim, f"filed claim {claim.number}", key)
 
 
 @router.get("/claims")
@@ -213,7 +129,7 @@ async def show_claim(claims: TheClaims, caller: Anyone, number: InPath) -> Any:
 
 
 @router.get("/claims/{number}/evidence")
-async def examine_claim(office: TheOffice, claims: TheClaims, line: TheRunner, caller: Anyone, number: InPath) -> Any:
+async def examine_claim(office: TheOffice, claims: TheClaims, runner: TheRunner, caller: Anyone, number: InPath) -> Any:
     """Each ticket's explanation, and any grounds that they give for not accepting the claim."""
     claim = claims.get(caller, number)
 
@@ -221,12 +137,12 @@ async def examine_claim(office: TheOffice, claims: TheClaims, line: TheRunner, c
         found = _inquiries(evidence, claim)
         return found, [for_caller(caller, inquiry) for inquiry in found]
 
-    found, explanations = await line.inquire(caller, examine)
+    found, explanations = await runner.inquire(caller, examine)
     return _shown(claim) | {"explanations": explanations, "grounds": _grounds(office, found)}
 
 
 @router.post("/claims/{number}/preview")
-async def preview_claim(claims: TheClaims, line: TheRunner, caller: Staff, number: InPath, body: Way) -> Any:
+async def preview_claim(claims: TheClaims, runner: TheRunner, caller: Staff, number: InPath, body: Way) -> Any:
     """The remedies for all its tickets, or null if the evidence calls for none, and each verdict. Changes nothing."""
     claim, as_of = claims.get(caller, number), clock.now()
 
@@ -240,7 +156,7 @@ async def preview_claim(claims: TheClaims, line: TheRunner, caller: Staff, numbe
             "suspected_spikes": [span._asdict() for span in sorted({s for each in found for s in each.suspects})],
         }
 
-    return await line.inquire(caller, preview)
+    return await runner.inquire(caller, preview)
 
 
 def _decided(office: Office, caller: Caller, claim: Claim, decision: Decision) -> Claim:
@@ -289,11 +205,11 @@ def _plan_to_settle(evidence: Evidence, claim: Claim, body: Settlement, as_of: i
     return previews.closed_by_agreement(wrong) if wrong else None
 
 
-async def _book(office: Office, line: InquiryRunner, caller: Caller, claim: Claim, body: Settlement) -> Record | None:
+async def _book(office: Office, runner: InquiryRunner, caller: Caller, claim: Claim, body: Settlement) -> Record | None:
     """In one record, if there is anything to book."""
     now = clock.now()
     as_of = previews.time_in(body.token, now) if body.token else now
-    if plan := await line.inquire(caller, lambda evidence: _plan_to_settle(evidence, claim, body, as_of)):
+    if plan := await runner.inquire(caller, lambda evidence: _plan_to_settle(evidence, claim, body, as_of)):
         plan = previews.with_payment(plan, claim.number, body.amount) if body.amount else plan
         return await apply(office, caller, plan, body.why, claim.number)
     if not body.amount:
@@ -304,7 +220,7 @@ async def _book(office: Office, line: InquiryRunner, caller: Caller, claim: Clai
 
 @router.post("/claims/{number}/settlement")
 async def settle_claim(
-    office: TheOffice, claims: TheClaims, line: TheRunner, caller: Dealer, number: InPath, body: Settlement
+    office: TheOffice, claims: TheClaims, runner: TheRunner, caller: Dealer, number: InPath, body: Settlement
 ) -> Any:
     """Applies the previewed remedies, or pays an amount instead, or both, all or none. An open claim is upheld."""
     async with claims.editing:
@@ -314,7 +230,7 @@ async def settle_claim(
         currency = office.account(claim.account).currency
         if body.amount is not None and not is_money(body.amount, currency):
             raise InputError(f"amount: {body.amount} is not an amount of {currency}")
-        record = await _remedied_before(office, claim) or await _book(office, line, caller, claim, body)
+        record = await _remedied_before(office, claim) or await _book(office, runner, caller, claim, body)
         postings = [event for event in record.events if isinstance(event, Posted)] if record else []
         paid = round_money(sum((each.amount for each in postings if not each.to_credit), ZERO), currency)
         if claim.status == "open":

@@ -12,7 +12,6 @@ from pydantic import Field
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, Dealer, Key, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
-from dealdesk_back_office.api.fields import Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
 from dealdesk_back_office.api.paging import page_of
 from dealdesk_back_office.auth.hashing import hashed, made_password
 from dealdesk_back_office.clients.applications import Joining, check_email, check_login_name, new_account, numbered
@@ -20,6 +19,7 @@ from dealdesk_back_office.clients.client_list import DETAILS, ClientList, read_c
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import Registrar, fingerprint_of
 from dealdesk_back_office.errors import ApiError, done, not_found
+from dealdesk_back_office.fields import Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_proto.office import NewAccount

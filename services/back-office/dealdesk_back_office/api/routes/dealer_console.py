@@ -19,9 +19,9 @@ from dealdesk_analysis.reports.stress import is_exposed, stress
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import Body, Cursor, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_back_office.api.paging import log_page
 from dealdesk_back_office.disputes.claims import Claims
+from dealdesk_back_office.fields import Body, Cursor, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payments
 from dealdesk_common.base.errors import InputError, nearest
@@ -39,7 +39,7 @@ from dealdesk_proto.risk import NearestShown, ShowNearest
 VIEW_SECONDS_MAX = 3  # a page asks again soon, so a service that is away is reported quickly
 TIME_SHARE_MAX = 0.05  # of the time, spent on the profit report; in between the last one is shown
 
-router = api_router("dealing desk")
+router = api_router("dealer console")
 
 Few = Annotated[int, Query(ge=1, le=500)]
 

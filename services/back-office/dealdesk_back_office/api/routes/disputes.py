@@ -15,10 +15,10 @@ from dealdesk_analysis.disputes.explanation import explain, without_names
 from dealdesk_analysis.disputes.findings import Inquiry
 from dealdesk_back_office.api.access import Anyone, Dealer, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
-from dealdesk_back_office.api.fields import Body, InPath, Name, Number, When, Whole, Why, time_of
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.disputes.inquiry_runner import InquiryRunner
 from dealdesk_back_office.errors import ApiError, done, not_found, refusal
+from dealdesk_back_office.fields import Body, InPath, Name, Number, When, Whole, Why, time_of
 from dealdesk_back_office.mail.mailbox import Mailbox
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
@@ -79,14 +79,14 @@ def _request(office: Office, caller: Caller, number: int, seq: int) -> Subject:
     return lambda evidence: inquiries.into_request(evidence, number, seq)
 
 
-async def _picture(line: InquiryRunner, caller: Caller, subject: Subject) -> Response:
+async def _picture(runner: InquiryRunner, caller: Caller, subject: Subject) -> Response:
     def draw(evidence: Evidence) -> str:
         inquiry = subject(evidence)
         if (chart := explain(inquiry, with_remedy=False)["chart"]) is None:
             raise not_found(f"instrument {inquiry.symbol}")
         return charts.as_svg(inquiry.symbol, chart, inquiry.prices.zone)
 
-    return Response(await line.inquire(caller, draw), media_type="image/svg+xml")
+    return Response(await runner.inquire(caller, draw), media_type="image/svg+xml")
 
 
 def _plan(inquiry: Inquiry, choice: Choice, as_of: int) -> previews.Plan:
@@ -100,17 +100,17 @@ def _plan(inquiry: Inquiry, choice: Choice, as_of: int) -> previews.Plan:
     return previews.plan([(inquiry, finding)], as_of, in_money=choice.in_money)
 
 
-async def _preview(line: InquiryRunner, caller: Caller, subject: Subject, choice: Choice) -> dict[str, Any]:
+async def _preview(runner: InquiryRunner, caller: Caller, subject: Subject, choice: Choice) -> dict[str, Any]:
     as_of = clock.now()
-    plan = await line.inquire(caller, lambda evidence: _plan(subject(evidence), choice, as_of))
+    plan = await runner.inquire(caller, lambda evidence: _plan(subject(evidence), choice, as_of))
     return previews.shown(plan) | {"token": previews.token_of([plan], as_of)}
 
 
 async def _remedy(
-    office: Office, line: InquiryRunner, caller: Caller, subject: Subject, chosen: Chosen
+    office: Office, runner: InquiryRunner, caller: Caller, subject: Subject, chosen: Chosen
 ) -> dict[str, Any]:
     as_of = previews.time_in(chosen.token, clock.now())
-    plan = await line.inquire(caller, lambda evidence: _plan(subject(evidence), chosen, as_of))
+    plan = await runner.inquire(caller, lambda evidence: _plan(subject(evidence), chosen, as_of))
     check_token([plan], chosen.token, as_of)
     return previews.shown(plan) | {"seq": (await apply(office, caller, plan, chosen.why)).seq}
 
@@ -130,53 +130,53 @@ async def apply(office: Office, caller: Caller, plan: previews.Plan, why: str, c
 
 
 @router.get("/tickets/{ticket}/explanation")
-async def explain_ticket(line: TheRunner, caller: Anyone, ticket: InPath) -> Any:
+async def explain_ticket(runner: TheRunner, caller: Anyone, ticket: InPath) -> Any:
     """Why this price: the ticket's life, the terms then in force, the ticks, a verdict and, for staff, the remedy."""
-    return await line.inquire(caller, lambda evidence: for_caller(caller, _ticket(caller, ticket)(evidence)))
+    return await runner.inquire(caller, lambda evidence: for_caller(caller, _ticket(caller, ticket)(evidence)))
 
 
 @router.get("/tickets/{ticket}/chart.svg")
-async def chart_ticket(line: TheRunner, caller: Anyone, ticket: InPath) -> Response:
+async def chart_ticket(runner: TheRunner, caller: Anyone, ticket: InPath) -> Response:
     """Bid and ask around the moment in dispute."""
-    return await _picture(line, caller, _ticket(caller, ticket))
+    return await _picture(runner, caller, _ticket(caller, ticket))
 
 
 @router.post("/tickets/{ticket}/remedy/preview")
-async def preview_ticket_remedy(line: TheRunner, caller: Staff, ticket: InPath, body: Choice) -> Any:
+async def preview_ticket_remedy(runner: TheRunner, caller: Staff, ticket: InPath, body: Choice) -> Any:
     """The exact entries for the ticket's first fault that is still open. Changes nothing."""
-    return await _preview(line, caller, _ticket(caller, ticket), body)
+    return await _preview(runner, caller, _ticket(caller, ticket), body)
 
 
 @router.post("/tickets/{ticket}/remedy")
-async def remedy_ticket(office: TheOffice, line: TheRunner, caller: Dealer, ticket: InPath, body: Chosen) -> Any:
+async def remedy_ticket(office: TheOffice, runner: TheRunner, caller: Dealer, ticket: InPath, body: Chosen) -> Any:
     """Applies exactly what was previewed, or answers `state_changed`."""
-    return await _remedy(office, line, caller, _ticket(caller, ticket), body)
+    return await _remedy(office, runner, caller, _ticket(caller, ticket), body)
 
 
 @router.get("/accounts/{number}/records/{seq}/explanation")
-async def explain_request(office: TheOffice, line: TheRunner, caller: Anyone, number: InPath, seq: InPath) -> Any:
+async def explain_request(office: TheOffice, runner: TheRunner, caller: Anyone, number: InPath, seq: InPath) -> Any:
     """As for a ticket, for the request in a record: it may never have made one."""
     subject = _request(office, caller, number, seq)
-    return await line.inquire(caller, lambda evidence: for_caller(caller, subject(evidence)))
+    return await runner.inquire(caller, lambda evidence: for_caller(caller, subject(evidence)))
 
 
 @router.get("/accounts/{number}/records/{seq}/chart.svg")
-async def chart_request(office: TheOffice, line: TheRunner, caller: Anyone, number: InPath, seq: InPath) -> Response:
-    return await _picture(line, caller, _request(office, caller, number, seq))
+async def chart_request(office: TheOffice, runner: TheRunner, caller: Anyone, number: InPath, seq: InPath) -> Response:
+    return await _picture(runner, caller, _request(office, caller, number, seq))
 
 
 @router.post("/accounts/{number}/records/{seq}/remedy/preview")
 async def preview_request_remedy(
-    office: TheOffice, line: TheRunner, caller: Staff, number: InPath, seq: InPath, body: Choice
+    office: TheOffice, runner: TheRunner, caller: Staff, number: InPath, seq: InPath, body: Choice
 ) -> Any:
-    return await _preview(line, caller, _request(office, caller, number, seq), body)
+    return await _preview(runner, caller, _request(office, caller, number, seq), body)
 
 
 @router.post("/accounts/{number}/records/{seq}/remedy")
 async def remedy_request(
-    office: TheOffice, line: TheRunner, caller: Dealer, number: InPath, seq: InPath, body: Chosen
+    office: TheOffice, runner: TheRunner, caller: Dealer, number: InPath, seq: InPath, body: Chosen
 ) -> Any:
-    return await _remedy(office, line, caller, _request(office, caller, number, seq), body)
+    return await _remedy(office, runner, caller, _request(office, caller, number, seq), body)
 
 
 def _span(office: Office, spike: Spike) -> Span:
@@ -189,25 +189,25 @@ def _span(office: Office, spike: Spike) -> Span:
     return span
 
 
-async def _touched(line: InquiryRunner, caller: Caller, span: Span, as_of: int, *, in_money: bool) -> surveys.Touched:
-    return await line.inquire(
+async def _touched(runner: InquiryRunner, caller: Caller, span: Span, as_of: int, *, in_money: bool) -> surveys.Touched:
+    return await runner.inquire(
         caller, lambda evidence: surveys.touched_by(evidence, span, as_of, in_money=in_money), span
     )
 
 
 @router.post("/spikes/preview")
-async def preview_spike(office: TheOffice, line: TheRunner, caller: Staff, body: Spike) -> Any:
+async def preview_spike(office: TheOffice, runner: TheRunner, caller: Staff, body: Spike) -> Any:
     """Every deal, order and stop-out that these quotes touched, with the remedies. Changes nothing."""
     span, as_of = _span(office, body), clock.now()
-    return surveys.shown_spike(span, await _touched(line, caller, span, as_of, in_money=body.in_money), as_of)
+    return surveys.shown_spike(span, await _touched(runner, caller, span, as_of, in_money=body.in_money), as_of)
 
 
 @router.post("/spikes")
-async def strike_spike(office: TheOffice, line: TheRunner, caller: Dealer, body: Strike) -> Any:
+async def strike_spike(office: TheOffice, runner: TheRunner, caller: Dealer, body: Strike) -> Any:
     """Strikes the quotes from the base. With a preview's token, applies its remedies: each account's all or none."""
     span, now = _span(office, body), clock.now()
     as_of = previews.time_in(body.token, now) if body.token else now
-    touched = await _touched(line, caller, span, as_of, in_money=body.in_money)
+    touched = await _touched(runner, caller, span, as_of, in_money=body.in_money)
     if body.token:
         check_token(touched.plans, body.token, as_of)
     if any(quote.struck == PROPOSED_STRIKE for quote in touched.quotes):
@@ -234,7 +234,7 @@ async def strike_spike(office: TheOffice, line: TheRunner, caller: Dealer, body:
 @router.get("/fairness")
 async def audit_fairness(
     office: TheOffice,
-    line: TheRunner,
+    runner: TheRunner,
     caller: Staff,
     day: Annotated[dt.date | None, Query(ge=dt.date(1971, 1, 1), lt=dt.date(2199, 1, 1))] = None,
 ) -> Any:
@@ -243,4 +243,4 @@ async def audit_fairness(
     day = day or date_of(clock.now(), zone)
     since, until = instant(day, zone), instant(day + ONE_DAY, zone)
     waiting = surveys.waiting_tickets(office.accounts(), until)
-    return await line.inquire(caller, lambda evidence: surveys.fairness(evidence, since, until, waiting))
+    return await runner.inquire(caller, lambda evidence: surveys.fairness(evidence, since, until, waiting))

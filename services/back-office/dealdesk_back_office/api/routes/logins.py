@@ -9,13 +9,13 @@ from pydantic import Field
 
 from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import Cursor, Limit, Line, Name, Reasoned, Whole
 from dealdesk_back_office.api.paging import page_of
 from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import hashed, made_password
 from dealdesk_back_office.clients.applications import check_login_name
 from dealdesk_back_office.errors import done, forbidden, not_found
+from dealdesk_back_office.fields import Cursor, Limit, Line, Name, Reasoned, Whole
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_proto.office import Enrol, SetLogin

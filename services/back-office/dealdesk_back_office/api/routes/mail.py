@@ -11,11 +11,11 @@ from dealdesk_analysis.statements.render import as_csv, as_html, file_name
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, Dealer, Key, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
-from dealdesk_back_office.api.fields import Cursor, InPath, Limit, Name, Reasoned, Text, When, Whole, time_of
 from dealdesk_back_office.api.paging import numbers_in
 from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.dealing.maintenance import MAINTENANCE_TOPIC, Maintenance, Window
 from dealdesk_back_office.errors import done, not_found
+from dealdesk_back_office.fields import Cursor, InPath, Limit, Name, Reasoned, Text, When, Whole, time_of
 from dealdesk_back_office.mail.mailbox import Mailbox
 from dealdesk_back_office.statements.gather import Statements
 from dealdesk_common.base.errors import InputError

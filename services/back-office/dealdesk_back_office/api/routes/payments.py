@@ -9,10 +9,10 @@ from pydantic import Field
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, Dealer, RequiredKey, TheOffice, Writer
 from dealdesk_back_office.api.exact_json import api_router, part
-from dealdesk_back_office.api.fields import Body, Cursor, InPath, Limit, Line, Name, Number, Reasoned, Whole
 from dealdesk_back_office.api.paging import page_of
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import forbidden, not_found, refusal
+from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Line, Name, Number, Reasoned, Whole
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payment, Payments, Status
 from dealdesk_common.base.decimals import is_money, round_money, smallest_unit

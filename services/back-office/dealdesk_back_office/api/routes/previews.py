@@ -9,11 +9,11 @@ from pydantic import Field
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import InPath, Whole, maybe_time
 from dealdesk_back_office.api.routes.trading import Closing, Instruction, Opening, OrderChange, Placing, Trailing
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.throttle import Throttle
 from dealdesk_back_office.errors import ApiError
+from dealdesk_back_office.fields import InPath, Whole, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.runtime import clock

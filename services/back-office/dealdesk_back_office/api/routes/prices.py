@@ -9,8 +9,8 @@ from msgspec.structs import asdict, replace
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.errors import ApiError, not_found, refusal
+from dealdesk_back_office.fields import InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import DAY, MINUTE
 from dealdesk_common.base.topology import QUOTE_GATEWAY

@@ -10,12 +10,12 @@ from pydantic import Field
 
 from dealdesk_back_office.api.access import Anyone, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, json_response, part
-from dealdesk_back_office.api.fields import Body, Line, Name
 from dealdesk_back_office.api.guard import address_of, cookie_name
 from dealdesk_back_office.auth.authenticator import TOKEN_TOPIC, Authenticator, Token
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest, hashed
 from dealdesk_back_office.errors import ApiError, done, forbidden, not_found, refusal
+from dealdesk_back_office.fields import Body, Line, Name
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.times import DAY, SECOND
 from dealdesk_common.runtime import clock

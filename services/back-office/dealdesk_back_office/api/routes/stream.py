@@ -19,11 +19,11 @@ from fastapi import Query, WebSocket, WebSocketDisconnect
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, as_json
-from dealdesk_back_office.api.fields import Line, Whole
 from dealdesk_back_office.api.guard import address_of
 from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import ApiError
+from dealdesk_back_office.fields import Line, Whole
 from dealdesk_back_office.mail.mailbox import Mailbox
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import DeskError, StoreError

@@ -11,11 +11,11 @@ from pydantic import Field
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Dealer, Key, RequiredKey, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import Name, Number, Reasoned, When, Whole, maybe_time
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.dealing.emergency import Measure, patch_for
 from dealdesk_back_office.errors import done, not_found, refusal
+from dealdesk_back_office.fields import Name, Number, Reasoned, When, Whole, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain

@@ -11,9 +11,9 @@ from pydantic import Field
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import KEY_PATTERN, Anyone, Key, TheOffice, Writer
 from dealdesk_back_office.api.exact_json import api_router
-from dealdesk_back_office.api.fields import Body, InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import not_found
+from dealdesk_back_office.fields import Body, InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.topology import shard_of

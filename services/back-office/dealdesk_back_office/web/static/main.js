@@ -1,4 +1,4 @@
-// Shows the login form, and then the desk or the terminal, by role.
+// Shows the login form, and then the dealer console or the terminal, by role.
 
 import { me, resume } from "./lib/session.js";
 import { component, createApp, el, shallowRef, watch } from "./lib/view.js";
@@ -15,9 +15,11 @@ watch(me, async (who, before) => {
   screen.value = null;
   dialogs.length = toasts.length = 0;
   if (!who) return;
-  const module = await import(who.role === "client" ? "./terminal/terminal.js" : "./desk/desk.js").catch((error) => ({
-    default: () => el("main", problem(`The page did not load; reload it. ${error.message}`)),
-  }));
+  const module = await import(who.role === "client" ? "./terminal/terminal.js" : "./console/console.js").catch(
+    (error) => ({
+      default: () => el("main", problem(`The page did not load; reload it. ${error.message}`)),
+    }),
+  );
   if (me.value?.login === who.login) screen.value = module.default;
 });
 

@@ -104,17 +104,17 @@ function askForRemedy(told, isObviousError) {
 
 export const Explanation = component(["ticket"], ({ ticket }) => {
   const found = loaded(() => get(`/tickets/${ticket}/explanation`));
-  const mend = (told, isObviousError) => () => askForRemedy(told, isObviousError).then(found.reload);
+  const offer = (told, isObviousError) => () => askForRemedy(told, isObviousError).then(found.reload);
   const tools = (told) => [
     isStaff() && link(`accounts/${told.account}`, `Account ${told.account}`),
     isStaff() && link("log", "Log", { ticket }),
-    isStaff() && told.deals.length > 0 && action("Obvious error…", mend(told, true)),
+    isStaff() && told.deals.length > 0 && action("Obvious error…", offer(told, true)),
     action("File a claim…", () => fileClaim(told.account, told.ticket)),
   ];
   const remedy = (told) =>
     (told.remedy || told.no_remedy) &&
     panel(
-      { title: "Remedy", tools: action("Apply…", mend(told, false), { class: "primary" }) },
+      { title: "Remedy", tools: action("Apply…", offer(told, false), { class: "primary" }) },
       told.remedy ? remedyOf(told.remedy) : note(told.no_remedy),
     );
   return () => shown(found, (told) => explanationOf(told, tools, remedy));

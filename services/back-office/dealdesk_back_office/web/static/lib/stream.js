@@ -5,7 +5,7 @@ import { sign, subtract } from "./decimal.js";
 import { resume } from "./session.js";
 import { onUnmounted, shallowReactive, watch } from "./view.js";
 
-const SILENCE_MS_MAX = 3500; // the server's pulse comes every second
+const SILENCE_MS_MAX = 3500; // the server's heartbeat comes every second
 const RETRY_MS_MAX = 5000;
 const TERMS_MS = 15_000;
 const NOT_ALLOWED = 1008;
@@ -32,7 +32,7 @@ let failures = 0;
 let heardAt = 0;
 let termsAt = 0;
 /** @type {number | null} */
-let ahead = null; // the server's clock less ours, in milliseconds, by the pulse that came quickest
+let ahead = null; // the server's clock less ours, in milliseconds, by the heartbeat that came quickest
 
 /** For the parts of a page that are drawn only once the account has come. */
 export function liveAccount() {
@@ -104,7 +104,7 @@ function receive(message) {
   heardAt = performance.now();
   if (message.type === "prices") takePrices(message);
   else if (message.type === "account") live.account = message.account;
-  else if (message.type === "pulse") takePulse(message);
+  else if (message.type === "pulse") takeHeartbeat(message);
   else if (message.type === "mail") Object.assign(live, { unread: message.unread, letters: live.letters + 1 });
   else if (message.type === "record") {
     if (message.operations.length) live.changes++;
@@ -125,13 +125,13 @@ function takePrices(message) {
   }
 }
 
-function takePulse(pulse) {
-  const gap = pulse.time / 1000 - heardAt;
+function takeHeartbeat(heartbeat) {
+  const gap = heartbeat.time / 1000 - heardAt;
   ahead = Math.max(ahead ?? gap, gap);
   if (ahead - gap > SILENCE_MS_MAX) return lose(); // messages still come, but too late to deal on
   if (live.state === "lost") live.changes++; // whatever happened meanwhile was not heard
   failures = 0;
-  Object.assign(live, { state: pulse.current ? "live" : "behind", time: pulse.time, refusal: "" });
+  Object.assign(live, { state: heartbeat.current ? "live" : "behind", time: heartbeat.time, refusal: "" });
   if (live.type && heardAt - termsAt > TERMS_MS) loadTerms();
 }
 

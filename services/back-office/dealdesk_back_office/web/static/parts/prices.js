@@ -1,4 +1,4 @@
-// The table of live prices: the terminal's market watch, and the desk's.
+// The table of live prices: the terminal's market watch, and the dealer console's.
 
 import { inPoints, subtract } from "../lib/decimal.js";
 import { live, prices } from "../lib/stream.js";

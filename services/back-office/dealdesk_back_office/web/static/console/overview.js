@@ -11,7 +11,7 @@ import { deals } from "./deals.js";
 import { healthOf } from "./providers.js";
 import { Exposure, nearest, Profit } from "./risk.js";
 
-/** The account type whose prices the desk shows; empty for the first. */
+/** The account type whose prices the console shows; empty for the first. */
 export const priceType = ref("");
 
 const Types = component([], () => {

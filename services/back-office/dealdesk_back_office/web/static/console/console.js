@@ -1,4 +1,4 @@
-// The dealing desk: its pages, and what they all watch.
+// The dealer console: its pages, and what they all watch.
 
 import { Claim } from "../disputes/claim.js";
 import { claimList } from "../disputes/claims.js";
@@ -91,5 +91,5 @@ export default component([], () => {
     ),
   ];
 
-  return () => Frame({ kind: "desk", pages, keys, tools, above });
+  return () => Frame({ kind: "console", pages, keys, tools, above });
 });

@@ -14,7 +14,7 @@ from dealdesk_tools.simulator.world import Process, SimulatedConnection, World
 PRICING = PriceSession()
 
 
-class PriceLine:
+class PriceFeed:
     def __init__(self, world: World, provider: Provider, onlooker: Onlooker) -> None:
         self.session = SimulatedConnection(world, (QUOTE_GATEWAY, provider.name), self._session_changed)
         self._world = world
