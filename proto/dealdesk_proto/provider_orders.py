@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Literal
 
-from dealdesk_proto.values import ZERO, Side, Tagged
+from dealdesk_proto.values import ZERO, Side, Tagged, Value
 
 ReportKind = Literal[
     "state",  # an acknowledgement, a cancellation of the rest, a refusal, or the answer to a question
@@ -13,7 +13,16 @@ ReportKind = Literal[
     "not_found",  # the provider has no such order
     # The hedger's own word:
     "silence",  # no answer in time
-    "withdrawn",  # it never left
+    "withdrawn",  # it never left, or was turned away unread
+]
+RequestKind = Literal["order", "status", "cancel", "positions", "trades"]
+RejectCause = Literal[
+    "curable",  # it was for a tag that is left out from now on
+    "unsupported",  # the provider takes no such message
+    "no_such_order",
+    "not_live",  # the order is not in the provider's book, and may or may not have filled
+    "filled",  # too late to cancel
+    "other",
 ]
 
 
@@ -34,6 +43,20 @@ class AskStatus(Tagged, frozen=True):
     symbol: str
     side: Side
     question: str  # the answer repeats it
+    units: Decimal = ZERO  # the order's
+
+
+class CancelOrder(Tagged, frozen=True):
+    order: str
+    symbol: str
+    side: Side
+    question: str  # the request's own ClOrdID
+    units: Decimal
+
+
+class AskTrades(Tagged, frozen=True):
+    question: str
+    since: int
 
 
 class AskPositions(Tagged, frozen=True):
@@ -53,6 +76,9 @@ class OrderReport(Tagged, frozen=True):
     refers_to: str = ""  # the fill that is corrected or bust
     question: str = ""
     text: str = ""
+    commission: Decimal | None = None  # of one fill
+    commission_currency: str = ""  # empty for the instrument's quote currency
+    has_total: bool = True  # false if the provider left `filled` out
 
 
 class PositionsReport(Tagged, frozen=True):
@@ -62,5 +88,35 @@ class PositionsReport(Tagged, frozen=True):
     units: dict[str, Decimal]
 
 
-ToProvider = NewOrder | AskStatus | AskPositions
-FromProvider = OrderReport | PositionsReport
+class ProviderTrade(Value, frozen=True):
+    """A fill as the provider's own record has it: in a trade capture report, a drop copy or a file."""
+
+    id: str
+    order: str  # our ClOrdID, if it is given
+    symbol: str  # ours, or the provider's name for an instrument that we do not know
+    side: Side  # ours
+    units: Decimal
+    price: Decimal
+    time: int = 0  # 0 if it is not given
+    kind: Literal["fill", "correction", "bust"] = "fill"
+    refers_to: str = ""
+
+
+class TradesReport(Tagged, frozen=True):
+    """Every trade since the time that was asked about."""
+
+    question: str
+    trades: tuple[ProviderTrade, ...]
+
+
+class Rejected(Tagged, frozen=True):
+    """A Reject, a BusinessMessageReject or an OrderCancelReject."""
+
+    request: RequestKind | None  # None if it cannot be traced
+    about: str  # the order, or the question
+    cause: RejectCause
+    text: str
+
+
+ToProvider = NewOrder | AskStatus | CancelOrder | AskPositions | AskTrades
+FromProvider = OrderReport | PositionsReport | TradesReport | Rejected
