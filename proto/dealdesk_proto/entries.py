@@ -1,4 +1,4 @@
-"""The keys by which the log finds a record."""
+"""Works out the keys under which the audit log indexes a record: its request id, tickets and topic."""
 
 from collections.abc import Callable
 from hashlib import sha256
@@ -41,7 +41,11 @@ _TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {
 
 
 def request_key(request: Request, outcome: Reason | None) -> str:
-    """A request that reuses an id is filed under its contents too, so the id keeps its first answer."""
+    """The key under which a request is indexed.
+
+    A request that was refused for reusing an id gets a hash of its contents added, so that the plain id still leads to
+    the first answer.
+    """
     if outcome is not Reason.DUPLICATE_ID:
         return request.id
     contents = msgspec.msgpack.encode((request.account, request.action), order="deterministic")

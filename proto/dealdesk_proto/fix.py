@@ -1,9 +1,12 @@
-"""What we add to FIX 4.4. A client is sent none of it unless its Logon has 5000=Y, or it sent a U1."""
+"""The CompIDs, user-defined tags and messages that Dealdesk adds to FIX 4.4.
+
+A client is sent none of the additions unless its Logon has 5000=Y, or it sent an AccountRequest (U1).
+"""
 
 from enum import IntEnum
 from typing import NamedTuple
 
-# Our CompID chooses the kind of session.
+# The TargetCompID that a client logs on to chooses the kind of session.
 MAIN = "DEALDESK"
 PRICES = "DEALDESK-PRICES"
 LIVE = "DEALDESK-LIVE"
@@ -42,7 +45,7 @@ class Extra(IntEnum):
 
 class Addition(NamedTuple):
     type: str
-    messages: str  # their types, with spaces between; y means each of its instruments
+    messages: str  # the MsgTypes that may carry it, separated by spaces; y means each instrument of a SecurityList
 
 
 ADDITIONS: dict[Extra, Addition] = {
@@ -78,8 +81,8 @@ MESSAGES = {
     ACCOUNT_ANSWER: ("AccountAnswer", (11, 1, 17, 60, 58)),
 }
 
-# What a client sends: the only fields that we require of each, and standard ones that we take though FIX 4.4 has them
-# only in other messages.
+# REQUIRED lists the only fields that a client must send in each message. ALSO_TAKEN lists standard fields that we
+# accept although FIX 4.4 has them only in other messages.
 REQUIRED = {
     "D": (11, 54, 40),
     "F": (11,),

@@ -10,14 +10,14 @@ from dealdesk_proto.values import Quote, Tagged, Value
 
 
 class BaseQuote(Quote, frozen=True):
-    """A quote as it is kept. One that was never published has no `seq`."""
+    """A quote as the quote base stores it. One that was never published has no `seq`."""
 
     source: str = ""  # a raw quote's provider, or where a filled one came from; empty for a published one
-    struck: int = 0  # the number of the mend that struck it
+    struck: int = 0  # the number of the correction that struck it out
 
 
 class Bar(Value, frozen=True):
-    """Of bids."""
+    """An OHLC bar of bid prices."""
 
     time: int
     open: Decimal
@@ -28,7 +28,7 @@ class Bar(Value, frozen=True):
 
 
 class Hole(Value, frozen=True):
-    """Quotes may have been published in this span and not kept."""
+    """A span in which quotes may have been published but not stored."""
 
     since: int
     until: int
@@ -37,7 +37,7 @@ class Hole(Value, frozen=True):
 
 class QuoteCorrection(Value, frozen=True):
     number: int
-    id: str  # the asker's own: the same id again changes nothing
+    id: str  # chosen by the requester; a repeat with the same id changes nothing
     kind: Literal["strike", "fill"]
     symbol: str
     since: int
@@ -98,7 +98,7 @@ class StrikeQuotes(Tagged, frozen=True):
 
 
 class FillQuotes(Tagged, frozen=True):
-    """Refused if the base has a good quote between the first and the last of these."""
+    """Fills a hole in the quote base. It is refused if a good quote exists between the first and last of these."""
 
     id: int
     mend_id: str

@@ -4,7 +4,7 @@ from dealdesk_proto.values import Tagged, Value
 
 
 class Entry(Value, frozen=True):
-    """A record, with the keys that it is found by."""
+    """An encoded record, with the keys under which it is indexed."""
 
     seq: int
     time: int
@@ -16,14 +16,17 @@ class Entry(Value, frozen=True):
 
 
 class TakeLease(Tagged, frozen=True, tag="Claim"):
-    """Asks to be the shard's writer. Granted if `epoch` is still the current one, which fences out its holder."""
+    """Asks to become the shard's only writer.
+
+    The lease is granted if `epoch` is still the current one. From then on the previous holder's appends are refused.
+    """
 
     writer: str
     epoch: int
 
 
 class Writer(Tagged, frozen=True):
-    """The answer to a claim or an append: who may write, and how much is on disk."""
+    """Answers `TakeLease` or `Append` with who holds the lease and the last record that is on disk."""
 
     writer: str
     epoch: int
@@ -31,14 +34,17 @@ class Writer(Tagged, frozen=True):
 
 
 class Append(Tagged, frozen=True):
-    """Committed whole or not at all. With no entries, it says that the writer is alive."""
+    """Records to commit, all or none. With no entries, it is the writer's heartbeat."""
 
     epoch: int
     entries: list[Entry]
 
 
 class Committed(Tagged, frozen=True):
-    """Published: the records that end at `head`. With none, it is the twice-a-second heartbeat."""
+    """Publishes newly committed records, the last of which is number `head`.
+
+    With no records, it is the heartbeat that is sent twice a second.
+    """
 
     shard: int
     head: int
@@ -65,7 +71,7 @@ class ReadSnapshot(Tagged, frozen=True):
 
 
 class SnapshotPart(Tagged, frozen=True):
-    """With `parts` 0 there is no such snapshot."""
+    """One part of a snapshot. `parts` is 0 if there is no such snapshot."""
 
     shard: int
     seq: int
@@ -79,7 +85,7 @@ class Lookup(Tagged, frozen=True):
 
 
 class Found(Tagged, frozen=True):
-    """The latest record of each of `ids` that the log holds, up to `head` at least."""
+    """Answers `Lookup` with the latest record for each id. The search covered the log up to `head` at least."""
 
     ids: list[str]
     head: int
@@ -87,12 +93,12 @@ class Found(Tagged, frozen=True):
 
 
 class Search(Tagged, frozen=True):
-    """Records that match every key given. Page with `after`, or newest first with `before`."""
+    """Asks for the records that match every key given. Page with `after`, or with `before` when newest first."""
 
     id: int
     account: int | None = None
     ticket: int | None = None
-    topic: str | None = None  # a note's topic, or terms, sweep, notice, login, hedge, day, feed, clock
+    topic: str | None = None  # a note's topic, or terms, sweep (batch jobs), notice, login, hedge, day, feed, clock
     since: int | None = None
     until: int | None = None  # not included
     after: int = 0

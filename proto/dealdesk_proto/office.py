@@ -1,4 +1,4 @@
-"""What the back office and the services ask for: money, accounts, terms, corporate events, the clock."""
+"""The requests of the back office and the services: money, accounts, terms, corporate events and the clock."""
 
 from decimal import Decimal
 from typing import Any
@@ -53,7 +53,7 @@ class Notify(Tagged, frozen=True):
 
 
 class Note(Tagged, frozen=True):
-    """Puts on the record something that changes no account: a claim's step, a struck spike, a reconciliation."""
+    """Records something that changes no account, such as a step in a claim or a struck spike."""
 
     topic: str
     key: str
@@ -70,7 +70,7 @@ class NewAccount(Value, frozen=True):
 
 
 class Enrol(Tagged, frozen=True):
-    """Opens accounts and makes logins, all or none."""
+    """Opens accounts and creates logins. Either all of them are made or none is."""
 
     accounts: tuple[NewAccount, ...] = ()
     logins: tuple[Login, ...] = ()
@@ -85,11 +85,11 @@ class FileTerms(Tagged, frozen=True):
     """The terms as the broker's file now has them. Only what changed in the file is applied."""
 
     terms: Terms
-    confirmed: tuple[str, ...] = ()  # the file's `confirm`: the implausible values that are meant
+    confirmed: tuple[str, ...] = ()  # the file's `confirm` list: values that look implausible but are intended
 
 
 class ChangeTerms(Tagged, frozen=True):
-    """To shard 0. The scheduler copies its terms to the other shards."""
+    """Changes the terms. It is sent to shard 0, and the scheduler copies the result to the other shards."""
 
     patch: Patch
     emergency: bool = False  # waives the notice
@@ -104,11 +104,11 @@ class Dividend(Tagged, frozen=True):
 class Split(Tagged, frozen=True):
     symbol: str
     ratio: Decimal
-    is_quoted: bool = False  # the last quote shows it already
+    is_quoted: bool = False  # True if the providers' last quote is already the price after the split
 
     @property
     def price_ratio(self) -> Decimal:
-        """What the last quote is divided by. With 1 it stays, and no earlier split is waited for any longer."""
+        """The number by which the last quote is divided. With 1 the quote stays, and no earlier split is awaited."""
         return Decimal(1) if self.is_quoted else self.ratio
 
 
@@ -120,7 +120,7 @@ Change = ChangeTerms | Dividend | Split | Delist
 
 
 class Schedule(Tagged, frozen=True):
-    """The request's id names the change until it takes effect."""
+    """Schedules a change for later. Until it takes effect, the change is known by this request's id."""
 
     effective: int
     change: Change
@@ -131,7 +131,7 @@ class Unschedule(Tagged, frozen=True):
 
 
 class CheckMargin(Tagged, frozen=True):
-    """Risk saw a level passed, or left; execution looks for itself."""
+    """Risk-margin saw an account cross a margin level. Execution works the figures out again before it acts."""
 
 
 class Clock(Tagged, frozen=True):

@@ -6,8 +6,9 @@ from typing import Literal
 from dealdesk_proto.terms import Instrument
 from dealdesk_proto.values import Quote, Tagged, Value
 
-# confirmed, contradicted: by the providers. awaited: none has been heard since the start, or since the clock stepped.
-# unwitnessed: none was heard in time. unchecked: there is none to ask.
+# The providers' SendingTime has "confirmed" or "contradicted" the gateway's clock. It is "awaited" if no provider has
+# been heard since the start or since the clock jumped, "unwitnessed" if none was heard in time, and "unchecked" if
+# there is no provider to compare with.
 ClockVerdict = Literal["confirmed", "contradicted", "awaited", "unwitnessed", "unchecked"]
 
 
@@ -20,9 +21,10 @@ class ClockCheck(Value, frozen=True):
 
 
 class Quotes(Tagged, frozen=True):
-    """Published. Quotes are numbered without holes up to `head`; with none, it is the twice-a-second heartbeat.
+    """Publishes quotes, numbered without holes up to `head`.
 
-    A gateway that starts takes the time in microseconds as its `head`, so numbers ascend across restarts.
+    With no quotes, it is the heartbeat that is sent twice a second. A gateway that starts takes the time in
+    microseconds as its `head`, so numbers ascend across restarts.
     """
 
     head: int
@@ -35,9 +37,10 @@ class ReadQuotes(Tagged, frozen=True):
 
 
 class QuotesRead(Tagged, frozen=True):
-    """Every quote numbered above `after` up to `head`, which may stop short of the newest.
+    """Answers `ReadQuotes` with every quote numbered above `after` up to `head`, which may be short of the newest.
 
-    If those are not all at hand: each instrument's last, as of `head`, in order of number.
+    If the gateway no longer has them all, `complete` is false and it sends each instrument's last quote as of `head`,
+    in order of number.
     """
 
     after: int
@@ -56,7 +59,7 @@ class Level(Value, frozen=True):
 
 
 class Depth(Value, frozen=True):
-    """Best first."""
+    """An instrument's price levels from all providers, best first."""
 
     symbol: str
     time: int
@@ -65,7 +68,7 @@ class Depth(Value, frozen=True):
 
 
 class Depths(Tagged, frozen=True):
-    """Published for each instrument that changed, and for all with the heartbeat. May be skipped."""
+    """Publishes the depth of each instrument that changed, and of all with the heartbeat. A reader may miss some."""
 
     depths: list[Depth]
 
@@ -74,17 +77,20 @@ class ProviderHealth(Value, frozen=True):
     provider: str
     connected: bool
     last_quote: int
-    quoting: int  # instruments
+    quoting: int  # how many instruments it is quoting
 
 
 class FeedHealth(Tagged, frozen=True):
-    """Published with the heartbeat."""
+    """The state of each provider's price session. It is published with the heartbeat."""
 
     providers: list[ProviderHealth]
 
 
 class ReadInstruments(Tagged, frozen=True):
-    """From a simulated provider, which does not follow the log. Answered only if there is news since record `after`."""
+    """A simulated provider asks for the instruments, since it does not follow the log.
+
+    It is answered only if they have changed since record `after`.
+    """
 
     after: int
 

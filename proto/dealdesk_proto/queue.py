@@ -1,4 +1,4 @@
-"""Messages between requesters, the router and execution."""
+"""The messages that carry a request to the order router and on to execution."""
 
 from typing import Literal
 
@@ -8,20 +8,20 @@ from dealdesk_proto.values import Tagged, Value
 
 
 class Submit(Tagged, frozen=True):
-    """To the router, again and again until the outcome is seen in the log."""
+    """Hands requests to the router. The sender repeats it until it sees each outcome in the log."""
 
     requests: list[Request]
 
 
 class Waiting(Tagged, frozen=True):
-    """From the router, for requests that have to wait. While accepted they can be cancelled."""
+    """The router says that these requests have to wait. They can be cancelled while they are `accepted`."""
 
     status: Literal["accepted", "in_process"]
     ids: list[str]
 
 
 class Repeated(Tagged, frozen=True):
-    """From the router: the encoded records that already answer these requests."""
+    """The router says that these requests were answered before, and gives the encoded records of the answers."""
 
     shard: int
     records: list[bytes]
@@ -31,7 +31,7 @@ class Queued(Value, frozen=True):
     request: Request
     checked_seq: int  # the log did not hold this id up to here
     behind: bool = False  # another of the client's requests was unanswered when it came
-    verdict: Reason | None = None  # settled in the queue; execution only logs it
+    verdict: Reason | None = None  # set if the router has already refused it, so that execution only logs it
 
 
 class Dispatch(Tagged, frozen=True):
@@ -39,7 +39,7 @@ class Dispatch(Tagged, frozen=True):
 
 
 class Working(Tagged, frozen=True):
-    """From the active execution: it is alive, and is done with the requests that have these log keys."""
+    """The active execution tells the router that it is alive, and has finished the requests with these log keys."""
 
     epoch: int
     answered: list[str]

@@ -1,4 +1,4 @@
-"""Values as JSON with field names, for people, scripts and logs."""
+"""Turns messages and records into JSON with field names, for people, scripts and logs."""
 
 from decimal import Decimal
 from typing import Any
@@ -9,7 +9,7 @@ _SECRET_FIELDS = frozenset({"password_hash", "token_hash"})
 
 
 def readable(value: Any) -> Any:
-    """A tagged value names its class under "is". Secrets are left out."""
+    """A tagged value gives its wire tag under "is". Password and token hashes are left out."""
     if isinstance(value, msgspec.Struct):
         tag = value.__struct_config__.tag
         return ({"is": tag} if tag else {}) | readable(msgspec.structs.asdict(value))

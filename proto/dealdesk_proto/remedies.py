@@ -1,7 +1,8 @@
-"""What settles a dispute. Nothing is rewritten: a remedy is a new entry that names the old.
+"""The requests that settle a dispute.
 
-A `Remedy` holds its exact entries, so what was previewed is what is applied. If a ticket is no longer as the preview
-saw it, or has had another remedy since, the answer is `state_changed`.
+The log is never rewritten: a remedy is a new record that refers to the old one. A `Remedy` holds its exact entries, so
+what was previewed is what is applied. If a ticket has changed since the preview, or has had another remedy, the answer
+is `state_changed`.
 """
 
 from decimal import Decimal
@@ -12,7 +13,7 @@ REMEDY_TOPIC = "remedy"
 
 
 class Indemnify(Tagged, frozen=True):
-    """Money at the dealer's discretion."""
+    """Pays the client a sum that the dealer chose."""
 
     amount: Decimal
     ticket: int = 0
@@ -36,7 +37,7 @@ class SetOrder(Tagged, frozen=True):
 
 
 class BookOpening(Tagged, frozen=True):
-    """Execution numbers the deal, and chooses its book as for any other opening."""
+    """Books a missed opening. Execution numbers the deal and chooses its book, as for any other opening."""
 
     position: Position
     deal: Deal
@@ -50,13 +51,13 @@ class BookClosing(Tagged, frozen=True):
 
 
 class Pay(Tagged, frozen=True):
-    """Booked as Indemnification. Negative charges the client."""
+    """Pays the client, booked as Indemnification. A negative amount charges the client."""
 
     amount: Decimal
 
 
 class TakeBackProtection(Tagged, frozen=True):
-    """A remedy refunds a loss that negative balance protection had made good."""
+    """Takes back what negative balance protection paid for a loss that the remedy now refunds."""
 
     record: int
     amount: Decimal  # leaves the balance
@@ -67,19 +68,19 @@ Entry = Reprice | Annul | SetPosition | SetOrder | BookOpening | BookClosing | P
 
 
 class RemedyPlan(Value, frozen=True):
-    """What a remedy does to one ticket; with ticket 0, to a new one."""
+    """What a remedy does to one ticket. With ticket 0 it creates a new one."""
 
-    key: str  # used once for ever
-    fault: str  # which one it mends
+    key: str  # can be used only once, so that no remedy is applied twice
+    fault: str  # the ids of the faults that it corrects
     words: str
     ticket: int
-    position: Position | None  # as they must still be
+    position: Position | None  # the plan is refused unless the position and the order are still as given here
     order: Order | None
     entries: tuple[Entry, ...]
 
 
 class Remedy(Tagged, frozen=True):
-    """All or none."""
+    """Applies the plans, which the wire calls `mendings`. Either all of them are applied or none is."""
 
     currency: str
     mendings: tuple[RemedyPlan, ...]
@@ -98,7 +99,7 @@ class Dealt(Value, frozen=True):
 
 
 class TicketHistory(Value, frozen=True):
-    """What the log says of a ticket."""
+    """A ticket's current state and its deals, as worked out from the log."""
 
     ticket: int
     position: Position | None = None
@@ -106,11 +107,11 @@ class TicketHistory(Value, frozen=True):
     deals: tuple[Dealt, ...] = ()  # that have not been annulled
     posted: Decimal = ZERO  # all that it did to the balance
     remedies: int = 0
-    entangled: bool = False  # by a split or a close by, so that its deals cannot be undone
+    entangled: bool = False  # a split or a close by has touched it, so its deals cannot be undone
 
 
 class AmendDeal(Tagged, frozen=True):
-    """The provider corrected or cancelled the hedge: the client's deal now stands at these units and this price."""
+    """A provider corrected or cancelled its fill, so the client's deal must now have these units and this price."""
 
     story: TicketHistory
     deal: int

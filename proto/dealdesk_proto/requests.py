@@ -19,7 +19,10 @@ _encode = msgspec.msgpack.Encoder().encode
 
 
 class Request(Value, frozen=True):
-    """Sent again with the same id, it gets its first answer. The same id with another account or action is refused."""
+    """A request to change one account, or the desk as a whole.
+
+    A repeat with the same id gets the first answer. The same id with another account or action is refused.
+    """
 
     id: str  # unique in its shard for ever; each sender has a prefix of its own
     account: int  # 0 for the desk as a whole
@@ -29,8 +32,8 @@ class Request(Value, frozen=True):
     actor: str = ""  # the login, or the service
     why: str = ""
     ref: str = ""  # the client's own id, kept on what the request makes
-    context: str = ""  # the sender's own, to word its answer from the log alone
-    confirmed: bool = False  # it is meant, however implausible
+    context: str = ""  # whatever the sender needs in order to write its reply from the log alone
+    confirmed: bool = False  # the sender has confirmed a value that looks implausible
 
     def repeats(self, first: "Request") -> bool:
         if self.account != first.account:
@@ -40,10 +43,10 @@ class Request(Value, frozen=True):
                 return True
         except InvalidOperation:
             pass
-        # Equal bytes cover what does not equal itself after the wire: a NaN, or a tuple in a note's body.
+        # A NaN, or a tuple in a note's body, does not equal itself after decoding, so the bytes are compared too.
         return _encode(self.action) == _encode(first.action)
 
     @property
     def is_client_trading(self) -> bool:
-        """Counts towards the request limits."""
+        """Whether it counts towards the client's request limits."""
         return self.origin == "client" and type(self.action) in _COUNTED

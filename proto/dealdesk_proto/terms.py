@@ -27,7 +27,7 @@ class Section(Struct, frozen=True, kw_only=True):
 
 
 class Holiday(Section, frozen=True, kw_only=True):
-    """Closed all day, or with `opens` or `closes` a shortened day."""
+    """A day on which the market is closed or, with `opens` or `closes`, has shorter hours."""
 
     date: dt.date
     opens: dt.time | None = None
@@ -77,7 +77,10 @@ class Instrument(Section, frozen=True, kw_only=True):
 
 
 class LeverageTier(Section, frozen=True, kw_only=True):
-    """Holds for a balance in USD under `below`, or up to and including `up_to`; with neither, for any."""
+    """The leverage for a balance in USD under `below`, or up to and including `up_to`.
+
+    With neither, for any balance.
+    """
 
     leverage: Leverage
     below: Decimal | None = None

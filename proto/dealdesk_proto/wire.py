@@ -1,4 +1,7 @@
-"""Bytes: a frame is one version byte and one MessagePack message; a record is MessagePack alone."""
+"""Encodes and decodes messages and records.
+
+A frame is one version byte followed by one MessagePack message. A record is MessagePack alone.
+"""
 
 import msgspec
 
@@ -36,7 +39,7 @@ _decode_request_of = msgspec.msgpack.Decoder(_RecordsRequest).decode
 
 
 class UnreadableError(ValueError):
-    """Malformed, or written by a newer release."""
+    """The bytes are malformed, or were written by a newer release."""
 
 
 def encode(message: Message) -> bytes:

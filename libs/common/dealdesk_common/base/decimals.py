@@ -1,7 +1,7 @@
-"""Exact arithmetic. An amount is rounded once, half away from zero.
+"""Exact decimal arithmetic for money. An amount is rounded once, half away from zero.
 
-Sums and products are exact in 60 digits. A quotient may not end, so it is cut far below a cent, and rounding first
-snaps that dust away: 1/3 x 0.015 is a half cent, and rounds up.
+Sums and products are exact in 60 digits. A quotient may not terminate, so it is cut off far below a cent, and rounding
+first removes that tiny error: 1/3 x 0.015 is exactly half a cent, and rounds up.
 """
 
 import decimal
@@ -28,13 +28,13 @@ def round_money(amount: Decimal, currency: str) -> Decimal:
 
 
 def kept(quotient: Decimal) -> Decimal:
-    """Cuts a quotient that will be stored, so that sums of its multiples stay exact."""
+    """Shortens a quotient that will be stored, so that sums of its multiples stay exact."""
     cut = quotient.quantize(_KEPT)
     return quotient if cut == quotient else cut
 
 
 def is_sane(number: Decimal) -> bool:
-    """Small and short enough for arithmetic on it to stay exact."""
+    """Whether the number is small and short enough for arithmetic on it to stay exact."""
     return number.is_finite() and number.adjusted() < 15 and number == round(number, 18)
 
 

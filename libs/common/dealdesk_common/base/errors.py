@@ -1,4 +1,4 @@
-"""The failures that a person can mend. The command line shows them as one sentence, with no traceback."""
+"""The failures that a user can put right. The command line shows each as one sentence, with no traceback."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -28,11 +28,11 @@ class RefusalError(DeskError):
 
 
 class StoreError(DeskError):
-    """The database refused or is away. The transaction may or may not have been committed."""
+    """The database refused, or cannot be reached. The transaction may or may not have been committed."""
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
-    """The end of a sentence about an unknown name."""
+    """Suggests the closest known name, worded to end an error message about an unknown one."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     if not by_folded:
         return "there are none"

@@ -1,4 +1,4 @@
-"""Times as callers write them: microseconds since 1970 UTC, or ISO 8601 in the platform's zone by default."""
+"""Reads a time that a caller wrote: microseconds since 1970 UTC, or ISO 8601 in the platform's zone by default."""
 
 import datetime as dt
 import re

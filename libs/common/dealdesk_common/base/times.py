@@ -22,7 +22,11 @@ _MICROSECOND = dt.timedelta(microseconds=1)
 
 
 def micros(moment: dt.datetime, zone: dt.tzinfo = dt.UTC) -> int:
-    """A moment with no offset is in `zone`: the first of a repeated hour, and after a skipped one."""
+    """Converts a datetime to microseconds.
+
+    One with no offset is read in `zone`. In a repeated hour it means the first occurrence, and in a skipped hour a time
+    after the gap.
+    """
     return ((moment if moment.tzinfo else moment.replace(tzinfo=zone)) - _EPOCH) // _MICROSECOND
 
 
@@ -47,7 +51,7 @@ def iso(time: int, zone: dt.tzinfo = dt.UTC) -> str:
 
 
 def add_working_days(day: dt.date, count: int, non_working: Container[dt.date] = ()) -> dt.date:
-    """Backwards for a negative count."""
+    """Skips weekends and `non_working` days. A negative count goes backwards."""
     step = ONE_DAY if count > 0 else -ONE_DAY
     for _ in range(abs(count)):
         day += step

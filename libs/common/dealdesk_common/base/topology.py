@@ -1,4 +1,7 @@
-"""Who is who. A node is one process; its name is its address."""
+"""Names the desk's processes, and says which shard holds an account or a ticket.
+
+A node is one process. Messages are addressed to its name, such as `execution-0a`.
+"""
 
 from typing import NamedTuple
 
@@ -23,7 +26,7 @@ def shard_of_ticket(ticket: int) -> int:
 
 
 def service_of(node: str) -> str:
-    """`execution-0a` runs `execution`."""
+    """The service that a node runs: `execution-0a` runs `execution`."""
     head, _, tail = node.rpartition("-")
     return head if tail[:1].isdigit() and head in SHARD_SERVICES else node
 

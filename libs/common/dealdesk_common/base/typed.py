@@ -29,7 +29,7 @@ _type_info: Callable[[Any], types.Type] = cache(types.type_info)
 
 
 def read_as(kind: type[T], data: Any, where: str = "") -> T:
-    """`where` is the dotted key of `data` itself, for messages."""
+    """Converts `data` to `kind`, or raises InputError. `where` is the dotted key of `data`, for error messages."""
     tidy = _tidy(_type_info(kind), data, where)
     try:
         return msgspec.convert(tidy, kind, strict=False, dec_hook=lambda wanted, value: wanted(value))
@@ -38,7 +38,7 @@ def read_as(kind: type[T], data: Any, where: str = "") -> T:
 
 
 def plain(value: Any) -> Any:
-    """As JSON would hold it: tables, lists, and decimals and dates as text."""
+    """Converts a value to plain JSON types, with decimals and dates as text."""
     return msgspec.json.decode(msgspec.json.encode(value, enc_hook=str))
 
 
@@ -75,7 +75,7 @@ def as_table(value: Any, where: str) -> dict[str, Any]:
 
 
 def tidy_keys(value: Any, where: str = "") -> dict[str, Any]:
-    """A table with its keys spelt as fields are, for code that looks into it before it is typed."""
+    """Respells a table's keys as field names, for code that must look into it before it is typed."""
     tidy: dict[str, Any] = {}
     for key, item in as_table(value, where).items():
         if _spelt(key) in tidy:

@@ -1,1 +1,5 @@
-"""Files as people save them."""
+"""Reads the files that people supply: text, spreadsheet exports and tick files.
+
+The readers accept the encodings, separators and number formats that real tools write. When a file could mean two
+things, they refuse it and name the line. Nothing here knows about accounts.
+"""

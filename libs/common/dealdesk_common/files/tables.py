@@ -1,4 +1,4 @@
-"""Spreadsheet exports: read as any locale saves them, and written so that text stays text."""
+"""Reads CSV as spreadsheets save it in any locale, and writes CSV in which no text can run as a formula."""
 
 import csv
 import io
@@ -32,7 +32,7 @@ _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 def folded(heading: str) -> str:
-    """Min lots, MIN_LOTS and <min-lots> are one name."""
+    """Reduces a heading to its letters and digits, so that Min lots, MIN_LOTS and <min-lots> match."""
     return "".join(filter(str.isalnum, heading.casefold()))
 
 
@@ -52,7 +52,7 @@ class Table:
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        """The one that its unmistakable numbers agree on."""
+        """The decimal mark that the table's unambiguous numbers agree on, or None if that cannot be told."""
         cells = {_ungapped(cell) for row in self.rows for cell in row.cells.values() if "," in cell or "." in cell}
         shown = {marks[0] for cell in cells if len(marks := _possible_marks(cell)) == 1}
         if shown:
@@ -114,7 +114,11 @@ def read_table(
     strict: bool = False,
     name: str = "the file",
 ) -> Table:
-    """`aliases` gives other headings for columns. `strict` refuses an unknown heading. `name` is for bytes."""
+    """Reads the known `columns` of a CSV file.
+
+    `aliases` gives other headings for them, and `strict` refuses an unknown heading. `name` stands for the file in
+    error messages when `source` is bytes.
+    """
     name, data = (str(source), read_bytes(source)) if isinstance(source, Path) else (name, source)
     if data.startswith(_WORKBOOK_MARKS):
         raise InputError(f"{name}: {WORKBOOK_ADVICE}")
@@ -142,7 +146,7 @@ def read_table(
 
 
 def _find_header(text: str, known: Mapping[str, str], name: str) -> tuple[int, str, list[str]]:
-    """The first line, and the separator, that give the most known headings."""
+    """Finds the line and the separator that give the most known headings. The earliest line wins a tie."""
     declared = _DECLARED.match(text)
     best, found = 0, None
     for number, line in enumerate(islice(io.StringIO(text), TITLE_LINES_MAX), 1):
@@ -193,7 +197,7 @@ def write_table(out: TextIO, rows: Iterable[Iterable[object]]) -> None:
 
 
 def table_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    """UTF-8 with the mark that Excel needs in order to see that."""
+    """CSV in UTF-8, with the byte order mark that Excel needs to recognise the encoding."""
     out = io.StringIO(newline="")
     write_table(out, rows)
     return out.getvalue().encode("utf-8-sig")

@@ -22,7 +22,7 @@ _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _CYRILLIC = re.compile(r"([«»“”„№–—…\s]*([А-ЯЁІЇЄЎ]++|[А-ЯЁІЇЄЎ]?[а-яёіїєґў]++)(?![А-Я]))++[«»“”„№–—…\s]*")
 _JAPANESE = re.compile(rb"(?:[\x81-\x9f][\x40-\xfc]){2,}")
 _POLISH = re.compile(rb"[A-Za-z]{2}[\xb3\xb9\xbf]|\xa3[a-z\xf3]{2}")  # letters that Western text has as signs
-# What a word processor or a habit puts into TOML, most telling first.
+# Common mistakes in TOML, each with advice. The first that matches the faulty line is reported.
 _TOML_SLIPS = (
     (re.compile(r"[\xa0\u2000-\u200b\u202f\u3000]"), "the line has a no-break or invisible space; type a plain one"),
     (re.compile(r"=\s*[“”„«‘’]"), 'the line has curly quotes; type straight ones (")'),
@@ -42,7 +42,7 @@ _MARKS = (
 
 
 def encoding_of(start: bytes) -> str:
-    """Judged from a file's first bytes, which may end in the middle of a character."""
+    """Guesses the encoding from a file's first bytes, which may end in the middle of a character."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -56,9 +56,9 @@ def encoding_of(start: bytes) -> str:
 
 
 def _code_page(data: bytes) -> str:
-    """Judged from a sample of the words that are not ASCII, wherever in the file they are.
+    """Guesses a legacy code page from a sample of the words that are not ASCII.
 
-    Damaged UTF-8 and other scripts' code pages are given as UTF-8, so that decoding fails rather than garbles.
+    Damaged UTF-8 and unsupported code pages are reported as UTF-8, so that decoding fails instead of garbling names.
     """
     found = [match[0] for match in islice(_WORD.finditer(data), SAMPLE_WORDS)]
     as_utf8 = b" ".join(found).decode(errors="replace")
@@ -101,19 +101,19 @@ def _cyrillic_page(words: list[bytes]) -> str | None:
 
 
 def decode(data: bytes, name: object) -> str:
-    """With LF for every line end."""
+    """Decodes a file's bytes, and turns every line ending into LF."""
     if len(data) > TEXT_BYTES_MAX:
         raise InputError(f"{name}: larger than {TEXT_BYTES_MAX // 2**20} MiB")
     try:
         text = data.decode(encoding_of(data))
     except UnicodeDecodeError as error:
         raise InputError(f"{name}: cannot tell its encoding; save it as UTF-8") from error
-    # A second mark is left by tools that add one to text which has one.
+    # Some tools add a byte order mark to text that already has one, so any further marks are removed.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_bytes(path: Path) -> bytes:
-    """Enough of it for `decode` to tell that it is too large."""
+    """Reads at most one byte more than the limit, which is enough for `decode` to refuse a file that is too large."""
     try:
         with path.open("rb") as file:
             return file.read(TEXT_BYTES_MAX + 1)

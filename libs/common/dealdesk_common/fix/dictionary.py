@@ -23,7 +23,7 @@ def stock_dictionary() -> Path:
 
 
 def our_dictionary() -> str:
-    """As XML."""
+    """Returns the XML of FIX 4.4 with our additions."""
     root = ElementTree.parse(stock_dictionary()).getroot()
     fields = root.findall("fields")[0]
     for extra, addition in ADDITIONS.items():

@@ -1,4 +1,4 @@
-"""FIX as bytes: cutting a stream into messages, and wrapping a message in its length and checksum."""
+"""Cuts a byte stream into FIX messages, and wraps an outgoing message in its BodyLength and CheckSum."""
 
 import re
 from zlib import adler32
@@ -30,7 +30,10 @@ def frame(content: bytes, begin: bytes = b"FIX.4.4") -> bytes:
 
 
 def as_text(message: bytes) -> tuple[str, str]:
-    """Without data fields, which nothing here reads; empty if one is garbled. Also the first tag that is not UTF-8."""
+    """Decodes a message, and also returns the first tag whose value is not UTF-8.
+
+    Binary data fields are dropped, since nothing here reads them. The text is empty if one of them is garbled.
+    """
     if found := _DATA.search(message):
         parts, at = [], 0
         while found:
@@ -49,7 +52,7 @@ def as_text(message: bytes) -> tuple[str, str]:
 
 
 class Framer:
-    """Garbled bytes are passed over up to the next message's start, as FIX asks, and counted in `garbled`."""
+    """Finds whole messages in a stream. As FIX requires, garbled bytes are skipped; `garbled` counts them."""
 
     def __init__(self, message_bytes_max: int) -> None:
         self.message_bytes_max = message_bytes_max
@@ -64,7 +67,7 @@ class Framer:
         self._buffer, self._at = self._buffer[self._at :] + data, 0
 
     def take(self) -> bytes | None:
-        """The next whole message with a right length and checksum."""
+        """Returns the next whole message whose length and checksum are right, or None if more bytes are needed."""
         buffer = self._buffer
         while found := _START.search(buffer, self._at):
             start = found.start()

@@ -1,4 +1,7 @@
-"""Where an acceptor's connections wait, side by side, until one shows the right Logon. No session is touched here."""
+"""Holds an acceptor's new connections until one sends the right Logon.
+
+They wait side by side, so a silent peer cannot block the real one. No session state is touched before that.
+"""
 
 import hmac
 import selectors
@@ -44,7 +47,7 @@ class PendingConnections:
         self._selector.register(self._listener, selectors.EVENT_READ)
 
     def admit(self, seconds: float) -> tuple[socket.socket, bytes] | None:
-        """A connection and all that it has sent, if one passes in that time. The others are then closed."""
+        """Returns the first connection to pass in that time, with all that it has sent, and closes the others."""
         ready = {key.fileobj for key, _ in self._selector.select(seconds)}
         for connection, newcomer in list(self._pending_connections.items()):
             try:
@@ -69,7 +72,7 @@ class PendingConnections:
         with suppress(BlockingIOError, ConnectionError):
             connection = self._listener.accept()[0]
             connection.setblocking(False)
-            if self._tls:  # reading shakes hands
+            if self._tls:  # the handshake happens during the first reads, so it never blocks
                 connection = self._tls.context().wrap_socket(connection, True, do_handshake_on_connect=False)
             self._pending_connections[connection] = _PendingConnection()
             self._selector.register(connection, selectors.EVENT_READ)

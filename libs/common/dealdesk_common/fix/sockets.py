@@ -1,4 +1,4 @@
-"""TCP as FIX sessions want it."""
+"""Opens and tunes the TCP sockets of FIX sessions."""
 
 import socket
 import ssl

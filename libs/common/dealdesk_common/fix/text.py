@@ -1,4 +1,4 @@
-"""FIX as text: fields in, fields out. A body is its fields in the order given, each ended by 0x01."""
+"""Parses and writes FIX fields as text. A body is its fields in the order given, each ended by 0x01."""
 
 import datetime as dt
 import re
@@ -22,12 +22,12 @@ _EPOCH = dt.datetime(1970, 1, 1)
 
 
 def pairs(text: str) -> list[Pair]:
-    """Every field, in order. What is not tag=value is passed over."""
+    """Returns every field in order, skipping anything that is not tag=value."""
     return [(int(tag), value) for tag, value in _FIELD.findall(text)]
 
 
 def parse(text: str) -> Fields:
-    """Of a repeated tag, the last value: read repeating groups with `group` or `values`."""
+    """Returns the fields by tag. A repeated tag keeps its last value, so read groups with `group` or `values`."""
     if len(text) <= _SIMPLE_CHARS_MAX and _SIMPLE.fullmatch(text):
         parts = text.replace("=", SOH).split(SOH)
         return dict(zip(_numbers(SOH.join(parts[:-1:2])), parts[1::2], strict=False))
@@ -55,7 +55,7 @@ def group(fields: Iterable[Pair], first: int) -> list[Fields]:
 
 
 def clean(value: str) -> str:
-    """Safe as a field's value, whoever wrote it."""
+    """Makes any text safe to use as a field's value."""
     if value.isprintable():
         return value
     return value.replace(SOH, " ").replace("\0", " ").encode(errors="replace").decode()
@@ -71,19 +71,19 @@ def body(*fields: tuple[int, str | int | Decimal | None]) -> str:
 
 
 def fixed(number: Decimal) -> str:
-    """With no exponent. `str` is four times as quick as a format, and nearly always has none."""
+    """Writes a number with no exponent. `str` is tried first, as it is four times as fast as a format."""
     text = str(number)
     return f"{number:f}" if "E" in text else text
 
 
 def plain(number: Decimal) -> str:
-    """With no exponent, and no zeros at the end of a fraction."""
+    """Writes a number with no exponent and no trailing zeros."""
     text = fixed(number)
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def decimal_of(value: str | None) -> Decimal | None:
-    """None unless it is a number that arithmetic can trust."""
+    """Returns None unless the value is a number that is small and short enough for exact arithmetic."""
     if value is None or not _NUMBER.fullmatch(value):
         return None
     number = Decimal(value)
@@ -102,7 +102,7 @@ def _second(seconds: int) -> str:
 
 @lru_cache(maxsize=64)  # the messages of a batch share one time
 def timestamp(time: int) -> str:
-    """To the millisecond, as FIX 4.4 has it."""
+    """Writes a UTCTimestamp to the millisecond, as FIX 4.4 requires."""
     return f"{_second(time // 1_000_000)}.{time // 1000 % 1000:03}"
 
 
@@ -115,7 +115,7 @@ def time_of(value: str | None) -> int | None:
 
 @lru_cache(maxsize=64)
 def _minute_of(text: str) -> int | None:
-    """Its start, in seconds. Every price message has a time, and most are of the same minute."""
+    """The start of a minute, in seconds. It is cached because most price messages fall in the same minute."""
     try:
         start = dt.datetime(int(text[:4]), int(text[4:6]), int(text[6:8]), int(text[9:11]), int(text[12:]))
     except ValueError:
@@ -124,5 +124,5 @@ def _minute_of(text: str) -> int | None:
 
 
 def readable(text: str) -> str:
-    """For people and logs: bars between the fields, and no password."""
+    """Formats a message for people and logs, with bars between the fields and passwords hidden."""
     return re.sub(r"(^|\x01)(554|925|96)=[^\x01]*", r"\1\2=***", text).replace(SOH, "|")

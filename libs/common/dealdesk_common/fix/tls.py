@@ -1,4 +1,4 @@
-"""TLS for either end. Files are looked at again for each new connection, so certificates are renewed in place."""
+"""TLS for servers and clients. The files are checked for each new connection, so renewal needs no restart."""
 
 import ssl
 from pathlib import Path
@@ -21,7 +21,7 @@ class Tls:
         self._context = self._load()
 
     def context(self) -> ssl.SSLContext:
-        """Files that are half renewed leave the last good ones in use."""
+        """Reloads the files if they changed. If they are only half renewed, the last good ones stay in use."""
         if (stamps := self._stamps()) != self._seen:
             self._seen = stamps
             try:

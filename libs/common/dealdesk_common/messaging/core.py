@@ -1,4 +1,4 @@
-"""What a service's core looks like to its shell, and to the simulator."""
+"""The interface between a service's pure core and the shell, or the simulator, that runs it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from dealdesk_common.base.times import MILLISECOND
 from dealdesk_proto.wire import Message
 
-EVERYONE = "*"  # publishes
+EVERYONE = "*"  # publishes to every subscriber
 DEPTH_READERS = "*depth"  # publishes to those who asked for depth and providers' health
 BATCH_READERS = "*digest"  # publishes to those who take the log's commits several at a time
 
@@ -20,25 +20,28 @@ class Send(NamedTuple):
 
 
 class Core(Protocol):
-    """Any message may be lost, repeated, delayed or overtaken."""
+    """A service's logic, with no input or output of its own.
+
+    It must expect any message to be lost, repeated, delayed or overtaken.
+    """
 
     def receive(self, now: int, sender: str, message: Message) -> None:
-        """Ignores a message that is not meant for it."""
+        """Takes one message. A message that is not meant for this core is ignored."""
 
     def drain(self, now: int) -> list[Send]:
-        """Called after each batch of messages, and at least ten times a second."""
+        """Returns the messages to send. It is called after each batch of input, and at least ten times a second."""
 
     @property
     def is_ready(self) -> bool:
-        """Caught up, and able to do its job."""
+        """Whether the core has caught up and can do its job."""
 
     @property
     def is_busy(self) -> bool:
-        """Has work of its own, so `drain` should be called again at once."""
+        """Whether the core has more work, so that `drain` should be called again at once."""
 
 
 class Asker:
-    """Paces one question at a time, and turns to the next peer when no answer comes."""
+    """Keeps one question outstanding at a time, and asks the next peer when no answer comes."""
 
     def __init__(self, peers: Sequence[str], patience: int = RESEND_AFTER) -> None:
         self._peers = peers
@@ -65,7 +68,7 @@ class Asker:
 
 
 class Interval:
-    """True at most once an interval."""
+    """A timer: calling it returns True at most once in each interval."""
 
     def __init__(self, interval: int) -> None:
         self._interval = interval

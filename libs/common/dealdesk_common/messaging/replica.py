@@ -17,17 +17,21 @@ S = TypeVar("S", bound=ShardState)
 
 
 class UnreadableRecordError(DeskError):
-    """A record can never be skipped. The replica is unharmed: it waits before it, not current, and asks again."""
+    """The replica met a record that it cannot decode.
+
+    A record is never skipped. The replica stays intact at the record before, reports that it is not current, and asks
+    again.
+    """
 
 
 class Replica(Generic[S]):
-    """`kind` is `Book` for everything, or `ShardState` to leave out the accounts."""
+    """Follows one shard. `kind` is `Book` to hold everything, or `ShardState` to leave out the accounts."""
 
     def __init__(self, kind: type[S], shard: int, logs: Sequence[str]) -> None:
         self.state = kind(shard)
         self.reader: LogReader | None = None  # None while the snapshot loads
-        self.has_started = False  # was caught up once; `state` stays the same object from then on
-        self.snapshot_seq = 0  # records up to this one came as state, and were never given out
+        self.has_started = False  # it has caught up once; `state` stays the same object from then on
+        self.snapshot_seq = 0  # records up to this one came in the snapshot, and were never yielded
         self._kind = kind
         self._logs = logs
         self._asker = Asker(logs)
@@ -41,7 +45,7 @@ class Replica(Generic[S]):
         return self.reader.lag if self.reader else 0
 
     def receive(self, now: int, message: Message) -> Iterator[Record]:
-        """Gives each record just after applying it. Must be run to its end."""
+        """Yields each record just after applying it. The caller must exhaust the iterator."""
         if self.reader is None:
             if isinstance(message, SnapshotPart) and message.shard == self.state.shard:
                 self._load(message)

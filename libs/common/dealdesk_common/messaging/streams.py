@@ -16,7 +16,7 @@ from dealdesk_proto.wire import Message
 T = TypeVar("T")
 
 SILENCE_MAX = 3 * SECOND
-RENUMBERED_BY = 100_000  # no late message is so far behind: the gateway has started again on an earlier clock
+RENUMBERED_BY = 100_000  # a head this far behind ours means that the gateway restarted on an earlier clock
 EARLY_BATCHES_MAX = 256  # kept while a hole is being filled; older ones are read again
 
 
@@ -59,7 +59,7 @@ class _Stream(Generic[T]):
 
 
 class LogReader(_Stream[bytes]):
-    """One shard's encoded records, from the one after `after`."""
+    """Reads one shard's encoded records, starting with the one after `after`."""
 
     def __init__(self, shard: int, logs: Sequence[str], after: int = 0) -> None:
         super().__init__(logs, after)
@@ -94,7 +94,7 @@ class QuoteReader(_Stream[Quote]):
         self.clock = ClockTrust()
 
     def doubt(self, now: int) -> None:
-        """After a stall, what is waiting in the sockets is old: not caught up until the gateway itself says so."""
+        """After a stall the queued messages are old, so the reader is not caught up until the gateway confirms it."""
         self._in_doubt, self._heard = True, now
 
     def receive(self, now: int, message: Message) -> list[Quote]:
@@ -103,7 +103,7 @@ class QuoteReader(_Stream[Quote]):
             return []
         self.clock.hear(now, message.clock)
         if isinstance(message, Quotes) and self.seq - message.head > RENUMBERED_BY:
-            self.doubt(now)  # asked for what follows our last, it leaps past that
+            self.doubt(now)  # when asked for what follows our last quote, the gateway renumbers past it
         quotes, check = self._read(now, message), message.clock
         if check is None or check.verdict == "unchecked":
             return quotes

@@ -1,4 +1,4 @@
-"""Tells a tick file's columns, and whose layout it is, from its first lines."""
+"""Works out a tick file's columns, and which vendor wrote it, from its first lines."""
 
 import csv
 import re
@@ -17,7 +17,7 @@ from dealdesk_common.files.ticks.stamps import is_epoch, is_milliseconds, is_ser
 class Vendor(NamedTuple):
     name: str
     zone: str | None  # None where the layout does not settle it
-    in_path: str = "(?!)"  # how it shows in the path of a file whose layout does not tell
+    in_path: str = "(?!)"  # a pattern that identifies the vendor in a file's path when the layout does not
 
 
 DUKASCOPY = Vendor("Dukascopy", "UTC", "dukascopy")
@@ -50,7 +50,7 @@ _SYMBOL = re.compile(r"[#.]?[A-Za-z][\w./#-]{2,19}")
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns are counted from 0."""
+    """Where a tick file keeps each value. Columns are counted from 0."""
 
     separator: str
     time: int
@@ -89,7 +89,7 @@ def detect(lines: Sequence[str], path: str) -> Layout | None:
     layout = _by_header(lines) or _by_contents(lines)
     if layout and layout.vendor in (LEAN, PLAIN):
         candidates = (LEAN_FXCM, LEAN_OANDA) if layout.since_midnight else (DUKASCOPY, EXNESS, HISTDATA, TRUEFX)
-        # Any folder may be named after a vendor, but only Lean files them so by rule.
+        # A folder's name proves nothing, except in Lean's layout, which always has a folder for each vendor.
         for part in reversed(path.lower().split("/")[None if layout.since_midnight else -1 :]):
             if len(named := [vendor for vendor in candidates if re.search(vendor.in_path, part)]) == 1:
                 return replace(layout, vendor=named[0])
@@ -157,7 +157,7 @@ def _most(votes: Sequence[bool]) -> bool:
 
 
 def _by_contents(lines: Sequence[str]) -> Layout | None:
-    """The layout that most lines have."""
+    """Guesses the layout of a file with no header, by taking the one that most lines fit."""
     votes: Counter[Layout] = Counter()
     for separator in ";\t|, ":  # a comma may be a decimal mark, and a space part of a time
         votes.update(filter(None, (_of_row(split(line, separator), separator) for line in lines)))
@@ -231,7 +231,7 @@ def _of_row(row: Sequence[str], separator: str) -> Layout | None:
 
 
 def _is_bar(cells: Sequence[str]) -> bool:
-    """Open, high, low and close, as against two prices and two volumes."""
+    """Whether four numbers look like open, high, low and close, and not like two prices and two volumes."""
     try:
         opened, high, low, close = (float(cell.replace(",", ".")) for cell in cells)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Prices as tick files spell them."""
+"""Parses the prices in tick files, with either decimal mark and without the noise that floats leave."""
 
 import re
 import struct
@@ -23,13 +23,16 @@ def is_number(text: str) -> bool:
 
 
 def decimal_mark_of(cells: Iterable[str]) -> str:
-    """The mark that comes last in most of them."""
+    """The decimal mark of a file: whichever of comma and point comes last in most of the cells."""
     votes = sum((cell.rfind(",") > cell.rfind(".")) - (cell.rfind(".") > cell.rfind(",")) for cell in cells)
     return "," if votes > 0 else "."
 
 
 class Prices(dict[str, Decimal]):
-    """By spelling, since a file repeats a few thousand. Raises ValueError for what is not a price above zero."""
+    """Parses a price on first use and caches it, since a file repeats a few thousand spellings.
+
+    It raises ValueError for anything that is not a price above zero.
+    """
 
     def __init__(self, decimal_mark: str) -> None:
         self._mark = decimal_mark

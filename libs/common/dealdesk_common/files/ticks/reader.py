@@ -61,7 +61,10 @@ class Problem:
 
 
 class TickFile:
-    """A file, an archive or a folder of them. Each iteration reads it afresh, in its own order, and counts anew."""
+    """The ticks of a file, an archive or a folder.
+
+    Each iteration reads the source again, in the source's own order, and restarts the counts.
+    """
 
     def __init__(
         self,
@@ -154,7 +157,7 @@ class TickFile:
                     cells += [""] * (width - len(cells))
                     sides = cells[layout.bid].strip() or bid_cell, cells[layout.ask].strip() or ask_cell
                     for side in filter(None, sides):
-                        prices[side]  # an unreadable one must not be repeated
+                        prices[side]  # raises if unreadable, so that a bad price is not carried to the next row
                     bid_cell, ask_cell = sides
                 else:
                     bid_cell, ask_cell = cells[layout.bid], cells[layout.ask]
@@ -188,7 +191,7 @@ class TickFile:
 
 
 def _is_filler(cells: list[str], layout: Layout) -> bool:
-    """A blank row, a comment, or the header again where files were joined."""
+    """Whether a row is blank, a comment, or a repeat of the header where files were joined."""
     trimmed = tuple(cell.strip() for cell in cells)
     return not any(trimmed) or trimmed == layout.headings or trimmed[0].startswith("# ")
 

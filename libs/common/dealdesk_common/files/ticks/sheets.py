@@ -43,7 +43,7 @@ class Sheet(NamedTuple):
     moved: Callable[[], object]
 
     def lines(self) -> Iterator[str]:
-        """From the start, each time."""
+        """Yields the lines, from the start of the file on every call."""
         with _naming_damage(self.name):
             self.stream.seek(0)
             block = self.stream.read(_BLOCK_BYTES)
@@ -60,7 +60,7 @@ class Sheet(NamedTuple):
 
 
 def sheets_in(path: Path, progress: Progress | None = None) -> Iterator[Sheet]:
-    """Each can be read until the next is asked for."""
+    """Yields each text file under `path`. One can be read only until the next is asked for."""
     files = [path]
     if path.is_dir():
         files = [path / name for name in _data_among(file.name for file in path.iterdir() if file.is_file())]
@@ -99,7 +99,7 @@ def _naming_damage(name: str) -> Iterator[None]:
 
 
 def _data_among(names: Iterable[str]) -> list[str]:
-    """In natural order, without the reports and hidden files that vendors and archivers add."""
+    """Sorts the data files in natural order, leaving out the reports and hidden files that archives come with."""
     paths = [PurePosixPath(name) for name in names]
     shown = [path for path in paths if not path.name.lower().startswith((".", "readme", "license"))]
     data = [str(path) for path in shown if path.suffix.lower() in _DATA_SUFFIXES] or map(str, shown)

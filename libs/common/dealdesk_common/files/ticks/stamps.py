@@ -1,4 +1,4 @@
-"""Times as tick files spell them. Every reader here raises ValueError for one that it cannot read."""
+"""Parses the timestamps in tick files. Every reader here raises ValueError for one that it cannot read."""
 
 import datetime as dt
 import re
@@ -43,7 +43,7 @@ class NewYorkClose(dt.tzinfo):
 
 @lru_cache(maxsize=64)
 def zone_named(name: str) -> dt.tzinfo:
-    """UTC-5, +02:00, EET, Europe/Athens or NY+7."""
+    """The zone for a name such as UTC-5, +02:00, EET, Europe/Athens or NY+7."""
     key = name.strip().upper()
     if key and (offset := _OFFSET.fullmatch(key)) and int(offset[2] or 0) < 24:
         ahead = dt.timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0) % 60)
@@ -111,7 +111,7 @@ def date_from(text: str, order: str | None) -> dt.date:
 
 
 def date_order_of(stamps: Iterable[str]) -> str | None:
-    """From the first date that can be read one way only. Nobody puts the month first with dots."""
+    """Tells the order of day and month from the first unambiguous date. Dots always mean day first."""
     seen = None
     for stamp in stamps:
         if not (parts := _split(stamp)) or parts[1] == seen:
@@ -139,7 +139,7 @@ def _is_date(text: str, order: str) -> bool:
 
 
 class Stamps:
-    """Reads one file's times, in order. The calendar is consulted once a minute of them."""
+    """Reads one file's timestamps in order. The slow time zone conversion is done once for each minute."""
 
     def __init__(self, zone: dt.tzinfo, order: str | None = None, day: dt.date | None = None) -> None:
         self._zone = zone
@@ -161,7 +161,7 @@ class Stamps:
         return self._minute + within
 
     def read_milliseconds(self, text: str) -> int:
-        """Since the midnight of `day`."""
+        """Reads a time given as milliseconds since the midnight of `day`."""
         if not text.isdigit() and (spelled := _MILLISECONDS.fullmatch(text)):
             text = re.sub(r"\D", "", spelled[1])
         since = int(text) * MILLISECOND
@@ -192,7 +192,7 @@ class Stamps:
 
 
 def _since_1970(text: str) -> int:
-    """Seconds, milliseconds, microseconds or nanoseconds, told apart by their size."""
+    """Reads a Unix time in seconds, milliseconds, microseconds or nanoseconds, told apart by its size."""
     parts = _EPOCH.fullmatch(text)
     if parts is None:
         raise ValueError(text)
