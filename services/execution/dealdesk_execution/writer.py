@@ -35,6 +35,7 @@ REQUESTS_A_TURN = 250
 BATCH_JOB_TICKETS_A_TURN = 100
 BATCH_JOB_BACKLOG_MAX = 200  # a rollover leaves room for trading
 STALL = SECOND
+TIMERS_EVERY = SECOND // 50
 
 
 class Watcher:
@@ -67,6 +68,7 @@ class Writer:
         self._answered: deque[tuple[int, str]] = deque()  # each key with the record that must be on disk first
         self._heartbeat = Interval(HEARTBEAT_EVERY)
         self._turned = self._acknowledged = now
+        self._drained = 0
         self._sends: list[Send] = []
 
     @property
@@ -101,20 +103,30 @@ class Writer:
 
     def receive(self, now: int, message: Message) -> None:
         self._notice_a_stall(now)
-        if isinstance(message, Dispatch):
+        if isinstance(message, (Quotes, QuotesRead)):
+            if len(self._backlog) < BACKLOG_MAX:
+                self._take_quotes(now, message)
+            else:
+                self.quotes.doubt(now)  # they are read again when the disk has caught up
+        elif isinstance(message, Dispatch):
             for item in message.items:
                 self._inbox.setdefault(request_key(item.request, item.verdict), item)
         elif isinstance(message, log.Writer):
             self._acknowledge(now, message)
         elif isinstance(message, log.Committed):
             self.has_stopped |= message.epoch > self.epoch
-        elif len(self._backlog) < BACKLOG_MAX:
-            self._take_quotes(now, message)
-        else:
-            self.quotes.doubt(now)  # they are read again when the disk has caught up
+        elif isinstance(message, FeedHealth) and len(self._backlog) < BACKLOG_MAX:
+            self.timekeeper.correct_log_time(now, message)
 
     def drain(self, now: int) -> list[Send]:
-        self._notice_a_stall(now)
+        if now != self._turned:
+            self._notice_a_stall(now)
+        # Most turns bring only quotes that trigger nothing, and the timers can wait a moment.
+        has_work = self._inbox or self._backlog or self._answered or self._sends or self.engine.journal.records
+        is_quiet = not (has_work or self.engine.book.facts.batch_job) and self.quotes.is_caught_up
+        if is_quiet and 0 <= now - self._drained < TIMERS_EVERY:
+            return []
+        self._drained = now
         if self._inbox and self._can_execute:
             self._execute(now)
         if self.has_stopped:
@@ -134,11 +146,7 @@ class Writer:
         self._turned = now
         self.quotes.clock.look(now)
 
-    def _take_quotes(self, now: int, message: Message) -> None:
-        if isinstance(message, FeedHealth):
-            self.timekeeper.correct_log_time(now, message)
-        if not isinstance(message, (Quotes, QuotesRead)):
-            return
+    def _take_quotes(self, now: int, message: Quotes | QuotesRead) -> None:
         self.quotes.clock.hear(now, message.clock)
         if not self.timekeeper.can_run(now, message.quotes):
             self.quotes.doubt(now)  # they are read again once the clock is right
@@ -149,7 +157,7 @@ class Writer:
         # However late it comes, it triggers what it would have at its own time.
         conditions = self.engine.book.market.conditions
         conditions.clock_is_trusted, conditions.feed_is_up, conditions.is_behind = True, True, False
-        quotes = self.quotes.receive(now, message)
+        quotes = self.quotes.take(now, message)
         if self.quotes.missed:
             self.engine.on_quotes_missed(*self.quotes.missed)
         for quote in quotes:

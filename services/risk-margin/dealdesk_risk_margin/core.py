@@ -21,6 +21,7 @@ ACCOUNTS_A_TURN = 500
 # When execution saw nothing to do, or no provider would fill, asking again at once would only spin.
 REST = 200 * MILLISECOND
 ROUTES_EVERY = 50 * MILLISECOND
+TIMERS_EVERY = 20 * MILLISECOND
 
 
 def _is_unfilled_stop_out(record: Record) -> bool:
@@ -38,7 +39,8 @@ class Risk:
         self._asked: set[int] = set()  # or resting
         self._resting: deque[tuple[int, int]] = deque()
         self._routes_interval = Interval(ROUTES_EVERY)
-        self._now = 0
+        self._now = self._drained = 0
+        self._has_news = False  # something other than published quotes has come since the last drain
         self._sends: list[Send] = []
 
     @property
@@ -51,6 +53,8 @@ class Risk:
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         screen = self.screen
+        if type(message) is not Quotes:
+            self._has_news = True
         if screen is None:
             self.replica.follow(now, message)
             if self.replica.has_started:
@@ -74,6 +78,12 @@ class Risk:
 
     def drain(self, now: int) -> list[Send]:
         self._now = now
+        screen = self.screen
+        # Most turns bring only quotes that stir no account, and the timers can wait a moment.
+        is_quiet = screen and not (self._has_news or screen.to_look_at or self._resting) and self.quotes.is_caught_up
+        if is_quiet and 0 <= now - self._drained < TIMERS_EVERY:
+            return []
+        self._has_news, self._drained = False, now
         sends, self._sends = self._sends, []
         if self.screen:
             self.screen.book.market.feed_is_up = not self.quotes.is_silent(now)

@@ -136,7 +136,7 @@ BUGS = {
         "_set_band",
         lambda real, *given: real(*given[:-1], given[-1] * 20),
     ),
-    "skipped-quote": Bug("a lost quote is not asked for", checks.TRIGGERS, QuoteReader, "receive", _jumps_holes),
+    "skipped-quote": Bug("a lost quote is not asked for", checks.TRIGGERS, QuoteReader, "take", _jumps_holes),
     "fill-twice": Bug("a provider's part fill is counted twice", checks.HEDGES, Hedges, "_count", _never_takes_back),
     "ageless-prices": Bug(
         "the last quote is dealt at, however old", economics.TRUE_PRICES, LastQuote, "state", _ageless

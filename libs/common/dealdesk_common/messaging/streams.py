@@ -98,20 +98,26 @@ class QuoteReader(_Stream[Quote]):
         self._in_doubt, self._heard = True, now
 
     def receive(self, now: int, message: Message) -> list[Quote]:
-        self.missed = None
         if not isinstance(message, (Quotes, QuotesRead)):
+            self.missed = None
             return []
         self.clock.hear(now, message.clock)
-        if isinstance(message, Quotes) and self.seq - message.head > RENUMBERED_BY:
-            self.doubt(now)  # when asked for what follows our last quote, the gateway renumbers past it
-        quotes, check = self._read(now, message), message.clock
+        return self.take(now, message)
+
+    def take(self, now: int, message: Quotes | QuotesRead) -> list[Quote]:
+        """For an owner that has let the clock hear the message already."""
+        self.missed, check = None, message.clock
+        if isinstance(message, Quotes):
+            if self.seq - message.head > RENUMBERED_BY:
+                self.doubt(now)  # when asked for what follows our last quote, the gateway renumbers past it
+            quotes = self._take(now, message.head, message.head - len(message.quotes), message.quotes)
+        else:
+            quotes = self._read(now, message)
         if check is None or check.verdict == "unchecked":
             return quotes
         return [taken_back(quote, check.time) if is_stamped_ahead(quote, check.time) else quote for quote in quotes]
 
-    def _read(self, now: int, message: Quotes | QuotesRead) -> list[Quote]:
-        if isinstance(message, Quotes):
-            return self._take(now, message.head, message.head - len(message.quotes), message.quotes)
+    def _read(self, now: int, message: QuotesRead) -> list[Quote]:
         if message.after > self.seq or message.head < self.seq:
             return []
         self._in_doubt = False

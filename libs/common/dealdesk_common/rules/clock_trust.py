@@ -44,7 +44,8 @@ class ClockTrust:
 
     def hear(self, now: int, check: ClockCheck | None) -> None:
         """A gateway of an earlier release sends no check, and is believed."""
-        self.look(now)
+        if now != self._looked:
+            self.look(now)
         check = check or ClockCheck(now, "unchecked")
         verdict, self.error = check.verdict, check.error
         if abs(now - check.time) <= CLOCK_ERROR_MAX:
