@@ -27,7 +27,7 @@ from dealdesk_proto.values import (
     Value,
 )
 
-Cause = Literal["modify", "trail", "trailing", "split", "close_by", "remedy", "correction"]
+Cause = Literal["modify", "trail", "trailing", "split", "close_by", "remedy", "correction", "triggered"]
 PostingKind = Literal[
     "profit",
     "swap",
@@ -80,7 +80,7 @@ class OrderChanged(Tagged, frozen=True):
 
 class Cancelled(Tagged, frozen=True):
     order: Order
-    reason: str  # client, dealer, expired, gap, contract_end, remedy, or the reason why the entry failed
+    reason: str  # client, dealer, disconnected, expired, gap, contract_end, remedy, or the reason why the entry failed
     marks: tuple[str, ...] = ()
 
 
@@ -165,6 +165,7 @@ class PassThroughOrder(Value, frozen=True):
     reason: CloseReason | None = None
     request: Request | None = None  # None for a trigger or a stop-out
     marks: tuple[str, ...] = ()  # that the close will carry
+    min_units: Decimal | None = None  # the client takes no smaller fill
 
 
 class PassedThrough(Tagged, frozen=True, tag="Routed"):

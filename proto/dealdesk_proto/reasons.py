@@ -21,6 +21,7 @@ class Reason(StrEnum):
     QUOTE_REQUIRED = "quote_required"
     QUOTE_EXPIRED = "quote_expired"
     REQUOTE = "requote"
+    LIMIT_NOT_REACHED = "limit_not_reached"
     LIMIT_EXCEEDED = "limit_exceeded"
     NO_CONVERSION_RATE = "no_conversion_rate"
     NOT_ENOUGH_MONEY = "not_enough_money"
@@ -60,6 +61,7 @@ _WORDS = {
     Reason.FROZEN: "Order is too close to the market",
     Reason.INVALID_STOPS: "Invalid S/L or T/P",
     Reason.QUOTE_REQUIRED: "Ask for a quote first",
+    Reason.LIMIT_NOT_REACHED: "The price is worse than the limit",
     Reason.POSITIONS_OPEN: "Close the open positions first",
     Reason.TOO_SOON: "Changed too recently",
     Reason.BLOCKED: "Trade is disabled",

@@ -14,6 +14,9 @@ class Open(Tagged, frozen=True):
     price: Decimal | None = None  # the price seen, for instant execution
     deviation: int = 0
     quote: str = ""  # an offer's id, for execution on request
+    limit: Decimal | None = None  # the worst price to deal at
+    min_lots: Decimal | None = None  # providers fill at least this much of it, or none
+    all_or_none: bool = False
 
 
 class Close(Tagged, frozen=True):
@@ -22,6 +25,9 @@ class Close(Tagged, frozen=True):
     price: Decimal | None = None
     deviation: int = 0
     quote: str = ""
+    limit: Decimal | None = None
+    min_lots: Decimal | None = None
+    all_or_none: bool = False
 
 
 class Place(Tagged, frozen=True):
@@ -33,6 +39,8 @@ class Place(Tagged, frozen=True):
     tp: Decimal | None = None
     expires: int | None = None
     day: bool = False  # ends with the session or at the platform's midnight, whichever is first
+    limit: Decimal | None = None  # makes a stop a stop-limit
+    session: str = ""  # the connection that it is not to outlive
 
 
 class Modify(Tagged, frozen=True):
@@ -43,10 +51,20 @@ class Modify(Tagged, frozen=True):
     sl: Decimal | None = None
     tp: Decimal | None = None
     expires: int | None = None
+    lots: Decimal | None = None  # of a pending order
+    limit: Decimal | None = None  # of a stop-limit
 
 
 class Delete(Tagged, frozen=True):
     ticket: int
+
+
+class DeleteAll(Tagged, frozen=True):
+    """The account's pending orders, or those of one instrument, side or connection."""
+
+    symbol: str = ""
+    side: Side | None = None
+    session: str = ""
 
 
 class Trail(Tagged, frozen=True):
@@ -88,6 +106,7 @@ TradingAction = (
     | Place
     | Modify
     | Delete
+    | DeleteAll
     | Trail
     | CloseBy
     | CloseAllBy

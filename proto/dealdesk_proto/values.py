@@ -1,7 +1,7 @@
 """The things that requests and events speak of."""
 
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, cast
 
 from msgspec import Struct
 
@@ -9,6 +9,7 @@ ZERO = Decimal(0)
 
 Side = Literal["buy", "sell"]
 OrderKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop"]
+OrderType = Literal[OrderKind, "buy_stop_limit", "sell_stop_limit"]  # as people name them; see `Order.type`
 CloseReason = Literal["client", "dealer", "sl", "tp", "stop_out", "close_by", "contract_end"]
 Basis = Literal["market", "level", "gap_market", "gap_level", "firm_quote", "provider", "close_by", "remedy"]
 AccountStatus = Literal["active", "close_only", "blocked", "archived"]
@@ -36,6 +37,11 @@ def opposite(side: Side) -> Side:
 
 def side_of(kind: OrderKind) -> Side:
     return "buy" if kind[0] == "b" else "sell"
+
+
+def kind_of(order_type: OrderType) -> OrderKind:
+    """A stop-limit is placed as a stop."""
+    return cast(OrderKind, order_type.replace("_stop_limit", "_stop"))
 
 
 # Why the quote gateway withdrew a price. On the wire it is plain text, so that a later release can add a cause.
@@ -97,6 +103,12 @@ class Order(Value, frozen=True):
     ref: str = ""
     sl_ref: str = ""
     tp_ref: str = ""
+    limit: Decimal | None = None  # makes a stop a stop-limit: when it triggers, it becomes a limit order at this price
+    session: str = ""  # the client's connection, if the order is to be cancelled when that ends
+
+    @property
+    def type(self) -> str:
+        return f"{self.kind}_limit" if self.limit else self.kind
 
 
 class Deal(Value, frozen=True):

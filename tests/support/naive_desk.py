@@ -55,6 +55,7 @@ class Ticket:
     sl: Fraction = 0
     tp: Fraction = 0
     kind: str = ""
+    limit: Fraction = 0
     number: int = 0
     expires: dt.datetime | None = None
     opened: dt.datetime | None = None
@@ -338,8 +339,13 @@ class Books(Valuer):
                 p.sl = stop
 
     def enter(self, order, is_gap, before):
-        if not (fill := self.fill(order.symbol, order.sign, "limit" in order.kind, order.price, is_gap)):
+        if not (fill := self.fill(order.symbol, order.sign, "stop" not in order.kind, order.price, is_gap)):
             return
+        if order.limit:
+            order.kind, order.price, order.limit = order.kind.replace("_stop", ""), order.limit, 0
+            fill = self.price(order.symbol, order.sign), fill[1]
+            if order.sign * (fill[0] - order.price) > 0:
+                return
         ends = sorted((before[1 if order.sign > 0 else 2], self.price(order.symbol, -order.sign)))
         if fill[1] and self.terms["gap_cancel"] and ends[0] < order.tp < ends[1]:
             self.cancel(order, "gap", ["cancelled/gap"])

@@ -1,6 +1,7 @@
 """The naive desk's answers to a scenario's steps. Each method is named after the step that it takes."""
 
 import datetime as dt
+from dataclasses import replace
 from fractions import Fraction
 
 from tests.support.naive_desk import DAY, Books, RefusedError, Ticket, exact, need
@@ -62,6 +63,14 @@ class NaiveDesk(Books):
         need(not level or abs(self.price(symbol, sign) - level) >= frozen, "frozen")
 
     def agree(self, step, symbol, sign, lots):
+        price = self.price_by_mode(step, symbol, sign, lots)
+        need(sign * (price - step.get("limit", price)) <= 0, "limit_not_reached")
+        return price
+
+    def check_limit(self, symbol, limit):
+        need(limit > 0 and not limit % self.point(symbol), "invalid_stops")
+
+    def price_by_mode(self, step, symbol, sign, lots):
         mode, price = self.instruments[symbol]["execution"] or self.terms["execution"], self.price(symbol, sign)
         until = self.now + dt.timedelta(seconds=int(self.terms["quote_seconds"]))
         if mode == "request":
@@ -120,8 +129,11 @@ class NaiveDesk(Books):
         self.check_volume(symbol, order.lots)
         self.check_priced(symbol)
         self.check_not_close_only(symbol)
-        self.check_level(symbol, sign, "limit" in kind, order.price)
-        self.check_stops(symbol, sign, order.sl, order.tp, order.price)
+        self.check_level(symbol, sign, "stop" not in kind, order.price)
+        if "limit" in step:
+            order.limit = step["limit"]
+            self.check_limit(symbol, order.limit)
+        self.check_stops(symbol, sign, order.sl, order.tp, order.limit or order.price)
         need(step.get("expires", dt.datetime.max) > self.now, "invalid_expiry")
         most = self.terms["max_orders"]
         need(not most or len(self.positions + self.orders) < most, "limit_exceeded")
@@ -138,18 +150,29 @@ class NaiveDesk(Books):
     def do_modify(self, step):
         t = self.find(step["of"], self.positions + self.orders)
         price, sl, tp = step.get("price", t.price), step.get("sl", t.sl), step.get("tp", t.tp)
-        need(t.kind or "price" not in step, "not_allowed")
+        lots, limit = step.get("lots", t.lots), step.get("limit", t.limit)
+        need(t.kind or not {"price", "lots", "limit"} & set(step), "not_allowed")
+        if lots != t.lots:
+            self.check_volume(t.symbol, lots)
         self.check_priced(t.symbol)
         if t.kind:
+            if lots > t.lots:
+                self.check_not_close_only(t.symbol)
             self.check_not_frozen(t.symbol, t.sign, t.price)
+            if limit != t.limit:
+                need(t.limit, "not_allowed")
+                self.check_limit(t.symbol, limit)
             if price != t.price:
-                self.check_level(t.symbol, t.sign, "limit" in t.kind, price)
-            self.check_stops(t.symbol, t.sign, sl, tp, price, kept=(t.sl, t.tp))
+                self.check_level(t.symbol, t.sign, "stop" not in t.kind, price)
+            self.check_stops(t.symbol, t.sign, sl, tp, limit or price, kept=(t.sl, t.tp))
+            if lots > t.lots and self.terms["pending_reserve"]:
+                more = replace(t, lots=lots - t.lots)
+                need(self.free_margin(self.positions, [*self.orders, more]) >= 0, "not_enough_money")
         else:
             self.check_not_frozen(t.symbol, -t.sign, sl != t.sl and t.sl)
             self.check_not_frozen(t.symbol, -t.sign, tp != t.tp and t.tp)
             self.check_stops(t.symbol, t.sign, sl != t.sl and sl, tp != t.tp and tp)
-        t.price, t.sl, t.tp = price, sl, tp
+        t.price, t.sl, t.tp, t.lots, t.limit = price, sl, tp, lots, limit
 
     def do_delete(self, step):
         order = self.find(step["of"], self.orders)
@@ -219,7 +242,7 @@ class NaiveDesk(Books):
     def do_split(self, step):
         symbol, ratio = step["symbol"], step["ratio"]
         for t in self.by_number(self.positions + self.orders, symbol):
-            t.lots *= ratio
+            t.lots, t.limit = t.lots * ratio, Fraction(t.limit) / ratio
             t.price, t.sl, t.tp, t.unit_value = (Fraction(x) / ratio for x in (t.price, t.sl, t.tp, t.unit_value))
         if symbol in self.quotes:
             time, bid, ask = self.quotes[symbol]

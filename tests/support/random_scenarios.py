@@ -109,7 +109,7 @@ class Maker:
     def pricing(self, symbol):
         if self.naive.instruments[symbol]["execution"] == "request":
             return {"quote": self.latest(self.naive.firm_quotes)} if self.random.random() < 0.9 else {}
-        return self.some({"price": [self.near(symbol)], "deviation": [10, 50]})
+        return self.some({"price": [self.near(symbol)], "deviation": [10, 50], "limit": [self.near(symbol)]})
 
     def quote(self, symbol):
         reach = self.random.choices([4, 30, 400], [10, 5, 1])[0]
@@ -142,6 +142,8 @@ class Maker:
         )
         price = self.near(symbol, direction)
         step = {"do": kind, "symbol": symbol, "lots": self.lots(), "price": price}
+        if kind.endswith("stop") and self.random.random() < 0.4:
+            step |= {"do": f"{kind}_limit", "limit": self.near(symbol, direction)}
         expires = [self.time + dt.timedelta(seconds=seconds) for seconds in (0, 3, 40, 3 * 3600)]
         points = int(price.scaleb(_INSTRUMENTS[symbol][0]["digits"]))
         return (
@@ -157,6 +159,8 @@ class Maker:
     def modify(self, _):
         name, symbol, sign = self.held(self.naive.positions + self.naive.orders)
         changes = self.some({"price": [self.near(symbol)], "sl": [0], "tp": [0]})
+        if self.random.random() < 0.3:
+            changes |= self.random.choice([{"lots": self.lots()}, {"limit": self.near(symbol)}])
         return {"do": "modify", "of": name} | changes | self.stops(symbol, sign) | self.stops(symbol, sign)
 
     def delete(self, _):

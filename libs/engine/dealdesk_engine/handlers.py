@@ -22,6 +22,7 @@ FOR_AN_ACCOUNT: dict[type, Callable[[AccountStep, Any], Reason]] = {
     trading.Place: pending_orders.place,
     trading.Modify: pending_orders.modify,
     trading.Delete: pending_orders.delete,
+    trading.DeleteAll: pending_orders.delete_all,
     trading.Trail: pending_orders.trail,
     trading.SetLeverage: administration.set_leverage,
     office.CheckMargin: stop_out.check_margin,

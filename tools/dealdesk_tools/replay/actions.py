@@ -8,7 +8,7 @@ from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.overrides import halting
 from dealdesk_proto import office, trading
 from dealdesk_proto.requests import Action
-from dealdesk_proto.values import ZERO, OrderKind, Side
+from dealdesk_proto.values import ZERO, OrderType, Side, kind_of
 from dealdesk_tools.replay.scenario import Step
 
 FOR_THE_SHARD = frozenset({"dividend", "split", "delist", "halt", "resume"})
@@ -24,16 +24,17 @@ def action_of(step: Step, tickets: Mapping[str, int], requests: Mapping[str, str
     expires = (micros(step.expires, market.zone) or -1) if step.expires else None
     if step.do in ("buy", "sell"):
         side = cast(Side, step.do)
-        return trading.Open(step.symbol, side, lots, step.sl, step.tp, step.price, step.deviation, offer)
+        return trading.Open(step.symbol, side, lots, step.sl, step.tp, step.price, step.deviation, offer, step.limit)
     if step.do.endswith(("_limit", "_stop")):
-        return trading.Place(step.symbol, cast(OrderKind, step.do), lots, step.price or ZERO, step.sl, step.tp, expires)
+        kind = kind_of(cast(OrderType, step.do))
+        return trading.Place(step.symbol, kind, lots, step.price or ZERO, step.sl, step.tp, expires, limit=step.limit)
     if step.do in ("halt", "resume"):
         return _halt_or_resume(step, market)
     others: dict[str, Action] = {
-        "close": trading.Close(ticket, step.lots, step.price, step.deviation, offer),
+        "close": trading.Close(ticket, step.lots, step.price, step.deviation, offer, step.limit),
         "close_by": trading.CloseBy(ticket, tickets.get(step.by, NO_TICKET)),
         "close_all_by": trading.CloseAllBy(step.symbol),
-        "modify": trading.Modify(ticket, step.price, step.sl, step.tp, expires),
+        "modify": trading.Modify(ticket, step.price, step.sl, step.tp, expires, step.lots, step.limit),
         "delete": trading.Delete(ticket),
         "trail": trading.Trail(ticket, step.points),
         "request_quote": trading.RequestQuote(step.symbol, lots),

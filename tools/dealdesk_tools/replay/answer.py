@@ -42,7 +42,9 @@ def answer_of(replay: Replay) -> Answer:
 
     def order(o: Order) -> Answer:
         levels = {"price": _text(o.price), "sl": _text(o.sl), "tp": _text(o.tp)}
-        return named(o) | {"type": o.kind, "lots": _text(o.lots)} | levels
+        return (
+            named(o) | {"type": o.type, "lots": _text(o.lots)} | levels | ({"limit": _text(o.limit)} if o.limit else {})
+        )
 
     def ending(time: int, event: e.Closed | e.Cancelled) -> Answer:
         why = {"reason": event.reason, "marks": list(event.marks), "time": iso(time, replay.scenario.zone)}

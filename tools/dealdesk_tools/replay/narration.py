@@ -171,7 +171,8 @@ def _marks(marks: tuple[str, ...]) -> str:
 
 
 def _order(order: Order) -> str:
-    return f"{order.kind.replace('_', ' ')} {_number(order.lots)} {order.symbol} at {_number(order.price)}"
+    limit = f", limit {_number(order.limit)}" if order.limit else ""
+    return f"{order.type.replace('_', ' ')} {_number(order.lots)} {order.symbol} at {_number(order.price)}{limit}"
 
 
 def _of_a_ticket(event: e.Event) -> Iterator[tuple[int, str, str]]:
@@ -186,7 +187,7 @@ def _of_a_ticket(event: e.Event) -> Iterator[tuple[int, str, str]]:
     elif isinstance(event, e.Placed):
         yield event.order.ticket, f"placed {_order(event.order)}{_levels(event.order)}", "O1"
     elif isinstance(event, e.OrderChanged):
-        rule = "N3" if event.cause == "split" else "O1"
+        rule = {"split": "N3", "triggered": "O6"}.get(event.cause, "O1")
         yield event.after.ticket, f"now {_order(event.after)}{_levels(event.after)}", rule
     elif isinstance(event, e.Cancelled):
         what, rule = _CANCELS.get(event.reason) or (f"triggered and cancelled: {Reason(event.reason).words}", "O8")

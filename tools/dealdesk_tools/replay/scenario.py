@@ -21,7 +21,7 @@ from dealdesk_common.settings.terms_file import TermsFile, bundled_types
 from dealdesk_proto.terms import AccountType, Leverage, Terms
 from dealdesk_proto.values import ZERO
 
-_AT_MARKET = ("price", "deviation", "quote")
+_AT_MARKET = ("price", "deviation", "quote", "limit")
 _PENDING = (("symbol", "lots", "price"), ("sl", "tp", "expires"))
 # The keys that each kind of step needs, and those that it may have.
 STEP_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -29,10 +29,11 @@ STEP_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "wait": ((), ()),
     **dict.fromkeys(("buy", "sell"), (("symbol", "lots"), ("sl", "tp", *_AT_MARKET))),
     **dict.fromkeys(("buy_limit", "sell_limit", "buy_stop", "sell_stop"), _PENDING),
+    **dict.fromkeys(("buy_stop_limit", "sell_stop_limit"), ((*_PENDING[0], "limit"), _PENDING[1])),
     "close": (("of",), ("lots", *_AT_MARKET)),
     "close_by": (("of", "by"), ()),
     "close_all_by": (("symbol",), ()),
-    "modify": (("of",), ("price", "sl", "tp", "expires")),
+    "modify": (("of",), ("price", "sl", "tp", "expires", "lots", "limit")),
     "delete": (("of",), ()),
     "trail": (("of", "points"), ()),
     "request_quote": (("symbol", "lots"), ()),
@@ -59,6 +60,7 @@ class Step(Struct, frozen=True, kw_only=True):
     ask: Decimal = ZERO
     lots: Decimal | None = None
     price: Decimal | None = None
+    limit: Decimal | None = None
     sl: Decimal | None = None
     tp: Decimal | None = None
     expires: dt.datetime | None = None

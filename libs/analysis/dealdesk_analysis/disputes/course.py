@@ -36,10 +36,16 @@ class Due(NamedTuple):
 
 
 def due_on(scene: Scene, item: Position | Order) -> Due | None:
+    call = _call_on(scene, item)
+    if call is None or call.what == "becomes_limit":
+        return None
+    return Due(call.what, call.level, call.fill.price, call.fill.basis, scene, item)
+
+
+def _call_on(scene: Scene, item: Position | Order) -> triggers.Call | None:
     if scene.quote is None or not triggers.can_fire(scene.spec, scene.point.time):
         return None
-    call = triggers.called_for(scene.terms, scene.spec, item)
-    return call and Due(call.what, call.level, call.fill.price, call.fill.basis, scene, item)
+    return triggers.called_for(scene.terms, scene.spec, item)
 
 
 class Watch:
@@ -68,6 +74,8 @@ class Watch:
                 continue
             if isinstance(item, Position) and (stop := levels.trailed_stop(scene.spec, item)):
                 self.item = replace(item, sl=stop)
+            elif isinstance(item, Order) and item.limit and _call_on(scene, item):
+                self.item = levels.as_limit(item)
             for kind, level in () if self.bid_only else levels.watched(item):
                 if kind == "buy_limit" and scene.spec.last_quote.bid <= level:
                     self.bid_only = (level, scene)

@@ -70,6 +70,8 @@ def why_due(prices: Prices, due: Due, side: Side) -> str:
     if is_buy_stop and getattr(due.item, "kind", "buy_stop") == "buy_stop":
         spread = (last_quote.ask - last_quote.bid) / due.scene.spec.point
         words += f" Charts show the bid, {spread:.0f} points lower, so on a chart the price never reached the {name}."
+    if limit := getattr(due.item, "limit", None):
+        return f"{words} The market was within its limit of {limit:f}, so it fills there: {due.price:f}."
     return f"{words} {_BASES[due.basis]}: {due.price:f}."
 
 

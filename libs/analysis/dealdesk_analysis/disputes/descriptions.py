@@ -25,12 +25,20 @@ _CLOSED = {
 _CANCELLED = {
     "client": "The client deleted the order",
     "dealer": "A dealer deleted the order",
+    "disconnected": "The order was cancelled when the client's connection ended, as the client had asked",
     "expired": "The order expired",
     "gap": "The order was cancelled: a gap jumped it together with its take profit",
     "contract_end": "The order was cancelled at the contract's end",
     "remedy": "The order was deleted",
 }
-_FIELDS = {"price": "level", "open_price": "open price", "lots": "volume", "sl": "stop loss", "tp": "take profit"}
+_FIELDS = {
+    "price": "level",
+    "open_price": "open price",
+    "limit": "limit",
+    "lots": "volume",
+    "sl": "stop loss",
+    "tp": "take profit",
+}
 
 
 def when(time: int, zone: dt.tzinfo) -> str:
@@ -46,12 +54,13 @@ def quoted(scene: Scene) -> str:
 
 
 def _stops(item: Position | Order | trading.Open | trading.Place | trading.Modify) -> str:
-    return "".join(f", {name} {at:f}" for name, at in (("stop loss", item.sl), ("take profit", item.tp)) if at)
+    named = (("limit", getattr(item, "limit", None)), ("stop loss", item.sl), ("take profit", item.tp))
+    return "".join(f", {name} {at:f}" for name, at in named if at)
 
 
 def described(item: Position | Order) -> str:
     if isinstance(item, Order):
-        return f"{item.kind.replace('_', ' ')} {lots(item.lots)} {item.symbol} at {item.price:f}{_stops(item)}"
+        return f"{item.type.replace('_', ' ')} {lots(item.lots)} {item.symbol} at {item.price:f}{_stops(item)}"
     direction = "long" if item.side == "buy" else "short"
     return f"{direction} {lots(item.lots)} {item.symbol} at {item.open_price:f}{_stops(item)}"
 
@@ -60,12 +69,13 @@ def asked_for(action: Action) -> str:
     if isinstance(action, trading.Open):
         return f"{action.side} {lots(action.lots)} {action.symbol}{_stops(action)}"
     if isinstance(action, trading.Place):
-        kind = action.kind.replace("_", " ")
+        kind = action.kind.replace("_", " ") + (" limit" if action.limit else "")
         return f"place a {kind} of {lots(action.lots)} {action.symbol} at {action.price:f}{_stops(action)}"
     if isinstance(action, trading.Close):
         return f"close {lots(action.lots) if action.lots else 'the position'}"
     if isinstance(action, trading.Modify):
-        return f"change the levels{f', price {action.price:f}' if action.price else ''}{_stops(action)}"
+        volume = f", volume {lots(action.lots)}" if action.lots else ""
+        return f"change the levels{f', price {action.price:f}' if action.price else ''}{_stops(action)}{volume}"
     if isinstance(action, trading.Trail):
         return f"trail by {action.points} points"
     names = {trading.Delete: "delete the order", trading.CloseBy: "close by an opposite position"}
@@ -91,6 +101,8 @@ def _changed(event: e.PositionChanged | e.OrderChanged) -> str:
         return f"Restored: {described(after)}" if after else "The position was deleted"
     if before.ticket != after.ticket:
         return f"What was left of ticket {before.ticket} became ticket {after.ticket}"
+    if event.cause == "triggered":
+        return f"The stop was reached, and the order became a {described(after)}"
     who = {"trailing": "The trailing stop moved the", "split": "A split changed the"}.get(event.cause, "Changed:")
     return f"{who} {changes(before, after)}"
 

@@ -26,7 +26,7 @@ from dealdesk_proto.values import Deal, Order, Position, Side, opposite, side_of
 
 Item = Position | Order
 
-_NOT_BY_A_TRIGGER = ("client", "dealer", "expired", "contract_end", "remedy")
+_NOT_BY_A_TRIGGER = ("client", "dealer", "disconnected", "expired", "contract_end", "remedy")
 
 
 def is_remedy(record: e.Record) -> bool:
@@ -122,12 +122,15 @@ class Judge:
         elif isinstance(event, e.Cancelled) and event.order.ticket == ticket:
             if event.reason not in _NOT_BY_A_TRIGGER:
                 self._cancelled_by_trigger(record, event.order)
-            elif event.reason == "client":
+            elif event.reason in ("client", "disconnected"):
                 self._changed_by_hand(record, event.order, None)
         elif isinstance(event, e.Placed) and event.order.ticket == ticket:
             self._changed_by_hand(record, None, event.order)
         elif isinstance(event, (e.PositionChanged, e.OrderChanged)) and event.cause == "modify":
             self._changed_by_hand(record, event.before, event.after)
+        elif isinstance(event, e.OrderChanged) and event.cause == "triggered" and event.before.ticket == ticket:
+            if not self._due and self._watch and self._watch.item == event.before:
+                self._check_trigger(record, event.before, "It turned the stop-limit into a limit order.")
 
     def _deal(self, record: e.Record, event: e.Opened | e.Closed) -> None:
         deal, opens = event.deal, isinstance(event, e.Opened)
@@ -234,11 +237,16 @@ class Judge:
 
     def _cancelled_by_trigger(self, record: e.Record, order: Order) -> None:
         due, self._due = self._due, None
+        if not due:
+            self._check_trigger(record, order, "It cancelled the order.")
+
+    def _check_trigger(self, record: e.Record, order: Order, effect: str) -> None:
+        """For a trigger that made no deal, and that no sound quote called for."""
         seen = self._prices.scene(order.symbol, point_of(record), as_seen=True).quote
-        if due or seen is None:
+        if seen is None:
             return
         if fault := decisions.discredited(self._prices, record, order.symbol, side_of(order.kind), seen):
-            words = f"{fault.words} It cancelled the order."
+            words = f"{fault.words} {effect}"
             finding = Finding(f"breach:{record.seq}", "breach", point_of(record), words)
             finding.cause, finding.struck, finding.instead = fault.cause, fault.struck, order
             self._inquiry.findings.append(finding)
@@ -310,7 +318,8 @@ class Judge:
         if item == before:
             return
         is_trailing = isinstance(event, e.PositionChanged) and event.cause == "trailing"
-        if not (is_trailing or isinstance(event, e.SwapCharged)):
+        became_a_limit = isinstance(event, e.OrderChanged) and event.cause == "triggered"
+        if not (is_trailing or became_a_limit or isinstance(event, e.SwapCharged)):
             self._missed()
         if isinstance(event, (e.Opened, e.Closed)):
             self._passed_through = None

@@ -47,7 +47,7 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
     origin = record.request.origin if record.request else ""
     for event in record.events:
         if isinstance(event, e.Opened):
-            position, reason = event.position, event.order.kind if event.order else origin
+            position, reason = event.position, event.order.type if event.order else origin
             levels = {"sl": position.sl, "tp": position.tp, "comment": " ".join(position.marks)}
             yield row("deals", "open", **_deal(event.deal), **levels, reason=reason)
         elif isinstance(event, e.Closed):
@@ -63,7 +63,8 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
         elif isinstance(event, e.OrderChanged):
             yield row("orders", "changed", **_order(event.after), reason=event.cause)
         elif isinstance(event, e.Cancelled):
-            yield row("orders", "cancelled", **_order(event.order), reason=event.reason, comment=" ".join(event.marks))
+            marks = {"comment": " ".join(event.marks)} if event.marks else {}
+            yield row("orders", "cancelled", **_order(event.order) | marks, reason=event.reason)
         elif isinstance(event, e.DealCorrected):
             corrected = {"price": event.price, "commission": None, "comment": f"was {event.deal.price:f}"}
             yield row("deals", "corrected", **_deal(event.deal) | corrected)
@@ -81,7 +82,11 @@ def _deal(deal: Deal) -> dict[str, object]:
     return {key: getattr(deal, key) for key in ("number", "ticket", "symbol", "side", "lots", "price", "commission")}
 
 
+def limit_note(order: Order) -> str:
+    return f"limit {order.limit:f}" if order.limit else ""
+
+
 def _order(order: Order) -> dict[str, object]:
-    return {"side": order.kind} | {
+    return {"side": order.type, "comment": limit_note(order)} | {
         key: getattr(order, key) for key in ("ticket", "symbol", "lots", "price", "sl", "tp")
     }

@@ -62,8 +62,8 @@ def _deal(deal: Deal) -> str:
 
 
 def _order(order: Order) -> str:
-    kind = order.kind.replace("_", " ")
-    return f"#{order.ticket} {kind} {order.lots:f} {order.symbol} at {order.price:f}{_levels(order)}"
+    kind, limit = order.type.replace("_", " "), f" limit {order.limit:f}" if order.limit else ""
+    return f"#{order.ticket} {kind} {order.lots:f} {order.symbol} at {order.price:f}{limit}{_levels(order)}"
 
 
 def _position(held: Position | None) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dealdesk_analysis.log.operations import Operation
+from dealdesk_analysis.log.operations import Operation, limit_note
 from dealdesk_common.base.decimals import round_money
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import ONE_DAY
@@ -69,6 +69,7 @@ class Pending(Struct, frozen=True):
     price: Decimal
     sl: Decimal | None
     tp: Decimal | None
+    comment: str = ""
 
 
 class Statement(Struct, frozen=True, kw_only=True):
@@ -151,5 +152,6 @@ def held_in(account: Account, values: Mapping[int, tuple[Decimal, Decimal]]) -> 
 
 def pending_in(account: Account) -> list[Pending]:
     return [
-        Pending(t, o.placed, o.symbol, o.kind, o.lots, o.price, o.sl, o.tp) for t, o in sorted(account.orders.items())
+        Pending(t, o.placed, o.symbol, o.type, o.lots, o.price, o.sl, o.tp, limit_note(o))
+        for t, o in sorted(account.orders.items())
     ]

@@ -7,6 +7,8 @@ ask and a sell the bid. A buy limit and a sell stop wait below the price; the ot
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
+from msgspec.structs import replace
+
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_proto.terms import AccountType
 from dealdesk_proto.values import Order, OrderKind, Position, Side, side_of
@@ -65,6 +67,17 @@ def fill_of(terms: AccountType, spec: SymbolSpec, kind: OrderKind, level: Decima
     if fill_at == "level":
         return Fill(level, "gap_level" if in_gap else "level", in_gap)
     return Fill(spec.last_quote.price(side_of(kind)), "gap_market" if in_gap else "market", in_gap)
+
+
+def as_limit(order: Order) -> Order:
+    """What a stop-limit becomes when it triggers."""
+    assert order.limit
+    return replace(order, kind="buy_limit" if order.kind == "buy_stop" else "sell_limit", price=order.limit, limit=None)
+
+
+def is_within(side: Side, price: Decimal, limit: Decimal) -> bool:
+    """At the limit or better."""
+    return price <= limit if side == "buy" else price >= limit
 
 
 def exit_of(terms: AccountType, spec: SymbolSpec, position: Position) -> tuple[Literal["sl", "tp"], Fill] | None:

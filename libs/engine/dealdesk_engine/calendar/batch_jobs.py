@@ -152,6 +152,7 @@ def _split(step: AccountStep, split: Split) -> None:
         after = replace(scaled(p), open_price=divided(p.open_price), unit_value=divided(p.unit_value))
         step.emit(e.PositionChanged(p, after, "split"))
     for order in _held(step.account.orders, split.symbol):
-        step.emit(e.OrderChanged(order, replace(scaled(order), price=divided(order.price)), "split"))
+        split_order = replace(scaled(order), price=divided(order.price), limit=order.limit and divided(order.limit))
+        step.emit(e.OrderChanged(order, split_order, "split"))
     for offer in [offer for offer in step.account.offers.values() if offer.symbol == split.symbol]:
         step.emit(e.OfferUsed(offer.id))

@@ -71,7 +71,10 @@ def client_price(spec: SymbolSpec, pass_through: e.PassThroughOrder, provider_pr
 
 
 def _lots_filled(step: AccountStep, spec: SymbolSpec, pass_through: e.PassThroughOrder, units: Decimal) -> Decimal:
-    """Whole steps, with neither the deal nor what it leaves under the least volume. The rest is the broker's."""
+    """Whole steps, with neither the deal nor what it leaves under the least volume. The rest is the broker's.
+
+    So is all of a fill that is smaller than the client would take.
+    """
     if units == pass_through.units:
         return pass_through.lots
     least, lot_step = spec.instrument.min_lots, spec.instrument.lot_step
@@ -79,7 +82,8 @@ def _lots_filled(step: AccountStep, spec: SymbolSpec, pass_through: e.PassThroug
     if whole := step.account.positions.get(pass_through.ticket) or step.account.orders.get(pass_through.ticket):
         lots = min(lots, whole.lots - least)
     lots = lots // lot_step * lot_step
-    return lots if lots >= least else ZERO
+    is_enough = lots * (pass_through.units / pass_through.lots) >= (pass_through.min_units or 0)
+    return lots if lots >= least and is_enough else ZERO
 
 
 def _open(step: AccountStep, spec: SymbolSpec, filled: Position, price: Price) -> None:

@@ -57,6 +57,7 @@ def _route(
         reason,
         None if reason == "stop_out" else step.request,
         marks,
+        price.min_lots and units_in(position, price.min_lots),
     )
     step.emit(e.PassedThrough(pass_through))
     return Reason.IN_PROCESS

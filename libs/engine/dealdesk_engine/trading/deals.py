@@ -25,6 +25,7 @@ class Price(NamedTuple):
     basis: Basis
     worst: Decimal | None = None  # the client takes no worse from a provider
     routing: int = 0
+    min_lots: Decimal | None = None  # and no less than this
 
 
 class Entry(NamedTuple):

@@ -1,11 +1,12 @@
 """Deals at the market, in the three execution modes."""
 
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from msgspec.structs import replace
 
 from dealdesk_common.base.decimals import is_sane
 from dealdesk_common.base.times import span
+from dealdesk_common.rules import levels
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_engine.journal import AccountStep
 from dealdesk_engine.trading import booking, guards
@@ -78,6 +79,42 @@ def request_quote(step: AccountStep, action: RequestQuote) -> Reason:
 
 
 def _agree_price(
+    step: AccountStep, spec: SymbolSpec, action: Open | Close, side: Side, lots: Decimal
+) -> Price | Reason:
+    price = _price_by_mode(step, spec, action, side, lots)
+    if isinstance(price, Reason) or (action.limit is None and action.min_lots is None and not action.all_or_none):
+        return price
+    least = _least_fill(step, spec, action, lots)
+    if isinstance(least, Reason):
+        return least
+    price = price._replace(min_lots=least)
+    return price if action.limit is None else _limited(step, spec, side, price, action.limit)
+
+
+def _least_fill(step: AccountStep, spec: SymbolSpec, action: Open | Close, lots: Decimal) -> Decimal | Reason | None:
+    """Rounded up to a volume that can be booked. The broker itself always fills the whole."""
+    asked, i = action.min_lots, spec.instrument
+    if asked is not None and not (is_sane(asked) and 0 < asked <= lots):
+        return step.refuse(Reason.INVALID_VOLUME, "the least fill is above 0, and at most the order's volume")
+    if action.all_or_none:
+        return lots
+    if asked is None:
+        return None
+    least = max((asked / i.lot_step).to_integral_value(ROUND_CEILING) * i.lot_step, i.min_lots)
+    held = step.account.positions[action.ticket].lots if isinstance(action, Close) else None
+    return lots if held and least > held - i.min_lots else min(least, lots)
+
+
+def _limited(step: AccountStep, spec: SymbolSpec, side: Side, price: Price, limit: Decimal) -> Price | Reason:
+    if not (is_sane(limit) and limit > 0):
+        return step.refuse(Reason.INVALID_PRICE, "a limit is above 0")
+    if not levels.is_within(side, price.value, limit):
+        return step.refuse(Reason.LIMIT_NOT_REACHED, f"the price is {price.value:f}")
+    worst = limit.quantize(spec.point, ROUND_FLOOR if side == "buy" else ROUND_CEILING)
+    return price if price.worst and levels.is_within(side, price.worst, worst) else price._replace(worst=worst)
+
+
+def _price_by_mode(
     step: AccountStep, spec: SymbolSpec, action: Open | Close, side: Side, lots: Decimal
 ) -> Price | Reason:
     seen, deviation, mode = action.price, action.deviation, spec.execution

@@ -19,7 +19,7 @@ from dealdesk_proto.values import CloseReason, Order, Position, side_of
 class Call(NamedTuple):
     """What a quote calls for on one ticket, before the account is looked at."""
 
-    what: Literal["entry", "gap_cancel", "sl", "tp"]
+    what: Literal["entry", "gap_cancel", "becomes_limit", "sl", "tp"]
     level: Decimal | None
     fill: levels.Fill
 
@@ -33,6 +33,10 @@ def called_for(terms: AccountType, spec: SymbolSpec, item: Position | Order) -> 
         due = levels.exit_of(terms, spec, item)
         return due and Call(due[0], item.sl if due[0] == "sl" else item.tp, due[1])
     fill = levels.fill_of(terms, spec, item.kind, item.price)
+    if fill and item.limit:
+        side = side_of(item.kind)
+        fill = fill._replace(price=spec.last_quote.price(side), basis="gap_market" if fill.in_gap else "market")
+        return Call("entry" if levels.is_within(side, fill.price, item.limit) else "becomes_limit", item.price, fill)
     return fill and Call("gap_cancel" if levels.gap_cancels(terms, spec, item, fill) else "entry", item.price, fill)
 
 
@@ -65,6 +69,9 @@ def _enter_if_due(step: AccountStep, spec: SymbolSpec, order: Order) -> None:
     if call.what == "gap_cancel":
         step.emit(e.Cancelled(order, "gap", ("cancelled/gap",)))
         return
+    if call.what == "becomes_limit":
+        _become_limit(step, order)
+        return
     entry = guards.close_only(step, spec) or check_entry(
         step, spec, side_of(order.kind), order.lots, fill.price, (order.sl, order.tp), order
     )
@@ -73,7 +80,15 @@ def _enter_if_due(step: AccountStep, spec: SymbolSpec, order: Order) -> None:
         return
     if fill.in_gap and terms.gap_marks:
         entry = entry._replace(position=replace(entry.position, marks=("started/gap",)))
+    if order.limit and entry.position.pass_through:  # what the providers leave of it waits as a limit order
+        order = _become_limit(step, order)
     booking.enter(step, entry, _price(fill, order.price if levels.is_limit(order.kind) else None), order)
+
+
+def _become_limit(step: AccountStep, order: Order) -> Order:
+    after = levels.as_limit(order)
+    step.emit(e.OrderChanged(order, after, "triggered"))
+    return after
 
 
 def _leave_if_due(step: AccountStep, spec: SymbolSpec, position: Position) -> None:

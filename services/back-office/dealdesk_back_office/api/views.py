@@ -26,7 +26,7 @@ View = dict[str, Any]
 
 _ACCOUNT_FIELDS = ("number", "name", "type", "currency", "leverage", "status", "margin_call", "opened", "last_active")
 _POSITION_FIELDS = ("ticket", "symbol", "side", "lots", "open_price", "opened", "sl", "tp", "trailing_points", "marks")
-_ORDER_FIELDS = ("ticket", "symbol", "kind", "lots", "price", "placed", "sl", "tp")
+_ORDER_FIELDS = ("ticket", "symbol", "lots", "price", "limit", "placed", "sl", "tp")
 
 
 def _picked(value: object, fields: tuple[str, ...]) -> View:
@@ -89,6 +89,7 @@ def position_view(group: Group, account: Account, position: Position) -> View:
 
 def order_view(group: Group, account: Account, order: Order) -> View:
     return _picked(order, _ORDER_FIELDS) | {
+        "kind": order.type,
         "expires": order.expires or None,
         "current_price": group.specs[order.symbol].last_quote.price(side_of(order.kind)),
         "locked": order.ticket in account.pass_throughs,

@@ -1,10 +1,11 @@
 """dealdesk deal"""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import click
 
+from dealdesk_proto.values import OrderType
 from dealdesk_tools.cli.office.api import Api
 from dealdesk_tools.cli.office.options import (
     account_argument,
@@ -24,8 +25,12 @@ _at_market = (
     click.option("--price", metavar="PRICE", help="The price agreed, under instant execution."),
     click.option("--deviation", type=int, metavar="POINTS"),
     click.option("--quote", metavar="ID", help="An offer from `deal quote`."),
+    click.option("--limit", metavar="PRICE", help="The worst price to deal at."),
+    click.option("--min-lots", metavar="LOTS", help="Providers fill at least this much, or none."),
+    click.option("--all-or-none", is_flag=True, default=None, help="Fill or kill."),
 )
-_kind = click.argument("kind", type=click.Choice(["buy_limit", "sell_limit", "buy_stop", "sell_stop"]), metavar="KIND")
+_limit = click.option("--limit", metavar="PRICE", help="Of a stop-limit.")
+_kind = click.argument("kind", type=click.Choice(get_args(OrderType)), metavar="KIND")
 
 
 @click.group()
@@ -82,16 +87,22 @@ _add(
 )
 _add(
     "place",
-    "Place a pending order. KIND is buy_limit, sell_limit, buy_stop or sell_stop.",
+    "Place a pending order. KIND is buy_limit, sell_limit, buy_stop, sell_stop, buy_stop_limit or sell_stop_limit.",
     "POST orders",
-    *(_kind, _symbol, _lots, click.argument("price"), *_stops, _expires, click.option("--day", is_flag=True)),
+    *(_kind, _symbol, _lots, click.argument("price"), _limit, *_stops, _expires, click.option("--day", is_flag=True)),
 )
 _add(
     "change",
-    "Change the levels of a position or a pending order.",
+    "Change the levels of a position or a pending order, or an order's volume.",
     "PATCH orders/{ticket}",
-    *(_ticket, click.option("--price", metavar="PRICE"), *_stops, _expires),
+    *(_ticket, click.option("--price", metavar="PRICE"), _limit, click.option("--lots"), *_stops, _expires),
 )
 _add("delete", "Delete a pending order.", "DELETE orders/{ticket}", _ticket)
+_add(
+    "delete-all",
+    "Delete every pending order, or those of one instrument or side.",
+    "POST delete-orders",
+    *(click.option("--symbol"), click.option("--side", type=click.Choice(["buy", "sell"]))),
+)
 _add("quote", "Ask for a firm quote.", "POST quote", _symbol, _lots)
 _add("accept", "Accept a requote.", "POST accept", click.argument("offer"))

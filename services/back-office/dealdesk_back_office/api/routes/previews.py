@@ -94,7 +94,7 @@ def _action(office: Office, body: Tried) -> trading.TradingAction:
         case TryClosing():
             return body.closing(body.ticket)
         case TryChange():
-            return trading.Modify(body.ticket, body.price, body.sl, body.tp, expires)
+            return body.change(body.ticket, expires)
         case TryTrailing():
             return trading.Trail(body.ticket, body.points)
         case TryDeleting():

@@ -18,7 +18,7 @@ from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.topology import shard_of
 from dealdesk_proto import trading
-from dealdesk_proto.values import OrderKind, Side
+from dealdesk_proto.values import OrderType, Side, kind_of
 
 router = api_router("trading")
 
@@ -33,6 +33,9 @@ class AtMarket(Instruction):
     price: Number | None = Field(None, description="The price seen, for instant execution")
     deviation: Annotated[Whole, Field(le=10**9)] = 0
     quote: Line = Field("", description="An offer's id, for execution on request")
+    limit: Number | None = Field(None, description="The worst price to deal at")
+    min_lots: Number | None = Field(None, description="Providers fill at least this much, or none")
+    all_or_none: bool = Field(False, description="Fill or kill")
 
 
 class Opening(AtMarket):
@@ -43,14 +46,16 @@ class Opening(AtMarket):
     tp: Number | None = None
 
     def opening(self) -> trading.Open:
-        return trading.Open(self.symbol, self.side, self.lots, self.sl, self.tp, self.price, self.deviation, self.quote)
+        terms = (self.price, self.deviation, self.quote, self.limit, self.min_lots, self.all_or_none)
+        return trading.Open(self.symbol, self.side, self.lots, self.sl, self.tp, *terms)
 
 
 class Closing(AtMarket):
     lots: Number | None = Field(None, description="Left out: the whole position")
 
     def closing(self, ticket: int) -> trading.Close:
-        return trading.Close(ticket, self.lots, self.price, self.deviation, self.quote)
+        terms = (self.price, self.deviation, self.quote, self.limit, self.min_lots, self.all_or_none)
+        return trading.Close(ticket, self.lots, *terms)
 
 
 class Stops(Instruction):
@@ -63,18 +68,32 @@ class Stops(Instruction):
 class OrderChange(Stops):
     price: Number | None = None
     expires: When | None = None
+    lots: Number | None = None
+    limit: Number | None = Field(None, description="Of a stop-limit")
+
+    def change(self, ticket: int, expires: int | None) -> trading.Modify:
+        return trading.Modify(ticket, self.price, self.sl, self.tp, expires, self.lots, self.limit)
 
 
 class Placing(Stops):
     symbol: Name
-    kind: OrderKind
+    kind: OrderType
     lots: Number
     price: Number
     expires: When | None = None
     day: bool = False
+    limit: Number | None = Field(None, description="Of a stop-limit, whose stop is `price`")
 
     def placing(self, expires: int | None) -> trading.Place:
-        return trading.Place(self.symbol, self.kind, self.lots, self.price, self.sl, self.tp, expires, self.day)
+        kind = kind_of(self.kind)
+        if (kind != self.kind) != (self.limit is not None):
+            raise InputError("limit: a stop-limit needs one, and no other pending order has one")
+        return trading.Place(self.symbol, kind, self.lots, self.price, self.sl, self.tp, expires, self.day, self.limit)
+
+
+class DeletingAll(Instruction):
+    symbol: Name | None = None
+    side: Side | None = None
 
 
 class Trailing(Instruction):
@@ -162,12 +181,18 @@ async def place_order(deal: Deal, body: Placing) -> Any:
 
 @router.patch("/accounts/{number}/orders/{ticket}")
 async def modify_order(deal: Deal, ticket: InPath, body: OrderChange) -> Any:
-    return await deal(trading.Modify(ticket, body.price, body.sl, body.tp, deal.time(body.expires)), body)
+    return await deal(body.change(ticket, deal.time(body.expires)), body)
 
 
 @router.delete("/accounts/{number}/orders/{ticket}")
 async def delete_order(deal: Deal, ticket: InPath, body: Instruction | None = None) -> Any:
     return await deal(trading.Delete(ticket), body)
+
+
+@router.post("/accounts/{number}/delete-orders")
+async def delete_orders(deal: Deal, body: DeletingAll) -> Any:
+    """Every pending order, or those of one instrument or side. `detail` names any that had to stay."""
+    return await deal(trading.DeleteAll(body.symbol or "", body.side), body)
 
 
 @router.post("/accounts/{number}/quote")
