@@ -187,7 +187,7 @@ def _of_a_ticket(event: e.Event) -> Iterator[tuple[int, str, str]]:
     elif isinstance(event, e.Placed):
         yield event.order.ticket, f"placed {_order(event.order)}{_levels(event.order)}", "O1"
     elif isinstance(event, e.OrderChanged):
-        rule = {"split": "N3", "triggered": "O6"}.get(event.cause, "O1")
+        rule = {"split": "N3", "triggered": "O10"}.get(event.cause, "O1")
         yield event.after.ticket, f"now {_order(event.after)}{_levels(event.after)}", rule
     elif isinstance(event, e.Cancelled):
         what, rule = _CANCELS.get(event.reason) or (f"triggered and cancelled: {Reason(event.reason).words}", "O8")
