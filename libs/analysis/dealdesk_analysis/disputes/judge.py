@@ -129,8 +129,11 @@ class Judge:
         elif isinstance(event, (e.PositionChanged, e.OrderChanged)) and event.cause == "modify":
             self._changed_by_hand(record, event.before, event.after)
         elif isinstance(event, e.OrderChanged) and event.cause == "triggered" and event.before.ticket == ticket:
-            if not self._due and self._watch and self._watch.item == event.before:
-                self._check_trigger(record, event.before, "It turned the stop-limit into a limit order.")
+            self._became_a_limit(record, event.before)
+
+    def _became_a_limit(self, record: e.Record, order: Order) -> None:
+        if not self._due and self._watch and self._watch.item == order:
+            self._check_trigger(record, order, "It turned the stop-limit into a limit order.")
 
     def _deal(self, record: e.Record, event: e.Opened | e.Closed) -> None:
         deal, opens = event.deal, isinstance(event, e.Opened)
