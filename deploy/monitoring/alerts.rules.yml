@@ -178,6 +178,11 @@ groups:
         expr: dealdesk_reconciliation_differences > 0
         labels: {severity: page}
         annotations: {summary: "Our positions and those of {{ $labels.provider }} differ"}
+      - alert: PositionNearCap
+        expr: abs(dealdesk_provider_position_lots) > 0.9 * dealdesk_provider_position_cap_lots
+        for: 1m
+        labels: {severity: warn}
+        annotations: {summary: "Our {{ $labels.symbol }} with {{ $labels.provider }} is over 90% of its cap"}
       - alert: HedgerNeedsDealer
         expr: |
           increase(dealdesk_hedge_alerts_total[10m]) > 0

@@ -418,6 +418,18 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page, provider: acme}
             exp_annotations: {summary: "Our positions and those of acme differ"}
+  - name: "PositionNearCap: a short counts too"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_provider_position_lots{provider="acme", symbol="EURUSD"}', values: -90x8 -95x8}
+      - {series: 'dealdesk_provider_position_cap_lots{provider="acme", symbol="EURUSD"}', values: 100x17}
+    alert_rule_test:
+      - {alertname: PositionNearCap, eval_time: 2m}
+      - alertname: PositionNearCap
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warn, provider: acme, symbol: EURUSD}
+            exp_annotations: {summary: "Our EURUSD with acme is over 90% of its cap"}
   - name: "HedgerNeedsDealer: the first of its kind, which has no earlier value; it ends by itself"
     interval: 15s
     input_series:

@@ -10,6 +10,7 @@ from dealdesk_proto.provider_orders import OrderReport, ReportKind
 from dealdesk_proto.values import ZERO, Side, Tagged, Value
 
 OrderStatus = Literal["sent", "unknown", "answered", "not_found", "withdrawn"]
+CostKind = Literal["commission", "swap", "fee"]
 Occasion = Literal["logon", "daily", "asked", "again"]
 
 
@@ -21,6 +22,7 @@ class Slice(Value, frozen=True):
     limit: Decimal | None
     expected: Decimal  # the mean of the prices that it showed
     quote_id: str = ""
+    commission_per_million: Decimal = ZERO  # of the value filled, as agreed when the order was sent
 
 
 class ProviderFill(Value, frozen=True):
@@ -156,6 +158,15 @@ class AdjustHolding(Tagged, frozen=True):
     price: Decimal
 
 
+class BookCost(Tagged, frozen=True):
+    """What a provider charged the broker. What it paid or gave back is negative."""
+
+    provider: str
+    kind: CostKind
+    amount: Decimal
+    currency: str
+
+
 class HedgeChanged(Tagged, frozen=True):
     """The hedge as it now is. One that is `recalled` only comes back into the state, and was counted before."""
 
@@ -175,5 +186,11 @@ class HoldingAdjusted(Tagged, frozen=True):
     adjustment: AdjustHolding
 
 
-HedgeAction = SendHedge | BookReport | FinishPassThrough | FinishRemedy | Reconcile | AskToReconcile | AdjustHolding
-HedgeEvent = HedgeChanged | Reconciled | ReconciliationAsked | HoldingAdjusted
+class CostBooked(Tagged, frozen=True):
+    cost: BookCost
+
+
+HedgeAction = (
+    SendHedge | BookReport | FinishPassThrough | FinishRemedy | Reconcile | AskToReconcile | AdjustHolding | BookCost
+)
+HedgeEvent = HedgeChanged | Reconciled | ReconciliationAsked | HoldingAdjusted | CostBooked

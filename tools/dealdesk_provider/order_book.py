@@ -5,7 +5,7 @@ Whoever keeps it must store `take_changed()` and `positions` before sending what
 
 import heapq
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from itertools import count
 from typing import Annotated, Literal
@@ -59,6 +59,8 @@ class Taken(Struct, array_like=True):
     is_final: bool = False
     amendments: int = 0
     is_denied: bool = False
+    time: int = 0
+    rests: bool = False  # until it is cancelled
 
     def report(self, kind: m.ReportKind, *, is_final: bool, text: str = "") -> m.OrderReport:
         filled = sum((units for units, _ in self.fills), ZERO)
@@ -74,6 +76,7 @@ class OrderBook:
         self.positions: dict[str, Decimal] = {}  # the broker's, longs positive
         self.orders: dict[str, Taken] = {}
         self.wants_to_disconnect = False  # for its recorder to act on, and clear
+        self.limits_rest = False  # what a limit order does not get at once stays open, whatever its time in force
         self._settings = settings or OrderSession()
         self._faults: deque[Fault] = deque(maxlen=FAULTS_WAITING_MAX)
         self._later: list[tuple[int, int, Callable[[], object]]] = []
@@ -105,6 +108,10 @@ class OrderBook:
             self._take(now, message, depth_of)
         elif isinstance(message, m.AskPositions):
             self._reports.append(m.PositionsReport(message.question, {s: u for s, u in self.positions.items() if u}))
+        elif isinstance(message, m.AskTrades):
+            self._reports.append(m.TradesReport(message.question, tuple(self._trades(message.since))))
+        elif isinstance(message, m.CancelOrder):
+            self._cancel(message)
         elif (taken := self.orders.get(message.order)) and not taken.is_denied:
             self._reports.append(replace(taken.report("state", is_final=taken.is_final), question=message.question))
         else:
@@ -151,7 +158,7 @@ class OrderBook:
         kind = fault.kind if fault else None
         if kind == "lose":
             return
-        taken = self.orders[order.id] = self._changed[order.id] = Taken(order, is_denied=kind == "deny")
+        taken = self.orders[order.id] = self._changed[order.id] = Taken(order, is_denied=kind == "deny", time=now)
         if len(self.orders) > ORDERS_REMEMBERED_MAX:
             del self.orders[next(iter(self.orders))]
         due = now + (fault.delay_ms if fault else 0) * MILLISECOND
@@ -169,6 +176,26 @@ class OrderBook:
             last_digit = Decimal(1).scaleb(int(price.as_tuple().exponent))
             corrected = max(price + fault.points * last_digit, last_digit) if kind == "correct" else None
             self._at(due, lambda: self.amend(order.id, corrected, is_told=kind != "silent_bust"))
+
+    def _cancel(self, request: m.CancelOrder) -> None:
+        """Only a resting order can be stopped. One that is merely late is past recall."""
+        taken = self.orders.get(request.order)
+        if taken is None or taken.is_denied:
+            self._reports.append(m.Rejected("cancel", request.order, "no_such_order", "unknown order"))
+            return
+        if taken.rests:
+            taken.rests, taken.is_final, self._changed[request.order] = False, True, taken
+        self._reports.append(taken.report("state", is_final=taken.is_final))
+
+    def _trades(self, since: int) -> Iterator[m.ProviderTrade]:
+        """Fills as they now stand."""
+        for taken in self.orders.values():
+            order = taken.order
+            for place, (units, price) in enumerate(taken.fills if taken.time >= since else (), 1):
+                if units:
+                    yield m.ProviderTrade(
+                        f"{order.id}.{place}", order.id, order.symbol, order.side, units, price, taken.time
+                    )
 
     def _at(self, time: int, work: Callable[[], object]) -> None:
         heapq.heappush(self._later, (time, next(self._turns), work))
@@ -198,7 +225,11 @@ class OrderBook:
             reports.append(
                 replace(report, is_final=report.filled == order.units, units=units, price=price, exec_id=exec_id)
             )
-        if not (reports and reports[-1].is_final):
+        is_short = not (reports and reports[-1].is_final)
+        if is_short and self.limits_rest and order.limit and fault != "part_fill_rejected":
+            taken.is_final, taken.rests = False, True
+            reports.append(taken.report("state", is_final=False))
+        elif is_short:
             text = (REJECTED if fault == "part_fill_rejected" else "") + "no more liquidity"
             reports.append(taken.report("state", is_final=True, text=text))
         return reports

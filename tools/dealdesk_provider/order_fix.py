@@ -14,14 +14,19 @@ _SIDES: dict[str, Side] = {"1": "buy", "2": "sell"}
 _EXEC_TYPES = {"fill": "F", "correction": "G", "bust": "H"}
 
 
-def read(fields: fix.Fields, dialect: Dialect) -> m.ToProvider | str | None:
+def read(text: str, dialect: Dialect) -> m.ToProvider | str | None:
     """Text says why an order cannot be read."""
+    fields, first_time = fix.parse(text), next(iter(fix.values(text, 60)), None)
     kind, order_id, side = fields.get(35), fields.get(11, ""), _SIDES.get(fields.get(54, ""))
     symbol = dialect.symbol_of(fields.get(55), fields.get(48))
     if kind == "AN":
         return m.AskPositions(fields.get(710, ""))
     if kind == "H":
         return m.AskStatus(order_id, symbol or "", side or "buy", fields.get(790, ""))
+    if kind == "F":
+        return m.CancelOrder(fields.get(41) or order_id, symbol or "", side or "buy", order_id, ZERO)
+    if kind == "AD":
+        return m.AskTrades(fields.get(568, ""), fix.time_of(first_time) or 0)
     if kind != "D":
         return None
     quantity, limit = fix.decimal_of(fields.get(38)), fix.decimal_of(fields.get(44))
@@ -79,6 +84,24 @@ def position_reports(now: int, report: m.PositionsReport, dialect: Dialect, acco
         fields = [(721, f"{report.question}.{number}"), *counts, (728, "0"), (715, fix.timestamp(now)[:8]), *whose]
         fields += [*dialect.instrument_fields(symbol), (730, "0"), (731, "2"), (734, "0")]
         messages.append(("AP", _given([*fields, (702, "1"), (703, "TOT"), (704, long), (705, short)])))
+    return messages
+
+
+def cancel_rejection(rejected: m.Rejected, request: str) -> Outgoing:
+    fields = [(37, "NONE"), (11, request), (41, rejected.about), (39, "8"), (434, "1"), (102, "1"), (58, rejected.text)]
+    return "9", _given(fields)
+
+
+def trade_reports(report: m.TradesReport, dialect: Dialect) -> list[Outgoing]:
+    trades = [trade for trade in report.trades if trade.symbol in dialect.names]
+    counts = [(568, report.question), (748, str(len(trades)))]
+    messages: list[Outgoing] = [("AQ", _given([*counts, (569, "1"), (749, "0"), (750, "0" if trades else "1")]))]
+    for trade in trades:
+        time, quantity = fix.timestamp(trade.time), fix.plain(dialect.quantity(trade.symbol, trade.units))
+        fields = [(571, trade.id), *counts, (912, "Y" if trade is trades[-1] else "N"), (17, trade.id), (570, "Y")]
+        fields += [*dialect.instrument_fields(trade.symbol), (32, quantity), (31, f"{trade.price:f}")]
+        side = [(552, "1"), (54, "1" if trade.side == "buy" else "2"), (37, f"P{trade.order}"), (11, trade.order)]
+        messages.append(("AE", _given([*fields, (75, time[:8]), (60, time), *side])))
     return messages
 
 

@@ -35,17 +35,20 @@ class OrderSide:
         self._dice = Random(f"{venue.simulated.seed} {venue.name}")
         self._chances = _chances(venue.simulated.wrong_percent, f"simulated.{venue.name}.wrong_percent")
         self._serial = 0
+        self._cancel_id = ""  # of the request that is being answered
 
     def on_message(self, now: int, text: str) -> None:
         if not self._venue.dialect.names:
             return  # until it knows its instruments, it would deny orders and positions that it has
         fields = fix.parse(text)
-        message = order_fix.read(fields, self._venue.dialect)
+        message = order_fix.read(text, self._venue.dialect)
         if isinstance(message, str):
             self._venue.send(*order_fix.rejection(fields, message))
         elif message:
             if isinstance(message, m.NewOrder):
                 self._choose_a_fault(message)
+            elif isinstance(message, m.CancelOrder):
+                self._cancel_id = message.question
             self._book.receive(now, message, self._venue.book)
             self.tick(now)
 
@@ -61,6 +64,11 @@ class OrderSide:
                 account = self._session.account or self._session.sender_comp_id
                 for message in order_fix.position_reports(now, report, venue.dialect, account):
                     venue.send(*message)
+            elif isinstance(report, m.TradesReport):
+                for message in order_fix.trade_reports(report, venue.dialect):
+                    venue.send(*message)
+            elif isinstance(report, m.Rejected):
+                venue.send(*order_fix.cancel_rejection(report, self._cancel_id))
             else:
                 taken, self._serial = book.orders.get(report.order), max(self._serial + 1, now)
                 order = taken.order if taken else None

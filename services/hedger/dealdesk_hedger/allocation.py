@@ -1,9 +1,16 @@
-"""Shares a volume among providers: best price first, down the depth, within each one's minimum and step."""
+"""Shares a volume among providers: best price first, down the depth, within each one's minimum and step.
 
-from collections.abc import Iterator, Mapping, Sequence
+A position with a provider costs margin. So volume that reduces one counts as a little better than its price, and none
+is placed beyond the provider's cap.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
+from dealdesk_common.state.hedges import signed
 from dealdesk_hedger.venue import Venue
 from dealdesk_proto.hedging import Slice
 from dealdesk_proto.prices import Depth, Level
@@ -17,11 +24,19 @@ class Need(NamedTuple):
     side: Side
     units: Decimal
     limit: Decimal | None = None
+    is_a_clients: bool = False  # the client pays the price, and not the broker
+    heeds_caps: bool = True
 
 
-def allocate(need: Need, depth: Depth, venues: Mapping[str, Venue], taken: Mapping[str, Decimal]) -> list[Slice]:
-    """At most one slice a provider. `taken` is what this need has had from the top of each one's depth already."""
-    levels = list(_on_offer(need, depth, venues, dict(taken)))
+def allocate(
+    need: Need, depth: Depth, venues: Mapping[str, Venue], taken: Mapping[str, Decimal], held: Mapping[str, Decimal]
+) -> list[Slice]:
+    """At most one slice a provider.
+
+    `taken` is what this need has had from the top of each one's depth already. `held` is our position with each,
+    positive if it is on the need's side.
+    """
+    levels = _ranked(need, _on_offer(need, depth, venues, dict(taken)), venues, dict(held))
     slices: list[Slice] = []
     left = need.units
     # What the first provider's minimum or step leaves over is offered to the others.
@@ -33,7 +48,8 @@ def allocate(need: Need, depth: Depth, venues: Mapping[str, Venue], taken: Mappi
         # Its place in the depth is too small an order, but it may be able to take more.
         units = units or venue.tradable(need.symbol, need.instrument, _total(_top(own, left)))
         if units:
-            slices.append(_slice(need, venue, _top(own, units)))
+            rate = venue.settings.commission_rate(need.symbol)
+            slices.append(replace(_slice(need, venue, _top(own, units)), commission_per_million=rate))
             left -= units
     return slices
 
@@ -53,6 +69,25 @@ def _on_offer(need: Need, depth: Depth, venues: Mapping[str, Venue], taken: dict
             if venues[level.provider].settings.order_type == "quoted":
                 quoted.add(level.provider)  # an order names one quote
             yield Level(level.provider, level.price, units, level.quote_id)
+
+
+def _ranked(need: Need, levels: Iterable[Level], venues: Mapping[str, Venue], held: dict[str, Decimal]) -> list[Level]:
+    """Cuts each level where it would turn the position round, and where it would pass the cap."""
+    ranked: list[tuple[Decimal, bool, Level]] = []
+    for level in levels:
+        settings, position = venues[level.provider].settings, held.get(level.provider, ZERO)
+        units, cap = level.units or ZERO, settings.position_cap(need.symbol, need.instrument)
+        if cap is not None and need.heeds_caps:
+            units = max(min(units, cap - position), ZERO)
+        held[level.provider] = position + units
+        reducing, cost = min(max(-position, ZERO), units), signed(need.side, level.price)
+        if reducing:
+            points = settings.client_reduce_within_points if need.is_a_clients else settings.reduce_within_points
+            bonus = Decimal(points).scaleb(-need.instrument.digits)
+            ranked.append((cost - bonus, False, replace(level, units=reducing)))
+        if units > reducing:
+            ranked.append((cost, True, replace(level, units=units - reducing)))
+    return [level for _, _, level in sorted(ranked, key=lambda each: each[:2])]
 
 
 def _top(levels: Sequence[Level], units: Decimal) -> list[Level]:
@@ -76,7 +111,7 @@ def _total(levels: Sequence[Level]) -> Decimal:
 def _slice(need: Need, venue: Venue, levels: Sequence[Level]) -> Slice:
     units, worst = _total(levels), levels[-1]
     expected = worst.price
-    if len(levels) > 1:
+    if levels[0].price != worst.price:
         expected = round(sum((level.price * (level.units or ZERO) for level in levels), ZERO) / units, 12)
     if venue.settings.order_type == "quoted":
         return Slice(venue.name, units, worst.price, expected, worst.quote_id)

@@ -4,6 +4,7 @@ from prometheus_client import Counter, Gauge, Histogram
 
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS
+from dealdesk_hedger import position_metrics
 from dealdesk_hedger.core import Hedger
 
 ORDERS = Counter("dealdesk_hedge_orders_total", "Orders sent to a provider", ["provider"])
@@ -40,3 +41,4 @@ def update(hedger: Hedger) -> None:
         ORDERS.labels(name)
         RESPONSE.labels(name)
     _PASS_THROUGHS.set(sum(len(state.facts.pass_throughs) for state in hedger.outgoing.states))
+    position_metrics.update(hedger.outgoing)

@@ -6,6 +6,7 @@ from dealdesk_engine.hedging.cover import Cover, covers, has_ended
 from dealdesk_hedger.allocation import Need, allocate
 from dealdesk_hedger.orders import Orders
 from dealdesk_hedger.outgoing import Outgoing
+from dealdesk_hedger.positions import positions_towards
 from dealdesk_proto import hedging as h
 from dealdesk_proto.office import Split
 from dealdesk_proto.values import Side
@@ -33,7 +34,7 @@ class Netting:
             venues = {
                 n: v for n, v in outgoing.venues.items() if v.takes(symbol) and not v.is_resting(outgoing.now, symbol)
             }
-            if slices := allocate(need, depth, venues, {}):
+            if slices := allocate(need, depth, venues, {}, positions_towards(outgoing, need)):
                 self.send(symbol, side, tuple(slices))
 
     def send(self, symbol: str, side: Side, slices: tuple[h.Slice, ...]) -> None:

@@ -9,6 +9,7 @@ from dealdesk_common.base.topology import shard_of_ticket
 from dealdesk_hedger.allocation import Need, allocate
 from dealdesk_hedger.orders import Orders
 from dealdesk_hedger.outgoing import Outgoing
+from dealdesk_hedger.positions import positions_towards
 from dealdesk_hedger.venue import Venue
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import PassThroughOrder
@@ -74,8 +75,13 @@ class PassThrough:
         taken: dict[str, Decimal] = defaultdict(Decimal)
         for order in sent:
             taken[order.slice.provider] += order.filled
-        need = Need(symbol, instrument, pass_through.side, units, pass_through.limit)
-        return allocate(need, depth, {venue.name: venue for venue in venues if venue.takes(symbol)}, taken)
+        need = Need(symbol, instrument, pass_through.side, units, pass_through.limit, is_a_clients=True)
+        takers, held = {venue.name: venue for venue in venues if venue.takes(symbol)}, positions_towards(outgoing, need)
+        slices = allocate(need, depth, takers, taken, held)
+        if slices or pass_through.opens:
+            return slices
+        # A cap must not keep a client in a position, nor hold up a stop-out.
+        return allocate(need._replace(heeds_caps=False), depth, takers, taken, held)
 
     def _may_find_a_provider(self, pass_through: PassThroughOrder, untried: list[Venue]) -> bool:
         """Sessions and depth take a moment to come after a start, and a reconciliation a moment to pass."""

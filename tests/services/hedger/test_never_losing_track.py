@@ -190,7 +190,8 @@ def test_a_difference_is_an_alert_and_stays_until_a_dealer_explains_it(rig):
     assert (rig.alerts, rig.sent) == (["positions differ"], [])
     rig.ask(0, h.AdjustHolding("beta", "EURUSD", D(-7_000), D("1.1")))
     rig.run(20)
-    assert (rig.hedges.reconciled["beta"].differences, rig.held()) == ((), {"alpha": 7_000, "beta": -7_000})
+    assert (rig.hedges.reconciled["beta"].differences, rig.held()) == ((), {})
+    assert [(name, order.side, order.units) for name, order in rig.sent] == [("beta", "buy", 7_000)]
 
 
 @pytest.mark.parametrize("seed", range(12))

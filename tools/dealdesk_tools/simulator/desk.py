@@ -1,5 +1,6 @@
 """Wires the production cores into a world, as each service's shell does into the real one."""
 
+from decimal import Decimal
 from functools import partial
 from itertools import product
 from typing import Any
@@ -38,6 +39,10 @@ def _from(logs: tuple[str, ...], *audiences: str) -> tuple[tuple[str, str], ...]
 
 def _raise(_: Request, error: Exception) -> None:
     raise error
+
+
+COMMISSION_PER_MILLION = Decimal(25)  # what every provider charges
+_ORDER_SESSION = OrderSession(commission_per_million={"*": COMMISSION_PER_MILLION})
 
 
 class SimulatedDesk:
@@ -86,7 +91,7 @@ class SimulatedDesk:
 
     def _add_desk_services(self) -> None:
         topology, services = self.plan.topology, self.world.services
-        logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, OrderSession())
+        logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, _ORDER_SESSION)
         services[SCHEDULER] = Service(self._scheduler, _from(logs, BATCH_READERS))
         services[QUOTE_GATEWAY] = Service(
             self._quote_gateway, _from(topology.logs(0), BATCH_READERS), self._after_quote_gateway

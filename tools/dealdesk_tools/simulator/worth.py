@@ -16,7 +16,7 @@ from dealdesk_proto import office
 from dealdesk_proto.hedging import HedgeChanged
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO
-from dealdesk_tools.simulator.desk import SimulatedDesk
+from dealdesk_tools.simulator.desk import COMMISSION_PER_MILLION, SimulatedDesk
 from dealdesk_tools.simulator.history import Log
 
 ROUNDING = 1  # USD, over all the report's lines and positions
@@ -63,10 +63,11 @@ class _Count:
         total = ZERO
         for taken in (taken for provider in self._desk.providers.values() for taken in provider.book.orders.values()):
             order, mid = taken.order, self._mids[taken.order.symbol]
-            gain = sum((units * (mid - price) for units, price in taken.fills), ZERO)
+            filled, value = sum(units for units, _ in taken.fills), sum((u * price for u, price in taken.fills), ZERO)
             if taken.amendments and (ours := logged.get(order.id)):
-                gain = ours.filled * mid - ours.value
-            total += signed(order.side, gain) * self._dollars[self._desk.plan.terms.instruments[order.symbol].quote]
+                filled, value = ours.filled, ours.value
+            gain = signed(order.side, filled * mid - value) - value * COMMISSION_PER_MILLION / 10**6
+            total += gain * self._dollars[self._desk.plan.terms.instruments[order.symbol].quote]
         return total
 
     def debt(self, book: Book, account: Account) -> _Debt:

@@ -1,16 +1,18 @@
 """What the broker has made since the log began, by book. All is converted at the present mid rates.
 
 The total is the money that clients paid in, less what they took out and what they could still take out, plus the
-hedges. A client's loss is therefore income only as far as the client's own money goes. The rest of it, whether the
-broker forgave it, credit bore it or the client owes it, is taken off again on a line of its own.
+hedges, less what providers charged. A client's loss is therefore income only as far as the client's own money goes.
+The rest of it, whether the broker forgave it, credit bore it or the client owes it, is taken off on a line of its own.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
+from typing import get_args
 
 from msgspec import Struct
 
+from dealdesk_analysis.reports.holdings import cost_lines
 from dealdesk_analysis.reports.valuation import Valuation
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.rules import amounts
@@ -18,6 +20,7 @@ from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.hedges import BookName, signed
+from dealdesk_proto.hedging import CostKind
 from dealdesk_proto.values import ZERO
 
 _BOOKS: tuple[BookName, ...] = ("internal", "pass_through")
@@ -83,6 +86,13 @@ def profit_report(books: Sequence[Book], currency: str | None = None) -> ProfitR
         for kept_in, amount in sums["other", kind].items():
             sums["clients", "all"][kept_in] += amount
     total = money("clients", "all") + sum(line.hedges for line in lines)
+    costs = cost_lines(books, currency)
+    for kind in get_args(CostKind):
+        paid = sum(
+            (line.value or ZERO for line in costs if line.kind == kind), valuation.money(ZERO, valuation.currency)
+        )
+        other[f"provider_{kind}"] = ZERO - paid
+        total -= paid
     other["conversion"] = total - sum(line.total for line in lines) - sum(other.values())
     given, taken_back = money("credit", "given"), money("credit", "taken_back")
     lost, in_use = ZERO - other["credit_lost"], ZERO - other["credit_in_use"]

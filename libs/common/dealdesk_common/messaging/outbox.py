@@ -1,6 +1,7 @@
 """A requester's side of "at least once": each request is sent until its outcome is seen in the log."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 
 from dealdesk_common.base.times import SECOND
@@ -30,6 +31,9 @@ class Outbox:
 
     def holds(self, shard: int, request_id: str) -> bool:
         return (shard, request_id) in self._pending
+
+    def pending(self) -> Iterable[Request]:
+        return self._pending.values()
 
     def submit(self, request: Request, shard: int | None = None) -> Reason | None:
         """Goes to the account's shard unless one is named. A reason means that it was not taken."""

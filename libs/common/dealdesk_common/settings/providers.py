@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from dealdesk_proto.terms import Holiday, Section
+from dealdesk_common.base.decimals import is_sane
+from dealdesk_proto.terms import Holiday, Instrument, Section
 
 Port = Annotated[int, Meta(ge=1, le=65_535)]
 Seconds = Annotated[float, Meta(ge=0.05, le=86_400)]
@@ -76,20 +77,37 @@ class OrderSession(SessionSettings, frozen=True, kw_only=True):
     # `auto` tries RequestForPositions, then TradeCaptureReportRequest, then order statuses.
     reconcile_by: Literal["auto", "positions", "trades", "statuses", "drop_copy", "file"] = "auto"
     status_requests: bool = True  # false for a provider that has no OrderStatusRequest
+    # A hedge that reduces our position here wins against a price elsewhere that is this much better.
     reduce_within_points: Annotated[int, Meta(ge=0, le=1_000_000)] = 2
-    max_position_lots: dict[str, Decimal] = {}
-    commission_per_million: dict[str, Decimal] = {}
+    client_reduce_within_points: Annotated[int, Meta(ge=0, le=1_000_000)] = 0  # for pass-through orders
+    max_position_lots: dict[str, Decimal] = {}  # by symbol, "*" for the rest; long or short
+    commission_per_million: dict[str, Decimal] = {}  # of the value filled; by symbol, "*" for the rest
 
     def __post_init__(self) -> None:
         for key, table in (("min_units", self.min_units), ("step_units", self.step_units)):
             for symbol, units in table.items():
                 if not (units.is_finite() and Decimal("1e-8") <= units <= 10**12):
                     raise ValueError(f"{key}.{symbol} must be from 0.00000001 to 1000000000000")
+        for key in ("max_position_lots", "commission_per_million"):
+            for symbol, number in getattr(self, key).items():
+                if not (is_sane(number) and 0 <= number <= 10**9):
+                    raise ValueError(f"{key}.{symbol} must be from 0 to 1000000000")
 
     def least_and_step(self, symbol: str) -> tuple[Decimal | None, Decimal | None]:
-        # A key that is set through the environment arrives in lower case.
-        least, step = (t.get(symbol) or t.get(symbol.lower()) or t.get("*") for t in (self.min_units, self.step_units))
-        return least, step
+        return _for_symbol(self.min_units, symbol), _for_symbol(self.step_units, symbol)
+
+    def position_cap(self, symbol: str, instrument: Instrument) -> Decimal | None:
+        """In units."""
+        lots = _for_symbol(self.max_position_lots, symbol)
+        return None if lots is None else lots * instrument.contract_size
+
+    def commission_rate(self, symbol: str) -> Decimal:
+        return _for_symbol(self.commission_per_million, symbol) or Decimal(0)
+
+
+def _for_symbol(table: dict[str, Decimal], symbol: str) -> Decimal | None:
+    # A key that is set through the environment arrives in lower case.
+    return table.get(symbol, table.get(symbol.lower(), table.get("*")))
 
 
 class ProviderSettings(Section, frozen=True, kw_only=True):

@@ -1,5 +1,6 @@
 """The broker's own orders and positions with providers, as far as one shard's log has them."""
 
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal
 
@@ -8,6 +9,7 @@ from msgspec import Struct
 from dealdesk_common.base.decimals import kept
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Closed
+from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import ZERO, Side
 
 RECENT_HEDGES_MAX = 1_000  # a report on an older one has it read back from the log
@@ -68,6 +70,7 @@ class Hedges(Struct, array_like=True):
     reconciliation_asked: int = 0
     split_at: dict[str, int] = {}
     currencies: dict[str, str] = {}  # of `results`, which outlive an instrument's place in the terms
+    costs: dict[str, dict[h.CostKind, dict[str, Decimal]]] = {}  # by provider, kind and currency
 
     def find(self, number: int) -> h.Hedge | None:
         return self.active.get(number) or self.recent.get(number)
@@ -77,6 +80,10 @@ class Hedges(Struct, array_like=True):
 
     def held(self, symbol: str) -> Decimal:
         return sum(self.holdings.get(symbol, {}).values(), ZERO)
+
+    def knows_currency(self, terms: Terms, currency: str) -> bool:
+        bases = (instrument.base for instrument in terms.instruments.values() if instrument.base)
+        return currency in {*terms.currencies, *self.currencies.values(), *bases}
 
     def next_number(self, now: int, shard: int) -> int:
         """From the clock, so that a desk set up afresh or restored from a backup reuses no ClOrdID."""
@@ -89,6 +96,8 @@ class Hedges(Struct, array_like=True):
             self.reconciled[event.reconciliation.provider] = event.reconciliation
         elif isinstance(event, h.ReconciliationAsked):
             self.reconciliation_asked = event.time
+        elif isinstance(event, h.CostBooked):
+            self._charge(event.cost)
         else:
             made = event.adjustment
             self._hold(made.symbol, made.provider, made.units)
@@ -132,6 +141,9 @@ class Hedges(Struct, array_like=True):
         for order in hedge.orders:
             if order.filled:
                 self._hold(hedge.symbol, order.slice.provider, order.filled * direction)
+                if rate := order.slice.commission_per_million:
+                    amount = sign * (order.value * rate).scaleb(-6)
+                    self._charge(h.BookCost(order.slice.provider, "commission", amount, self.currencies[hedge.symbol]))
             if not order.is_open and order.status != "withdrawn":
                 self._judge(hedge, order, sign)
         if filled := hedge.filled:
@@ -158,6 +170,10 @@ class Hedges(Struct, array_like=True):
         tally.response_time += sign * order.response_time
         tally.response_time_max = max(tally.response_time_max, order.response_time)
 
+    def _charge(self, cost: h.BookCost) -> None:
+        sums = self.costs.setdefault(cost.provider, {}).setdefault(cost.kind, {})
+        sums[cost.currency] = sums.get(cost.currency, ZERO) + cost.amount
+
     def _hold(self, symbol: str, provider: str, units: Decimal) -> None:
         holdings = self.holdings.setdefault(symbol, {})
         holdings[provider] = holdings.get(provider, ZERO) + units
@@ -172,3 +188,14 @@ class Hedges(Struct, array_like=True):
             return self.results[symbol][book]
         except KeyError:
             return self.results.setdefault(symbol, {}).setdefault(book, Result())
+
+
+def total_costs(shards: Iterable[Hedges]) -> list[h.BookCost]:
+    """What each provider has charged in all, by kind and currency."""
+    totals: dict[tuple[str, h.CostKind, str], Decimal] = {}
+    for hedges in shards:
+        for provider, kinds in hedges.costs.items():
+            for kind, sums in kinds.items():
+                for currency, amount in sums.items():
+                    totals[provider, kind, currency] = totals.get((provider, kind, currency), ZERO) + amount
+    return [h.BookCost(name, kind, amount, currency) for (name, kind, currency), amount in sorted(totals.items())]

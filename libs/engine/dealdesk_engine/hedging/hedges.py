@@ -5,7 +5,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.base.decimals import is_money, is_sane
 from dealdesk_common.rules import fills
 from dealdesk_engine.journal import Step
 from dealdesk_proto import hedging as h
@@ -62,6 +62,11 @@ def book_report(step: Step, action: h.BookReport) -> Reason:
     orders = tuple(order if each is before else each for each in hedge.orders)
     owes_remedy = hedge.owes_remedy or (is_amended and bool(hedge.given))
     step.emit(h.HedgeChanged(replace(hedge, orders=orders, owes_remedy=owes_remedy), report.kind))
+    # An agreed rate is counted with the fills, and then stands in for what the reports say.
+    is_new_fill = report.kind == "fill" and (order.filled, order.fills) != (before.filled, before.fills)
+    if is_new_fill and report.commission and is_sane(report.commission) and not order.slice.commission_per_million:
+        currency = report.commission_currency or step.book.facts.hedges.currencies[hedge.symbol]
+        step.emit(h.CostBooked(h.BookCost(order.slice.provider, "commission", report.commission, currency)))
     return Reason.DONE
 
 
@@ -95,6 +100,16 @@ def adjust_holding(step: Step, action: h.AdjustHolding) -> Reason:
     return Reason.DONE
 
 
+def book_cost(step: Step, action: h.BookCost) -> Reason:
+    facts = step.book.facts
+    if not facts.hedges.knows_currency(facts.terms, action.currency):
+        return step.refuse(Reason.INVALID_AMOUNT, "this desk has no such currency")
+    if not (is_money(action.amount, action.currency) and action.amount):
+        return Reason.INVALID_AMOUNT
+    step.emit(h.CostBooked(action))
+    return Reason.DONE
+
+
 HANDLERS: dict[type, Callable[[Step, Any], Reason]] = {
     h.SendHedge: send_hedge,
     h.BookReport: book_report,
@@ -102,4 +117,5 @@ HANDLERS: dict[type, Callable[[Step, Any], Reason]] = {
     h.Reconcile: reconcile,
     h.AskToReconcile: ask_to_reconcile,
     h.AdjustHolding: adjust_holding,
+    h.BookCost: book_cost,
 }

@@ -5,6 +5,7 @@ import time
 from decimal import Decimal
 
 from dealdesk_common.base.errors import DeskError, InputError, nearest
+from dealdesk_common.providers.costs import key_of_cost
 from dealdesk_common.rules.fills import question_about
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.direct import DirectConnection
@@ -20,9 +21,13 @@ from dealdesk_proto.requests import Action, Request
 ANSWER_SECONDS = 10
 
 
-def _submit(connection: DirectConnection, action: Action, why: str = "", shard: int = 0) -> Record:
+def _submit(
+    connection: DirectConnection, action: Action, why: str = "", shard: int = 0, request_id: str = ""
+) -> Record:
     now = clock.now()
-    record = connection.submit(Request(f"hedges:{now}", 0, action, now, "dealer", _user(), why), shard=shard)[0]
+    record = connection.submit(
+        Request(request_id or f"hedges:{now}", 0, action, now, "dealer", _user(), why), shard=shard
+    )[0]
     if record.outcome and record.outcome is not Reason.DONE:
         raise DeskError(f"refused: {record.outcome.words}")
     return record
@@ -81,3 +86,11 @@ def adjust(settings: Settings, adjustment: h.AdjustHolding, why: str) -> None:
                 f"unknown instrument {adjustment.symbol!r}; {nearest(adjustment.symbol, facts.hedges.currencies)}"
             )
         _submit(connection, adjustment, why)
+
+
+def add_cost(settings: Settings, cost: h.BookCost, reference: str, why: str) -> bool:
+    """False if it had been booked before, here or through the API."""
+    with DirectConnection(settings, ANSWER_SECONDS) as connection:
+        facts = connection.book().facts
+        record = _submit(connection, cost, why, request_id=f"desk:{key_of_cost(settings, facts, cost, reference)}")
+        return record.seq > facts.seq

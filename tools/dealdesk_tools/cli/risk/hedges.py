@@ -2,15 +2,16 @@
 
 import json
 from decimal import Decimal
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from dealdesk_common.base.errors import DeskError, InputError
 from dealdesk_common.settings.desk import Settings
+from dealdesk_proto.hedging import AdjustHolding, BookCost, CostKind
 from dealdesk_tools.cli.options import json_option, with_settings
 
-PARTS = ("exposure", "profit", "providers", "positions", "reconciliation", "orders")
+PARTS = ("exposure", "profit", "providers", "positions", "gross", "caps", "costs", "reconciliation", "orders")
 
 _why = click.option("--why", required=True, help="For the record.")
 
@@ -81,11 +82,29 @@ def resolve(settings: Settings, order: str, filled: str, price: str | None, why:
 @with_settings
 def adjust(settings: Settings, provider: str, symbol: str, units: str, price: str, why: str) -> None:
     """Book a deal with a provider that no order explains, to settle a difference."""
-    from dealdesk_proto.hedging import AdjustHolding
     from dealdesk_tools.cli.risk import asking
 
     asking.adjust(settings, AdjustHolding(provider, symbol, _number(units, "--units"), _number(price, "--price")), why)
     click.echo(f"Our position in {symbol} with {provider} is adjusted by {units} units.")
+
+
+@command.command("add-cost")
+@click.argument("provider")
+@click.argument("kind", type=click.Choice(get_args(CostKind)))
+@click.option("--amount", required=True, metavar="MONEY", help="What it charged us; negative if it paid us.")
+@click.option("--currency", required=True, metavar="CODE")
+@click.option("--reference", required=True, metavar="TEXT", help="Such as the statement's date. Each is booked once.")
+@_why
+@with_settings
+def add_cost(
+    settings: Settings, provider: str, kind: CostKind, amount: str, currency: str, reference: str, why: str
+) -> None:
+    """Book a swap, commission or fee from a provider's statement, so that the profit is net of it."""
+    from dealdesk_tools.cli.risk import asking
+
+    cost = BookCost(provider, kind, _number(amount, "--amount"), currency.upper())
+    verb = "is" if asking.add_cost(settings, cost, reference, why) else "was already"
+    click.echo(f"A {kind} of {cost.amount:f} {cost.currency} with {provider} {verb} booked.")
 
 
 def _number(text: str, option: str) -> Decimal:
@@ -100,18 +119,21 @@ def _number(text: str, option: str) -> Decimal:
 def _show(
     settings: Settings, parts: tuple[str, ...], as_json: bool, currency: str | None = None, limit: int = 0
 ) -> dict[str, Any]:
-    from dealdesk_analysis.reports import exposure, profit, providers
+    from dealdesk_analysis.reports import exposure, holdings, profit, providers
     from dealdesk_proto.readable import readable
     from dealdesk_tools.cli.risk import tables
     from dealdesk_tools.cli.risk.books import read_books
 
-    needs_prices = not {"exposure", "profit"}.isdisjoint(parts)
+    needs_prices = not {"exposure", "profit", "gross", "costs"}.isdisjoint(parts)
     books, has_live_prices = read_books(settings, priced=needs_prices)
     known: dict[str, Any] = {
         "exposure": (lambda: exposure.exposure_report(books, currency), tables.show_exposure),
         "profit": (lambda: profit.profit_report(books, currency), tables.show_profit),
         "providers": (lambda: providers.provider_report(books, currency), tables.show_providers),
         "positions": (lambda: providers.provider_positions(books), tables.show_positions),
+        "gross": (lambda: holdings.gross_lines(books, currency), tables.show_gross),
+        "caps": (lambda: holdings.cap_lines(books, settings.providers), tables.show_caps),
+        "costs": (lambda: holdings.cost_lines(books, currency), tables.show_costs),
         "reconciliation": (lambda: providers.reconciliation_lines(books), tables.show_reconciliation),
         "orders": (lambda: providers.order_lines(books, limit), tables.show_orders),
     }

@@ -6,6 +6,7 @@ from decimal import Decimal
 import click
 
 from dealdesk_analysis.reports.exposure import ExposureReport
+from dealdesk_analysis.reports.holdings import CapLine, CostLine, GrossLine
 from dealdesk_analysis.reports.profit import ProfitReport
 from dealdesk_analysis.reports.providers import OrderLine, ProviderLine, ReconciliationLine
 from dealdesk_analysis.reports.stress import StressReport
@@ -89,6 +90,21 @@ def show_providers(lines: list[ProviderLine]) -> None:
 def show_positions(positions: dict[str, dict[str, Decimal]]) -> None:
     rows = ((provider, symbol, units) for provider, held in positions.items() for symbol, units in held.items())
     _show("Our positions with providers", ("Provider", "Symbol", "Units"), rows)
+
+
+def show_gross(lines: list[GrossLine]) -> None:
+    rows = ((e.symbol, e.long, e.short, e.net, e.gross, e.gross_value) for e in lines)
+    _show("Gross positions with providers, in units", ("Symbol", "Long", "Short", "Net", "Gross", "Value"), rows)
+
+
+def show_caps(lines: list[CapLine]) -> None:
+    rows = ((e.provider, e.symbol, e.position, e.cap, e.room) for e in lines)
+    _show("Positions under a cap, in units", ("Provider", "Symbol", "Position", "Cap", "Room"), rows)
+
+
+def show_costs(lines: list[CostLine]) -> None:
+    rows = ((e.provider, e.kind, e.amount, e.currency, e.value) for e in lines)
+    _show("What providers charged", ("Provider", "Kind", "Amount", "Currency", "Value"), rows)
 
 
 def show_reconciliation(lines: list[ReconciliationLine]) -> None:

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from dealdesk_analysis.log.operations import operations_of
 from dealdesk_analysis.log.server_log import worded
-from dealdesk_analysis.reports import providers
+from dealdesk_analysis.reports import holdings, providers
 from dealdesk_analysis.reports.exposure import exposure_report
 from dealdesk_analysis.reports.profit import bears_on_profit, profit_report
 from dealdesk_analysis.reports.stress import is_exposed, stress
@@ -21,16 +21,17 @@ from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import log_page
 from dealdesk_back_office.disputes.claims import Claims
-from dealdesk_back_office.fields import Body, Cursor, Limit, Line, Name, Reasoned, When, maybe_time
+from dealdesk_back_office.fields import Body, Cursor, Limit, Line, Name, Number, Reasoned, When, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payments
 from dealdesk_common.base.errors import InputError, nearest
+from dealdesk_common.providers.costs import key_of_cost
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_engine.trial.copies import copy_of_book
 from dealdesk_proto.events import Closed, Opened, Record
-from dealdesk_proto.hedging import AskToReconcile
+from dealdesk_proto.hedging import AskToReconcile, BookCost, CostKind
 from dealdesk_proto.log import Search
 from dealdesk_proto.prices import FeedHealth
 from dealdesk_proto.queue import QueueShown, ShowQueue
@@ -48,6 +49,14 @@ class Shocks(Body):
     shocks: list[Name] = Field(min_length=1, max_length=100, examples=[["EURUSD=-5%", "CHF=+20%", "XAUUSD=1900"]])
     currency: Line = ""
     limit: int = Field(200, ge=0, le=10_000, description="Of the accounts listed")
+
+
+class Cost(Reasoned):
+    provider: Name
+    kind: CostKind
+    amount: Number = Field(description="What it charged us; negative if it paid us")
+    currency: Name
+    reference: Name = Field(description="Such as the statement's date. Each is booked once")
 
 
 class Reports:
@@ -126,6 +135,9 @@ async def show_providers(office: TheOffice, caller: Staff, currency: Line = "", 
         "health": [] if office.quotes.is_silent(now) else office.part(Reports).feed.providers,
         "performance": providers.provider_report(books, _currency(office, currency)),
         "positions": providers.provider_positions(books),
+        "gross": holdings.gross_lines(books, _currency(office, currency)),
+        "caps": holdings.cap_lines(books, office.settings.providers),
+        "costs": holdings.cost_lines(books, _currency(office, currency)),
         "reconciliation": providers.reconciliation_lines(books),
         "orders": providers.order_lines(books, orders),
     }
@@ -135,6 +147,14 @@ async def show_providers(office: TheOffice, caller: Staff, currency: Line = "", 
 async def reconcile(office: TheOffice, caller: Dealer, body: Reasoned) -> Any:
     """Asks the hedger to compare positions with every provider. The result comes in GET /providers."""
     return views.answer(await office.submit(caller.request(0, AskToReconcile(), body.why)))
+
+
+@router.post("/providers/costs")
+async def add_cost(office: TheOffice, caller: Dealer, body: Cost) -> Any:
+    """Books a swap, commission or fee from a provider's statement, so that the profit is net of it."""
+    cost = BookCost(body.provider, body.kind, body.amount, body.currency.upper())
+    key = key_of_cost(office.settings, office.state.facts, cost, body.reference)
+    return views.answer(await office.submit(caller.request(0, cost, body.why, key)))
 
 
 @router.get("/exposure")

@@ -44,16 +44,61 @@ const fillsOf = ({ performance }) =>
     empty: "No hedge has ended yet.",
   });
 
-function positionsOf({ positions }) {
+function positionsOf({ positions, caps }) {
+  const capOf = (row) => caps.find((each) => each.provider === row.provider && each.symbol === row.symbol);
+  const cap = figure("Cap", (row) => {
+    const found = capOf(row);
+    if (!found) return "none";
+    return sign(found.room) > 0 ? f.grouped(found.cap) : badge(f.grouped(found.cap), "bad");
+  });
   const rows = Object.entries(positions).flatMap(([provider, held]) =>
     Object.entries(held).map(([symbol, size]) => ({ provider, symbol, size })),
   );
   return Rows({
     rows,
     size: 20,
-    layout: { columns: [PROVIDER, text("Symbol", (row) => row.symbol), units("Units", "size")], empty: "Flat." },
+    layout: { columns: [PROVIDER, text("Symbol", (row) => row.symbol), units("Units", "size"), cap], empty: "Flat." },
   });
 }
+
+function grossOf({ gross }) {
+  const columns = [
+    text("Symbol", (row) => row.symbol),
+    units("Long", "long"),
+    units("Short", "short"),
+    units("Net", "net"),
+    units("Gross", "gross"),
+  ];
+  return Rows({ rows: gross, size: 20, layout: { columns, empty: "Flat." } });
+}
+
+const costsOf = ({ costs }) =>
+  table({
+    columns: [
+      PROVIDER,
+      text("Kind", (row) => f.title(row.kind)),
+      number("Charged", "amount"),
+      text("Currency", (row) => row.currency),
+    ],
+    rows: costs,
+    empty: "Nothing is booked.",
+  });
+
+const addCost = () =>
+  ask({
+    title: "Book a cost from a provider's statement",
+    fields: [
+      { name: "provider", label: "Provider" },
+      { name: "kind", label: "Kind", kind: "select", options: ["swap", "commission", "fee"] },
+      { name: "amount", label: "Amount", kind: "amount", hint: "Negative if the provider paid us" },
+      { name: "currency", label: "Currency" },
+      { name: "reference", label: "Reference", hint: "Such as the statement's date; each is booked once", length: 40 },
+      WHY,
+    ],
+    action: "Book",
+    submit: (values) => post("/providers/costs", values),
+    done: "The cost is booked",
+  });
 
 function reconciliationOf({ reconciliation }) {
   const columns = [
@@ -102,6 +147,8 @@ export const Providers = component([], () => {
         "div.stack",
         panel("Health", shown(found, healthOf)),
         panel("Our positions", shown(found, positionsOf)),
+        panel("Gross positions", shown(found, grossOf)),
+        panel({ title: "Costs", tools: action("Book a cost…", addCost) }, shown(found, costsOf)),
         panel({ title: "Last reconciliation", tools: action("Reconcile…", reconcile) }, shown(found, reconciliationOf)),
       ),
     );
