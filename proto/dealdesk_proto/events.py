@@ -1,7 +1,10 @@
-"""Facts. State is their fold, so each carries its results and needs no rule to apply.
+"""The events that the server log is made of.
+
+State is built by applying them in order. Each event carries its results, so applying it needs no trading rule, and a
+later release with corrected rules can still read an old log.
 
 An event belongs to the account of the record that holds it. It carries the whole position or order, so that a report
-can be worded from the record alone. Only `Posted` moves money.
+can be written from the record alone. Only `Posted` moves money.
 """
 
 from decimal import Decimal
@@ -51,7 +54,7 @@ class Opened(Tagged, frozen=True):
 
 
 class Closed(Tagged, frozen=True):
-    position: Position  # as it was
+    position: Position  # as it was before this close
     deal: Deal
     reason: CloseReason
     profit: Decimal
@@ -61,7 +64,10 @@ class Closed(Tagged, frozen=True):
 
 
 class PositionChanged(Tagged, frozen=True):
-    """Only a remedy or a correction has no `before` (it restores) or no `after` (it deletes)."""
+    """A position changed without a deal.
+
+    Only a remedy or a correction can leave out `before`, to restore a position, or `after`, to delete one.
+    """
 
     before: Position | None
     after: Position | None
@@ -85,7 +91,7 @@ class Cancelled(Tagged, frozen=True):
 
 
 class DealCorrected(Tagged, frozen=True):
-    """Names the deal; the events beside it mend the position and the money."""
+    """A deal's price was corrected. Other events in the same record correct the position and the money."""
 
     deal: Deal
     price: Decimal
@@ -115,11 +121,14 @@ class SwapCharged(Tagged, frozen=True):
     day: str
     days: int
     amount: Decimal
-    accrued: bool  # on the position; otherwise a posting follows
+    accrued: bool  # True if it was added to the position; otherwise a posting to the balance follows
 
 
 class DayClosed(Tagged, frozen=True):
-    """An account with positions, just before the rollover. For any other, equity is balance plus credit."""
+    """An account's figures just before the rollover.
+
+    It is written only for an account with positions. For any other, equity is balance plus credit.
+    """
 
     day: str
     balance: Decimal
@@ -136,7 +145,7 @@ class Offer(Value, frozen=True):
     bid: Decimal
     ask: Decimal
     until: int
-    requoted: Open | Close | None = None  # what accepting submits
+    requoted: Open | Close | None = None  # the request that is submitted if the client accepts
 
 
 class Offered(Tagged, frozen=True):
@@ -174,7 +183,7 @@ class PassedThrough(Tagged, frozen=True, tag="Routed"):
 
 class PassThroughEnded(Tagged, frozen=True, tag="RoutingEnded"):
     routing: PassThroughOrder
-    lots: Decimal  # filled
+    lots: Decimal  # how much the providers filled
 
 
 class MarginCall(Tagged, frozen=True):
@@ -184,7 +193,7 @@ class MarginCall(Tagged, frozen=True):
 
 
 class StopOut(Tagged, frozen=True):
-    """The figures that called for the closes which follow."""
+    """A stop-out began at this equity and margin. The forced closes follow it."""
 
     equity: Decimal
     margin: Decimal
@@ -246,7 +255,10 @@ class TermsChanged(Tagged, frozen=True):
 
 
 class TermsFiled(Tagged, frozen=True):
-    """What the broker's file said, to tell the next edit from changes made in the back office."""
+    """The terms as the broker's file stated them.
+
+    The next version of the file is compared with these, so that changes made in the back office are not undone.
+    """
 
     terms: Terms
 
@@ -284,7 +296,11 @@ BatchJobWork = Rollover | ContractEnd | Dividend | Split
 
 
 class BatchJobBegan(Tagged, frozen=True, tag="SweepBegan"):
-    """Work on many accounts, at the prices of the `Marked` before it. An account's next record is its turn."""
+    """A job on many accounts began, such as a rollover or a split.
+
+    It uses the prices of the `Marked` event before it. Each account's share of the work is done in that account's next
+    record.
+    """
 
     work: BatchJobWork
 
@@ -294,7 +310,7 @@ class BatchJobEnded(Tagged, frozen=True, tag="SweepEnded"):
 
 
 class Marked(Tagged, frozen=True):
-    """Last quotes, so that the log alone can value every account after a restart."""
+    """The last quote of each instrument, so that the log alone can value every account after a restart."""
 
     quotes: tuple[Quote, ...]
 
@@ -311,9 +327,10 @@ class DayEnded(Tagged, frozen=True):
 
 
 class ClockSetBack(Tagged, frozen=True):
-    """The log was ahead of the clock. This is the only kind of record that is older than the one before it.
+    """The log's time was ahead of the clock, and was set back.
 
-    Nights and days that the log had passed will come again. Positions that are open now are not charged for them twice.
+    This is the only kind of record that is older than the one before it. Rollovers and day ends that the log had passed
+    will come again, but positions that are open now are not charged for them twice.
     """
 
     was: int  # the time of the log until now
@@ -364,7 +381,7 @@ Event = (
 
 
 class Record(Value, frozen=True):
-    """One line of the server log: all that one request, quote or clock event did to one account."""
+    """One entry of the server log: all that one request, quote or clock event did to one account."""
 
     seq: int  # from 1, without holes, in its shard
     time: int

@@ -1,4 +1,4 @@
-"""How a request can end: the public names, and the words that people see."""
+"""The outcomes that a request can have, each with its public name and the words that people see."""
 
 from enum import StrEnum
 

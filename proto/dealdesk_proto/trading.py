@@ -1,4 +1,4 @@
-"""What a client, or a dealer on their behalf, can ask of an account."""
+"""The trading requests that a client can make, or a dealer on the client's behalf."""
 
 from decimal import Decimal
 

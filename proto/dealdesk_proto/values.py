@@ -1,4 +1,4 @@
-"""The things that requests and events speak of."""
+"""The values that requests and events are made of: quotes, positions, orders, deals and logins."""
 
 from decimal import Decimal
 from typing import Literal, cast
@@ -60,7 +60,7 @@ class _QuoteHead(Value, frozen=True):
 class Quote(_QuoteHead, frozen=True, kw_only=True):
     """A price as the quote gateway publishes it, before any account type's markup.
 
-    These fields are given by name. That keeps them last on the wire, also after those that `BaseQuote` adds.
+    The fields declared here are keyword-only. That keeps them last on the wire, even after those that `BaseQuote` adds.
     """
 
     stated: int = 0  # when a provider last stated the older of its two sides, by our clock; 0 means `time`

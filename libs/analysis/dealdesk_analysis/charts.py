@@ -1,4 +1,4 @@
-"""Charts over time, as SVG that needs no script and no network. Floats here only place ink."""
+"""Draws charts over time as SVG that needs no script and no network. Floats are used only for drawing."""
 
 import datetime as dt
 from collections.abc import Iterable, Sequence

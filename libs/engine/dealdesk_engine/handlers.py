@@ -1,4 +1,7 @@
-"""Which rule takes each request. A handler gives the outcome; a refusal changes no money and no position."""
+"""The table that gives the rule for each kind of request.
+
+A handler returns the outcome. A refusal must leave all money and positions unchanged.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -38,7 +41,7 @@ FOR_AN_ACCOUNT: dict[type, Callable[[AccountStep, Any], Reason]] = {
     **applying.HANDLERS,
 }
 
-# With account 0.
+# These requests are made with account 0.
 FOR_THE_SHARD: dict[type, Callable[[Step, Any], Reason]] = {
     office.Enrol: administration.enrol,
     office.SetLogin: administration.set_login,

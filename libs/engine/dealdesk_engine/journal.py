@@ -1,6 +1,7 @@
-"""Records in the making. An event is applied to the book as it is emitted, so each rule sees what came before it.
+"""Collects the events that rules emit, and turns them into log records.
 
-Only one step may hold events at a time: a handler that writes other records does so before its own first event.
+An event is applied to the book as soon as it is emitted, so each rule sees the effect of the ones before. Only one step
+may hold events at a time: a handler that writes other records must do so before its own first event.
 """
 
 from collections.abc import Callable
@@ -23,7 +24,8 @@ class Journal:
         self.records: list[e.Record] = []
         self.commits_with_next: set[int] = set()  # records that must reach the disk together with the next
         self.changes = 0  # counts events and records, to tell whether a crash left the book half changed
-        self.take_turn: Callable[[Account], None] = lambda _: None  # in the batch job under way
+        # gives an account its share of the batch job under way
+        self.take_turn: Callable[[Account], None] = lambda _: None
         self.finish_batch_job: Callable[[], None] = lambda: None
 
     def shard_step(self, request: Request | None = None) -> "Step":
@@ -36,7 +38,7 @@ class Journal:
 
 
 class Step:
-    """One record."""
+    """A record that is being built."""
 
     def __init__(self, journal: Journal, number: int, request: Request | None) -> None:
         self.journal = journal
@@ -107,7 +109,7 @@ class AccountStep(Step):
             self.emit(e.Posted(kind, self.currency, amount, total, ticket, to_credit, number, comment))
 
     def write(self, outcome: Reason | None = None, *, commits_with_next: bool = False) -> None:
-        """Whatever moved the balance, the two rules that watch it have the last word."""
+        """After any change to the account, negative balance protection and the leverage cap are applied last."""
         if self.events:
             self._protect_from_negative_balance()
             self.cap_leverage()

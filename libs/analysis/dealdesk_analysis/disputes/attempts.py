@@ -1,6 +1,6 @@
-"""Requests that were logged and never processed, and orders that were placed or changed against the rules.
+"""Judges requests that were logged but never processed, and orders placed or changed against the rules.
 
-The engine decides both: the request is put to it again, on a copy of the account as it stood.
+The engine decides both: the request is run again on a copy of the account as it then was.
 """
 
 from msgspec.structs import replace
@@ -45,7 +45,7 @@ def breach(prices: Prices, record: e.Record, scene: Scene, before: Position | Or
 def judge_attempt(
     prices: Prices, record: e.Record, symbol: str, point: Point, item: Position | Order | None
 ) -> Finding | str:
-    """The fault, or why the request would have come to nothing. `item` is its ticket at the time of receipt."""
+    """Returns the fault, or why the request would have failed anyway. `item` is its ticket at the time of receipt."""
     request = record.request
     assert request
     if not prices.is_listed(symbol, point.seq):
@@ -89,7 +89,7 @@ def _why(answer: e.Record) -> str:
 
 
 def _carried_out_beside(prices: Prices, record: e.Record) -> list[Request]:
-    """Openings that waited in the queue with this one and were remedied before it. They have used up margin."""
+    """The openings that were queued with this one and were remedied before it. They have used up margin."""
     assert record.request
     evidence, found = prices.evidence, []
     remedies = evidence.records(prices.shard, Search(0, record.account, topic=REMEDY_TOPIC))

@@ -1,7 +1,7 @@
-"""Whether any provider stood by a price that we published, going by their raw quotes.
+"""Checks a price that we published against the providers' raw quotes.
 
-A price is at fault only where the raw quotes prove it: they must hold the very price, and then show that it was left.
-Differences within the spike limit are the market's noise. Prices here are before any markup.
+A price is at fault only if the raw quotes prove it: they must contain that very price, and then show that the providers
+had moved away from it. Differences within the spike limit count as noise. Prices here are before any markup.
 """
 
 from collections.abc import Iterator
@@ -24,11 +24,10 @@ IN_FLIGHT_MAX = SECOND  # a desk that is further behind its providers may not de
 RAW_QUOTES_MAX = 200_000  # looked through for a provider's last word on a price; beyond them it is unknown
 WITNESS_QUOTES_MAX = 200  # looked through for the other providers' last words
 
-# stood_by: a provider's last word was that price, or near it.
-# jump:     every provider that was still moving had left it, and we had not yet followed.
-# frozen:   we had followed the others away from it, and then published it again from one that had stood still.
-# stale:    no provider had stated it within `max_quote_age`.
-# unknown:  the raw quotes that would tell are not in the base.
+# How well the providers backed a quote. "stood_by": a provider's last quote was at or near that price. "jump": every
+# provider still moving had left it, and we had not yet followed. "frozen": we had followed the others away, and then
+# published it again from one that had stood still. "stale": no provider had stated it within `max_quote_age`.
+# "unknown": the quote base lacks the raw quotes that would tell.
 BackingStatus = Literal["stood_by", "jump", "frozen", "stale", "unknown"]
 
 
@@ -52,7 +51,7 @@ class Testimony(NamedTuple):
 
 
 class Witnesses:
-    """The providers, asked about one published quote. With a side, only that side's price is in question."""
+    """Checks one published quote against the providers' raw quotes. With a side, only that side is checked."""
 
     def __init__(self, evidence: Evidence, spec: SymbolSpec, quote: BaseQuote, side: Side | None = None) -> None:
         self._evidence, self._spec, self._quote = evidence, spec, quote
@@ -61,11 +60,14 @@ class Witnesses:
         self._limit = self._tolerance.limit(quote)
 
     def when_published(self) -> Backing:
-        """For what a quote triggers. The spike filter lets a real move out late, when its provider has moved on."""
+        """Checks a quote that triggered something.
+
+        It allows for the spike filter, which publishes a real move late, when its provider may have moved on.
+        """
         return self._judge(self._quote.time, self._tolerance.patience * (self._tolerance.confirm_ticks + 1))
 
     def when_dealt(self, point: Point) -> Backing:
-        """For a deal at the current price. What was still on its way to execution is not held against it."""
+        """Checks a deal at the current price. Quotes still on their way to execution are not held against it."""
         quote, time = self._quote, point.time
         later = self._evidence.forwards(quote.symbol, quote.time, time)
         if unseen := next((each for each in later if each.seq > point.quote_seq), None):
@@ -96,7 +98,7 @@ class Witnesses:
         return any(abs(getattr(raw, side) - getattr(self._quote, side)) < self._spec.point for side in self._sides)
 
     def _backwards(self, time: int) -> Iterator[BaseQuote]:
-        """A provider may have stood still for longer than the evidence looks back at one go."""
+        """Yields raw quotes, newest first. It pages, since a provider may have been silent for a long time."""
         count, counted = 0, -1
         while counted < count < RAW_QUOTES_MAX:
             counted = count
@@ -120,7 +122,7 @@ class Witnesses:
     def _by_last_words(self, time: int, held_max: int) -> Backing:
         quote = self._quote
         last: dict[str, BaseQuote] = {}
-        recorder = left = None  # a last word that is near the price, and such a word of a provider that has moved on
+        recorder = left = None  # a quote near our price: a provider's last, or one that it has since left
         for raw in self._backwards(time):
             if left and left.time - raw.time > STILL_MOVING:
                 break
@@ -144,7 +146,11 @@ class Witnesses:
         return Backing("stood_by" if is_stood_by else "jump", quote, time, stated, market)
 
     def _stands_against(self, recorder: BaseQuote, other: BaseQuote, time: int) -> bool:
-        """It is still moving, or the other was as far off when it last spoke, and we have not believed the other."""
+        """Whether `recorder`, a provider's last quote at our price, still holds although `other` is far from it.
+
+        It does if it is recent. It also does if the other provider was already that far off, and we have not followed
+        it.
+        """
         if time - recorder.time <= STILL_MOVING:
             return True
         then = next((raw for raw in self._backwards(recorder.time) if raw.source == other.source), None)
@@ -152,7 +158,7 @@ class Witnesses:
         return not (has_moved or self._was_followed_away(recorder.time, self._quote.time - 1))
 
     def _was_published_again(self, stated: BaseQuote) -> bool:
-        """Our price was about there at that last word, and we had followed a move away from it since."""
+        """Whether we had published this price, then followed a move away from it, and then published it again."""
         then = next(filter(is_good, self._evidence.backwards(stated.symbol, stated.time)), None)
         was_there = then is not None and not self._is_apart(then)
         return was_there and self._was_followed_away(stated.time, self._quote.time - 1)
@@ -162,13 +168,13 @@ class Witnesses:
         return any(map(self._is_apart, filter(is_good, published)))
 
     def _came_back(self, time: int) -> bool:
-        """A provider stated the price again before we published any move, so the jump was a spike."""
+        """Whether a provider stated the price again before we published any move, which makes the jump a spike."""
         until = time + self._tolerance.patience
         again = next(filter(self._is_near, self._evidence.raw.forwards(self._quote.symbol, time + 1, until)), None)
         return again is not None and not self._was_followed_away(time, again.time)
 
     def _is_stale(self, time: int) -> bool:
-        """The last quote judges the age, from the last raw quote that met our price."""
+        """Whether the last raw quote at our price was too old. `LastQuote` applies the age limit."""
         last_quote = copy(self._spec.last_quote)
         last_quote.halted = False
         for raw in self._backwards(time):
@@ -185,7 +191,7 @@ def _is_sound(raw: BaseQuote) -> bool:
 
 
 def _tolerance(spec: SymbolSpec, settings: QuoteSettings) -> Tolerance:
-    """Where the filter is off, the usual limit still tells a move from noise."""
+    """If the spike filter is off, its default limit is still used to tell a move from noise."""
     instrument = spec.instrument
     found = tolerance_for(instrument, settings) or tolerance_for(
         replace(instrument, spike_filter=None), QuoteSettings()

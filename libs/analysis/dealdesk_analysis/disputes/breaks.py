@@ -1,7 +1,8 @@
-"""An instrument's halts and splits, and the quotes that they keep from counting.
+"""Finds an instrument's halts and splits, and the quotes that they make invalid.
 
-The quote base holds every published quote, also those of a halt and those on the wrong side of a split. Here they are
-marked off, and a last quote is led through each break as execution's is. It alone says what state that leaves.
+The quote base holds every published quote, including those during a halt and those on the wrong side of a split. Here
+they are marked off. A `LastQuote` is taken through each break just as execution's was, and it decides the resulting
+state.
 """
 
 from collections.abc import Iterable
@@ -88,14 +89,14 @@ def just_before(quote: BaseQuote) -> Point:
 
 
 def shows_the_split(last_quote: LastQuote, quote: BaseQuote) -> bool:
-    """Asks a last quote that has been split, and leaves it as it is."""
+    """Whether the quote is at the price after the split. `last_quote` has been split, and is not changed."""
     trial = copy(last_quote)
     trial.halted = False
     return trial.take(quote) or trial.has_moved_too_far
 
 
 def split_by_providers(evidence: Evidence, last: BaseQuote, ratio: Decimal, since: int) -> BaseQuote | None:
-    """The one quote, up to `last`, with which the price was divided by the ratio before anybody booked it."""
+    """Finds the quote, up to `last`, at which the providers split the price before anybody booked the split."""
 
     def is_unsplit(quote: BaseQuote, split: BaseQuote) -> bool:
         return abs(quote.bid - split.bid * ratio) < abs(quote.bid - split.bid)

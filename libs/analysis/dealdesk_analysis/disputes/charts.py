@@ -1,4 +1,4 @@
-"""An explanation's ticks as a picture: SVG for a page, or text for a terminal. Floats here only place ink."""
+"""Draws an explanation's ticks, as SVG for a page or as text for a terminal. Floats are used only for drawing."""
 
 import datetime as dt
 from typing import Any

@@ -1,6 +1,6 @@
-"""What should have become of an order or a position, given the quotes and nobody touching it.
+"""Works out what should have happened to an order or a position, given the quotes, if nobody had touched it.
 
-This only picks the quotes and the batch jobs that matter to the ticket. The engine says what each does to it.
+This module only picks the quotes and batch jobs that matter to the ticket. The engine says what each does to it.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _INFINITY = Decimal("Infinity")
 
 
 class Due(NamedTuple):
-    """A quote calls for a deal."""
+    """A deal that a quote called for."""
 
     what: Literal["entry", "sl", "tp", "gap_cancel", "client"]
     level: Decimal | None
@@ -61,7 +61,7 @@ class Watch:
         return bool(levels.watched(self.item) or (isinstance(self.item, Position) and self.item.trailing_points))
 
     def run(self, start: Point, end: Point) -> Due | None:
-        """The terms must not change between the points."""
+        """Returns the first deal due between two points, if any. The terms must not change between them."""
         if not (self.has_levels and self.prices.is_listed(self.item.symbol, start.seq)):
             return None
         if isinstance(self.item, Order) and 0 < self.item.expires <= end.time:
@@ -99,7 +99,7 @@ def deal_on(scene: Scene, currency: str, item: Position, side: Side, price: Deci
 
 @dataclass
 class Course:
-    """How it ends, as of now."""
+    """What would have become of the ticket by now."""
 
     item: Position | Order | None  # a position that closed is kept as it was just before
     entry: Due | None = None

@@ -1,4 +1,4 @@
-"""Whether a deal was called for, and at what price."""
+"""Decides for one deal whether it should have happened, and at what price."""
 
 from contextlib import suppress
 from copy import copy
@@ -91,7 +91,7 @@ def not_in_the_base(prices: Prices, time: int) -> Decision:
 
 
 def discredited(prices: Prices, record: e.Record, symbol: str, side: Side, seen: BaseQuote) -> Decision | None:
-    """Why nothing should have followed from that quote, if so. It may be of another instrument than the deal's."""
+    """Says why nothing should have been done on that quote, or returns None. It may be another instrument's quote."""
     if seen.struck:
         return on_spike(prices, record, symbol, side, seen)
     scene = prices.scene_on(seen, record.seq)
@@ -147,13 +147,13 @@ def _unbacked(prices: Prices, record: e.Record, scene: Scene, side: Side, testim
 
 
 def _providers_price(backing: Backing, scene: Scene) -> BaseQuote | None:
-    """Rounded outward, as it would have been published."""
+    """The providers' price, rounded outward as it would have been published."""
     raw, point = backing.market, scene.spec.point
     return raw and replace(raw, bid=raw.bid.quantize(point, ROUND_FLOOR), ask=raw.ask.quantize(point, ROUND_CEILING))
 
 
 def why_unbacked(prices: Prices, backing: Backing) -> str:
-    """It names no provider, since clients read it too."""
+    """Explains the fault without naming a provider, since clients read it too."""
     quote, stated, market, zone = backing.quote, backing.stated, backing.market, prices.zone
     assert stated
     words = (
@@ -171,7 +171,7 @@ def why_unbacked(prices: Prices, backing: Backing) -> str:
 def at_the_market(
     prices: Prices, record: e.Record, symbol: str, side: Side, seen: BaseQuote | None, *, is_pass_through: bool = False
 ) -> Decision:
-    """A deal that `is_pass_through` gets a provider's own price, so their quotes are not asked."""
+    """Judges a deal at the current price. A pass-through deal got a provider's own price, so it needs no backing."""
     if seen is None:
         return not_in_the_base(prices, record.time)
     if seen.struck:
@@ -219,7 +219,7 @@ def on_a_firm_quote(prices: Prices, record: e.Record, symbol: str, side: Side) -
 
 
 def stopped_out(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decision | None:
-    """None if the margin level had been passed, also without the quotes that should not have counted."""
+    """Returns None if the stop-out was due even without the quotes that should not have counted."""
     figures = next((event for event in record.events if isinstance(event, e.StopOut)), None)
     if figures is None:
         return None
@@ -248,7 +248,7 @@ def stopped_out(prices: Prices, record: e.Record, symbol: str, side: Side) -> De
 
 
 def suspected_spike(prices: Prices, seen: BaseQuote) -> Span | None:
-    """The quote is one of a few that gapped away and gapped back. Only a dealer knows whether there was news."""
+    """Finds a short run of quotes that gapped away and back. Only a dealer can say whether there was news."""
     evidence = prices.evidence
     earlier = filter(is_good, evidence.backwards(seen.symbol, seen.time - 1))
     before = [seen, *islice(earlier, SPIKE_QUOTES_MAX)]
@@ -266,7 +266,7 @@ def suspected_spike(prices: Prices, seen: BaseQuote) -> Span | None:
 
 
 def is_evidence_whole(prices: Prices, scene: Scene, point: Point) -> bool:
-    """For a record that does not say which quote it was decided on: can the base have lost that quote?"""
+    """Whether the quote base must still have the quote behind a record that does not name it."""
     if scene.quote is None or prices.evidence.holes(scene.quote.symbol, scene.quote.time, point.time):
         return False
     later = prices.evidence.forwards(scene.quote.symbol, scene.quote.time)

@@ -1,4 +1,4 @@
-"""A ticket's records in plain words."""
+"""Describes a ticket's records in plain words, for its explanation."""
 
 import datetime as dt
 from decimal import Decimal

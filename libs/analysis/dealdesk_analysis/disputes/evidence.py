@@ -1,7 +1,7 @@
-"""The server log and the quote base, as of one moment, read through whatever can answer their two questions.
+"""Reads the server log and the quote base as of one moment, through any `Sources`.
 
-Records and quotes are put in order by number, never by the clock: a record comes after exactly the quotes that
-execution had seen. Only a quote filled in from another source, which has no number, is placed by its time.
+Records and quotes are ordered by number, never by the clock: a record comes after exactly the quotes that execution had
+seen. Only a quote filled in from another source has no number, and is placed by its time.
 """
 
 from bisect import bisect_right
@@ -73,7 +73,7 @@ class Page(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """What an account was, over time."""
+    """An account's currency, and its account type over time."""
 
     number: int
     currency: str
@@ -84,7 +84,7 @@ class Profile(NamedTuple):
 
 
 class Setting(NamedTuple):
-    """What a shard's tickets have in common."""
+    """The history that all of a shard's tickets share: its terms, batch jobs and missed quotes."""
 
     head: int
     seen_all_below: int  # execution has passed every quote with a lower number
@@ -98,13 +98,13 @@ class Setting(NamedTuple):
 
 
 class Evidence:
-    """Keeps what it has read, so make a new one for each question."""
+    """It caches what it has read, so make a new one for each question."""
 
     def __init__(self, sources: Sources, now: int, proposed_strike: Span | None = None, *, raw: bool = False) -> None:
         self.sources = sources
         self.now = now
         self.corrections: dict[int, QuoteCorrection] = {}
-        self.worked_out: dict[object, Any] = {}  # what several tickets need
+        self.worked_out: dict[object, Any] = {}  # a cache of results that several tickets need
         self._proposed = proposed_strike
         self._is_raw = raw
         self._settings: dict[int, Setting] = {}
@@ -115,7 +115,7 @@ class Evidence:
 
     @cached_property
     def raw(self) -> "Evidence":
-        """The same, with what the providers sent in place of what was published."""
+        """The same evidence, with the providers' raw quotes in place of the published ones."""
         return Evidence(self.sources, self.now, raw=True)
 
     # The log.
@@ -193,7 +193,7 @@ class Evidence:
                 return
 
     def holes(self, symbol: str, since: int, until: int) -> list[Hole]:
-        """Those that nobody has filled."""
+        """The holes in the quote base that nobody has filled."""
         for _ in self.pages(symbol, since, min(until, LATEST)):
             pass
         fills = [

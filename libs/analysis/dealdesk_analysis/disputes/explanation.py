@@ -1,4 +1,4 @@
-"""An inquiry as people and scripts read it: the ticket's life, the terms then in force, the ticks and the verdict."""
+"""Presents an inquiry to people and scripts: the ticket's life, the terms then in force, the ticks and the verdict."""
 
 from contextlib import suppress
 from copy import copy
@@ -73,7 +73,7 @@ def explain(inquiry: Inquiry, *, with_remedy: bool = True) -> dict[str, Any]:
 
 
 def _providers(testimony: Testimony | None) -> dict[str, Any] | None:
-    """What they had last said, before markup. None where a deal's price did not rest on their quotes."""
+    """The providers' last quotes, before markup. None if the deal's price did not depend on them."""
     if testimony is None:
         return None
     backing = testimony.backing
@@ -90,7 +90,7 @@ def _providers(testimony: Testimony | None) -> dict[str, Any] | None:
 
 
 def without_names(told: dict[str, Any]) -> dict[str, Any]:
-    """For a client. Who the broker's staff and providers are is the broker's business."""
+    """Hides the names of the broker's staff and providers, for showing to a client."""
     aliases: dict[str, str] = {}
     for deal in told["deals"]:
         for quote in deal["providers"]["quotes"] if deal["providers"] else ():

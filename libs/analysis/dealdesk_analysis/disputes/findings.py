@@ -1,4 +1,4 @@
-"""What an inquiry into a ticket comes to."""
+"""The results of an inquiry into a ticket: its faults, the reason for each price, and the verdict."""
 
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -52,7 +52,7 @@ class Finding:
 
     @property
     def is_rerun(self) -> bool:
-        """Its remedy works the ticket out again from the fault, and so settles whatever followed."""
+        """Whether its remedy replays the ticket from the fault, and so also settles whatever followed."""
         return self.deal is None or (self.due is not None and self.due.what != "entry")
 
 

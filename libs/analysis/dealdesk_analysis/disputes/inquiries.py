@@ -44,7 +44,7 @@ def into_ticket(evidence: Evidence, ticket: int, may_see: Callable[[int], bool] 
 
 
 def unprocessed_requests(evidence: Evidence, account: int, since: int, until: int) -> list[e.Record]:
-    """Those received in the span that would have made a ticket."""
+    """The requests received in the span that were never processed and would have created a ticket."""
     return [
         record
         for record in evidence.records(shard_of(account), Search(0, account, since=since))
@@ -115,7 +115,7 @@ def _look_for_remedy(inquiry: Inquiry, finding: Finding) -> None:
 
 
 def declare_obvious_error(inquiry: Inquiry, number: int, price: Decimal | None) -> Finding:
-    """A dealer's judgement, which no quote can show. `price` is the right one, for a remedy in money."""
+    """Records a dealer's judgement, which no quote can prove. `price` is the right one, for a remedy in money."""
     dealt = next((each for each in inquiry.history.deals if each.deal.number == number), None)
     if dealt is None:
         raise NotFoundError(f"standing deal {number} of ticket {inquiry.history.ticket}")

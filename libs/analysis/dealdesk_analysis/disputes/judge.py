@@ -1,7 +1,7 @@
-"""Goes through a ticket's records beside the corrected quotes, and compares what happened with what was due.
+"""Compares what happened to a ticket with what the corrected quotes called for.
 
-Between two records the ticket is run over the quotes by the rules alone. The next record must then hold the deal that
-this found due, and no other. Where the base lacks the quote that a record was decided on, nothing is called wrong.
+Between two of its records, the ticket is run over the quotes by the rules alone. The next record must then hold the
+deal that was found due, and no other. If the quote base lacks the quote behind a record, nothing is called wrong.
 """
 
 from decimal import Decimal
@@ -56,9 +56,10 @@ class Judge:
         self._inquiry = Inquiry(prices, symbol, records, self._builder.history)
         self._here = point_of(records[0])
         self._watch: Watch | None = None  # the ticket as it ought to be
-        self._due: Due | None = None  # and not yet seen in the log
+        self._due: Due | None = None  # a deal that is due and not yet seen in the log
         self._passed_through: tuple[str, Decision] | None = None
-        self._spike_trailed: tuple[e.Record, Decision] | None = None  # or by any quote that should not have counted
+        # the stop trailed a spike, or another quote that should not have counted
+        self._spike_trailed: tuple[e.Record, Decision] | None = None
         self._history: list[tuple[Point, Item | None]] = []
 
     def inquire(self) -> Inquiry:

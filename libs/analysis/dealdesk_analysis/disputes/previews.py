@@ -1,4 +1,4 @@
-"""A remedy as a dealer sees it before applying it. Its token stands for its exact entries."""
+"""Builds the preview of a remedy that a dealer sees. Its token is a hash of its exact entries."""
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
 
     account: int
     remedy: r.Remedy
-    only_money: tuple[str, ...]  # for each mending, why it cannot be in kind
+    only_money: tuple[str, ...]  # for each ticket's plan, why it can only be settled in money
 
     @property
     def balance_change(self) -> Decimal:
@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 
 
 def plan(cases: Sequence[tuple[Inquiry, Finding]], as_of: int, *, in_money: bool = False) -> Plan:
-    """For faults of one account's tickets."""
+    """Plans the remedies for faults in the tickets of one account."""
     prices = cases[0][0].prices
     reasons = tuple(why_only_money(inquiry, finding) for inquiry, finding in cases)
     remedy_plans = [_remedy_plan(inquiry, finding, as_of, in_money=in_money) for inquiry, finding in cases]
@@ -65,7 +65,7 @@ def closed_by_agreement(inquiries: Sequence[Inquiry]) -> Plan:
 
 
 def with_payment(each: Plan, claim: int, amount: Decimal) -> Plan:
-    """The sum is of no ticket, so that a later remedy which annuls a ticket's result leaves it alone."""
+    """Adds a payment. It belongs to no ticket, so a later remedy that annuls a ticket's result leaves it alone."""
     paid = (r.Pay(round_money(amount, each.remedy.currency)),)
     payment = r.RemedyPlan(f"claim.{claim}", "", f"An indemnification under claim {claim}", 0, None, None, paid)
     remedy = replace(each.remedy, remedy_plans=(*each.remedy.mendings, payment))
@@ -73,7 +73,7 @@ def with_payment(each: Plan, claim: int, amount: Decimal) -> Plan:
 
 
 def _remedy_plan(inquiry: Inquiry, first: Finding, as_of: int, *, in_money: bool) -> r.RemedyPlan:
-    """A difference paid leaves the ticket as it is, so the faults that follow it are mended with it."""
+    """Paying a difference leaves the ticket as it is, so the faults after it are remedied in the same plan."""
     faults = inquiry.open_findings
     parts = []
     for finding in faults[faults.index(first) :] if first in faults else [first]:

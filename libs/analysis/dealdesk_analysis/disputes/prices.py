@@ -1,7 +1,7 @@
-"""An account's prices at any point, made again from the corrected quote base under the terms then in force.
+"""Rebuilds an account's prices at any point from the corrected quote base, under the terms then in force.
 
-A quote that is struck, or that falls in a halt or on the wrong side of a split, does not count. Nor does one that no
-provider stood by trigger anything.
+A quote does not count if it is struck, or falls in a halt or on the wrong side of a split. A quote that no provider
+backed triggers nothing.
 """
 
 import datetime as dt
@@ -34,7 +34,7 @@ from dealdesk_proto.values import Side
 
 
 class Scene(NamedTuple):
-    """One instrument as the client saw it. The symbol spec's last quote holds the last two quotes that counted."""
+    """One instrument as the client saw it at a point. `spec.last_quote` holds the last two quotes that counted."""
 
     point: Point
     terms: AccountType
@@ -72,12 +72,12 @@ class Prices:
         return sorted({point for point, _ in changes if after < point.seq < before})
 
     def at_time(self, time: int) -> Point:
-        """For what has a time but no place in the log."""
+        """The point for something that has a time but no place in the log."""
         changes = (*self.setting.terms, *self.setting.batch_jobs, *self.profile.types)
         return Point(max((point.seq for point, _ in changes if point.time <= time), default=0), time)
 
     def spec(self, symbol: str, seq: int) -> SymbolSpec:
-        """With a last quote of its own, which has no price yet."""
+        """A copy of the symbol spec then in force, with its own last quote and no price yet."""
         since, terms = self.setting.terms_at(seq)
         name = self.profile.type_at(seq)
         key = (self.shard, since.seq, name, symbol)
@@ -88,7 +88,10 @@ class Prices:
         return spec
 
     def scene(self, symbol: str, point: Point, *, as_seen: bool = False) -> Scene:
-        """`as_seen` leaves the base unmended, and takes the last published quote whatever broke in between."""
+        """The instrument at a point.
+
+        `as_seen` takes the last published quote, ignoring corrections, halts and splits.
+        """
         earlier = (quote for quote in self.evidence.backwards(symbol, point.time) if point.follows(quote))
         return self._scene(symbol, point, earlier, as_seen)
 
@@ -124,7 +127,7 @@ class Prices:
         return Scene(point, self.terms_at(point.seq), spec, counted)
 
     def _outside(self, breaks: Breaks, earlier: Iterator[BaseQuote]) -> Iterator[BaseQuote]:
-        """Those that are neither struck nor in a break. A break is leapt over, since it may hold any number."""
+        """Yields the quotes that are neither struck nor in a break. A break is skipped whole, since it may be long."""
         while quote := next(earlier, None):
             if span := breaks.holding(quote):
                 earlier = filter(span.start.follows, self.evidence.backwards(quote.symbol, span.start.time))
@@ -155,7 +158,7 @@ class Prices:
         return self._has(symbol, seq) and self.spec(symbol, seq).instrument.halted
 
     def _add_split(self, breaks: Breaks, symbol: str, split: Turn, since: int, end: Point) -> int:
-        """Its break lasts until a quote shows it, or until `end`. Gives the time at which it is over."""
+        """Adds a split's break, which lasts until a quote shows the split or until `end`. Returns when it is over."""
         at = split.at
 
         def later() -> Iterator[BaseQuote]:
@@ -227,7 +230,7 @@ class Prices:
         return closing if closing.quote else self.scene(struck.symbol, Point(seq, began - 1))
 
     def related(self, symbols: Iterable[str], seq: int) -> set[str]:
-        """With the pairs through which their money is converted."""
+        """The symbols, plus the pairs that convert their money."""
         instruments = self.setting.terms_at(seq)[1].instruments
         found = set(symbols)
         for symbol in list(found):
@@ -238,7 +241,7 @@ class Prices:
         return found
 
     def group(self, symbols: Iterable[str], point: Point, *, as_seen: bool = False) -> Group:
-        """With the prices of these instruments, and the rates for their money."""
+        """The account's group at a point, priced for these instruments and their conversion rates."""
         name, related = self.profile.type_at(point.seq), self.related(symbols, point.seq)
         market = Market(narrowed(self.setting.terms_at(point.seq)[1], name, related))
         for symbol in sorted(related):

@@ -1,4 +1,8 @@
-"""The remedy for each kind of fault: in kind where the terms and the time allow it, otherwise in money."""
+"""Plans the remedy for each kind of fault.
+
+Where the terms and the time allow, the remedy is in kind: the position or order is put back as it should be. Otherwise
+it is paid in money.
+"""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -28,7 +32,7 @@ RESTORED_WITHIN = DAY
 
 
 def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
-    """Empty if the fault can be remedied in kind."""
+    """Why the fault can only be settled in money, or an empty string if it can be remedied in kind."""
     prices = inquiry.prices
     head, now = prices.setting.head, prices.evidence.now
     if finding.kind == "wrong_price":
@@ -47,7 +51,7 @@ def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
 
 
 def _why_it_cannot_be_held(inquiry: Inquiry, finding: Finding) -> str:
-    """The account could afford the position then. It must afford it now as well."""
+    """The account could afford the position at the time, but it must be able to afford it now as well."""
     if finding.kind not in ("unprocessed", "missed_trigger") or (finding.due and finding.due.what != "entry"):
         return ""
     prices, now = inquiry.prices, inquiry.prices.evidence.now
@@ -153,7 +157,7 @@ class RemedyPlanner:
         return f"{words}, and put its pending order back"
 
     def _restore(self, closings: list[Finding]) -> str:
-        """A position may have closed in parts. The last has its latest levels."""
+        """Restores a wrongly closed position. If it closed in parts, the last part has its latest levels."""
         draft, last, ought = self._draft, closings[-1], closings[-1].instead
         has_rest = draft.position is not None
         dealt, *earlier = map(self._dealt, reversed(closings))
@@ -253,7 +257,7 @@ class RemedyPlanner:
         draft.pay(course.carry)
 
     def _pay_instead(self, course: Course, posted: Decimal) -> None:
-        """The equity that the due course would have given, less what the client has."""
+        """Pays the equity that the client should have had, less what the client has."""
         draft = self._draft
         held = draft.position
         self._book(course)
@@ -275,7 +279,7 @@ class RemedyPlanner:
         return [dealt for dealt in self._inquiry.history.deals if dealt.deal.number not in then]
 
     def _events_since(self) -> Iterator[e.Event]:
-        """The ticket's own, other faults' remedies apart."""
+        """The ticket's events since the fault, leaving out other faults' remedies."""
         ticket = self._inquiry.history.ticket
         for record in self._inquiry.records:
             if record.seq > self._finding.point.seq and not is_remedy(record):

@@ -194,7 +194,7 @@ def _subjects(evidence: Evidence, since: int, until: int) -> tuple[set[int], lis
 
 
 def waiting_tickets(accounts: Iterable[Account], before: int) -> list[int]:
-    """Those whose levels a quote may have reached without leaving a record."""
+    """The tickets whose levels a quote may have reached without leaving a record."""
     tickets: list[int] = []
     for account in accounts:
         tickets += (order.ticket for order in account.orders.values() if order.placed < before)

@@ -1,4 +1,4 @@
-"""Whether a transfer between currencies was converted at rates that could be used."""
+"""Judges whether a transfer between currencies was converted at usable rates."""
 
 from decimal import Decimal
 
@@ -73,12 +73,12 @@ def _converted(prices: Prices, rates: Rates, sent: Remittance) -> Decimal:
 
 
 def _comes_to(unrounded: Decimal, sent: Remittance) -> bool:
-    """Rounded either way, since a small transfer is rounded down."""
+    """Allows rounding either way, since a small transfer is rounded down."""
     return abs(unrounded - sent.amount) < smallest_unit(sent.currency)
 
 
 def _route_used(prices: Prices, record: e.Record, sent: Remittance, scenes: list[Scene]) -> list[Scene]:
-    """The log does not name it. It is the one whose published quotes give the very sum, if the base has them."""
+    """Finds the conversion route, which the log does not name: the one whose published quotes give that exact sum."""
     by_last_quote = {scene.spec.last_quote: scene for scene in scenes}
     routes = _rates(scenes, record.time).routes(prices.currency, sent.currency)
     for legs in ([by_last_quote[last_quote] for last_quote, _ in route] for route in routes):
@@ -88,7 +88,7 @@ def _route_used(prices: Prices, record: e.Record, sent: Remittance, scenes: list
 
 
 def _fault(inquiry: Inquiry, record: e.Record, scene: Scene, was_used: bool) -> str:
-    """Why the pair's quote was no rate, if so. The scene is left with the providers' price, or with none."""
+    """Says why the pair's quote was not a valid rate, if so. The scene is left with the providers' price, or none."""
     prices, symbol, last_quote = inquiry.prices, scene.spec.symbol, scene.spec.last_quote
     state, seen = last_quote.state(record.time), prices.scene(symbol, scene.point, as_seen=True).quote
     if state is PriceState.CLOSED or seen is None:  # a closed market does not move, so nobody gained by it

@@ -1,4 +1,4 @@
-"""The engine on a copy of an account as it once stood, at the prices that the corrected quote base gives for then."""
+"""Runs the engine on a copy of an account as it once was, at the corrected quote base's prices of that time."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ _PAGE_RECORDS = 50
 
 
 def account_at(prices: Prices, time: int, before: int = NEVER) -> Account:
-    """Folded from its records up to that time and before that number. The fold is kept for later questions."""
+    """Rebuilds the account from its records up to `time` and before record `before`. The result is cached."""
     number, key = prices.profile.number, ("account", prices.profile.number)
     # The last record is found by its time and the rest by number, since a clock that was corrected breaks their order.
     newest = Search(0, number, before=min(before, prices.setting.head + 1), until=time + 1, newest_first=True, limit=1)
@@ -53,12 +53,12 @@ def _rolled(prices: Prices, time: int) -> dict[str, str]:
 
 
 def empty_account(prices: Prices, point: Point) -> Account:
-    """For rules that look at one ticket, and not at the account's money."""
+    """An account with no money, for rules that look only at one ticket."""
     return Account(prices.profile.number, "", prices.profile.type_at(point.seq), prices.currency, 1, 0)
 
 
 def holding(account: Account, item: Position | Order | None) -> Account:
-    """With this in place of whatever it has under that ticket."""
+    """A copy of the account with `item` in place of whatever it has under that ticket."""
     if item is None:
         return account
     positions = {ticket: each for ticket, each in account.positions.items() if ticket != item.ticket}

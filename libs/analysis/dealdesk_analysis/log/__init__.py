@@ -1,1 +1,1 @@
-"""The server log for people: searching it, wording its records, and listing them as operations."""
+"""Presents the server log to people: searches it, describes its records, and lists them as operations."""

@@ -28,7 +28,7 @@ class LogQuery(NamedTuple):
     shard: int | None = None
 
     def search(self, zone: dt.tzinfo) -> Search:
-        """What the log's indexes can answer; `matches` does the rest."""
+        """The part of the query that the log's indexes can answer. `matches` checks the rest."""
         if self.outcome and self.outcome not in _OUTCOMES:
             raise InputError(f"outcome: there is no {self.outcome}; {nearest(self.outcome, _OUTCOMES)}")
         since, until = maybe_time(self.since, zone, "since"), maybe_time(self.until, zone, "until")
@@ -53,7 +53,7 @@ class LogQuery(NamedTuple):
 
 
 def record_view(shard: int, record: Record, zone: dt.tzinfo) -> dict[str, Any]:
-    """An import's lists are cut short: each of its accounts has a record of its own."""
+    """A record for the API. An import's long lists are cut short, since each account has a record of its own."""
     view = {"shard": shard, **asdict(record), "text": words_of(record, zone)}
     if record.request and isinstance(enrol := record.request.action, Enrol):
         most = EVENTS_WORDED_MAX

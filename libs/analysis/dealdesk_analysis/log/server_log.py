@@ -1,4 +1,4 @@
-"""The server log in plain words: one line a record, whatever its texts hold."""
+"""Describes the server log in plain words. A record always takes one line, whatever text it holds."""
 
 import datetime as dt
 import re

@@ -1,1 +1,4 @@
-"""Figures for people, worked out from the state or the log. Pure."""
+"""The broker's reports: exposure, profit, providers' performance and the stress test.
+
+They are worked out from the shards' state, which they never change.
+"""

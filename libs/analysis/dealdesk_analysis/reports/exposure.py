@@ -14,7 +14,7 @@ from dealdesk_proto.values import ZERO
 
 
 class InstrumentExposure(Struct, frozen=True):
-    """In units."""
+    """The exposure in one instrument. Volumes are in units."""
 
     symbol: str
     contract_size: Decimal
@@ -30,7 +30,10 @@ class InstrumentExposure(Struct, frozen=True):
 
 
 class CurrencyExposure(Struct, frozen=True):
-    """A pair is its base against its quote currency. Any other instrument is its value against its currency."""
+    """The exposure in one currency.
+
+    A pair counts as its base against its quote currency. Any other instrument counts as its value against its currency.
+    """
 
     currency: str
     clients: Decimal
@@ -46,7 +49,7 @@ class ExposureReport(Struct, frozen=True):
 
 
 def exposure_report(states: Sequence[ShardState], currency: str | None = None) -> ExposureReport:
-    """`states` are all the shards in order, with their markets fed."""
+    """`states` are all the shards in order, with current quotes in their markets."""
     valuation, instruments = Valuation.of(states, currency), states[0].facts.terms.instruments
     lines = []
     clients: dict[str, Decimal] = defaultdict(Decimal)

@@ -1,4 +1,4 @@
-"""A move of prices as people write it: EURUSD=-5%, EURUSD=1.05, or CHF=+20% for every pair that has the currency."""
+"""Parses a price shock: EURUSD=-5%, EURUSD=1.05, or CHF=+20% for every pair that has the currency."""
 
 import re
 from collections.abc import Iterable, Mapping

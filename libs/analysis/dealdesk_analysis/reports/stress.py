@@ -36,7 +36,7 @@ class Move(Struct, frozen=True):
 
 
 class Casualty(Struct, frozen=True):
-    """In the account's currency."""
+    """An account that the move would hit. Money is in the account's currency."""
 
     account: int
     name: str
@@ -66,16 +66,17 @@ class StressReport(Struct, frozen=True):
 
 
 def is_exposed(account: Account) -> bool:
-    """The stress test needs no other account."""
+    """Whether the stress test needs this account."""
     return bool(account.positions or account.orders)
 
 
 def stress(
     books: Sequence[Book], shocks: Iterable[str], currency: str | None = None, *, now: int | None = None
 ) -> StressReport:
-    """`books` are all the shards in order, with their markets fed; they are not changed. Looks at every position.
+    """Runs the stress test. It looks at every position, and changes none.
 
-    `now` decides which instruments are priced. Left out, it is the last time that the books know of.
+    `books` are all the shards in order, with current quotes in their markets. `now` decides which instruments are
+    priced, and defaults to the latest time that the books know of.
     """
     terms, quotes = books[0].facts.terms, last_quotes(books)
     before = Valuation(terms, quotes, currency)
@@ -117,7 +118,7 @@ def stress(
 
 
 def _moved(market: Market, quote: Quote, factor: Decimal) -> Quote:
-    """The bid stays a price after every account type's markup."""
+    """The quote after the move. Its bid stays above zero after every account type's markup."""
     digits = market.terms.instruments[quote.symbol].digits
     markup = max((last_quote.markup for last_quote in market.shared_last_quotes.get(quote.symbol, ())), default=ZERO)
     bid = max(quote.bid + round((quote.bid + quote.ask) / 2 * (factor - 1), digits), markup + ONE.scaleb(-digits))
@@ -125,9 +126,10 @@ def _moved(market: Market, quote: Quote, factor: Decimal) -> Quote:
 
 
 def _traded(book: Book, moved: Collection[str], now: int) -> set[str]:
-    """What is moved trades at its new price, as it will once it opens or is resumed.
+    """The instruments that trade in the test.
 
-    What is closed and keeps the same hours opens with it, so that a weekend's test finds Monday's stop-outs.
+    A moved instrument trades at its new price, as it will once it opens or is resumed. Closed instruments with the same
+    hours open with it, so that a test at the weekend finds Monday's stop-outs.
     """
     instruments = book.facts.terms.instruments
     closed = {symbol for symbol, state in book.market.states(now).items() if state is PriceState.CLOSED}
@@ -150,7 +152,7 @@ def _opened(terms: Terms, symbols: set[str]) -> Terms:
 def _suffered(
     book: Book, last: dict[str, Quote], moved: dict[str, Quote], now: int
 ) -> Iterator[tuple[str, Decimal, Casualty | None]]:
-    """For each account: its currency, the change in its equity, and what befell it."""
+    """Yields each account's currency, the change in its equity, and what happened to it."""
     copy, traded = copy_of_book(book, filter(is_exposed, book.accounts.values())), _traded(book, moved, now)
     copy.market.restore(last.values())
     copy.market.conditions.copy_from(Conditions())

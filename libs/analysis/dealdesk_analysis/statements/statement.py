@@ -1,4 +1,4 @@
-"""A statement, and the undoing of records by which an account's past is found. Pure."""
+"""Defines a statement, and finds an account's past state by undoing its records one at a time."""
 
 import datetime as dt
 import re
@@ -99,7 +99,7 @@ class Statement(Struct, frozen=True, kw_only=True):
 
 
 def undo(account: Account, record: e.Record) -> None:
-    """Takes back the record's money, positions and orders."""
+    """Reverses the record's changes to the account's money, positions and orders."""
     for event in reversed(record.events):
         if change := POSITION_CHANGE.get(type(event)):
             _put_back(account.positions, *change(event))

@@ -1,4 +1,4 @@
-"""How one provider names instruments and counts volume. Pure; make a new one when the terms change."""
+"""Translates between our symbols and units and one provider's. It is pure; make a new one when the terms change."""
 
 from collections.abc import Mapping
 from decimal import Decimal
@@ -35,11 +35,11 @@ class Dialect:
         return [(_SYMBOL, self.names[symbol])]
 
     def symbol_of(self, tag_55: str | None, tag_48: str | None = None) -> str | None:
-        """Ours, or None for an instrument that we do not take from them."""
+        """Our symbol for theirs, or None for an instrument that we do not take from this provider."""
         return self._symbols.get((tag_48 if self._by_security_id else tag_55) or "")
 
     def quantity(self, symbol: str, units: Decimal) -> Decimal:
-        """As they count it."""
+        """Converts units to the provider's own measure of volume."""
         return units / self._units[symbol]
 
     def units(self, symbol: str, quantity: Decimal) -> Decimal:

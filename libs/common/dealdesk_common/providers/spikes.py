@@ -1,11 +1,12 @@
 """The spike filter, for one stream of one instrument's quotes.
 
-A quote whose bid or ask is further than the limit from the last one let through is held. If the price comes back, it
-was a spike and is dropped. If enough later quotes lie on the same side, or it stands for long enough, the move is real.
-The held quotes then go out as far as the middle one, and the rest are judged again from there: a bad tick in the midst
-of a real move is still a lone one. Quotes that go out late carry the time of their release.
+A quote is held back if its bid or ask is further than the limit from the last quote let through. If the price comes
+back, it was a spike and is dropped. If enough later quotes lie on the same side, or it lasts long enough, the move is
+real. The held quotes are then published as far as the middle one, and the rest are judged again from there, so that a
+bad tick within a real move is still caught. Quotes that go out late carry the time of their release.
 
-After three real jumps close together the market is fast, and the limit is the least of them, up to ten times its own.
+After three real jumps close together the market counts as fast. The limit then widens to the smallest of those jumps,
+up to ten times its usual size.
 """
 
 from collections import deque
@@ -41,7 +42,7 @@ class Tolerance(NamedTuple):
 
 
 def tolerance_of(instrument: Instrument) -> Tolerance | None:
-    """What the instrument itself asks for. 0 points turns the filter off."""
+    """The filter that the instrument's own terms set, if any. 0 points turns the filter off."""
     asked = instrument.spike_filter
     if asked is None or not asked.points:
         return None
@@ -49,7 +50,7 @@ def tolerance_of(instrument: Instrument) -> Tolerance | None:
 
 
 def tolerance_for(instrument: Instrument, settings: QuoteSettings) -> Tolerance | None:
-    """The instrument's own, or the desk's."""
+    """The instrument's own filter or, if it sets none, the desk's default."""
     if instrument.spike_filter:
         return tolerance_of(instrument)
     basis_points = settings.spike_basis_points
@@ -84,13 +85,14 @@ class SpikeGuard:
 
     @property
     def due(self) -> int:
-        """When `expire` has something to give."""
+        """The time at which `expire` will release the held quote."""
         return self.held[-1].time + self.tolerance.patience if self.held else NEVER
 
     def take(self, quote: Quote, new_bid: bool = True, new_ask: bool = True) -> list[Quote]:
-        """The quotes to publish now. A side that is not new was merely left standing, and confirms nothing.
+        """Returns the quotes to publish now.
 
-        A crossed, non-positive or withdrawing quote passes untouched, for the caller to drop.
+        A side that is not new was only carried over from the last quote, so it confirms nothing. A crossed,
+        non-positive or withdrawing quote passes untouched, for the caller to drop.
         """
         if not quote.live or not ZERO < quote.bid <= quote.ask:
             return [quote]
@@ -104,7 +106,7 @@ class SpikeGuard:
         return self._judge(quote, quote.time)
 
     def expire(self, now: int) -> list[Quote]:
-        """The last held quote, once it has stood for long enough."""
+        """Releases the last held quote once it has lasted long enough."""
         if now < self.due or self.reference is None:
             return []
         last = self.held[-1]
@@ -135,7 +137,7 @@ class SpikeGuard:
         return released
 
     def _release(self, reference: Quote, quotes: list[Quote], real: Quote, now: int) -> list[Quote]:
-        """`real` is the last of `quotes`. With it go those on the way to it, and those near it."""
+        """Accepts `real`, the last of `quotes`, together with the quotes that lead towards it or lie near it."""
         size, limit = _distance(real, reference), self._limit(reference, now)
         released = [
             replace(quote, time=now)

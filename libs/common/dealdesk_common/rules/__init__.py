@@ -1,1 +1,5 @@
-"""The trading rules that more than one service needs. Pure: no sockets, clock or files."""
+"""The arithmetic of the trading rules: prices, hours, conversion, profit, margin and trigger levels.
+
+These functions only calculate. The rules that change an account are in `dealdesk_engine`. This layer is pure, and
+imports only `base` and the message definitions.
+"""

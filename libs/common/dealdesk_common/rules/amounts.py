@@ -1,4 +1,7 @@
-"""What a position is worth, costs and earns, in the account's currency. All raise NoRateError without a rate."""
+"""Works out a position's profit, commission, swap and value in the account's currency.
+
+An amount is rounded once, after conversion. A function that must convert raises NoRateError if there is no rate.
+"""
 
 from decimal import Decimal
 
@@ -8,7 +11,7 @@ from dealdesk_proto.values import ZERO, Position, Side
 
 
 def converted(group: Group, spec: SymbolSpec, currency: str, amount: Decimal, closing_price: Decimal) -> Decimal:
-    """An amount in the quote currency, rounded, at the rate worse for the client."""
+    """Converts an amount from the quote currency at the rate that is worse for the client, and rounds it."""
     instrument = spec.instrument
     if instrument.quote != currency:
         if instrument.base == currency:
@@ -19,7 +22,7 @@ def converted(group: Group, spec: SymbolSpec, currency: str, amount: Decimal, cl
 
 
 def profit(group: Group, currency: str, position: Position, price: Decimal, units: Decimal) -> Decimal:
-    """Of closing so many of the position's units at that price."""
+    """The profit of closing `units` of the position at `price`."""
     gain = price - position.open_price if position.side == "buy" else position.open_price - price
     return converted(group, group.specs[position.symbol], currency, gain * units, price)
 
@@ -39,7 +42,7 @@ def unit_value(group: Group, spec: SymbolSpec, currency: str, side: Side, open_p
 
 
 def commission(spec: SymbolSpec, currency: str, lots: Decimal) -> Decimal:
-    """Zero or negative."""
+    """The commission as it is posted, so zero or negative."""
     per_lot = spec.instrument.commission_per_lot
     return round_money(-per_lot * lots, currency) if per_lot else ZERO
 
@@ -52,7 +55,7 @@ def swap(group: Group, currency: str, position: Position, days: int) -> Decimal:
 
 
 def swap_in_quote_currency(spec: SymbolSpec, side: Side, units: Decimal, price: Decimal) -> Decimal:
-    """For one night, unrounded."""
+    """The swap for one night, not yet rounded."""
     instrument = spec.instrument
     amount = (instrument.swap_long if side == "buy" else instrument.swap_short) * units
     return amount * spec.point if instrument.swap_mode == "points" else amount * price / 36_000
@@ -71,7 +74,7 @@ def pending_reserve(group: Group, currency: str, lots: Decimal) -> Decimal:
 
 
 def leverage_cap(group: Group, currency: str, balance: Decimal) -> int | None:
-    """What the balance allows. None with no tiers, or until there is a rate to judge it by."""
+    """The highest leverage that the balance allows. None if the group has no tiers, or there is no USD rate yet."""
     tiers = group.terms.leverage_by_balance
     if not tiers or group.rates.quoted_route(currency, "USD") is None:
         return None

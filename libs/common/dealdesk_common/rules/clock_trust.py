@@ -1,7 +1,7 @@
-"""Whether a service may believe its own clock.
+"""Decides whether a service may trust its own clock.
 
-The quote gateway holds its clock against the providers' SendingTime, and sends its verdict and its time with every
-batch of quotes. A reader takes over that verdict while its own clock agrees with the gateway's and has not stepped.
+The quote gateway compares its clock with the providers' SendingTime, and sends the verdict and its own time with every
+batch of quotes. A reader adopts that verdict as long as its own clock agrees with the gateway's and has not jumped.
 """
 
 from msgspec.structs import replace
@@ -16,7 +16,10 @@ BACKLOG_WAIT = 2 * SECOND  # after a stall, messages that waited in the socket l
 
 
 def is_stamped_ahead(quote: Quote, now: int) -> bool:
-    """By a clock that has since been set back. It would never age, and would carry the log's time with it."""
+    """Whether the quote was stamped by a clock that has since been set back.
+
+    Such a quote would never grow stale, and would drag the log's time forward with it.
+    """
     return quote.time > now + CLOCK_ERROR_MAX
 
 
@@ -39,11 +42,11 @@ class ClockTrust:
 
     @property
     def is_vouched_for(self) -> bool:
-        """By the providers, if there are any."""
+        """Whether the providers confirm the clock, or there is no provider to ask."""
         return self.verdict in ("confirmed", "unchecked")
 
     def hear(self, now: int, check: ClockCheck | None) -> None:
-        """A gateway of an earlier release sends no check, and is believed."""
+        """Takes the gateway's verdict. A gateway of an earlier release sends none, and is believed."""
         if now != self._looked:
             self.look(now)
         check = check or ClockCheck(now, "unchecked")
@@ -61,7 +64,7 @@ class ClockTrust:
         self.verdict = verdict
 
     def look(self, now: int) -> None:
-        """To be called at every turn. What was said of the clock before it stepped no longer counts."""
+        """Must be called on every turn. It notices when the clock jumps, which voids the earlier verdict."""
         if self._looked is None or abs(now - self._looked) > CLOCK_ERROR_MAX:
             self.verdict, self.awaited_since = "awaited", now
             self.error, self.lead, self._differs_since = 0, 0, None

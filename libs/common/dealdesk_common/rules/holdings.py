@@ -1,4 +1,8 @@
-"""An account's positions summed by instrument, and the margin that they hold."""
+"""Sums an account's positions by instrument, and works out their margin.
+
+Margin comes from the sums alone, so a check costs the same however many positions there are. Profit is rounded for each
+position, so the sums give only its bounds.
+"""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -66,7 +70,7 @@ def summed(positions: Iterable[Position]) -> Holdings:
 
 
 def margin_of(group: Group, spec: SymbolSpec, currency: str, leverage: int, holding: Holding) -> Decimal:
-    """The uncovered part and the locked part, rounded separately."""
+    """The margin for one instrument. The uncovered and the locked (hedged) volume are rounded separately."""
     instrument, leverage = spec.instrument, min(leverage, spec.leverage_cap)
     larger, smaller, value = holding.long_units, holding.short_units, holding.long_value
     factor = instrument.margin_factor_long
@@ -90,7 +94,7 @@ def total_margin(group: Group, currency: str, leverage: int, holdings: Holdings)
 
 
 def profit_bounds(group: Group, spec: SymbolSpec, currency: str, holding: Holding) -> tuple[Decimal, Decimal]:
-    """The least and most that the positions' rounded profits and swaps can add up to, from the sums alone."""
+    """The least and the most that the positions' rounded profits and swaps can add up to, from the sums alone."""
     instrument, last_quote = spec.instrument, spec.last_quote
     net = last_quote.bid * holding.long_units - last_quote.ask * holding.short_units - holding.cost
     doubt = holding.count * smallest_unit(currency)

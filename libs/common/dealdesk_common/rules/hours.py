@@ -1,4 +1,7 @@
-"""When an instrument trades. A session includes its start and not its end; sessions that touch are one."""
+"""Works out when an instrument trades, from its weekly hours and holidays in the platform's zone.
+
+A session includes its start but not its end. Sessions that touch count as one.
+"""
 
 import datetime as dt
 import re
@@ -20,7 +23,7 @@ _EACH_DAY = re.compile(rf"{_DAY}{_DASH}{_DAY}\s+{_TIME}{_DASH}{_TIME}")
 
 
 def weekly_spans(text: str) -> list[Span]:
-    """Seconds from Monday 00:00. A span may run on into the next week."""
+    """Parses trading hours into spans of seconds from Monday 00:00. A span may run on into the next week."""
 
     def day(name: str) -> int:
         return WEEKDAYS.index(name.title())
@@ -79,7 +82,7 @@ class Hours:
         self._always = hours is None or longest >= _WEEK_SECONDS
         self.round_the_clock = self._always or longest >= _DAY_SECONDS
         self._closures = _merged(_closures(holidays, zone))
-        # The last answer holds for a whole stretch of time.
+        # The last answer is cached, with the span of time for which it holds.
         self._from = self._until = 0
         self._session: Span | None = None
 
@@ -89,7 +92,7 @@ class Hours:
         return self._session
 
     def day_order_end(self, time: int) -> int:
-        """The end of the session. What never closes ends its day at midnight."""
+        """When a day order expires: at the session's end, or at midnight if the market never closes."""
         session = self.session_at(time)
         end = session[1] if session else time
         return min(end, instant(date_of(time, self._zone) + ONE_DAY, self._zone)) if self._always else end

@@ -1,9 +1,11 @@
-"""One instrument's price as clients see it, and whether it may be used. Account types that price it alike share one.
+"""Holds an instrument's price as clients see it, and decides whether it may be dealt at.
 
-`bid`, `ask` and `quote` are the last ones taken, however old. Only `state` says whether they may be dealt at.
+Groups that price an instrument alike share one `LastQuote`. Its `bid`, `ask` and `quote` are the last ones accepted,
+however old, so always ask `state` before dealing.
 
-A halt or a split is a break in the quotes. Until a quote has counted after it, the remembered quote names the break as
-its cause, so that the log's marks carry it across restarts and to every replica.
+A halt or a split is called a break, because no quote from before it may be used after it. Until a new quote is
+accepted, the remembered quote names the break as its cause. The log's `Marked` events thus carry the break across
+restarts and to every replica.
 """
 
 from collections.abc import Sequence
@@ -26,7 +28,7 @@ _UNDONE_WITHIN = Decimal("0.001")  # a split by 3 is undone by one of 0.3333
 
 
 class Limits(NamedTuple):
-    """What the terms say about which quotes count."""
+    """What the terms say about which quotes to accept."""
 
     halted: bool = False
     age_max: int = NEVER
@@ -78,7 +80,7 @@ class LastQuote:
 
     def _forget(self) -> None:
         self.quote: Quote | None = None  # the last one taken, before markup
-        self.passed_over: Quote | None = None  # the last one that did not count
+        self.passed_over: Quote | None = None  # the last one that was not accepted
         self.live = False
         self.bid = self.ask = self.previous_bid = self.previous_ask = ZERO
         self._open_from = self._open_until = 0
@@ -87,7 +89,7 @@ class LastQuote:
         self._splits: tuple[Decimal, ...] = ()  # the ratios that no quote shows yet, latest first
 
     def copy_from(self, other: "LastQuote") -> None:
-        """Takes the prices and the state of a last quote with the same terms, and stays in its own market."""
+        """Copies the prices and state of another last quote with the same terms, but keeps its own market's conditions."""
         for name in self.__slots__:
             if name != "_conditions":
                 setattr(self, name, getattr(other, name))
@@ -120,7 +122,7 @@ class LastQuote:
 
     @property
     def is_broken(self) -> bool:
-        """It was halted or split, and no quote has counted since."""
+        """Whether the instrument was halted or split, and no quote has been accepted since."""
         return self._was_halted or bool(self._splits)
 
     @property
@@ -128,7 +130,10 @@ class LastQuote:
         return not (self.live or self.halted) and self._withdrawn is PriceState.BIG_MOVE
 
     def take(self, quote: Quote) -> bool:
-        """False if the quote does not count. One that is crossed or outside the hours leaves the price standing."""
+        """Returns whether the quote was accepted.
+
+        One that is crossed or outside the hours leaves the price as it was.
+        """
         bid, ask = quote.bid, quote.ask
         if not quote.live:
             return self._pass_over(quote, state_for(quote.cause))
@@ -157,7 +162,7 @@ class LastQuote:
         return True
 
     def withdraw(self, state: PriceState) -> None:
-        """Until the next quote that counts."""
+        """Makes the price unusable until the next quote is accepted."""
         self.live, self._withdrawn = False, state
 
     def _pass_over(self, quote: Quote, state: PriceState) -> bool:
@@ -173,7 +178,7 @@ class LastQuote:
         return self.quote is None or is_past_splits(quote.bid, self.quote.bid, self._splits)
 
     def _is_too_far(self, quote: Quote) -> bool:
-        """A dealer who resumes an instrument has accepted whatever it did meanwhile."""
+        """A dealer who resumes an instrument accepts any move that it made during the halt."""
         last = self.quote
         return last is not None and not self._was_halted and abs(quote.bid - last.bid) > last.bid * self._move_max
 
@@ -185,7 +190,10 @@ class LastQuote:
         return True
 
     def restore(self, quote: Quote) -> None:
-        """Takes a remembered quote unless a later one is held. With no other price, the hours do not matter."""
+        """Takes a quote remembered in the log, unless a later one is held.
+
+        With no other price, the hours are ignored.
+        """
         if self.quote is None:
             self.adopt(quote)
         elif quote.seq > self.quote.seq and self._opens_for(quote.time):
@@ -195,7 +203,7 @@ class LastQuote:
                 self.adopt(quote)
 
     def adopt(self, quote: Quote) -> bool:
-        """Holds a quote that is known to have counted once, in the state that it was remembered in."""
+        """Takes a quote that is known to have been accepted once, in the state in which it was remembered."""
         bid, ask = quote.bid - self.markup, quote.ask + self.markup
         if bid <= ZERO or quote.ask < quote.bid:
             if quote.bid <= self.markup:
@@ -211,9 +219,10 @@ class LastQuote:
         return True
 
     def follow_marks(self, marks: Sequence[Quote], seq: int) -> None:
-        """Execution's last quotes of this instrument, oldest first, when it had seen quote number `seq`.
+        """Aligns with execution's last quotes of this instrument, oldest first, as of quote number `seq`.
 
-        A replica's quotes may run ahead of its log, and across a break. It then goes back, and judges them again.
+        A replica's quotes can run ahead of its log, even past a halt or a split. It then goes back to the marks and
+        judges its later quotes again.
         """
         breaks = [mark for mark in marks if _names_a_break(mark)]
         if not (breaks or self.is_broken):
@@ -239,7 +248,10 @@ class LastQuote:
         return replace(self.quote, live=False, cause=", ".join(breaks) or self._withdrawn.value)
 
     def split(self, ratio: Decimal) -> None:
-        """A ratio of 1 is a dealer's word that the providers' quotes show every split so far."""
+        """Divides the price by a split's ratio.
+
+        A ratio of 1 says that the providers' quotes already show every split.
+        """
         if ratio == 1:
             self._splits = ()
         elif self.quote:
@@ -249,11 +261,11 @@ class LastQuote:
             self._splits = (ratio, *self._splits)
 
     def price(self, side: Side) -> Decimal:
-        """What a deal on that side got at the last quote."""
+        """The last price for a deal on that side: the ask to buy and the bid to sell."""
         return self.ask if side == "buy" else self.bid
 
     def closing_price(self, side: Side) -> Decimal:
-        """What closed a position of that side at the last quote."""
+        """The last price for closing a position on that side: the bid for a long and the ask for a short."""
         return self.bid if side == "buy" else self.ask
 
     def gapped(self, more_than: Decimal) -> bool:
@@ -267,12 +279,15 @@ def _names_a_break(quote: Quote) -> bool:
 
 
 def awaited_splits(mark: Quote) -> tuple[Decimal, ...]:
-    """The ratios, latest first, that a remembered quote has been divided by and that no provider has shown yet."""
+    """The ratios, latest first, of the splits that were applied to a remembered quote and that no provider shows yet."""
     return tuple(map(Decimal, mark.cause.partition(_SPLIT_BY)[2].split()))
 
 
 def is_past_splits(bid: Decimal, new_bid: Decimal, ratios: Sequence[Decimal]) -> bool:
-    """Nearer the new price than the one before any of the splits, latest first. One may have undone another."""
+    """Whether `bid` is nearer to `new_bid` than to the price before any of the splits.
+
+    `ratios` are latest first. One split may have undone another.
+    """
     overall = (ratio for ratio in accumulate(ratios, mul) if abs(ratio - 1) > _UNDONE_WITHIN)
     return all(abs(bid - new_bid) < abs(bid - new_bid * ratio) for ratio in overall)
 

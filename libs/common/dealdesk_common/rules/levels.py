@@ -1,7 +1,8 @@
-"""Which price an order watches, when it triggers, and at what price it fills.
+"""Decides when a pending order, stop loss or take profit triggers, and at what price it fills.
 
-Every level is the level of a deal: a long's stop loss is a sell stop, its take profit a sell limit. A buy watches the
-ask and a sell the bid. A buy limit and a sell stop wait below the price; the other two wait above.
+All three are treated as orders: a long's stop loss is a sell stop, and its take profit is a sell limit. A buy watches
+the ask and a sell watches the bid. A buy limit and a sell stop wait below the price; the other two wait above. The
+engine's `trading.triggers` acts on these decisions.
 """
 
 from decimal import Decimal
@@ -28,7 +29,7 @@ def is_limit(kind: OrderKind) -> bool:
 
 
 def distance(kind: OrderKind, level: Decimal, price: Decimal) -> Decimal:
-    """How far the price has yet to go. Zero or less triggers."""
+    """How far the price still has to move to reach the level. At zero or less, the level triggers."""
     return price - level if kind in ("buy_limit", "sell_stop") else level - price
 
 
@@ -37,7 +38,7 @@ def distance_now(spec: SymbolSpec, kind: OrderKind, level: Decimal) -> Decimal:
 
 
 def watched(item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
-    """The levels at which it deals."""
+    """The levels that trigger a deal: an order's price, or a position's stop loss and take profit."""
     if isinstance(item, Order):
         return [(item.kind, item.price)]
     found = [(STOP_LOSS[item.side], item.sl)] if item.sl else []
@@ -47,7 +48,7 @@ def watched(item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
 
 
 def rungs(spec: SymbolSpec, item: Position | Order) -> list[tuple[OrderKind, Decimal]]:
-    """With the level at which its trailing stop moves. A quote that reaches none of them leaves it alone."""
+    """The watched levels, plus the one at which a trailing stop moves. A quote that reaches none changes nothing."""
     found = watched(item)
     if isinstance(item, Position) and item.trailing_points:
         found.append((TAKE_PROFIT[item.side], trailing_threshold(spec, item)))
@@ -55,7 +56,7 @@ def rungs(spec: SymbolSpec, item: Position | Order) -> list[tuple[OrderKind, Dec
 
 
 def fill_of(terms: AccountType, spec: SymbolSpec, kind: OrderKind, level: Decimal) -> Fill | None:
-    """None unless the symbol spec's last quote triggers the level."""
+    """The fill if the last quote triggers the level, and otherwise None."""
     left = distance_now(spec, kind, level)
     if left > 0:
         return None
@@ -89,7 +90,7 @@ def exit_of(terms: AccountType, spec: SymbolSpec, position: Position) -> tuple[L
 
 
 def gap_cancels(terms: AccountType, spec: SymbolSpec, order: Order, fill: Fill) -> bool:
-    """The gap jumped the order together with its take profit."""
+    """Whether the order is cancelled because one gap jumped over both its price and its take profit."""
     if not (terms.gap_cancel and fill.in_gap and order.tp):
         return False
     last_quote = spec.last_quote

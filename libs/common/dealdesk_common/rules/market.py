@@ -61,14 +61,14 @@ class SymbolSpec:
         return self.last_quote.state(now)
 
     def unpriced(self, now: int, *, despite_halt: bool = False) -> Reason | None:
-        """What a request on this instrument is refused with now, if anything."""
+        """The reason for refusing a request on this instrument now, or None if it has a usable price."""
         state = self.last_quote.state(now)
         if despite_halt and state is PriceState.HALTED:
             return None if self.last_quote.quote else Reason.OFF_QUOTES
         return REFUSALS[state]
 
     def dealing_price(self, side: Side, now: int) -> Decimal:
-        """What a deal on that side gets. The caller has made sure that the instrument is priced."""
+        """The price for a deal on that side. The caller must have checked that the instrument is priced."""
         state = self.last_quote.state(now)
         if state is not PriceState.PRICED:
             raise UnpricedError(f"{self.symbol}: {state.words}")
@@ -130,7 +130,7 @@ class Market:
 
     @clock_is_trusted.setter
     def clock_is_trusted(self, is_trusted: bool) -> None:
-        """No quote counts meanwhile, so that a move is a gap once the clock is right."""
+        """No quote is accepted while the clock is in doubt, so any move in that time is treated as a gap."""
         if self.conditions.clock_is_trusted and not is_trusted:
             self.withdraw_prices()
         self.conditions.clock_is_trusted = is_trusted
@@ -160,7 +160,7 @@ class Market:
                 last_quote.restore(quote)
 
     def follow_marks(self, marks: Iterable[Quote], seq: int) -> None:
-        """The last quotes as execution had them at quote number `seq`. They have the last word on halts and splits."""
+        """Aligns with execution's last quotes as of quote number `seq`, which are the authority on halts and splits."""
         by_symbol: dict[str, list[Quote]] = {}
         for mark in marks:
             self._reach(mark.time)
@@ -170,12 +170,12 @@ class Market:
                 last_quote.follow_marks(found, seq)
 
     def _reach(self, time: int) -> None:
-        """An owner with a clock sets the time itself. For any other, it is that of the newest quote."""
+        """A caller with a clock sets the market's time itself. Otherwise it follows the newest quote."""
         if time > self.conditions.now:
             self.conditions.now = time
 
     def last_quotes(self) -> tuple[Quote, ...]:
-        """Oldest first. A symbol has more than one where its hours or its halts differ by account type."""
+        """The quotes to remember, oldest first. A symbol has several if its hours or halts differ between groups."""
         quotes = {quote for last_quote in self._shared.values() if (quote := last_quote.remembered())}
         return tuple(sorted(quotes, key=lambda quote: (quote.seq, quote.symbol, quote.live, quote.cause)))
 
@@ -185,11 +185,11 @@ class Market:
                 last_quote.withdraw(PriceState.QUOTES_MISSED)
 
     def halted(self) -> set[tuple[str, str]]:
-        """Each as its account type and its symbol."""
+        """The halted instruments, as pairs of account type and symbol."""
         return {(name, s) for name, t in self.groups.items() for s, each in t.specs.items() if each.last_quote.halted}
 
     def states(self, now: int) -> dict[str, PriceState]:
-        """By symbol. Where account types differ it is the one that most needs looking at."""
+        """Each symbol's price state. Where groups differ, it is the state that most needs attention."""
         return {
             s: max((t.state(now) for t in shared_last_quotes), key=_concern)
             for s, shared_last_quotes in self.shared_last_quotes.items()
@@ -200,7 +200,7 @@ class Market:
         return {symbol: state for symbol, state in self.states(now).items() if state.reason and state.is_within_hours}
 
     def under(self, terms: Terms) -> "Market":
-        """The same prices under other terms."""
+        """A new market with other terms and the same prices."""
         market = Market(terms, (), self.conditions)
         carried: set[LastQuote] = set()
         for name in sorted(self.groups.keys() & market.groups.keys()):
@@ -218,7 +218,10 @@ class Market:
         return market
 
     def check_conversion_routes(self) -> None:
-        """For a live desk: every account currency must be able to hold every instrument."""
+        """Checks that every instrument's amounts can be converted into every account currency.
+
+        A live desk needs that.
+        """
         for group in self.groups.values():
             for currency in self.terms.currencies:
                 for symbol, spec in group.specs.items():
@@ -230,7 +233,7 @@ class Market:
                             )
 
     def check_routes_outlast(self, before: "Market", currencies: Collection[str], now: int) -> None:
-        """No change may end the last route into an account currency while an account or an instrument needs it."""
+        """Refuses terms that end the last conversion route that an account or an instrument still needs."""
         for name in sorted(self.groups.keys() & before.groups.keys()):
             group, old = self.groups[name], before.groups[name].rates
             needed_until = dict.fromkeys(currencies, NEVER)

@@ -1,4 +1,4 @@
-"""Changes to an instrument that must hold for every client, so they reach the account types that override it too."""
+"""Builds patches that change an instrument for every client, even in account types that override it."""
 
 from collections.abc import Callable, Collection
 from typing import Any
@@ -9,7 +9,7 @@ from dealdesk_proto.terms import Instrument, Patch
 
 
 def for_every_type(market: Market, symbols: Collection[str], change: Callable[[Instrument], dict[str, Any]]) -> Patch:
-    """`change` gives the new keys for an instrument as one type has it."""
+    """Builds the patch. `change` returns the new keys, given the instrument as one account type has it."""
     instruments = market.terms.instruments
     patch: Patch = {"instruments": {symbol: change(instruments[symbol]) for symbol in symbols}}
     for name, group in market.groups.items():

@@ -44,7 +44,7 @@ def _difference(before: Patch, after: Patch) -> Patch:
 
 
 def leaves(patch: Patch, path: KeyPath = ()) -> dict[KeyPath, Any]:
-    """Each value that the patch sets or removes."""
+    """Flattens a patch into the values that it sets or removes, by key path."""
     found: dict[KeyPath, Any] = {}
     for key, value in patch.items():
         found |= leaves(value, (*path, key)) if isinstance(value, dict) and value else {(*path, key): value}
@@ -52,7 +52,7 @@ def leaves(patch: Patch, path: KeyPath = ()) -> dict[KeyPath, Any]:
 
 
 def nested(values: dict[KeyPath, Any]) -> Patch:
-    """The patch with these leaves. Where one lies inside another, the inner one holds."""
+    """Builds a patch from values by key path. Where one path lies inside another, the longer one wins."""
     patch: Patch = {}
     for path, value in sorted(values.items(), key=lambda leaf: len(leaf[0])):
         table = patch
@@ -65,7 +65,7 @@ def nested(values: dict[KeyPath, Any]) -> Patch:
 
 
 def value_at(table: Any, path: KeyPath) -> Any:
-    """None if there is none."""
+    """The value at a key path, or None if there is none."""
     for key in path:
         table = table.get(key) if isinstance(table, dict) else None
     return table

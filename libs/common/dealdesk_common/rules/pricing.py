@@ -9,7 +9,7 @@ BIG_MOVE_TOPIC = "big_move"  # of the note that says why the desk halted an inst
 
 
 class PriceState(StrEnum):
-    """Each value but the first is the public name of a cause for which an instrument is not priced."""
+    """Every value but the first is the public name of a cause for which an instrument has no usable price."""
 
     PRICED = "priced"
 
@@ -35,7 +35,7 @@ class PriceState(StrEnum):
 
     @property
     def reason(self) -> Reason | None:
-        """What a request on the instrument gets."""
+        """The refusal that a request on the instrument gets, if any."""
         return REFUSALS[self]
 
     @property
@@ -44,7 +44,7 @@ class PriceState(StrEnum):
 
     @property
     def words(self) -> str:
-        """To follow the instrument's name and a colon."""
+        """A description, worded to follow the instrument's name and a colon."""
         return _WORDS[self]
 
 
@@ -83,13 +83,16 @@ _BY_CAUSE = {
 
 
 def state_for(cause: str) -> PriceState:
-    """Reads the cause of a quote that is not live."""
+    """The state that follows from the `cause` of a withdrawn quote."""
     return _BY_CAUSE.get(cause, PriceState.WITHDRAWN)
 
 
 @dataclass(slots=True)
 class Conditions:
-    """What a service knows of its surroundings. All of a market's last quotes share one, and it outlives the terms."""
+    """What a service knows of its clock and its feed.
+
+    All of a market's last quotes share one, and it is kept when the terms change.
+    """
 
     now: int = 0  # the time for which conversion routes are chosen
     feed_is_up: bool = True

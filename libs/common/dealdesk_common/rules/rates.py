@@ -1,6 +1,7 @@
-"""Conversion between currencies: through their own pair, else through USD. No rate is never 0 or 1.
+"""Converts between currencies, through their own pair or else through USD.
 
-It takes the first route whose every leg is priced. With none, it takes the first that has last quotes.
+The first route with a usable price on every leg is taken, or failing that the first with last quotes. A missing rate
+raises NoRateError; it is never taken as 0 or 1.
 """
 
 from collections.abc import Iterable
@@ -32,7 +33,7 @@ class Rates:
         self._routes: dict[tuple[str, str], list[Route]] = {}
 
     def routes(self, source: str, target: str) -> list[Route]:
-        """Every way there, best first, whether quoted yet or not."""
+        """Every conversion route, best first, whether it has been quoted yet or not."""
         if source == target:
             return [()]
         if (source, target) not in self._routes:
@@ -43,7 +44,7 @@ class Rates:
         return self._routes[source, target]
 
     def lasts_until(self, source: str, target: str) -> int:
-        """When the last route ends; 0 if there is none."""
+        """When the last route's contract ends, or 0 if there is no route."""
         ends = (
             min((last_quote.expires for last_quote, _ in route), default=NEVER) for route in self.routes(source, target)
         )
@@ -69,7 +70,7 @@ class Rates:
         return None
 
     def standing_route(self, source: str, target: str) -> Route | None:
-        """The first with last quotes, priced or not. A pair that has ended is no route."""
+        """The first route that has last quotes, usable or not, and no pair whose contract has ended."""
         now = self._conditions.now
         for route in self.routes(source, target):
             if all(last_quote.quote and now < last_quote.expires for last_quote, _ in route):
@@ -77,7 +78,7 @@ class Rates:
         return None
 
     def route(self, source: str, target: str) -> Route | None:
-        """The one that converts now. What is already held must have a value, so an ended pair is the last resort."""
+        """The route to use now. Open positions must always have a value, so an ended pair is the last resort."""
         if len(self.routes(source, target)) < 2:
             return self.quoted_route(source, target)
         return (
@@ -87,12 +88,12 @@ class Rates:
         )
 
     def check_not_ended(self, source: str, target: str) -> None:
-        """Nothing new may rest on a pair that has ended."""
+        """Raises NoRateError if only ended pairs remain, since no new position may depend on one."""
         if self._conditions.now >= self._first_end and self.standing_route(source, target) is None:
             raise NoRateError(source, target)
 
     def convert(self, amount: Decimal, source: str, target: str, *, high: bool) -> Decimal:
-        """Unrounded, at the higher or the lower of the two rates."""
+        """Converts without rounding, at the higher or the lower of the two rates."""
         if source == target:
             return amount
         route = self.route(source, target)

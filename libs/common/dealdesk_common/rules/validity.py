@@ -1,4 +1,8 @@
-"""What makes terms senseless though each key has the right type."""
+"""Checks that terms make sense, beyond each key having the right type.
+
+Every check raises InputError and names the key at fault. Values that are valid but unlikely are the business of the
+engine's `terms.plausibility`.
+"""
 
 import re
 from collections.abc import Collection, Iterable

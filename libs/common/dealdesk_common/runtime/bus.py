@@ -1,7 +1,8 @@
-"""ZeroMQ. A node has an inbox (ROUTER), a publisher (PUB), a DEALER for each peer and a SUB for each subscription.
+"""The message bus, on ZeroMQ.
 
-Nothing here blocks or retries: a message that cannot leave at once is counted and dropped, and the cores resend.
-One thread owns a bus; others reach it through `call_soon`.
+A node has an inbox (ROUTER), a publisher (PUB), a DEALER for each peer and a SUB for each subscription. Nothing here
+blocks or retries: a message that cannot be sent at once is counted and dropped, and the cores resend it. One thread
+owns a bus, and other threads reach it through `call_soon`.
 """
 
 import socket
@@ -38,7 +39,7 @@ Received = tuple[str, wire.Message]
 
 class Bus:
     def __init__(self, settings: Settings, node: str | None = None) -> None:
-        """Without `node` it only connects, as a command does."""
+        """Without `node` it listens on no port and only connects, as a command does."""
         self._settings = settings
         folder = keys_folder(settings)
         secret = settings.bus.secret_key and settings.path(settings.bus.secret_key)
@@ -50,7 +51,7 @@ class Bus:
         self._subscriptions: dict[str, Socket] = {}
         self._senders: dict[Socket, tuple[str, int]] = {}  # who writes to each socket, and its topic's length
         self._topics: dict[str, set[bytes]] = {}
-        self._heard: set[Socket] = set()  # or made, since the last round of redialling
+        self._heard: set[Socket] = set()  # sockets that received something, or were created, since the last redial
         self._redialled = time.monotonic()
         self._calls: deque[Callable[[], object]] = deque()
         self._watched: dict[int, Callable[[], object]] = {}
@@ -77,7 +78,7 @@ class Bus:
             self._topics.setdefault(node, set()).add(topic)
 
     def connect(self, *nodes: str) -> None:
-        """Optional: a first message otherwise finds no connection yet, and waits for its resend."""
+        """Connects ahead of time. Without this, the first message to a node is dropped and has to be resent."""
         for node in nodes:
             if node not in self._peers:
                 self._peers[node] = self._connect(zmq.DEALER, node, address_of(self._settings, node).inbox)
@@ -87,9 +88,9 @@ class Bus:
         self._poller.register(descriptor, zmq.POLLIN)
 
     def call_soon(self, call: Callable[[], object]) -> None:
-        """From any thread, or a signal handler. The call runs inside `poll`."""
+        """Queues a call to run inside `poll`. It is safe from any thread and from a signal handler."""
         self._calls.append(call)
-        with suppress(OSError):  # a full bell rings already
+        with suppress(OSError):  # if the socket is full, a wake-up is already pending
             self._ringer.send(b"!")
 
     def poll(self, timeout_ms: int) -> list[Received]:
@@ -121,7 +122,8 @@ class Bus:
                 _DROPPED.inc()
 
     def close(self) -> None:
-        for listener in filter(None, (self._inbox, self._publisher)):  # first, so that none is ever unguarded
+        # before the authenticator stops, so that no port is ever open without it
+        for listener in filter(None, (self._inbox, self._publisher)):
             listener.close(linger=100)
         self._stop_guarding()
         self._context.destroy(linger=100)

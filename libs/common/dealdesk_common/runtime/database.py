@@ -1,7 +1,8 @@
-"""One way to use SQLite and PostgreSQL. Each store has a name: a file in the data folder, or a schema.
+"""One interface to SQLite and PostgreSQL.
 
-SQL is written once, with `?` for values and BLOB for bytes. A store's format has a version: the number of its
-migrations, each a list of statements. One thread uses a connection. Every failure is a StoreError.
+Each store has a name, which is a file in the data folder or a PostgreSQL schema. SQL is written once, with `?` for
+values and BLOB for bytes. A store's format version is the number of its migrations, each of which is a list of
+statements. Only one thread may use a connection, and every failure is raised as StoreError.
 """
 
 import sqlite3
@@ -55,7 +56,7 @@ class Database:
         self._in_transaction = False
 
     def exists(self) -> bool:
-        """Whether the store was ever made. Unlike everything else here, it does not make it."""
+        """Whether the store has been created. Unlike the other methods, this does not create it."""
         if self._connection is not None:
             return True
         if isinstance(self._place, Path):
@@ -68,7 +69,7 @@ class Database:
             raise self._failure(error) from error
 
     def rows(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
-        """Outside a transaction, only for reading."""
+        """Runs a query and returns its rows. Outside a transaction, it must only read."""
         try:
             cursor = self._connected().execute(self._dialect(sql), values)
             return cursor.fetchall() if cursor.description else []
@@ -128,19 +129,19 @@ class Database:
             self.close()
 
     def be_patient(self) -> None:
-        """Lets this transaction pause for as long as it likes."""
+        """Lifts PostgreSQL's idle time-out for the current transaction."""
         if self.is_postgres:
             self.execute("SET LOCAL idle_in_transaction_session_timeout = 0")
 
     def tables(self) -> list[str]:
-        """Those that the migrations made."""
+        """The names of the tables that the migrations created."""
         sql = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
         if self.is_postgres:
             sql = "SELECT tablename FROM pg_tables WHERE schemaname = current_schema()"
         return sorted(name for (name,) in self.rows(sql) if name != "format")
 
     def pages(self, table: str) -> Iterator[list[Row]]:
-        """Every row, a few at a time. Only inside a transaction."""
+        """Yields every row of a table, a page at a time. It must be called inside a transaction."""
         try:
             cursor = self._connected().cursor("pages") if self.is_postgres else self._connected().cursor()
             with closing(cursor):
@@ -204,7 +205,8 @@ class Database:
         if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
             connection.close()
             raise DeskError(f"database: its encoding is {encoding}; create it with ENCODING 'UTF8'")
-        connection.execute("SET default_transaction_isolation = 'read committed'")  # what the fence is written for
+        # the check of the writer's lease relies on this level
+        connection.execute("SET default_transaction_isolation = 'read committed'")
         connection.execute(f"SET search_path = {self.name}")
         connection.execute(f"SET lock_timeout = {LOCK_WAIT_SECONDS * 1000}")
         connection.execute(f"SET idle_in_transaction_session_timeout = {IDLE_TRANSACTION_MS}")

@@ -1,4 +1,4 @@
-"""A blocking line to a running desk's services, for commands and tests that run beside it."""
+"""A blocking connection to a running desk's services, for the commands and tests that run beside it."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence

@@ -1,4 +1,7 @@
-"""/metrics, /healthz and /readyz. Healthy means that the service's loop turns; ready, that it is caught up."""
+"""Serves /metrics, /healthz and /readyz.
+
+A service is healthy while its main loop is running, and ready once it has caught up.
+"""
 
 import socketserver
 import threading
@@ -27,7 +30,7 @@ class Health:
         threading.Thread(target=self._server.serve_forever, args=(3600,), name="health", daemon=True).start()
 
     def report(self, is_ready: bool) -> None:
-        """From the service's loop, each time round."""
+        """The service calls this on every turn of its loop."""
         self._is_ready = is_ready
         self._turned = time.monotonic()
 

@@ -1,6 +1,7 @@
-"""CURVE keys for the bus. Every service needs each NAME.key in their folder, and only NAME needs NAME.key_secret.
+"""The CURVE keys that encrypt and authenticate the bus.
 
-Whoever has a public key in the folder may connect. Commands run beside the desk use the name `operator`.
+Every service needs every public NAME.key in the keys folder, but only its own NAME.key_secret. Anyone whose public key
+is in the folder may connect. Commands that run beside the desk use the name `operator`.
 """
 
 import ipaddress
@@ -32,7 +33,7 @@ def is_loopback(host: str) -> bool:
 
 
 def keys_folder(settings: Settings) -> Path | None:
-    """None for a bus in the clear, which only loopback may be."""
+    """The keys folder, or None for an unencrypted bus, which is allowed only on loopback."""
     bus = settings.bus
     if bus.keys:
         return settings.path(bus.keys)
@@ -46,7 +47,7 @@ def keys_folder(settings: Settings) -> Path | None:
 
 
 def make_keys(folder: Path, names: Iterable[str]) -> list[str]:
-    """Gives the names that had no key before. It never replaces one."""
+    """Creates the missing keys and returns their names. An existing key is never replaced."""
     made = [name for name in names if not (folder / f"{name}.key").exists()]
     mask = os.umask(0o077)
     try:
@@ -82,7 +83,7 @@ class Keyring:
         socket.curve_server, socket.curve_secretkey = True, self._secret
 
     def call(self, socket: zmq.Socket[bytes], node: str) -> None:
-        """Only the holder of that node's secret can answer."""
+        """Sets up a connecting socket, so that only the holder of that node's secret key can answer."""
         socket.curve_serverkey = _read(self._folder / f"{node}.key")[0]
         socket.curve_publickey, socket.curve_secretkey = self._public, self._secret
 

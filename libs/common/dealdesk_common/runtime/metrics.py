@@ -1,4 +1,4 @@
-"""What the services' metrics share. No metric has a label for an account."""
+"""Metrics and buckets that several services share. No metric has a label for an account."""
 
 from collections.abc import Callable
 

@@ -25,7 +25,7 @@ SUPERVISED = "DEALDESK_SUPERVISED"  # set by a parent that holds our standard in
 
 
 class Node:
-    """Make it after importing quickfix, which resets SIGINT."""
+    """Create the node after importing quickfix, because that import resets the SIGINT handler."""
 
     def __init__(self, settings: Settings, name: str) -> None:
         keys_folder(settings)  # refuses an open bus before any port is taken

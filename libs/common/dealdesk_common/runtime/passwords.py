@@ -26,7 +26,7 @@ def _decoy() -> str:
 
 
 def is_password(password: str, password_hash: str | None) -> bool:
-    """With no hash it takes as long to say no, so the time does not tell which logins exist."""
+    """Checks a password. It takes just as long with no hash, so timing does not reveal which logins exist."""
     try:
         return _HASHER.verify(password_hash or _decoy(), password.encode(errors="replace")[:1024])
     except (VerificationError, InvalidHashError):

@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 def try_for(seconds: float, attempt: Callable[[], T], *, until: Callable[[T], bool] = bool, pause: float = 0.05) -> T:
-    """Gives the first result that is good enough, or the last when time is up. An exception is not tried again."""
+    """Returns the first result that satisfies `until`, or the last when time is up. Exceptions are not retried."""
 
     def last_result(state: RetryCallState) -> T:
         assert state.outcome

@@ -1,1 +1,4 @@
-"""The desk's own configuration, one module to a section of desk.toml."""
+"""Reads the desk's configuration: desk.toml, with a module for each section, and the terms file.
+
+Settings are typed and frozen. A wrong or unknown key raises InputError, which names it.
+"""

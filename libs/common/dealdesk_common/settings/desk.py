@@ -1,6 +1,7 @@
-"""desk.toml. An environment variable overrides a key: DEALDESK_BASE_PORT, or for a table DEALDESK_BUS__HOST.
+"""Loads desk.toml.
 
-With _FILE at the end of its name, the variable names a file that holds the value: for secrets.
+An environment variable overrides a key: DEALDESK_BASE_PORT, or DEALDESK_BUS__HOST for a key in a table. If its name
+ends in _FILE, it names a file that holds the value, which is the way to pass secrets.
 """
 
 import os
@@ -75,7 +76,7 @@ def load_settings(file: Path, environment: Mapping[str, str] = os.environ) -> Se
 
 
 def _override(table: dict[str, Any], environment: Mapping[str, str]) -> dict[str, str]:
-    """Gives the variable behind each dotted key that it set."""
+    """Applies the environment's overrides to `table`. Returns the variable behind each dotted key that was set."""
     overridden = {}
     for variable, value in sorted(environment.items()):
         name = variable.removeprefix(_PREFIX).removesuffix("_FILE")

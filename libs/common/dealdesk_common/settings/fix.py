@@ -1,4 +1,4 @@
-"""[fix]: the clients' FIX door."""
+"""[fix]: the FIX gateway, to which clients connect."""
 
 from pathlib import Path
 from typing import Annotated
@@ -19,6 +19,7 @@ class FixSettings(Section, frozen=True, kw_only=True):
     plain_text: bool = False  # allows no TLS beyond loopback
     allowed_addresses: tuple[str, ...] = ()  # networks in CIDR form; empty allows any
     sessions_max: Annotated[int, Meta(ge=1)] = 5_000
-    requests_in_flight: Annotated[int, Meta(ge=1, le=10_000)] = 256  # for a session; it is not read while at this
+    # for each session, which is not read while it is at this limit
+    requests_in_flight: Annotated[int, Meta(ge=1, le=10_000)] = 256
     logon_seconds: Seconds = 10  # to finish TLS and send a Logon
     unread_seconds: Seconds = 30  # a peer that takes none of its output for so long is cut off

@@ -8,7 +8,8 @@ from msgspec import Meta
 
 from dealdesk_proto.terms import Section
 
-# In the data folder, for its owner only. Commands on the desk's machine show it in place of a login.
+# This file is in the data folder, readable by its owner only. Commands on the desk's machine present it instead of
+# logging in.
 LOCAL_TOKEN_FILE = "office.token"
 
 Port = Annotated[int, Meta(ge=1, le=65_535)]

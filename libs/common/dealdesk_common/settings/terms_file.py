@@ -16,7 +16,7 @@ from dealdesk_proto.terms import Terms
 TERMS_VERSION = 1
 BUNDLED = Path(str(files("dealdesk_common") / "bundled"))
 BUNDLED_LIST = "bundled"
-_ALIKE = 0.75  # as a name and its mistyping are
+_ALIKE = 0.75  # the similarity above which a name is taken for a mistyping of another
 _KEYS = ("version", "instrument_list", "confirm", *Terms.__struct_fields__)
 
 
@@ -25,7 +25,7 @@ def bundled_types() -> dict[str, dict[str, Any]]:
 
 
 def extended(name: str, table: Any, own: dict[str, Any], seen: tuple[str, ...] = ()) -> dict[str, Any]:
-    """A type's keys over those of the type that it `extends`: one of the broker's own, or a bundled one."""
+    """Merges a type's keys over those of the type that it `extends`, which is the broker's own or a bundled one."""
     keys = tidy_keys(table, f"types.{name}")
     parent = keys.pop("extends", None)
     if parent is None:
@@ -113,7 +113,7 @@ class TermsFile:
         self._list_seen: tuple[int, int] | None = None
 
     def was_saved(self) -> bool:
-        """It or its instrument list, since this was last asked."""
+        """Whether the file or its instrument list has changed since the last call."""
         before = self._seen, self._list_seen
         self._seen, self._list_seen = _stamp(self.path), _stamp(self._list)
         return (self._seen, self._list_seen) != before

@@ -31,7 +31,7 @@ class Account(Struct, array_like=True, gc=False):
     leverage_changed: int = 0  # by the client
     deposited: Decimal = ZERO
     lots_traded: Decimal = ZERO
-    # Request limits count from the type's last rollover, which this names.
+    # The rollover day since which `requests` and `trades` have been counted for the request limits.
     counted_since: str = ""
     requests: int = 0
     trades: int = 0

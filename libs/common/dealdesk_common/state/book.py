@@ -1,4 +1,4 @@
-"""A shard's whole state: the desk's facts and every account."""
+"""A shard's whole state: the `ShardState` and every account. It changes only by applying events."""
 
 from collections.abc import Callable
 from typing import Any
@@ -33,7 +33,7 @@ class Book(ShardState):
         return self.market.groups[account.type]
 
     def holdings(self, account: Account) -> sums.Holdings:
-        """Not to be changed by the caller."""
+        """The account's positions summed by instrument. The caller must not change the result."""
         holdings = self._sums.get(account.number)
         if holdings is None:
             holdings = sums.summed(account.positions.values())

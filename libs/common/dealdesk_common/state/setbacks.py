@@ -1,6 +1,7 @@
-"""What is remembered of a log that ran ahead of the clock, and was set back after it had passed a night or a day.
+"""Prevents a second swap charge after the log's time has been set back.
 
-Those nights and days come again. Their swaps were charged already, but only on the positions that were open then.
+If the log ran ahead of the clock and passed a rollover, that rollover comes again. Its swap has already been charged,
+but only on the positions that were open at the time.
 """
 
 from msgspec import Struct
@@ -18,13 +19,13 @@ class Setback(Struct, array_like=True):
     opened_ahead: tuple[int, ...]
 
     def narrow(self, time: int, later: ClockSetBack) -> None:
-        """A later setback lets new positions be opened at times that this one took for its own."""
+        """After a later setback, new positions can open at times that this one covers. They must not be excused."""
         if time < self.opened_before:
             ours = {opened for opened in later.opened_ahead if opened < self.opened_before}
             self.opened_before, self.opened_ahead = time, tuple(sorted(ours.union(self.opened_ahead)))
 
     def excuses(self, position: Position, type_name: str, day: str) -> bool:
-        """From that day's swap: it has paid it, or by the log it was opened only after that night."""
+        """Whether the position owes no swap for that day, having paid it already or been opened after that night."""
         if day > self.rolled.get(type_name, ""):
             return False
         return position.opened < self.opened_before or position.opened in self.opened_ahead

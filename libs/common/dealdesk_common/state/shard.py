@@ -105,7 +105,7 @@ class ShardState:
         self.facts.seq = record.seq
 
     def apply_event(self, number: int, event: e.Event) -> None:
-        """Part of the next record. Its time and quote number are already in the facts."""
+        """Applies one event of the next record, whose time and quote number must already be in the facts."""
         kind = type(event)
         if kind in ORDER_CHANGE:
             before, after = ORDER_CHANGE[kind](event)

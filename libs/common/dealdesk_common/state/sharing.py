@@ -1,4 +1,4 @@
-"""Decoding gives each position its own symbol and volumes. Sharing the usual ones saves a quarter of its memory."""
+"""Makes decoded positions share their common symbols and volumes, which saves a quarter of their memory."""
 
 from decimal import Decimal
 from functools import lru_cache

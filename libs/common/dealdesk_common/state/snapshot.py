@@ -1,4 +1,7 @@
-"""State as bytes. Part 0 holds the desk's facts and each further part some accounts; each starts with the version."""
+"""Encodes a shard's state as a snapshot, and decodes it.
+
+Part 0 holds the shard's facts, and each further part holds some accounts. Every part starts with the version.
+"""
 
 import zlib
 from collections.abc import Iterable, Iterator

@@ -1,1 +1,4 @@
-"""Opening and changing accounts and logins, and moving money in and out of them."""
+"""Opens and changes accounts and logins, and moves money in and out of accounts.
+
+This is where a withdrawal is checked and booked. A dealer approves it beforehand, in the back office's `payments`.
+"""

@@ -1,4 +1,4 @@
-"""Opening and changing accounts and logins, and what is only put on the record."""
+"""Opens and changes accounts and logins, and records notes, notices and the end of a day."""
 
 from dealdesk_common.base.decimals import is_money
 from dealdesk_common.base.errors import nearest
@@ -17,7 +17,7 @@ ENROLLED_AT_ONCE_MAX = 20_000
 
 
 def enrol(step: Step, action: Enrol) -> Reason:
-    """Each account and note has a record of its own. They reach the disk together with the request's."""
+    """Each account and note gets its own record. They are all committed together with the request's record."""
     if refusal := _check_enrolment(step, action):
         return refusal
     journal = step.journal

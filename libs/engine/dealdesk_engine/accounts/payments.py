@@ -1,4 +1,9 @@
-"""Money in and out. Each movement has a number of its own."""
+"""Books deposits, withdrawals, credit and transfers.
+
+Each movement gets its own operation number. Money may leave only if the account's positions have current prices and
+enough free margin remains. A transfer takes two steps, because the target may be in another shard: the sender is
+debited here, and the scheduler delivers the money or brings it back.
+"""
 
 from decimal import Decimal
 
@@ -78,7 +83,10 @@ def settle_transfer(step: AccountStep, action: SettleTransfer) -> Reason:
 
 
 def _exchanged(step: AccountStep, amount: Decimal, currency: str) -> Decimal:
-    """Never rounded up past the middle rate, or a client could sell yen one at a time for a cent each."""
+    """Converts a transfer at the worse rate.
+
+    The sum is never rounded up past the middle rate, or a client could sell yen one at a time for a cent each.
+    """
     low, high = (step.group.rates.convert(amount, step.currency, currency, high=side) for side in (False, True))
     rounded = round_money(low, currency)
     # The geometric mean is the one middle rate that is the same there and back.
@@ -111,7 +119,7 @@ def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
 
 
 def _check_holdings_priced(step: AccountStep) -> Reason | None:
-    """While a market moves unseen, nobody knows what the account is worth. A closed market does not move."""
+    """Refuses if an open market has no price, since the account's worth is then unknown. A closed market is fine."""
     account = step.account
     for symbol in sorted(
         {*step.book.holdings(account), *(pass_through.symbol for pass_through in account.pass_throughs.values())}

@@ -1,7 +1,8 @@
-"""Work on many accounts: rollover, contract end, dividend and split. One runs at a time, at the prices of its start.
+"""Runs the jobs that touch many accounts: rollover, contract end, dividend and split.
 
-An account has had its turn when it has a record later than the batch job's first. Anything else that would give it one
-takes its turn first. So a rollover can be spread out while trading goes on, and a restart picks it up where it stopped.
+One job runs at a time, at the prices of its start. An account has been processed once it has a record later than the
+job's first, so anything else that is about to write a record for it processes it first. That lets a rollover run in
+slices while trading goes on, and lets a restart resume where it stopped.
 """
 
 import datetime as dt
@@ -41,7 +42,7 @@ class BatchRunner:
 
     @property
     def can_wait(self) -> bool:
-        """Only a rollover can: the others change what quotes and requests may do."""
+        """Whether the job may run in slices. Only a rollover may: the others change what quotes and requests do."""
         return self._facts.batch_job is None or isinstance(self._facts.batch_job.work, e.Rollover)
 
     def finish(self) -> None:
@@ -122,7 +123,7 @@ def _roll_over(step: AccountStep, day: str) -> None:
 
 
 def end_contract(step: AccountStep, spec: SymbolSpec) -> None:
-    """A ticket that is with the providers ends when they answer."""
+    """Closes the instrument's positions and cancels its orders. Tickets with the providers end when those answer."""
     account = step.account
     for position in _held(account.positions, spec.symbol):
         if position.ticket not in account.pass_throughs:

@@ -1,4 +1,4 @@
-"""What falls due on the clock, worked out from the desk's facts."""
+"""Works out from the shard's state when the next scheduled change, contract end or rollover is due."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ def last_rollover_day(market: Market, type_name: str, now: int) -> str:
 
 
 def _appointments(state: ShardState) -> Iterator[tuple[int, Appointment]]:
-    """In the order in which those of one time happen."""
+    """Yields what is due. Things that are due at the same time happen in this order."""
     facts, market = state.facts, state.market
     for _, scheduled in sorted(facts.scheduled.items()):
         yield scheduled.effective, scheduled
@@ -36,5 +36,5 @@ def _appointments(state: ShardState) -> Iterator[tuple[int, Appointment]]:
 
 
 def next_appointment(state: ShardState) -> tuple[int, Appointment | None]:
-    """The next thing due, orders' expiries apart."""
+    """The next thing due and its time. Orders' expiries are not included."""
     return min(_appointments(state), key=lambda due: due[0], default=(NEVER, None))

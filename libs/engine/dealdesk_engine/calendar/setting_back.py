@@ -1,4 +1,4 @@
-"""Brings a log that ran ahead back to the true time. Nothing is rewritten: one record says where the time stands."""
+"""Sets the log's time back after the clock ran ahead. Nothing is rewritten: one new record states the time."""
 
 from dealdesk_common.base.times import ONE_DAY, date_of
 from dealdesk_engine.calendar.due import last_rollover_day

@@ -1,4 +1,7 @@
-"""How much of the clients' net position is to be held with providers, over all shards. Units; longs are positive."""
+"""Works out how much of the clients' net position should be hedged with providers, over all shards.
+
+Volumes are in units, and longs are positive.
+"""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -27,13 +30,13 @@ class Cover(Struct):
 
     @property
     def shortfall(self) -> Decimal:
-        """What is to be bought, or if negative sold, however the unanswered orders end."""
+        """The volume to buy, or to sell if negative, that is needed however the unanswered orders end."""
         gap = self.target - self.held
         return max(gap - self.may_buy, ZERO) if gap > 0 else min(gap + self.may_sell, ZERO)
 
 
 def covers(states: Sequence[ShardState]) -> dict[str, Cover]:
-    """By symbol. The first desk is shard 0."""
+    """The cover of each symbol. `states` are all the shards, in order."""
     found: dict[str, Cover] = {}
     for state in states:
         hedges = state.facts.hedges
@@ -64,6 +67,6 @@ def covers(states: Sequence[ShardState]) -> dict[str, Cover]:
 
 
 def has_ended(state: ShardState, symbol: str, now: int) -> bool:
-    """The contract has expired, or was delisted."""
+    """Whether the contract has expired or was delisted."""
     instrument = state.facts.terms.instruments.get(symbol)
     return instrument is None or bool(instrument.expires and micros(instrument.expires, state.market.zone) <= now)

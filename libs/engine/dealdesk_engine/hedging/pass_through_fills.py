@@ -1,4 +1,4 @@
-"""The end of a pass-through order: the client gets what the providers filled, at their price plus the markup."""
+"""Finishes a pass-through order: the client gets what the providers filled, at their price plus the markup."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
@@ -19,7 +19,7 @@ from dealdesk_proto.values import ZERO, Position
 
 
 def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
-    """The client's answer is a record of its own, under the client's request."""
+    """`hedgers` is the step of the hedger's request. The client's answer is a separate record."""
     facts = hedgers.book.facts
     pass_through, hedge = facts.pass_throughs.get(action.routing), facts.hedges.of_pass_through(action.routing)
     if pass_through is None:
@@ -62,7 +62,7 @@ def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
 
 
 def client_price(spec: SymbolSpec, pass_through: e.PassThroughOrder, provider_price: Decimal) -> Decimal:
-    """On the price grid, and never beyond the client's own limit."""
+    """The provider's price plus the markup, rounded to the price grid and never beyond the client's limit."""
     if pass_through.side == "buy":
         price = (provider_price + pass_through.markup).quantize(spec.point, ROUND_CEILING)
         return price if pass_through.limit is None else min(price, pass_through.limit + pass_through.markup)
@@ -99,7 +99,7 @@ def _open(step: AccountStep, spec: SymbolSpec, filled: Position, price: Price) -
 
 
 def _catch_up_with_the_clock(step: AccountStep, spec: SymbolSpec, ticket: int) -> None:
-    """Expiry and contract end pass over a locked ticket."""
+    """Applies any expiry or contract end that was skipped while the ticket was locked."""
     order = step.account.orders.get(ticket)
     if order and 0 < order.expires <= step.now:
         step.emit(e.Cancelled(order, "expired"))
@@ -108,7 +108,10 @@ def _catch_up_with_the_clock(step: AccountStep, spec: SymbolSpec, ticket: int) -
 
 
 def _catch_up_with_the_price(hedgers: Step, pass_through: e.PassThroughOrder, tickets: list[int]) -> None:
-    """Quotes pass over a locked ticket too. So a triggered order tries again for as long as its condition holds."""
+    """Checks the ticket's levels, since quotes skipped it while it was locked.
+
+    So a triggered order tries again for as long as its condition holds.
+    """
     step = hedgers.journal.account_step(hedgers.book.accounts[pass_through.account])
     spec = step.group.specs[pass_through.symbol]
     if not spec.unpriced(step.now):

@@ -22,7 +22,7 @@ from dealdesk_proto.values import ZERO
 class Outcome(NamedTuple):
     """One way in which the orders in one instrument may end."""
 
-    holding: Holding  # only what the margin is worked from is kept true
+    holding: Holding  # only the fields that margin depends on are accurate
     cost: Decimal  # the fills' spread and commission, less the pending reserve that they release
 
 
@@ -53,7 +53,7 @@ class InFlight:
         return total
 
     def _filled(self, outcomes: list[Outcome], pass_throughs: list[PassThroughOrder]) -> Iterator[Outcome]:
-        """The pass-through orders are summed first, since one quote may trigger thousands."""
+        """Adds these orders' fills to each outcome. They are summed first, since one quote may trigger thousands."""
         group, account, first = self._group, self._account, pass_throughs[0]
         lots = units = value = paid = charges = ZERO
         for pass_through in pass_throughs:
@@ -81,7 +81,7 @@ class InFlight:
 
 
 def balance_bounds(group: Group, account: Account) -> tuple[Decimal, Decimal]:
-    """The least and most that the balance can be once the providers have answered, at the current prices."""
+    """The least and the most that the balance can be once the providers have answered, at the current prices."""
     least = most = account.balance
     for ticket, pass_through in account.pass_throughs.items():
         booked = amounts.commission(group.specs[pass_through.symbol], account.currency, pass_through.lots)

@@ -1,4 +1,4 @@
-"""An account's equity, margin and margin level at the current prices."""
+"""An account's equity, margin and margin level at the current prices, and the most that it may withdraw."""
 
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class Figures(NamedTuple):
 
     @property
     def margin_level(self) -> Decimal | None:
-        """In percent, to two places. For showing only: levels are judged unrounded."""
+        """In percent, to two places. It is for display only: the rules compare the unrounded figures."""
         return (self.equity * 100 / self.margin).quantize(Decimal("0.01"), ROUND_HALF_UP) if self.margin else None
 
 
@@ -41,7 +41,7 @@ def equity_bounds(group: Group, account: Account, holdings: Holdings) -> tuple[D
 
 
 def reserved(group: Group, account: Account, pending_lots: Decimal, holdings: Holdings | None = None) -> Decimal:
-    """Held back for pending orders, and for the worst that may come of the orders that are with the providers."""
+    """The margin held back for pending orders, and for the worst outcome of the orders that are with providers."""
     total = amounts.pending_reserve(group, account.currency, pending_lots)
     if account.pass_throughs:
         holdings = summed(account.positions.values()) if holdings is None else holdings
@@ -62,12 +62,12 @@ def must_close_first(group: Group, account: Account) -> bool:
 
 
 def withdrawable(group: Group, account: Account, free_margin: Decimal) -> Decimal:
-    """The most that a withdrawal or a transfer can take. Losses that are about to be booked are already spent."""
+    """The most that a withdrawal or a transfer can take, allowing for losses that are about to be booked."""
     return max(ZERO, min(balance_bounds(group, account)[0], free_margin - account.credit))
 
 
 def is_passed(terms: AccountType, level: Decimal, value: Decimal, margin: Decimal) -> bool:
-    """For an account that has positions."""
+    """Whether equity (`value`) has fallen past a margin level. The account must have positions."""
     if not margin:
         return value < ZERO
     return value * 100 <= level * margin if terms.levels_inclusive else value * 100 < level * margin

@@ -1,4 +1,7 @@
-"""Remedies. Nothing is rewritten: each is a new entry that names the old. All is checked before anything is booked."""
+"""Checks and books remedies, indemnifications and providers' amendments.
+
+Every entry is checked before any is booked, so a remedy is applied whole or not at all.
+"""
 
 from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR
@@ -90,7 +93,7 @@ def _changed_since(step: AccountStep, remedy_plan: r.RemedyPlan) -> Reason | Non
 
 
 def _unsound(step: AccountStep, remedy_plan: r.RemedyPlan) -> Reason | None:
-    """Runs through the entries without booking them."""
+    """Checks a plan's entries without booking them, and returns the reason for refusing it, if any."""
     position = remedy_plan.position
     if not 0 <= remedy_plan.ticket <= step.book.facts.last_ticket:
         return Reason.UNKNOWN_TICKET
@@ -122,7 +125,7 @@ def _unsound(step: AccountStep, remedy_plan: r.RemedyPlan) -> Reason | None:
 
 
 def _no_room(step: AccountStep, remedy_plan: r.RemedyPlan) -> Reason | None:
-    """A position that the client never held, and that stays open, meets the checks of any opening."""
+    """A position that the client never held, and that will stay open, must pass the checks of any opening."""
     opened = next((entry.position for entry in remedy_plan.entries if isinstance(entry, r.BookOpening)), None)
     if opened is None or any(isinstance(entry, (r.Annul, r.BookClosing)) for entry in remedy_plan.entries):
         return None
@@ -157,7 +160,7 @@ def _apply(step: AccountStep, remedy_plan: r.RemedyPlan, cause: e.Cause, claim: 
         ticket = facts.last_ticket + 1
     body = {"fault": remedy_plan.fault, "words": remedy_plan.words, "ticket": ticket, "claim": claim}
     step.emit(e.Noted(r.REMEDY_TOPIC, key, body))
-    if not remedy_plan.entries:  # it came to nothing, which the ticket's history must show all the same
+    if not remedy_plan.entries:  # the remedy came to nothing, but the ticket's history must still show it
         nothing = round_money(ZERO, step.currency)
         step.emit(e.Posted("indemnification", step.currency, nothing, account.balance, ticket, comment=_COMMENT))
     held = remedy_plan.position or remedy_plan.order
@@ -195,7 +198,7 @@ def _set_order(step: AccountStep, before: Order | None, after: Order | None, cau
 
 
 def _open(step: AccountStep, entry: r.BookOpening, ticket: int, order: Order | None) -> None:
-    """Never routed: the hedger covers a pass-through position from the exposure that it adds."""
+    """The order is never passed through. The hedger covers the position from the exposure that it adds."""
     rule = hedge_rule(step, entry.position.symbol, entry.position.lots)
     passes_through = rule.mode == "pass_through"
     position = replace(

@@ -1,4 +1,4 @@
-"""The entries of a remedy, worked out from a ticket's history. A preview and execution use the same ones."""
+"""Works out a remedy's entries from a ticket's history. The preview and the real remedy use the same entries."""
 
 from decimal import Decimal
 
@@ -27,7 +27,7 @@ def balance_change(entries: tuple[r.Entry, ...]) -> Decimal:
 
 
 def reduced(position: Position, units: Decimal, swap: Decimal) -> Position | None:
-    """What is left without these units and this much swap. Negative amounts add."""
+    """The position with `units` and `swap` taken off, or None if nothing is left. Negative amounts add to it."""
     if units >= position.units:
         return None
     left = position.units - units
@@ -42,7 +42,7 @@ def worth_of_move(
 
 
 class Draft:
-    """One ticket's remedy in the making. Money is converted at the group's prices."""
+    """Builds the remedy for one ticket. Money is converted at the group's prices."""
 
     def __init__(self, history: r.TicketHistory, group: Group, currency: str) -> None:
         self.history = history
@@ -96,7 +96,7 @@ class Draft:
         self.pay(self.difference(dealt, price))
 
     def correct(self, dealt: r.Dealt, price: Decimal) -> None:
-        """What is still open takes the new price itself; the rest is settled in money."""
+        """Corrects a deal's price. Volume that is still open takes the new price, and the rest is settled in money."""
         deal, position = dealt.deal, self.position
         if not (dealt.opens and position and position.open_price == deal.price) or self.history.entangled:
             self.pay_difference(dealt, price)
@@ -110,13 +110,13 @@ class Draft:
         self.set_position(replace(position, open_price=price, unit_value=value))
 
     def annul_everything(self) -> None:
-        """As if the ticket had never opened: its deals go, and all that it did to the balance."""
+        """Annuls all the ticket's deals and reverses its postings, as if it had never opened."""
         self.entries += [r.Annul(dealt.deal) for dealt in reversed(self.history.deals)]
         self.set_position(None)
         self.pay(-self.history.posted)
 
     def annul_opening(self, dealt: r.Dealt, units: Decimal) -> None:
-        """Of a part, what is still open goes first, and then the latest closings."""
+        """Annuls `units` of an opening. Volume that is still open goes first, and then the latest closings."""
         if units >= dealt.deal.units:
             self.annul_everything()
             return
@@ -138,7 +138,7 @@ class Draft:
         self.pay(refund)
 
     def annul_closing(self, dealt: r.Dealt, units: Decimal) -> Position:
-        """Gives the position with those units back in it, for the caller to set."""
+        """Annuls `units` of a closing, and returns the position with them back in it, for the caller to set."""
         part = part_of(dealt, units, self.currency)
         refund = -(part.result + part.swap + part.deal.commission)
         restored = replace(dealt.position, lots=part.deal.lots, units=units, swap=part.swap)

@@ -1,4 +1,4 @@
-"""A ticket's records, folded into what a remedy needs to know of it."""
+"""Builds a ticket's history from its records: its position or order, its deals and what it did to the balance."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -19,7 +19,7 @@ def remedy_key(ticket: int, remedies_before: int) -> str:
 
 
 def part_of(dealt: Dealt, units: Decimal, currency: str) -> Dealt:
-    """So many of a deal's units, with their share of its money."""
+    """The part of a deal that is `units` large, with its share of the money."""
     deal = dealt.deal
     if units == deal.units:
         return dealt
@@ -122,9 +122,10 @@ def history_of(ticket: int, records: Iterable[e.Record]) -> TicketHistory:
 def provider_amendment(
     records: list[e.Record], pass_through: int, units: Decimal, provider_price: Decimal | None, why: str = ""
 ) -> AmendDeal | None:
-    """The providers' fills now come to these units at this mean price. `records` are all those of the ticket.
+    """Builds the request that makes a client's deal match the providers' corrected fills.
 
-    It states how the deal must stand, so a repeat does no harm. None if no deal of that pass-through order stands.
+    `records` are all those of the ticket. The request states how the deal must end up, so repeating it does no harm.
+    The result is None if the pass-through order has no deal left.
     """
     pass_throughs = (
         event.routing for record in records for event in record.events if isinstance(event, e.PassedThrough)

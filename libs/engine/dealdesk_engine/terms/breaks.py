@@ -1,4 +1,4 @@
-"""Halts and splits, which break an instrument's quotes in two: no quote from before the break may count after it."""
+"""Records halts and splits as breaks in an instrument's quotes. No quote from before a break is used after it."""
 
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.overrides import halting
@@ -20,7 +20,10 @@ def mark_breaks(step: Step, before: Market) -> None:
 
 
 def halt_for_big_move(step: Step, last: Quote, quote: Quote) -> None:
-    """It may be a split that nobody booked, so a dealer must look before anybody deals or is stopped out."""
+    """Halts an instrument after an enormous move.
+
+    It may be a split that nobody booked, so a dealer must look before anybody deals or is stopped out.
+    """
     before = step.book.market
     if (
         changes.change_terms(step, ChangeTerms(halting(before, quote.symbol, halted=True)), is_checked=True)

@@ -1,4 +1,7 @@
-"""Changes of terms: from the broker's file or a dealer, at once or scheduled. They apply to open positions."""
+"""Applies and schedules changes of terms, from the broker's file or from a dealer.
+
+New terms apply to positions that are already open. A change that would leave one with no way to be valued is refused.
+"""
 
 from functools import partial
 
@@ -22,7 +25,7 @@ LOCKED_RETRY_AFTER = 5 * SECOND  # a scheduled split waits for the orders that a
 
 
 def file_terms(step: Step, action: FileTerms) -> Reason:
-    """Each key applies as soon as its notice allows. What the file had scheduled before is brought into line."""
+    """Applies the file's edits, each as soon as its notice allows, and updates what the file scheduled before."""
     facts, rules = step.book.facts, NoticeRules(step)
     file = FileEdits(facts, action.terms) if facts.terms_seq else None
     try:
@@ -47,7 +50,7 @@ def file_terms(step: Step, action: FileTerms) -> Reason:
 
 
 def _reschedule(step: Step, file: FileEdits, rules: NoticeRules, changes: list[tuple[Market, Market, int]]) -> None:
-    """The file has one scheduled change for each time. Clients are told only what is news to them."""
+    """Keeps one scheduled change for each effective time. Clients are told only what they have not heard yet."""
     by_time = {scheduled.effective: scheduled for scheduled in file.scheduled}
     kept = {by_time[time].id for _, _, time in changes if time in by_time}
     for scheduled in file.scheduled:
@@ -70,7 +73,7 @@ def _reschedule(step: Step, file: FileEdits, rules: NoticeRules, changes: list[t
 
 
 def change_terms(step: Step, action: ChangeTerms, *, is_checked: bool = False) -> Reason:
-    """With `is_checked`, its notice and plausibility are settled already."""
+    """`is_checked` skips the checks of notice and plausibility, because they have been made already."""
     try:
         market = _market_after(step, action.patch)
     except InputError as error:
@@ -82,7 +85,7 @@ def change_terms(step: Step, action: ChangeTerms, *, is_checked: bool = False) -
 
 
 def delist(step: Step, action: Delist) -> Reason:
-    """The contract ends now."""
+    """Delists an instrument by ending its contract now."""
     if action.symbol not in step.book.facts.terms.instruments:
         return Reason.UNKNOWN_SYMBOL
     return change_terms(step, ChangeTerms(_ending(step, action.symbol, step.now)), is_checked=True)
@@ -133,7 +136,7 @@ def unschedule(step: Step, action: Unschedule) -> Reason:
 
 
 def carry_out(step: Step, scheduled: e.Scheduled) -> None:
-    """A change that later ones have made impossible is dropped, with the reason in the record."""
+    """Applies a scheduled change. One that has become impossible is dropped, with the reason in the record."""
     change, facts = scheduled.change, step.book.facts
     if scheduled.is_from_file and facts.filed:
         # An older release left keys scheduled after the file had dropped them.

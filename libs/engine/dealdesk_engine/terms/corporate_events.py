@@ -1,4 +1,4 @@
-"""Requests for a dividend or a split. The batch job that follows does the work."""
+"""Checks requests for a dividend or a split, and starts the batch job that applies them to the accounts."""
 
 from dealdesk_common.base.decimals import is_sane
 from dealdesk_engine.calendar.batch_jobs import begin_batch_job

@@ -1,7 +1,7 @@
-"""What the terms file asks for that is not yet in force, key by key, and from when each key may apply.
+"""Works out which edits of the terms file are not yet in force, and when each may apply.
 
-Three things are compared: the file as it stands, the file as it was last recorded, and what earlier edits still have
-waiting. A key that the file did not change is left alone, since a dealer may have set it.
+It compares three things, key by key: the file as it is now, the file as it was last recorded, and the earlier edits
+that are still scheduled. A key that the file did not change is left alone, since a dealer may have set it.
 """
 
 from collections.abc import Callable, Iterator
@@ -76,7 +76,7 @@ class FileEdits:
         self._wait_for_units()
 
     def stages(self, market_after: Callable[[Patch], Market]) -> Iterator[tuple[int, Market]]:
-        """The terms at each time that they change. Keys that make no sense without later ones wait for those."""
+        """Yields the terms as of each time that they change. A key that is invalid without a later one waits for it."""
         time = -1
         while times := sorted({edit.effective for edit in self.edits if edit.effective > time}):
             try:
@@ -90,7 +90,10 @@ class FileEdits:
                 yield time, market
 
     def _put_off(self, time: int, until: int) -> None:
-        """Keys of the same instrument or type as a later one are the likely cause, and a swap never is."""
+        """Postpones the keys that probably made the terms invalid.
+
+        The suspects are keys of the same instrument or type as a later edit. A swap is never the cause.
+        """
         due = [edit for edit in self.edits if edit.effective == time]
         later = {edit.path[:2] for edit in self.edits if edit.effective > time}
         suspects = [edit for edit in due if edit.path[-1] not in _SWAPS]
@@ -127,14 +130,14 @@ class FileEdits:
             in_file = value_at(self._file, path[:2])
             if in_file is None:
                 return False
-            # One that a dealer has removed meanwhile is not brought back by a stray key.
+            # A stray key must not bring back an instrument or type that a dealer has since removed.
             is_whole = in_file.keys() <= value_at(patch_of(scheduled), path[:2]).keys()
             if value_at(self._in_force, path[:2]) is None and not is_whole:
                 return False
         return _is_same(value, value_at(self._file, path))
 
     def _patch(self, keys: dict[KeyPath, Any]) -> Patch:
-        """A table of overrides goes with its last key."""
+        """Builds a patch from keys. Removing the last key of a table of overrides removes the table too."""
         patch = nested(keys)
         for path in {path[:4] for path in keys if _is_overrides(path[:4]) and len(path) > 4}:
             left = (value_at(self._in_force, path) or {}) | value_at(patch, path)
@@ -156,7 +159,7 @@ def _is_overrides(path: KeyPath) -> bool:
 
 
 def _is_same(one: Any, other: Any) -> bool:
-    """Decimals are text here, and 20 is 20.0."""
+    """Compares two plain values. Decimals are text here, so "20" must equal "20.0"."""
     if one == other:
         return True
     with suppress(InvalidOperation):

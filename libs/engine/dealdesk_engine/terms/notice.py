@@ -17,7 +17,7 @@ _WITHOUT_NOTICE = frozenset(
 
 
 def instrument_key(path: KeyPath) -> tuple[str, str] | None:
-    """The symbol, or "*", and the key, if the path leads to an instrument's term or to a type's override of one."""
+    """The symbol (or "*") and the key, if the path leads to an instrument's term or a type's override of one."""
     match path:
         case ("instruments", symbol, key, *_) | ("types", _, "instruments", symbol, key, *_):
             return symbol, key
@@ -25,14 +25,14 @@ def instrument_key(path: KeyPath) -> tuple[str, str] | None:
 
 
 class NoticeRules:
-    """Under the terms in force when it is made. Only a type that has accounts is owed anything."""
+    """The notice owed under the terms now in force. Only an account type that has accounts is owed any."""
 
     def __init__(self, step: Step) -> None:
         self._now, self._market = step.now, step.book.market
         self._types = sorted({account.type for account in step.book.accounts.values()})
 
     def earliest(self, after: Market) -> int:
-        """When the terms may become these, all at once."""
+        """The earliest time at which all of these terms may apply."""
         return self.earliest_for(list(self._changes(self._market, after)))
 
     def earliest_for(self, types: list[str]) -> int:
@@ -47,7 +47,7 @@ class NoticeRules:
         return earliest
 
     def types_owed(self, path: KeyPath, after: Terms) -> list[str]:
-        """Those that are owed notice of one key, on the way to the terms `after`."""
+        """The account types that are owed notice of a change to one key, given the new terms `after`."""
         own = [name for name in self._types if path[0] == "instruments" or path[:2] == ("types", name)]
         found = instrument_key(path)
         if found is None:
@@ -65,14 +65,14 @@ class NoticeRules:
         return [name for name in own if path[0] == "types" or not is_shielded(name)]
 
     def of_change(self, before: Market, after: Market, effective: int | None = None) -> Notice | None:
-        """With no time, it has just applied."""
+        """The letter that announces a change. Without `effective`, the change has just applied."""
         subject = "Terms have changed"
         if effective is not None:
             subject = f"Terms change on {moment_of(effective, after.zone):%Y-%m-%d %H:%M}"
         return _letter(subject, self._changes(before, after))
 
     def of_withdrawal(self, keys: dict[KeyPath, Any]) -> Notice | None:
-        """Clients who were told of these keys and values are told that they will not come."""
+        """The letter that tells clients that these announced changes are called off."""
         lines: dict[str, list[str]] = {}
         for path, value in keys.items():
             found = instrument_key(path)
@@ -82,7 +82,7 @@ class NoticeRules:
         return _letter("A change of terms is called off", lines)
 
     def _changes(self, before: Market, after: Market) -> dict[str, list[str]]:
-        """In words, by type."""
+        """Describes the changes in words, for each account type."""
         changes = {}
         for name in self._types:
             old, new = before.groups[name], after.groups[name]

@@ -1,6 +1,7 @@
-"""Changes that are allowed but look like slips of the hand. Each is refused, with the reason, until it is confirmed.
+"""Catches changes that are valid but look like typing mistakes.
 
-A price here is only a yardstick, so the last one serves however old it is.
+Each is refused, with the reason, until it is confirmed. A price is only a yardstick here, so the last one is used
+however old it is.
 """
 
 from collections.abc import Collection, Iterable, Iterator
@@ -23,12 +24,12 @@ _SWAP_KEYS: dict[Side, str] = {"buy": "swap_long", "sell": "swap_short"}
 
 
 class Doubt(NamedTuple):
-    name: str  # has the value in it, so that a file's confirmation does not cover the next slip too
+    name: str  # includes the value, so that confirming one mistake does not confirm the next
     why: str
 
 
 def refusal(step: Step, doubts: Iterable[Doubt], *, confirmed_in_file: Collection[str] | None = None) -> Reason | None:
-    """A dealer confirms a whole request. A file confirms each doubt by its name."""
+    """Refuses unconfirmed doubts. A dealer confirms a whole request, while a file confirms each doubt by name."""
     if step.request is None:  # it was judged when it was scheduled
         return None
     found = unconfirmed(doubts, ())
@@ -40,7 +41,7 @@ def refusal(step: Step, doubts: Iterable[Doubt], *, confirmed_in_file: Collectio
 
 
 def unconfirmed(doubts: Iterable[Doubt], confirmed: Collection[str]) -> list[Doubt]:
-    """Each once, though several account types may share it."""
+    """The doubts not yet confirmed, each listed once even if several account types share it."""
     names = {" ".join(name.split()).casefold() for name in confirmed}
     return list({doubt.name: doubt for doubt in doubts if doubt.name.casefold() not in names}.values())
 
@@ -73,7 +74,7 @@ def of_corporate_event(market: Market, event: Dividend | Split) -> Iterator[Doub
 
 
 def of_terms(before: Market, after: Market, effective: int) -> Iterator[Doubt]:
-    """Only what changes is judged, as each account type has it. So what was once confirmed is not asked about again."""
+    """Yields doubts about the values that change, in each account type. A confirmed value is not queried again."""
     for name, group in after.groups.items():
         for symbol, spec in group.specs.items():
             # A new type may repeat what any other has.

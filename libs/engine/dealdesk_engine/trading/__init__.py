@@ -1,4 +1,6 @@
-"""Opening and closing positions, pending orders, and what a quote triggers.
+"""Opens and closes positions.
 
-`triggers` is where a stop loss, a take profit or a pending order fires.
+`market_orders` and `pending_orders` handle clients' requests. `triggers` is where a stop loss, a take profit or a
+pending order fires, and `stop_out` is where an account with too little margin is closed out. Deals are checked and
+booked in `deals`.
 """

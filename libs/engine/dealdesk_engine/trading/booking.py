@@ -1,4 +1,8 @@
-"""Who fills a deal: the broker at once, or for pass-through the providers first. Then the ticket waits, locked."""
+"""Chooses who fills a deal.
+
+The broker fills an internal deal at once. A pass-through deal goes to the providers first, and its ticket is locked
+until they answer.
+"""
 
 from decimal import Decimal
 

@@ -1,4 +1,4 @@
-"""Closing opposite positions against each other, with no spread and no commission."""
+"""Closes opposite positions against each other (MetaTrader's Close By), with no spread and no commission."""
 
 from collections import deque
 
@@ -53,7 +53,7 @@ def _age(position: Position) -> tuple[int, int]:
 
 
 def _offset(step: AccountStep, position: Position, by: Position) -> Position | None:
-    """Gives what is left of the larger."""
+    """Closes the common volume of two positions, and returns what is left of the larger."""
     lots, price = min(position.lots, by.lots), Price(by.open_price, "close_by")
     rests = [book_closing(step, each, lots, price, "close_by").rest for each in (position, by)]
     return rests[0] or rests[1]

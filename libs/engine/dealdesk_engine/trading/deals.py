@@ -1,4 +1,7 @@
-"""Opening and closing, however they came about: by request, trigger, stop-out or contract end."""
+"""Checks and books the opening and closing of positions.
+
+Requests, triggers, stop-outs and contract ends all come here, so each is charged and recorded in the same way.
+"""
 
 from decimal import Decimal
 from typing import NamedTuple
@@ -23,7 +26,7 @@ _INTERNAL = HedgeRule()
 class Price(NamedTuple):
     value: Decimal
     basis: Basis
-    worst: Decimal | None = None  # the client takes no worse from a provider
+    worst: Decimal | None = None  # the worst price that the client will accept from a provider
     routing: int = 0
     min_lots: Decimal | None = None  # and no less than this
 
@@ -57,7 +60,7 @@ def check_entry(
     stops: tuple[Decimal | None, Decimal | None],
     order: Order | None = None,
 ) -> Entry | Reason:
-    """Adds the position, values everything at the current prices and takes the commission, without booking it."""
+    """The limits and the margin check: would the account afford this position and its costs? Nothing is booked."""
     account, group, currency = step.account, step.group, step.currency
     holdings = step.book.holdings(account)
     if refusal := guards.room_for_a_ticket(step, 0 if order else 1) or guards.room_for_lots(step, holdings, lots):
@@ -167,10 +170,10 @@ def book_closing(
 
 
 def current_price(step: AccountStep, spec: SymbolSpec, side: Side) -> Price:
-    """Raises unless the instrument is priced, so that no rule can deal at an old quote by forgetting to ask."""
+    """Raises unless the instrument is priced, so that no rule can deal at an old quote by forgetting to check."""
     return Price(spec.dealing_price(side, step.now), "market")
 
 
 def last_price(spec: SymbolSpec, side: Side) -> Price:
-    """However old. Only for a position that must be closed though its instrument is not priced."""
+    """The last price, however old. Use it only for a position that must close although it has no usable price."""
     return Price(spec.last_quote.price(side), "market")

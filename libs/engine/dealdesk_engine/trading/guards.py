@@ -1,4 +1,4 @@
-"""Checks that several requests share. Each gives the reason for refusing, or None."""
+"""The checks that several trading requests share. Each returns the reason for refusing, or None."""
 
 from decimal import Decimal
 
@@ -59,12 +59,12 @@ def far_enough(step: AccountStep, spec: SymbolSpec, kind: OrderKind, level: Deci
 
 
 def level(step: AccountStep, spec: SymbolSpec, kind: OrderKind, at: Decimal) -> Reason | None:
-    """Against the price that it watches."""
+    """Checks that a level is on the price grid, and far enough from the price that it watches."""
     return on_grid(step, spec, at) or far_enough(step, spec, kind, at, spec.last_quote.price(side_of(kind)))
 
 
 def stops(step: AccountStep, spec: SymbolSpec, side: Side, sl: Decimal | None, tp: Decimal | None) -> Reason | None:
-    """A position's."""
+    """Checks a position's stop loss and take profit."""
     return (level(step, spec, levels.STOP_LOSS[side], sl) if sl else None) or (
         level(step, spec, levels.TAKE_PROFIT[side], tp) if tp else None
     )
@@ -93,7 +93,7 @@ def room_for_lots(step: AccountStep, holdings: Holdings, lots: Decimal) -> Reaso
 
 
 def equity_covers(step: AccountStep, holdings: Holdings, needed: Decimal) -> Reason | None:
-    """Adds up position by position only when the sums leave the answer in doubt."""
+    """Refuses unless equity is at least `needed`. Positions are added up one by one only if the sums leave doubt."""
     least, most = margin_status.equity_bounds(step.group, step.account, holdings)
     if least >= needed or (most >= needed and margin_status.equity(step.group, step.account) >= needed):
         return None

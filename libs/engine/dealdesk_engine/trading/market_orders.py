@@ -1,4 +1,8 @@
-"""Deals at the market, in the three execution modes."""
+"""Opens and closes positions at the market, in each of the three execution modes.
+
+Market execution fills at the current price. Instant execution requotes if the price has moved beyond the client's
+deviation. Request execution deals on a firm quote that the client asked for first.
+"""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
@@ -149,7 +153,7 @@ def _price_by_mode(
 
 
 def _halted_price(step: AccountStep, spec: SymbolSpec, side: Side, named: Decimal | None) -> Price | Reason:
-    """A dealer's way out of a halted instrument."""
+    """The price at which a dealer may close a position in a halted instrument: its last quote."""
     last = last_price(spec, side)
     if named is None or (named.is_finite() and named == last.value):
         return last

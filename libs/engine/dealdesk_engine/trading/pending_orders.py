@@ -1,4 +1,7 @@
-"""Placing, changing and deleting pending orders and a position's levels."""
+"""Places, changes and deletes pending orders, and sets a position's stop loss, take profit and trailing stop.
+
+The levels are only checked and stored here. They fire in `triggers`.
+"""
 
 from decimal import Decimal
 from typing import TypeVar
@@ -215,7 +218,11 @@ def _check_limit(step: AccountStep, spec: SymbolSpec, limit: Decimal | None, *, 
 
 
 def _check_if_done(step: AccountStep, spec: SymbolSpec, order: Order, *new_levels: Decimal | None) -> Reason | None:
-    """Both keep their distance. Only a new one must be on the grid, since a split may have left an old one off it."""
+    """Checks a pending order's stop loss and take profit against its price.
+
+    Both must keep their distance. Only a new one must be on the price grid, since a split may have left an old one off
+    it.
+    """
     for level in new_levels:
         if level and (refusal := guards.on_grid(step, spec, level)):
             return refusal

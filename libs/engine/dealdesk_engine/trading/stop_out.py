@@ -1,4 +1,8 @@
-"""Margin call and stop-out. Risk only asks; the figures are worked out again here, exactly."""
+"""Announces margin calls, and stops out an account whose margin level is too low.
+
+The risk-margin service only asks for a check. The figures are worked out again here, exactly. Positions are closed one
+at a time, largest loss first, until the level has recovered.
+"""
 
 from decimal import Decimal
 

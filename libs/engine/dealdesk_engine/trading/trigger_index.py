@@ -1,6 +1,7 @@
-"""Sorted indexes of every level and expiry. They name candidates; the rules in `firing` decide.
+"""Keeps every trigger level and expiry in sorted indexes, so that a quote looks only at the tickets it reaches.
 
-A quote that reaches no level costs four comparisons for each account type that has levels in its instrument.
+The indexes only name candidates, and `triggers` decides. A quote that reaches no level costs four comparisons for each
+account type that has levels in its instrument.
 """
 
 import heapq
@@ -57,7 +58,10 @@ class Triggers:
         book.observer = self._changed
 
     def follow_terms(self) -> None:
-        """New terms bring new last quotes. Only a new point size moves levels: those of trailing stops."""
+        """Attaches the indexes to new terms.
+
+        They are rebuilt only if a point size changed, which moves trailing levels.
+        """
         before, after = self._market, self._book.market
         if after is before:
             return

@@ -1,4 +1,8 @@
-"""What a quote does to one account: triggered orders in ticket order, then trailing stops."""
+"""Fires the stop losses, take profits and pending orders that a quote has reached in one account.
+
+Tickets are taken in ascending order, and trailing stops move afterwards. A ticket that is with the providers is
+skipped. Whether a level is reached, and at what price it fills, comes from `dealdesk_common.rules.levels`.
+"""
 
 from decimal import Decimal
 from typing import Literal, NamedTuple
@@ -17,7 +21,7 @@ from dealdesk_proto.values import CloseReason, Order, Position, side_of
 
 
 class Call(NamedTuple):
-    """What a quote calls for on one ticket, before the account is looked at."""
+    """What a quote triggers on one ticket, before the account's margin and limits are checked."""
 
     what: Literal["entry", "gap_cancel", "becomes_limit", "sl", "tp"]
     level: Decimal | None
@@ -41,7 +45,7 @@ def called_for(terms: AccountType, spec: SymbolSpec, item: Position | Order) -> 
 
 
 def fire(step: AccountStep, spec: SymbolSpec, tickets: list[int]) -> None:
-    """`tickets` ascend, and include all that this quote may touch."""
+    """`tickets` must be in ascending order, and include every one that this quote may trigger."""
     account = step.account
     if not can_fire(spec, step.now):
         return

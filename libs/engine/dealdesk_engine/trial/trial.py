@@ -1,8 +1,8 @@
-"""The real engine on a copy: what would happen, with nothing happening.
+"""Answers "what would happen?" by running the real engine on a copy.
 
-Previews, the stress test and remedies ask a trial, so that no rule is written a second time. A trial also plays the two
-services that the engine waits for: providers fill at once at the price shown, and risk asks when `check_margins` is
-called. Orders that were with the providers when the copy was made stay there.
+Previews, the stress test and remedies use a trial, so that no rule is written twice. A trial also stands in for the two
+services that the engine waits for: providers fill at once at the price shown, and margins are checked when
+`check_margins` is called. Orders that were with the providers when the copy was made stay there.
 """
 
 from collections.abc import Iterable
@@ -30,7 +30,7 @@ from dealdesk_proto.values import Quote, Side
 class Trial:
     def __init__(self, copy: Book, now: int) -> None:
         """The trial changes this book. It first does what is due on the clock by `now`, and then stays at that time."""
-        if not copy.market.clock_is_trusted:  # it may be years ahead, and execution books no night on it
+        if not copy.market.clock_is_trusted:  # the clock may be years ahead, and execution would run no rollover by it
             now = copy.facts.time
         self.book = copy
         self.now = copy.facts.time = copy.market.conditions.now = now
@@ -48,25 +48,25 @@ class Trial:
 
     @classmethod
     def of_account(cls, book: Book, account: Account, now: int, symbols: Iterable[str] = ()) -> "Trial":
-        """It knows only of what the account holds, and of these symbols."""
+        """A trial of one account, which knows only the instruments that the account holds and the given symbols."""
         copy = book_for(account, book.shard, book.facts, symbols)
         copy_prices(book.market, copy.market)
         return cls(copy, now)
 
     def ask(self, account: int, action: Action, origin: Origin = "client", ref: str = "") -> e.Record:
-        """Gives the record of its outcome. Account 0 is the desk."""
+        """Runs a request and returns the record of its outcome. Account 0 stands for the desk."""
         request = self._request(account, action, origin, ref)
         self._engine.on_request(self.now, request)
         return next(record for record in reversed(self._settle()) if record.request is request)
 
     def quote(self, quote: Quote) -> list[e.Record]:
-        """As the next quote, stated now."""
+        """Runs a quote as if it had just arrived, and returns the records that it causes."""
         self._quote_seq += 1
         self._engine.on_quote(replace(quote, time=self.now, seq=self._quote_seq, live=True, stated=0, cause=""))
         return self._settle()
 
     def check_margins(self, numbers: Iterable[int]) -> list[e.Record]:
-        """Margin calls and stop-outs. An account is looked at again after the providers have filled its stop-out."""
+        """Runs margin calls and stop-outs. An account is checked again after the providers have filled its stop-out."""
         records = []
         for number in numbers:
             answered = None
@@ -84,7 +84,7 @@ class Trial:
         return self._settle()
 
     def batch_job(self, work: e.BatchJobWork) -> list[e.Record]:
-        """A rollover, dividend, split or contract end, with none of the checks that a request for one would meet."""
+        """Runs a rollover, dividend, split or contract end, without the checks that a request for one would face."""
         step = self._engine.journal.shard_step()
         begin_batch_job(step, work)
         step.write()
@@ -110,7 +110,7 @@ class Trial:
 
 
 def affords(book: Book, account: Account, now: int, symbol: str, side: Side, lots: Decimal) -> bool:
-    """The margin check and the account's limits alone, at the last quote. It costs less than a whole trial."""
+    """Runs only the margin check and the account's limits, at the last quote. It is cheaper than a whole trial."""
     copy = book_for(account, book.shard, book.facts, [symbol])
     copy.facts.time = now
     copy_prices(book.market, copy.market)
