@@ -68,7 +68,7 @@ def with_payment(each: Plan, claim: int, amount: Decimal) -> Plan:
     """Adds a payment. It belongs to no ticket, so a later remedy that annuls a ticket's result leaves it alone."""
     paid = (r.Pay(round_money(amount, each.remedy.currency)),)
     payment = r.RemedyPlan(f"claim.{claim}", "", f"An indemnification under claim {claim}", 0, None, None, paid)
-    remedy = replace(each.remedy, remedy_plans=(*each.remedy.mendings, payment))
+    remedy = replace(each.remedy, mendings=(*each.remedy.mendings, payment))
     return Plan(each.account, remedy, (*each.only_money, ""))
 
 

@@ -89,7 +89,7 @@ class LastQuote:
         self._splits: tuple[Decimal, ...] = ()  # the ratios that no quote shows yet, latest first
 
     def copy_from(self, other: "LastQuote") -> None:
-        """Copies the prices and state of another last quote with the same terms, but keeps its own market's conditions."""
+        """Copies the prices and state of a last quote with the same terms, but keeps its own conditions."""
         for name in self.__slots__:
             if name != "_conditions":
                 setattr(self, name, getattr(other, name))
@@ -279,7 +279,7 @@ def _names_a_break(quote: Quote) -> bool:
 
 
 def awaited_splits(mark: Quote) -> tuple[Decimal, ...]:
-    """The ratios, latest first, of the splits that were applied to a remembered quote and that no provider shows yet."""
+    """The ratios, latest first, of the splits applied to a remembered quote that no provider shows yet."""
     return tuple(map(Decimal, mark.cause.partition(_SPLIT_BY)[2].split()))
 
 
