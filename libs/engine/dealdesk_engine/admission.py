@@ -1,4 +1,7 @@
-"""Whether a request is looked at at all: who asks, how long it waited, and the account's request limits."""
+"""Decides whether a request reaches its handler at all.
+
+It looks at who is asking, the account's status, how long the request waited, and the account's request limits.
+"""
 
 from typing import get_args
 
@@ -15,9 +18,10 @@ _CLOSING = frozenset({trading.Close, trading.CloseBy, trading.CloseAllBy})
 
 
 def refusal(step: AccountStep, request: Request, now: int, *, behind: bool) -> Reason | None:
-    """`behind`: another of the client's requests was unanswered when this one came.
+    """The reason for refusing the request, or None.
 
-    The wait is measured to `now`, since the step has the log's time, which may be ahead.
+    `behind` says that another of the client's requests was unanswered when this one came. The wait is measured to
+    `now`, because the step has the log's time, which may be ahead.
     """
     account, terms, kind = step.account, step.group.terms, type(request.action)
     if account.status == "archived" and kind not in _OPEN_WHEN_ARCHIVED:

@@ -1,6 +1,6 @@
-"""The rules of one shard, with no messaging: quotes, requests and the time go in; records come out.
+"""The engine of one shard: quotes, requests and the time go in, and records come out.
 
-What is due on the clock happens before a quote or a request of the same time.
+It does no messaging. Whatever is due on the calendar happens before a quote or a request of the same time.
 """
 
 from dealdesk_common.base.times import MINUTE, NEVER
@@ -21,7 +21,7 @@ from dealdesk_proto.remedies import Remedy
 from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.values import Quote
 
-MARK_EVERY = MINUTE  # a restart reads the quotes since the last marks again
+MARK_EVERY = MINUTE  # how often the last quotes are written to the log; a restart replays the quotes since then
 _CALENDAR_EVENTS = (e.TermsChanged, e.Scheduled, e.Unscheduled, e.BatchJobBegan)
 
 
@@ -63,7 +63,11 @@ class Engine:
         self._follow_calendar()
 
     def on_quote(self, quote: Quote) -> None:
-        """Quotes that the log has seen only restore prices. Its last is run again: its records may be cut short."""
+        """Updates the price and fires what it triggers.
+
+        After a restart, quotes that the log has already seen only restore prices. The last of them is run again in
+        full, because a crash may have cut its records short.
+        """
         journal = self.journal
         if quote.seq < journal.quote_seq:
             self.book.market.take(quote)
@@ -99,7 +103,7 @@ class Engine:
             self._fire(quote.symbol, reached)
 
     def on_quotes_missed(self, after: int, before: int) -> None:
-        """Every instrument is off quotes until its next one."""
+        """Records a gap in the quotes. Every instrument is off quotes until its next one."""
         self.book.market.withdraw_prices()
         if self.journal.quote_seq and before > self.journal.quote_seq + 1:
             step = self.journal.shard_step()
@@ -108,7 +112,7 @@ class Engine:
             step.write()
 
     def on_request(self, now: int, request: Request, *, behind: bool = False, verdict: Reason | None = None) -> Reason:
-        """With a verdict, the request is only logged."""
+        """Runs a request and records its outcome. With a `verdict` from the router, the request is only logged."""
         action = request.action
         self.advance(now)
         if request.origin == "client" and type(action) not in admission.OPEN_TO_CLIENTS:
@@ -141,7 +145,10 @@ class Engine:
         self.advance(time)
 
     def _mark_before(self, action: Action) -> None:
-        """Whatever is held has a price in the log. To mark at each first quote would cost the instruments squared."""
+        """Makes sure that the log has a price for an instrument before anyone can hold it.
+
+        Writing the marks at each instrument's first quote instead would cost the square of the number of instruments.
+        """
         shared_last_quotes = self.book.market.shared_last_quotes
         for symbol in shared_last_quotes if type(action) is Remedy else (getattr(action, "symbol", ""),):
             if symbol not in self._marked and any(
@@ -198,4 +205,4 @@ class Engine:
         self._appointment_at, self._appointment = (
             next_appointment(self.book) if self.book.facts.terms_seq else (NEVER, None)
         )
-        self._look_at = min(self.next_due, self._mark_at)  # no quote before this time needs the clock looked at
+        self._look_at = min(self.next_due, self._mark_at)  # a quote before this time needs no look at the calendar

@@ -1,7 +1,7 @@
-"""The same stream in fewer messages, for the services that no order waits for.
+"""Republishes commits in batches, for the services that no order waits for.
 
-Waking a process costs more than a record does, and most readers of the log need not hear of each commit by itself.
-After a quiet spell a commit is passed on at once; those that follow it closely are gathered.
+Waking a process costs more than a record does, and most readers need not hear of every commit separately. After a quiet
+spell a commit is passed on at once, and those that follow it closely are gathered.
 """
 
 from msgspec.structs import replace

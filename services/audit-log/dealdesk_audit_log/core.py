@@ -27,7 +27,7 @@ def within_size(bodies: list[bytes]) -> list[bytes]:
 
 
 def answer_reader(store: LogStore, shard: int, question: m.Read | m.Search | m.ReadSnapshot) -> Message:
-    """These may be slow, so the shell runs them beside the core."""
+    """Answers a read, a search or a snapshot request. These may be slow, so the shell runs them on another thread."""
     if isinstance(question, m.ReadSnapshot):
         return store.snapshot_part(question.seq, question.part)
     head = store.head().seq
@@ -59,7 +59,7 @@ class AuditLog:
     def receive(self, now: int, sender: str, message: Message) -> None:
         try:
             if isinstance(message, m.Lookup):
-                seq = self._checked(self._store.head()).seq  # first: the lookup then covers at least this much
+                seq = self._checked(self._store.head()).seq  # read first, so that the lookup covers at least this much
                 self._sends.append(Send(sender, m.Found(message.ids, seq, self._store.lookup(message.ids))))
             elif isinstance(message, m.Append):
                 self._append(sender, message)
@@ -128,6 +128,6 @@ class AuditLog:
         self._sends += [Send(EVERYONE, message), *self.batcher.add(message)]
 
     def _fail(self, error: StoreError) -> None:
-        """No answer: the writer resends, and trading waits."""
+        """Sends no answer, so the writer resends and trading waits."""
         self.head = None
         self._on_failure(error)

@@ -12,7 +12,7 @@ MOVED_FILE = "moved.txt"  # left beside SQLite files whose contents now live in 
 
 
 def stored_head(settings: Settings, shard: int) -> int:
-    """0 if there is no such log."""
+    """The number of the last stored record, or 0 if the shard has no log."""
     store = open_store(settings, shard)
     with closing(store.database):
         return store.head().seq if store.database.exists() else 0

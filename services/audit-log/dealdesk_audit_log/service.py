@@ -100,7 +100,7 @@ class _Service(AuditLog):
         return super().drain(now)
 
     def close(self) -> None:
-        """The last connection to close folds SQLite's -wal file in, so a stopped desk's log is one file."""
+        """Closing the last connection merges SQLite's -wal file, so a stopped desk's log is a single file."""
         self._snapshotter.stop()
         self._readers.stop()
         self._database.close()

@@ -18,7 +18,7 @@ REST_FACTOR = 4  # after a snapshot, rest this many times as long as it took
 
 
 def load_book(store: SqlLogStore) -> Book:
-    """The state at the head: the newest sound snapshot and the records after it."""
+    """Loads the current state from the newest undamaged snapshot and the records after it."""
     _, parts = store.newest_snapshot()
     try:
         book = snapshot.book_of(store.shard, parts) if parts else Book(store.shard)

@@ -1,4 +1,8 @@
-"""A shard's log in SQLite or PostgreSQL."""
+"""Stores a shard's log in SQLite or PostgreSQL.
+
+An append moves the head row only if the epoch and the last record are as the writer expects. That is how the database
+refuses a writer whose lease has passed to another.
+"""
 
 from collections.abc import Iterator
 from hashlib import sha256
@@ -122,7 +126,7 @@ class SqlLogStore:
         return [body for (body,) in self.database.rows(sql, [*given.values(), limit])]
 
     def first_seq_at(self, time: int) -> int:
-        """Times ascend along the log, so halving finds one, and commits have one index less to keep.
+        """Finds the first record at or after a time by binary search, which saves commits from keeping a time index.
 
         Where the log was set back, the records that were ahead count as made at that moment.
         """
@@ -135,11 +139,11 @@ class SqlLogStore:
         return low
 
     def snapshot_seqs(self) -> list[int]:
-        """Newest first, sound or not."""
+        """The record numbers of the stored snapshots, newest first, damaged ones included."""
         return [seq for (seq,) in self.database.rows("SELECT DISTINCT seq FROM snapshots ORDER BY seq DESC")]
 
     def snapshot_parts(self, seq: int) -> list[bytes]:
-        """None at all unless it is whole and undamaged."""
+        """The snapshot's parts, or an empty list if any is missing or damaged."""
         rows = self.database.rows("SELECT parts, body, digest FROM snapshots WHERE seq = ? ORDER BY part", [seq])
         is_sound = all(parts == len(rows) and _is_sound(body, digest) for parts, body, digest in rows)
         return [body for _, body, _ in rows] if is_sound else []

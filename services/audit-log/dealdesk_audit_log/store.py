@@ -1,4 +1,4 @@
-"""What the audit log needs of a disk, and the hash chain."""
+"""The interface that the audit log needs from its storage, and the hash chain that links the records."""
 
 from hashlib import sha256
 from typing import NamedTuple, Protocol
@@ -28,7 +28,10 @@ class LogStore(Protocol):
         """Makes `writer` the writer of the next epoch, if `epoch` is the current one."""
 
     def append(self, after: Head, entries: list[Entry], hashes: list[bytes]) -> bool:
-        """All on disk before it returns; or none and False, if `after` is no longer the head."""
+        """Returns once all the entries are on disk.
+
+        If `after` is no longer the head, it writes none and returns False.
+        """
 
     def read(self, after: int, limit: int) -> list[bytes]: ...
 

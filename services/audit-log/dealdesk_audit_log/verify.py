@@ -83,7 +83,7 @@ def imbalances(book: Book) -> dict[str, Decimal]:
 
 
 def _mixed(total: int, ticket: object) -> int:
-    """A sum of tickets that no other few tickets give by chance."""
+    """Adds a ticket to a checksum that another set of tickets will not match by chance."""
     return (total + hash((ticket, 1))) % 2**64
 
 
@@ -97,7 +97,7 @@ class _Check:
 
     def run(self) -> None:
         sql = "SELECT seq, hash, (SELECT max(seq) FROM records), (SELECT count(*) FROM records) FROM head"
-        heads = self._store.database.rows(sql)  # one statement, so one moment
+        heads = self._store.database.rows(sql)  # one statement, so that all four values are from the same moment
         if len(heads) != 1:
             raise _FaultError(1, "cannot be checked: the log has no single head row")
         head, head_hash, last, count = heads[0]
@@ -124,7 +124,7 @@ class _Check:
             after = page[-1][0]
 
     def _mentions(self, count: int) -> "array[int]":
-        """The index by ticket, boiled down to a number for each record."""
+        """Reduces the index by ticket to one checksum for each record."""
         sums = array("Q", bytes(8 * (count + 1)))
         sql = f"SELECT ticket, seq FROM mentions WHERE (ticket, seq) > (?, ?) ORDER BY ticket, seq LIMIT {_PAGE}"
         after: Row = (-1, 0)

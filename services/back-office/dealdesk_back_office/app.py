@@ -1,4 +1,4 @@
-"""Puts the parts, the routes and the guard together."""
+"""Builds the web application from the office's parts, the routes and the guard."""
 
 from http import HTTPStatus
 from importlib.metadata import version
@@ -132,7 +132,7 @@ def _as_api_error(error: Exception) -> ApiError:
 
 
 def _fault_in_words(fault: dict[str, Any]) -> str:
-    """Never with the value, which may be a password."""
+    """Describes a validation error without its value, which may be a password."""
     where = ".".join(map(str, fault["loc"][1:]))[:100]
     if not where and fault["type"] != "value_error":
         return "the body must be a JSON object, sent as application/json"

@@ -30,7 +30,7 @@ def refusal(reason: Reason, detail: str = "", **more: Any) -> ApiError:
 
 
 def done(record: Record) -> Record:
-    """Raises unless the record's request was carried out."""
+    """Returns the record, or raises its refusal if the request was not carried out."""
     if record.request and record.outcome and record.outcome is not Reason.DONE:
         raise refusal(record.outcome, record.detail, request=record.request.id, seq=record.seq)
     return record

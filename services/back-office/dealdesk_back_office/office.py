@@ -67,25 +67,28 @@ class Office:
     # Setting up, before the service starts.
 
     def part(self, kind: Callable[["Office"], T]) -> T:
-        """The one instance of a class that is made from the office."""
+        """Returns the one instance of a class, which is created from the office on first use."""
         if kind not in self._parts:
             self._parts[kind] = kind(self)
         part: T = self._parts[kind]
         return part
 
     def follow_notes(self, topic: str, listener: Callable[[Record, Noted], None]) -> None:
-        """Tells of every note of the topic ever made, in each shard's order; the old ones before `started`."""
+        """Calls the listener for every note on the topic, in each shard's order.
+
+        Old notes come before `started` is set.
+        """
         self._on_note[topic].append(listener)
 
     def on_event(self, kind: type[T], listener: Callable[[Record, T], None]) -> None:
-        """Tells of such events after each replica's `snapshot_seq`, once their record is applied."""
+        """Calls the listener for each such event after the replica's `snapshot_seq`, once its record is applied."""
         self._on_event.setdefault(kind, []).append(listener)
 
     def on_message(self, kind: type[T], listener: Callable[[T], None]) -> None:
         self._on_message[kind] = listener
 
     def background(self, job: Callable[[], Awaitable[None]]) -> None:
-        """Runs once started, and again after a failure until it returns."""
+        """Runs a job once the office has started, and again after each failure until it returns."""
         self._jobs.append(job)
 
     # State.
@@ -114,7 +117,7 @@ class Office:
         raise not_found(f"account {number}")
 
     def accounts(self) -> Iterator[Account]:
-        """Make it a list before any `await`."""
+        """Yields every account. Copy them into a list before any `await`, since the state may change then."""
         for book in self.books:
             yield from book.accounts.values()
 
@@ -124,9 +127,10 @@ class Office:
     # Requests and questions.
 
     async def submit(self, request: Request, shard: int | None = None) -> Record:
-        """Gives the record of its outcome, refused or not. The replicas and the notes' listeners have seen it.
+        """Sends a request and returns the record of its outcome, even a refusal.
 
-        After `web.answer_seconds` it raises, though the request stays in the queue.
+        By then the replicas and the listeners have seen it. After `web.answer_seconds` it raises, though the request
+        stays in the queue.
         """
         return await self.in_time(self.outcome(request, shard), request.id)
 

@@ -62,7 +62,7 @@ async def _serve(node: Node) -> None:
 
 
 class _Turn:
-    """The office as a core. It is always "busy" so that the bus never blocks: the waiting is done on the loop."""
+    """Presents the office as a core. It is always "busy", so that waiting happens on the event loop, not the bus."""
 
     is_busy = True
 
@@ -129,7 +129,7 @@ def _listen(office: Office) -> socket.socket:
 class _Server(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The node handles them."""
+        """Leaves signals to the node instead of uvicorn."""
         yield
 
 

@@ -1,7 +1,7 @@
-"""An execution follows its shard's log, and claims to be the writer when there is none alive.
+"""Follows the shard's log as a standby, and takes the writer's lease when no writer is alive.
 
-The database grants a claim by raising the epoch, and from then on refuses the old writer's appends. A writer that is
-fenced out throws its state away and follows again.
+The database grants the lease by raising the epoch, and from then on refuses the old writer's appends. A writer that has
+lost its lease throws its state away and follows the log again.
 """
 
 from dealdesk_common.base.times import SECOND
@@ -24,7 +24,7 @@ class Execution:
         self.shard = shard_of_node(name)
         self._topology = topology
         self._watcher = watcher or Watcher()
-        self._token = ""  # our name as a writer; new for each claim, so that no grant is mistaken for an older one
+        self._token = ""  # our name as a writer; new for each lease, so that no grant is mistaken for an older one
         self._crashed: set[str] = set()
         self._now = 0
         self._follow()
@@ -95,6 +95,7 @@ class Execution:
     def _should_take_lease(self, now: int, current: log.Committed) -> bool:
         if not self.replica.is_current(now):
             return False
-        # A process that starts succeeds the one of its name at once. Only once, or two of one name would duel.
+        # A restarted process takes over from its predecessor at once. It does so only once, or two processes with the
+        # same name would take the lease from each other for ever.
         is_our_own = current.writer == self._token or (not self._token and current.writer.startswith(f"{self.name} "))
         return not current.writer or is_our_own or self._log_heard - self._writer_heard > TAKE_OVER_AFTER

@@ -1,4 +1,7 @@
-"""The latest answered requests. The router's lookup in the log covers the older ones; this covers the time since."""
+"""Remembers the latest answered requests, so that none is executed twice.
+
+The router looks each request up in the log. This covers the time between that lookup and execution.
+"""
 
 from collections import deque
 

@@ -1,4 +1,4 @@
-"""The execution process."""
+"""The execution process: it connects the core to the bus and keeps its metrics."""
 
 import time
 

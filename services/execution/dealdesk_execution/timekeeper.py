@@ -1,6 +1,6 @@
-"""Decides what time the writer gives the engine, by what the providers say of the clock.
+"""Decides what time the writer gives the engine, according to the providers' verdict on the clock.
 
-A trusted clock is followed. On any other nothing falls due and nothing is dealt, for neither could be taken back.
+A trusted clock is followed. With any other, nothing falls due and nothing is dealt, because neither could be undone.
 Requests are still answered, so that money can be paid in and dealers can work.
 """
 
@@ -10,7 +10,7 @@ from dealdesk_engine.engine import Engine
 from dealdesk_proto.prices import FeedHealth, Quotes, QuotesRead
 from dealdesk_proto.values import Quote
 
-# A provider may refuse a Logon with a wrong time without a word. So with none heard, a downtime is believed only up to
+# A provider may silently refuse a Logon that has a wrong time. So if none is heard, a downtime is believed only up to
 # the length of a long weekend.
 UNWITNESSED_ARREARS_MAX = 4 * DAY
 # After a long gap in the log, requests give the providers a moment to speak, so that none is logged at a wrong time.
@@ -35,7 +35,9 @@ class Timekeeper:
         return verdict != "unwitnessed" or now - self._engine.next_due <= UNWITNESSED_ARREARS_MAX
 
     def must_wait(self, now: int) -> bool:
-        """For the providers' word, since it decides whether a request comes before or after what seems due."""
+        """Whether to wait for the providers' verdict, which decides if a request comes before or
+        after what seems due.
+        """
         if self._clock.verdict != "awaited":
             return False
         logged = self._engine.journal.now
@@ -50,13 +52,19 @@ class Timekeeper:
         return not (is_doubted and any(is_stamped_ahead(quote, now) for quote in quotes))
 
     def time(self, now: int) -> int:
-        """In doubt it is the earlier of our time and the providers', and stops short of whatever is due next."""
+        """The time to use.
+
+        With a doubtful clock it is the earlier of ours and the providers', and before anything due.
+        """
         if self.is_trusted(now):
             return now
         return min(now, now - self._clock.error, self._engine.next_due - 1)
 
     def correct_log_time(self, now: int, heard: FeedHealth | Quotes | QuotesRead) -> None:
-        """Only once a provider has let us log on. Until then, the log may be right and the clock behind."""
+        """Sets the log's time back, but only once a provider is logged on.
+
+        Until then, it may be our clock that is behind.
+        """
         if self._clock.verdict != "confirmed" or not self.log_lead(now):
             return
         if isinstance(heard, FeedHealth):

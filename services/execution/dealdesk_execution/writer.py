@@ -39,7 +39,7 @@ TIMERS_EVERY = SECOND // 50
 
 
 class Watcher:
-    """What the shell wants to know."""
+    """Callbacks through which the shell learns of records and crashes."""
 
     on_record: Callable[[Record], None] = staticmethod(lambda _: None)
     on_crash: Callable[[Request, Exception], None] = staticmethod(lambda *_: None)
@@ -55,8 +55,8 @@ class Writer:
         self.quotes = QuoteReader(book.facts.marked_seq)
         self.quotes.doubt(now)
         self.timekeeper = Timekeeper(self.engine, self.quotes.clock)
-        self.has_stopped = False  # fenced out, or its book can no longer be trusted
-        self.crashed: set[str] = set()  # requests to refuse unseen, which the next writer inherits
+        self.has_stopped = False  # it has lost the lease, or its book can no longer be trusted
+        self.crashed: set[str] = set()  # requests that crashed the engine; the next writer refuses them unrun
         self._lateness = Lateness()
         self._recent = recent
         self._watcher = watcher
@@ -85,7 +85,7 @@ class Writer:
 
     @property
     def _has_current_prices(self) -> bool:
-        """Or knows that there are none."""
+        """Whether the writer has the current prices, or knows that there are none to have."""
         return self.quotes.is_caught_up or self.quotes.is_silent(self._turned) or self.quotes.clock.is_wrong
 
     @property
@@ -207,7 +207,11 @@ class Writer:
                 self.has_stopped = True
 
     def _is_behind(self, item: Queued) -> bool:
-        """A client may hear an answer before the router does. That answer was on disk by this request's lookup."""
+        """Whether the client really had another request unanswered.
+
+        A client may hear an answer before the router does. In that case the answer was on disk by the time of this
+        request's lookup.
+        """
         account = self.engine.book.accounts.get(item.request.account) if item.behind else None
         return account is not None and account.last_seq > item.checked_seq
 

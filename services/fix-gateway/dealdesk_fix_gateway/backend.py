@@ -51,7 +51,7 @@ class Backend:
         return None
 
     def account(self, client: Client, fields: Fields, *, or_first: bool = False) -> Account:
-        """The one that tag 1 names. Another's account is as unknown as one that does not exist."""
+        """The account that Account (1) names. Another client's account is refused as if it did not exist."""
         own = client.login.accounts
         if 1 in fields:
             number = client.accounts.get(fields[1].lstrip("0"))
@@ -67,7 +67,7 @@ class Backend:
         raise RefusedError(Reason.SERVER_BUSY if is_loading else Reason.UNKNOWN_ACCOUNT)
 
     def accounts(self, client: Client, fields: Fields) -> list[Account]:
-        """Without tag 1, all of the login's."""
+        """The account that Account (1) names or, without that tag, all of the login's accounts."""
         if 1 in fields or len(client.login.accounts) < 2:
             return [self.account(client, fields)]
         return [self.account(client, {1: str(number)}) for number in client.login.accounts]
@@ -77,7 +77,7 @@ class Backend:
         return specs.get(symbol) or specs.get(symbol.replace("/", "").upper())
 
     def ask(self, shard: int, message: Lookup | Search) -> Question:
-        """Until it is answered or dropped."""
+        """Sends a question to the audit log, and repeats it until it is answered or dropped."""
         key = next(self._ids)
         message = replace(message, id=key) if isinstance(message, Search) else message
         self._questions[key] = question = Question(Asker(self.topology.logs(shard), SECOND), message)

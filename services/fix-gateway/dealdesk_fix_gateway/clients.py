@@ -16,7 +16,7 @@ ORDER_PREFIX = "fix:"
 
 Outgoing = tuple[str, str]  # a message's type and body
 
-# The answering of one message. It yields True to be resumed at once, and False while it waits for something.
+# The work of answering one message. It yields True to be resumed at once, and False while it waits.
 Job = Iterator[bool]
 
 
@@ -42,7 +42,7 @@ def explained(reason: Reason, detail: str = "") -> str:
 
 
 def prefix_of(login: str) -> str:
-    """With a ClOrdID after it, a request's id."""
+    """The prefix of a login's request ids. The ClOrdID follows it."""
     return f"{ORDER_PREFIX}{login.replace('%', '%25').replace(':', '%3A')}:"
 
 
@@ -87,11 +87,14 @@ class Client:
             self._stirred[self] = None
 
     def stir(self) -> None:
-        """The shell should look at it."""
+        """Marks the client as needing the shell's attention."""
         self._stirred[self] = None
 
     def spend(self, now: int, effort: int) -> None:
-        """Anything but an order costs time, about ten times what it takes us. Beyond a burst the session waits."""
+        """Charges the session for work other than an order, at about ten times its real cost.
+
+        Past a burst, it waits.
+        """
         self.rested_at = min(max(self.rested_at, now - EFFORT_BURST) + effort, now + EFFORT_BURST)
 
     def is_tired(self, now: int) -> bool:

@@ -1,8 +1,8 @@
-"""The FIX gateway's translation: clients' messages into requests, and the log's records into clients' messages.
+"""The FIX gateway's core: it turns clients' messages into requests, and the log's records into replies.
 
-Besides a core's usual calls, the shell (or the simulator) uses `log_on`, `hear` and `log_off`, and after each drain
-`take_stirred`, which gives the clients that have `output` or must be `cut_off`. A client's messages are taken in order;
-while one waits, for the log or for room, the rest wait behind it and the shell stops reading.
+Besides a core's usual methods, the shell or the simulator calls `log_on`, `hear` and `log_off`. After each drain it
+calls `take_stirred`, which returns the clients that have `output` or must be `cut_off`. A client's messages are handled
+in order. While one waits, for the log or for room, the rest wait behind it and the shell stops reading.
 """
 
 from collections.abc import Callable, Mapping
@@ -31,7 +31,7 @@ from dealdesk_proto.wire import Message
 INBOX_MAX = 64  # the shell stops reading at this many
 MESSAGE_EFFORT = 500
 
-_UNSUPPORTED, _OTHER = 3, 0  # 380
+_UNSUPPORTED, _OTHER = 3, 0  # BusinessRejectReason (380)
 
 
 class Gateway:
@@ -81,21 +81,21 @@ class Gateway:
         return self.backend.replicas[0].state.facts.logins.get(name)
 
     def barred(self, login: Login) -> str:
-        """Why it may not be logged on, if so."""
+        """Why the login may not log on, or an empty string if it may."""
         accounts = [self.backend.find(number) for number in login.accounts]
         if accounts and all(account and account.status == "archived" for account in accounts):
             return "blocked: the account is archived"
         return "" if login.enabled else "blocked: this login is disabled"
 
     def log_on(self, login: Login, cursors: Mapping[int, int], kind: str = MAIN, *, extras: bool = False) -> Client:
-        """`cursors` are what `delivery.cursors` gave at a moment since which the client is known to have read all."""
+        """Adds a client. `cursors` come from `delivery.cursors`, and mark the reports that it is known to have read."""
         client = Client(login, kind, extras, self._stirred)
         self._clients.setdefault(login.name, []).append(client)
         self.delivery.follow(client, cursors)
         return client
 
     def log_off(self, client: Client) -> None:
-        """Orders that it had sent are still carried out."""
+        """Removes a client. The orders that it has sent are still carried out."""
         if not client.is_gone:
             client.is_gone, client.output, client.unsent_bytes = True, [], 0
             self._clients[client.login.name].remove(client)

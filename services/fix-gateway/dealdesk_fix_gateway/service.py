@@ -1,4 +1,4 @@
-"""The fix-gateway process."""
+"""The fix-gateway process: it listens for clients, and runs the acceptor and the core on one thread."""
 
 import resource
 import socket
@@ -35,7 +35,7 @@ OPEN_FILES_WANTED = 65_536
 
 
 def tls_of(settings: Settings) -> Tls | None:
-    """Checks [fix] on the way."""
+    """Checks the [fix] settings, and returns their TLS setup, if any."""
     fix = settings.fix
     for network in fix.allowed_addresses:
         try:
@@ -133,7 +133,7 @@ def run(node: Node) -> None:
     settings = node.settings
     tls = tls_of(settings)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):  # a session holds three
+    with suppress(ValueError, OSError):  # a session holds three open files
         wanted = OPEN_FILES_WANTED if hard == resource.RLIM_INFINITY else min(hard, OPEN_FILES_WANTED)
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
     with listen(settings.fix.listen, fix_port(settings)) as listener:

@@ -55,7 +55,7 @@ def allocate(
 
 
 def _on_offer(need: Need, depth: Depth, venues: Mapping[str, Venue], taken: dict[str, Decimal]) -> Iterator[Level]:
-    """A level with no size is good for any."""
+    """Yields the usable levels, best first. A level with no size is taken to be good for any volume."""
     quoted: set[str] = set()
     for level in depth.asks if need.side == "buy" else depth.bids:
         if need.limit is not None and (level.price > need.limit if need.side == "buy" else level.price < need.limit):

@@ -1,4 +1,4 @@
-"""Carries a provider's bust or correction to the client's deal. The debt is in the log until that is done."""
+"""Passes a provider's bust or correction on to the client's deal. Until that is done, the log records it as owed."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
@@ -63,7 +63,7 @@ class Amendments:
             self._rest(hedge)
 
     def _net_fill(self, hedge: h.Hedge) -> tuple[Decimal, Decimal | None]:
-        """In whole steps and on the price grid, as when the deal was booked."""
+        """The units and price that the client's deal should now have, rounded as when it was booked."""
         terms = self._outgoing.replicas[0].state.facts.terms
         units, instrument = hedge.given or ZERO, terms.instruments.get(hedge.symbol)
         if hedge.filled < units:

@@ -49,7 +49,7 @@ class Netting:
         return not (states <= {PriceState.HALTED, PriceState.SPLIT} or has_ended(state, symbol, now))
 
     def _is_free(self, symbol: str) -> bool:
-        """An unknown order holds nothing up: the shortfall allows for both of its ends."""
+        """An order of unknown fate does not block the next hedge, since the shortfall allows for either outcome."""
         hedges = self._outgoing.replicas[0].state.facts.hedges
         last = hedges.active.get(hedges.last_net.get(symbol, 0))
         if symbol in self._asking or (last and any(order.status == "sent" for order in last.orders)):
@@ -57,7 +57,7 @@ class Netting:
         return not self._is_splitting(symbol)
 
     def _is_splitting(self, symbol: str) -> bool:
-        """Until every account of every shard has had its turn, the sums mix old units and new."""
+        """Until a split has reached every account of every shard, the exposure mixes old units and new."""
         facts = [state.facts for state in self._outgoing.states]
         if any(each.batch_job and isinstance(each.batch_job.work, Split) for each in facts):
             return True

@@ -45,7 +45,7 @@ class _Item(Struct, gc=False):
 
 
 def _request_in(body: bytes) -> Request | None:
-    """Reads nothing else of the record, whose events may be newer than this release."""
+    """Decodes only the record's request, since its events may be from a newer release."""
     try:
         return decode_request_of(body)
     except UnreadableError:
@@ -62,7 +62,7 @@ class Router:
         self._checking: list[_Item] = []
         self._accepted: deque[_Item] = deque()
         self._in_process: dict[str, _Item] = {}
-        self._overdue: set[str] = set()  # were in process at the last beat already
+        self._overdue: set[str] = set()  # those that were already in process at the last resend
         self._unanswered: Counter[int] = Counter()  # clients' trading requests, by account
         self._log = Asker(topology.logs(shard))
         self._execution = ""

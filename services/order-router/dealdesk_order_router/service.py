@@ -1,4 +1,4 @@
-"""The order-router process."""
+"""The order-router process: it connects the core to the bus and keeps its metrics."""
 
 from prometheus_client import Gauge
 

@@ -27,7 +27,7 @@ from dealdesk_quote_gateway.updates import Update
 CROSSING_GRACE = 250 * MILLISECOND
 FAR_CROSSING_GRACE = 5 * SECOND
 RESTATE_EVERY = 900 * MILLISECOND  # a price that a provider repeats is published again this often, so it does not age
-ANSWER_WAIT = 400 * MILLISECOND  # after one provider's jump, for the others' next word
+ANSWER_WAIT = 400 * MILLISECOND  # how long to wait for the others' next quotes after one provider jumps
 ASK_IN_DOUBT_EVERY = 500 * MILLISECOND
 ASK_WAIT_MAX = 30 * SECOND  # one that does not answer is asked less and less often
 
@@ -94,7 +94,7 @@ class Composite:
         self.review(now)
 
     def forget_times(self) -> None:
-        """They were read from a clock that is no longer trusted."""
+        """Forgets all times, because they were read from a clock that is no longer trusted."""
         self._doubted, self.ask_at = None, 0
         for source in self.sources.values():
             source.moved = source.heard = source.asked = 0
@@ -121,7 +121,7 @@ class Composite:
             self._offer(now, price, mover)
 
     def to_ask(self, now: int) -> Iterator[Source]:
-        """Those whose word is needed, to keep the price young or to settle a doubt."""
+        """Yields the providers to ask for a snapshot, to keep the price fresh or to settle a doubt."""
         doubted, every = self._doubted, self._freshness.renew_after
         if doubted is not None:
             every = min(every, ASK_IN_DOUBT_EVERY)
@@ -187,7 +187,9 @@ class Composite:
         return Quote(self.symbol, now, *rounded, stated=min(bid.stated, ask.stated))
 
     def _review_doubt(self, now: int, chosen: list[Source], price: Quote | None) -> None:
-        """A doubt outlasts the provider that raised it, until one of those that make the price has spoken since."""
+        """A doubt lasts until a provider that makes the price has quoted again, even if the one
+        that raised it is gone.
+        """
         jumps = [
             said.stated
             for source in self.sources.values()
@@ -249,7 +251,7 @@ class Composite:
 
 
 def _has_stood_still(now: int, source: Source) -> bool:
-    """If it is far from the price, then the price has left it. Otherwise it has jumped, and may yet be right."""
+    """Whether a provider that is far from the price has been left behind by it. If not, it jumped and may be right."""
     return source.is_out or source.was_near or now - _stated(source) >= FAR_CROSSING_GRACE
 
 
@@ -262,6 +264,6 @@ def _prices(sources: list[Source]) -> list[TrustedPrice]:
 
 
 def _overlap(sources: list[Source]) -> Decimal:
-    """Above 0 if they cross."""
+    """How far the highest bid is above the lowest ask. Above 0, the providers cross."""
     prices = _prices(sources)
     return max(price.bid for price in prices) - min(price.ask for price in prices)

@@ -1,6 +1,6 @@
-"""Providers' updates in; numbered quotes, depth and providers' health out.
+"""The quote gateway's core: providers' updates go in, and numbered quotes, depth and health come out.
 
-Beside the messages of any core it is told `connected`, `disconnected` and each `update`.
+Besides a core's usual messages, it is told of each provider's session through `connected`, `disconnected` and `update`.
 """
 
 from collections.abc import Mapping
@@ -99,7 +99,7 @@ class QuoteGateway:
             composite.take(now, source, update, stated, state.lag.is_behind)
 
     def hear_time(self, now: int, provider: str, sent: int) -> None:
-        """The SendingTime of any message of a provider's."""
+        """Checks our clock against the SendingTime of any message from a provider."""
         self._watch_the_clock(now)
         self.witnesses.hear(now, provider, sent)
         self._follow_the_verdict(now)
@@ -163,7 +163,7 @@ class QuoteGateway:
             self.composites[symbol].review(now)
 
     def split(self, now: int, symbol: str, ratio: Decimal, new: Quote | None) -> None:
-        """The desk has booked it, and `new` is its last price as split."""
+        """Applies a split that the desk has booked. `new` is the desk's last price after the split."""
         if composite := self.composites.get(symbol):
             composite.split(now, ratio, new)
             self._changed[symbol] = composite
@@ -189,7 +189,11 @@ class QuoteGateway:
             self.split(now, split.symbol, split.ratio, split.new)
 
     def _when_stated(self, now: int, provider: Provider, update: Update, waited: int) -> int:
-        """A provider whose messages come more than a second late is out of every instrument, for they share a line."""
+        """When the provider stated the update, by our clock.
+
+        If its messages come more than a second late, it is withdrawn from every instrument, since they share one
+        connection.
+        """
         lag = provider.lag
         if update.is_resent and update.sent is not None:
             return min(now - waited, lag.by_our_clock(update.sent))

@@ -1,4 +1,4 @@
-"""What the terms ask of an instrument's age, and so when the gateway must look for a newer word from its providers."""
+"""Works out from the terms' `max_quote_age` when the gateway must ask its providers for a newer price."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,9 @@ class Freshness(NamedTuple):
         return self.age_max // 4 * 3
 
     def may_renew(self, now: int, streamed: int) -> bool:
-        """An answer prolongs a price that was streamed in this session. It never opens one at the last one's close."""
+        """A probe's answer may renew a price streamed in this trading session, but never one from
+        the session before.
+        """
         sessions = (hours.session_at(now) for hours in self.hours)
         return not self.hours or any(session and session[0] <= streamed for session in sessions)
 

@@ -47,11 +47,14 @@ class InstrumentFollower:
         return self._replica.lag
 
     def news(self) -> InstrumentsRead:
-        """For a simulated provider, which is not told of our splits."""
+        """The instruments for a simulated provider, which is not told of our splits."""
         return InstrumentsRead(self.seq, self.terms.instruments, [])
 
     def take_splits(self, now: int, *, is_starting: bool) -> list[BookedSplit]:
-        """Those booked since the last call. At the start, those that some provider may not have made yet."""
+        """Returns the splits booked since the last call.
+
+        At the start, it returns those that a provider may still lack.
+        """
         splits = list(self.splits)
         self.splits.clear()
         if not is_starting:

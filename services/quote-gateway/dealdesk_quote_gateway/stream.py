@@ -27,7 +27,7 @@ class QuoteStream:
         self.is_clock_sound = True  # if not, a quote takes the time of the one before it
 
     def add(self, quote: Quote) -> Quote:
-        """Numbers it. Times run backwards only when the clock was put right by a step."""
+        """Numbers a quote. Times run backwards only when a wrong clock has been set back."""
         self.head += 1
         if self.is_clock_sound and not 0 < self._time - quote.time <= CLOCK_ERROR_MAX:
             self._time = quote.time
@@ -50,7 +50,7 @@ class QuoteStream:
         return QuotesRead(after, until, True, quotes, newest=self.head, clock=clock)
 
     def stay_ahead_of(self, seq: int) -> None:
-        """If an earlier gateway's clock was ahead of ours, our numbers leap past its own, for they must ascend."""
+        """If an earlier gateway's clock was ahead of ours, our numbers jump past its last, because they must ascend."""
         if self.head < seq < NEVER:
             self.head = self._first = seq + _LEAP
             self._ring, self._unsent = [], []

@@ -1,7 +1,8 @@
-"""Our clock, held against the SendingTime of what the providers send. This tells a wrong clock from a long downtime.
+"""Checks our clock against the providers' SendingTime, which tells a wrong clock from a long downtime.
 
 The clock is contradicted when more providers find it wrong in one direction than find it right. So one provider with a
-wrong clock stops nothing while another is sound. A provider's word stands until its next, or until our clock steps.
+wrong clock stops nothing while another is right. Each provider's reading holds until its next, or until our clock
+jumps.
 """
 
 from statistics import median_low
@@ -23,7 +24,7 @@ class Witnesses:
         self._start_over(now)
 
     def has_stepped(self, now: int) -> bool:
-        """To be called at every turn, and before `hear`. A long stall looks like a step, and is taken for one."""
+        """Whether our clock has jumped. Call it on every turn, before `hear`. A long stall is taken for a jump."""
         if abs(now - self._looked) > CLOCK_ERROR_MAX:
             self._start_over(now)
             return True
@@ -52,7 +53,7 @@ class Witnesses:
     def _start_over(self, now: int) -> None:
         self.verdict = "awaited" if self._has_providers else "unchecked"
         self.leads: dict[str, int] = {}  # how far our clock is ahead of each provider's
-        self._agreed: dict[str, int] = {}  # when
+        self._agreed: dict[str, int] = {}  # when each provider last agreed with it
         self._error = 0
         self._since = self._looked = now
 

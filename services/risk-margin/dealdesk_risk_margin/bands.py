@@ -1,4 +1,7 @@
-"""For each price, the accounts to look at again when it leaves the band in which they are provably unchanged."""
+"""Indexes accounts by the band of prices within which their margin status cannot change.
+
+A quote then costs work only for the accounts whose band it leaves.
+"""
 
 import heapq
 from decimal import Decimal
@@ -10,7 +13,7 @@ Edge = tuple[float, int, int]  # price, account, stamp
 
 
 class Bands:
-    """An account's edges are void once its stamp changes. They go when met, or when they outnumber the rest."""
+    """An account's band is void once its stamp changes. Void edges are dropped when reached, or when too many."""
 
     __slots__ = ("_ceilings", "_edges_max", "_floors", "_stamps", "ceiling", "floor", "last_quote")
 

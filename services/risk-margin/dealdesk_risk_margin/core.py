@@ -1,4 +1,4 @@
-"""Risk for one shard: a replica, the quotes, and a request to execution for each account that the screen names."""
+"""Risk-margin's core: it follows one shard and the quotes, and asks execution to check the accounts at risk."""
 
 from collections import deque
 

@@ -36,7 +36,7 @@ class Screen:
         self._start_over()
 
     def on_record(self, record: e.Record) -> None:
-        """After the book has applied it."""
+        """Call it after the book has applied the record."""
         if record.account:
             if record.events:
                 self.to_look_at[record.account] = None
@@ -64,13 +64,16 @@ class Screen:
             self.to_look_at.update(dict.fromkeys(sorted(self._converters.pop(key))))
 
     def due(self, now: int, accounts_max: int) -> list[int]:
-        """Looks at so many accounts. Those that it names have no band until they are put in `to_look_at` again."""
+        """Looks at up to `accounts_max` accounts, and returns those that execution should check.
+
+        They have no band until they are put in `to_look_at` again.
+        """
         self.book.market.conditions.now = now
         numbers = [self.to_look_at.popitem(last=False)[0] for _ in range(min(accounts_max, len(self.to_look_at)))]
         return [number for number in numbers if self._needs_check(now, self.book.accounts[number])]
 
     def nearest(self, limit: int) -> list[MarginStatus]:
-        """Chosen by their level when last looked at, then valued afresh."""
+        """The accounts nearest to stop-out. They are chosen by their last known level, and then valued afresh."""
         found = []
         for number in heapq.nsmallest(4 * limit, self._cushions, key=self._cushions.__getitem__):
             account = self.book.accounts[number]

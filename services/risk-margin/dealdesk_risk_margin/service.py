@@ -1,4 +1,4 @@
-"""The risk-margin process."""
+"""The risk-margin process: it connects the core to the bus."""
 
 from dealdesk_common.base.topology import QUOTE_GATEWAY, shard_of_node
 from dealdesk_common.messaging.core import BATCH_READERS

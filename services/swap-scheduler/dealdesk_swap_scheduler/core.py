@@ -1,6 +1,7 @@
-"""Whatever must happen without anyone asking: the calendar, the terms file, and the second half of a transfer.
+"""The scheduler's core: it looks after the calendar, the terms file and the second half of each transfer.
 
-It keeps no state of its own. It compares the log with what should be, and asks with ids that make repeats harmless.
+It keeps no state of its own. It compares the log with what should be there, and sends requests whose ids make repeats
+harmless.
 """
 
 import datetime as dt
@@ -114,7 +115,7 @@ class Scheduler:
             self._remind(now, state.shard, f"day:{day}", EndDay(day.isoformat()))
 
     def _remind(self, now: int, shard: int, subject: str, action: Action) -> None:
-        """One of a kind at a time, so that nothing piles up while a shard is away."""
+        """Sends one reminder of each kind at a time, so that nothing piles up while a shard is away."""
         last, when = self._reminded.get((shard, type(action)), ("", 0))
         is_resting = last == subject and 0 <= now - when < REMIND_AGAIN_AFTER
         if not (is_resting or self.outbox.holds(shard, f"{last}:{when}")):

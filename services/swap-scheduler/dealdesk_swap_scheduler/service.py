@@ -81,7 +81,7 @@ class _Service(Scheduler):
         _IMPLAUSIBLE_SWAPS.set(len(doubts))
 
     def _measure_hours(self, now: int, market: Market) -> None:
-        """So that a quote that is old because of the weekend wakes nobody."""
+        """Exports which markets are open, so that a quote that is old because of the weekend raises no alert."""
         for symbol in self._symbols - market.shared_last_quotes.keys():
             _OPEN.remove(symbol)
         self._symbols = set(market.shared_last_quotes)

@@ -59,12 +59,12 @@ class ProfitReport(Struct, frozen=True):
 
 
 def bears_on_profit(account: Account) -> bool:
-    """The report needs no other account."""
+    """Whether the profit report needs this account."""
     return bool(account.positions) or account.balance < 0
 
 
 def profit_report(books: Sequence[Book], currency: str | None = None) -> ProfitReport:
-    """Looks at every open position."""
+    """This looks at every open position, so its cost grows with the desk."""
     valuation = Valuation.of(books, currency)
     sums: Sums = defaultdict(lambda: defaultdict(Decimal))
     for book in books:

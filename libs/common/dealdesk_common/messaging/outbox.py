@@ -23,7 +23,7 @@ class Outbox:
         self._size_max = size_max
         self._pending: dict[tuple[int, str], Request] = {}
         self._unsent: list[tuple[int, Request]] = []
-        self._overdue: set[tuple[int, str]] = set()  # were pending at the last beat already
+        self._overdue: set[tuple[int, str]] = set()  # those that were already pending a second ago
         self._interval = Interval(SECOND)
 
     def __len__(self) -> int:
@@ -36,7 +36,7 @@ class Outbox:
         return self._pending.values()
 
     def submit(self, request: Request, shard: int | None = None) -> Reason | None:
-        """Goes to the account's shard unless one is named. A reason means that it was not taken."""
+        """Queues a request for its account's shard, or for the one named. Returns a reason if it was not accepted."""
         shard = shard_of(request.account) if shard is None else shard
         if not 0 <= shard < self._topology.shards:
             return Reason.UNKNOWN_ACCOUNT
@@ -49,7 +49,7 @@ class Outbox:
         return None
 
     def settle(self, shard: int, record: Record) -> Request | None:
-        """To be shown every record of the log. Gives the request, as submitted here, that it finally answers."""
+        """Must be called with every record of the log. Returns the pending request that the record finally answers."""
         if record.request is None or record.outcome is Reason.IN_PROCESS:
             return None
         key = (shard, record.request.id)
@@ -57,7 +57,7 @@ class Outbox:
         return self._pending.pop(key) if pending and pending.repeats(record.request) else None
 
     def receive(self, message: Message) -> list[tuple[Request, Record]]:
-        """Requests that the log had answered before, each with that first answer."""
+        """Handles the router's `Repeated`: returns the requests that were answered before, each with its record."""
         if not isinstance(message, Repeated):
             return []
         answered = []

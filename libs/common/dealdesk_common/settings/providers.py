@@ -70,7 +70,7 @@ class OrderSession(SessionSettings, frozen=True, kw_only=True):
     time_in_force: Literal["ioc", "fok"] = "ioc"
     order_type: Literal["limit", "quoted", "market"] = "limit"
     slippage_points: Annotated[int, Meta(ge=0, le=1_000_000)] = 20  # a limit is this far past the price shown
-    answer_seconds: Seconds = 5  # an order with no answer is then unknown, and asked after
+    answer_seconds: Seconds = 5  # an order with no answer by then is unknown, and its status is requested
     # By symbol, "*" for the rest. Unset, they are the instrument's own least volume and step.
     min_units: dict[str, Decimal] = {}
     step_units: dict[str, Decimal] = {}
@@ -140,7 +140,7 @@ class SimulatedSettings(Section, frozen=True, kw_only=True):
     tls_certificate: Path | None = None
     tls_key: Path | None = None
     control_port: Port | None = None
-    wrong_percent: dict[str, Annotated[float, Meta(ge=0, le=100)]] = {}  # of orders, by kind of wrong
+    wrong_percent: dict[str, Annotated[float, Meta(ge=0, le=100)]] = {}  # of orders, by kind of fault
     plays: Preset | None = None
 
     def __post_init__(self) -> None:

@@ -26,7 +26,7 @@ def copy_of_account(account: Account) -> Account:
 
 
 def copy_of_book(book: Book, accounts: Iterable[Account] | None = None) -> Book:
-    """With all its accounts, or only these. Logins are left out."""
+    """Copies a book with all its accounts, or only the given ones. Logins are left out."""
     copied = Book(book.shard, _detached(replace(book.facts, logins={}, marks=())))
     copied.facts.marks = book.facts.marks
     copied.accounts = {a.number: copy_of_account(a) for a in (book.accounts.values() if accounts is None else accounts)}
@@ -35,9 +35,10 @@ def copy_of_book(book: Book, accounts: Iterable[Account] | None = None) -> Book:
 
 
 def book_for(account: Account, shard: int, facts: Facts, symbols: Iterable[str] = ()) -> Book:
-    """A book with no prices yet, and with only a copy of this account. Its cost does not grow with the desk.
+    """A small book with a copy of one account and no prices yet. Its cost does not grow with the desk.
 
-    It lists what the account holds, these symbols, and the pairs that convert their money. The broker fills new deals.
+    It lists what the account holds, the given symbols, and the pairs that convert their money. It passes nothing
+    through to providers.
     """
     wanted = {*symbols, *(each.symbol for held in (account.positions, account.orders) for each in held.values())}
     wanted.update(pass_through.symbol for pass_through in account.pass_throughs.values())
@@ -66,7 +67,7 @@ def book_for(account: Account, shard: int, facts: Facts, symbols: Iterable[str] 
 
 
 def copy_prices(source: Market, target: Market) -> None:
-    """The target's terms are the source's, or a part of them."""
+    """Copies the last quotes. The target's terms must be the source's, or a part of them."""
     target.conditions.copy_from(source.conditions)
     for name, group in target.groups.items():
         for symbol, spec in group.specs.items():
@@ -74,7 +75,7 @@ def copy_prices(source: Market, target: Market) -> None:
 
 
 def with_their_rates(terms: Terms, symbols: Iterable[str], currency: str) -> set[str]:
-    """Those that are listed, and the pairs through which their money is converted to the currency."""
+    """Those of the symbols that are listed, plus the pairs that convert their money to the currency."""
     found = terms.instruments.keys() & set(symbols)
     currencies = {currency, "USD"}
     for symbol in found:
@@ -85,7 +86,7 @@ def with_their_rates(terms: Terms, symbols: Iterable[str], currency: str) -> set
 
 
 def narrowed(terms: Terms, type_name: str, symbols: set[str]) -> Terms:
-    """One account type and a few instruments make a `Market` quickly."""
+    """Cuts the terms down to one account type and a few instruments, from which a `Market` is quick to build."""
     kind = terms.types[type_name]
     overrides = {symbol: patch for symbol, patch in kind.instruments.items() if symbol in symbols or symbol == "*"}
     instruments = {symbol: instrument for symbol, instrument in terms.instruments.items() if symbol in symbols}

@@ -11,12 +11,12 @@ from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.office import Office
 from dealdesk_common.runtime import clock
 
-WAIT_SECONDS_MAX = 2  # then the read gets what there is, because the pages must work while the log is away
+WAIT_SECONDS_MAX = 2  # after this the read goes ahead, because the pages must work while the log is away
 LOOK_EVERY_SECONDS = 0.002
 
 
 class CatchingUp:
-    """Works in rounds, one at a time, so that any number of callers cost the audit log one question a round."""
+    """Asks for the logs' heads in rounds, so that any number of callers cost the audit log one question a round."""
 
     def __init__(self, office: Office) -> None:
         self._office = office

@@ -68,7 +68,7 @@ async def office_of(connection: HTTPConnection) -> Office:
 
 
 def part(kind: Callable[[Office], T]) -> Any:
-    """For `Annotated[Kind, part(Kind)]`."""
+    """Lets a route take one of the office's parts as a parameter: `Annotated[Kind, part(Kind)]`."""
 
     async def find(connection: HTTPConnection) -> T:
         return (await office_of(connection)).part(kind)

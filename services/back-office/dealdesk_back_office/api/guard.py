@@ -1,4 +1,4 @@
-"""What every call passes before it reaches a route: a login, the cross-site checks, and the limits of size and rate."""
+"""Checks every call before it reaches a route: its login, its origin, its size and the caller's rate."""
 
 import time
 from urllib.parse import urlsplit
@@ -44,7 +44,7 @@ _SECONDS = Histogram("dealdesk_http_request_seconds", "Time to answer a call", b
 
 
 def cookie_name(settings: Settings) -> str:
-    """Browsers share cookies between a host's ports."""
+    """The name includes the port, because browsers share cookies between a host's ports."""
     return f"dealdesk_{web_port(settings)}"
 
 

@@ -1,4 +1,4 @@
-"""Pages of a list, and pages of the log across shards."""
+"""Splits lists, and searches of the log across shards, into pages with a cursor."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar

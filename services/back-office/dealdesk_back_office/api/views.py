@@ -97,7 +97,7 @@ def order_view(group: Group, account: Account, order: Order) -> View:
 
 
 def on_grid(spec: SymbolSpec, price: Decimal) -> Decimal:
-    """With the instrument's number of decimals, unless a split left it more."""
+    """Pads a price to the instrument's number of decimals, unless a split left it with more."""
     padded = price.quantize(spec.point)
     return padded if padded == price else price
 
@@ -145,7 +145,7 @@ def outcome_view(record: e.Record) -> View:
 
 
 def answer(record: e.Record) -> View:
-    """A refusal is raised, with the same fields."""
+    """The view of a request's outcome. A refusal is raised as an ApiError with the same fields."""
     view = outcome_view(record)
     if record.outcome and record.outcome is not Reason.DONE:
         error = refusal(record.outcome, record.detail)

@@ -1,1 +1,4 @@
-"""Who is calling: sessions, API tokens, and the throttle on passwords."""
+"""Establishes who is calling: password checks, web sessions, API tokens and throttling.
+
+The logins themselves are in shard 0's log, and serve FIX too.
+"""

@@ -1,4 +1,4 @@
-"""Making and hashing passwords and tokens. Argon2 runs beside the loop, two at a time."""
+"""Creates and hashes passwords and tokens. Argon2 runs in two threads, off the event loop."""
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor

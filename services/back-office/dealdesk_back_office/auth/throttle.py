@@ -1,4 +1,4 @@
-"""Limits on how often: wrong passwords, and a client's calls. The caller supplies the time."""
+"""A rate limiter, for wrong passwords and for a client's calls. The caller supplies the time."""
 
 from collections import OrderedDict
 

@@ -1,1 +1,4 @@
-"""Taking on clients: one at a time, or a list from a spreadsheet."""
+"""Keeps clients' details, and opens their accounts one at a time or from a spreadsheet.
+
+The details are notes in shard 0's log. Idle accounts are archived from here too.
+"""

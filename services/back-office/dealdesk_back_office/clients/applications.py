@@ -1,4 +1,4 @@
-"""What is asked for when a client joins, its checks, and the requests that it comes to. Pure."""
+"""Checks a new client's details and accounts, and turns them into requests. It is pure."""
 
 import re
 from collections import defaultdict
@@ -61,7 +61,7 @@ def check_email(address: str) -> None:
 def new_account(
     terms: Terms, name: str, number: int | None, kind: str, currency: str, leverage: int | None, deposit: Decimal
 ) -> NewAccount:
-    """Fills in what was left out, but for the number, which is then 0. Errors begin with the field's name."""
+    """Fills in the defaults. A missing number becomes 0, to be assigned later. Errors begin with the field's name."""
     if not kind and len(terms.types) != 1:
         raise InputError(f"type: missing; this desk has {', '.join(terms.types)}")
     kind = _one_of(terms.types, kind or next(iter(terms.types)), "type")

@@ -59,13 +59,13 @@ class Housekeeping:
         return [idle._asdict() for book in self._office.books for idle in idle_in(book, now)]
 
     async def archive(self, actor: str) -> list[dict[str, object]]:
-        """Gives those that were archived."""
+        """Archives the idle accounts, and returns those that were archived."""
         office, began, archived = self._office, clock.now(), []
         found = [
             (idle, office.account(idle.account).last_seq) for book in office.books for idle in idle_in(book, began)
         ]
         for start in range(0, len(found), ARCHIVED_AT_ONCE):
-            # One that has stirred in the meantime is left alone.
+            # An account that has been used in the meantime is left alone.
             some = [
                 i for i, seq in found[start : start + ARCHIVED_AT_ONCE] if office.account(i.account).last_seq == seq
             ]

@@ -45,7 +45,7 @@ class Registrar:
             raise InputError(f"account: this desk's numbers are below {end}")
 
     def shard_for(self, joining: Sequence[Joining], wanted: int | None) -> int:
-        """The one that the numbers name, else the one wanted, else the emptiest."""
+        """Chooses a shard: the one that the account numbers imply, else the one asked for, else the emptiest."""
         books = self._office.books
         named = {shard_of(new.number) for each in joining for new in each.accounts if new.number}
         named |= {wanted} if wanted is not None else set()
@@ -81,9 +81,9 @@ class Registrar:
     async def enrol(
         self, caller: Caller, why: str, key: str | None, joining: Sequence[Joining], shard: int | None
     ) -> tuple[list[Joining], bool]:
-        """Gives them with their numbers and ids, and whether this had been done before.
+        """Returns the clients with their numbers and ids, and whether this call is a repeat.
 
-        One with no password's hash is a known client.
+        A client with no password hash is an existing one.
         """
         office, request_id, fingerprint = self._office, caller.request_id(key), fingerprint_of(joining)
         async with office.editing:

@@ -20,7 +20,7 @@ _SWITCHES = {
 
 
 def _wider(instrument: Instrument, points: Decimal) -> dict[str, Any]:
-    """On each side. A fixed spread hangs from the bid, so it grows by both."""
+    """Widens the spread by `points` on each side. A fixed spread is measured from the bid, so it grows by both."""
     keys = {"markup": max(0, instrument.markup + int(points))}
     if instrument.fixed_spread is not None:
         keys["fixed_spread"] = max(0, instrument.fixed_spread + 2 * (keys["markup"] - instrument.markup))
@@ -43,7 +43,7 @@ _SIZED: dict[str, tuple[Callable[[Instrument, Decimal], dict[str, Any]], str]] =
 
 
 def patch_for(market: Market, measure: Measure, symbols: list[str], value: Decimal | None) -> Patch:
-    """For every instrument if none is named."""
+    """Builds the measure's patch for the symbols, or for every instrument if none is named."""
     instruments = market.terms.instruments
     for symbol in symbols:
         if symbol not in instruments:

@@ -1,1 +1,4 @@
-"""Clients' claims, and running inquiries beside the loop. The judging itself is in `dealdesk_analysis.disputes`."""
+"""Files and tracks clients' claims, and runs inquiries off the event loop.
+
+The judging itself is in `dealdesk_analysis.disputes`.
+"""

@@ -1,4 +1,4 @@
-"""Claims. Each step is a note in the account's log that holds the whole claim, so there is no other store."""
+"""Keeps clients' claims. Each step is a note in the account's log that holds the whole claim."""
 
 import asyncio
 from decimal import Decimal

@@ -81,7 +81,7 @@ async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body
 
 
 async def _last_moment(office: Office, account: int, tickets: Iterable[int], now: int) -> int:
-    """Nothing can have gone wrong with a ticket after it ended."""
+    """The latest time at which the tickets can have gone wrong: when the last one ended, or now."""
     ends = []
     for ticket in tickets:
         records = [record async for record in office.scan(Search(0, account, ticket), shard_of(account))]

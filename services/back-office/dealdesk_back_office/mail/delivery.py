@@ -45,7 +45,11 @@ _FAILING = Gauge("dealdesk_mail_failing", "1 while e-mail cannot be handed over"
 
 
 class MailTransport:
-    """Blocking. Gives sent, refused, or waiting for "try later"; raises OSError if nothing can be handed over."""
+    """Hands messages to the mail server, and blocks while it does.
+
+    The result is sent, refused, or waiting if the server says to try later. It raises OSError if the server cannot be
+    used at all.
+    """
 
     def __init__(self, settings: MailSettings, sender: str, outbox: Path) -> None:
         self._settings = settings
@@ -132,7 +136,7 @@ class Delivery:
             await asyncio.to_thread(self._transport.hang_up)
 
     async def _send(self, rows: list[Row]) -> None:
-        """One at a time, while the next are being made."""
+        """Sends the messages one at a time, while the later ones are being composed."""
         making = [self._office.spawn(self._made(account, to, Letter(*letter))) for account, _, to, *letter in rows]
         try:
             for (account, number, address, *_), task in zip(rows, making, strict=True):
@@ -147,7 +151,7 @@ class Delivery:
                 task.cancel()
 
     async def _mark(self, account: int, number: int, delivery: str) -> None:
-        """Until it succeeds: giving up would send the message again."""
+        """Retries until it succeeds, because giving up would send the message again."""
         sql = "UPDATE mail SET delivery = ?, due = ? WHERE account = ? AND letter = ?"
 
         async def save() -> None:
@@ -156,7 +160,7 @@ class Delivery:
         await until_it_returns(save)
 
     async def _made(self, account: int, address: str, letter: Letter) -> bytes | str:
-        """The message, or its delivery if there can be none now."""
+        """Returns the message or, if it cannot be composed now, the delivery state to record."""
         office = self._office
         try:
             statement = None

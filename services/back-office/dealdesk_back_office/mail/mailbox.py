@@ -1,4 +1,4 @@
-"""Internal mail. A letter has a name, and reaches each account once however often it is posted."""
+"""Stores internal mail. A letter has a unique name, so it reaches each account once however often it is sent."""
 
 import asyncio
 from collections import Counter
@@ -53,7 +53,7 @@ class Mailbox:
         await self.post_all([(letter, accounts)])
 
     async def post_all(self, letters: Sequence[tuple[Letter, Sequence[int]]]) -> None:
-        """Many to a commit: after a crash in the market, a sync for each letter would compete with the log's."""
+        """Stores many letters in each commit. In a market crash, a disk sync for each would compete with the log's."""
         batch: list[_Filing] = []
         size = 0
         for letter, accounts in letters:

@@ -28,7 +28,7 @@ RECORDS_AT_ONCE = 200
 SAVE_EVERY_SECONDS = 5
 LOOK_EVERY_SECONDS = 0.2
 OLDEST = 7 * DAY  # with no place saved, older news is not mailed
-# A margin level that flutters about the line enters the state on every other quote.
+# A margin level that hovers at the threshold would otherwise send a letter on every other quote.
 MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY = 5, 10 * MINUTE
 
 _NEWS = (e.Notice, e.MarginCall, e.StopOut, e.Noted)
@@ -57,7 +57,7 @@ class Notices:
         while True:
             saved, reached = await self._store.progress(job), facts.seq
             waiting.clear()
-            # Afresh, or each try that met a full disk would count as a margin call told.
+            # Start afresh, or every attempt that failed on a full disk would count as a margin call sent.
             self._margin_calls[shard] = Throttle(MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY)
             query = Search(0, after=int(saved or 0), before=reached + 1, since=None if saved else clock.now() - OLDEST)
             async for record in self._office.scan(query, shard):

@@ -30,7 +30,7 @@ POSTED_AT_ONCE = 32  # a client who asks for a statement waits behind no more th
 
 
 def periods_due(book: Book, after: dt.date, today: dt.date) -> Iterator[Period]:
-    """In order, those that end after that day. A month is given after its last day, which may be due later."""
+    """Yields the periods that end after that day and are due, in order. A month may be due before its last day is."""
     day = after + ONE_DAY
     while day.isoformat() <= book.facts.day_ended:
         if add_working_days(day, 1, book.facts.terms.non_working_days) <= today:
@@ -94,7 +94,10 @@ class Mailing:
         )
 
     async def _is_owed(self, account: Account, period: Period, quiet_since: int) -> bool:
-        """A month's, to every account in use. A day's, to one with operations, or with positions at a rollover."""
+        """Whether the account gets this statement.
+
+        A month's goes to every account in use. A day's goes to one that had operations, or positions at the rollover.
+        """
         if period.is_month and account.status != "archived":
             return True
         if account.last_seq <= quiet_since:

@@ -45,7 +45,7 @@ class Cut(NamedTuple):
 
 class _Day(NamedTuple):
     rollovers: dict[str, Cut]  # by account type
-    rolled_over_by: int  # every account has had its turn before this record
+    rolled_over_by: int  # every account has been rolled over before this record
     midnight: Cut
 
 

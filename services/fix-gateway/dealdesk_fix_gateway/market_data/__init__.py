@@ -1,1 +1,1 @@
-"""Gives clients prices and the list of instruments. It is pure."""
+"""Answers clients' requests for prices, the list of instruments and trading hours. It is pure."""

@@ -1,4 +1,4 @@
-"""The list of instruments, and their hours."""
+"""Answers SecurityListRequest and TradingSessionStatusRequest."""
 
 from dealdesk_common.base.times import LATEST
 from dealdesk_common.fix.text import body, plain, timestamp
@@ -11,7 +11,7 @@ from dealdesk_proto.reasons import Reason
 
 INSTRUMENTS_A_MESSAGE = 200
 
-_HALTED, _OPEN, _CLOSED, _REFUSED = 1, 2, 3, 6  # 340
+_HALTED, _OPEN, _CLOSED, _REFUSED = 1, 2, 3, 6  # TradSesStatus (340)
 
 
 def list_instruments(backend: Backend, client: Client, heard: Heard) -> Job:
@@ -59,7 +59,7 @@ def _described(spec: SymbolSpec, extras: bool) -> str:
 
 
 def hours(backend: Backend, client: Client, heard: Heard) -> dict[str, str]:
-    """An h for each instrument asked of. Each instrument is a trading session of its own."""
+    """A TradingSessionStatus (h) for each instrument asked about. Each instrument is its own trading session."""
     fields = heard.fields
     request, named = body((335, fields.get(335))), fields.get(55) or fields.get(336)
     try:

@@ -1,4 +1,4 @@
-"""U1: what a client may ask of an account apart from trading."""
+"""Turns an AccountRequest (U1) into a request: a client's instructions other than trading."""
 
 from collections.abc import Generator
 from decimal import Decimal
@@ -68,7 +68,7 @@ def _withdrawal_request(backend: Backend, fields: Fields, account: Account) -> G
 
 
 def _claim(backend: Backend, fields: Fields, account: Account) -> Generator[bool, None, Note]:
-    """The back office judges it, as of this note's time, and gives it a number."""
+    """The back office files the claim as of this note's time, and gives it a number."""
     complaint, time = fields.get(58, "").strip(), time_of(fields.get(Extra.ClaimTime))
     tickets = [whole_of(word) for word in fields.get(Extra.ClaimTickets, "").split()]
     if not 0 < len(complaint) <= COMPLAINT_CHARS_MAX:

@@ -1,4 +1,4 @@
-"""Finding the order that a G, F or H names, and what a G or F asks of it."""
+"""Finds the order that a replace (G), cancel (F) or status request (H) names, and builds the change."""
 
 import re
 from collections.abc import Generator
@@ -55,7 +55,7 @@ def target_of(account: Account, ref: str, ticket: str | None, record: Record | N
 
 
 def working(account: Account, target: Target) -> Report | None:
-    """The order as it is now, unless it has ended."""
+    """A report of the order as it is now, or None if it has ended."""
     if target.leg == "entry":
         order = account.orders.get(target.ticket)
         if order is None and target.ref and target.ticket in account.positions:  # what a part fill left
@@ -69,7 +69,7 @@ def working(account: Account, target: Target) -> Report | None:
 
 
 def ending(backend: Backend, account: Account, target: Target) -> Generator[bool, None, Report]:
-    """The last word on an order that is not working."""
+    """The final report of an order that is no longer working."""
     if target.answer and (target.answer.status not in "01" or not target.ticket or target.leg == "close"):
         return target.answer
     query = Search(0, ticket=target.ticket, newest_first=True, limit=HISTORY_RECORDS_MAX)

@@ -1,8 +1,8 @@
-"""Messages that become requests.
+"""Turns clients' orders and instructions into requests, and tracks each until the log answers it.
 
-A request's id is its login and ClOrdID, so the log answers a repeat however long ago the first was. Where the wording
-of a request hangs on the account's state, the log is asked first: a repeat must get its first answer, not a new
-judgement.
+A request's id is its login and ClOrdID, so the log can answer a repeat however long ago the first was. If the request
+to be made depends on the account's state, the log is asked first, because a repeat must get its first answer and not a
+new one.
 """
 
 from collections.abc import Callable, Generator
@@ -55,7 +55,7 @@ class Orders:
         return len(self.pending) > OUTBOX_MAX - QUOTES_A_REQUEST_MAX
 
     def take_quickly(self, client: Client, heard: Heard) -> bool:
-        """An ordinary D. False if it needs `take`."""
+        """The fast path for an ordinary NewOrderSingle. Returns False if the message must go through `take`."""
         fields = heard.fields
         try:
             account = self._admit(client, fields, fields.get(11, ""))
@@ -68,7 +68,7 @@ class Orders:
         return True
 
     def take(self, client: Client, heard: Heard) -> Job:
-        """D, G, F or U1."""
+        """Handles a NewOrderSingle, a cancel, a replace or an AccountRequest."""
         fields, account = heard.fields, None
         try:
             account = self._admit(client, fields, fields.get(11, ""))
@@ -139,14 +139,15 @@ class Orders:
         return account
 
     def _action(self, client: Client, fields: Fields, account: Account) -> Generator[bool, None, Action | None]:
-        """None if it is a repeat, which is then answered or will be."""
+        """The action that the message asks for. None if it is a repeat, which has been or will be answered."""
         shard, own, kind = shard_of(account.number), client.prefix + fields[11], fields[35]
         if (pending := self.pending.get((shard, own))) and pending.request.context == context_of(fields):
             self._send(client, pending.request)
             return None
         named = fields.get(117, "")[:256] if kind == "D" else client.prefix + fields.get(41, "")[:REF_CHARS_MAX]
         while kind in ("F", "G") and (first := self.pending.get((shard, named))):
-            # An order that is to rest is cancelled in the queue only if it is stuck there. Otherwise, once it rests.
+            # A pending order is cancelled in the queue only if it is stuck there. Otherwise the cancel waits until it
+            # is placed.
             if kind == "F" and (first.status == "accepted" or isinstance(first.request.action, (t.Open, t.Close))):
                 return t.CancelRequest(named)
             yield False
@@ -239,7 +240,7 @@ class Orders:
             client.send("8", report.body(number, self._backend.now, False))
         else:
             client.send(*r.other_refusal(asked, ref, number, refusal))
-        if account and not self.is_full:  # an attempt that is not in the log was not made
+        if account and not self.is_full:  # refusals are logged too, as evidence of the attempt
             what = {"message": asked.kind, "reason": refusal.reason.value, "detail": refusal.detail, **asked._asdict()}
             note = Note(REFUSAL_TOPIC, ref, {name: value for name, value in what.items() if value and name != "kind"})
             self._send(client, Request(f"fix-refusal:{unique}", number, note, heard.time, "client", client.login.name))

@@ -1,4 +1,4 @@
-"""From a NewOrderSingle to what it asks of the account. Whatever execution can judge is left for it, and so logged."""
+"""Translates a NewOrderSingle into an action. Whatever execution can check is left to it, so that it is logged."""
 
 from decimal import Decimal
 from functools import lru_cache
@@ -127,7 +127,7 @@ def new_order(fields: Fields, account: Account, spec: SymbolSpec | None) -> t.Tr
 
 
 def quote_request(fields: Fields, spec: SymbolSpec | None) -> t.RequestQuote:
-    """The engine does not judge the values inside a repeating group, and these two are quoted back."""
+    """quickfix does not check values inside a repeating group, and these two are echoed to the client."""
     if fields.get(54, "1") not in _SIDES:
         raise unsupported("54 is 1 or 2, or left out")
     if "e" in fields.get(38, "").lower():

@@ -115,7 +115,7 @@ class Queries:
         return text
 
     def money(self, client: Client, heard: Heard) -> dict[str, str]:
-        """A BA for each account asked of, without its id."""
+        """A CollateralReport (BA) for each account asked about, without its id."""
         accounts = self._backend.accounts(client, heard.fields)
         reports = {}
         for count, account in enumerate(accounts, 1):

@@ -1,4 +1,4 @@
-"""Balances and hours. A client that subscribes is sent them again, at most once a second, when they have changed."""
+"""Keeps subscriptions to balances and trading hours. Changes are sent at most once a second."""
 
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.fix.text import body
@@ -26,7 +26,7 @@ class Watches:
         return bool(self._due)
 
     def take(self, client: Client, heard: Heard) -> Job:
-        """BB or g."""
+        """Handles a CollateralInquiry (BB) or a TradingSessionStatusRequest (g)."""
         fields = heard.fields
         key = (fields[35], fields.get(909) or fields.get(335, ""))
         watches = self._watches.get(client, {})
@@ -47,7 +47,7 @@ class Watches:
         self._watches.pop(client, None)
 
     def work(self, now: int) -> None:
-        """One client a turn."""
+        """Sends what has changed to one client on each turn."""
         if not self._due and self._watches and self._interval(now):
             self._due = list(self._watches)
         if self._due and not (client := self._due.pop()).is_congested and not client.is_tired(now):

@@ -54,7 +54,7 @@ class Delivery:
         return sum(map(len, list(self._behind.values()))) + len(self._searching)
 
     def follow(self, client: Client, cursors: Mapping[int, int]) -> None:
-        """Makes its feeds those of its login. `cursors` say what it is known to have, for feeds that are new."""
+        """Gives the client a feed for each account of its login. New feeds start from `cursors`."""
         login, shards = client.login, len(self._backend.replicas)
         keys = [number for number in login.accounts if number > 0 and shard_of(number) < shards]
         if login.drop_copy and not login.accounts:
@@ -129,7 +129,7 @@ class Delivery:
         self._behind.setdefault(feed.client, {})[feed] = None
 
     def _start(self, feed: Feed) -> bool:
-        """True if it has to search."""
+        """Starts a feed. Returns True if it is behind, and so has to search the log."""
         replica = self._backend.replicas[feed.shard]
         if not replica.has_started:
             return False

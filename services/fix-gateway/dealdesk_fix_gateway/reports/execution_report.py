@@ -1,4 +1,4 @@
-"""An ExecutionReport, and the other ways of saying no to an order."""
+"""Builds ExecutionReports, and the other messages that refuse an order or an instruction."""
 
 from decimal import Decimal
 from typing import Literal
@@ -13,7 +13,7 @@ from dealdesk_proto.fix import ACCOUNT_ANSWER, ACCOUNT_REQUEST, Extra
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Order, Position, Side, side_of
 
-# The orders that share a ticket.
+# FIX sees these as separate orders, although they share one ticket.
 Leg = Literal["entry", "sl", "tp", "trail", "close", "amendment"]
 Level = Literal["sl", "tp"]
 
@@ -24,7 +24,7 @@ NO_SYMBOL = "[N/A]"
 NO_SIDE = "7"
 UNSUPPORTED = 11
 
-_ORDER_REASONS = {  # 103; for the rest, 99
+_ORDER_REASONS = {  # OrdRejReason (103); any other reason is 99
     Reason.UNKNOWN_SYMBOL: 1,
     Reason.MARKET_CLOSED: 2,
     Reason.HALTED: 2,
@@ -38,8 +38,10 @@ _ORDER_REASONS = {  # 103; for the rest, 99
     Reason.INVALID_VOLUME: 13,
     Reason.UNKNOWN_ACCOUNT: 15,
 }
-_CANCEL_REASONS = {Reason.TOO_LATE: 0, Reason.UNKNOWN_TICKET: 1, Reason.LOCKED: 3, Reason.DUPLICATE_ID: 6}  # 102
-_QUOTE_REASONS = {Reason.UNKNOWN_SYMBOL: 1, Reason.MARKET_CLOSED: 2, Reason.NOT_ALLOWED: 6, Reason.OFF_QUOTES: 8}  # 658
+# CxlRejReason (102)
+_CANCEL_REASONS = {Reason.TOO_LATE: 0, Reason.UNKNOWN_TICKET: 1, Reason.LOCKED: 3, Reason.DUPLICATE_ID: 6}
+# QuoteRequestRejectReason (658)
+_QUOTE_REASONS = {Reason.UNKNOWN_SYMBOL: 1, Reason.MARKET_CLOSED: 2, Reason.NOT_ALLOWED: 6, Reason.OFF_QUOTES: 8}
 
 
 class Report(Struct, gc=False):
@@ -49,7 +51,7 @@ class Report(Struct, gc=False):
     symbol: str
     side: str
     units: Decimal | None
-    terms: str  # 40, and its prices and life
+    terms: str  # OrdType (40), with the order's prices and time in force
     exec_type: str = "0"
     status: str = "0"
     filled: Decimal = ZERO
@@ -135,7 +137,7 @@ def of_trail(position: Position, ref: str = "") -> Report:
 
 
 def of_asked(asked: OrderContext, ref: str, *, is_working: bool = False) -> Report:
-    """An order that has not become anything, in its sender's own words."""
+    """A report on an order that never got a ticket, echoing its sender's own fields."""
     units = decimal_of(asked.units) if is_working else None
     terms = body((38, None if units else asked.units), (40, asked.order_type), (44, asked.price), (99, asked.stop))
     terms += body((77, asked.effect), (583, asked.link))
@@ -149,7 +151,7 @@ def rejection(asked: OrderContext, ref: str, reason: Reason, detail: str, code: 
 
 
 def other_refusal(asked: OrderContext, ref: str, account: int, refusal: RefusedError) -> Outgoing:
-    """Of anything but a D."""
+    """The refusal of any message other than a NewOrderSingle."""
     reason, ticket = refusal.reason, refusal.ticket
     text = explained(reason, refusal.detail)
     if asked.kind == "R":

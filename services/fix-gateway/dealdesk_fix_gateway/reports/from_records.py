@@ -1,6 +1,6 @@
-"""What a record of the log says to a client. Nothing but the record goes in, so it says the same every time.
+"""Translates a log record into FIX messages. They depend only on the record, so a resend is identical.
 
-A fill's ExecID is its deal's number, which lets a correction name it. Any other is shard-record-report.
+A fill's ExecID is its deal's number, which lets a correction refer to it. Any other ExecID is shard-record-report.
 """
 
 from decimal import Decimal
@@ -19,7 +19,7 @@ from dealdesk_proto.values import Deal, Order, Position
 
 NEWS_LINES_MAX = 500
 
-_RESTATED_FOR = {"split": 0, "trailing": 3}  # 378; for the rest, 4: the broker's option
+_RESTATED_FOR = {"split": 0, "trailing": 3}  # ExecRestatementReason (378); any other cause is 4, broker option
 _MARKET = "40=1\x01"
 _RESULT = f"{Extra.Profit}=%s\x01{Extra.Swap}=%s\x01"
 _ACCEPTED = (Reason.DONE, Reason.IN_PROCESS)
@@ -80,7 +80,7 @@ class Wording:
             self.answers.append(self._named(r.rejection(asked, self._ref, record.outcome, record.detail)))
 
     def _changed_nothing(self) -> None:
-        """No order, that is. It is answered all the same."""
+        """Answers a request that changed no order."""
         record, asked = self.record, self._asked
         assert asked
         assert record.request
@@ -257,7 +257,7 @@ class Wording:
         self._news(event.subject or event.kind or "Notice", event.text, urgency=0)
 
     def _noted(self, event: e.Noted) -> None:
-        """The back office's steps with a claim or a payment."""
+        """Sends News of the back office's steps with a claim or a payment."""
         status = str(event.body.get("status", "")).replace("_", " ")
         if event.topic == "claim":
             why = event.body.get("answer") or event.body.get("ground") or ""

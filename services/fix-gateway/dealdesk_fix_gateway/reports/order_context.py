@@ -1,4 +1,4 @@
-"""What a client's message said. It travels as the request's context, so its answer can be worded from the log alone."""
+"""Keeps the fields of a client's message in its request, so that the answer can be built from the log alone."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _BLANKS = [""] * len(_TAGS)
 
 
 class OrderContext(NamedTuple):
-    """The first of `_TAGS`. The others only tell a repeat from another request."""
+    """The values of the first tags in `_TAGS`. The other tags only tell a repeat from a different request."""
 
     kind: str
     symbol: str

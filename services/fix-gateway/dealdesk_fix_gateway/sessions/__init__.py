@@ -1,4 +1,5 @@
-"""Clients' connections, from the first byte to the Logout. `logons` is where a Logon is checked.
+"""Clients' connections, from the first byte to the Logout.
 
-This is the gateway's shell: only here does it touch sockets and files.
+This is where a Logon is checked: `logons` checks its fields, `authenticator` its password, and `acceptor` admits or
+refuses it. This is the gateway's shell, which owns the sockets and the session files.
 """

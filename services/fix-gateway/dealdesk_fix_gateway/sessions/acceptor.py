@@ -1,7 +1,8 @@
-"""Every connection, from its first byte to its last, on the gateway's one thread.
+"""Accepts connections and serves all of them, on the gateway's one thread.
 
-A connection is a stranger until its Logon has passed, then a conversation, and at the end a leaver, whose last bytes
-get a moment to go out. Each is given one bounded piece of work a turn, and is simply not read while it has to wait.
+A connection is pending until its Logon has passed. It is then a client connection, and finally a closing one, whose
+last bytes get a moment to go out. Each gets one bounded piece of work a turn, and is simply not read while it has to
+wait.
 """
 
 import selectors
@@ -27,13 +28,13 @@ from dealdesk_fix_gateway.sessions.peer import READ_BYTES, Peer
 from dealdesk_fix_gateway.sessions.session_files import Files
 from dealdesk_proto.fix import LIVE
 
-PENDING_CONNECTIONS_MAX = 1_024  # beyond, the address that has most loses its oldest
+PENDING_CONNECTIONS_MAX = 1_024  # beyond this, the address with the most loses its oldest
 CLOSING_CONNECTIONS_MAX = 1_024
 ACCEPTS_A_TURN = 8
 LIVE_SESSIONS_MAX = 8  # for a login
 PASSWORD_WAIT_MAX = 2 * MINUTE
 LEAVING_TIME = 2 * SECOND
-TICK_SLICES = 5  # each conversation is ticked twice a second, a fifth of them at a time
+TICK_SLICES = 5  # each session's timers run twice a second, a fifth of the sessions at a time
 
 
 class PendingConnection:
@@ -88,7 +89,7 @@ class Acceptor:
         return bool(self._held) or self._authenticator.has_work
 
     def listen(self, now: int, is_stirred: bool) -> None:
-        """The first half of a turn: from the peers to the core."""
+        """The first half of a turn: reads from the peers and passes their messages to the core."""
         self._now = now
         for key, events in self.selector.select(0) if is_stirred else ():
             if key.data is None:
@@ -102,7 +103,7 @@ class Acceptor:
             self._authenticator.work(now)
 
     def speak(self, now: int) -> None:
-        """The second half: from the core to the peers."""
+        """The second half of a turn: writes the core's output to the peers."""
         for client in self._gateway.take_stirred():
             if connection := self._by_client.get(client):
                 self._guarded(connection.peer, self._speak)
@@ -126,7 +127,7 @@ class Acceptor:
             self._guarded(peer, self._speak)
 
     def _guarded(self, peer: Peer, step: Callable[..., None], *arguments: object) -> None:
-        """Whatever goes wrong with a connection costs that connection alone."""
+        """Runs a step so that any failure closes only that connection."""
         try:
             if not peer.is_closed:
                 step(peer, *arguments)
@@ -286,7 +287,7 @@ class Acceptor:
         return "server_busy: too many sessions" if len(self.connections) >= self._settings.sessions_max else ""
 
     def _finish_reading(self, connection: ClientConnection) -> None:
-        """Its owner is back before we saw it go. What is still unread after one more turn will be asked for again."""
+        """The client has reconnected before we saw this connection end. It is read once more, and then closed."""
         if connection.is_reading(self._now):
             self._guarded(connection.peer, self._serve, selectors.EVENT_READ)
         if connection.peer in self.connections:

@@ -1,4 +1,4 @@
-"""Peers' addresses."""
+"""Checks peers' IP addresses against allowed networks, and groups them for rate limits."""
 
 from contextlib import suppress
 from functools import lru_cache
@@ -19,7 +19,7 @@ def neighbourhood(address: Address) -> str:
 
 @lru_cache(maxsize=8_192)
 def is_allowed(address: Address, networks: tuple[str, ...]) -> bool:
-    """An empty list allows any; an entry that is no network allows none."""
+    """An empty list allows any address. An entry that is not a valid network matches none."""
     allowed = True
     for network in networks:
         allowed = False

@@ -1,7 +1,7 @@
-"""Checks passwords beside the loop, and throttles whoever gets them wrong.
+"""Checks Logon passwords in worker threads, and throttles whoever gets them wrong.
 
-Attempts wait in lanes. A login has a lane of its own from each address that it has logged on from; all other attempts
-from an address share one. A failure makes only its lane wait, and nothing is ever locked: the right password always
+Attempts wait in lanes. A login has its own lane for each address that it has logged on from, and all other attempts
+from an address share one. A failure delays only its own lane, and nothing is ever locked out: the right password always
 works.
 """
 
@@ -57,7 +57,8 @@ class Authenticator:
         self._lanes: dict[tuple[str, str], _Lane] = {}
         self._queued: dict[_Lane, None] = {}
         self._secret = secrets.token_bytes(32)
-        self._known: dict[tuple[str, str], bytes] = {}  # a keyed digest of the last right password, to spare the hash
+        # a keyed hash of the last right password, which saves running Argon2 again
+        self._known: dict[tuple[str, str], bytes] = {}
 
     @property
     def has_work(self) -> bool:

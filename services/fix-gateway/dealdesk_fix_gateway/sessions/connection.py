@@ -1,7 +1,7 @@
-"""A logged-on connection: its FIX session between the socket and the core.
+"""A logged-on connection, which joins the socket, the FIX session and the core.
 
-Written is not read. Shortly after reports go out the client is sent a TestRequest, and only its answer, or an orderly
-Logout, moves the cursors from which the next logon is caught up.
+Writing a report does not prove that the client read it. So shortly after reports go out, the client is sent a
+TestRequest. Only its answer, or an orderly Logout, advances the cursors from which the next logon catches up.
 """
 
 from dealdesk_common.base.times import MILLISECOND, SECOND
@@ -37,7 +37,7 @@ class ClientConnection:
         return self._gateway.wants_more(now, self.client) and len(self.peer.unsent) < UNSENT_BYTES_MAX
 
     def listen(self, now: int) -> int:
-        """Gives how many messages were taken."""
+        """Passes received messages to the core, and returns how many there were."""
         session, client, hear = self.session, self.client, self._gateway.hear
         texts = session.read(now, MESSAGES_A_TURN)
         for text in texts:
@@ -52,7 +52,7 @@ class ClientConnection:
         return session.taken - taken
 
     def speak(self, now: int) -> int:
-        """Gives how many messages were sent."""
+        """Sends the core's output, and returns how many messages there were."""
         session, client = self.session, self.client
         output, client.output = client.output, []
         if session.is_logged_on:
@@ -81,7 +81,7 @@ class ClientConnection:
             self.session.send(now, "1", f"112={self._probe[0]}\x01")
 
     def end(self) -> dict[int, int] | None:
-        """Gives the cursors that hold if the peer now closes having read everything."""
+        """Ends the session. Returns the cursors to save if the peer now closes having read everything."""
         client, session = self.client, self.session
         is_whole = session.peer_logged_out and client.is_durable and not client.output and not client.is_gone
         cursors = self._gateway.delivery.cursors(client) if is_whole else None

@@ -1,4 +1,4 @@
-"""Judging a Logon. No session is touched until its password has been checked."""
+"""Checks a Logon's fields, and opens its session. No session state is touched until the password is right."""
 
 from typing import NamedTuple
 
@@ -55,12 +55,12 @@ class Logon(NamedTuple):
         return "" if fields.get(98, "0") == "0" else "EncryptMethod (98) must be 0"
 
     def refusal(self, now: int, why: str) -> bytes:
-        """A Logout that belongs to no session."""
+        """A Logout that refuses the Logon without using any session's sequence numbers."""
         names = body((49, self.kind[:64] or MAIN), (56, self.name[:256] or "UNKNOWN"))
         return frame(("35=5\x01" + names + body((34, 1), (52, timestamp(now)), (58, why))).encode())
 
     def open_session(self, now: int, framer: Framer, files: Files, may_have_lost_numbers: bool) -> FixSession:
-        """It has answered, and is logged on or has ended."""
+        """Opens the session and gives it the Logon. On return it has answered, and is either logged on or ended."""
         store = SessionStore() if self.kind == LIVE else files.store(self.name, self.kind)
         number = int(self.fields[34])
         if store.is_new and may_have_lost_numbers and number > 1 and self.fields.get(141) != "Y":

@@ -1,4 +1,4 @@
-"""One connection's socket. Nothing here blocks."""
+"""One connection's non-blocking socket, with its TLS handshake and unsent output."""
 
 import fcntl
 import select
@@ -65,13 +65,13 @@ class Peer:
             socket.socket.shutdown(self.socket, socket.SHUT_WR)
 
     def has_hung_up(self) -> bool:
-        """Even if there is still something to read before its end."""
+        """Whether the peer has closed its end, even if there is still data to read."""
         poll = select.poll()
         poll.register(self.socket, getattr(select, "POLLRDHUP", 0))
         return bool(poll.poll(0))
 
     def took_everything(self) -> bool:
-        """After its orderly end: a peer that closes with bytes unread resets the connection instead."""
+        """Whether a peer that closed had read everything. One that closes with bytes unread resets the connection."""
         try:
             unacknowledged = struct.unpack("i", fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4)))[0]
             failed = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)

@@ -24,7 +24,7 @@ def bar_of(start: int, quotes: Iterable[BaseQuote]) -> Bar | None:
 
 
 def joined(start: int, bars: Sequence[Bar]) -> Bar:
-    """Oldest first."""
+    """Joins bars, given oldest first, into one."""
     high, low = max(bar.high for bar in bars), min(bar.low for bar in bars)
     return Bar(start, bars[0].open, high, low, bars[-1].close, sum(bar.ticks for bar in bars))
 
@@ -40,7 +40,7 @@ class Bars:
         return [joined(start, list(group)[::-1]) for start, group in groups][::-1]
 
     def extend(self, symbol: str, minute: int, quotes: Sequence[BaseQuote], now: int) -> None:
-        """With quotes that are later than all the others."""
+        """Adds quotes that are later than all those already in the bars."""
         if added := bar_of(minute, quotes):
             for minutes in (1, 60):
                 start = start_of(minute, minutes)
@@ -48,7 +48,7 @@ class Bars:
                 self._put(symbol, minutes, start, joined(start, [*so_far, added]), now)
 
     def rebuild(self, symbol: str, minutes: dict[int, list[BaseQuote]], now: int) -> None:
-        """From all the quotes of each of these minutes."""
+        """Rebuilds the bars of these minutes, given all the quotes of each."""
         for minute, quotes in minutes.items():
             self._put(symbol, 1, minute, bar_of(minute, quotes), now)
         for hour in {start_of(minute, 60) for minute in minutes}:

@@ -1,4 +1,4 @@
-"""Reads and mends the quote base, with or without a running desk. One thread uses it."""
+"""Reads and corrects the quote base, with or without a running desk. Only one thread may use it."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -69,12 +69,15 @@ class QuoteBase:
     def quotes(
         self, symbol: str, since: int, until: int, *, raw: bool = False, struck: bool = False, backwards: bool = False
     ) -> Iterator[h.BaseQuote]:
-        """Any number of them, both ends included. One that is not `live` marks where the price was withdrawn."""
+        """Yields the quotes of a span, both ends included.
+
+        One that is not `live` marks where the price was withdrawn.
+        """
         found = (self.raw if raw else self.published).between(symbol, since, until, backwards=backwards)
         return (quote for quote in found if struck or not quote.struck)
 
     def holes(self, since: int, until: int) -> list[h.Hole]:
-        """With the one that a killed gateway has left and not yet owned up to."""
+        """The holes in a span, including one that a killed gateway has left and not yet recorded."""
         rows = self.database.rows(
             "SELECT since, until, cause FROM holes WHERE since <= ? AND until >= ?", [until, since]
         )

@@ -1,4 +1,4 @@
-"""A run of one instrument's quotes as bytes: columns of differences, as JSON, deflated. Nothing is rounded."""
+"""Packs a run of one instrument's quotes into bytes: columns of differences, as deflated JSON. Nothing is rounded."""
 
 import zlib
 from collections.abc import Sequence

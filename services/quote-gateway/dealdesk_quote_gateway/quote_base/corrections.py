@@ -1,4 +1,7 @@
-"""Striking and filling. Each change is written together with the record of who made it, and why."""
+"""Corrects the quote base, by striking bad quotes and filling holes.
+
+Each correction is written together with who made it and why. A struck quote is marked, never deleted.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence
@@ -18,14 +21,14 @@ from dealdesk_quote_gateway.quote_base.store import Chunks, by_minute, is_good, 
 STRIKE_SPAN_MAX = HOUR
 FILL_QUOTES_MAX = 100_000
 TEXT_CHARS_MAX = 1_000
-IMPORT_GAP = MINUTE  # a shorter silence is the market's, and no other source may speak in it
+IMPORT_GAP = MINUTE  # a shorter silence is normal, and is not filled from another source
 
 _COLUMNS = ", ".join(QuoteCorrection.__struct_fields__)
 _time = attrgetter("time")
 
 
 class Corrections:
-    """Each method takes a draft: a Mend that has no number and no count yet."""
+    """Each method takes a draft: a `QuoteCorrection` that has no number and no count yet."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -39,7 +42,7 @@ class Corrections:
         return self._where("number > 0", [])
 
     def not_noted(self) -> list[QuoteCorrection]:
-        """Those that the server log has yet to hear of."""
+        """The corrections that have not yet been noted in the server log."""
         return self._where("noted = 0", [])
 
     def mark_noted(self, correction: QuoteCorrection) -> None:
@@ -64,7 +67,7 @@ class Corrections:
         raise InputError(f"{draft.symbol} has no quote to strike from {iso(draft.since)} to {iso(draft.until)}")
 
     def fill(self, draft: QuoteCorrection, quotes: Sequence[Quote]) -> QuoteCorrection:
-        """All or nothing, into a span that has no good quote."""
+        """Adds all the quotes or none. Their span must have no good quote already."""
         if not 0 < len(quotes) <= FILL_QUOTES_MAX:
             raise InputError(f"a fill takes from 1 to {FILL_QUOTES_MAX:,} quotes, not {len(quotes):,}")
         draft = replace(draft, since=min(map(_time, quotes)), until=max(map(_time, quotes)))
@@ -79,7 +82,10 @@ class Corrections:
         raise InputError(f"that is no hole: {draft.symbol} has a quote at {iso(present.time)}")
 
     def take_in(self, draft: QuoteCorrection, quotes: Sequence[Quote]) -> int:
-        """One batch of an import, which lies in the draft's span. Gives how many fell in gaps, and so were added."""
+        """Imports one batch, which lies in the draft's span.
+
+        Returns how many quotes fell in gaps, and so were added.
+        """
         _check(draft, quotes)
         label = _label(draft)
         with writing(self._database):

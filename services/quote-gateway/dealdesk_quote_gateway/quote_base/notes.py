@@ -1,4 +1,4 @@
-"""Tells the server log of each mend, whoever made it, and also if the desk was down at the time."""
+"""Notes each correction of the quote base in the server log, including those made while the desk was down."""
 
 import threading
 from contextlib import closing

@@ -39,7 +39,7 @@ _WAITING = Gauge("dealdesk_quote_base_waiting", "Quotes waiting to be written")
 class Recorder:
     def __init__(self, settings: Settings, reply: Callable[[Send], object]) -> None:
         """`reply` is called from the recorder's thread."""
-        self.clock_confirmed = 0  # when the providers last did
+        self.clock_confirmed = 0  # when the providers last confirmed the clock
         self._settings = settings
         self._reply = reply
         self._waiting_max = settings.quote_base.waiting_max
@@ -128,7 +128,10 @@ class Recorder:
                     self._asked.wait(WRITE_EVERY / SECOND)
 
     def _confirmed_lately(self, now: int) -> bool:
-        """Nothing expires otherwise, for a clock that is years ahead would empty the base."""
+        """Nothing expires unless the providers have confirmed the clock.
+
+        One that is years ahead would empty the base.
+        """
         return abs(now - self.clock_confirmed) <= CLOCK_ERROR_MAX
 
     def _write(self, writer: Writer) -> None:
@@ -155,7 +158,9 @@ class Recorder:
         return Batch(now, until, _storable(published), _storable(raw), holes)
 
     def _answer(self, base: QuoteBase, asked: int, failure: str) -> None:
-        """Those that came before the last write, so that no answer lacks a quote; and until the next is due."""
+        """Answers the questions asked before the last write, so that none misses a quote, until the
+        next write is due.
+        """
         began = clock.now()
         for _ in range(asked):
             sender, question = self._questions[0]
@@ -171,5 +176,5 @@ class Recorder:
 
 
 def _storable(quotes: Iterable[BaseQuote]) -> list[BaseQuote]:
-    """One that the store refused would hold up all the others."""
+    """Drops quotes that the store would refuse, since one of them would hold up all the others."""
     return [q for q in quotes if 0 <= q.time < LATEST and is_sane(q.bid) and is_sane(q.ask) and "\0" not in q.symbol]

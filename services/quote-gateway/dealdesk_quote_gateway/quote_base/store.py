@@ -58,7 +58,7 @@ def by_minute(quotes: Iterable[BaseQuote]) -> dict[tuple[str, int], list[BaseQuo
 
 @contextmanager
 def writing(database: Database) -> Iterator[None]:
-    """One writer at a time: the gateway, or a command beside it."""
+    """A transaction that excludes other writers: the gateway, or a command that runs beside it."""
     with database.transaction():
         database.execute("UPDATE keeper SET id = id")
         yield

@@ -54,7 +54,7 @@ class Writer:
                     self._base.bars.rebuild(symbol, {minute: quotes}, now)
 
     def expire(self, now: int) -> bool:
-        """True if more is due."""
+        """Deletes some of what is past its retention. Returns True if more is due."""
         base, settings = self._base, self._settings
         terms = ((base.published, settings.quote_days), (base.raw, settings.raw_days), (base.bars, settings.bar_days))
         with writing(self._database):

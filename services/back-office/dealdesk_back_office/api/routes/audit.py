@@ -60,7 +60,7 @@ async def server_log(office: TheOffice, query: TheQuery) -> Response:
     """The server log as plain text, one line a record, oldest first."""
     zone, shards = office.state.market.zone, query.shards(office.topology.shards)
     search, end = query.search(zone), max(book.facts.time for book in office.books) + 1
-    search = replace(search, until=min(end, search.until or end))  # or a busy desk's log would never end
+    search = replace(search, until=min(end, search.until or end))  # or the answer would never end on a busy desk
 
     def pick(shard: int, record: Record) -> list[str]:
         return [line_of(shard, record, zone) + "\n"] if query.matches(record) else []

@@ -33,7 +33,7 @@ router = api_router("trading")
 
 
 class Trials:
-    """Trials run on the loop, so each login has a share of its time."""
+    """Rations previews for each login, because they run on the event loop that serves everyone."""
 
     def __init__(self, office: Office) -> None:
         self._office = office

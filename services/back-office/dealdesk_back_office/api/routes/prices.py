@@ -56,7 +56,7 @@ def _spec(group: Group, symbol: str) -> SymbolSpec:
 
 @router.get("/instruments")
 async def list_instruments(group: TheGroup) -> Any:
-    """With the account type's own terms."""
+    """Lists the instruments with the account type's own terms."""
     terms = {key: value for key, value in asdict(group.terms).items() if key not in ("markup", "instruments")}
     items = [views.instrument_view(spec) for spec in group.specs.values()]
     return {"account_type": group.name, "terms": terms, "items": items, "next": None}
@@ -84,7 +84,7 @@ async def list_bars(
     until: When | None = None,
     limit: Count = 300,
 ) -> Any:
-    """The newest bars of the span, oldest first: of the type's bids, at today's markup."""
+    """The span's newest bars, oldest first. They show the account type's bid, at today's markup."""
     spec, zone = _spec(group, symbol), office.state.market.zone
     end, start = maybe_time(until, zone, "until") or clock.now(), maybe_time(since, zone, "since")
     if start is None:
@@ -108,7 +108,7 @@ async def list_ticks(
     cursor: When | None = None,
     limit: Count = 1_000,
 ) -> Any:
-    """From the quote base, before any markup, with those that were struck."""
+    """Lists ticks from the quote base, before any markup, including those that were struck."""
     zone = office.state.market.zone
     start, end = maybe_time(cursor or since, zone, "since") or 0, maybe_time(until, zone, "until") or clock.now()
     found = await office.ask(

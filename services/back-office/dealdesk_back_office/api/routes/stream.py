@@ -1,11 +1,9 @@
-"""The WebSocket stream. Prices and an account's figures may skip steps; an account's records never do.
+"""The WebSocket stream. Prices and an account's figures may skip updates, but an account's records never do.
 
-Messages, each with a `type`:
-    prices   account_type, and the prices that changed: all of them at first
-    account  as GET /accounts/N, whenever it changes
-    record   an outcome or anything else that happened to the account, with `events` naming what
-    mail     account, unread
-    heartbeat    every second: time, and `current`, which is false while the back office is cut off from the log
+Each message has a `type`. `prices` has the account type and the prices that changed, or all of them at first. `account`
+is as GET /accounts/N, sent whenever it changes. `record` is an outcome or anything else that happened to the account,
+with `events` naming what. `mail` has the account and its unread count. `pulse` is the heartbeat, sent every second with
+the time and `current`, which is false while the back office is cut off from the log.
 """
 
 import asyncio
