@@ -1,4 +1,4 @@
-"""Blocking calls over one FIX session. It reconnects by itself, but never sends an order twice unasked."""
+"""The client's blocking calls, over one FIX session. It reconnects by itself, but never resends an order unasked."""
 
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -33,10 +33,11 @@ _EVENTS: dict[str, Callable[[Message], Report | Price | News]] = {"8": Report.of
 
 
 class Client:
-    """A refusal raises RefusedError. Give an order an `id`, and sending it again can only get its first answer.
+    """A logged-on FIX client. A refusal raises RefusedError.
 
-    It logs on as the login's main session, which is caught up with the reports that it missed. With `catch_up` off it
-    is one of several that a login may have beside that. `store` keeps sequence numbers; otherwise they are reset.
+    An order with an `id` is safe to send again: it can only get its first answer. The client logs on as the login's
+    main session, which is sent the reports that it missed. With `catch_up` off, it is instead one of several extra
+    sessions that a login may have. `store` keeps sequence numbers between runs; without it they are reset.
     """
 
     def __init__(
@@ -85,13 +86,16 @@ class Client:
         return Price.of(self._ask("V", self._prices_wanted(key, 0, (symbol,)), key))
 
     def subscribe(self, *symbols: str) -> None:
-        """Prices then come from `events`."""
+        """Subscribes to prices, which then come from `events`."""
         request = self._prices_wanted(self.connection.new_id(), 1, symbols)
         self.connection.send("V", request, self.timeout_seconds)
         self.connection.subscriptions.append(("V", request))
 
     def events(self, timeout_seconds: float | None = None) -> Iterator[Report | Price | News]:
-        """All that answers no call: triggers, stop-outs, prices, mail. Ends after a silence of `timeout_seconds`."""
+        """Yields what comes unasked: triggers, stop-outs, prices and mail.
+
+        It ends after `timeout_seconds` of silence.
+        """
         while message := self.connection.unasked(timeout_seconds):
             if message.kind == "Y":
                 raise RefusedError(message.fields.get(58, "refused"))
@@ -162,7 +166,7 @@ class Client:
         return self._order("D", id, *self._against(held), (40, "P"), (211, points), (836, 2))
 
     def move(self, order: Report, level: Number, *, id: str = "") -> Report:
-        """A pending order, stop loss or take profit."""
+        """Moves a pending order, a stop loss or a take profit to a new level."""
         return self._order("G", id, (41, order.id), (37, order.ticket), (44, level), (99, level))
 
     def cancel(self, order: Report, *, id: str = "") -> Report:

@@ -1,4 +1,4 @@
-"""The client's session: sends, and sorts what comes by the id that it answers."""
+"""The client's FIX session: it sends requests, and hands each reply to the call that is waiting for its id."""
 
 import secrets
 import threading
@@ -119,7 +119,7 @@ class Connection:
         message = Message.of(text)
         if self.on_message:
             self.on_message(message)
-        if message.kind in ("3", "j"):  # names no id
+        if message.kind in ("3", "j"):  # a Reject has no id, so every waiting call gets it
             waiting = list(self._asked.values())
         else:
             key = message.fields.get(584) or message.fields.get(_ID_TAGS.get(message.kind, 0), "")

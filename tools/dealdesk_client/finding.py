@@ -1,4 +1,4 @@
-"""Where to log on, and as whom, from a desk's own folder."""
+"""Finds the port, login and password to connect with, from a desk's own folder."""
 
 from pathlib import Path
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What the desk says, typed. Volumes are in units and times in microseconds since 1970."""
+"""The desk's FIX messages as typed values. Volumes are in units, and times in microseconds since 1970."""
 
 from decimal import Decimal
 from typing import Literal, NamedTuple, Self

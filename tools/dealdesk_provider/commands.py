@@ -1,4 +1,4 @@
-"""What the control channel can make a simulated provider do to its prices. The rest goes to its order side."""
+"""The control commands that change a simulated provider's prices. Other commands go to its order session."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -82,7 +82,7 @@ class Commands:
         self._restate(now, self._symbol(given))
 
     def _move(self, now: int, given: Arguments) -> None:
-        """Made-up prices carry on from there."""
+        """Moves the price. Made-up prices carry on from the new level."""
         symbol, time = self._symbol(given), now if given.at is None else span(given.at)
         if symbol in self._pricer.playbacks:
             raise InputError(f"{symbol} follows a tick file; it can be pinned, but not moved")
@@ -96,7 +96,7 @@ class Commands:
         self._restate(now, symbol)
 
     def _release(self, now: int, given: Arguments) -> None:
-        """Back to the market."""
+        """Undoes pins, moves and set liquidity, so that the price follows the market again."""
         steering = self._steering
         steered = {*steering.pins, *steering.factors, *steering.level_lots}
         for symbol in [self._symbol(given)] if given.symbol else sorted(steered & self._pricer.instruments.keys()):

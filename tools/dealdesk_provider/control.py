@@ -18,7 +18,7 @@ Number = Decimal | str | int
 
 
 class ProviderControl:
-    """The providers that are named, or all of the desk's. To move the desk's price, all must be moved."""
+    """Steers the named providers, or all of the desk's. To move the desk's price, all of them must be moved."""
 
     def __init__(self, settings: Settings, *names: str) -> None:
         self._ports = {name: control_port(settings, name) for name in names or settings.simulated}
@@ -26,7 +26,7 @@ class ProviderControl:
             raise InputError(f"{settings.source} has no [simulated.NAME]: only a simulated provider can be steered")
 
     def call(self, command: str, /, **arguments: Any) -> Any:
-        """Tells each, and gives the first one's answer."""
+        """Sends a command to each provider, and returns the first one's answer."""
         return next(iter(self.call_each(command, **arguments).values()))
 
     def call_each(self, command: str, /, **arguments: Any) -> dict[str, Any]:
@@ -54,7 +54,7 @@ class ProviderControl:
         self.call("pin", symbol=symbol, bid=bid, ask=ask)
 
     def move(self, symbol: str, bid: Number | None = None, *, percent: Number | None = None) -> None:
-        """Prices wander on from there. With neither, from where they are pinned."""
+        """Jumps to `bid` or by `percent`, and lets prices wander on. With neither, they wander on from the pin."""
         self.call("move", symbol=symbol, bid=bid, percent=percent, at=f"{time.time():.3f}")
 
     def release(self, symbol: str | None = None) -> None:
@@ -69,7 +69,7 @@ class ProviderControl:
         self.call("liquidity", symbol=symbol, lots=list(lots))
 
     def spike(self, symbol: str, bid: Number | None = None, *, percent: Number | None = None) -> None:
-        """One tick there, or 5% down, and then the true price."""
+        """Sends one tick at the given price, by default 5% down, and then the true price."""
         self.call("spike", symbol=symbol, bid=bid, percent=percent)
 
     def cross(self, symbol: str) -> None:
@@ -79,11 +79,11 @@ class ProviderControl:
         self.call("stale", symbol=symbol, bid=bid)
 
     def silence(self, seconds: float, symbol: str | None = None) -> None:
-        """Heartbeats go on."""
+        """Stops sending prices for a while. Heartbeats continue."""
         self.call("silence", seconds=seconds, symbol=symbol)
 
     def lag(self, seconds: float) -> None:
-        """Every price is said that late, as if it were new. Orders are filled at the true one."""
+        """Sends every price that much later, as if it were new. Orders are filled at the true price."""
         self.call("lag", seconds=seconds)
 
     def disconnect(self, session: str = "both", seconds: float = 0) -> None:
@@ -101,7 +101,7 @@ class ProviderControl:
         return self.call("faults", **fault)
 
     def positions(self) -> dict[str, Decimal]:
-        """Ours with these providers, in units, longs positive."""
+        """The broker's positions with these providers, in units, with longs positive."""
         total: dict[str, Decimal] = {}
         for positions in self.call_each("positions").values():
             for symbol, units in positions.items():

@@ -96,7 +96,7 @@ class TickPlayback:
         return tick.bid, tick.ask
 
     def _meet(self, now: int, *, joins: bool = False, play: bool = False) -> int:
-        """The start, as agreed with the other providers."""
+        """Agrees on the start time with the other providers, through their shared file."""
         start = now + span(self._settings.lead_in_seconds) if self._start is None else self._start
         try:
             with os.fdopen(os.open(self._shared, os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0) as file:
@@ -113,7 +113,7 @@ class TickPlayback:
 
 
 def _ticks_of(symbol: str, path: Path, settings: SimulatedSettings) -> Iterator[Tick]:
-    """Of a file with several instruments, the one of this name; of any other, whichever it holds."""
+    """From a file with several instruments it takes the one of this name. From any other, it takes all the ticks."""
     ticks = iter(TickFile(path, zone=settings.tick_zone, date_order=settings.tick_date_order, keep_crossed=True))
     first = list(islice(ticks, 1_000))
     if not first:

@@ -40,7 +40,7 @@ class PriceWriter:
         return self.dialect.symbol_of(request.get(55), request.get(48))
 
     def answer(self, request: fix.Fields, depth: Depth | None) -> list[Outgoing]:
-        """To a MarketDataRequest. `depth` is that of its instrument, unless there is none to show."""
+        """Answers a MarketDataRequest. `depth` is that of its instrument, or None if there is none to show."""
         symbol, request_id = self.symbol_in(request), request.get(262, "")
         if request.get(263) == _UNSUBSCRIBE:
             self.subscriptions = {s: other for s, other in self.subscriptions.items() if other != request_id}

@@ -1,4 +1,4 @@
-"""What the simulated provider's price is in each instrument: pinned, from a tick file, or made up."""
+"""Decides the simulated provider's price in each instrument: pinned, from a tick file, or made up."""
 
 from collections.abc import Iterator, Mapping
 from decimal import Decimal

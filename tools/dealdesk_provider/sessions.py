@@ -48,7 +48,7 @@ class FlakySession:
         return self._link is not None and self._link.send_all(messages)
 
     def disconnect(self, seconds: float) -> None:
-        """With no Logout. With 0 seconds, it also ends an absence."""
+        """Drops the connection with no Logout, and stays away for that long. With 0 seconds it comes back at once."""
         if self._link:
             self._link.drop()
         if seconds:

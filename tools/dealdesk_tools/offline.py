@@ -33,7 +33,7 @@ class OfflineDesk:
         return self.take(Quote(symbol, time, bid, ask, self._quotes))
 
     def take(self, quote: Quote) -> Quote:
-        """One that a quote gateway has numbered."""
+        """Takes a quote that has already been numbered."""
         time = quote.time
         if time >= self.engine.next_due:
             self.advance(time)

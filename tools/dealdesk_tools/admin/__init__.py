@@ -1,1 +1,1 @@
-"""Setting a desk up, running it on one machine, watching it, and keeping its data safe."""
+"""Sets a desk up, runs it on one machine, watches it, and keeps its data safe."""

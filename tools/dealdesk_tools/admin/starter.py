@@ -15,7 +15,7 @@ def template(name: str) -> str:
 
 
 def free_base_port(usual: int) -> int:
-    """The usual one, or the next hundred that is free, as while a demo runs."""
+    """The usual base port or, if that is taken (as by a demo), the next free block of a hundred."""
     return next(
         (base for base in range(usual, usual + 1_000, 100) if all(map(is_free, range(base, base + 100)))), usual
     )

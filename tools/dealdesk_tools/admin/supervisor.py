@@ -32,7 +32,7 @@ RESTART_SECONDS_MAX = 10
 STOP_SECONDS_MAX = 15
 SILENT_SECONDS_MAX = 60  # a service that is frozen for this long is killed, and so restarted
 SILENT_LOG_SECONDS_MAX = 4  # frozen in a commit, an audit log keeps SQLite's lock from its standby
-# Those that ask stop first, so that what they asked still reaches the disk.
+# Services that send requests stop first, so that what they sent still reaches the disk.
 _STOPPING_TURNS = {FIX_GATEWAY: 0, BACK_OFFICE: 0, HEDGER: 1, "order-router": 1, "audit-log": 3}
 
 
@@ -57,7 +57,7 @@ def stop_on_signals() -> threading.Event:
 
 
 def lock_folder(folder: Path) -> IO[str]:
-    """Held until it is closed."""
+    """Locks the data folder against a second desk, until the returned file is closed."""
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     lock = (folder / "desk.lock").open("w")
     try:
@@ -133,7 +133,10 @@ class Supervisor:
         return lines[-1].removeprefix("Error: ")
 
     def tend(self, report: Callable[[str], None] = lambda _: None) -> None:
-        """To be called a few times a second. One that keeps dying waits longer each time."""
+        """Restarts dead services, and must be called a few times a second.
+
+        One that keeps dying waits longer each time.
+        """
         now = time.monotonic()
         for node, child in list(self.children.items()):
             if child.poll() is None:

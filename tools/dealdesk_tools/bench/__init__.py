@@ -1,1 +1,1 @@
-"""Benchmarks. Each row is measured beside its yardstick in the same run, through the production code."""
+"""The benchmarks. Each figure is measured through the production code, beside a baseline from the same run."""

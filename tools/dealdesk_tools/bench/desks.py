@@ -125,7 +125,7 @@ class BenchDesk:
         return closing(LoadClient(fix_port(self.settings), login, PASSWORD))
 
     def metric(self, name: str) -> dict[str, float]:
-        """By service. Those of the process itself exist on Linux only."""
+        """A metric's value for each service. The metrics of the process itself exist on Linux only."""
         return {
             node: sample.value
             for node in self.supervisor.nodes
@@ -138,7 +138,7 @@ class BenchDesk:
         return self.metric("process_resident_memory_bytes")
 
     def wait_until_idle(self) -> None:
-        """So that what one measurement left to do is not counted against the next."""
+        """Waits, so that work left over from one measurement is not counted against the next."""
 
         def is_idle() -> bool:
             before = sum(self.metric("process_cpu_seconds_total").values())
@@ -150,7 +150,10 @@ class BenchDesk:
 
 @contextmanager
 def running(settings: Settings, accounts: range, *, pinned: bool = False) -> Iterator[BenchDesk]:
-    """On a copy of the folder, so that each run starts from the same state. A pinned price triggers nothing."""
+    """Runs a desk on a copy of the folder, so that each run starts from the same state.
+
+    A pinned price triggers nothing.
+    """
     folder = Path(shutil.copytree(settings.data, settings.data.with_suffix(".running")))
     settings = load_settings(folder / SETTINGS_FILE)
     try:

@@ -46,7 +46,7 @@ class LoadClient:
         self.socket.sendall(self.frame(kind, fields, _stamp()))
 
     def read(self) -> bytes:
-        """One or more whole messages."""
+        """Reads one or more whole messages."""
         while True:
             data = self.socket.recv(1 << 20)
             if not data:
@@ -104,7 +104,7 @@ def fills_a_second(session: LoadClient, accounts: Iterator[int], seconds: float)
 
 
 def open_and_close(session: LoadClient, accounts: Iterator[int], rate: int, seconds: int) -> None:
-    """So many orders a second, leaving nothing open."""
+    """Opens and closes positions at `rate` orders a second, leaving nothing open."""
     began, rounds = time.perf_counter(), 10 * seconds
     for done in range(rounds):
         time.sleep(max(0, began + done / 10 - time.perf_counter()))

@@ -24,7 +24,7 @@ _LOTS = [Decimal(hundredths) / 100 for hundredths in range(1, 21)]
 
 
 class Population:
-    """A shard's history in the making. Each record goes to `keep`."""
+    """Builds a shard's history, and passes each record to `keep`."""
 
     def __init__(self, terms: Terms, quote: Quote, keep: Callable[[Record], None]) -> None:
         self.engine = Engine(Book(0))
@@ -71,7 +71,7 @@ class Population:
         return numbers
 
     def add_overextended(self, accounts: int) -> range:
-        """Long with all their money: a fall of 1% stops them out, and closes all three positions."""
+        """Adds accounts that are long with all their money, so that a fall of 1% stops out all three positions."""
         lots = Decimal("0.3")
         numbers = self.enrol(accounts, lambda: int(self.quote.ask * 3 * lots * 1_050))
         for number in numbers:

@@ -1,4 +1,4 @@
-"""What a run is asked for, and what it finds."""
+"""A benchmark's options and its results."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -31,7 +31,7 @@ class Row:
 
     @property
     def ratio(self) -> float | None:
-        """Of the medians."""
+        """The ratio of our median to the baseline's."""
         return median(self.ours) / median(self.theirs) if self.ours and self.theirs else None
 
     @property

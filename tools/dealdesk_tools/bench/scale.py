@@ -199,7 +199,7 @@ def restart(plan: Plan) -> Iterator[Row]:
 
 
 def soak(plan: Plan) -> Iterator[Row]:
-    """The first third lets the bounded memories fill."""
+    """Runs steady load to find leaks. The first third of the time lets the bounded caches fill."""
     draft, third = Draft(plan, "soak", quotes_a_second=10), max(1, int(plan.soak_minutes * 20))
     with running(draft.finish(), draft.accounts) as desk, desk.log_on() as session:
         samples = []

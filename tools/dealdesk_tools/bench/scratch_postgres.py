@@ -31,7 +31,7 @@ def _is_open_to_all(folder: Path) -> bool:
 
 
 def _installed_binaries() -> Path | None:
-    """On the PATH, or the newest where Debian and Red Hat keep them. As root, only one that others may run too."""
+    """Finds PostgreSQL on the PATH, or the newest where Debian and Red Hat keep it. As root, it must be open to all."""
     found = [*Path("/usr/lib/postgresql").glob("[0-9]*/bin/postgres"), *Path("/usr").glob("pgsql-[0-9]*/bin/postgres")]
     found.sort(key=lambda path: -float(path.parts[-3].removeprefix("pgsql-")))
     if on_path := shutil.which("postgres"):
@@ -72,7 +72,7 @@ class ScratchPostgres:
         wait_for_postgres(self.url)
 
     def crash(self) -> None:
-        """With no checkpoint, so the next start recovers from the write-ahead log."""
+        """Kills the server with no checkpoint, so that the next start recovers from the write-ahead log."""
         if self._process:
             self._process.send_signal(signal.SIGQUIT)
             self._process.wait()

@@ -1,4 +1,4 @@
-"""Every command, under the heading of those who need it. A new command gets a line here."""
+"""Lists every command, under the heading of those who need it. A new command gets a line here."""
 
 # Each command is `command` in its module, which is imported only when it is used.
 SECTIONS = {

@@ -1,4 +1,4 @@
-"""A past for the made-up prices, so that a new demo's charts are not empty."""
+"""Makes up a price history, so that a new demo's charts are not empty."""
 
 from contextlib import closing
 
@@ -17,7 +17,7 @@ STEP = 10 * SECOND
 
 
 def make_up_a_past(settings: Settings) -> None:
-    """For instruments that have none. It is on the record as an import."""
+    """Only instruments with no history get one. It is recorded as an import."""
     name, simulated = next(iter(settings.simulated.items()))
     pricer, now = Pricer(name, simulated, {}, Steering()), clock.now()
     pricer.list_instruments(now, TermsFile(settings.terms).load().instruments)

@@ -24,7 +24,7 @@ DEMO_FILE = "demo.json"
 DEMO_VERSION = 1
 
 _MILLION = Decimal(1_000_000)
-# Left alone for the user.
+# The simulated traders never use these accounts, which are for the user.
 USERS = {f"demo{n}": NewAccount(1000 + n, "standard", "USD", 100, f"Demo client {n}", _MILLION) for n in (1, 2, 3)}
 OTHER_TYPES = {
     "instant": NewAccount(1101, "instant", "USD", 100, "Demo client on instant execution", _MILLION),
@@ -93,7 +93,7 @@ def set_up(settings: Settings, connection: DirectConnection) -> dict[str, Any]:
 
 
 def save(settings: Settings, described: dict[str, Any]) -> None:
-    """Whole or not at all, since scripts wait for it."""
+    """Writes demo.json atomically, since scripts wait for it to appear."""
     draft = settings.data / f"{DEMO_FILE}.new"
     draft.touch(0o600)
     draft.write_text(json.dumps(described, indent=2) + "\n")

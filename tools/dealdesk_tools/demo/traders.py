@@ -39,7 +39,7 @@ class Traders:
 
     def _run(self) -> None:
         while not self._stopping.wait(self._random.uniform(*PAUSE_SECONDS)):
-            # A line for each turn: one left open would gather every record of the log meanwhile.
+            # Connect for each turn, since a connection left open would collect every record of the log meanwhile.
             with DirectConnection(self._settings, timeout_seconds=3) as connection, suppress(DeskError):
                 self._take_a_turn(connection, self._random.choice(TRADERS).number)
 

@@ -1,1 +1,1 @@
-"""Scenarios run through the same engine and margin screen as a live desk, in one process."""
+"""Runs scenario files through the same engine and margin screen as a live desk, in one process."""

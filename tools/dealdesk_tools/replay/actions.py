@@ -1,4 +1,4 @@
-"""What each step asks of the desk."""
+"""Turns a scenario's steps into the actions that they ask of the desk."""
 
 from collections.abc import Mapping
 from typing import cast

@@ -130,7 +130,7 @@ class Replay:
 
 
 def _made(event: e.Event) -> Position | Order | None:
-    """What has a new ticket."""
+    """The position or order that the event gave a new ticket, if any."""
     if isinstance(event, e.Opened):
         return event.position
     if isinstance(event, e.Placed):

@@ -222,7 +222,7 @@ def _timed(steps: list[Step], zone: dt.tzinfo) -> list[tuple[int | None, Step]]:
     time = None
     for number, step in enumerate(steps, 1):
         if step.at:
-            # When the clocks go back, a time that has passed may mean its second coming.
+            # When the clocks go back an hour repeats, so a time that has passed may mean its second occurrence.
             readings = [micros(step.at, zone), micros(step.at.replace(fold=1), zone)]
             ahead = [reading for reading in readings if time is None or reading >= time]
             if time is not None and not ahead:

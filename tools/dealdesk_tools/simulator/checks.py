@@ -84,7 +84,7 @@ class Checker:
             self._desk.onlooker.see_quotes(message.quotes)
 
     def unfinished(self) -> Iterator[Finding]:
-        """What a healthy desk mends by itself, given time."""
+        """Yields the faults that a healthy desk corrects by itself, given time."""
         if waiting := len(self._desk.traders.outbox) + len(self._desk.fix_trader.unanswered):
             yield Finding(ONE_OUTCOME, f"{waiting} requests are still unanswered")
         if not self._desk.dealer.is_done:
@@ -108,7 +108,7 @@ class Checker:
                 yield Finding(LOGGED_IS_HEARD, f"the FIX client never heard of deals {unheard[:5]}")
 
     def broken(self) -> Iterator[Finding]:
-        """What no time can mend."""
+        """Yields the faults that waiting cannot correct."""
         bodies = [list(disk.sound.bodies()) for disk in self._desk.disks]
         logs: list[history.Log] = [[decode_record(body) for body in each] for each in bodies]
         quotes = [quote for _, quote in sorted(self._desk.onlooker.quotes.items())]
@@ -203,7 +203,9 @@ class Checker:
                 yield f"{cover.held} {symbol} is held with providers, and {cover.target} should be"
 
     def _is_left_to_a_dealer(self, books: list[Book], provider: str, symbol: str, gap: Decimal) -> bool:
-        """Untold busts of orders too old to be asked about must explain all of it, and the report must show it."""
+        """Whether a gap is explained by unreported busts of orders too old to ask about, and shows
+        in the reconciliation.
+        """
         last = books[0].facts.hedges.reconciled.get(provider)
         if not (last and any((line.symbol, line.theirs - line.ours) == (symbol, gap) for line in last.lines)):
             return False

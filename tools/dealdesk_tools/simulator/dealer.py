@@ -1,4 +1,4 @@
-"""Splits and halts. The dealer is careful but not punctual: the desk and each provider split at times of their own."""
+"""A simulated dealer who books splits and halts. The desk and each provider split at different times."""
 
 from decimal import Decimal
 from functools import partial
@@ -43,7 +43,7 @@ class Dealer:
         return self._is_split_over and not (self._wants_halt or self._asking or self._halted())
 
     def split(self) -> None:
-        """Only when the desk could notice: every shard has a price for the share, and one since it was last resumed."""
+        """Splits the share, but only once every shard has a price for it, so that the desk could notice."""
         world, facts = self._world, (replica.state.facts for replica in self._traders.replicas)
         is_known = all(any(q.symbol == SHARE and "halt" not in q.cause for q in each.marks) for each in facts)
         if is_known and self._is_split_over and self._walk.prices[SHARE] > 30:
@@ -53,7 +53,7 @@ class Dealer:
                 world.after(world.between(0, SPLIT_DELAY_MAX), partial(self._provider_splits, provider))
 
     def halt(self) -> None:
-        """While it lasts the market jumps, and the providers' prices for a pair may go mad."""
+        """Halts an instrument. Meanwhile the market jumps, and the providers may send wild prices for a pair."""
         if not self._halt:
             random = self._world.random
             self._halt, self._wants_halt = random.choice(sorted(self._walk.prices)), True

@@ -1,4 +1,4 @@
-"""Holds the logs against the true market. It reads no last quote, and asks the desk nothing about a price.
+"""Checks the logs against the true market, without trusting any of the desk's own prices.
 
 A price is near the true one if it is within the spreads and markups of a price that held within the allowed age. Equity
 is known only between bounds, so an account always gets the benefit of the doubt. Floats are exact enough for that.
@@ -185,7 +185,7 @@ class _Audit:
 
 
 def _gains_of_the_ring(desk: SimulatedDesk, logs: list[Log]) -> Iterator[str]:
-    """No step of a round may gain: whatever a transfer pays out is held against what it took, at the best true rate."""
+    """No transfer may gain: what it pays out is compared with what it took, at the best true rate."""
     ring = {new.number for new in desk.plan.ring}
     postings: dict[int, list[e.Posted]] = defaultdict(list)
     sent: dict[int, int] = {}

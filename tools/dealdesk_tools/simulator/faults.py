@@ -1,4 +1,4 @@
-"""What goes wrong, at random, until `mend` is called."""
+"""Injects faults at random, until it is stopped."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -29,7 +29,7 @@ class Faults:
             *[self._provider_lags, desk.dealer.split, desk.dealer.halt] * 2,
             *[self._session_drops, self._clock_jumps],
         ]
-        # Some seeds go without some kinds, so that the others come thick enough to meet.
+        # Each seed leaves out some kinds of fault, so that the others come often enough to coincide.
         menu = self._random.sample(menu, self._random.randint(6, len(menu)))
         world.weather = desk.plan.weather
         world.every(0, int(2 * SECOND / desk.plan.faults_a_second), partial(self._strike, menu))
@@ -150,7 +150,7 @@ class Faults:
             return
         if self._random.random() < 0.4:
             self._set_for_a_while("superseded writers", old, old.name, "is_frozen")
-        else:  # at the worst moment: its appends arrive just after its successor's claim
+        else:  # at the worst moment: its appends arrive just after its successor takes the lease
             world.note("superseded writers", old.name)
             old.stuck = []
             disk.at_next_lease.append(partial(self._unstick, old))

@@ -1,6 +1,6 @@
-"""Checks of a whole log, made with none of the indexes and short cuts that the services rely on.
+"""Checks a whole log, using none of the indexes and short cuts that the services rely on.
 
-Each gives what it finds wrong, in words. The tests of real processes use them too.
+Each check yields what it finds wrong, in words. The tests of real processes use them too.
 """
 
 import datetime as dt

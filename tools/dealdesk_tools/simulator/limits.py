@@ -1,4 +1,4 @@
-"""Shrinks the services' batches, windows and memories, so that a short run meets the edges of a busy year."""
+"""Shrinks the services' batches, windows and caches, so that a short run reaches limits that a busy year would."""
 
 from contextlib import ExitStack
 from random import Random

@@ -61,7 +61,7 @@ class Walk:
 
 
 class Provider:
-    """It outlives its own crashes, as a real one's records do."""
+    """A simulated provider. Its records survive its crashes, as a real one's do."""
 
     is_busy = False
     is_ready = True

@@ -1,4 +1,4 @@
-"""Notes when things truly happened, whatever the desk's clocks said, and how old a price may fairly have been."""
+"""Records when things really happened, whatever the desk's clocks said, and how old a price may fairly have been."""
 
 from collections import defaultdict
 

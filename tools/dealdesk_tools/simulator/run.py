@@ -103,7 +103,7 @@ def _storm_and_calm(desk: SimulatedDesk, seconds: int) -> list[Finding]:
 
 
 def _go_round(desk: SimulatedDesk) -> Iterator[Finding]:
-    """The market stands still and the desk has its prices, so money that goes round cannot gain even a cent."""
+    """With the market still and the desk's prices current, money sent round the currencies must not gain a cent."""
     world, ring = desk.world, sorted(desk.greedy.ring(), key=lambda account: (-account.balance, account.number))
     sent = amount = ring[0].balance
     for source, target in zip(ring, ring[1:] + ring[:1], strict=True):

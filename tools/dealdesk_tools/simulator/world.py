@@ -1,4 +1,4 @@
-"""Time, processes and the network between them. It stands where `runtime.node` and `runtime.bus` do."""
+"""Simulates time, processes and the network. It takes the place of `runtime.node` and `runtime.bus`."""
 
 import heapq
 from collections import Counter
@@ -20,7 +20,7 @@ INBOX_MAX = 2_000
 
 
 class Weather(NamedTuple):
-    """The chance of each, for every message."""
+    """The chance that any one message is lost, repeated or delayed."""
 
     loss: float = 0
     repeat: float = 0
@@ -106,14 +106,14 @@ class World:
         self.elapsed = end
 
     def leap(self, span: int) -> None:
-        """As if every machine had slept."""
+        """Moves time forward at once, as if every machine had slept."""
         self._start += span
 
     def running(self) -> Iterable[Process[Any]]:
         return self._running.values()
 
     def start(self, name: str) -> Process[Any]:
-        """Whoever had the name runs on, if it was not killed."""
+        """Starts a process. An earlier one of that name keeps running unless it was killed."""
         service, address = self.services[name], f"@{name}#{next(self._numbers)}"
         process = Process(name, address, service.make(self.clock_of(name)), service.after_turn)
         self.current[name] = self._running[address] = process

@@ -1,1 +1,1 @@
-"""All that a desk stores, as a whole: backups, restoring, and moving to another database."""
+"""Backs up, restores and moves everything that a desk stores."""

@@ -89,7 +89,7 @@ def back_up(settings: Settings, folder: Path) -> Report:
 
 
 def restore(backup: Path, source: Path) -> Report:
-    """`source` is the new desk's settings file: kept if it exists, and otherwise taken from the backup."""
+    """Restores a backup. `source` is the new desk's settings file, which is taken from the backup if it is missing."""
     manifest = read_manifest(backup)
     count, saved = len(manifest.shards), backup / "desk" / SETTINGS_FILE
     settings = load_settings(source) if source.exists() else _as_if_at(load_settings(saved), source.resolve())
@@ -112,7 +112,7 @@ def restore(backup: Path, source: Path) -> Report:
 
 
 def move(settings: Settings, url: str) -> Report:
-    """Of a stopped desk. The source is left as it is."""
+    """Copies a stopped desk's stores to PostgreSQL, and leaves the source as it is."""
     if not url.startswith(("postgresql://", "postgres://")):
         raise InputError("--to takes a URL such as postgresql://user:password@host/name")
     check_placement(settings)
@@ -136,7 +136,7 @@ def move(settings: Settings, url: str) -> Report:
 
 
 def read_manifest(backup: Path) -> Manifest:
-    """Checks every file against it."""
+    """Reads the manifest, and checks every file of the backup against it."""
     file = backup / MANIFEST_FILE
     if not file.is_file():
         raise InputError(f"{backup} is not a finished backup: it has no {MANIFEST_FILE}")
@@ -183,7 +183,11 @@ def _as_if_at(settings: Settings, source: Path) -> Settings:
 
 
 def _restore_files(backup: Path, manifest: Manifest, settings: Settings) -> list[str]:
-    """A terms file that was there would be taken for an edit, and FIX numbers for this log's, so they are set aside."""
+    """Restores the files other than the stores.
+
+    An existing terms file would be taken for an edit, and existing FIX sequence numbers for this log's, so both are set
+    aside.
+    """
     notes, roots = [], {"desk": settings.source.parent, "data": settings.data}
     in_the_way = [settings.data / "fix", *([] if settings.database else [settings.data / MOVED_FILE])]
     copies = {}

@@ -18,7 +18,7 @@ _LOOSE = (".toml", ".csv", ".txt", ".json", ".pem", ".key", ".pub", ".crt")  # s
 
 
 def files_of(settings: Settings) -> tuple[dict[str, Path], list[Path]]:
-    """Those to keep, by their name in a backup; and those that the settings name but that lie elsewhere."""
+    """Returns the files to keep, by their name in a backup, and those that the settings name but that lie elsewhere."""
     folder = settings.source.parent
     kept = {f"desk/{SETTINGS_FILE}": settings.source}
     for file in (file for name in _OF_THE_DATA for file in _files_under(settings.data / name)):

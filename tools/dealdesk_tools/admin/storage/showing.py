@@ -1,4 +1,4 @@
-"""How a backup, a restore and a move end on the screen."""
+"""Prints the result of a backup, a restore or a move."""
 
 import click
 import msgspec

@@ -1,4 +1,4 @@
-"""Every store of a desk, and copying them all from one place to another, of the same kind or not."""
+"""Lists a desk's stores, and copies them from one place to another, in SQLite or PostgreSQL."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack, closing, suppress
@@ -36,7 +36,7 @@ def _log(place: Place, shard: int) -> SqlLogStore:
 
 
 def describe(place: Place) -> str:
-    """A URL may hold a password."""
+    """Names a place for messages. A URL is not shown, since it may hold a password."""
     return "the database" if isinstance(place, str) else str(place)
 
 
@@ -70,14 +70,17 @@ def require_empty(place: Place, shards: int) -> None:
 
 
 def copy_stores(source: Place, target: Place, shards: int) -> dict[str, int]:
-    """As of one moment, while the source is in use. Gives each store's rows, having read them all back."""
+    """Copies the stores as of one moment, while they are in use.
+
+    Returns each one's row count, after reading it back.
+    """
     with ExitStack() as stack:
         copies = {store.name: stack.enter_context(closing(store)) for store in stores_in(target, shards)}
         return {store.name: _copy(store, copies[store.name]) for store in _freeze(stack, source, shards)}
 
 
 def discard(place: Place, shards: int) -> None:
-    """For a copy that failed."""
+    """Removes what a failed copy left behind."""
     for store in stores_in(place, shards):
         if isinstance(place, Path):
             for file in place.glob(f"{store.name}.db*"):
@@ -88,7 +91,7 @@ def discard(place: Place, shards: int) -> None:
 
 
 def pending(place: Place, shards: int) -> list[str]:
-    """Stores that lie there but are not ours to copy."""
+    """The stores in that place that this release does not know, and so would not copy."""
     if isinstance(place, Path):
         found = {file.stem for file in place.glob("*.db")}
     else:
@@ -98,7 +101,10 @@ def pending(place: Place, shards: int) -> list[str]:
 
 
 def _freeze(stack: ExitStack, place: Place, shards: int) -> list[Database]:
-    """Shards have no common clock, so a cut in which a transfer moved meanwhile is tried again."""
+    """Freezes a view of every store.
+
+    Shards cannot be frozen at one instant, so it retries if a transfer moved meanwhile.
+    """
     present = [store for store in stores_in(place, shards) if store.exists()]
     logs = [SqlLogStore(store, int(store.name[4:])) for store in present if store.name not in _SIDE_STORES]
     if len(logs) < shards:
@@ -149,5 +155,5 @@ def _contents(store: Database) -> dict[str, int]:
 
 
 def _sum_of(rows: Iterable[Row]) -> int:
-    """The same in any order."""
+    """A checksum of rows that does not depend on their order."""
     return sum(int.from_bytes(sha256(msgspec.msgpack.encode(row)).digest()) for row in rows)

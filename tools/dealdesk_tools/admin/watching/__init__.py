@@ -1,1 +1,1 @@
-"""Looking at a running desk from outside: its health, and its messages."""
+"""Observes a running desk from outside: its health and its messages."""

@@ -1,4 +1,4 @@
-"""Which of a tap's items are wanted, and each as one line for a person."""
+"""Filters the items of `dealdesk tap`, and formats each as one line."""
 
 import json
 from collections.abc import Collection, Iterator

@@ -65,7 +65,7 @@ def follow(
 
 
 def record_item(shard: int, body: bytes) -> Item:
-    """Of a record that this release cannot read, only the heading: there is no knowing which part is a secret."""
+    """A record that this release cannot read is shown by its heading only, since any other part might be a secret."""
     item: Item = {"stream": "log", "shard": shard}
     try:
         fields: Item = readable(decode_record(body))

@@ -1,3 +1,5 @@
+"""dealdesk terms"""
+
 import json
 from pathlib import Path
 

@@ -63,7 +63,7 @@ def command(parts: tuple[str, ...], folder: Path, as_json: bool, **options: Any)
 
 
 def _stolen_seconds() -> float:
-    """For each core, that a virtual machine has waited for its host. Only Linux tells."""
+    """The seconds, for each core, that a virtual machine has waited for its host. Only Linux reports this."""
     try:
         ticks = int(Path("/proc/stat").read_text().split()[8])
     except OSError:

@@ -1,3 +1,5 @@
+"""dealdesk replay"""
+
 from pathlib import Path
 
 import click

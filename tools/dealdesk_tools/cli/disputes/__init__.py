@@ -1,1 +1,1 @@
-"""What the dispute commands share."""
+"""Commands for disputes: explaining tickets, claims, spikes and auditing the log."""

@@ -1,4 +1,7 @@
-"""Signed chain heads. One kept off the desk's machine shows a log that was since rewritten or cut short."""
+"""Signs the head of the hash chain.
+
+A copy kept off the desk's machine reveals a log that was rewritten or cut short.
+"""
 
 import json
 import os
@@ -22,7 +25,7 @@ Anchors = dict[int, tuple[int, str]]  # a record's number and hash, by shard
 
 
 def signing_key(file: Path) -> Ed25519PrivateKey:
-    """Makes it if there is none, with the public key beside it."""
+    """Loads the signing key. If there is none it creates one, with the public key beside it."""
     if not file.exists():
         made = Ed25519PrivateKey.generate()
         pem = made.private_bytes(
@@ -53,7 +56,7 @@ def signed_head(broker: str, verdicts: list[Verdict], key: Ed25519PrivateKey) ->
 
 
 def anchors_in(file: Path, trusted: Path) -> Anchors:
-    """`trusted` holds the public key: the head's own copy of it proves nothing."""
+    """Reads a signed head. It is checked against the key in `trusted`, since the head's own copy proves nothing."""
     if not trusted.is_file():
         raise InputError(f"{trusted} does not exist; name the signer's public key with --public-key")
     try:

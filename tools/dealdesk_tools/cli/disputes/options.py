@@ -21,7 +21,7 @@ def subject_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def path_of(ticket: int | None, account: int | None, record: int | None) -> str:
-    """In the API."""
+    """The API path of a ticket, or of a request's record."""
     if (ticket is None) == (record is None) or (record is None) != (account is None):
         raise click.UsageError("give a TICKET, or --account and --record")
     return f"/accounts/{account}/records/{record}" if ticket is None else f"/tickets/{ticket}"

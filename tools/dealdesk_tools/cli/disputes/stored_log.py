@@ -36,7 +36,7 @@ class StoredLog:
         return next((zone_named(change.terms.timezone) for change in changes), dt.UTC)
 
     def find(self, query: LogQuery, *, newest_first: bool = False) -> Iterator[tuple[int, Record]]:
-        """Each with its shard, in order of time."""
+        """Yields each matching record with its shard, in order of time."""
         search = replace(query.search(self.zone), newest_first=newest_first)
         streams = [self._records(shard, search) for shard in query.shards(len(self.stores))]
         merged = merge(*streams, key=lambda found: (found[1].time, found[0]), reverse=newest_first)

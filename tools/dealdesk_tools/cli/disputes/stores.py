@@ -28,7 +28,7 @@ class Stores:
 
     def search(self, shard: int, query: Search) -> list[bytes]:
         found = self.logs[shard].search(query)
-        if query.newest_first:  # the head is being fixed
+        if query.newest_first:  # this search fixes the moment up to which quotes are needed
             self._needed_until = clock.now()
         return found
 

@@ -1,4 +1,4 @@
-"""A line to the back office's API: on the desk's machine with --data, or from anywhere with --url and a token."""
+"""A client for the back office's API: on the desk's machine with --data, or from anywhere with --url and a token."""
 
 import datetime as dt
 import getpass
@@ -59,7 +59,10 @@ class Api:
 
     @classmethod
     def local(cls, settings: Settings, token: str | None = None) -> "Api":
-        """With no token, as an admin, by the one that the back office leaves in the data folder."""
+        """Connects on the desk's machine.
+
+        With no token, it uses the admin token that the back office leaves in the data folder.
+        """
         web, file = settings.web, settings.data / LOCAL_TOKEN_FILE
         if not token and not file.exists():
             raise DeskError(f"the back office is not running in {settings.data}; start it with `dealdesk up`")
@@ -147,7 +150,7 @@ def _to_learn(key: str | None) -> str:
 
 
 def _trusting(certificate: Path) -> ssl.SSLContext:
-    """The desk's own certificate, whatever public name it bears."""
+    """Trusts the desk's own certificate, whatever public name it bears."""
     context = ssl.create_default_context(cafile=certificate)
     context.check_hostname = False
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN

@@ -63,5 +63,5 @@ def subcommand(group: click.Group, name: str, *, signed: bool = False, help: str
 
 
 def segment(name: str) -> str:
-    """A name as one part of a path."""
+    """Quotes a name for use as one segment of a URL's path."""
     return quote(name, safe="", errors="replace")

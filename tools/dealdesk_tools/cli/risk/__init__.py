@@ -1,1 +1,1 @@
-"""What `dealdesk hedges` and `dealdesk stress` read and print."""
+"""Commands for risk: `dealdesk hedges` and `dealdesk stress`."""

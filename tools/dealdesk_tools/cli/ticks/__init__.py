@@ -1,1 +1,1 @@
-"""What `dealdesk ticks` does."""
+"""The `dealdesk ticks` commands, which read tick files and manage the quote base."""

@@ -14,7 +14,7 @@ from dealdesk_proto.history import BaseQuote
 
 
 def write_quotes(out: TextIO, quotes: Iterable[BaseQuote], *, in_full: bool) -> int:
-    """Gives their number."""
+    """Writes the quotes, and returns how many there were."""
     count = 0
 
     def rows() -> Iterator[tuple[object, ...]]:

@@ -23,7 +23,7 @@ BATCH_MAX = 5_000  # a running gateway waits for each
 
 
 def symbol_among(given: str, known: Collection[str]) -> str:
-    """Whatever its letter case, and with or without a slash."""
+    """Finds a symbol in any letter case, with or without a slash."""
     for symbol in (given, *known):
         if symbol in known and symbol.upper().replace("/", "") == given.strip().upper().replace("/", ""):
             return symbol
@@ -102,7 +102,7 @@ def _quotes(file: TickFile, instruments: dict[str, str]) -> Iterator[Quote]:
 
 
 def _batches(quotes: Iterator[Quote]) -> Iterator[list[Quote]]:
-    """Each of one instrument and one hour."""
+    """Groups quotes into batches, each of one instrument and one hour."""
     while some := sorted(islice(quotes, SORTED_AT_ONCE), key=attrgetter("symbol", "time")):
         for _, hour in groupby(some, lambda quote: (quote.symbol, quote.time // HOUR)):
             while batch := list(islice(hour, BATCH_MAX)):

@@ -1,4 +1,4 @@
-"""What a tick file holds, from one reading of it."""
+"""Reads a tick file once, and sums up what it holds."""
 
 import sys
 from collections.abc import Iterator
