@@ -1,37 +1,53 @@
 """A route's parameters that say who may call it. The guard has already turned away anyone with no login."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, Header
 from fastapi.requests import HTTPConnection
 
 from dealdesk_back_office.api.exact_json import office_of
 from dealdesk_back_office.auth.caller import Caller
+from dealdesk_back_office.auth.permissions import Permission
 from dealdesk_back_office.errors import forbidden
 from dealdesk_back_office.office import Office
-from dealdesk_proto.values import Role
 
 KEY_PATTERN = r"^[!-~]{1,100}$"
 
 
-def _allowing(*roles: Role, writing: bool = False) -> Any:
-    async def check(connection: HTTPConnection) -> Caller:
-        caller: Caller = connection.scope["caller"]
-        if writing and not caller.can_write:
-            raise forbidden(f"the login {caller.name} is read-only")
-        if roles and caller.role not in roles:
-            raise forbidden(f"this needs the role {' or '.join(roles)}")
-        return caller
+class Access:
+    """Lets in the staff who have the permissions and, with `clients`, clients too."""
 
-    return Depends(check)
+    def __init__(self, *permissions: Permission, clients: bool = False) -> None:
+        self.permissions = permissions
+        self._clients = clients
+
+    async def __call__(self, connection: HTTPConnection) -> Caller:
+        caller: Caller = connection.scope["caller"]
+        if self.permissions and not caller.can_write:
+            raise forbidden(f"the login {caller.name} is read-only")
+        if caller.is_staff:
+            caller.require(*self.permissions)
+        elif not self._clients:
+            raise forbidden("only the staff may do this")
+        return caller
 
 
 TheOffice = Annotated[Office, Depends(office_of)]
 
-Anyone = Annotated[Caller, _allowing()]
-Writer = Annotated[Caller, _allowing(writing=True)]
-Staff = Annotated[Caller, _allowing("dealer", "admin", "auditor")]
-Dealer = Annotated[Caller, _allowing("dealer", "admin", writing=True)]
+# For routes that only read, or that touch nothing but the caller's own login.
+Anyone = Annotated[Caller, Depends(Access(clients=True))]
+Staff = Annotated[Caller, Depends(Access())]
+
+# Every other route names the permission that it needs.
+ForDealing = Annotated[Caller, Depends(Access("dealing"))]
+ForMoney = Annotated[Caller, Depends(Access("money"))]
+ForClients = Annotated[Caller, Depends(Access("clients"))]
+ForTerms = Annotated[Caller, Depends(Access("terms"))]
+
+# These let in a client too. The route keeps them to their own accounts, with `caller.account`.
+OwnOrDealing = Annotated[Caller, Depends(Access("dealing", clients=True))]
+OwnOrMoney = Annotated[Caller, Depends(Access("money", clients=True))]
+OwnOrClients = Annotated[Caller, Depends(Access("clients", clients=True))]
 
 _KEY = Header(alias="Idempotency-Key", pattern=KEY_PATTERN, description="A repeat gets the first answer")
 Key = Annotated[str | None, _KEY]

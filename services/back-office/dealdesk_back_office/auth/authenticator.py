@@ -12,6 +12,7 @@ from prometheus_client import Counter
 
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest, matches
+from dealdesk_back_office.auth.permissions import EVERY_PERMISSION, Permissions
 from dealdesk_back_office.auth.throttle import Throttle
 from dealdesk_back_office.errors import ApiError, forbidden
 from dealdesk_back_office.office import Office
@@ -55,6 +56,7 @@ class Authenticator:
         self.tokens: dict[str, Token] = {}  # by hash
         self._office = office
         self._store = office.part(Store)
+        self._permissions = office.part(Permissions)
         self._sessions: dict[str, WebSession] = {}
         self._by_login: dict[str, list[str]] = {}
         wait = web.login_wait_seconds * SECOND
@@ -79,14 +81,14 @@ class Authenticator:
         login = None
         if key == self._local:
             name = re.sub(r"[^\w.-]", "", operator)[:40]
-            return Caller(Login(f"local:{name}" if name else "local:", "", "admin"), secret)
+            return Caller(Login(f"local:{name}" if name else "local:", "", "admin"), secret, EVERY_PERMISSION)
         if (session := self._sessions.get(key)) and now < session.expires:
             login = logins.get(session.login)
             if login and digest(login.password_hash) != session.password:
                 return None
         elif (token := self.tokens.get(key)) and (token.expires is None or now < token.expires):
             login = logins.get(token.login)
-        return Caller(login, secret) if login and not self._barred(login, address) else None
+        return self._caller(login, secret) if login and not self._barred(login, address) else None
 
     async def log_in(self, name: str, password: str, address: str) -> tuple[Caller, int]:
         """Gives the time at which the session ends, too."""
@@ -133,7 +135,7 @@ class Authenticator:
             await self._store.execute("INSERT INTO sessions VALUES (?, ?, ?, ?)", digest(secret), *session)
             for old in self._by_login[login.name][:-SESSIONS_PER_LOGIN_MAX]:
                 await self._end(old)
-        return Caller(login, secret), expires
+        return self._caller(login, secret), expires
 
     def is_session(self, caller: Caller) -> bool:
         return digest(caller.secret) in self._sessions
@@ -144,6 +146,9 @@ class Authenticator:
     async def end_sessions(self, login: str) -> None:
         for key in list(self._by_login.get(login, ())):
             await self._end(key)
+
+    def _caller(self, login: Login, secret: str) -> Caller:
+        return Caller(login, secret, self._permissions.of(login))
 
     def _barred(self, login: Login, address: str) -> str | None:
         if not login.enabled:

@@ -3,6 +3,7 @@
 import secrets
 from typing import NamedTuple
 
+from dealdesk_back_office.auth.permissions import Permission
 from dealdesk_back_office.errors import forbidden, not_found
 from dealdesk_back_office.office import Office
 from dealdesk_common.runtime import clock
@@ -14,6 +15,7 @@ from dealdesk_proto.values import Login, Role
 class Caller(NamedTuple):
     login: Login
     secret: str = ""  # the session's or the token's
+    permissions: tuple[Permission, ...] = ()
 
     @property
     def name(self) -> str:
@@ -30,6 +32,15 @@ class Caller(NamedTuple):
     @property
     def can_write(self) -> bool:
         return self.role != "auditor" and not self.login.read_only
+
+    def require(self, *permissions: Permission) -> None:
+        if lacking := [each for each in permissions if each not in self.permissions]:
+            raise forbidden(f"the login {self.name} lacks the permission for {' and '.join(lacking)}")
+
+    def require_all_of(self, name: str, permissions: tuple[Permission, ...]) -> None:
+        """Whoever can set a login's password or rights can act as it, so they must have all that it has."""
+        if more := [each for each in permissions if each not in self.permissions]:
+            raise forbidden(f"you cannot manage {name} with a permission that you lack yourself: {', '.join(more)}")
 
     def sees(self, number: int) -> bool:
         return self.is_staff or number in self.login.accounts

@@ -9,20 +9,33 @@ from dealdesk_tools.cli.office.api import Api
 from dealdesk_tools.cli.office.options import limit_option, password_option, segment, subcommand, why_option
 from dealdesk_tools.cli.office.show import show_list, show_one
 
-_COLUMNS = ("name", "role", "accounts", "enabled", "read_only", "drop_copy", "allowed_addresses", "password")
+_COLUMNS = (
+    *("name", "role", "permissions", "accounts", "enabled", "read_only", "drop_copy", "allowed_addresses"),
+    "password",
+)
+_PERMISSIONS = click.Choice(["dealing", "money", "clients", "terms", "none"])
 
 _role_option = click.option("--role", type=click.Choice(["client", "dealer", "admin", "auditor"]))
 
 
 def _rights_options(function: Callable[..., None]) -> Callable[..., None]:
     def given(context: click.Context, parameter: click.Parameter, values: tuple[Any, ...]) -> list[Any] | None:
-        return [value for value in values if value != "any"] if values else None
+        nothing = "none" if parameter.name == "permissions" else "any"
+        return [value for value in values if value != nothing] if values else None
 
     for option in (
         click.option("--from", "allowed_addresses", multiple=True, callback=given, help="A CIDR network, or `any`."),
         click.option("--drop-copy/--no-drop-copy", default=None, help="Over FIX, gets a copy of the reports."),
         click.option("--read-only/--no-read-only", default=None),
         click.option("--account", "accounts", type=int, multiple=True, callback=given, help="Repeat it for several."),
+        click.option(
+            "--permission",
+            "permissions",
+            type=_PERMISSIONS,
+            multiple=True,
+            callback=given,
+            help="What the staff may change; repeat it for several. A new login has all unless given some.",
+        ),
         _role_option,
     ):
         function = option(function)

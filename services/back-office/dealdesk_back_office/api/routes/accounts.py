@@ -8,7 +8,7 @@ from fastapi import Query
 
 from dealdesk_analysis.log.operations import Group, Operation, operations_of
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import Anyone, Dealer, Key, TheOffice
+from dealdesk_back_office.api.access import Anyone, ForClients, Key, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import log_page, page_of
 from dealdesk_back_office.clients.archiving import Housekeeping
@@ -76,7 +76,7 @@ async def _matching(accounts: list[Account], clients: Clients, part: str) -> lis
 
 
 @router.post("/accounts/archive-idle")
-async def archive_idle_accounts(office: TheOffice, caller: Dealer, body: Archiving) -> Any:
+async def archive_idle_accounts(office: TheOffice, caller: ForClients, body: Archiving) -> Any:
     """Does now what is done every hour."""
     housekeeping = office.part(Housekeeping)
     return {
@@ -93,7 +93,7 @@ async def show_account(office: TheOffice, caller: Anyone, number: InPath) -> Any
 
 @router.patch("/accounts/{number}")
 async def change_account(
-    office: TheOffice, caller: Dealer, number: InPath, body: AccountChange, key: Key = None
+    office: TheOffice, caller: ForClients, number: InPath, body: AccountChange, key: Key = None
 ) -> Any:
     """Renames, moves to another type, blocks, sets close-only, archives, or with `active` restores."""
     account, change = office.account(number), ChangeAccount(body.name, body.type, body.status)

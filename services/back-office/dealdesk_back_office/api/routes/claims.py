@@ -12,7 +12,7 @@ from dealdesk_analysis.disputes import inquiries, previews
 from dealdesk_analysis.disputes.evidence import Evidence
 from dealdesk_analysis.disputes.explanation import verdict_on
 from dealdesk_analysis.disputes.findings import Inquiry
-from dealdesk_back_office.api.access import Anyone, Dealer, Key, Staff, TheOffice, Writer
+from dealdesk_back_office.api.access import Anyone, ForClients, ForMoney, Key, OwnOrClients, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.routes.disputes import TheRunner, Token, apply, check_token, for_caller
 from dealdesk_back_office.auth.caller import Caller
@@ -94,7 +94,9 @@ def _grounds(office: Office, found: Iterable[Inquiry]) -> list[Ground]:
 
 
 @router.post("/claims")
-async def file_claim(office: TheOffice, claims: TheClaims, caller: Writer, body: NewClaim, key: Key = None) -> Any:
+async def file_claim(
+    office: TheOffice, claims: TheClaims, caller: OwnOrClients, body: NewClaim, key: Key = None
+) -> Any:
     """Gives it a number and acknowledges it by mail. One that the terms do not accept is recorded as `not_accepted`."""
     return _shown(await file_at(clock.now(), office, claims, caller, body, key))
 
@@ -174,7 +176,7 @@ def _decided(office: Office, caller: Caller, claim: Claim, decision: Decision) -
 
 
 @router.post("/claims/{number}/decision")
-async def decide_claim(office: TheOffice, claims: TheClaims, caller: Dealer, number: InPath, body: Decision) -> Any:
+async def decide_claim(office: TheOffice, claims: TheClaims, caller: ForClients, number: InPath, body: Decision) -> Any:
     """A claim that was turned down can still be upheld; nothing else can be decided twice."""
     if (body.decision == "not_accepted") != (body.ground is not None):
         raise InputError(f"ground: not_accepted, and no other decision, needs one of {', '.join(GROUNDS)}")
@@ -220,7 +222,7 @@ async def _book(office: Office, runner: InquiryRunner, caller: Caller, claim: Cl
 
 @router.post("/claims/{number}/settlement")
 async def settle_claim(
-    office: TheOffice, claims: TheClaims, runner: TheRunner, caller: Dealer, number: InPath, body: Settlement
+    office: TheOffice, claims: TheClaims, runner: TheRunner, caller: ForMoney, number: InPath, body: Settlement
 ) -> Any:
     """Applies the previewed remedies, or pays an amount instead, or both, all or none. An open claim is upheld."""
     async with claims.editing:

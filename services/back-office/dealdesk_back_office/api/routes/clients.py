@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -10,9 +11,10 @@ from msgspec.structs import asdict, replace
 from pydantic import Field
 
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import Anyone, Dealer, Key, Staff, TheOffice
+from dealdesk_back_office.api.access import Anyone, ForClients, Key, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.paging import page_of
+from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import hashed, made_password
 from dealdesk_back_office.clients.applications import Joining, check_email, check_login_name, new_account, numbered
 from dealdesk_back_office.clients.client_list import DETAILS, ClientList, read_client_list
@@ -74,6 +76,11 @@ class ClientChange(Details):
     name: Name | None = None
 
 
+def _check_deposits(caller: Caller, accounts: Sequence[NewAccount]) -> None:
+    if any(new.deposit for new in accounts):
+        caller.require("money")
+
+
 @router.get("/clients")
 async def list_clients(
     clients: TheClients, caller: Staff, q: Line = "", cursor: Cursor = "", limit: Limit = 100
@@ -87,12 +94,13 @@ async def list_clients(
 
 @router.post("/clients")
 async def add_client(
-    office: TheOffice, registrar: TheRegistrar, caller: Dealer, body: NewClient, key: Key = None
+    office: TheOffice, registrar: TheRegistrar, caller: ForClients, body: NewClient, key: Key = None
 ) -> Any:
     """With their accounts, and a login that serves both the web and FIX."""
     if body.login:
         check_login_name(body.login)
     accounts = tuple(wanted.checked(office, body.name) for wanted in body.accounts)
+    _check_deposits(caller, accounts)
     password, password_hash = made_password() if body.password is None else (None, await hashed(body.password))
     joining = Joining(Client(body.login, **body.given()), accounts, password_hash)
     [joined], is_repeat = await registrar.enrol(caller, body.why, key, [joining], None)
@@ -101,11 +109,12 @@ async def add_client(
 
 @router.post("/accounts", tags=["accounts"])
 async def open_account(
-    office: TheOffice, registrar: TheRegistrar, caller: Dealer, body: Opening, key: Key = None
+    office: TheOffice, registrar: TheRegistrar, caller: ForClients, body: Opening, key: Key = None
 ) -> Any:
     """Another account for a client."""
     client = office.part(Clients).get(body.client)
     joining = Joining(client, (body.checked(office, client.name),))
+    _check_deposits(caller, joining.accounts)
     [joined], _ = await registrar.enrol(caller, body.why, key, [joining], None)
     return views.account_summary(office, office.account(joined.accounts[0].number))
 
@@ -115,7 +124,7 @@ async def import_clients(
     request: Request,
     office: TheOffice,
     registrar: TheRegistrar,
-    caller: Dealer,
+    caller: ForClients,
     why: Why = "client list imported",
     dry_run: bool = False,
     name: Annotated[Name, Query(description="The file's, for messages")] = "the list",
@@ -158,6 +167,7 @@ async def import_clients(
     if dry_run:
         free = registrar.free_numbers(found.joining, registrar.shard_for(found.joining, shard))
         return _imported(numbered(found.joining, free), [None] * len(found.joining), found.ignored) | {"dry_run": True}
+    _check_deposits(caller, [new for each in found.joining for new in each.accounts])
     made = await asyncio.to_thread(lambda: [made_password() for _ in found.joining])
     given = {place: await hashed(password) for place, password in found.passwords.items()}
     joining = [
@@ -189,7 +199,7 @@ async def show_client(office: TheOffice, clients: TheClients, caller: Anyone, cl
 
 @router.patch("/clients/{client_id}")
 async def change_client(
-    office: TheOffice, clients: TheClients, caller: Dealer, client_id: str, body: ClientChange
+    office: TheOffice, clients: TheClients, caller: ForClients, client_id: str, body: ClientChange
 ) -> Any:
     async with office.editing:
         changed = replace(clients.get(client_id), **body.given())

@@ -17,7 +17,7 @@ from dealdesk_analysis.reports.exposure import exposure_report
 from dealdesk_analysis.reports.profit import bears_on_profit, profit_report
 from dealdesk_analysis.reports.stress import is_exposed, stress
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
+from dealdesk_back_office.api.access import ForDealing, ForMoney, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import log_page
 from dealdesk_back_office.disputes.claims import Claims
@@ -144,13 +144,13 @@ async def show_providers(office: TheOffice, caller: Staff, currency: Line = "", 
 
 
 @router.post("/providers/reconcile")
-async def reconcile(office: TheOffice, caller: Dealer, body: Reasoned) -> Any:
+async def reconcile(office: TheOffice, caller: ForDealing, body: Reasoned) -> Any:
     """Asks the hedger to compare positions with every provider. The result comes in GET /providers."""
     return views.answer(await office.submit(caller.request(0, AskToReconcile(), body.why)))
 
 
 @router.post("/providers/costs")
-async def add_cost(office: TheOffice, caller: Dealer, body: Cost) -> Any:
+async def add_cost(office: TheOffice, caller: ForMoney, body: Cost) -> Any:
     """Books a swap, commission or fee from a provider's statement, so that the profit is net of it."""
     cost = BookCost(body.provider, body.kind, body.amount, body.currency.upper())
     key = key_of_cost(office.settings, office.state.facts, cost, body.reference)

@@ -13,7 +13,7 @@ from dealdesk_analysis.disputes import charts, inquiries, previews, surveys
 from dealdesk_analysis.disputes.evidence import PROPOSED_STRIKE, Evidence, Span
 from dealdesk_analysis.disputes.explanation import explain, without_names
 from dealdesk_analysis.disputes.findings import Inquiry
-from dealdesk_back_office.api.access import Anyone, Dealer, Staff, TheOffice
+from dealdesk_back_office.api.access import Anyone, ForDealing, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.disputes.inquiry_runner import InquiryRunner
@@ -148,7 +148,7 @@ async def preview_ticket_remedy(runner: TheRunner, caller: Staff, ticket: InPath
 
 
 @router.post("/tickets/{ticket}/remedy")
-async def remedy_ticket(office: TheOffice, runner: TheRunner, caller: Dealer, ticket: InPath, body: Chosen) -> Any:
+async def remedy_ticket(office: TheOffice, runner: TheRunner, caller: ForDealing, ticket: InPath, body: Chosen) -> Any:
     """Applies exactly what was previewed, or answers `state_changed`."""
     return await _remedy(office, runner, caller, _ticket(caller, ticket), body)
 
@@ -174,7 +174,7 @@ async def preview_request_remedy(
 
 @router.post("/accounts/{number}/records/{seq}/remedy")
 async def remedy_request(
-    office: TheOffice, runner: TheRunner, caller: Dealer, number: InPath, seq: InPath, body: Chosen
+    office: TheOffice, runner: TheRunner, caller: ForDealing, number: InPath, seq: InPath, body: Chosen
 ) -> Any:
     return await _remedy(office, runner, caller, _request(office, caller, number, seq), body)
 
@@ -203,7 +203,7 @@ async def preview_spike(office: TheOffice, runner: TheRunner, caller: Staff, bod
 
 
 @router.post("/spikes")
-async def strike_spike(office: TheOffice, runner: TheRunner, caller: Dealer, body: Strike) -> Any:
+async def strike_spike(office: TheOffice, runner: TheRunner, caller: ForDealing, body: Strike) -> Any:
     """Strikes the quotes from the base. With a preview's token, applies its remedies: each account's all or none."""
     span, now = _span(office, body), clock.now()
     as_of = previews.time_in(body.token, now) if body.token else now

@@ -7,12 +7,19 @@ from typing import Annotated, Any
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
-from dealdesk_back_office.api.access import Dealer, Staff, TheOffice
+from dealdesk_back_office.api.access import ForClients, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import page_of
 from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import hashed, made_password
+from dealdesk_back_office.auth.permissions import (
+    ROLES_WITH_PERMISSIONS,
+    Permission,
+    Permissions,
+    in_order,
+    permissions_note,
+)
 from dealdesk_back_office.clients.applications import check_login_name
 from dealdesk_back_office.errors import done, forbidden, not_found
 from dealdesk_back_office.fields import Cursor, Limit, Line, Name, Reasoned, Whole
@@ -26,6 +33,9 @@ router = api_router("logins")
 
 class Rights(Reasoned):
     role: Role | None = None
+    permissions: Annotated[list[Permission], Field(max_length=20)] | None = Field(
+        None, description="Of a dealer or an admin. A new one has all unless given a list"
+    )
     accounts: Annotated[list[Whole], Field(max_length=10_000)] | None = None
     enabled: bool | None = None
     read_only: bool | None = None
@@ -42,6 +52,14 @@ class Rights(Reasoned):
                 raise InputError(f"allowed_addresses: {network} is not a network such as 192.0.2.0/24") from None
         given = self.model_dump(include=set(Login.__struct_fields__), exclude_none=True)
         return replace(login, **{k: tuple(dict.fromkeys(v)) if isinstance(v, list) else v for k, v in given.items()})
+
+    def permissions_for(self, office: Office, login: Login) -> tuple[Permission, ...]:
+        """`login` is as it will be."""
+        if self.permissions is None:
+            return office.part(Permissions).of(login)
+        if self.permissions and login.role not in ROLES_WITH_PERMISSIONS:
+            raise InputError(f"permissions: only a dealer or an admin has them, and the role is {login.role}")
+        return in_order(self.permissions)
 
 
 class Secret(Reasoned):
@@ -61,9 +79,23 @@ def _find(office: Office, name: str) -> Login:
     return office.state.facts.logins[name]
 
 
-def _check_power(caller: Caller, *logins: Login) -> None:
-    if caller.role != "admin" and any(login.role != "client" or login.drop_copy for login in logins):
+def check_power(
+    office: Office, caller: Caller, login: Login, permissions: tuple[Permission, ...] | None = None
+) -> None:
+    """Raises unless the caller may manage the login, with the permissions that it has or with those given."""
+    if caller.role != "admin" and (login.role != "client" or login.drop_copy):
         raise forbidden("only an admin manages the staff's logins and drop copies")
+    caller.require_all_of(login.name, office.part(Permissions).of(login) if permissions is None else permissions)
+
+
+def _check_rights(office: Office, caller: Caller, login: Login, permissions: tuple[Permission, ...]) -> None:
+    check_power(office, caller, login, permissions)
+    if login.role in ROLES_WITH_PERMISSIONS and login.accounts and not login.read_only and "dealing" not in permissions:
+        raise InputError("accounts: a login trades its accounts over FIX, so the staff need `dealing` to have any")
+
+
+def _shown(office: Office, login: Login) -> dict[str, Any]:
+    return asdict(login) | {"permissions": office.part(Permissions).of(login)}
 
 
 @router.get("/logins")
@@ -82,47 +114,57 @@ async def list_logins(
         for login in office.state.facts.logins.values()
         if role in (None, login.role) and (account is None or account in login.accounts) and part in login.name.lower()
     ]
-    return page_of(sorted(found, key=attrgetter("name")), cursor, limit)
+    return page_of(sorted(found, key=attrgetter("name")), cursor, limit, lambda login: _shown(office, login))
 
 
 @router.post("/logins")
-async def add_login(office: TheOffice, caller: Dealer, body: NewLogin) -> Any:
+async def add_login(office: TheOffice, caller: ForClients, body: NewLogin) -> Any:
     check_login_name(body.name, "name")
     login = body.applied_to(office, Login(body.name, ""))
-    _check_power(caller, login)
+    permissions = body.permissions_for(office, login)
+    _check_rights(office, caller, login, permissions)
+    is_listed = body.permissions is not None and login.role in ROLES_WITH_PERMISSIONS
+    notes = (permissions_note(login.name, permissions),) if is_listed else ()
     password, password_hash = await body.made()
     async with office.editing:
-        enrol = Enrol(logins=(replace(login, password_hash=password_hash),))
+        enrol = Enrol(logins=(replace(login, password_hash=password_hash),), notes=notes)
         done(await office.submit(caller.request(0, enrol, body.why)))
-    return asdict(login) | {"password": password}
+    return _shown(office, login) | {"password": password}
 
 
 @router.get("/logins/{name}")
 async def show_login(office: TheOffice, caller: Staff, name: str) -> Any:
-    return _find(office, name)
+    return _shown(office, _find(office, name))
 
 
 @router.patch("/logins/{name}")
-async def change_login(office: TheOffice, caller: Dealer, name: str, body: Rights) -> Any:
+async def change_login(office: TheOffice, caller: ForClients, name: str, body: Rights) -> Any:
     """Takes effect at once, on open sessions too."""
     async with office.editing:
         before = _find(office, name)
         after = body.applied_to(office, before)
-        _check_power(caller, before, after)
-        if name == caller.name and (after.role != before.role or after.read_only or not after.enabled):
+        permissions = body.permissions_for(office, after)
+        check_power(office, caller, before)
+        _check_rights(office, caller, after, permissions)
+        is_listed_anew = permissions != office.part(Permissions).of(after)
+        if name == caller.name and (
+            after.role != before.role or after.read_only or not after.enabled or is_listed_anew
+        ):
             raise forbidden("you cannot take away your own rights; ask another admin")
+        if is_listed_anew:  # first, so that a login that is promoted never has more than it is given
+            done(await office.submit(caller.request(0, permissions_note(name, permissions), body.why)))
         done(await office.submit(caller.request(0, SetLogin(after), body.why)))
     if not after.enabled:
         await office.part(Authenticator).end_sessions(name)
-    return after
+    return _shown(office, after)
 
 
 @router.post("/logins/{name}/password")
-async def reset_password(office: TheOffice, caller: Dealer, name: str, body: Secret) -> Any:
+async def reset_password(office: TheOffice, caller: ForClients, name: str, body: Secret) -> Any:
     """Ends the login's sessions. Its API tokens stay."""
     password, password_hash = await body.made()
     async with office.editing:
         login = _find(office, name)
-        _check_power(caller, login)
+        check_power(office, caller, login)
         done(await office.submit(caller.request(0, SetLogin(replace(login, password_hash=password_hash)), body.why)))
-    return asdict(login) | {"password": password}
+    return _shown(office, login) | {"password": password}

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from dealdesk_analysis.statements.render import as_csv, as_html, file_name
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import Anyone, Dealer, Key, Staff, TheOffice
+from dealdesk_back_office.api.access import Anyone, ForClients, ForTerms, Key, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.paging import numbers_in
 from dealdesk_back_office.auth.hashing import digest
@@ -68,7 +68,7 @@ async def list_undelivered(mailbox: TheMailbox, caller: Staff, cursor: Cursor = 
 
 
 @router.post("/notices")
-async def send_notice(office: TheOffice, caller: Dealer, body: NewNotice, key: Key = None) -> Any:
+async def send_notice(office: TheOffice, caller: ForClients, body: NewNotice, key: Key = None) -> Any:
     number = 0 if body.account is None else office.account(body.account).number
     request = caller.request(number, Notify("notice", body.subject, body.text), body.why, key)
     shards = [None] if number else range(office.topology.shards)
@@ -84,7 +84,7 @@ async def list_maintenance(maintenance: TheMaintenance, caller: Anyone, past: bo
 
 @router.post("/maintenance")
 async def announce_maintenance(
-    office: TheOffice, maintenance: TheMaintenance, caller: Dealer, body: NewWindow, key: Key = None
+    office: TheOffice, maintenance: TheMaintenance, caller: ForTerms, body: NewWindow, key: Key = None
 ) -> Any:
     """Mails every client. It stops nothing: halt the instruments if trading must stop."""
     zone = office.state.market.zone
@@ -99,7 +99,7 @@ async def announce_maintenance(
 
 @router.post("/maintenance/{window_id}/cancel")
 async def cancel_maintenance(
-    office: TheOffice, maintenance: TheMaintenance, caller: Dealer, window_id: str, body: Reasoned
+    office: TheOffice, maintenance: TheMaintenance, caller: ForTerms, window_id: str, body: Reasoned
 ) -> Any:
     """One that has begun ends now."""
     window, now = maintenance.windows.get(window_id), clock.now()

@@ -7,7 +7,7 @@ from msgspec.structs import asdict, replace
 from pydantic import Field
 
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import Anyone, Dealer, RequiredKey, TheOffice, Writer
+from dealdesk_back_office.api.access import Anyone, ForMoney, OwnOrMoney, RequiredKey, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.paging import page_of
 from dealdesk_back_office.auth.caller import Caller
@@ -95,7 +95,7 @@ async def _hold(
 
 
 @router.post("/accounts/{number}/deposits")
-async def deposit(office: TheOffice, caller: Dealer, number: InPath, body: Depositing, key: RequiredKey) -> Any:
+async def deposit(office: TheOffice, caller: ForMoney, number: InPath, body: Depositing, key: RequiredKey) -> Any:
     account = office.account(number)
     if body.hold:
         return await _hold(office, caller, account, body, key, kind="deposit", details=body.source)
@@ -104,7 +104,7 @@ async def deposit(office: TheOffice, caller: Dealer, number: InPath, body: Depos
 
 
 @router.post("/accounts/{number}/deposits/{operation}/return")
-async def return_deposit(office: TheOffice, caller: Dealer, number: InPath, operation: InPath, body: Reasoned) -> Any:
+async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, operation: InPath, body: Reasoned) -> Any:
     """Pays a deposit back to its source, once."""
     office.account(number)
     prefix, attempts, found = f"return:{operation}:", 0, None
@@ -123,7 +123,7 @@ async def return_deposit(office: TheOffice, caller: Dealer, number: InPath, oper
 
 
 @router.post("/accounts/{number}/withdrawals")
-async def withdraw(office: TheOffice, caller: Dealer, number: InPath, body: Withdrawing, key: RequiredKey) -> Any:
+async def withdraw(office: TheOffice, caller: ForMoney, number: InPath, body: Withdrawing, key: RequiredKey) -> Any:
     account = office.account(number)
     if body.hold:
         return await _hold(office, caller, account, body, key, kind="withdrawal", details=body.destination)
@@ -132,14 +132,14 @@ async def withdraw(office: TheOffice, caller: Dealer, number: InPath, body: With
 
 
 @router.post("/accounts/{number}/credit")
-async def give_credit(office: TheOffice, caller: Dealer, number: InPath, body: Amount, key: RequiredKey) -> Any:
+async def give_credit(office: TheOffice, caller: ForMoney, number: InPath, body: Amount, key: RequiredKey) -> Any:
     """A negative amount takes credit back."""
     action = Credit(_exact(office.account(number), body.amount))
     return _booked(await office.submit(caller.request(number, action, body.why, key)))
 
 
 @router.post("/accounts/{number}/transfers")
-async def transfer(office: TheOffice, caller: Writer, number: InPath, body: Transferring, key: RequiredKey) -> Any:
+async def transfer(office: TheOffice, caller: OwnOrMoney, number: InPath, body: Transferring, key: RequiredKey) -> Any:
     """A client, only between their own accounts. The money arrives a moment after the answer."""
     account, target = caller.account(office, number), caller.account(office, body.target)
     if caller.is_staff and not body.why:
@@ -154,7 +154,12 @@ async def transfer(office: TheOffice, caller: Writer, number: InPath, body: Tran
 
 @router.post("/accounts/{number}/withdrawal-requests")
 async def request_withdrawal(
-    office: TheOffice, payments: ThePayments, caller: Writer, number: InPath, body: WithdrawalRequest, key: RequiredKey
+    office: TheOffice,
+    payments: ThePayments,
+    caller: OwnOrMoney,
+    number: InPath,
+    body: WithdrawalRequest,
+    key: RequiredKey,
 ) -> Any:
     """Makes a payment that waits for a dealer. The money stays in the account, and is checked again on approval."""
     account = caller.account(office, number)
@@ -201,7 +206,7 @@ async def show_payment(payments: ThePayments, caller: Anyone, number: InPath) ->
 
 
 @router.post("/payments/{number}/cancel")
-async def cancel_payment(payments: ThePayments, caller: Writer, number: InPath) -> Any:
+async def cancel_payment(payments: ThePayments, caller: OwnOrMoney, number: InPath) -> Any:
     """By the client, until a dealer has held or decided it."""
     payment = payments.get(caller, number)
     if payment.status == "held" and not caller.is_staff:
@@ -213,7 +218,7 @@ async def cancel_payment(payments: ThePayments, caller: Writer, number: InPath) 
 @router.post("/payments/{number}/{decision}")
 async def decide_payment(
     payments: ThePayments,
-    caller: Dealer,
+    caller: ForMoney,
     number: InPath,
     decision: Literal["approve", "hold", "refuse"],
     body: Reasoned,

@@ -14,6 +14,7 @@ from dealdesk_back_office.api.guard import address_of, cookie_name
 from dealdesk_back_office.auth.authenticator import TOKEN_TOPIC, Authenticator, Token
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest, hashed
+from dealdesk_back_office.auth.permissions import EVERY_PERMISSION, Permissions
 from dealdesk_back_office.errors import ApiError, done, forbidden, not_found, refusal
 from dealdesk_back_office.fields import Body, Line, Name
 from dealdesk_back_office.office import Office
@@ -50,6 +51,7 @@ def _about(office: Office, caller: Caller) -> dict[str, Any]:
         "login": caller.name,
         "role": caller.role,
         "read_only": not caller.can_write,
+        "permissions": caller.permissions if caller.can_write else (),
         "accounts": caller.login.accounts,
         "broker": office.settings.name,
         "timezone": office.state.facts.terms.timezone,
@@ -123,6 +125,10 @@ async def make_token(office: TheOffice, authenticator: TheAuthenticator, caller:
         raise forbidden("a token is made by an admin, or by its own login in a session")
     if name not in office.state.facts.logins:
         raise not_found(f"login {name}")
+    if name != caller.name:
+        login = office.state.facts.logins[name]
+        # A client can trade and move money, so acting as one takes those permissions.
+        caller.require_all_of(name, EVERY_PERMISSION if login.role == "client" else office.part(Permissions).of(login))
     if (
         sum(t.login == name and (t.expires or now) >= now for t in authenticator.tokens.values())
         >= TOKENS_PER_LOGIN_MAX

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from pydantic import Field
 
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import Dealer, Key, RequiredKey, Staff, TheOffice
+from dealdesk_back_office.api.access import ForDealing, ForTerms, Key, RequiredKey, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest
@@ -149,7 +149,7 @@ def _check_plain(value: Any, depth: int) -> None:
 
 
 @router.patch("/terms")
-async def change_terms(office: TheOffice, caller: Dealer, body: TermsChange, key: Key = None) -> Any:
+async def change_terms(office: TheOffice, caller: ForTerms, body: TermsChange, key: Key = None) -> Any:
     """Lists an instrument, sets swaps, or changes any other term. It applies to open positions, and clients are told.
 
     Where clients are owed notice, the refusal `notice_too_short` gives the earliest time. A night's swap over 1% of a
@@ -167,19 +167,19 @@ async def change_terms(office: TheOffice, caller: Dealer, body: TermsChange, key
 
 
 @router.post("/dividends")
-async def pay_dividend(office: TheOffice, caller: Dealer, body: NewDividend, key: RequiredKey) -> Any:
+async def pay_dividend(office: TheOffice, caller: ForTerms, body: NewDividend, key: RequiredKey) -> Any:
     """A rate over a fifth of the last price, or with no price to judge it by, is `implausible` without `confirm`."""
     return await _change(office, caller, body, key, Dividend(body.symbol, body.long, body.short), body.effective)
 
 
 @router.post("/splits")
-async def split_instrument(office: TheOffice, caller: Dealer, body: NewSplit, key: RequiredKey) -> Any:
+async def split_instrument(office: TheOffice, caller: ForTerms, body: NewSplit, key: RequiredKey) -> Any:
     """A split of a currency pair is `implausible` without `confirm`."""
     return await _change(office, caller, body, key, Split(body.symbol, body.ratio, body.quoted), body.effective)
 
 
 @router.post("/delistings")
-async def delist_instrument(office: TheOffice, caller: Dealer, body: Corporate, key: Key = None) -> Any:
+async def delist_instrument(office: TheOffice, caller: ForTerms, body: Corporate, key: Key = None) -> Any:
     """Closes its positions at the last quote and cancels its orders."""
     return await _change(office, caller, body, key, Delist(body.symbol), body.effective)
 
@@ -190,7 +190,7 @@ async def list_scheduled(office: TheOffice, caller: Staff) -> Any:
 
 
 @router.post("/scheduled/{change_id:path}/cancel")
-async def cancel_scheduled(office: TheOffice, caller: Dealer, change_id: str, body: Reasoned) -> Any:
+async def cancel_scheduled(office: TheOffice, caller: ForTerms, change_id: str, body: Reasoned) -> Any:
     shards = [book.shard for book in office.books if change_id in book.facts.scheduled]
     if not shards:
         raise not_found(f"scheduled change {change_id}")
@@ -200,7 +200,7 @@ async def cancel_scheduled(office: TheOffice, caller: Dealer, change_id: str, bo
 
 
 @router.post("/emergency")
-async def take_emergency_measure(office: TheOffice, caller: Dealer, body: Emergency, key: Key = None) -> Any:
+async def take_emergency_measure(office: TheOffice, caller: ForDealing, body: Emergency, key: Key = None) -> Any:
     """At once, with no notice, and on the record."""
     async with office.editing:
         patch = patch_for(office.state.market, body.measure, body.symbols, body.value)
@@ -208,7 +208,7 @@ async def take_emergency_measure(office: TheOffice, caller: Dealer, body: Emerge
 
 
 @router.post("/emergency/close")
-async def close_positions(office: TheOffice, caller: Dealer, body: Liquidation) -> Any:
+async def close_positions(office: TheOffice, caller: ForDealing, body: Liquidation) -> Any:
     """Closes at the market every position in a symbol, or of an account, or both. `outcomes` counts how they ended."""
     if body.symbol is None and body.account is None:
         raise InputError("give a symbol, an account or both")

@@ -9,7 +9,7 @@ from fastapi import Depends, Path
 from pydantic import Field
 
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import KEY_PATTERN, Anyone, Key, TheOffice, Writer
+from dealdesk_back_office.api.access import KEY_PATTERN, Anyone, Key, OwnOrDealing, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import not_found
@@ -135,7 +135,7 @@ class _Dealing:
         return views.answer(await self.office.submit(self.caller.request(self.number, action, why, self._key)))
 
 
-async def _dealing(office: TheOffice, caller: Writer, number: InPath, key: Key = None) -> _Dealing:
+async def _dealing(office: TheOffice, caller: OwnOrDealing, number: InPath, key: Key = None) -> _Dealing:
     return _Dealing(office, caller, number, key)
 
 
