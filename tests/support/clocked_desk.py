@@ -26,8 +26,8 @@ from dealdesk_tools.simulator.disk import Disk
 from dealdesk_tools.simulator.world import World
 from tests.support.rule_desk import terms_of
 
-ROUTER, EXECUTION, LOG, RISK, DOOR = "order-router-0", "execution-0a", "audit-log-0a", "risk-margin-0", "door"
-OURS = (LOG, QUOTE_GATEWAY, ROUTER, EXECUTION, RISK, SCHEDULER, DOOR)
+ROUTER, EXECUTION, LOG, RISK, SENDER = "order-router-0", "execution-0a", "audit-log-0a", "risk-margin-0", "sender"
+OURS = (LOG, QUOTE_GATEWAY, ROUTER, EXECUTION, RISK, SCHEDULER, SENDER)
 PROVIDERS = ("alpha", "beta")
 TURN = SECOND // 5
 _READERS = {
@@ -96,9 +96,9 @@ class ClockedDesk:
     def ask(self, action, account=1):
         self._asked += 1
         origin = "client" if action.__module__.endswith("trading") else "dealer"
-        request, first = Request(f"test:{self._asked}", account, action, self.clock(DOOR), origin), len(self.records)
+        request, first = Request(f"test:{self._asked}", account, action, self.clock(SENDER), origin), len(self.records)
         for _ in range(60 * SECOND // TURN):
-            self.cores[ROUTER].receive(self.clock(ROUTER), DOOR, Submit([request]))
+            self.cores[ROUTER].receive(self.clock(ROUTER), SENDER, Submit([request]))
             self._turn()
             for record in self.records[first:]:
                 if record.request and record.request.id == request.id:

@@ -1,4 +1,4 @@
-"""Each row of the remedies table through real processes: the fault happens, `explain` finds it, a dealer mends it."""
+"""Each row of the remedies table in real processes: the fault happens, `explain` finds it, a dealer remedies it."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -63,7 +63,7 @@ class Rig:
         assert told["verdict"] == "wrong", told["summary"]
         return told["findings"][0]["kind"], told["findings"][0]["cause"], told["remedy"]
 
-    def mend(self, number, *subject):
+    def remedy(self, number, *subject):
         """With the token that `explain` printed. The balance moves by what it said."""
         remedy, before = self.finding(*subject)[2], self.desk.account(number).balance
         self.json("claims", "remedy", *subject, "--apply", remedy["token"], "--why", "test")
@@ -140,7 +140,7 @@ def test_a_pass_through_position_that_is_restored_is_hedged_again(rig):
     ticket = rig.do(number, Open("SGDUSD", "sell", D(1), sl=D("1.10500")))
     spike = rig.spike("SGDUSD", "1.12000", lambda: wait_for(lambda: not rig.desk.account(number).positions))
     rig.json("spikes", "strike", *spike, "--why", "bad tick")
-    assert rig.mend(number, ticket).balance == 10_000
+    assert rig.remedy(number, ticket).balance == 10_000
     wait_for(lambda: rig.provider.positions().get("SGDUSD") == -100_000)
 
 
@@ -151,7 +151,7 @@ def test_an_order_that_only_a_spike_allowed_is_deleted(rig):
     spike = rig.spike("GBPUSD", "1.12000", lambda: tickets.append(rig.do(number, place)))
     rig.json("spikes", "strike", *spike, "--why", "bad tick")
     assert rig.finding(*tickets)[:2] == ("breach", "spike")
-    account = rig.mend(number, *tickets)
+    account = rig.remedy(number, *tickets)
     assert (account.balance, account.positions, account.orders) == (10_000, {}, {})
 
 
@@ -167,7 +167,7 @@ def test_a_deal_on_a_frozen_price_is_annulled_once_the_hole_is_filled(rig, tmp_p
     filled = rig.office.run("ticks", "fill", "AUDUSD", tmp_path / "other.csv", *span, "--who", "me", "--why", "froze")
     assert filled.exit_code == 0, filled.output
     assert rig.finding(ticket)[:2] == ("bad_opening", "stale_quote")
-    assert rig.mend(number, ticket).positions == {}
+    assert rig.remedy(number, ticket).positions == {}
 
 
 def test_the_provider_corrects_and_then_cancels_the_hedge(rig):
@@ -304,14 +304,14 @@ def test_an_outage_misses_a_trigger_misprices_a_stop_and_loses_requests(rig):
 
     assert "execution never saw that quote" in rig.office.run("explain", target).output.replace("\n ", "")
     assert rig.finding(target)[0] == "missed_trigger"
-    account = rig.mend(missed, target)
+    account = rig.remedy(missed, target)
     assert (account.balance, account.positions) == (10_010, {})
 
     assert rig.finding(held)[0] == "unprocessed"
-    assert rig.mend(lost, held).balance == 10_015
-    (position,) = rig.mend(lost, "--account", lost, "--record", opening.seq).positions.values()
+    assert rig.remedy(lost, held).balance == 10_015
+    (position,) = rig.remedy(lost, "--account", lost, "--record", opening.seq).positions.values()
     assert (position.side, position.lots, position.open_price) == ("sell", 2, D("1.10035"))
 
     assert rig.finding(stop)[0] == "wrong_price"
-    assert rig.mend(slipped, stop).balance == 9_960
+    assert rig.remedy(slipped, stop).balance == 9_960
     wait_for(lambda: rig.is_hedged(symbol))

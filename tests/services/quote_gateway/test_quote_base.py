@@ -88,7 +88,7 @@ def test_a_struck_spike_leaves_the_bars_and_stays_on_the_record(base):
     correction = base.answer(strike).mend
     assert (correction.quotes, correction.who, correction.why) == (1, "dealer", "a spike")
     assert base.answer(strike).mend == correction
-    assert "another mend" in base.answer(replace(strike, why="other")).error
+    assert "another correction" in base.answer(replace(strike, why="other")).error
     assert "no quote to strike" in base.answer(replace(strike, mend_id="b")).error
     assert "needs a reason" in base.answer(replace(strike, mend_id="b", why=" ")).error
     assert (find(base).quotes, find(base).mends) == ([quotes[0], quotes[2]], [correction])

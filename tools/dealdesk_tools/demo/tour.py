@@ -45,7 +45,7 @@ def give_tour(settings: Settings) -> None:
                 market.move(SYMBOL)  # on from here: a jump back would make the stop-out's quote a spike
     _verify(settings)
     click.echo(
-        f"\nFor the story of that stop-out, with its proof: dealdesk explain {stopped_out} --data {settings.data}"
+        f"\nFor the history of that stop-out, with its proof: dealdesk explain {stopped_out} --data {settings.data}"
     )
 
 

@@ -106,7 +106,7 @@ class Dealer:
     def _set_mad(self, symbol: str) -> None:
         """The halt stays until the last mad price is too old to be used."""
         world = self._world
-        world.note("mad feeds" if symbol else "mended feeds", self._halt)
+        world.note("mad feeds" if symbol else "sound feeds", self._halt)
         for provider in self._providers:
             provider.mad_in = symbol
         self._resume_at = 2 * world.now if symbol else world.now + self._onlooker.allowed_age(world.now)

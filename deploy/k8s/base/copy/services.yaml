@@ -1,4 +1,4 @@
-# When all pods stop at once, the pauses let what the doors have taken in be executed and written.
+# When all pods stop at once, the pauses let the requests already accepted be executed and written.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata: {name: execution, labels: &labels {dealdesk/service: execution}}

@@ -122,17 +122,17 @@ class Witnesses:
     def _by_last_words(self, time: int, held_max: int) -> Backing:
         quote = self._quote
         last: dict[str, BaseQuote] = {}
-        recorder = left = None  # a quote near our price: a provider's last, or one that it has since left
+        holder = left = None  # a quote near our price: a provider's last, or one that it has since left
         for raw in self._backwards(time):
             if left and left.time - raw.time > STILL_MOVING:
                 break
             is_last = last.setdefault(raw.source, raw) is raw
             if self._is_near(raw):
                 if is_last:
-                    recorder = raw
+                    holder = raw
                     break
                 left = left or raw
-        stated = left or recorder
+        stated = left or holder
         if stated is None:
             return Backing("unknown", quote, time)
         away = (raw for raw in last.values() if self._is_apart(raw) or (left and raw.source == left.source))
@@ -142,20 +142,20 @@ class Witnesses:
         if self._was_published_again(stated):
             return Backing("frozen", quote, time, stated, market)
         is_held = left is not None and time - left.time <= held_max
-        is_stood_by = is_held or (recorder and self._stands_against(recorder, market, time)) or self._came_back(time)
+        is_stood_by = is_held or (holder and self._stands_against(holder, market, time)) or self._came_back(time)
         return Backing("stood_by" if is_stood_by else "jump", quote, time, stated, market)
 
-    def _stands_against(self, recorder: BaseQuote, other: BaseQuote, time: int) -> bool:
-        """Whether `recorder`, a provider's last quote at our price, still holds although `other` is far from it.
+    def _stands_against(self, holder: BaseQuote, other: BaseQuote, time: int) -> bool:
+        """Whether `holder`, a provider's last quote at our price, still holds although `other` is far from it.
 
         It does if it is recent. It also does if the other provider was already that far off, and we have not followed
         it.
         """
-        if time - recorder.time <= STILL_MOVING:
+        if time - holder.time <= STILL_MOVING:
             return True
-        then = next((raw for raw in self._backwards(recorder.time) if raw.source == other.source), None)
+        then = next((raw for raw in self._backwards(holder.time) if raw.source == other.source), None)
         has_moved = then is None or abs(then.bid - other.bid) > self._limit
-        return not (has_moved or self._was_followed_away(recorder.time, self._quote.time - 1))
+        return not (has_moved or self._was_followed_away(holder.time, self._quote.time - 1))
 
     def _was_published_again(self, stated: BaseQuote) -> bool:
         """Whether we had published this price, then followed a move away from it, and then published it again."""

@@ -46,7 +46,7 @@ class Token(msgspec.Struct, frozen=True):
 
 class WebSession(NamedTuple):
     login: str
-    password: str  # a digest of the password's hash, so that a new password ends the session
+    password: str  # a SHA-256 of the password's hash, so that a new password ends the session
     expires: int
 
 

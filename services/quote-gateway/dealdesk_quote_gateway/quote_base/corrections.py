@@ -116,7 +116,7 @@ class Corrections:
     def _repeated(self, draft: QuoteCorrection) -> QuoteCorrection | None:
         first = next(iter(self._where("id = ?", [draft.id])), None)
         if first and replace(first, number=0, quotes=0, time=draft.time) != draft:
-            raise InputError(f"another mend has the id {draft.id}")
+            raise InputError(f"another correction has the id {draft.id}")
         return first
 
     def _record(self, draft: QuoteCorrection) -> QuoteCorrection:

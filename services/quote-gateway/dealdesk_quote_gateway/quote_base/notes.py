@@ -46,4 +46,4 @@ def keep_noting(settings: Settings, stopping: threading.Event) -> None:
                     if record.outcome is Reason.DONE:
                         base.corrections.mark_noted(correction)
             except DeskError as error:
-                log.warning("a mend of the quote base is not yet in the server log", cause=str(error))
+                log.warning("a correction of the quote base is not yet in the server log", cause=str(error))

@@ -30,7 +30,7 @@ def _filters(function: Callable[..., None]) -> Callable[..., None]:
         click.option("--shard", type=int),
         click.option("--outcome", help="A reason's name, or `refused` for any but done."),
         click.option("--actor", help="The login that asked."),
-        click.option("--topic", help="terms, login, client, payment, token, notice, hedge, sweep..."),
+        click.option("--topic", help="terms, login, client, payment, token, notice, hedge, sweep (batch jobs)..."),
         span_options,
         click.option("--ticket", type=int),
         click.option("--account", type=int),

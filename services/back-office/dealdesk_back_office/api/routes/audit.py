@@ -26,7 +26,9 @@ async def _query(
     ticket: Whole | None = None,
     since: When | None = None,
     until: Annotated[When | None, Query(description="Not included")] = None,
-    topic: Annotated[Line, Query(description="terms, login, client, payment, token, notice, hedge, sweep...")] = "",
+    topic: Annotated[
+        Line, Query(description="terms, login, client, payment, token, notice, hedge, sweep (batch jobs)...")
+    ] = "",
     actor: Annotated[Line, Query(description="The login that asked")] = "",
     outcome: Annotated[Line, Query(description="A reason's name, or `refused` for any but done")] = "",
     shard: Whole | None = None,
