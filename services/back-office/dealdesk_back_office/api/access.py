@@ -1,4 +1,4 @@
-"""A route's parameters that say who may call it. The guard has already turned away anyone with no login."""
+"""The route parameters that say who may call a route. The guard has already refused callers with no login."""
 
 from typing import Annotated
 

@@ -28,7 +28,7 @@ from dealdesk_proto.values import Login
 TOKEN_TOPIC = "token"
 SESSIONS_PER_LOGIN_MAX = 20  # the oldest ends beyond this
 CHECKS_WAITING_MAX = 100
-# One address may try many logins, and one login be tried from many addresses, only so much more often.
+# The limits for one address over all logins, and for one login over all addresses, are this many times wider.
 WIDER_BY = 10
 
 _LOGINS = Counter("dealdesk_web_logins_total", "Attempts to log in to the back office", ["outcome"])
@@ -91,7 +91,7 @@ class Authenticator:
         return self._caller(login, secret) if login and not self._barred(login, address) else None
 
     async def log_in(self, name: str, password: str, address: str) -> tuple[Caller, int]:
-        """Gives the time at which the session ends, too."""
+        """Checks the password and starts a session. Returns the caller and the time at which the session ends."""
         login = await self.check(name, password, address)
         if why := self._barred(login, address):
             _LOGINS.labels("barred").inc()
@@ -178,7 +178,7 @@ class Authenticator:
             self.tokens[token.token_hash] = token
 
     def _write_local_token(self) -> None:
-        """A new one at each start, so that a copy in a backup is worth nothing."""
+        """Writes a new token at each start, so that a copy in a backup is worthless."""
         file, secret = self._office.settings.data / LOCAL_TOKEN_FILE, secrets.token_urlsafe(32)
         draft = file.with_suffix(".draft")
         try:

@@ -55,7 +55,7 @@ class Caller(NamedTuple):
         return account
 
     def request_id(self, key: str | None) -> str:
-        """The staff share their keys, so that two dealers who book one bank transfer book it once."""
+        """Staff share one namespace of keys, so that two dealers who book the same bank transfer book it once."""
         key = key or secrets.token_hex(12)
         return f"desk:{key}" if self.is_staff else f"web:{self.name}:{key}"
 

@@ -49,7 +49,7 @@ async def list_accounts(
     cursor: Cursor = "",
     limit: Limit = 100,
 ) -> Any:
-    """By number. A client gets their own."""
+    """Lists accounts by number. A client sees only their own."""
     own = filter(None, map(office.find_account, caller.login.accounts))
     accounts = sorted(office.accounts() if caller.is_staff else own, key=attrgetter("number"))
     if type or status or having:
@@ -77,7 +77,7 @@ async def _matching(accounts: list[Account], clients: Clients, part: str) -> lis
 
 @router.post("/accounts/archive-idle")
 async def archive_idle_accounts(office: TheOffice, caller: ForClients, body: Archiving) -> Any:
-    """Does now what is done every hour."""
+    """Archives idle accounts now, as the back office does by itself every hour."""
     housekeeping = office.part(Housekeeping)
     return {
         "items": housekeeping.idle(clock.now()) if body.dry_run else await housekeeping.archive(caller.name),
@@ -87,7 +87,7 @@ async def archive_idle_accounts(office: TheOffice, caller: ForClients, body: Arc
 
 @router.get("/accounts/{number}")
 async def show_account(office: TheOffice, caller: Anyone, number: InPath) -> Any:
-    """With its money at the current prices, and its first 500 positions and orders."""
+    """Shows the account with its money at the current prices, and its first 500 positions and orders."""
     return views.account_in_full(office, caller.account(office, number))
 
 

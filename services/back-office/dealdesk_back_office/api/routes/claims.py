@@ -1,4 +1,4 @@
-"""Filing a claim, the queue, the decision and the settlement."""
+"""Routes for filing, listing, deciding and settling clients' claims."""
 
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal
@@ -83,7 +83,7 @@ def _plans(found: list[Inquiry], as_of: int, *, in_money: bool) -> list[previews
 
 
 def _grounds(office: Office, found: Iterable[Inquiry]) -> list[Ground]:
-    """Those that only the evidence shows."""
+    """The grounds for not accepting a claim that only the evidence can show."""
     grounds: set[Ground] = set()
     for finding in (finding for inquiry in found for finding in inquiry.findings):
         if "changed it since" in finding.barred:
@@ -97,7 +97,7 @@ def _grounds(office: Office, found: Iterable[Inquiry]) -> list[Ground]:
 async def file_claim(
     office: TheOffice, claims: TheClaims, caller: OwnOrClients, body: NewClaim, key: Key = None
 ) -> Any:
-    """Gives it a number and acknowledges it by mail. One that the terms do not accept is recorded as `not_accepted`."""
+    """Files a claim and acknowledges it by mail. One that the terms do not accept is recorded as `not_accepted`."""
     return _shown(await file_at(clock.now(), office, claims, caller, body, key))
 
 
@@ -110,7 +110,7 @@ async def list_claims(
     limit: Limit = 100,
     cursor: Cursor = "",
 ) -> Any:
-    """Newest first; with `status=waiting`, the queue: the nearest deadline first."""
+    """Lists claims, newest first. With `status=waiting` it is the queue, with the nearest deadline first."""
     if cursor and not (cursor.isascii() and cursor.isdigit() and len(cursor) < 10):
         raise InputError("cursor: not one that this list gave")
     found = [
@@ -208,7 +208,7 @@ def _plan_to_settle(evidence: Evidence, claim: Claim, body: Settlement, as_of: i
 
 
 async def _book(office: Office, runner: InquiryRunner, caller: Caller, claim: Claim, body: Settlement) -> Record | None:
-    """In one record, if there is anything to book."""
+    """Books the whole settlement in one record, if there is anything to book."""
     now = clock.now()
     as_of = previews.time_in(body.token, now) if body.token else now
     if plan := await runner.inquire(caller, lambda evidence: _plan_to_settle(evidence, claim, body, as_of)):

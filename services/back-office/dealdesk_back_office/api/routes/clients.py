@@ -85,7 +85,7 @@ def _check_deposits(caller: Caller, accounts: Sequence[NewAccount]) -> None:
 async def list_clients(
     clients: TheClients, caller: Staff, q: Line = "", cursor: Cursor = "", limit: Limit = 100
 ) -> Any:
-    """By id. `q` is part of the id, name, e-mail or phone."""
+    """Lists clients by id. `q` is part of the id, name, e-mail or phone."""
     part = q.casefold()
     every = clients.by_id.values()
     found = [c for c in every if part in f"{c.id}\n{c.name}\n{c.email}\n{c.phone}".casefold()] if q else every
@@ -96,7 +96,7 @@ async def list_clients(
 async def add_client(
     office: TheOffice, registrar: TheRegistrar, caller: ForClients, body: NewClient, key: Key = None
 ) -> Any:
-    """With their accounts, and a login that serves both the web and FIX."""
+    """Adds a client with their accounts, and a login that serves both the web and FIX."""
     if body.login:
         check_login_name(body.login)
     accounts = tuple(wanted.checked(office, body.name) for wanted in body.accounts)
@@ -111,7 +111,7 @@ async def add_client(
 async def open_account(
     office: TheOffice, registrar: TheRegistrar, caller: ForClients, body: Opening, key: Key = None
 ) -> Any:
-    """Another account for a client."""
+    """Opens another account for a client."""
     client = office.part(Clients).get(body.client)
     joining = Joining(client, (body.checked(office, client.name),))
     _check_deposits(caller, joining.accounts)

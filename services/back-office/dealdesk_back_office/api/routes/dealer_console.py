@@ -60,7 +60,7 @@ class Cost(Reasoned):
 
 
 class Reports:
-    """Those that look at every position run beside the loop, on a copy, one at a time."""
+    """Runs the reports that look at every position in a thread, on a copy, one at a time."""
 
     def __init__(self, office: Office) -> None:
         self.feed = FeedHealth([])
@@ -165,13 +165,13 @@ async def show_exposure(office: TheOffice, caller: Staff, currency: Line = "") -
 
 @router.get("/profit")
 async def show_profit(office: TheOffice, caller: Staff, currency: Line = "") -> Any:
-    """The broker's, by book, as of `time`. Losses that clients' own money did not cover come off in `other`."""
+    """The broker's profit by book, as of `time`. Losses that clients' own money did not cover come off in `other`."""
     return await office.part(Reports).profit(_currency(office, currency))
 
 
 @router.post("/stress")
 async def run_stress_test(office: TheOffice, caller: Staff, body: Shocks) -> Any:
-    """Changes nothing."""
+    """Shows what a sudden move in prices would do to the accounts and the broker. It changes nothing."""
     return await office.part(Reports).stress(body)
 
 

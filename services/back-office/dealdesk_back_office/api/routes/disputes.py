@@ -63,7 +63,7 @@ class Strike(Spike):
 
 
 def for_caller(caller: Caller, inquiry: Inquiry) -> dict[str, Any]:
-    """A client sees the evidence and the verdict; what to do about it is the dealer's."""
+    """A client sees the evidence and the verdict, but only staff see the remedy."""
     if caller.is_staff:
         return explain(inquiry)
     inquiry.suspects = []
@@ -155,7 +155,7 @@ async def remedy_ticket(office: TheOffice, runner: TheRunner, caller: ForDealing
 
 @router.get("/accounts/{number}/records/{seq}/explanation")
 async def explain_request(office: TheOffice, runner: TheRunner, caller: Anyone, number: InPath, seq: InPath) -> Any:
-    """As for a ticket, for the request in a record: it may never have made one."""
+    """Explains the request in a record, which may never have made a ticket."""
     subject = _request(office, caller, number, seq)
     return await runner.inquire(caller, lambda evidence: for_caller(caller, subject(evidence)))
 

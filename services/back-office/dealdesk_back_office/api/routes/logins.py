@@ -139,7 +139,7 @@ async def show_login(office: TheOffice, caller: Staff, name: str) -> Any:
 
 @router.patch("/logins/{name}")
 async def change_login(office: TheOffice, caller: ForClients, name: str, body: Rights) -> Any:
-    """Takes effect at once, on open sessions too."""
+    """Changes a login's rights. The change takes effect at once, on open sessions too."""
     async with office.editing:
         before = _find(office, name)
         after = body.applied_to(office, before)
@@ -161,7 +161,7 @@ async def change_login(office: TheOffice, caller: ForClients, name: str, body: R
 
 @router.post("/logins/{name}/password")
 async def reset_password(office: TheOffice, caller: ForClients, name: str, body: Secret) -> Any:
-    """Ends the login's sessions. Its API tokens stay."""
+    """Sets a new password and ends the login's sessions. Its API tokens stay valid."""
     password, password_hash = await body.made()
     async with office.editing:
         login = _find(office, name)

@@ -52,7 +52,7 @@ async def list_mail(
 
 @router.post("/accounts/{number}/mail/{letter}/read")
 async def mark_read(office: TheOffice, mailbox: TheMailbox, caller: Anyone, number: InPath, letter: InPath) -> Any:
-    """Only a client's reading counts."""
+    """Marks a letter as read, unless the caller is staff."""
     caller.account(office, number)
     if not caller.is_staff:
         await mailbox.mark_read(number, letter)
@@ -101,7 +101,7 @@ async def announce_maintenance(
 async def cancel_maintenance(
     office: TheOffice, maintenance: TheMaintenance, caller: ForTerms, window_id: str, body: Reasoned
 ) -> Any:
-    """One that has begun ends now."""
+    """Cancels announced maintenance. If it has already begun, it ends now."""
     window, now = maintenance.windows.get(window_id), clock.now()
     if window is None or window.end <= now:
         raise not_found(f"maintenance {window_id} still to come")

@@ -108,7 +108,7 @@ async def change_password(
 
 @router.get("/tokens")
 async def list_tokens(authenticator: TheAuthenticator, caller: Anyone) -> Any:
-    """One's own; an admin sees everyone's."""
+    """Lists the caller's API tokens. An admin sees everyone's."""
     return {
         "items": [t for t in authenticator.tokens.values() if caller.role == "admin" or t.login == caller.name],
         "next": None,

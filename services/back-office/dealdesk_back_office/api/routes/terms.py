@@ -90,9 +90,10 @@ def _scheduled(office: Office) -> list[views.View]:
 async def _change(
     office: Office, caller: Caller, body: Reasoned, key: str | None, change: Change, effective: str | None = None
 ) -> Any:
-    """Terms go to shard 0, whence the scheduler copies them; what touches positions goes to every shard.
+    """Submits a change, now or for later.
 
-    A patch depends on the terms that it was made from, so a repeat is known by the call and not by the change.
+    Terms go to shard 0, from which the scheduler copies them. Dividends and splits go to every shard. A patch depends
+    on the terms that it was made from, so a repeat is recognised by the call's body and not by the change.
     """
     time = maybe_time(effective, office.state.market.zone, "effective")
     request = caller.request(0, change if time is None else Schedule(time, change), body.why, key)
@@ -114,7 +115,7 @@ async def _change(
 
 
 def _tidied(terms: Terms, patch: Patch) -> Patch:
-    """Checks it, and spells it as the log does. A type may name the one that it `extends`."""
+    """Checks a patch, and spells it as the log does. A type may name the one that it `extends`."""
     _check_plain(patch, PATCH_DEPTH_MAX)
     patch = plain(patch)
     types = patch.get("types")
@@ -122,7 +123,7 @@ def _tidied(terms: Terms, patch: Patch) -> Patch:
         if isinstance(keys, dict) and "extends" in keys:
             patch["types"][name] = extended(name, keys, plain(terms.types))
     after = patched(terms, patch)
-    # What is asked for but already so must stay: another scheduled change may come between.
+    # A value that is already in force must stay in the patch, since another scheduled change may come first.
     return dict(_overlaid(_as_spelled(patch, plain(after)), difference(terms, after)))
 
 
@@ -201,7 +202,7 @@ async def cancel_scheduled(office: TheOffice, caller: ForTerms, change_id: str, 
 
 @router.post("/emergency")
 async def take_emergency_measure(office: TheOffice, caller: ForDealing, body: Emergency, key: Key = None) -> Any:
-    """At once, with no notice, and on the record."""
+    """Applies an emergency measure at once, with no notice. It is recorded in the log."""
     async with office.editing:
         patch = patch_for(office.state.market, body.measure, body.symbols, body.value)
         return await _change(office, caller, body, key, ChangeTerms(patch, emergency=True))

@@ -144,7 +144,7 @@ Deal = Annotated[_Dealing, Depends(_dealing)]
 
 @router.post("/accounts/{number}/positions")
 async def open_position(deal: Deal, body: Opening) -> Any:
-    """At the market. A requote is status 409 with an `offer`, to accept before its `until`."""
+    """Opens a position at the market. A requote is status 409 with an `offer`, to accept before its `until`."""
     return await deal(body.opening(), body)
 
 

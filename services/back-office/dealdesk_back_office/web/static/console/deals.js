@@ -68,6 +68,6 @@ export function blotter() {
   );
 }
 
-/** As the desk spells it, whatever its case. */
+/** The symbol as the desk spells it, in whatever case it was typed. */
 const listed = (symbol) =>
   [...live.instruments.keys()].find((name) => name.toLowerCase() === symbol?.toLowerCase()) ?? symbol;

@@ -57,7 +57,7 @@ function take(measure, symbols, total) {
   });
 }
 
-/** Those of an account, or of a symbol. */
+/** Closes every position of an account, or in a symbol. */
 export async function closePositions(account, symbol) {
   const result = await ask({
     title: `Close every position ${symbol ? `in ${symbol}` : `of account ${account}`}`,

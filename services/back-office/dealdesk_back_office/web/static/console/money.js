@@ -46,7 +46,7 @@ function move(account, title, path, fields, extras = {}) {
     action: "Confirm",
     isKeyed: true,
     submit: ({ reference, ...body }, key) => post(`/accounts/${account.number}/${path}`, body, reference ?? key),
-    // With its time, since a reference that was entered before gets that first answer.
+    // Show the time, since a reference that was used before gets the earlier booking as its answer.
     done: ({ number, time }, { hold }) =>
       `${hold ? "Held as payment" : `Booked as ${title.toLowerCase()}`} ${number} at ${f.moment(time)}`,
   });

@@ -1,4 +1,4 @@
-// Between the terms' values and the text that a dealer edits. The server judges what they mean.
+// Converts between the terms' values and the text that a dealer edits. The server judges what they mean.
 
 const isTable = (value) => value?.constructor === Object;
 

@@ -106,7 +106,7 @@ async function strike(span) {
 
 const isDone = ({ outcome }) => outcome === "done";
 
-/** Not the tick before: the good quote that ends a spike jumps as far as the spike did. */
+/** Uses a median, since against the tick before, the good quote after a spike would look like a spike too. */
 function medianAround(ticks, place) {
   const bids = ticks.slice(Math.max(0, place - NEIGHBOURS), place + NEIGHBOURS + 1).map((tick) => tick.bid);
   return bids.sort((a, b) => a - b)[bids.length >> 1];

@@ -1,4 +1,4 @@
-// Bid and ask, tick by tick, with levels and deals. Floats here only place ink.
+// Bid and ask, tick by tick, with levels and deals. Floats are used only for drawing.
 
 import { precisely } from "../lib/format.js";
 import { component, el, onMounted, onUnmounted, ref, shallowRef } from "../lib/view.js";

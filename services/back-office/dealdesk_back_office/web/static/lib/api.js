@@ -11,7 +11,7 @@ export class ApiError extends Error {
     this.answer = answer;
   }
 
-  /** A change that fails so may have been carried out all the same. */
+  /** Whether the change may have been carried out despite this failure. */
   get isInDoubt() {
     return this.status === 0 || this.status >= 500;
   }

@@ -27,7 +27,7 @@ export const trimmed = (number) =>
 export const lots = (number) => (number == null ? "" : padded(trimmed(number), 2));
 export const count = (number, noun) => `${grouped(number)} ${noun}${number === 1 ? "" : "s"}`;
 
-/** Never cuts a digit. */
+/** Pads a number with zeros to that many places. It never cuts off a digit. */
 export function padded(number, places) {
   if (number == null) return "";
   const [whole, fraction = ""] = String(number).split(".");
@@ -48,7 +48,7 @@ const calendar = computed(() => {
   return new Intl.DateTimeFormat("en", { ...parts, hourCycle: "h23", timeZone: me.value?.timezone });
 });
 
-/** From microseconds since 1970. */
+/** Formats a time that is given in microseconds since 1970. */
 export function moment(time) {
   if (!time) return "";
   const at = Object.fromEntries(calendar.value.formatToParts(time / 1000).map((part) => [part.type, part.value]));

@@ -118,7 +118,7 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
     } catch (error) {
       failure.value = isSending && error.isInDoubt && form.isKeyed ? `${error.message}. ${IN_DOUBT}` : error.message;
       if (isGone) toast(failure.value, "bad");
-      // A key keeps its first answer, so only a certain refusal earns a new one.
+      // A repeated key gets its first answer, so take a new key only after a definite refusal.
       if (error.status === 409 && !["duplicate_id", "server_busy"].includes(error.code)) key = newKey();
     }
     isBusy.value = false;
@@ -134,7 +134,7 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
   async function askToConfirm(values) {
     const content = await form.review(values);
     review.value = content;
-    // Not on the button: a key held down or pressed twice must not confirm.
+    // Focus the text, not the button: a key held down or pressed twice must not confirm.
     nextTick(() => element.value.querySelector(".review").focus());
   }
 

@@ -66,7 +66,7 @@ export function control(field, entered, more = {}) {
   });
 }
 
-/** An empty field is not called wrong until `insist`. */
+/** Draws the fields. An empty one is marked as wrong only once `insist` is set. */
 export function drawn(fields, entered, problems = {}, insist = false) {
   return fields
     .filter((field) => isShown(field, entered))

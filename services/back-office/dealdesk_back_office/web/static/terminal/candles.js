@@ -1,4 +1,4 @@
-// The candle chart of bids, with the account's levels on it. Floats here only place ink.
+// The candle chart of bids, with the account's levels on it. Floats are used only for drawing.
 
 import "../libraries/lightweight-charts.js";
 import { get } from "../lib/api.js";
@@ -59,7 +59,7 @@ function makeChart(element, { createChart, CandlestickSeries, TickMarkType }) {
     localization: { locale: "en", timeFormatter: (time) => moment(time).slice(0, 16) },
     timeScale: { timeVisible: true, rightOffset: 14, barSpacing: 8, tickMarkFormatter },
   });
-  // A phone makes it out of sight, with no width to lay the bars out in.
+  // On a phone the chart is created while hidden, when it has no width to lay the bars out in.
   let width = 0;
   chart.timeScale().subscribeSizeChange((now) => {
     if (now && !width) chart.timeScale().resetTimeScale();

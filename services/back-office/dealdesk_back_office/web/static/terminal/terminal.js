@@ -18,7 +18,7 @@ import { TRADE_KEYS, Trade } from "./trade.js";
 
 const ACCOUNTS_MAX = 1000;
 
-/** What the server or a dealer did to the account. The client's own requests are answered where they were made. */
+/** Announces what the server or a dealer did. The client's own requests are answered where they were made. */
 function onRecord(event) {
   const record = event.detail;
   if (!record.request) announce(record, record.events.includes("StopOut") ? "bad" : "");
