@@ -12,6 +12,9 @@ from dealdesk_proto.values import ZERO, Side, Tagged, Value
 OrderStatus = Literal["sent", "unknown", "answered", "not_found", "withdrawn"]
 CostKind = Literal["commission", "swap", "fee"]
 Occasion = Literal["logon", "daily", "asked", "again"]
+Source = Literal["positions", "trades", "drop_copy", "statuses", "file"]  # the provider's record that was used
+
+REJECTED = "a Reject"  # the `what` of an incident that is one
 
 
 class Slice(Value, frozen=True):
@@ -93,12 +96,36 @@ class PositionLine(Value, frozen=True):
     theirs: Decimal
 
 
+class TradeBreak(Value, frozen=True):
+    """An order that the provider's trades show otherwise, or a trade that no order explains. Sales are negative."""
+
+    id: str  # our ClOrdID, or the provider's id of the trade
+    symbol: str
+    time: int  # 0 if it is not known
+    ours: Decimal
+    theirs: Decimal
+    our_price: Decimal | None
+    their_price: Decimal | None
+
+
+class Incident(Value, frozen=True):
+    """A provider's Reject, or some other trouble with it that a dealer should see."""
+
+    provider: str
+    what: str  # one of a few fixed phrases
+    text: str
+    time: int  # of the latest
+    count: int = 1
+
+
 class Reconciliation(Value, frozen=True):
     provider: str
     time: int
     occasion: Occasion
     day_ended: str  # the desk's last day to have ended by then
     lines: tuple[PositionLine, ...]
+    source: Source = "positions"
+    breaks: tuple[TradeBreak, ...] = ()  # in the event, with those of earlier comparisons that still stand
 
     @property
     def differences(self) -> tuple[PositionLine, ...]:
@@ -143,6 +170,11 @@ class FinishRemedy(Tagged, frozen=True):
 
 class Reconcile(Tagged, frozen=True):
     reconciliation: Reconciliation
+    agreed: tuple[str, ...] = ()  # earlier breaks that are breaks no longer
+
+
+class NoteIncidents(Tagged, frozen=True):
+    incidents: tuple[Incident, ...]
 
 
 class AskToReconcile(Tagged, frozen=True):
@@ -156,6 +188,7 @@ class AdjustHolding(Tagged, frozen=True):
     symbol: str
     units: Decimal
     price: Decimal
+    trade: str = ""  # the id of the break that this explains; `units` may then be 0
 
 
 class BookCost(Tagged, frozen=True):
@@ -186,11 +219,23 @@ class HoldingAdjusted(Tagged, frozen=True):
     adjustment: AdjustHolding
 
 
+class IncidentsNoted(Tagged, frozen=True):
+    incidents: tuple[Incident, ...]
+
+
 class CostBooked(Tagged, frozen=True):
     cost: BookCost
 
 
 HedgeAction = (
-    SendHedge | BookReport | FinishPassThrough | FinishRemedy | Reconcile | AskToReconcile | AdjustHolding | BookCost
+    SendHedge
+    | BookReport
+    | FinishPassThrough
+    | FinishRemedy
+    | Reconcile
+    | AskToReconcile
+    | AdjustHolding
+    | BookCost
+    | NoteIncidents
 )
-HedgeEvent = HedgeChanged | Reconciled | ReconciliationAsked | HoldingAdjusted | CostBooked
+HedgeEvent = HedgeChanged | Reconciled | ReconciliationAsked | HoldingAdjusted | CostBooked | IncidentsNoted

@@ -14,12 +14,13 @@ from dealdesk_hedger.netting import Netting
 from dealdesk_hedger.orders import Orders
 from dealdesk_hedger.outgoing import Outgoing
 from dealdesk_hedger.pass_through import PassThrough
-from dealdesk_hedger.reconciler import Reconciler
+from dealdesk_hedger.reconciling.reconciler import Reconciler
+from dealdesk_hedger.reconciling.tracer import Tracer
 from dealdesk_proto.events import PassedThrough, Record
-from dealdesk_proto.hedging import HedgeChanged
+from dealdesk_proto.hedging import REJECTED, HedgeChanged
 from dealdesk_proto.log import Committed, Records, Searched, SnapshotPart
 from dealdesk_proto.prices import Depths
-from dealdesk_proto.provider_orders import FromProvider, NewOrder, OrderReport, ToProvider
+from dealdesk_proto.provider_orders import FromProvider, NewOrder, OrderReport, ProviderTrade, Rejected, ToProvider
 from dealdesk_proto.queue import Repeated
 from dealdesk_proto.wire import Message, decode_record
 
@@ -37,6 +38,7 @@ class Hedger:
         self._reconcilers = {
             name: Reconciler(outgoing, self.orders, self.netting, v) for name, v in outgoing.venues.items()
         }
+        self._tracers = {name: Tracer(outgoing, self.orders, venue) for name, venue in outgoing.venues.items()}
         self._amendments = Amendments(outgoing)
         self._round = Interval(ROUND_EVERY)
         self.is_stopping = False  # starts nothing new
@@ -89,10 +91,26 @@ class Hedger:
 
     def hear(self, now: int, provider: str, report: FromProvider) -> None:
         self.outgoing.now = now
+        venue = self.outgoing.venues[provider]
         if isinstance(report, OrderReport):
-            self.orders.hear(self.outgoing.venues[provider], report)
-        else:
-            self._reconcilers[provider].hear(report)
+            self.orders.hear(venue, report)
+            return
+        if isinstance(report, Rejected):
+            if report.text:
+                self.outgoing.incident(provider, REJECTED, report.text)
+            if report.cause == "unsupported" and report.request and report.request != "order":
+                venue.lacking.add(report.request)
+            self.orders.hear_reject(venue, report)
+        self._reconcilers[provider].hear(report)
+        self._tracers[provider].hear(report)
+
+    def hear_copy(self, now: int, provider: str, trade: ProviderTrade) -> None:
+        self.outgoing.now = now
+        self._reconcilers[provider].drop_copy.hear(trade)
+
+    def drop_copy_changed(self, now: int, provider: str, *, is_logged_on: bool) -> None:
+        self.outgoing.now = now
+        self._reconcilers[provider].drop_copy.session_changed(is_logged_on=is_logged_on)
 
     def did_not_leave(self, now: int, provider: str, order: NewOrder) -> None:
         """Only where that is certain. It spares the wait for an answer."""
@@ -108,9 +126,9 @@ class Hedger:
             self.orders.look_for_silence()
             self._pass_through.look_at_all()
             self._amendments.work()
-        for name, reconciler in self._reconcilers.items():
-            if is_round or outgoing.venues[name].is_held:
-                reconciler.work()
+            for name in outgoing.venues:
+                self._tracers[name].work()
+                self._reconcilers[name].work()
         self._pass_through.work()
         if is_round and outgoing.is_current:
             self.netting.work()
@@ -127,6 +145,8 @@ class Hedger:
                 self._pass_through.changed[event.routing.number] = None
             elif type(event) is HedgeChanged:
                 self.orders.forget_ended(event.hedge)
+                for reconciler in self._reconcilers.values():
+                    reconciler.follow(event)
                 if event.hedge.has_a_client_waiting:
                     self._pass_through.changed[event.hedge.routing] = None
         self.outgoing.settle(shard, record)
@@ -134,6 +154,8 @@ class Hedger:
     def _session_changed(self, now: int, provider: str, *, is_logged_on: bool) -> None:
         self.outgoing.now = now
         self.outgoing.venues[provider].is_logged_on = is_logged_on
+        self.outgoing.venues[provider].lacking.clear()
         self.outgoing.outgoing = [item for item in self.outgoing.outgoing if item[0] != provider]
-        self.orders.session_changed(provider)
+        self.orders.session_changed(self.outgoing.venues[provider])
+        self._tracers[provider].session_changed()
         self._reconcilers[provider].session_changed()

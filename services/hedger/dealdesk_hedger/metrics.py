@@ -9,6 +9,7 @@ from dealdesk_hedger.core import Hedger
 
 ORDERS = Counter("dealdesk_hedge_orders_total", "Orders sent to a provider", ["provider"])
 ALERTS = Counter("dealdesk_hedge_alerts_total", "Things that a dealer should look at; the log line says more", ["what"])
+REJECTS = Counter("dealdesk_hedge_rejects_total", "Our requests that a provider rejected", ["provider", "request"])
 RESPONSE = Histogram(
     "dealdesk_hedge_response_seconds", "From an order to the report that ends it", ["provider"], buckets=LATENCY_BUCKETS
 )
@@ -36,7 +37,9 @@ def update(hedger: Hedger) -> None:
         last = facts.hedges.reconciled.get(name)
         _SESSION.labels(name).set(venue.is_logged_on)
         _UNKNOWN.labels(name).set(hedger.orders.unknown[name])
-        _DIFFERENCES.labels(name).set(len(last.differences) if last else 0)
+        _DIFFERENCES.labels(name).set(
+            len({each.symbol for found in (last.differences, last.breaks) for each in found}) if last else 0
+        )
         _RECONCILED.labels(name).set(last.time / SECOND if last else 0)
         ORDERS.labels(name)
         RESPONSE.labels(name)

@@ -1,27 +1,33 @@
 """What the parts of the hedger share: the shards' state, the depth, and the ways to the log and to providers."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from decimal import Decimal
 
 from msgspec.structs import replace
 
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.base.topology import HEDGER, Topology
-from dealdesk_common.messaging.core import Asker, Send
+from dealdesk_common.messaging.core import Asker, Interval, Send
 from dealdesk_common.messaging.outbox import Outbox
 from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.rules.provider_trades import OurOrder
 from dealdesk_common.settings.providers import OrderSession
+from dealdesk_common.state.hedges import RECENT_HEDGES_MAX, hedge_number, shard_of_hedge
 from dealdesk_common.state.shard import ShardState
+from dealdesk_hedger.incidents import Incidents
 from dealdesk_hedger.venue import Venue
 from dealdesk_proto.events import Record
-from dealdesk_proto.hedging import Hedge
+from dealdesk_proto.hedging import Hedge, Incident, NoteIncidents
 from dealdesk_proto.log import Search, Searched
 from dealdesk_proto.prices import Depth
 from dealdesk_proto.provider_orders import ToProvider
 from dealdesk_proto.requests import Action, Request
+from dealdesk_proto.values import ZERO
 from dealdesk_proto.wire import decode_record
 
 DEPTH_AGE_MAX = 2 * SECOND  # the gateway sends all depth twice a second
 SEARCHES_MAX = 1_000
+INCIDENTS_EVERY = SECOND
 
 Then = Callable[[Record], object]
 WhenFound = Callable[[list[Record]], object]
@@ -35,6 +41,8 @@ class Outgoing:
         self.outgoing: list[tuple[str, ToProvider]] = []
         self.outbox = Outbox(topology)
         self.alert: Callable[..., object] = lambda what, **facts: None
+        self._incidents = Incidents()
+        self._incidents_due = Interval(INCIDENTS_EVERY)
         self._topology = topology
         self._depths: dict[str, tuple[int, Depth]] = {}
         self._waiting: dict[str, tuple[Then, Sequence[Venue]]] = {}
@@ -53,6 +61,45 @@ class Outgoing:
         for replica in self.replicas:
             if replica.is_current(self.now):
                 yield from replica.state.facts.hedges.active.values()
+
+    def open_orders(self, venue: Venue) -> list[OurOrder]:
+        orders = ((hedge, order) for hedge in self.active_hedges() for order in hedge.orders)
+        return [(hedge, order) for hedge, order in orders if order.is_open and order.slice.provider == venue.name]
+
+    def known_orders(self, venue: Venue) -> list[OurOrder]:
+        """The open ones, and the recent ones that the state still has."""
+        tables = (each for state in self.states for each in (state.facts.hedges.active, state.facts.hedges.recent))
+        hedges = (hedge for table in tables for hedge in table.values())
+        return [(hedge, order) for hedge in hedges for order in hedge.orders if order.slice.provider == venue.name]
+
+    def orders_known_since(self) -> int:
+        """No order from then on has left the state."""
+        recent = (state.facts.hedges.recent for state in self.states)
+        return max((next(iter(each)) for each in recent if len(each) >= RECENT_HEDGES_MAX), default=0)
+
+    def find_order(self, venue: Venue, order_id: str) -> OurOrder | None:
+        number = hedge_number(order_id)
+        if number is None or shard_of_hedge(number) >= len(self.replicas):
+            return None
+        hedge = self.replicas[shard_of_hedge(number)].state.facts.hedges.find(number)
+        own = (o for o in (hedge.orders if hedge else ()) if (o.id, o.slice.provider) == (order_id, venue.name))
+        return next(((hedge, order) for order in own if hedge), None)
+
+    def holdings(self, venue: Venue) -> dict[str, Decimal]:
+        """Our record of the positions with it, in units. What is flat is left out."""
+        ours: dict[str, Decimal] = {}
+        for state in self.states:
+            for symbol, holdings in state.facts.hedges.holdings.items():
+                ours[symbol] = ours.get(symbol, ZERO) + holdings.get(venue.name, ZERO)
+        return {symbol: units for symbol, units in ours.items() if units}
+
+    def tell(self, venue: Venue, message: ToProvider) -> None:
+        self.outgoing.append((venue.name, message))
+
+    def incident(self, provider: str, what: str, text: str = "") -> None:
+        """An alert that the dealer's reports show too. `what` is one of a few fixed phrases."""
+        self.alert(what, provider=provider, text=text)
+        self._incidents.add(Incident(provider, what, text, self.now))
 
     def take_depth(self, depth: Depth) -> None:
         self._depths[depth.symbol] = (self.now, depth)
@@ -97,8 +144,16 @@ class Outgoing:
         if search := self._searches.pop(answer.id, None):
             search[2]([decode_record(body) for body in answer.records])
 
+    def _note_incidents(self) -> None:
+        incidents = self._incidents.take()
+        if incidents and not self.submit(0, NoteIncidents(incidents), lambda _: None):
+            for incident in incidents:
+                self._incidents.add(incident)
+
     def drain(self) -> list[Send]:
         now = self.now
+        if self._incidents_due(now):
+            self._note_incidents()
         sends = self.outbox.drain(now)
         sends += [asker.ask(now, query) for asker, query, _ in self._searches.values() if asker.is_due(now)]
         for replica in self.replicas:

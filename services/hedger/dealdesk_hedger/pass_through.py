@@ -84,12 +84,10 @@ class PassThrough:
         return allocate(need._replace(heeds_caps=False), depth, takers, taken, held)
 
     def _may_find_a_provider(self, pass_through: PassThroughOrder, untried: list[Venue]) -> bool:
-        """Sessions and depth take a moment to come after a start, and a reconciliation a moment to pass."""
+        """Sessions and depth take a moment to come after a start."""
         outgoing, depth = self._outgoing, self._outgoing.depth(pass_through.symbol)
         if depth:
             quoting = {level.provider for level in (depth.asks if pass_through.side == "buy" else depth.bids)}
-            if any(venue.is_held for venue in untried if venue.name in quoting):
-                return True
             # If one that quotes was there to be asked, the answer is final.
             if not quoting & outgoing.venues.keys() or any(
                 v.takes(pass_through.symbol) for n, v in outgoing.venues.items() if n in quoting

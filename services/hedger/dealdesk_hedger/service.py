@@ -1,4 +1,4 @@
-"""The hedger process: the core, and a FIX order session for each provider that has one."""
+"""The hedger process: the core, and each provider's order session and drop-copy session."""
 
 import time
 from contextlib import ExitStack
@@ -6,7 +6,7 @@ from functools import partial
 
 from dealdesk_common.base.times import MILLISECOND, SECOND
 from dealdesk_common.base.topology import QUOTE_GATEWAY
-from dealdesk_common.fix.text import readable
+from dealdesk_common.fix import text as fix
 from dealdesk_common.messaging.core import BATCH_READERS, DEPTH_READERS, Interval, Send
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.providers.link import ProviderLink
@@ -16,8 +16,9 @@ from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_hedger import metrics
 from dealdesk_hedger.core import Hedger
-from dealdesk_hedger.translation import Translator, UnreadableReportError
-from dealdesk_proto.provider_orders import NewOrder, ToProvider
+from dealdesk_hedger.fix.translator import Translator
+from dealdesk_hedger.fix.values import UnreadableReportError
+from dealdesk_proto.provider_orders import NewOrder, Rejected, ToProvider
 from dealdesk_proto.wire import Message
 
 PAUSE_SECONDS = 0.02  # between turns while no client's order can be waiting, so that depths come in larger batches
@@ -34,6 +35,7 @@ class Shell:
         hedger.orders.on_answer = lambda provider, time: metrics.RESPONSE.labels(provider).observe(time / SECOND)
         self._translators = {n: Translator(s, Dialect(node.settings.providers[n], {})) for n, s in sessions.items()}
         self.links = {name: self._link(name) for name in sessions}
+        self.drop_copies = {name: self._drop_copy(name) for name in sessions if node.settings.providers[name].drop_copy}
         self._terms_seq = 0
         self._has_started = self._hears_each_commit = False
         self._interval = Interval(250 * MILLISECOND)
@@ -62,12 +64,26 @@ class Shell:
 
     def _link(self, name: str) -> ProviderLink:
         soon = self._node.bus.call_soon
+
+        def on_message(text: str) -> None:
+            # A Reject is traced here, on the link's thread, before a new session can reuse its number.
+            link, numbers = self.links[name], fix.values(text, 45)
+            refused = link.sent(fix.whole_of(numbers[0]) or 0) if numbers else None
+            soon(partial(self._heard, name, text, refused or "", False))
+
+        def on_state(is_logged_on: bool) -> None:
+            soon(partial(self._session_changed, name, is_logged_on))
+
+        return ProviderLink(self._node.settings, name, "orders", on_message, on_state)
+
+    def _drop_copy(self, name: str) -> ProviderLink:
+        soon = self._node.bus.call_soon
+
+        def on_state(is_logged_on: bool) -> None:
+            soon(lambda: self.hedger.drop_copy_changed(clock.now(), name, is_logged_on=is_logged_on))
+
         return ProviderLink(
-            self._node.settings,
-            name,
-            "orders",
-            lambda text: soon(partial(self._heard, name, text)),
-            lambda is_logged_on: soon(partial(self._session_changed, name, is_logged_on)),
+            self._node.settings, name, "drop_copy", lambda text: soon(partial(self._heard_copy, name, text)), on_state
         )
 
     def _follow_terms(self) -> None:
@@ -79,7 +95,7 @@ class Shell:
         # No report can be read or booked before the log has been.
         if not self._has_started and self._terms_seq and self.hedger.is_ready:
             self._has_started = True
-            for link in self.links.values():
+            for link in (*self.links.values(), *self.drop_copies.values()):
                 link.start()
 
     def _send(self, now: int, provider: str, message: ToProvider) -> None:
@@ -93,16 +109,38 @@ class Shell:
             else:
                 self.hedger.did_not_leave(now, provider, message)
 
-    def _heard(self, provider: str, text: str) -> None:
+    def _heard(self, provider: str, text: str, refused: str, was_cured: bool) -> None:
         try:
-            report = self._translators[provider].read(text)
+            report = self._translators[provider].read(text, refused, was_cured=was_cured)
         except UnreadableReportError as error:
-            _alert("a report that cannot be read", provider=provider, why=str(error), text=readable(text[:1_000]))
+            self._cannot_read(provider, text, error)
             return
+        if isinstance(report, Rejected) and report.text:
+            metrics.REJECTS.labels(provider, report.request or "other").inc()
         if report:
             self.hedger.hear(clock.now(), provider, report)
 
+    def _heard_copy(self, provider: str, text: str) -> None:
+        if fix.values(text, 35)[0] in ("3", "j"):
+            self._heard(
+                provider, fix.body((35, "3"), (58, f"on the drop copy: {fix.parse(text).get(58, '')}")), "", False
+            )
+            return
+        try:
+            trade = self._translators[provider].read_copy(text)
+        except UnreadableReportError as error:
+            self._cannot_read(provider, text, error)
+            return
+        if trade:
+            self.hedger.hear_copy(clock.now(), provider, trade)
+
+    def _cannot_read(self, provider: str, text: str, error: UnreadableReportError) -> None:
+        self.hedger.outgoing.incident(
+            provider, "a report that cannot be read", f"{error}: {fix.readable(text[:1_000])}"
+        )
+
     def _session_changed(self, provider: str, is_logged_on: bool) -> None:
+        self._translators[provider].session_changed()
         (self.hedger.logged_on if is_logged_on else self.hedger.logged_out)(clock.now(), provider)
 
 
@@ -119,6 +157,6 @@ def run(node: Node) -> None:
     for shard, replica in enumerate(shell.hedger.outgoing.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)
     with ExitStack() as stack:
-        for link in shell.links.values():
+        for link in (*shell.links.values(), *shell.drop_copies.values()):
             stack.callback(link.stop)
         node.run(shell, is_drained=lambda: shell.hedger.is_drained)

@@ -4,10 +4,13 @@ from decimal import Decimal
 
 from dealdesk_common.base.times import MILLISECOND, SECOND, span
 from dealdesk_common.settings.providers import OrderSession
+from dealdesk_proto.provider_orders import RequestKind
 from dealdesk_proto.terms import Instrument
 
 REST_MIN = 200 * MILLISECOND
 REST_MAX = 5 * SECOND
+
+_VERSIONS = {"positions": ("FIX.4.4",), "trades": ("FIX.4.3", "FIX.4.4")}  # that have the message
 
 
 class Venue:
@@ -16,13 +19,24 @@ class Venue:
         self.settings = settings
         self.patience = span(settings.answer_seconds)
         self.is_logged_on = False
-        self.is_held = False  # for the moment that a reconciliation takes
+        self.lacking: set[str] = set()  # requests that it has shown, in this session, that it does not take
+        self.doubted_at = 0  # when something last happened that calls for a reconciliation
+        self.orders_sent = 0
         self.in_doubt: set[str] = set()  # instruments in which it has an unknown order
         self.unlogged = 0  # requests about it whose outcome is not yet seen
         self._rests: dict[str, tuple[int, int]] = {}  # by symbol: since when, and for how long
 
     def takes(self, symbol: str) -> bool:
-        return self.is_logged_on and not self.is_held and symbol not in self.in_doubt
+        return self.is_logged_on and symbol not in self.in_doubt
+
+    def has(self, request: RequestKind) -> bool:
+        """Whether it is worth sending, by the settings, the version of FIX and the provider's own answers."""
+        settings = self.settings
+        if request in self.lacking:
+            return False
+        if request in _VERSIONS and settings.reconcile_by != request:
+            return settings.reconcile_by == "auto" and settings.fix_version in _VERSIONS[request]
+        return request != "status" or settings.status_requests
 
     def is_resting(self, now: int, symbol: str) -> bool:
         since, length = self._rests.get(symbol, (0, 0))

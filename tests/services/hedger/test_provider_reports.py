@@ -12,7 +12,8 @@ from dealdesk_common.fix.frames import frame
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.rules.fills import after_report
 from dealdesk_common.settings.providers import OrderSession, ProviderSettings
-from dealdesk_hedger.translation import Translator, UnreadableReportError
+from dealdesk_hedger.fix.translator import Translator
+from dealdesk_hedger.fix.values import UnreadableReportError
 from dealdesk_proto.hedging import HedgeOrder, Slice
 from dealdesk_proto.prices import Depth, Level
 from dealdesk_proto.provider_orders import AskPositions, AskStatus, NewOrder, PositionsReport
@@ -20,7 +21,7 @@ from dealdesk_proto.terms import Instrument
 from dealdesk_provider import order_fix
 from dealdesk_provider.order_book import OrderBook
 
-INSTRUMENTS = {"EURUSD": Instrument(base="EUR", quote="USD", digits=5)}
+INSTRUMENTS = {f"{base}USD": Instrument(base=base, quote="USD", digits=5) for base in ("EUR", "GBP")}
 FIRST = "150=F|39=1|17=a|32=40|31=1.1|14=40|6=1.1"
 SECOND = "150=F|39=2|17=b|32=60|31=1.2|14=100|6=1.16"
 
@@ -31,8 +32,10 @@ def translator(**provider):
 
 def fold(*texts):
     order = HedgeOrder("64-1", Slice("alpha", D(100), None, D(1)), 0)
+    ours = translator()
+    ours.write(0, NewOrder("64-1", "EURUSD", "buy", D(100), None))
     for text in texts:
-        report = translator().read(f"35=8|11=64-1|55=EURUSD|{text}|".replace("|", "\x01"))
+        report = ours.read(f"35=8|11=64-1|55=EURUSD|{text}|".replace("|", "\x01"))
         order = after_report(order, report, D("0.00001"))
     return order.filled, order.value, order.is_open
 

@@ -1,5 +1,6 @@
 """Options that many commands share."""
 
+import datetime as dt
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import click
 
+from dealdesk_common.base.times import LATEST, micros
 from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
@@ -18,6 +20,18 @@ base_port_option = click.option(
     metavar="N",
     help="Use ports N to N+99.",
 )
+
+
+def time_given(_: click.Context, option: click.Parameter, text: str | None) -> int | None:
+    """The callback of --since and --until. A day alone means all of it."""
+    if text is None:
+        return None
+    is_end_of_day = option.name == "until" and len(text) <= 10
+    try:
+        time = micros(dt.datetime.fromisoformat(text + "T23:59:59.999999" * is_end_of_day))
+    except ValueError:
+        raise click.BadParameter("expected a time such as 2025-03-14T09:30:00 (UTC) or with +02:00") from None
+    return min(max(time, 0), LATEST)
 
 
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:

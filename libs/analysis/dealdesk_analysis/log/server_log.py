@@ -129,6 +129,8 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     hedging.SendHedge: lambda a: f"hedge: {a.side} {a.symbol}, {', '.join(map(_slice, a.slices))}",
     hedging.BookReport: _report,
     hedging.HedgeChanged: _hedge,
+    hedging.NoteIncidents: lambda _: "note incidents with providers",
+    hedging.IncidentsNoted: lambda v: "; ".join(f"{i.provider}: {i.what} x{i.count}: {i.text}" for i in v.incidents),
     e.Noted: _noted,
     e.Opened: lambda v: f"opened {_deal(v.deal)}{_levels(v.position)}",
     e.Closed: lambda v: f"closed ({v.reason}) {_deal(v.deal)}, profit {v.profit:f}",

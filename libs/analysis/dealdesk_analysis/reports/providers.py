@@ -9,7 +9,7 @@ from msgspec import Struct
 from dealdesk_analysis.reports.valuation import Valuation
 from dealdesk_common.state.hedges import Performance
 from dealdesk_common.state.shard import ShardState
-from dealdesk_proto.hedging import HedgeOrder, Occasion
+from dealdesk_proto.hedging import HedgeOrder, Incident, Occasion, Source, TradeBreak
 from dealdesk_proto.values import ZERO, Side
 
 _TENTH = Decimal("0.1")
@@ -29,10 +29,11 @@ class ProviderLine(Struct, frozen=True):
     slippage: Decimal  # in the report's currency
     response_ms_mean: Decimal | None
     response_ms_max: Decimal | None
+    rejects: int  # of any of our messages on its order session
 
 
 class ReconciliationLine(Struct, frozen=True):
-    """With no symbol, both sides were flat."""
+    """With no symbol, both sides were flat, or the source gives no positions."""
 
     provider: str
     time: int
@@ -41,6 +42,20 @@ class ReconciliationLine(Struct, frozen=True):
     ours: Decimal
     theirs: Decimal
     difference: Decimal
+    source: Source
+
+
+class BreakLine(Struct, frozen=True):
+    """Units are negative for a sale."""
+
+    provider: str
+    id: str  # our order, or the provider's trade that no order explains
+    time: int | None
+    symbol: str
+    ours: Decimal
+    theirs: Decimal
+    our_price: Decimal | None
+    their_price: Decimal | None
 
 
 class OrderLine(Struct, frozen=True):
@@ -60,6 +75,7 @@ class OrderLine(Struct, frozen=True):
 def provider_report(states: Sequence[ShardState], currency: str | None = None) -> list[ProviderLine]:
     valuation = Valuation.of(states, currency)
     tallies: dict[str, list[tuple[str, Performance]]] = defaultdict(list)
+    tallies |= {provider: [] for provider in states[0].facts.hedges.rejects}
     for state in states:
         for provider, by_symbol in state.facts.hedges.performance.items():
             tallies[provider] += by_symbol.items()
@@ -80,7 +96,7 @@ def _provider_line(
         sum(getattr(tally, field) for _, tally in by_symbol)
         for field in ("orders", "whole", "partial", "timed_out", "timed", "response_time")
     )
-    slowest = max(tally.response_time_max for _, tally in by_symbol)
+    slowest = max((tally.response_time_max for _, tally in by_symbol), default=0)
     return ProviderLine(
         provider,
         orders,
@@ -93,6 +109,7 @@ def _provider_line(
         slippage,
         (Decimal(response_time) / timed / 1000).quantize(_TENTH) if timed else None,
         (Decimal(slowest) / 1000).quantize(_TENTH) if timed else None,
+        state.facts.hedges.rejects.get(provider, 0),
     )
 
 
@@ -117,10 +134,29 @@ def reconciliation_lines(states: Sequence[ShardState]) -> list[ReconciliationLin
             (line.symbol, line.ours.normalize() + 0, line.theirs.normalize() + 0) for line in made.lines
         ]
         lines += [
-            ReconciliationLine(provider, made.time, made.occasion, symbol, ours, theirs, theirs - ours)
+            ReconciliationLine(provider, made.time, made.occasion, symbol, ours, theirs, theirs - ours, made.source)
             for symbol, ours, theirs in rows or [(None, ZERO, ZERO)]
         ]
     return lines
+
+
+def break_lines(states: Sequence[ShardState]) -> list[BreakLine]:
+    """Where providers' trades differ from our orders, and no one has yet explained why."""
+    reconciled = sorted(states[0].facts.hedges.reconciled.items())
+    return [break_line(provider, each) for provider, made in reconciled for each in made.breaks]
+
+
+def break_line(provider: str, found: TradeBreak) -> BreakLine:
+    ours, theirs = found.ours.normalize() + 0, found.theirs.normalize() + 0
+    return BreakLine(
+        provider, found.id, found.time or None, found.symbol, ours, theirs, found.our_price, found.their_price
+    )
+
+
+def incident_lines(states: Sequence[ShardState]) -> list[Incident]:
+    """Each provider's latest Rejects and other troubles, newest first."""
+    incidents = (each for listed in states[0].facts.hedges.incidents.values() for each in reversed(listed))
+    return sorted(incidents, key=lambda each: -each.time)
 
 
 def order_lines(states: Sequence[ShardState], limit: int = 50) -> list[OrderLine]:

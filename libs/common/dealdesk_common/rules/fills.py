@@ -4,6 +4,7 @@
 - A fill is taken even after the order was thought to have ended.
 - A bust or a correction changes the fill that it names; if that fill is not known, the report's totals stand.
 - The answer to a question overrules all else, provided that the order has not changed since it was asked.
+- A price that we had to assume gives way to the provider's.
 """
 
 from decimal import Decimal
@@ -17,6 +18,7 @@ from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import ZERO
 
 FILLS_REMEMBERED_MAX = 100
+ASSUMED = "(price assumed)"  # in place of an ExecID
 
 
 def question_about(order: HedgeOrder) -> str:
@@ -40,11 +42,14 @@ def after_report(order: HedgeOrder, report: OrderReport, point: Decimal) -> Hedg
         after = replace(order, status="unknown", timed_out=True) if order.status == "sent" else order
     elif report.kind in ("not_found", "withdrawn"):
         if order.is_open and not order.reported:
-            after = replace(order, status="not_found" if report.kind == "not_found" else "withdrawn")
+            after = replace(order, status="not_found" if report.kind == "not_found" else "withdrawn", text=report.text)
         elif order.is_open:
             after = replace(order, status="answered")
     else:
-        if report.kind == "state":
+        if (price := _price_for_assumed(order, report)) is not None:
+            after = _overruled(order, replace(report, filled=order.filled, mean_price=price))
+            after = replace(_remember(after, ProviderFill(report.exec_id, None)), text=report.text)
+        elif report.kind == "state":
             after = _stated(order, report, point)
         elif not any(fill.id == report.exec_id for fill in order.fills):
             after = _filled(order, report) if report.kind == "fill" else _amended(order, report)
@@ -55,8 +60,27 @@ def after_report(order: HedgeOrder, report: OrderReport, point: Decimal) -> Hedg
     return order if after == order else replace(after, revision=order.revision + 1)
 
 
+def _price_for_assumed(order: HedgeOrder, report: OrderReport) -> Decimal | None:
+    """The true mean price of an order that was booked at an assumed one, if this report gives it."""
+    if report.kind not in ("state", "fill") or report.exec_id == ASSUMED:
+        return None
+    if not any(fill.id == ASSUMED and fill.units for fill in order.fills):
+        return None
+    if report.mean_price and report.filled == order.filled:
+        return report.mean_price
+    return report.price if report.units == order.filled else None
+
+
+def _told_singly(order: HedgeOrder) -> Decimal:
+    """The volume that fills have told of. A total may have run ahead of them, and they must not add to it."""
+    is_plain = order.filled == order.reported and len(order.fills) < FILLS_REMEMBERED_MAX
+    if is_plain and all(fill.units for fill in order.fills):
+        return sum((fill.units or ZERO for fill in order.fills if fill.id != ASSUMED), ZERO)
+    return order.reported
+
+
 def _filled(order: HedgeOrder, report: OrderReport) -> HedgeOrder:
-    total = report.filled or (order.reported + report.units if report.exec_id else report.units)
+    total = report.filled or (_told_singly(order) + report.units if report.exec_id else report.units)
     order = _raised_to(order, total, report)
     return _remember(order, ProviderFill(report.exec_id, report.units if report.price else None, report.price or ZERO))
 
@@ -86,6 +110,9 @@ def _stated(order: HedgeOrder, report: OrderReport, point: Decimal) -> HedgeOrde
 
 def _amended(order: HedgeOrder, report: OrderReport) -> HedgeOrder:
     named = next((fill for fill in order.fills if fill.id == report.refers_to), None)
+    if not report.has_total and (named is None or named.units is None):
+        named = _likeliest(order, report) if named is None else None
+        report = _with_total(order, report)
     if named is None or named.units is None:
         if report.kind == "bust" and named is None:
             # Its fill may still be on the way, and must then find its volume counted already.
@@ -103,6 +130,22 @@ def _amended(order: HedgeOrder, report: OrderReport) -> HedgeOrder:
     fills = (*others, ProviderFill(named.id, units, price))
     order = replace(order, filled=filled, value=value, reported=max(order.reported, filled), fills=fills)
     return _remember(order, ProviderFill(report.exec_id, None))
+
+
+def _likeliest(order: HedgeOrder, report: OrderReport) -> ProviderFill | None:
+    """For an amendment with neither totals nor an id that we know: the last fill of its size, best at its price."""
+    alike = [fill for fill in reversed(order.fills) if fill.units and fill.units == report.units]
+    return next((fill for fill in alike if fill.price == report.price), alike[0] if alike else None)
+
+
+def _with_total(order: HedgeOrder, report: OrderReport) -> OrderReport:
+    """The totals that an amendment would leave, if its fill was booked at the order's mean price."""
+    if report.kind == "bust":
+        return replace(report, filled=max(order.filled - (report.units or order.filled), ZERO))
+    is_of_the_whole = report.units in (ZERO, order.filled)
+    return replace(
+        report, filled=order.filled, mean_price=report.mean_price or (report.price if is_of_the_whole else None)
+    )
 
 
 def _overruled(order: HedgeOrder, report: OrderReport) -> HedgeOrder:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from dealdesk_common.base.decimals import kept
 from dealdesk_proto import hedging as h
@@ -14,6 +15,8 @@ from dealdesk_proto.values import ZERO, Side
 
 RECENT_HEDGES_MAX = 1_000  # a report on an older one has it read back from the log
 SHARDS_MAX = 64
+BREAKS_MAX = 1_000  # of one provider
+INCIDENTS_MAX = 50  # different ones, of one provider
 
 BookName = Literal["internal", "pass_through"]
 
@@ -71,6 +74,9 @@ class Hedges(Struct, array_like=True):
     split_at: dict[str, int] = {}
     currencies: dict[str, str] = {}  # of `results`, which outlive an instrument's place in the terms
     costs: dict[str, dict[h.CostKind, dict[str, Decimal]]] = {}  # by provider, kind and currency
+    incidents: dict[str, list[h.Incident]] = {}  # by provider; the latest last
+    rejects: dict[str, int] = {}  # by provider, since the log began
+    explained: dict[str, list[str]] = {}  # by provider: the breaks that a dealer has explained
 
     def find(self, number: int) -> h.Hedge | None:
         return self.active.get(number) or self.recent.get(number)
@@ -98,10 +104,17 @@ class Hedges(Struct, array_like=True):
             self.reconciliation_asked = event.time
         elif isinstance(event, h.CostBooked):
             self._charge(event.cost)
+        elif isinstance(event, h.IncidentsNoted):
+            for incident in event.incidents:
+                self._note(incident)
         else:
             made = event.adjustment
-            self._hold(made.symbol, made.provider, made.units)
-            self._trade(made.symbol, "internal", made.units, made.units * made.price)
+            if made.units:
+                self._hold(made.symbol, made.provider, made.units)
+                self._trade(made.symbol, "internal", made.units, made.units * made.price)
+            if made.trade:
+                self.explained[made.provider] = [*self.explained.get(made.provider, [])[1 - BREAKS_MAX :], made.trade]
+                self._drop_break(made.provider, made.trade)
 
     def realise(self, closed: Closed) -> None:
         position, deal = closed.position, closed.deal
@@ -124,6 +137,7 @@ class Hedges(Struct, array_like=True):
             if before:
                 self._count(before, -1)
             self._count(hedge, 1)
+        self._drop_mended_breaks(hedge)
         if hedge.has_a_client_waiting:
             self.by_pass_through[hedge.routing] = hedge.number
         elif hedge.routing:
@@ -134,6 +148,30 @@ class Hedges(Struct, array_like=True):
         (self.recent if hedge.is_over else self.active)[hedge.number] = hedge
         if len(self.recent) > RECENT_HEDGES_MAX:
             del self.recent[next(iter(self.recent))]
+
+    def _note(self, incident: h.Incident) -> None:
+        provider, key = incident.provider, (incident.what, incident.text)
+        before = self.incidents.get(provider, [])
+        count = incident.count + sum(each.count for each in before if (each.what, each.text) == key)
+        others = [each for each in before if (each.what, each.text) != key]
+        self.incidents[provider] = [*others[1 - INCIDENTS_MAX :], replace(incident, count=count)]
+        if incident.what == h.REJECTED:
+            self.rejects[provider] = self.rejects.get(provider, 0) + incident.count
+
+    def _drop_mended_breaks(self, hedge: h.Hedge) -> None:
+        for order in hedge.orders:
+            last = self.reconciled.get(order.slice.provider)
+            for each in last.breaks if last else ():
+                if (
+                    each.id == order.id
+                    and each.theirs == signed(hedge.side, order.filled)
+                    and (not order.filled or round(order.value / order.filled, 12) == each.their_price)
+                ):
+                    self._drop_break(order.slice.provider, order.id)
+
+    def _drop_break(self, provider: str, name: str) -> None:
+        if last := self.reconciled.get(provider):
+            self.reconciled[provider] = replace(last, breaks=tuple(each for each in last.breaks if each.id != name))
 
     def _count(self, hedge: h.Hedge, sign: int) -> None:
         """Adds all that the hedge amounts to, or takes it away."""

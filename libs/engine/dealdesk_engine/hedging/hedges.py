@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from dealdesk_common.base.decimals import is_money, is_sane
 from dealdesk_common.rules import fills
+from dealdesk_common.state.hedges import BREAKS_MAX
 from dealdesk_engine.journal import Step
 from dealdesk_proto import hedging as h
 from dealdesk_proto.reasons import Reason
@@ -79,7 +80,20 @@ def finish_remedy(step: Step, action: h.FinishRemedy) -> Reason:
 
 
 def reconcile(step: Step, action: h.Reconcile) -> Reason:
-    step.emit(h.Reconciled(action.reconciliation))
+    """A difference stands until it is found to be gone, though later comparisons cover other days."""
+    made = action.reconciliation
+    if last := step.book.facts.hedges.reconciled.get(made.provider):
+        judged = {*action.agreed, *(each.id for each in made.breaks)}
+        breaks = (*made.breaks, *(each for each in last.breaks if each.id not in judged))
+        made = replace(
+            made, breaks=breaks[:BREAKS_MAX], lines=last.differences if made.source == "file" else made.lines
+        )
+    step.emit(h.Reconciled(made))
+    return Reason.DONE
+
+
+def note_incidents(step: Step, action: h.NoteIncidents) -> Reason:
+    step.emit(h.IncidentsNoted(action.incidents))
     return Reason.DONE
 
 
@@ -90,9 +104,10 @@ def ask_to_reconcile(step: Step, _: h.AskToReconcile) -> Reason:
 
 def adjust_holding(step: Step, action: h.AdjustHolding) -> Reason:
     facts = step.book.facts
-    if action.symbol not in facts.terms.instruments and action.symbol not in facts.hedges.holdings:
+    is_known = action.symbol in facts.terms.instruments or action.symbol in facts.hedges.holdings
+    if not is_known and (action.units or not action.trade):
         return Reason.UNKNOWN_SYMBOL
-    if not (is_sane(action.units) and action.units):
+    if not (is_sane(action.units) and (action.units or action.trade)):
         return Reason.INVALID_VOLUME
     if not (is_sane(action.price) and action.price > 0):
         return Reason.INVALID_PRICE
@@ -118,4 +133,5 @@ HANDLERS: dict[type, Callable[[Step, Any], Reason]] = {
     h.AskToReconcile: ask_to_reconcile,
     h.AdjustHolding: adjust_holding,
     h.BookCost: book_cost,
+    h.NoteIncidents: note_incidents,
 }

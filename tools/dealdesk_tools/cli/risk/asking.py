@@ -2,15 +2,20 @@
 
 import getpass
 import time
+from collections.abc import Iterator
 from decimal import Decimal
+from pathlib import Path
 
+from msgspec.structs import replace
+
+from dealdesk_analysis.reports import trade_file
 from dealdesk_common.base.errors import DeskError, InputError, nearest
 from dealdesk_common.providers.costs import key_of_cost
-from dealdesk_common.rules.fills import question_about
+from dealdesk_common.rules.fills import ASSUMED, question_about
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.settings.desk import Settings
-from dealdesk_common.state.hedges import hedge_number, shard_of_hedge
+from dealdesk_common.state.hedges import Hedges, hedge_number, shard_of_hedge
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Record
 from dealdesk_proto.log import Search
@@ -42,9 +47,12 @@ def _user() -> str:
 
 def reconcile(settings: Settings, wait_seconds: float) -> list[str]:
     """Gives the providers that did not answer in time."""
-    waiting = [name for name, provider in settings.providers.items() if provider.orders]
-    if not waiting:
+    sessions = {name: provider.orders for name, provider in settings.providers.items() if provider.orders}
+    if not sessions:
         raise InputError(f"{settings.source}: no provider has an orders session")
+    waiting = [name for name, session in sessions.items() if session.reconcile_by != "file"]
+    if not waiting:
+        raise InputError("every provider is reconciled by its trade file; use `dealdesk hedges compare`")
     with DirectConnection(settings, ANSWER_SECONDS) as connection:
         asked = _submit(connection, h.AskToReconcile())
         seen, deadline = asked.seq, time.monotonic() + wait_seconds
@@ -59,20 +67,50 @@ def reconcile(settings: Settings, wait_seconds: float) -> list[str]:
     return waiting
 
 
+def compare_file(
+    settings: Settings, provider: str, path: Path, headings: dict[str, str], span: trade_file.Span, *, is_kept: bool
+) -> trade_file.FileComparison:
+    with DirectConnection(settings, ANSWER_SECONDS) as connection:
+        facts = connection.book().facts
+        trades = trade_file.trades_in(path, provider, settings.providers, facts.terms, headings)
+        query = trade_file.search_for(trades, span)
+        records = (record for shard in range(settings.shards) for record in _scan(connection, query, shard))
+        comparison, action = trade_file.compare(provider, trades, records, span, facts, clock.now())
+        if is_kept:
+            _submit(connection, action, f"trade file {path.name}"[:200])
+    return comparison
+
+
+def _scan(connection: DirectConnection, query: Search, shard: int) -> Iterator[Record]:
+    while records := connection.search(query, shard):
+        yield from records
+        query = replace(query, after=records[-1].seq)
+
+
 def resolve(settings: Settings, order_id: str, units: Decimal, price: Decimal | None, why: str) -> None:
     number = hedge_number(order_id) or 0
     shard = min(shard_of_hedge(number), settings.shards - 1)
     with DirectConnection(settings, ANSWER_SECONDS) as connection:
-        hedge = connection.book(shard).facts.hedges.find(number)
-        order = next((o for o in hedge.orders if o.id == order_id and o.status == "unknown"), None) if hedge else None
-        if order is None:
-            raise InputError(f"{order_id} is not an unknown order; `dealdesk hedges orders` lists those first")
+        records = _scan(connection, Search(0, ticket=number), shard) if number else ()
+        changes = [event.hedge for record in records for event in record.events if isinstance(event, h.HedgeChanged)]
+        order = next((o for o in changes[-1].orders if o.id == order_id), None) if changes else None
+        if order is None or not _is_in_doubt(order, connection.book().facts.hedges):
+            raise InputError(
+                f"{order_id} is not an unknown order, nor a break, nor booked at an assumed price; "
+                "see `dealdesk hedges orders breaks`"
+            )
         if not 0 <= units <= order.slice.units:
             raise InputError(f"--filled: from 0 to the order's {order.slice.units:f} units")
         if units and not (price and price > 0):
             raise InputError("--price: give the mean price of what was filled")
         report = OrderReport(order_id, "state", True, units, price, question=question_about(order), text=why)
-        _submit(connection, h.BookReport(number, report), why, shard)
+        _submit(connection, h.BookReport(number, report, recalled=changes[-1]), why, shard)
+
+
+def _is_in_doubt(order: h.HedgeOrder, hedges: Hedges) -> bool:
+    last = hedges.reconciled.get(order.slice.provider)
+    is_a_break = last is not None and any(each.id == order.id for each in last.breaks)
+    return order.status == "unknown" or is_a_break or any(fill.id == ASSUMED and fill.units for fill in order.fills)
 
 
 def adjust(settings: Settings, adjustment: h.AdjustHolding, why: str) -> None:
@@ -81,7 +119,10 @@ def adjust(settings: Settings, adjustment: h.AdjustHolding, why: str) -> None:
         providers = {*settings.providers, *facts.hedges.performance}
         if adjustment.provider not in providers:
             raise InputError(f"unknown provider {adjustment.provider!r}; {nearest(adjustment.provider, providers)}")
-        if adjustment.symbol not in facts.hedges.currencies:
+        last = facts.hedges.reconciled.get(adjustment.provider)
+        if adjustment.trade and not (last and any(each.id == adjustment.trade for each in last.breaks)):
+            raise InputError(f"--trade: no break is named {adjustment.trade!r}; `dealdesk hedges breaks` lists them")
+        if adjustment.symbol not in facts.hedges.currencies and (adjustment.units or not adjustment.trade):
             raise InputError(
                 f"unknown instrument {adjustment.symbol!r}; {nearest(adjustment.symbol, facts.hedges.currencies)}"
             )

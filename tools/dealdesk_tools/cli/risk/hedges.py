@@ -2,6 +2,7 @@
 
 import json
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, get_args
 
 import click
@@ -9,9 +10,21 @@ import click
 from dealdesk_common.base.errors import DeskError, InputError
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.hedging import AdjustHolding, BookCost, CostKind
-from dealdesk_tools.cli.options import json_option, with_settings
+from dealdesk_tools.cli.options import json_option, time_given, with_settings
 
-PARTS = ("exposure", "profit", "providers", "positions", "gross", "caps", "costs", "reconciliation", "orders")
+PARTS = (
+    "exposure",
+    "profit",
+    "providers",
+    "positions",
+    "gross",
+    "caps",
+    "costs",
+    "reconciliation",
+    "breaks",
+    "incidents",
+    "orders",
+)
 
 _why = click.option("--why", required=True, help="For the record.")
 
@@ -48,15 +61,60 @@ def show(settings: Settings, parts: tuple[str, ...], currency: str | None, limit
 @json_option
 @with_settings
 def reconcile(settings: Settings, wait: float, as_json: bool) -> None:
-    """Compare positions with every provider now. Fails if one differs or does not answer."""
+    """Compare our record with every provider's now. Fails if one differs or does not answer."""
     from dealdesk_tools.cli.risk import asking
 
     silent = asking.reconcile(settings, wait)
-    lines = _show(settings, ("reconciliation",), as_json)["reconciliation"]
+    reports = _show(settings, ("reconciliation", "breaks"), as_json)
+    lines = reports["reconciliation"]
     if silent:
         raise DeskError(f"no answer from {', '.join(silent)} in {wait:g} s")
     if differing := [f"{line.symbol} with {line.provider}" for line in lines if line.difference]:
         raise DeskError(f"positions differ: {', '.join(differing)}")
+    if reports["breaks"]:
+        raise DeskError(f"trades differ with {', '.join(dict.fromkeys(line.provider for line in reports['breaks']))}")
+
+
+@command.command()
+@click.argument("provider")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--since",
+    callback=time_given,
+    metavar="TIME",
+    help="The start of its day; UTC unless it has an offset. [default: the file's first order]",
+)
+@click.option("--until", callback=time_given, metavar="TIME", help="The end. [default: the file's last order]")
+@click.option("--column", "columns", multiple=True, metavar="KEY=HEADING", help="Where a heading is not recognised.")
+@click.option("--dry-run", is_flag=True, help="Put nothing on the record.")
+@json_option
+@with_settings
+def compare(
+    settings: Settings,
+    provider: str,
+    file: Path,
+    since: int | None,
+    until: int | None,
+    columns: tuple[str, ...],
+    dry_run: bool,
+    as_json: bool,
+) -> None:
+    """Compare a provider's end-of-day trade file with our orders. Fails if they differ."""
+    from dealdesk_analysis.reports.providers import break_line
+    from dealdesk_analysis.reports.trade_file import Span, headings_in
+    from dealdesk_common.base.times import iso
+    from dealdesk_proto.readable import readable
+    from dealdesk_tools.cli.risk import asking, tables
+
+    found = asking.compare_file(settings, provider, file, headings_in(columns), Span(since, until), is_kept=not dry_run)
+    if as_json:
+        click.echo(json.dumps(readable(found), indent=2))
+    else:
+        span = f", from {iso(found.since)} to {iso(found.until)}" if found.since and found.until else ""
+        click.echo(f"Trades in the file: {found.trades}. Our orders{span}: {found.orders}.\n")
+        tables.show_breaks([break_line(provider, each) for each in found.breaks])
+    if found.breaks:
+        raise DeskError(f"trades that differ with {provider}: {len(found.breaks)}")
 
 
 @command.command()
@@ -66,7 +124,7 @@ def reconcile(settings: Settings, wait: float, as_json: bool) -> None:
 @_why
 @with_settings
 def resolve(settings: Settings, order: str, filled: str, price: str | None, why: str) -> None:
-    """End an unknown order, once the provider has said by other means what became of it."""
+    """Set right an order that is unknown, is a break or has an assumed price, once the provider has said how."""
     from dealdesk_tools.cli.risk import asking
 
     asking.resolve(settings, order, _number(filled, "--filled"), _number(price, "--price") if price else None, why)
@@ -78,13 +136,16 @@ def resolve(settings: Settings, order: str, filled: str, price: str | None, why:
 @click.argument("symbol")
 @click.option("--units", required=True, metavar="UNITS", help="To add to our position; negative takes away.")
 @click.option("--price", required=True, metavar="PRICE")
+@click.option("--trade", default="", metavar="ID", help="The break that this explains; --units may then be 0.")
 @_why
 @with_settings
-def adjust(settings: Settings, provider: str, symbol: str, units: str, price: str, why: str) -> None:
+def adjust(settings: Settings, provider: str, symbol: str, units: str, price: str, trade: str, why: str) -> None:
     """Book a deal with a provider that no order explains, to settle a difference."""
     from dealdesk_tools.cli.risk import asking
 
-    asking.adjust(settings, AdjustHolding(provider, symbol, _number(units, "--units"), _number(price, "--price")), why)
+    asking.adjust(
+        settings, AdjustHolding(provider, symbol, _number(units, "--units"), _number(price, "--price"), trade), why
+    )
     click.echo(f"Our position in {symbol} with {provider} is adjusted by {units} units.")
 
 
@@ -135,6 +196,8 @@ def _show(
         "caps": (lambda: holdings.cap_lines(books, settings.providers), tables.show_caps),
         "costs": (lambda: holdings.cost_lines(books, currency), tables.show_costs),
         "reconciliation": (lambda: providers.reconciliation_lines(books), tables.show_reconciliation),
+        "breaks": (lambda: providers.break_lines(books), tables.show_breaks),
+        "incidents": (lambda: providers.incident_lines(books), tables.show_incidents),
         "orders": (lambda: providers.order_lines(books, limit), tables.show_orders),
     }
     reports = {part: known[part][0]() for part in parts}

@@ -8,9 +8,10 @@ import click
 from dealdesk_analysis.reports.exposure import ExposureReport
 from dealdesk_analysis.reports.holdings import CapLine, CostLine, GrossLine
 from dealdesk_analysis.reports.profit import ProfitReport
-from dealdesk_analysis.reports.providers import OrderLine, ProviderLine, ReconciliationLine
+from dealdesk_analysis.reports.providers import BreakLine, OrderLine, ProviderLine, ReconciliationLine
 from dealdesk_analysis.reports.stress import StressReport
 from dealdesk_common.base.times import moment_of
+from dealdesk_proto.hedging import Incident
 from dealdesk_tools.cli.tables import print_rows
 
 ACCOUNTS_SHOWN_MAX = 50
@@ -76,11 +77,14 @@ def show_profit(report: ProfitReport) -> None:
 def show_providers(lines: list[ProviderLine]) -> None:
     _show(
         "Providers",
-        ("Provider", "Orders", "Filled", "In part", "Unfilled", "Timed out", "Fill %", "Slip, pt", "Mean ms", "Max ms"),
+        (
+            *("Provider", "Orders", "Filled", "In part", "Unfilled", "Timed out"),
+            *("Fill %", "Slip, pt", "Mean ms", "Max ms", "Rejects"),
+        ),
         (
             (
                 *(each.provider, each.orders, each.filled, each.part_filled, each.unfilled, each.timed_out),
-                *(each.fill_rate, each.slippage_points, each.response_ms_mean, each.response_ms_max),
+                *(each.fill_rate, each.slippage_points, each.response_ms_mean, each.response_ms_max, each.rejects),
             )
             for each in lines
         ),
@@ -110,8 +114,33 @@ def show_costs(lines: list[CostLine]) -> None:
 def show_reconciliation(lines: list[ReconciliationLine]) -> None:
     _show(
         "Last reconciliation, in units",
-        ("Provider", "When (UTC)", "Why", "Symbol", "Ours", "Theirs", "Difference"),
-        ((e.provider, _when(e.time), e.occasion, e.symbol, e.ours, e.theirs, e.difference) for e in lines),
+        ("Provider", "When (UTC)", "Why", "By", "Symbol", "Ours", "Theirs", "Difference"),
+        (
+            (
+                *(e.provider, _when(e.time), e.occasion, e.source.replace("_", " "), e.symbol),
+                *((e.ours, e.theirs, e.difference) if e.symbol or e.source == "positions" else (None,) * 3),
+            )
+            for e in lines
+        ),
+    )
+
+
+def show_breaks(lines: list[BreakLine]) -> None:
+    _show(
+        "Trades that differ, in units (sales are negative)",
+        ("Provider", "Order or trade", "When (UTC)", "Symbol", "Ours", "At", "Theirs", "At"),
+        (
+            (e.provider, e.id, e.time and _when(e.time), e.symbol, e.ours, e.our_price, e.theirs, e.their_price)
+            for e in lines
+        ),
+    )
+
+
+def show_incidents(lines: list[Incident]) -> None:
+    _show(
+        "Rejects and other incidents",
+        ("Provider", "Last (UTC)", "Times", "What", "Text"),
+        ((e.provider, _when(e.time), e.count, e.what, "".join(filter(str.isprintable, e.text))) for e in lines),
     )
 
 

@@ -14,7 +14,7 @@ from uuid import uuid4
 import click
 
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.times import LATEST, iso, micros
+from dealdesk_common.base.times import LATEST, iso
 from dealdesk_common.files.tables import write_table
 from dealdesk_common.files.ticks import TickFile
 from dealdesk_common.files.ticks.stamps import DATE_ORDERS
@@ -24,7 +24,7 @@ from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_proto.history import Bar, FindBars, QuoteCorrection
 from dealdesk_proto.readable import readable
 from dealdesk_quote_gateway.quote_base.base import ANSWER_MAX, QuoteBase
-from dealdesk_tools.cli.options import json_option, with_settings
+from dealdesk_tools.cli.options import json_option, time_given, with_settings
 from dealdesk_tools.cli.ticks.export import opened_for_export, write_quotes
 from dealdesk_tools.cli.ticks.loading import fill_hole, import_ticks, instruments_for, symbol_among
 from dealdesk_tools.cli.ticks.survey import survey
@@ -32,16 +32,11 @@ from dealdesk_tools.cli.ticks.survey import survey
 Command = Callable[..., None]
 
 
-def _time(_: click.Context, option: click.Parameter, text: str | None) -> int:
-    """A day alone means all of it."""
-    is_end = option.name == "until"
-    if text is None:
-        return LATEST if is_end else 0
-    try:
-        time = micros(dt.datetime.fromisoformat(text + "T23:59:59.999999" * (is_end and len(text) <= 10)))
-    except ValueError:
-        raise click.BadParameter("expected a time such as 2025-03-14T09:30:00 (UTC) or with +02:00") from None
-    return min(max(time, 0), LATEST)
+def _time(context: click.Context, option: click.Parameter, text: str | None) -> int:
+    time = time_given(context, option, text)
+    if time is None:
+        return LATEST if option.name == "until" else 0
+    return time
 
 
 def _span(*, required: bool = False) -> Callable[[Command], Command]:

@@ -1,0 +1,1 @@
+"""Our end of a provider's order session, as FIX fields. Pure."""

@@ -1,0 +1,1 @@
+"""Holds our record against whatever record a provider has of its own."""
