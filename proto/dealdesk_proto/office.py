@@ -15,6 +15,7 @@ class Deposit(Tagged, frozen=True):
 class Withdraw(Tagged, frozen=True):
     amount: Decimal
     destination: str = ""
+    is_return: bool = False  # a deposit goes back to its source, which is booked as a negative deposit
 
 
 class Credit(Tagged, frozen=True):

@@ -134,6 +134,9 @@ class AccountType(Section, frozen=True, kw_only=True):
     archive_balance_below: dict[str, Decimal] = {}  # by currency, "*" for the rest; empty for any balance
     remove_unfunded_after_working_days: Count | None = None
     instruments: dict[str, Patch] = {}  # overrides by symbol, "*" for all
+    client_leverage: bool = True
+    locking_needs_margin: bool = False
+    restore_within_hours: Count = 24  # after that, a wrongly closed position is settled in money
 
 
 class HedgeRule(Section, frozen=True, kw_only=True):

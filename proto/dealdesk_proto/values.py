@@ -152,3 +152,4 @@ class Remittance(Value, frozen=True):
     sent: Decimal
     amount: Decimal  # in the target's currency
     currency: str
+    fee: Decimal = ZERO  # taken from the source besides `sent`, and refunded if the target refuses the money

@@ -51,7 +51,7 @@ class ClockedDesk:
         self.bid = Decimal("1.10000")
         self.records = []
         self.disk = Disk(World(Random(0), self.now), 0)
-        self.terms = terms_of("esma", terms={"max_quote_age": 10}, swap_long=-5)
+        self.terms = terms_of("esma", terms={"max_quote_age": 10}, swap_long=-5, asset_class="fx_major")
         self._asked = 0
         self.restart()
         self.run(3)

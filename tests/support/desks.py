@@ -24,7 +24,7 @@ TERMS = """
 currencies = ["USD", "EUR"]
 instruments.EURUSD = { base = "EUR", quote = "USD", digits = 5, swap_long = -6.5, swap_short = 1.25 }
 instruments.USDJPY = { base = "USD", quote = "JPY", digits = 3 }
-types.market = { extends = "esma" }
+types.market = { execution = "market" }
 types.instant = { extends = "paladin" }
 """
 

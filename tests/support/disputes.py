@@ -33,7 +33,7 @@ instruments.USDJPY = { base = "USD", quote = "JPY", digits = 3 }
 instruments.ACME = { quote = "USD", digits = 2, contract_size = 1, min_lots = 1, lot_step = 1, max_lots = 1000 }
 types.market = { extends = "novotrend", swap_to = "position", negative_balance_protection = true }
 types.level = { extends = "paladin" }
-types.fees = { extends = "esma", markup = 3, instruments."*" = { commission_per_lot = 3.5, stops_level = 10 } }
+types.fees = { execution = "market", markup = 3, instruments."*" = { commission_per_lot = 3.5, stops_level = 10 } }
 types.fixed = { extends = "nordfx-fix" }
 types.money = { extends = "broco", stops_on_market_order = true }
 types.firm = { extends = "paladin", execution = "request" }

@@ -239,7 +239,8 @@ class Books(Valuer):
         self.cap_leverage()
         commission = self.commission(position.symbol, position.lots)
         is_covered = self.free_margin(after, self.orders) >= commission
-        need(is_covered or self.margin(after) < self.margin(self.positions), "not_enough_money")
+        is_excused = self.margin(after) < self.margin(self.positions) and not most["locking_needs_margin"]
+        need(is_covered or is_excused, "not_enough_money")
         position.number, position.opened = position.number or next(self.numbers), self.now
         self.positions, self.balance = after, self.balance - commission
 
@@ -258,10 +259,14 @@ class Books(Valuer):
         self.orders = [other for other in self.orders if other is not order]
         self.history.append({"id": order.id, "event": "cancelled", "reason": reason, "marks": [*marks]})
 
+    @staticmethod
+    def day_ended_at(rollover):
+        return rollover - dt.timedelta(hours=12)
+
     def advance(self, time):
         while True:
             rollover = dt.datetime.combine(self.now.date(), self.terms["rollover_time"])
-            while rollover <= self.now or rollover.weekday() > 4:
+            while rollover <= self.now or self.day_ended_at(rollover).weekday() > 4:
                 rollover += DAY
             ends = [i["expires"] for i in self.instruments.values() if i["expires"] and i["expires"] > self.now]
             due = min([rollover, *ends, *(order.expires for order in self.orders if order.expires)])
@@ -289,7 +294,7 @@ class Books(Valuer):
     def charge_swap(self, p):
         i, price = self.instruments[p.symbol], self.price(p.symbol, -p.sign)
         per_unit = self.point(p.symbol) if i["swap_mode"] == "points" else price / 100 / 360
-        nights = 3 if DAYS[self.now.weekday()] == i["triple_swap_day"] else 1
+        nights = 3 if DAYS[self.day_ended_at(self.now).weekday()] == i["triple_swap_day"] else 1
         rate = i["swap_long" if p.sign > 0 else "swap_short"]
         amount = self.converted(p.symbol, nights * rate * per_unit * self.units(p), price)
         if self.terms["swap_to"] == "position":
@@ -348,7 +353,7 @@ class Books(Valuer):
                 return
         ends = sorted((before[1 if order.sign > 0 else 2], self.price(order.symbol, -order.sign)))
         if fill[1] and self.terms["gap_cancel"] and ends[0] < order.tp < ends[1]:
-            self.cancel(order, "gap", ["cancelled/gap"])
+            self.cancel(order, "gap", ["cancelled/gap"] * self.terms["gap_marks"])
             return
         self.orders.remove(order)
         order.price, order.kind, order.marks = fill[0], "", ["started/gap"] * (fill[1] and self.terms["gap_marks"])

@@ -38,6 +38,10 @@ class NaiveDesk(Books):
         need(found, "unknown_ticket")
         return found[0]
 
+    def check_class(self, symbol):
+        classes = self.terms["leverage_by_class"]
+        need(not classes or self.instruments[symbol]["asset_class"] in classes, "not_allowed")
+
     def check_volume(self, symbol, lots, most=None):
         i = self.instruments[symbol]
         need(i["min_lots"] <= lots <= (i["max_lots"] if most is None else most), "invalid_volume")
@@ -91,6 +95,7 @@ class NaiveDesk(Books):
 
     def do_buy(self, step):
         symbol, sign, sl, tp = step["symbol"], 1 if step["do"] == "buy" else -1, step.get("sl", 0), step.get("tp", 0)
+        self.check_class(symbol)
         self.check_volume(symbol, step["lots"])
         self.check_priced(symbol)
         self.check_not_close_only(symbol)
@@ -126,6 +131,7 @@ class NaiveDesk(Books):
         order = Ticket(
             step["id"], symbol, sign, step["lots"], step["price"], step.get("sl", 0), step.get("tp", 0), kind
         )
+        self.check_class(symbol)
         self.check_volume(symbol, order.lots)
         self.check_priced(symbol)
         self.check_not_close_only(symbol)
@@ -143,6 +149,8 @@ class NaiveDesk(Books):
         is_day = instrument["pending_life"] == "day" or (
             self.terms["day_orders_unless_round_the_clock"] and end - start < DAY
         )
+        if end - start > DAY:
+            end = min(end, dt.datetime.combine(self.now.date() + DAY, dt.time()))
         order.expires = min(filter(None, (step.get("expires"), is_day and end)), default=None)
         order.number = next(self.numbers)
         self.orders.append(order)
@@ -229,9 +237,10 @@ class NaiveDesk(Books):
         self.balance -= step["amount"]
 
     def do_leverage(self, step):
+        need(self.terms["client_leverage"], "not_allowed")
         need(not self.positions, "positions_open")
         need(self.now - self.leverage_changed >= DAY, "too_soon")
-        need(step["value"] <= self.leverage_cap(), "limit_exceeded")
+        need(step["value"] <= min(self.leverage_cap(), 1000), "limit_exceeded")
         self.leverage, self.leverage_changed = step["value"], self.now
 
     def do_dividend(self, step):

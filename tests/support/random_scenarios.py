@@ -13,9 +13,9 @@ _SHARE = {"contract_size": 100, "digits": 2}
 # Each with its first bid, in points.
 _INSTRUMENTS = {
     "EURUSD": ({"base": "EUR", "quote": "USD", "digits": 5, "asset_class": "fx_major"}, 110_000),
-    "USDJPY": ({"base": "USD", "quote": "JPY", "digits": 3}, 150_000),
+    "USDJPY": ({"base": "USD", "quote": "JPY", "digits": 3, "asset_class": "fx_major"}, 150_000),
     "GBPUSD": ({"base": "GBP", "quote": "USD", "digits": 5}, 125_000),
-    "EURGBP": ({"base": "EUR", "quote": "GBP", "digits": 5}, 88_000),
+    "EURGBP": ({"base": "EUR", "quote": "GBP", "digits": 5, "asset_class": "fx_minor"}, 88_000),
     "ACME": (_SHARE | {"quote": "EUR", "asset_class": "share", "swap_mode": "percent"}, 60_000),
     "OIL": (_SHARE | {"quote": "USD", "asset_class": "commodity"}, 70_000),
 }
@@ -41,6 +41,9 @@ _TERM_CHOICES = {
     "max_orders": [4, 8],
     "max_total_lots": [3],
     "max_quote_age": [30, 7200],
+    "client_leverage": [True],
+    "locking_needs_margin": [True, False],
+    "rollover_time": [dt.time(0), dt.time(5), dt.time(12)],
 }
 _WEIGHTS = {
     "quote": 45, "squeeze": 4, "open": 14, "place": 12, "close": 5, "modify": 6, "delete": 2, "trail": 4, "close_by": 3,
@@ -188,7 +191,7 @@ class Maker:
         return {"do": do, "amount": self.random.choice([20, 700, 4000, -700 if do == "credit" else 31_000])}
 
     def leverage(self, _):
-        return {"do": "leverage", "value": self.random.choice([50, 200, 500])}
+        return {"do": "leverage", "value": self.random.choice([50, 200, 500, 2000])}
 
     def corporate(self, _):
         if self.random.random() < 0.5:

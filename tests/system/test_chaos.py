@@ -38,7 +38,7 @@ PAUSE_SECONDS = 0.4
 SETTINGS = "log.snapshot_records = 500\nproviders.alpha = { prices = {}, orders = {} }\nsimulated.alpha = {}\n"
 TERMS = """
 instruments.EURUSD = { base = "EUR", quote = "USD", digits = 5, swap_long = -6.5, swap_short = 1.25 }
-types.market = { extends = "esma", rollover_time = ROLLOVER }
+types.market = { execution = "market", rollover_time = ROLLOVER }
 hedging.rules = [{ mode = "pass_through", accounts = [2] }]
 """
 

@@ -14,7 +14,7 @@ from dealdesk_common.messaging.outbox import Outbox
 from dealdesk_common.messaging.replica import Replica
 from dealdesk_common.rules.patches import difference
 from dealdesk_common.state.shard import ShardState
-from dealdesk_engine.calendar.due import next_appointment
+from dealdesk_engine.calendar.due import next_appointment, next_rollover_day
 from dealdesk_proto.events import Record
 from dealdesk_proto.office import ChangeTerms, Clock, EndDay, FileTerms, ReceiveTransfer, SettleTransfer
 from dealdesk_proto.reasons import Reason
@@ -111,7 +111,9 @@ class Scheduler:
             day = dt.date.fromisoformat(facts.day_ended) + ONE_DAY
         else:
             day = date_of(facts.time, state.market.zone) - ONE_DAY
-        if day <= yesterday and facts.batch_job is None:
+        # A rollover in the morning belongs to the day before, whose statements must wait for it.
+        is_rolled = all(next_rollover_day(state, name) > day for name in facts.rolled)
+        if day <= yesterday and is_rolled and facts.batch_job is None:
             self._remind(now, state.shard, f"day:{day}", EndDay(day.isoformat()))
 
     def _remind(self, now: int, shard: int, subject: str, action: Action) -> None:

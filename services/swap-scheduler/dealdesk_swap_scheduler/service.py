@@ -5,7 +5,7 @@ import datetime as dt
 from prometheus_client import Gauge
 
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.times import SECOND, instant
+from dealdesk_common.base.times import SECOND
 from dealdesk_common.messaging.core import BATCH_READERS, Interval, Send
 from dealdesk_common.rules.market import Market
 from dealdesk_common.runtime.logs import log
@@ -13,7 +13,7 @@ from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_common.state.shard import ShardState
-from dealdesk_engine.calendar.due import next_appointment
+from dealdesk_engine.calendar.due import next_appointment, rollover_of
 from dealdesk_engine.terms import plausibility
 from dealdesk_proto.events import Record, Rollover
 from dealdesk_proto.reasons import Reason
@@ -40,11 +40,7 @@ def _report(record: Record) -> None:
 
 def _last_rollover(state: ShardState) -> int:
     market, rolled = state.market, state.facts.rolled
-    times = (
-        instant(dt.date.fromisoformat(rolled[name]), market.zone, group.terms.rollover_time)
-        for name, group in market.groups.items()
-    )
-    return max(times, default=0)
+    return max((rollover_of(market, name, dt.date.fromisoformat(rolled[name])) for name in market.groups), default=0)
 
 
 class _Service(Scheduler):

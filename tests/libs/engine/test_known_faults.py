@@ -55,7 +55,7 @@ def test_a_clock_set_back_over_the_rollover_does_not_charge_it_again():
     ("rollover_time", "start", "days"),
     [
         ("23:30:00", "2024-10-31", ["2024-10-31", "2024-11-01"]),  # Thursday has 23:30 twice
-        ("00:30:00", "2024-04-25", ["2024-04-26"]),  # Friday has no 00:30
+        ("00:30:00", "2024-04-25", ["2024-04-25", "2024-04-26"]),  # Friday has no 00:30
     ],
 )
 def test_a_rollover_in_a_repeated_or_a_skipped_hour_happens_once(rollover_time, start, days):

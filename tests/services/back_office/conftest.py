@@ -7,8 +7,8 @@ MORE_TERMS = """
 instruments.ACME = { quote = "USD", digits = 2, contract_size = 1, min_lots = 1, lot_step = 1, max_lots = 1000 }
 instruments.GBPUSD = { base = "GBP", quote = "USD", digits = 5 }
 types.noticed = { extends = "nordfx-pro" }
-types.limited = { extends = "esma", max_requests_per_day = 2 }
-types.marked = { extends = "esma", instruments.GBPUSD = { markup = 5 } }
+types.limited = { execution = "market", max_requests_per_day = 2 }
+types.marked = { execution = "market", instruments.GBPUSD = { markup = 5 } }
 """
 
 

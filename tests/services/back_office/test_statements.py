@@ -35,9 +35,9 @@ TERMS = """
 timezone = "Europe/Athens"
 currencies = ["USD", "JPY"]
 instruments.USDJPY = { base = "USD", quote = "JPY", digits = 3 }
-types.accruing = { extends = "esma" }
+types.accruing = { execution = "market" }
 types.paying = { extends = "novotrend" }
-types.sleepy = { extends = "esma", archive_after_idle_days = 60, archive_balance_below = { "*" = 20 } }
+types.sleepy = { execution = "market", archive_after_idle_days = 60, archive_balance_below = { "*" = 20 } }
 
 [instruments.EURUSD]
 base = "EUR"

@@ -18,7 +18,10 @@ from dealdesk_quote_gateway.stream import BATCH_QUOTES_MAX, QuoteStream
 from dealdesk_tools.bench.population import SYMBOL, TYPE, Population
 
 NOW = 1_704_758_400 * SECOND
-TERMS = {"instruments": {SYMBOL: {"base": "EUR", "quote": "USD", "digits": 5}}, "types": {TYPE: {"extends": "esma"}}}
+TERMS = {
+    "instruments": {SYMBOL: {"base": "EUR", "quote": "USD", "digits": 5}},
+    "types": {TYPE: {"execution": "market"}},
+}
 
 
 class Shard:

@@ -32,7 +32,7 @@ BATCH = 100  # as they arrive when the gateway is ahead
 _TUESDAY = 1_704_758_400 * SECOND
 _TERMS = {
     "instruments": {SYMBOL: {"base": "EUR", "quote": "USD", "digits": 5, "swap_long": -6}},
-    "types": {TYPE: {"extends": "esma"}},
+    "types": {TYPE: {"execution": "market"}},
 }
 
 

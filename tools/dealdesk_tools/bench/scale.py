@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import partial
 from statistics import median
+from zoneinfo import ZoneInfo
 
 from dealdesk_common.base.errors import DeskError
 from dealdesk_common.base.times import SECOND
@@ -77,7 +78,12 @@ def _rollover(desk: BenchDesk) -> tuple[float, list[float]] | None:
     if due.weekday() > 4 or due.time() >= dt.time(23, 59):
         return None
     with DirectConnection(desk.settings, 120) as connection:
-        patch = {"types": {TYPE: {"rollover_time": due.time().isoformat()}}}
+        # A rollover in the morning would end yesterday, so the desk moves to a zone where it is afternoon.
+        zone = "Etc/GMT-12" if due.hour < 12 else "UTC"
+        patch = {
+            "timezone": zone,
+            "types": {TYPE: {"rollover_time": due.astimezone(ZoneInfo(zone)).time().isoformat()}},
+        }
         insist(ask(connection, 0, ChangeTerms(patch, emergency=True)))
 
     def batch_job() -> list[int]:

@@ -103,10 +103,11 @@ def swaps_not_once(log: Log, now: int) -> Iterator[str]:
 
 def _rollovers(terms: Terms, type_name: str, start: int, end: int) -> Iterator[dt.date]:
     zone = zone_named(terms.timezone)
-    day = date_of(start, zone)
-    while (time := instant(day, zone, terms.types[type_name].rollover_time)) <= end:
-        if time > start and day.weekday() < 5:
-            yield day
+    day, at = date_of(start, zone), terms.types[type_name].rollover_time
+    while (time := instant(day, zone, at)) <= end:
+        ended = day - ONE_DAY if at.hour < 12 else day
+        if time > start and ended.weekday() < 5:
+            yield ended
         day += ONE_DAY
 
 

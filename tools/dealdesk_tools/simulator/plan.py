@@ -24,9 +24,23 @@ CROSS = "EURJPY"  # closes the circle of the three currencies
 FIRST_PRICES = {"EURUSD": 1.1, "USDJPY": 150.0, CROSS: 165.0, SHARE: 80.0}
 
 _INSTRUMENTS = {
-    "EURUSD": {"base": "EUR", "quote": "USD", "digits": 5, "swap_long": "-6.5", "swap_short": "1.25"},
-    "USDJPY": {"base": "USD", "quote": "JPY", "digits": 3, "swap_long": "4.1", "commission_per_lot": "3.5"},
-    CROSS: {"base": "EUR", "quote": "JPY", "digits": 3, "hedged_margin": 0},
+    "EURUSD": {
+        "base": "EUR",
+        "quote": "USD",
+        "digits": 5,
+        "swap_long": "-6.5",
+        "swap_short": "1.25",
+        "asset_class": "fx_major",
+    },
+    "USDJPY": {
+        "base": "USD",
+        "quote": "JPY",
+        "digits": 3,
+        "swap_long": "4.1",
+        "commission_per_lot": "3.5",
+        "asset_class": "fx_major",
+    },
+    CROSS: {"base": "EUR", "quote": "JPY", "digits": 3, "hedged_margin": 0, "asset_class": "fx_major"},
     SHARE: {
         "quote": "USD",
         "digits": 2,

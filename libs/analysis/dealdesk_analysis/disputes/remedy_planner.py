@@ -18,7 +18,7 @@ from dealdesk_analysis.disputes.judge import is_remedy
 from dealdesk_analysis.disputes.trials import account_at, trial_on
 from dealdesk_common.base.decimals import round_money
 from dealdesk_common.base.errors import RefusalError
-from dealdesk_common.base.times import DAY, LATEST
+from dealdesk_common.base.times import HOUR, LATEST
 from dealdesk_common.rules import amounts, levels
 from dealdesk_engine.remedies.applying import NO_ROOM
 from dealdesk_engine.remedies.drafts import Draft, balance_change, reduced, worth_of_move
@@ -28,7 +28,7 @@ from dealdesk_proto import remedies as r
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, CloseReason, Order, Position, opposite
 
-RESTORED_WITHIN = DAY
+_FORCED_CLOSES = ("sl", "tp", "stop_out")
 
 
 def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
@@ -39,10 +39,11 @@ def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
         return "a wrong price is settled by the difference"
     if finding.kind == "bad_transfer":
         return "a transfer is settled by the difference"
-    if prices.terms_at(head).claims_in_money_only:
+    terms = prices.terms_at(head)
+    if terms.claims_in_money_only and finding.kind != "bad_opening":
         return "this account type's claims are settled in money only"
-    if finding.kind == "bad_closing" and now - finding.point.time > RESTORED_WITHIN:
-        return "a position is restored only within 24 hours"
+    if finding.kind == "bad_closing" and now - finding.point.time > terms.restore_within_hours * HOUR:
+        return f"a position is restored only within {terms.restore_within_hours} hours"
     if not prices.is_listed(inquiry.symbol, head) or now >= prices.spec(inquiry.symbol, head).expires:
         return f"{inquiry.symbol} is no longer traded"
     if _is_entangled(inquiry, finding):
@@ -126,7 +127,9 @@ class RemedyPlanner:
         price, name = finding.fair_price, "the price before the spike" if finding.cause == "spike" else "the due price"
         if price is None:
             raise RefusalError(Reason.INVALID_PRICE, "the evidence gives no price to pay the difference to; name one")
-        if finding.cause == "spike" and not dealt.opens and self._now.terms.spike_remedy_at_better_price:
+        # A client who closed by hand chose to leave the market, and is owed nothing for where it went afterwards.
+        was_forced = any(c.deal.number == dealt.deal.number and c.what in _FORCED_CLOSES for c in self._inquiry.checks)
+        if finding.cause == "spike" and was_forced and self._now.terms.spike_remedy_at_better_price:
             current = self._now.price(dealt.deal.side) * _split_since(self._inquiry, finding.point.seq)
             if current and draft.difference(dealt, current) > draft.difference(dealt, price):
                 price, name = current, "the current price, which is better than that before the spike"

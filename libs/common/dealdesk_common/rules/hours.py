@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.times import NEVER, ONE_DAY, WEEKDAYS, date_of, instant, micros
+from dealdesk_common.base.times import DAY, NEVER, ONE_DAY, WEEKDAYS, date_of, instant, micros
 from dealdesk_proto.terms import Holiday
 
 Span = tuple[int, int]
@@ -92,10 +92,9 @@ class Hours:
         return self._session
 
     def day_order_end(self, time: int) -> int:
-        """When a day order expires: at the session's end, or at midnight if the market never closes."""
-        session = self.session_at(time)
-        end = session[1] if session else time
-        return min(end, instant(date_of(time, self._zone) + ONE_DAY, self._zone)) if self._always else end
+        """When a day order expires: at the session's end, or at midnight in a session of over 24 hours."""
+        start, end = self.session_at(time) or (time, time)
+        return min(end, instant(date_of(time, self._zone) + ONE_DAY, self._zone)) if end - start > DAY else end
 
     def _look_around(self, time: int) -> None:
         self._session, self._from, self._until = None, time, time + 1

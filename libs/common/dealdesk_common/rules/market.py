@@ -45,11 +45,13 @@ class SymbolSpec:
         self.quote_age_max = NEVER if terms.max_quote_age is None else span(terms.max_quote_age)
         by_class = terms.leverage_by_class.get(instrument.asset_class or "")
         self.leverage_cap = min(cap or _NO_CAP for cap in (instrument.max_leverage, terms.max_leverage, by_class))
+        self.lacks_class = bool(terms.leverage_by_class) and by_class is None
         self.expires = self.close_only_from = NEVER
         if instrument.expires:
             self.expires = micros(instrument.expires, market.zone)
             local = moment_of(self.expires, market.zone)
-            self.close_only_from = instant(add_working_days(local.date(), -1), market.zone, local.time())
+            closed = {day.date for day in instrument.holidays if day.opens is None and day.closes is None}
+            self.close_only_from = instant(add_working_days(local.date(), -1, closed), market.zone, local.time())
         fixed = instrument.fixed_spread if terms.spread == "fixed" else None
         markup = (terms.markup + instrument.markup) * self.point
         self.last_quote = market.share_last_quote(self, markup, None if fixed is None else fixed * self.point)

@@ -36,3 +36,4 @@ class Account(Struct, array_like=True, gc=False):
     requests: int = 0
     trades: int = 0
     breaches: int = 0
+    leverage_cut: int = 0  # once a dealer has lowered the leverage, the most that the client may choose

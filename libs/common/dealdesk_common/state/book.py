@@ -156,6 +156,8 @@ class Book(ShardState):
             self.observer(account, None, item)
 
     def _leverage_changed(self, account: Account, event: e.LeverageChanged) -> None:
+        if event.by == "dealer" and (account.leverage_cut or event.leverage < account.leverage):
+            account.leverage_cut = event.leverage
         account.leverage = event.leverage
         if event.by == "client":
             account.leverage_changed = self.facts.time

@@ -5,6 +5,8 @@ from dealdesk_common.base.errors import nearest
 from dealdesk_common.base.times import DAY, date_of
 from dealdesk_common.base.topology import shard_of
 from dealdesk_common.rules import amounts
+from dealdesk_common.rules.market import Group
+from dealdesk_common.state.account import Account
 from dealdesk_engine.journal import AccountStep, Step
 from dealdesk_engine.terms.changes import cannot_hold
 from dealdesk_proto import events as e
@@ -13,6 +15,7 @@ from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import SetLeverage
 
 LEVERAGE_MAX = 10_000
+CLIENT_LEVERAGE_MAX = 1_000  # for a type that names no limit of its own
 ENROLLED_AT_ONCE_MAX = 20_000
 
 
@@ -94,15 +97,22 @@ def change_account(step: AccountStep, action: ChangeAccount) -> Reason:
     return Reason.DONE
 
 
+def client_leverage_max(group: Group, account: Account) -> int:
+    """The highest leverage that the client may choose, where the type lets clients choose at all."""
+    caps = (amounts.leverage_cap(group, account.currency, account.balance), group.terms.max_leverage)
+    return min(min(filter(None, caps), default=CLIENT_LEVERAGE_MAX), account.leverage_cut or LEVERAGE_MAX)
+
+
 def set_leverage(step: AccountStep, action: SetLeverage) -> Reason:
     account, most = step.account, LEVERAGE_MAX
     if step.by_client:
+        if not step.group.terms.client_leverage:
+            return step.refuse(Reason.NOT_ALLOWED, "on this account type only a dealer changes the leverage")
         if account.positions or account.pass_throughs:
             return Reason.POSITIONS_OPEN
         if account.leverage_changed and step.now - account.leverage_changed < DAY:
             return Reason.TOO_SOON
-        by_balance = amounts.leverage_cap(step.group, step.currency, account.balance)
-        most = min(by_balance or most, step.group.terms.max_leverage or most)
+        most = client_leverage_max(step.group, account)
     if not 1 <= action.value <= most:
         return step.refuse(Reason.LIMIT_EXCEEDED, f"leverage is from 1 to {most}")
     step.emit(e.LeverageChanged(action.value, "client" if step.by_client else "dealer"))

@@ -27,15 +27,24 @@ def deposit(step: AccountStep, action: Deposit) -> Reason:
 
 def withdraw(step: AccountStep, action: Withdraw) -> Reason:
     """The fee for an early withdrawal comes out of the amount."""
-    if refusal := _check_payout(step, action.amount):
-        return refusal
-    try:
-        fee = _early_withdrawal_fee(step, action.amount)
-    except NoRateError as error:
-        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    if action.is_return:
+        return _return_deposit(step, action)
+    fee = _check_payout(step, action.amount) or _early_withdrawal_fee(step, action.amount)
+    if isinstance(fee, Reason):
+        return fee
     number = _next_number(step)
     step.post("withdrawal", fee - action.amount, number=number, comment=action.destination)
     step.post("fee", -fee, number=number, comment="Early withdrawal")
+    return Reason.DONE
+
+
+def _return_deposit(step: AccountStep, action: Withdraw) -> Reason:
+    """It is no withdrawal, so it bears no fee and open positions do not bar it. They must still keep their margin."""
+    if step.by_client:
+        return step.refuse(Reason.NOT_ALLOWED, "only a dealer pays a deposit back")
+    if refusal := _check_amount(step, action.amount) or _check_funds(step, action.amount):
+        return refusal
+    step.post("deposit", -action.amount, number=_next_number(step), comment=action.destination)
     return Reason.DONE
 
 
@@ -49,17 +58,23 @@ def credit(step: AccountStep, action: Credit) -> Reason:
 
 
 def transfer(step: AccountStep, action: Transfer) -> Reason:
+    """It bears the fee for an early withdrawal too, or the client would withdraw from the other account instead."""
     if action.target == step.number:
         return step.refuse(Reason.NOT_ALLOWED, "a transfer needs another account")
     if refusal := _check_payout(step, action.amount):
         return refusal
     if refusal := _check_rate(step, action.target_currency):
         return refusal
-    arriving, number = _exchanged(step, action.amount, action.target_currency), _next_number(step)
+    fee = _early_withdrawal_fee(step, action.amount)
+    if isinstance(fee, Reason):
+        return fee
+    sent = action.amount - fee
+    arriving, number = _exchanged(step, sent, action.target_currency), _next_number(step)
     if not arriving:
         return step.refuse(Reason.INVALID_AMOUNT, f"that comes to nothing in {action.target_currency}")
-    step.post("transfer", -action.amount, number=number, comment=f"To account {action.target}")
-    remittance = Remittance(number, step.number, action.target, action.amount, arriving, action.target_currency)
+    step.post("transfer", -sent, number=number, comment=f"To account {action.target}")
+    step.post("fee", -fee, number=number, comment="Early withdrawal")
+    remittance = Remittance(number, step.number, action.target, sent, arriving, action.target_currency, fee)
     step.emit(e.TransferSent(remittance))
     return Reason.DONE
 
@@ -79,6 +94,7 @@ def settle_transfer(step: AccountStep, action: SettleTransfer) -> Reason:
     step.emit(e.TransferSettled(action.number, action.arrived))
     if not action.arrived:
         step.post("transfer", remittance.sent, number=action.number, comment=f"Refused by account {remittance.target}")
+        step.post("fee", remittance.fee, number=action.number, comment="Early withdrawal fee refunded")
     return Reason.DONE
 
 
@@ -104,11 +120,15 @@ def _check_amount(step: AccountStep, amount: Decimal) -> Reason | None:
 
 
 def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
-    account = step.account
     if refusal := _check_amount(step, amount):
         return refusal
-    if margin_status.must_close_first(step.group, account):
+    if margin_status.must_close_first(step.group, step.account):
         return Reason.POSITIONS_OPEN
+    return _check_funds(step, amount)
+
+
+def _check_funds(step: AccountStep, amount: Decimal) -> Reason | None:
+    account = step.account
     if refusal := _check_holdings_priced(step):
         return refusal
     free_margin = margin_status.figures(step.group, account, step.book.holdings(account)).free_margin
@@ -140,11 +160,14 @@ def _check_rate(step: AccountStep, target: str) -> Reason | None:
     return step.refuse(Reason.OFF_QUOTES, f"no pair that converts {source} to {target} is priced now")
 
 
-def _early_withdrawal_fee(step: AccountStep, amount: Decimal) -> Decimal:
+def _early_withdrawal_fee(step: AccountStep, amount: Decimal) -> Decimal | Reason:
     terms, account = step.group.terms, step.account
     if not terms.early_withdrawal_percent:
         return ZERO
-    deposited = step.group.rates.convert(account.deposited, step.currency, "USD", high=False)
+    try:
+        deposited = step.group.rates.convert(account.deposited, step.currency, "USD", high=False)
+    except NoRateError as error:
+        return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
     if account.lots_traded * 1000 >= terms.early_withdrawal_lots_per_1000 * deposited:
         return ZERO
     return round_money(amount * terms.early_withdrawal_percent / 100, step.currency)

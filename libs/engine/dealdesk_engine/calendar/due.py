@@ -3,19 +3,31 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from dealdesk_common.base.times import NEVER, add_working_days, date_of, instant
+from dealdesk_common.base.times import NEVER, ONE_DAY, add_working_days, date_of, instant
 from dealdesk_common.rules.market import Market
 from dealdesk_common.state.shard import ShardState
 from dealdesk_proto.events import ContractEnd, Rollover, Scheduled
 
 Appointment = Scheduled | ContractEnd | Rollover
 
+_NOON = dt.time(12)
+
+
+def rollover_of(market: Market, type_name: str, day: dt.date) -> int:
+    """When a trading day ends. A rollover before noon ends the day before."""
+    time = market.groups[type_name].terms.rollover_time
+    return instant(day + ONE_DAY if time < _NOON else day, market.zone, time)
+
 
 def last_rollover_day(market: Market, type_name: str, now: int) -> str:
     day = date_of(now, market.zone)
-    if day.weekday() > 4 or instant(day, market.zone, market.groups[type_name].terms.rollover_time) > now:
-        day = add_working_days(day, -1)
+    while day.weekday() > 4 or rollover_of(market, type_name, day) > now:
+        day -= ONE_DAY
     return day.isoformat()
+
+
+def next_rollover_day(state: ShardState, type_name: str) -> dt.date:
+    return add_working_days(dt.date.fromisoformat(state.facts.rolled[type_name]), 1)
 
 
 def _appointments(state: ShardState) -> Iterator[tuple[int, Appointment]]:
@@ -28,9 +40,9 @@ def _appointments(state: ShardState) -> Iterator[tuple[int, Appointment]]:
             if last_quote.expires != NEVER and last_quote.expires not in facts.ended_contracts.get(symbol, ()):
                 yield last_quote.expires, ContractEnd(symbol, last_quote.expires)
     rollovers: dict[tuple[int, dt.date], list[str]] = {}
-    for name, group in sorted(market.groups.items()):
-        day = add_working_days(dt.date.fromisoformat(facts.rolled[name]), 1)
-        rollovers.setdefault((instant(day, market.zone, group.terms.rollover_time), day), []).append(name)
+    for name in sorted(market.groups):
+        day = next_rollover_day(state, name)
+        rollovers.setdefault((rollover_of(market, name, day), day), []).append(name)
     for (time, day), names in rollovers.items():
         yield time, Rollover(day.isoformat(), tuple(names))
 

@@ -21,7 +21,8 @@ from dealdesk_proto import remedies as r
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Order, Position
 
-NO_ROOM = (Reason.NOT_ENOUGH_MONEY, Reason.LIMIT_EXCEEDED, Reason.CLOSE_ONLY)  # for a position that a remedy opens
+# The reasons for which an account cannot hold a position that a remedy opens.
+NO_ROOM = (Reason.NOT_ENOUGH_MONEY, Reason.LIMIT_EXCEEDED, Reason.CLOSE_ONLY, Reason.NOT_ALLOWED)
 
 _COMMENT = "Indemnification"
 _IN_MONEY = (r.Reprice, r.Annul, r.Pay, r.TakeBackProtection)
@@ -41,13 +42,22 @@ def remedy(step: AccountStep, action: r.Remedy) -> Reason:
     if len({each.ticket or each.key for each in remedy_plans}) < len(remedy_plans):
         return step.refuse(Reason.NOT_ALLOWED, "one remedy for each ticket at a time")
     for remedy_plan in remedy_plans:
-        if step.group.terms.claims_in_money_only and not all(isinstance(x, _IN_MONEY) for x in remedy_plan.entries):
+        if step.group.terms.claims_in_money_only and not _is_in_money_or_annuls(remedy_plan):
             return step.refuse(Reason.NOT_ALLOWED, "this account type's claims are settled in money only")
         if refusal := _changed_since(step, remedy_plan) or _unsound(step, remedy_plan) or _no_room(step, remedy_plan):
             return refusal
     for remedy_plan in remedy_plans:
         _apply(step, remedy_plan, "remedy", action.claim)
     return Reason.DONE
+
+
+def _is_in_money_or_annuls(remedy_plan: r.RemedyPlan) -> bool:
+    """Even a type that settles in money deletes a position that should never have opened, and puts its order back."""
+    entries = remedy_plan.entries
+    in_kind = [entry for entry in entries if not isinstance(entry, _IN_MONEY)]
+    if not any(isinstance(entry, r.Annul) for entry in entries):
+        return not in_kind
+    return all(isinstance(entry, r.SetOrder) or entry == r.SetPosition(None) for entry in in_kind)
 
 
 def amend_deal(step: AccountStep, action: r.AmendDeal) -> Reason:

@@ -63,7 +63,11 @@ def check_entry(
     """The limits and the margin check: would the account afford this position and its costs? Nothing is booked."""
     account, group, currency = step.account, step.group, step.currency
     holdings = step.book.holdings(account)
-    if refusal := guards.room_for_a_ticket(step, 0 if order else 1) or guards.room_for_lots(step, holdings, lots):
+    if refusal := (
+        guards.classed(step, spec)
+        or guards.room_for_a_ticket(step, 0 if order else 1)
+        or guards.room_for_lots(step, holdings, lots)
+    ):
         return refusal
     rule = hedge_rule(step, spec.symbol, lots)
     passes_through = rule.mode == "pass_through"
@@ -99,7 +103,8 @@ def check_entry(
         with_it = {**holdings, spec.symbol: holdings.get(spec.symbol, NOTHING).changed(position, 1)}
         margin = total_margin(group, currency, account.leverage, with_it)
         refusal = guards.equity_covers(step, holdings, margin + reserved + charges)
-        if refusal and margin < total_margin(group, currency, account.leverage, holdings):
+        may_lock = not group.terms.locking_needs_margin
+        if refusal and may_lock and margin < total_margin(group, currency, account.leverage, holdings):
             refusal = None
     return refusal or Entry(position, max(charges, ZERO) if passes_through else ZERO)
 
@@ -110,7 +115,7 @@ def _check_margin_in_flight(step: AccountStep, holdings: Holdings, position: Pos
     needs = []
     for holding, cost in in_flight.outcomes(symbol):
         margin = in_flight.margin(symbol, holding.changed(position, 1))
-        if margin >= in_flight.margin(symbol, holding):
+        if step.group.terms.locking_needs_margin or margin >= in_flight.margin(symbol, holding):
             needs.append(margin + cost)
     if not needs:
         return None

@@ -12,6 +12,13 @@ from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import OrderKind, Position, Side, side_of
 
 
+def classed(step: AccountStep, spec: SymbolSpec) -> Reason | None:
+    """Where leverage is capped by class, an instrument outside the classes would escape every cap."""
+    if spec.lacks_class:
+        return step.refuse(Reason.NOT_ALLOWED, f"this account type has no leverage for the class of {spec.symbol}")
+    return None
+
+
 def volume(step: AccountStep, spec: SymbolSpec, lots: Decimal) -> Reason | None:
     i = spec.instrument
     if is_sane(lots) and i.min_lots <= lots <= i.max_lots and not lots % i.lot_step:

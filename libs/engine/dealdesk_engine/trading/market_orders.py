@@ -26,7 +26,12 @@ def open_position(step: AccountStep, action: Open) -> Reason:
     if spec is None:
         return Reason.UNKNOWN_SYMBOL
     stops = (action.sl or None, action.tp or None)
-    refusal = guards.volume(step, spec, action.lots) or spec.unpriced(step.now) or guards.close_only(step, spec)
+    refusal = (
+        guards.classed(step, spec)
+        or guards.volume(step, spec, action.lots)
+        or spec.unpriced(step.now)
+        or guards.close_only(step, spec)
+    )
     if not refusal and (action.sl or action.tp):
         if not step.group.terms.stops_on_market_order:
             return step.refuse(Reason.INVALID_STOPS, "set them once the position is open")

@@ -32,7 +32,8 @@ def place(step: AccountStep, action: Place) -> Reason:
     if spec is None:
         return Reason.UNKNOWN_SYMBOL
     if refusal := (
-        guards.volume(step, spec, action.lots)
+        guards.classed(step, spec)
+        or guards.volume(step, spec, action.lots)
         or spec.unpriced(step.now)
         or guards.close_only(step, spec)
         or guards.level(step, spec, action.kind, action.price)

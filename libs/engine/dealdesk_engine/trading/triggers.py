@@ -71,7 +71,7 @@ def _enter_if_due(step: AccountStep, spec: SymbolSpec, order: Order) -> None:
         return
     fill = call.fill
     if call.what == "gap_cancel":
-        step.emit(e.Cancelled(order, "gap", ("cancelled/gap",)))
+        step.emit(e.Cancelled(order, "gap", ("cancelled/gap",) if terms.gap_marks else ()))
         return
     if call.what == "becomes_limit":
         _become_limit(step, order)

@@ -3,13 +3,11 @@
 A claim that the terms do not accept, such as a late one, still gets a number and is recorded as `not_accepted`.
 """
 
-from collections.abc import Iterable
-
 import msgspec
 from msgspec.structs import replace
 from pydantic import Field
 
-from dealdesk_analysis.disputes import inquiries
+from dealdesk_analysis.disputes.claim_time import time_complained_of
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.dealing.maintenance import Maintenance
@@ -28,7 +26,6 @@ from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import HOUR, MINUTE
 from dealdesk_common.base.topology import shard_of
-from dealdesk_engine.remedies.ticket_history import history_of
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import Note
 from dealdesk_proto.reasons import Reason
@@ -53,7 +50,8 @@ async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body
         raise InputError("name the tickets, or the time of what is complained of")
     if time is not None and time > now + MINUTE:
         raise InputError("time: that is in the future")
-    time = min(now if time is None else time, await _last_moment(office, account.number, tickets, now))
+    moments = [await _moment(office, body, ticket, time, now) for ticket in tickets]
+    time = max(moments, default=now if time is None else time)
     terms, client = market.groups[account.type].terms, office.part(Clients).by_account.get(account.number)
     async with claims.editing:
         if key and (first := await _filed_before(office, claims, caller, body, key)):
@@ -80,17 +78,12 @@ async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body
         return await claims.save(caller, claim, f"filed claim {claim.number}", key)
 
 
-async def _last_moment(office: Office, account: int, tickets: Iterable[int], now: int) -> int:
-    """The latest time at which the tickets can have gone wrong: when the last one ended, or now."""
-    ends = []
-    for ticket in tickets:
-        records = [record async for record in office.scan(Search(0, account, ticket), shard_of(account))]
-        own = [record for record in records if inquiries.symbol_in(record, ticket)]
-        if not own:
-            raise not_found(f"ticket {ticket} in account {account}")
-        history = history_of(ticket, records)
-        ends.append(now if history.position or history.order else own[-1].time)
-    return max(ends, default=now)
+async def _moment(office: Office, body: NewClaim, ticket: int, stated: int | None, now: int) -> int:
+    records = [record async for record in office.scan(Search(0, body.account, ticket), shard_of(body.account))]
+    time = time_complained_of(ticket, records, body.about, stated, now)
+    if time is None:
+        raise not_found(f"ticket {ticket} in account {body.account}")
+    return time
 
 
 def _ground_for_refusing(office: Office, claim: Claim) -> Ground | None:

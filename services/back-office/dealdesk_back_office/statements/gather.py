@@ -23,6 +23,7 @@ from dealdesk_common.rules.holdings import summed, total_margin
 from dealdesk_common.rules.market import Group, Market
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
+from dealdesk_engine.calendar.due import next_rollover_day, rollover_of
 from dealdesk_engine.trial.copies import copy_of_account
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
@@ -61,6 +62,9 @@ class Statements:
         """The trading day that is going on."""
         book = self._office.book_of(account.number)
         date = date_of(clock.now(), book.market.zone)
+        unrolled = next_rollover_day(book, account.type)
+        if unrolled < date and rollover_of(book.market, account.type, unrolled) > clock.now():
+            return unrolled
         return max(date, dt.date.fromisoformat(book.facts.rolled[account.type]) + ONE_DAY)
 
     def periods(self, account: Account) -> dict[str, Any]:
@@ -133,7 +137,8 @@ class Statements:
                 closed = next((event for event in record.events if isinstance(event, e.DayClosed)), None)
                 if closed and closed.day == date.isoformat():
                     return Cut(record.seq, max(c.time for c in day.rollovers.values() if c.seq < record.seq), closed)
-        return day.rollovers.get(account.type, day.midnight)
+        is_going_on = date >= self.today(account)  # past midnight too, if the rollover is in the morning
+        return day.rollovers.get(account.type, Cut(NEVER, NEVER) if is_going_on else day.midnight)
 
     async def _day(self, shard: int, date: dt.date) -> _Day:
         if known := self._days.get((shard, date)):

@@ -167,7 +167,7 @@ def test_a_frozen_price_stops_out_every_position_wrongly(court):
 
 @pytest.mark.parametrize(("age", "standing"), [(2, "stood_by"), (4, "stale")])
 def test_age_counts_from_the_providers_word_and_not_from_our_publishing(tmp_path, age, standing):
-    with closing(Court(tmp_path, TERMS + 'types.fresh = { extends = "esma", max_quote_age = 3 }')) as court:
+    with closing(Court(tmp_path, TERMS + 'types.fresh = { execution = "market", max_quote_age = 3 }')) as court:
         court.quote("1.10000")
         court.quote("1.10000", by=None, after=age * SECOND)
         assert standings(court.explain(deal(court, type="fresh"))) == [standing]

@@ -105,7 +105,7 @@ async def deposit(office: TheOffice, caller: ForMoney, number: InPath, body: Dep
 
 @router.post("/accounts/{number}/deposits/{operation}/return")
 async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, operation: InPath, body: Reasoned) -> Any:
-    """Pays a deposit back to its source, once."""
+    """Pays a deposit back to its source, once. It bears no fee, and is booked as a negative deposit."""
     office.account(number)
     prefix, attempts, found = f"return:{operation}:", 0, None
     async for record in office.scan(Search(0, account=number, newest_first=True, limit=200), shard_of(number)):
@@ -114,11 +114,11 @@ async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, op
                 return _booked(record)
             attempts += 1
         postings = (event for event in record.events if isinstance(event, Posted))
-        if found := next((p for p in postings if (p.kind, p.number) == ("deposit", operation)), None):
+        if found := next((p for p in postings if (p.kind, p.number) == ("deposit", operation) and p.amount > 0), None):
             break
     if found is None:
         raise not_found(f"deposit {operation} in account {number}")
-    action = Withdraw(found.amount, f"Deposit {operation} returned to {found.comment or 'its source'}")
+    action = Withdraw(found.amount, f"Deposit {operation} returned to {found.comment or 'its source'}", is_return=True)
     return _booked(await office.submit(replace(caller.request(number, action, body.why), id=f"{prefix}{attempts}")))
 
 
