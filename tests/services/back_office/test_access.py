@@ -24,6 +24,12 @@ def stream(office, **headers):
     return connect(f"{office.url.replace('http', 'ws')}/api/stream", additional_headers=headers, proxy=None)
 
 
+@pytest.mark.parametrize(("old", "new"), [("desk/desk.js", "console/console.js"), ("desk/risk.js", "console/risk.js")])
+def test_the_dealer_console_is_still_served_at_its_released_addresses(office, old, new):
+    before, now = (office.http().get(f"{office.url}/static/{name}") for name in (old, new))
+    assert (before.status_code, before.text) == (200, now.text)
+
+
 def test_nothing_answers_without_a_login(office):
     routes = [*every_route(office), ("GET", "/no-such-thing"), ("GET", "/login")]
     assert len(routes) > 70

@@ -69,7 +69,7 @@ class Rates:
                 return route
         return None
 
-    def standing_route(self, source: str, target: str) -> Route | None:
+    def unexpired_route(self, source: str, target: str) -> Route | None:
         """The first route that has last quotes, usable or not, and no pair whose contract has ended."""
         now = self._conditions.now
         for route in self.routes(source, target):
@@ -83,13 +83,13 @@ class Rates:
             return self.quoted_route(source, target)
         return (
             self.priced_route(source, target)
-            or self.standing_route(source, target)
+            or self.unexpired_route(source, target)
             or self.quoted_route(source, target)
         )
 
     def check_not_ended(self, source: str, target: str) -> None:
         """Raises NoRateError if only ended pairs remain, since no new position may depend on one."""
-        if self._conditions.now >= self._first_end and self.standing_route(source, target) is None:
+        if self._conditions.now >= self._first_end and self.unexpired_route(source, target) is None:
             raise NoRateError(source, target)
 
     def convert(self, amount: Decimal, source: str, target: str, *, high: bool) -> Decimal:

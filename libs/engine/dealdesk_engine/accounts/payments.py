@@ -155,7 +155,7 @@ def _check_rate(step: AccountStep, target: str) -> Reason | None:
     rates, source = step.group.rates, step.currency
     if rates.priced_route(source, target) is not None:
         return None
-    if rates.standing_route(source, target) is None:
+    if rates.unexpired_route(source, target) is None:
         return step.refuse(Reason.NO_CONVERSION_RATE, str(NoRateError(source, target)))
     return step.refuse(Reason.OFF_QUOTES, f"no pair that converts {source} to {target} is priced now")
 
