@@ -25,6 +25,7 @@ class Extra(IntEnum):
     TrailingPoints = 5005
     Profit = 5006
     Swap = 5007
+    CancelOnDisconnect = 5008
     UsedMargin = 5010
     MarginLevel = 5011
     Credit = 5012
@@ -57,6 +58,7 @@ ADDITIONS: dict[Extra, Addition] = {
     Extra.TrailingPoints: Addition("INT", "AP"),
     Extra.Profit: Addition("AMT", "8 AE"),
     Extra.Swap: Addition("AMT", "8 AE"),
+    Extra.CancelOnDisconnect: Addition("BOOLEAN", "A"),
     Extra.UsedMargin: Addition("AMT", "BA"),
     Extra.MarginLevel: Addition("FLOAT", "BA"),
     Extra.Credit: Addition("AMT", "BA"),
@@ -91,6 +93,7 @@ REQUIRED = {
     "R": (131,),
     "V": (262,),
     "g": (335,),
+    "q": (11, 530),
     "x": (320,),
     "AD": (568,),
     "AF": (584,),
@@ -98,4 +101,4 @@ REQUIRED = {
     "BB": (),
     ACCOUNT_REQUEST: (11,),
 }
-ALSO_TAKEN = {"F": (40, 77), "H": (41, 60), "R": (1,), "V": (1,), "g": (1, 55), "x": (1,), "AD": (1,)}
+ALSO_TAKEN = {"F": (40, 77), "H": (41, 60), "R": (1,), "V": (1,), "g": (1, 55), "q": (1,), "x": (1,), "AD": (1,)}

@@ -6,6 +6,29 @@ with Client("127.0.0.1", 9800, "login", "password") as client:
 """
 
 from dealdesk_client.client import Client
-from dealdesk_client.messages import Balance, Instrument, Message, News, Offer, Position, Price, RefusedError, Report
+from dealdesk_client.messages import (
+    Balance,
+    Cancellations,
+    Instrument,
+    Message,
+    News,
+    Offer,
+    Position,
+    Price,
+    RefusedError,
+    Report,
+)
 
-__all__ = ["Balance", "Client", "Instrument", "Message", "News", "Offer", "Position", "Price", "RefusedError", "Report"]
+__all__ = [
+    "Balance",
+    "Cancellations",
+    "Client",
+    "Instrument",
+    "Message",
+    "News",
+    "Offer",
+    "Position",
+    "Price",
+    "RefusedError",
+    "Report",
+]

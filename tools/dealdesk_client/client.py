@@ -9,6 +9,7 @@ from typing import Literal, Self
 from dealdesk_client.connection import Connection
 from dealdesk_client.messages import (
     Balance,
+    Cancellations,
     Instrument,
     Message,
     News,
@@ -19,6 +20,7 @@ from dealdesk_client.messages import (
     Report,
     Side,
 )
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.fix.text import body, timestamp
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.runtime import clock
@@ -26,10 +28,11 @@ from dealdesk_proto.fix import LIVE, MAIN, Extra
 
 Number = Decimal | int | str
 Field = tuple[int, Number | None]
+Event = Report | Price | News | Position
 
 _SIDES = {"buy": 1, "sell": 2}
 _OPPOSITES = {"buy": 2, "sell": 1}
-_EVENTS: dict[str, Callable[[Message], Report | Price | News]] = {"8": Report.of, "W": Price.of, "B": News.of}
+_EVENTS: dict[str, Callable[[Message], Event]] = {"8": Report.of, "W": Price.of, "B": News.of, "AP": Position.of}
 
 
 class Client:
@@ -38,6 +41,7 @@ class Client:
     An order with an `id` is safe to send again: it can only get its first answer. The client logs on as the login's
     main session, which is sent the reports that it missed. With `catch_up` off, it is instead one of several extra
     sessions that a login may have. `store` keeps sequence numbers between runs; without it they are reset.
+    With `cancel_on_disconnect`, the pending orders that it places are cancelled when its connection ends.
     """
 
     def __init__(
@@ -53,9 +57,12 @@ class Client:
         ca: Path | None = None,
         store: Path | None = None,
         timeout_seconds: float = 30,
+        cancel_on_disconnect: bool = False,
     ) -> None:
         context = Tls(server=False, ca=ca) if tls or ca else None
-        self.connection = Connection((host, port), login, password, MAIN if catch_up else LIVE, context, store)
+        self.connection = Connection(
+            (host, port), login, password, MAIN if catch_up else LIVE, context, store, cancel_on_disconnect
+        )
         self.account = account
         self.timeout_seconds = timeout_seconds
 
@@ -91,13 +98,22 @@ class Client:
         self.connection.send("V", request, self.timeout_seconds)
         self.connection.subscriptions.append(("V", request))
 
-    def events(self, timeout_seconds: float | None = None) -> Iterator[Report | Price | News]:
+    def subscribe_to_positions(self) -> None:
+        """`events` then gives every open position, and each again when it opens, changes or closes.
+
+        After a reconnection all open positions come again.
+        """
+        request = body((710, self.connection.new_id()), (724, 0), (263, 1), (1, self.account))
+        self.connection.send("AN", request, self.timeout_seconds)
+        self.connection.subscriptions.append(("AN", request))
+
+    def events(self, timeout_seconds: float | None = None) -> Iterator[Event]:
         """Yields what comes unasked: triggers, stop-outs, prices and mail.
 
         It ends after `timeout_seconds` of silence.
         """
         while message := self.connection.unasked(timeout_seconds):
-            if message.kind == "Y":
+            if message.kind == "Y" or (message.kind == "AO" and message.fields[729] != "0"):
                 raise RefusedError(message.fields.get(58, "refused"))
             if message.kind in _EVENTS:
                 yield _EVENTS[message.kind](message)
@@ -120,11 +136,14 @@ class Client:
         deviation: int | None = None,
         offer: Offer | None = None,
         id: str = "",
+        limit: Number | None = None,
+        min_units: Number | None = None,
+        all_or_none: bool = False,
     ) -> Report:
+        """Deals now or not at all, at no worse than `limit`, for at least `min_units`."""
+        how = _at(price, deviation, offer, limit, min_units, all_or_none)
         stops = ((Extra.StopLoss, stop_loss), (Extra.TakeProfit, take_profit))
-        return self._order(
-            "D", id, (55, symbol), (54, _SIDES[side]), (38, units), *_at(price, deviation, offer), *stops
-        )
+        return self._order("D", id, (55, symbol), (54, _SIDES[side]), (38, units), *how, *stops)
 
     def close(
         self,
@@ -135,9 +154,13 @@ class Client:
         deviation: int | None = None,
         offer: Offer | None = None,
         id: str = "",
+        limit: Number | None = None,
+        min_units: Number | None = None,
+        all_or_none: bool = False,
     ) -> Report:
         """`held` is a position, the fill that opened it, or its ticket."""
-        return self._order("D", id, *self._against(held), (38, units), *_at(price, deviation, offer))
+        how = _at(price, deviation, offer, limit, min_units, all_or_none)
+        return self._order("D", id, *self._against(held), (38, units), *how)
 
     def close_by(self, held: Position | Report | int, by: int, *, id: str = "") -> Report:
         return self._order("D", id, *self._against(held), (40, 1), (Extra.CloseByTicket, by))
@@ -152,9 +175,14 @@ class Client:
         *,
         expires: int | None = None,
         id: str = "",
+        limit: Number | None = None,
     ) -> Report:
+        """A stop with a `limit` is a stop-limit."""
+        if limit is not None and kind != "stop":
+            raise InputError("only a stop can have a limit beside its level")
+        prices = _level(kind, level) if limit is None else ((40, 4), (99, level), (44, limit))
         life = ((59, 6), (126, timestamp(expires))) if expires else ((59, 1),)
-        return self._order("D", id, (55, symbol), (54, _SIDES[side]), (38, units), *_level(kind, level), *life)
+        return self._order("D", id, (55, symbol), (54, _SIDES[side]), (38, units), *prices, *life)
 
     def stop_loss(self, held: Position | Report | int, level: Number, *, id: str = "") -> Report:
         return self._order("D", id, *self._against(held), *_level("stop", level))
@@ -167,10 +195,35 @@ class Client:
 
     def move(self, order: Report, level: Number, *, id: str = "") -> Report:
         """Moves a pending order, a stop loss or a take profit to a new level."""
-        return self._order("G", id, (41, order.id), (37, order.ticket), (44, level), (99, level))
+        return self.change(order, level=level, id=id)
+
+    def change(
+        self,
+        order: Report,
+        *,
+        level: Number | None = None,
+        units: Number | None = None,
+        limit: Number | None = None,
+        id: str = "",
+    ) -> Report:
+        """Changes a pending order's level or volume, or a stop-limit's limit. The rest stays as it is."""
+        if limit is not None and order.limit is None:
+            raise InputError("only a stop-limit has a limit beside its level")
+        prices = ((40, 4), (44, limit)) if order.limit else ((44, level),)
+        return self._order("G", id, (41, order.id), (37, order.ticket), (38, units), *prices, (99, level))
 
     def cancel(self, order: Report, *, id: str = "") -> Report:
         return self._order("F", id, (41, order.id), (37, order.ticket))
+
+    def cancel_all(self, symbol: str | None = None, side: Side | None = None, *, id: str = "") -> Cancellations:
+        """Pending orders; positions keep their stop losses and take profits. Each order's report comes in `events`."""
+        key = id or self.connection.new_id()
+        which = body((530, 1 if symbol else 7), (55, symbol), (54, _SIDES[side] if side else None))
+        text = body((11, key), (1, self.account)) + which + body((60, timestamp(clock.now())))
+        answer = self._ask("q", text, key).fields
+        if answer.get(531, "0") == "0":
+            raise RefusedError(answer.get(58, "refused"))
+        return Cancellations(int(answer[533]), answer.get(58, ""))
 
     def request_quote(self, symbol: str, units: Number) -> Offer:
         key = self.connection.new_id()
@@ -231,8 +284,22 @@ class Client:
         return head + body((146, len(symbols)), *((55, symbol) for symbol in symbols))
 
 
-def _at(price: Number | None, deviation: int | None, offer: Offer | None) -> tuple[Field, ...]:
-    return ((40, "D"), (117, offer.id)) if offer else ((40, 1), (44, price), (Extra.DeviationPoints, deviation))
+def _at(
+    price: Number | None,
+    deviation: int | None,
+    offer: Offer | None,
+    limit: Number | None,
+    least: Number | None,
+    is_whole: bool,
+) -> tuple[Field, ...]:
+    life = ((59, 4 if is_whole else None if limit is None and least is None else 3), (110, least))
+    if offer:
+        return (40, "D"), (117, offer.id), (44, limit), *life
+    if limit is None:
+        return (40, 1), (44, price), (Extra.DeviationPoints, deviation), *life
+    if price is not None or deviation is not None:
+        raise InputError("give a limit, or the price seen and a deviation, but not both")
+    return (40, 2), (44, limit), *life
 
 
 def _level(kind: str, level: Number) -> tuple[Field, ...]:

@@ -25,6 +25,7 @@ _HUNG_UP = ("EOF", "reset by peer", "closed the connection")  # without a Logout
 _ID_TAGS = {
     "8": 11,
     "9": 11,
+    "r": 11,
     "U2": 11,
     "S": 131,
     "AG": 131,
@@ -40,9 +41,17 @@ _ID_TAGS = {
 
 class Connection:
     def __init__(
-        self, address: tuple[str, int], login: str, password: str, target: str, tls: Tls | None, store: Path | None
+        self,
+        address: tuple[str, int],
+        login: str,
+        password: str,
+        target: str,
+        tls: Tls | None,
+        store: Path | None,
+        cancel_on_disconnect: bool = False,
     ) -> None:
         logon = body((553, login), (554, password), (Extra.WantExtras, "Y"))
+        logon += body((Extra.CancelOnDisconnect, "Y" if cancel_on_disconnect else None))
         terms = SessionTerms(
             sender=login, target=target, initiator=True, reset_on_logon=store is None, logon_fields=logon
         )
@@ -121,6 +130,8 @@ class Connection:
             self.on_message(message)
         if message.kind in ("3", "j"):  # a Reject has no id, so every waiting call gets it
             waiting = list(self._asked.values())
+        elif message.fields.get(325) == "Y":  # a subscription's update, which may follow its snapshot at once
+            waiting = []
         else:
             key = message.fields.get(584) or message.fields.get(_ID_TAGS.get(message.kind, 0), "")
             waiting = list(filter(None, [self._asked.get(key)]))

@@ -90,6 +90,7 @@ class Report(NamedTuple):
     text: str  # sl, tp, stop_out, or a refusal's reason and words
     time: int
     may_be_repeat: bool
+    limit: Decimal | None = None  # of a stop-limit, whose stop is `price`
 
     @classmethod
     def of(cls, message: Message) -> Self:
@@ -103,13 +104,21 @@ class Report(NamedTuple):
             f[55],
             "buy" if f[54] == "1" else "sell",
             number(32) or number(38),
-            number(31) or number(44) or number(99),
+            number(31) or number(99) or number(44),
             f.get(77) == "C",
             number(Extra.Profit),
             f.get(58, ""),
             fix.time_of(f.get(60)) or 0,
             "Y" in (f.get(97), f.get(43)),
+            number(44) if f.get(40) == "4" else None,
         )
+
+
+class Cancellations(NamedTuple):
+    """The answer to cancelling many orders at once."""
+
+    cancelled: int
+    text: str  # names any that had to stay
 
 
 class News(NamedTuple):
@@ -125,7 +134,7 @@ class Position(NamedTuple):
     ticket: int
     symbol: str
     side: Side
-    units: Decimal
+    units: Decimal  # 0 in the update that says it has closed
     open_price: Decimal
     profit: Decimal | None
     swap: Decimal

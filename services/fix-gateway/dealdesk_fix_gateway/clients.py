@@ -53,6 +53,8 @@ class Client:
         self.kind = kind  # the CompID that it logged on to
         self.extras = extras
         self.prefix = prefix_of(login.name)
+        self.session = ""  # this logon's name, which no other has had
+        self.cancels_on_disconnect = False  # every pending order that it places
         self.output: list[Outgoing] = []
         self.inbox: deque[Heard] = deque()
         self.job: Job | None = None

@@ -15,8 +15,10 @@ from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, Heard, Job, explained
 from dealdesk_fix_gateway.market_data.instruments import list_instruments
 from dealdesk_fix_gateway.market_data.prices import Prices
+from dealdesk_fix_gateway.orders.disconnects import Disconnects
 from dealdesk_fix_gateway.orders.intake import Orders
 from dealdesk_fix_gateway.queries.account_queries import Queries
+from dealdesk_fix_gateway.queries.positions import Positions
 from dealdesk_fix_gateway.queries.subscriptions import Watches
 from dealdesk_fix_gateway.reports.delivery import Delivery
 from dealdesk_proto import events as e
@@ -50,13 +52,15 @@ class Gateway:
         self._is_busy = False
         queries = Queries(backend, self.orders)
         self._watches = Watches(backend, queries)
+        self._positions = Positions(backend, queries)
+        self._disconnects = Disconnects(backend)
         self._jobs: dict[str, Callable[[Client, Heard], Job]] = {
-            **dict.fromkeys(("D", "F", "G", ACCOUNT_REQUEST), self.orders.take),
+            **dict.fromkeys(("D", "F", "G", "q", ACCOUNT_REQUEST), self.orders.take),
             **dict.fromkeys(("BB", "g"), self._watches.take),
             "R": self.orders.take_quote_request,
             "H": queries.status,
             "AF": queries.mass_status,
-            "AN": queries.positions,
+            "AN": self._positions.take,
             "AD": queries.trades,
             "x": lambda client, heard: list_instruments(backend, client, heard),
         }
@@ -87,9 +91,19 @@ class Gateway:
             return "blocked: the account is archived"
         return "" if login.enabled else "blocked: this login is disabled"
 
-    def log_on(self, login: Login, cursors: Mapping[int, int], kind: str = MAIN, *, extras: bool = False) -> Client:
+    def log_on(
+        self,
+        login: Login,
+        cursors: Mapping[int, int],
+        kind: str = MAIN,
+        *,
+        extras: bool = False,
+        cancels_on_disconnect: bool = False,
+    ) -> Client:
         """Adds a client. `cursors` come from `delivery.cursors`, and mark the reports that it is known to have read."""
         client = Client(login, kind, extras, self._stirred)
+        client.cancels_on_disconnect = cancels_on_disconnect
+        self._disconnects.log_on(client)
         self._clients.setdefault(login.name, []).append(client)
         self.delivery.follow(client, cursors)
         return client
@@ -99,7 +113,7 @@ class Gateway:
         if not client.is_gone:
             client.is_gone, client.output, client.unsent_bytes = True, [], 0
             self._clients[client.login.name].remove(client)
-            for part in (self.delivery, self.prices, self._watches):
+            for part in (self.delivery, self.prices, self._watches, self._positions, self._disconnects):
                 part.forget(client)
 
     def hear(self, now: int, client: Client, text: str) -> None:
@@ -139,6 +153,8 @@ class Gateway:
             self.backend.take_answer(message)
         elif isinstance(message, Repeated):
             self.orders.take_repeated(message)
+            for request, _ in self._disconnects.outbox.receive(message):
+                self._disconnects.answered(request)
         elif isinstance(message, Waiting):
             self.orders.take_waiting(message)
 
@@ -152,7 +168,9 @@ class Gateway:
             self._work_for(client)
         self.prices.work(now)
         self._watches.work(now)
-        return self.orders.outbox.drain(now) + self.backend.drain(now) + self._quotes.drain(now)
+        self._positions.work()
+        cancellations = self._disconnects.drain(now)
+        return self.orders.outbox.drain(now) + cancellations + self.backend.drain(now) + self._quotes.drain(now)
 
     def _follow(self, now: int, shard: int, message: Message) -> None:
         replica = self.backend.replicas[shard]
@@ -161,10 +179,14 @@ class Gateway:
             if record.request:
                 self.orders.settle(shard, record)
             self.delivery.take(shard, record)
+            self._disconnects.take(record)
+            if record.account in self._positions.by_account:
+                self._positions.follow(record)
             if record.request is None or record.request.origin != "client":
                 self._notice_changes(record)
         if replica.has_started and not had_started:
             replica.state.market.restore(self._last_quotes.values())
+            self._disconnects.start(replica.state)
         if replica.state.market is not market:
             self.prices.all_changed()
 

@@ -34,8 +34,8 @@ def against(ticket, side=2):
         ("55=EURUSD|54=1|38=10000000|40=1", 3, "not_enough_money"),
         ("55=EURUSD|54=1|38=1000|40=1|1=1", 15, "unknown_account"),
         ("55=EURUSD|54=5|38=1000|40=1", 11, "not_allowed"),
-        ("55=EURUSD|54=1|38=1000|40=4|44=1|99=1", 11, "not_allowed"),
-        ("55=EURUSD|54=1|38=1000|40=2|44=1|59=3", 11, "not_allowed"),
+        ("55=EURUSD|54=1|38=1000|40=K|44=1|99=1", 11, "not_allowed"),
+        ("55=EURUSD|54=1|38=1000|40=2|44=1|59=3", 99, "limit_not_reached"),
         ("55=EURUSD|54=1|38=1000|40=2", 99, "invalid_stops"),
         ("55=EURUSD|54=1|38=1000|40=2|44=1.2", 99, "invalid_stops"),
         ("55=EURUSD|54=1|38=1000|40=2|44=1|59=6", 99, "invalid_expiry"),
@@ -108,7 +108,7 @@ def test_cancelling_a_replaced_stop_loss_leaves_the_new_one(desk, peer):
 def test_a_pending_order_hands_its_ticket_and_levels_to_the_position(desk, peer):
     ticket = peer.ask("35=D|11=stop|55=EURUSD|54=1|38=1000|40=3|99=1.101|59=0")[37]
     assert peer.ask(f"{against(ticket)}|11=sl|38=1000|40=3|99=1.1005") == "150=0"
-    assert peer.ask("35=G|11=more|41=stop|38=2000|40=3|99=1.101") == f"35=9|37={ticket}|39=0|102=99"
+    assert peer.ask("35=G|11=more|41=stop|38=2500|40=3|99=1.101") == f"35=9|37={ticket}|39=0|102=99"
     desk.quote("EURUSD", "1.10090", "1.10110")
     assert peer.read() == f"11=stop|150=F|39=2|37={ticket}|40=3"
     desk.quote("EURUSD", "1.10000", "1.10020")

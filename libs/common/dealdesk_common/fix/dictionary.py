@@ -22,6 +22,11 @@ def stock_dictionary() -> Path:
     raise DeskError(f"quickfix's FIX44.xml is not at {usual}; install quickfix again")
 
 
+def field_names() -> dict[int, str]:
+    stock = ElementTree.parse(stock_dictionary()).getroot().iterfind("fields/field")
+    return {int(field.attrib["number"]): field.attrib["name"] for field in stock} | {x.value: x.name for x in ADDITIONS}
+
+
 def our_dictionary() -> str:
     """Returns the XML of FIX 4.4 with our additions."""
     root = ElementTree.parse(stock_dictionary()).getroot()

@@ -4,6 +4,7 @@ from dealdesk_common.base.times import LATEST
 from dealdesk_common.fix.text import body, plain, timestamp
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_common.rules.pricing import PriceState
+from dealdesk_fix_gateway import fields as table
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, Heard, Job, RefusedError, explained
 from dealdesk_proto.fix import Extra
@@ -16,6 +17,12 @@ _HALTED, _OPEN, _CLOSED, _REFUSED = 1, 2, 3, 6  # TradSesStatus (340)
 
 def list_instruments(backend: Backend, client: Client, heard: Heard) -> Job:
     fields = heard.fields
+    try:
+        table.check(fields)
+    except RefusedError as refusal:  # a y has no text in which to say why
+        why = explained(refusal.reason, refusal.detail)
+        client.send("j", body((45, fields.get(34)), (372, "x"), (379, fields.get(320)), (380, 0), (58, why)))
+        return
     names = body((320, fields.get(320, "NONE")), (322, f"L{backend.now}"))
     try:
         account = backend.account(client, fields, or_first=True)

@@ -14,6 +14,7 @@ from dealdesk_common.messaging.core import Interval
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.state.account import Account
+from dealdesk_fix_gateway import fields as table
 from dealdesk_fix_gateway.backend import SYMBOL_CHARS_MAX, Backend
 from dealdesk_fix_gateway.clients import Client, Heard, RefusedError, explained
 from dealdesk_proto.reasons import Reason
@@ -107,6 +108,10 @@ class Prices:
             del changed[client]
 
     def _subscribe(self, client: Client, request: str, fields: Fields, text: str) -> None:
+        try:
+            table.check(fields)
+        except RefusedError as refusal:
+            raise RefusedError(refusal.reason, refusal.detail) from None  # 281 has no code for it
         account = self._backend.account(client, fields, or_first=True)
         requests = self._requests.setdefault(client, {})
         is_lasting, names = fields.get(263, "1") == "1", list(dict.fromkeys(values(text, 55)))

@@ -6,11 +6,12 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from dealdesk_common.base.topology import shard_of
-from dealdesk_common.fix.text import Fields, whole_of
+from dealdesk_common.fix.text import Fields, decimal_of, whole_of
 from dealdesk_common.state.account import Account
+from dealdesk_fix_gateway import fields as table
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import RefusedError
-from dealdesk_fix_gateway.orders import new_order
+from dealdesk_fix_gateway.orders import instructions, new_order
 from dealdesk_fix_gateway.reports import execution_report as r
 from dealdesk_fix_gateway.reports.execution_report import Report
 from dealdesk_fix_gateway.reports.from_records import Wording
@@ -96,23 +97,40 @@ def cancellation(order: Report) -> t.TradingAction:
 def replacement(backend: Backend, account: Account, order: Report, fields: Fields) -> t.TradingAction:
     held = new_order.held_under(account, order.ticket)
     assert held
-    new_order.check_whole(fields, held, "the volume cannot change")
-    order_type = order.terms[3]
-    if fields.get(54, order.side) != order.side or (order.leg != "trail" and fields.get(40, order_type) != order_type):
-        raise new_order.unsupported("the side and the type cannot change")
+    table.check(fields)
+    spec = backend.group(account).specs[held.symbol]
+    instructions.check_denomination(fields, account, spec)
+    _check_same_order(backend, account, order, fields)
+    if order.leg != "entry":
+        new_order.check_whole(fields, held, "38 is the whole volume, which a level covers")
+        return new_order.level(fields, order.leg, order.ticket, backend.now)
+    pending, order_type = account.orders[order.ticket], order.terms[3]
+    instructions.check_shape(fields, instructions.PENDING[order_type], backend.now)
+    if instructions.is_asked(fields, instructions.CANCEL_ON_DISCONNECT) and not pending.session:
+        raise table.unsupported("18=Q cannot be added to an order")
     tag = 44 if order_type == "2" else 99
-    if order.leg == "trail":
-        return new_order.trail(fields, order.ticket)
-    if order.leg == "sl":
-        return t.Modify(order.ticket, sl=new_order.level_in(fields, tag))
-    if order.leg == "tp":
-        return t.Modify(order.ticket, tp=new_order.level_in(fields, tag))
     expires = None
     if fields.get(59) == "0":
-        expires = backend.group(account).specs[held.symbol].last_quote.hours.day_order_end(backend.now)
+        expires = spec.last_quote.hours.day_order_end(backend.now)
     elif 59 in fields or 126 in fields:
         expires = new_order.expiry_in(fields) or 0
     # Naming the price, changed or not, moves the order to this message's ClOrdID.
-    price = new_order.level_in(fields, tag) if tag in fields else account.orders[order.ticket].price
+    price = new_order.level_in(fields, tag) if tag in fields else pending.price
     sl, tp = new_order.price_in(fields, Extra.StopLoss), new_order.price_in(fields, Extra.TakeProfit)
-    return t.Modify(order.ticket, price, sl, tp, expires)
+    keeps_volume = 38 not in fields or decimal_of(fields[38]) in (0, pending.units)
+    lots = None if keeps_volume else new_order.lots_in(fields, spec)
+    limit = new_order.price_in(fields, 44) if order_type == "4" else None
+    return t.Modify(order.ticket, price, sl, tp, expires, lots, limit)
+
+
+def _check_same_order(backend: Backend, account: Account, order: Report, fields: Fields) -> None:
+    fixed = {54: order.side, 77: "O" if order.leg == "entry" else "C"}
+    if order.leg != "trail":
+        fixed[40] = order.terms[3]
+    if order.leg != "entry":
+        fixed[583] = str(order.ticket)
+    for tag, value in fixed.items():
+        if fields.get(tag, value) != value:
+            raise table.unsupported(f"{tag} cannot change: it is {value}")
+    if 55 in fields and ((spec := backend.spec(account, fields[55])) is None or spec.symbol != order.symbol):
+        raise table.unsupported(f"55 cannot change: it is {order.symbol}")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator
 from itertools import count
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from dealdesk_common.base.topology import shard_of
 from dealdesk_common.fix.text import Fields, group, pairs
@@ -16,7 +17,8 @@ from dealdesk_common.messaging.outbox import OUTBOX_MAX, Outbox
 from dealdesk_common.state.account import Account
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import ORDER_PREFIX, Client, Heard, Job, RefusedError, explained
-from dealdesk_fix_gateway.orders import cancel_replace, new_order
+from dealdesk_fix_gateway.fields import unsupported
+from dealdesk_fix_gateway.orders import cancel_replace, instructions, new_order
 from dealdesk_fix_gateway.orders.account_requests import account_action
 from dealdesk_fix_gateway.reports import execution_report as r
 from dealdesk_fix_gateway.reports.delivery import POSSIBLE_REPEAT, Delivery
@@ -41,6 +43,11 @@ class Pending(Struct, gc=False):
     status: str = ""  # as the router last told
 
 
+def _is_tied(client: Client, fields: Fields) -> bool:
+    """Whether a pending order is to end with the session."""
+    return client.cancels_on_disconnect or instructions.is_asked(fields, instructions.CANCEL_ON_DISCONNECT)
+
+
 class Orders:
     def __init__(self, backend: Backend, delivery: Delivery) -> None:
         self.outbox = Outbox(backend.topology)
@@ -59,8 +66,9 @@ class Orders:
         fields = heard.fields
         try:
             account = self._admit(client, fields, fields.get(11, ""))
-            action = new_order.new_order(fields, account, self._backend.spec(account, fields.get(55, "")))
-            if fields[40] == "D":
+            action = new_order.new_order(fields, account, self._backend.spec(account, fields.get(55, "")), heard.time)
+            # Sent again in another session, a tied order would be another request, so the log is asked first.
+            if fields[40] == "D" or (type(action) is t.Place and _is_tied(client, fields)):
                 return False
             self._submit(client, heard, account, action)
         except RefusedError:
@@ -70,6 +78,8 @@ class Orders:
     def take(self, client: Client, heard: Heard) -> Job:
         """Handles a NewOrderSingle, a cancel, a replace or an AccountRequest."""
         fields, account = heard.fields, None
+        if fields[35] == "q":
+            fields[40] = fields.get(530, "")  # its type has an order's place in the context
         try:
             account = self._admit(client, fields, fields.get(11, ""))
             if action := (yield from self._action(client, fields, account)):
@@ -86,7 +96,7 @@ class Orders:
                 account = self._admit(client, fields, ref)
                 if len(entries) > QUOTES_A_REQUEST_MAX:
                     raise RefusedError(Reason.LIMIT_EXCEEDED, f"at most {QUOTES_A_REQUEST_MAX} instruments")
-                action = new_order.quote_request(fields, self._backend.spec(account, fields.get(55, "")))
+                action = new_order.quote_request(fields, account, self._backend.spec(account, fields.get(55, "")))
                 # A quote changes nothing, and an old one is of no use, so each request is a new one.
                 key, name, context = f"{ORDER_PREFIX}:{self._unique()}", client.login.name, context_of(fields)
                 self._send(client, Request(key, account.number, action, heard.time, "client", name, "", ref, context))
@@ -117,7 +127,7 @@ class Orders:
         if (
             asked
             and asked.kind == "D"
-            and (is_queued or asked.order_type in ("1", "D"))
+            and (is_queued or isinstance(request.action, (t.Open, t.Close)))
             and not pending.client.is_congested
         ):
             report = r.of_asked(asked, request.ref, is_working=True)
@@ -135,7 +145,7 @@ class Orders:
             )
         account = self._backend.account(client, fields)
         if not 0 < len(ref) <= REF_CHARS_MAX or not ref.isprintable():
-            raise new_order.unsupported(f"an id is 1 to {REF_CHARS_MAX} printable characters")
+            raise unsupported(f"an id is 1 to {REF_CHARS_MAX} printable characters")
         return account
 
     def _action(self, client: Client, fields: Fields, account: Account) -> Generator[bool, None, Action | None]:
@@ -166,14 +176,18 @@ class Orders:
             if kind == ACCOUNT_REQUEST:
                 return (yield from account_action(self._backend, client, fields, account))
             if kind == "D":
-                return self._deal(fields, account, records.get(named))
+                action = self._deal(fields, account, records.get(named))
+                is_tied = isinstance(action, t.Place) and _is_tied(client, fields)
+                return replace(action, session=client.session) if is_tied else action
+            if kind == "q":
+                return new_order.mass_cancel(fields, self._backend.spec(account, fields.get(55, "")))
             return (yield from self._change(fields, account, records.get(named)))
         except RefusedError as refusal:
             raise RefusedError(Reason.DUPLICATE_ID) if earlier else refusal from None
 
     def _deal(self, fields: Fields, account: Account, quoted: Record | None) -> Action:
         spec = self._backend.spec(account, fields.get(55, ""))
-        action = new_order.new_order(fields, account, spec)
+        action = new_order.new_order(fields, account, spec, self._backend.now)
         if not (spec and isinstance(action, (t.Open, t.Close)) and action.quote):
             return action
         # Market execution would pass over a dead quote, and fill at a price that the client has not seen.
@@ -195,7 +209,11 @@ class Orders:
         try:
             if fields[35] == "F":
                 return cancel_replace.cancellation(order)
-            return cancel_replace.replacement(self._backend, account, order, fields)
+            action = cancel_replace.replacement(self._backend, account, order, fields)
+            # After a part fill, 38 may mean the whole order or what is left of it. A guess could double the rest.
+            if order.ticket != target.ticket and isinstance(action, t.Modify) and action.lots:
+                raise RefusedError(Reason.INVALID_VOLUME, "38 cannot change after a part fill")
+            return action
         except RefusedError as refusal:
             refusal.ticket = order.ticket
             raise

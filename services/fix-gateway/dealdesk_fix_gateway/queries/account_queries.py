@@ -1,15 +1,15 @@
-"""Questions about an account: its orders, positions, money and deals. Long answers go at the pace they are read."""
+"""Questions about an account: its orders, money and deals. Long answers go at the pace they are read."""
 
 from collections.abc import Iterator
 from itertools import chain
 
 from dealdesk_common.base.times import DAY, LATEST, MILLISECOND, date_of
 from dealdesk_common.base.topology import shard_of
-from dealdesk_common.fix.text import Fields, body, plain, time_of, timestamp, values, whole_of
-from dealdesk_common.rules import amounts
+from dealdesk_common.fix.text import Fields, body, time_of, timestamp, values, whole_of
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.state.account import Account
 from dealdesk_engine.margin import margin_status
+from dealdesk_fix_gateway import fields as table
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, Heard, Job, RefusedError, explained
 from dealdesk_fix_gateway.orders import cancel_replace
@@ -63,8 +63,9 @@ class Queries:
         none = Report("entry", 0, "", r.NO_SYMBOL, r.NO_SIDE, None, "").becomes("I", "8", "done: no working orders")
         found = []
         try:
+            table.check(fields)
             for account in self._backend.accounts(client, fields):
-                symbol = self._symbol(account, fields)
+                symbol = self.symbol(account, fields)
                 client.spend(self._backend.now, POSITION_EFFORT * (len(account.positions) + len(account.orders)))
                 found += [
                     (account.number, report)
@@ -75,47 +76,11 @@ class Queries:
             found, none.text = [], explained(refusal.reason, refusal.detail)
         for count, (number, report) in enumerate(found or [(0, none)], 1):
             place = body((911, len(found)), (912, "Y" if count >= len(found) else "N"))
-            yield from self._say(client, "8", self._as_status(client, report, number) + request + place)
-
-    def positions(self, client: Client, heard: Heard) -> Job:
-        yield from self.let_orders_end(client, heard)
-        fields = heard.fields
-        request = body((710, fields.get(710)))
-        party = body((453, 1), (448, client.login.name), (447, "D"), (452, 3))
-        head = body((721, fields.get(710, "NONE"))) + request
-        try:
-            account = self._backend.account(client, fields)
-        except RefusedError as refusal:
-            rest = body((1, fields.get(1, "NONE")), (581, 1), (58, explained(refusal.reason, refusal.detail)))
-            client.send("AO", head + body((727, 0), (728, 3), (729, 2)) + party + rest)
-            return
-        symbol = self._symbol(account, fields)
-        held = [position for _, position in sorted(account.positions.items()) if symbol in (None, position.symbol)]
-        whose = party + body((1, account.number), (581, 1))
-        client.send("AO", head + body((727, len(held)), (728, 0 if held else 2), (729, 0)) + whose)
-        shared = (
-            request + body((724, 0), (727, len(held)), (728, 0), (715, self._day(account, self._backend.now))) + whose
-        )
-        for position in held:
-            yield from self._say(
-                client, "AP", f"721={position.ticket}\x01{shared}{self._held(client, account, position)}"
-            )
-
-    def _held(self, client: Client, account: Account, position: Position) -> str:
-        price, is_long = position.open_price, position.side == "buy"
-        text = body((55, position.symbol), (15, account.currency), (730, price), (731, 1), (734, price))
-        text += body((702, 1), (703, "TOT"), (704 if is_long else 705, plain(position.units)))
-        try:
-            profit = amounts.floating_profit(self._backend.group(account), account.currency, position)
-            text += body((753, 2), (707, "FMTM"), (708, profit), (707, "CASH"), (708, position.swap))
-        except (NoRateError, KeyError):
-            text += body((753, 1), (707, "CASH"), (708, position.swap))
-        if client.extras:
-            text += r.stops_of(position) + body((Extra.TrailingPoints, position.trailing_points or None))
-        return text
+            yield from self.say(client, "8", self._as_status(client, report, number) + request + place)
 
     def money(self, client: Client, heard: Heard) -> dict[str, str]:
         """A CollateralReport (BA) for each account asked about, without its id."""
+        table.check(heard.fields)
         accounts = self._backend.accounts(client, heard.fields)
         reports = {}
         for count, account in enumerate(accounts, 1):
@@ -142,8 +107,9 @@ class Queries:
         ack = request + body((569, fields.get(569, "0")), (55, fields.get(55, r.NO_SYMBOL)))
         since, until = _period(heard.text)
         try:
+            table.check(fields)
             for account in self._backend.accounts(client, fields):
-                after, last, symbol = 0, account.last_seq, self._symbol(account, fields)
+                after, last, symbol = 0, account.last_seq, self.symbol(account, fields)
                 ticket = whole_of(fields[37]) or 0 if 37 in fields else None
                 while after < last and not client.is_gone:
                     query = Search(0, None, ticket, None, since, until, after, last + 1, limit=PAGE_RECORDS)
@@ -151,10 +117,10 @@ class Queries:
                     client.spend(self._backend.now, MESSAGE_EFFORT * len(records))
                     after = records[-1].seq if records else last
                     for text in chain.from_iterable(
-                        self._deals(client, account, record, symbol, ticket) for record in records
+                        self._deals(client, account, record, symbol, ticket, fields) for record in records
                     ):
                         if waiting:
-                            yield from self._say(client, "AE", request + "912=N\x01" + waiting)
+                            yield from self.say(client, "AE", request + "912=N\x01" + waiting)
                         waiting = text
         except RefusedError as refusal:
             result = 9 if refusal.reason is Reason.UNKNOWN_ACCOUNT else 99
@@ -166,14 +132,17 @@ class Queries:
             client.send("AQ", ack + body((748, 0), (749, 0), (750, 1)))
 
     def _deals(
-        self, client: Client, account: Account, record: e.Record, symbol: str | None, ticket: int | None
+        self, client: Client, account: Account, record: e.Record, symbol: str | None, ticket: int | None, fields: Fields
     ) -> Iterator[str]:
         for report in Wording(shard_of(account.number), record).reports:
+            own = {11: report.ref, 17: report.exec_id, 571: report.exec_id, 150: report.exec_type, 54: report.side}
+            if any(fields.get(tag, value) != value for tag, value in own.items()):
+                continue
             if report.exec_type in "FGH" and symbol in (None, report.symbol) and ticket in (None, report.ticket):
                 fill = dict(part.split("=") for part in report.more.split("\x01")[:-1])
                 text = body((571, report.exec_id), (572, fill.get("19")), (150, report.exec_type), (17, report.exec_id))
                 text += body((570, "Y"), (55, report.symbol), (32, fill["32"]), (31, fill["31"]))
-                text += body((75, self._day(account, record.time)), (60, timestamp(record.time)))
+                text += body((75, self.day(account, record.time)), (60, timestamp(record.time)))
                 if client.extras and report.leg not in ("entry", "amendment"):
                     text += report.extras
                 effect = None if report.leg == "amendment" else "O" if report.leg == "entry" else "C"
@@ -184,7 +153,7 @@ class Queries:
         while client.in_flight and 0 <= self._backend.now - heard.time < OWN_ORDERS_WAIT:
             yield False
 
-    def _say(self, client: Client, kind: str, text: str) -> Job:
+    def say(self, client: Client, kind: str, text: str) -> Job:
         client.send(kind, text)
         client.spend(self._backend.now, MESSAGE_EFFORT)
         if len(client.output) >= MESSAGES_A_TURN:
@@ -197,13 +166,13 @@ class Queries:
         report.more = report.more if report.status == "8" else ""
         return report.body(account, self._backend.now, client.extras)
 
-    def _symbol(self, account: Account, fields: Fields) -> str | None:
+    def symbol(self, account: Account, fields: Fields) -> str | None:
         if fields.get(55, r.NO_SYMBOL) == r.NO_SYMBOL:
             return None
         spec = self._backend.spec(account, fields[55])
         return spec.symbol if spec else fields[55]
 
-    def _day(self, account: Account, time: int) -> str:
+    def day(self, account: Account, time: int) -> str:
         return f"{date_of(time, self._backend.book_of(account.number).market.zone):%Y%m%d}"
 
 

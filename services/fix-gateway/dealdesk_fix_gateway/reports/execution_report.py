@@ -94,6 +94,10 @@ def stops_of(item: Position | Order) -> str:
 
 def order_terms(order: Order) -> str:
     price = f"40=2\x0144={order.price:f}\x01" if is_limit(order.kind) else f"40=3\x0199={order.price:f}\x01"
+    if order.limit:
+        price = f"40=4\x0199={order.price:f}\x0144={order.limit:f}\x01"
+    if order.session:
+        price += "18=Q\x01"
     return price + (f"59=6\x01126={timestamp(order.expires)}\x01" if order.expires else "59=1\x01")
 
 
@@ -150,6 +154,11 @@ def rejection(asked: OrderContext, ref: str, reason: Reason, detail: str, code: 
     return report
 
 
+def mass_cancel_report(asked: OrderContext, ref: str, response: str, result: tuple[int, int], text: str) -> Outgoing:
+    names = body((11, ref), (37, ref), (530, asked.order_type), (531, response), result)
+    return "r", names + body((55, asked.symbol), (54, asked.side), (58, text))
+
+
 def other_refusal(asked: OrderContext, ref: str, account: int, refusal: RefusedError) -> Outgoing:
     """The refusal of any message other than a NewOrderSingle."""
     reason, ticket = refusal.reason, refusal.ticket
@@ -157,6 +166,8 @@ def other_refusal(asked: OrderContext, ref: str, account: int, refusal: RefusedE
     if asked.kind == "R":
         symbol = asked.symbol or NO_SYMBOL
         return "AG", body((131, ref), (658, _QUOTE_REASONS.get(reason, 99)), (58, text), (146, 1), (55, symbol))
+    if asked.kind == "q":
+        return mass_cancel_report(asked, ref, "0", (532, 1 if reason is Reason.UNKNOWN_SYMBOL else 99), text)
     if asked.kind == ACCOUNT_REQUEST:
         return ACCOUNT_ANSWER, body((11, ref), (1, account or None), (Extra.Outcome, reason.value), (58, text))
     status = "0" if (ticket and reason is not Reason.UNKNOWN_TICKET) or reason is Reason.TOO_LATE else "8"

@@ -38,6 +38,12 @@ class Wording:
         self._pass_through_units: Decimal | None = None
         if self._asked and record.outcome not in _ACCEPTED:
             self._refused()
+        elif self._asked and self._asked.kind == "q":
+            count = sum(isinstance(event, e.Cancelled) for event in record.events)
+            text = record.detail and explained(Reason.DONE, record.detail)
+            self.answers.append(
+                r.mass_cancel_report(self._asked, self._ref, self._asked.order_type, (533, count), text)
+            )
         for event in record.events:
             if word := _WORDS.get(type(event)):
                 word(self, event)
@@ -114,7 +120,10 @@ class Wording:
         self._add(rest.becomes("4", text=explained(Reason.NO_LIQUIDITY)))
 
     def _market_terms(self) -> str:
-        return "40=D\x01" if self._asked and self._asked.order_type == "D" else _MARKET
+        asked = self._asked
+        if asked is None or (asked.order_type == "1" and not asked.life):
+            return _MARKET
+        return body((40, asked.order_type), (44, asked.price if asked.order_type == "2" else None), (59, asked.life))
 
     def _opened(self, event: e.Opened) -> None:
         position, deal, order = event.position, event.deal, event.order
@@ -201,14 +210,16 @@ class Wording:
         old, new = r.of_order(event.before), r.of_order(event.after)
         if event.cause != "modify":
             self._restate(new, event.cause, old.ticket)
-        elif (old.ref, old.terms) != (new.ref, new.terms):
+        elif (old.ref, old.terms, old.units) != (new.ref, new.terms, new.units):
             new.original = old.ref if old.ref != new.ref else ""
             self._add(new.becomes("5", "0"))
-        self._levels(event.before, event.after, event.cause)
+        is_resized = event.cause == "modify" and old.units != new.units
+        is_only_resized = is_resized and (event.before.sl, event.before.tp) == (event.after.sl, event.after.tp)
+        self._levels(event.before, event.after, "order_resized" if is_only_resized else event.cause)
 
     def _cancelled(self, event: e.Cancelled) -> None:
         report = r.of_order(event.order)
-        if self._asked and event.reason == "client":
+        if self._asked and self._asked.kind != "q" and event.reason == "client":
             report.ref, report.original = self._ref, report.ref
         self._add(
             report.becomes("C" if event.reason == "expired" else "4", text=" ".join((event.reason, *event.marks)))

@@ -11,7 +11,7 @@ VALUE_CHARS_MAX = 64
 
 # Stored in the log, so it only ever gains tags, at the end.
 _STANDARD_TAGS = (35, 55, 54, 38, 40, 77, 583, 44, 99, 59, 126, 41, 37, 211, 117)
-_TAGS = (*_STANDARD_TAGS, 5001, 5002, 5003, 5004, 5030, 5013, 5031, 5032, 5034, 5035, 5036)
+_TAGS = (*_STANDARD_TAGS, 5001, 5002, 5003, 5004, 5030, 5013, 5031, 5032, 5034, 5035, 5036, 110, 18)
 _BLANKS = [""] * len(_TAGS)
 
 
@@ -22,7 +22,7 @@ class OrderContext(NamedTuple):
     symbol: str
     side: str
     units: str
-    order_type: str
+    order_type: str  # of a q, its 530
     effect: str
     link: str
     price: str

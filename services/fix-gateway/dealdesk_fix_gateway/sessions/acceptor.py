@@ -267,7 +267,13 @@ class Acceptor:
                 session.store.close()
                 self._refuse(peer, logon, "invalid", session.ended or "a garbled Logon", is_told=True)
                 return
-            client = self._gateway.log_on(login, self._files.cursors(login.name), logon.kind, extras=logon.wants_extras)
+            client = self._gateway.log_on(
+                login,
+                self._files.cursors(login.name),
+                logon.kind,
+                extras=logon.wants_extras,
+                cancels_on_disconnect=logon.cancels_on_disconnect,
+            )
             connection = ClientConnection(peer, session, client, self._gateway, self._files)
             del self._pending_connections[peer]
             self.connections[peer] = self._by_client[client] = connection

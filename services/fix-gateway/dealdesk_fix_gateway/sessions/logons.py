@@ -35,6 +35,10 @@ class Logon(NamedTuple):
     def wants_extras(self) -> bool:
         return self.fields.get(Extra.WantExtras) == "Y"
 
+    @property
+    def cancels_on_disconnect(self) -> bool:
+        return self.fields.get(Extra.CancelOnDisconnect) == "Y"
+
     def fault(self) -> str:
         fields = self.fields
         heartbeat = whole_of(fields.get(108))

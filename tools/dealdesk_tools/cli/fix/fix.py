@@ -3,6 +3,7 @@
 import click
 
 from dealdesk_common.fix.dictionary import our_dictionary, stock_dictionary
+from dealdesk_fix_gateway.fields import as_markdown
 
 
 @click.group()
@@ -15,3 +16,9 @@ def command() -> None:
 def dictionary(stock: bool) -> None:
     """Print our FIX 4.4 dictionary, in QuickFIX's XML."""
     click.echo(stock_dictionary().read_text() if stock else our_dictionary(), nl=False)
+
+
+@command.command()
+def fields() -> None:
+    """Print which fields of each message are obeyed, harmless or refused, in Markdown."""
+    click.echo(as_markdown(), nl=False)

@@ -154,12 +154,14 @@ export const modifyOrder = (order) =>
   askAbout(order, "Modify", (_, number) => {
     const expiry = f.forInput(order.expires);
     const change = (values) => ({
-      ...changedLevels(order, values, ["price", "sl", "tp"]),
+      ...changedLevels(order, values, ["lots", "price", "limit", "sl", "tp"]),
       expires: (values.expires ?? "") === expiry ? undefined : (values.expires ?? "0"),
     });
     return {
       fields: [
         { name: "price", label: "Price", kind: "price", value: priceOf(order.symbol, order.price) },
+        order.limit && { name: "limit", label: "Limit", kind: "price", value: priceOf(order.symbol, order.limit) },
+        { name: "lots", label: "Lots", kind: "amount", value: f.lots(order.lots) },
         ...stopFields(order),
         { name: "expires", label: "Expires", kind: "time", optional: true, value: expiry },
       ],

@@ -19,6 +19,7 @@ const TYPES = [
   ["market", "Market"],
   ["limit", "Limit"],
   ["stop", "Stop"],
+  ["stop_limit", "Stop limit"],
 ];
 
 export const DEVIATION = {
@@ -31,13 +32,15 @@ export const DEVIATION = {
 
 function fieldsOf(instrument, { type }) {
   const isPending = type !== "market";
+  const isStopLimit = type === "stop_limit";
   const stop = (name, label) => ({ name, label, kind: "price", optional: true });
   const takesStops = isPending || live.terms?.stops_on_market_order;
   const whole = "whole-row";
   return [
     { name: "type", label: "Type", options: TYPES },
     { name: "lots", label: "Lots", kind: "amount" },
-    isPending && { name: "price", label: "Price", kind: "price", class: whole },
+    isPending && { name: "price", label: isStopLimit ? "Stop price" : "Price", kind: "price", class: whole },
+    isStopLimit && { name: "limit", label: "Limit price", kind: "price", class: whole },
     takesStops && stop("sl", "Stop loss"),
     takesStops && stop("tp", "Take profit"),
     isPending &&
@@ -55,6 +58,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     type: "market",
     lots: "",
     price: "",
+    limit: "",
     sl: "",
     tp: "",
     expires: "",
@@ -68,7 +72,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     instrument() ? read(fieldsOf(instrument(), entered), entered) : { values: {}, problems: {}, isValid: false };
 
   function clearLevels() {
-    Object.assign(entered, { price: "", sl: "", tp: "", expires: "" });
+    Object.assign(entered, { price: "", limit: "", sl: "", tp: "", expires: "" });
     [insist.value, failure.value] = [false, ""];
   }
 
@@ -86,7 +90,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     const { values, problems } = state();
     const isValued = [values.lots ?? 0, values.price ?? 1].every((number) => sign(number) > 0);
     if (!isValued || problems.price || !priceFor(props.symbol, entered.side)) return null;
-    return { symbol: props.symbol, side: entered.side, lots: values.lots, price: values.price };
+    return { symbol: props.symbol, side: entered.side, lots: values.lots, price: values.limit ?? values.price };
   }
 
   const cost = loaded(async () => asked() && get(`/accounts/${number}/margin`, asked()), {
@@ -157,7 +161,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
   function label(lots) {
     const { side, type } = entered;
     const what = `${lots ? f.lots(lots) : ""} ${props.symbol}`;
-    if (type !== "market") return `Place ${side} ${type} ${what}`;
+    if (type !== "market") return `Place ${side} ${f.words(type)} ${what}`;
     return instrument().execution === "request" && !isStaff()
       ? `Ask for a quote to ${side} ${what}`
       : `${f.title(side)} ${what}`;
