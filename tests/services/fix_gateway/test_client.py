@@ -27,7 +27,7 @@ def test_a_trade_from_requote_to_stop_loss(desk):
         assert client.cancel(client.place("EURUSD", "sell", "limit", 1000, "1.3")).kind == "cancelled"
         assert [order.price for order in client.orders()] == [Decimal("1.095"), Decimal("1.2")]
         assert client.close(fill.ticket, 40_000).profit == -8
-        client.line.link.drop()
+        client.connection.link.drop()
         desk.quote("EURUSD", "1.09500", "1.09520")
         closed = next(event for event in client.events(60) if event.kind == "fill" and event.id == stop.id)
         assert (closed.text, closed.units, closed.profit) == ("sl", 60_000, -312)
