@@ -154,7 +154,7 @@ class Commands:
             playback.play(now)
 
     def _misquote(self, given: Arguments, price: Price, header: str = "") -> None:
-        """One bad tick, and then the true price again."""
+        """Sends one bad tick, and then the true price again."""
         symbol = self._symbol(given)
         current = self._current(symbol)
         self._provider.state(symbol, price, header)

@@ -108,5 +108,5 @@ def _liveliness(instrument: Instrument) -> float:
 
 @lru_cache(maxsize=2**15)
 def _noise(seed: int, name: str, octave: int, step: int) -> float:
-    """From -1 to 1."""
+    """A repeatable pseudo-random number from -1 to 1."""
     return int.from_bytes(blake2b(f"{seed} {name} {octave} {step}".encode(), digest_size=4).digest()) / 2**31 - 1

@@ -135,7 +135,7 @@ class Office:
         return await self.in_time(self.outcome(request, shard), request.id)
 
     def outcome(self, request: Request, shard: int | None = None) -> asyncio.Future[Record]:
-        """As `submit`, for work that waits as long as it takes."""
+        """Like `submit`, but with no time limit, for work that must wait as long as it takes."""
         shard = shard_of(request.account) if shard is None else shard
         if reason := self.outbox.submit(request, shard):
             raise refusal(reason)
@@ -156,7 +156,7 @@ class Office:
         return await self._ask(nodes, question, answer, question.id, seconds)
 
     async def search(self, query: Search, shard: int = 0) -> list[Record]:
-        """One page, which a size limit may cut short."""
+        """Returns one page of a search of the log, which a size limit may cut short."""
         found = await self.ask(self.topology.logs(shard), query, Searched)
         return [decode_record(body) for body in found.records]
 

@@ -49,7 +49,7 @@ class Hedger:
 
     @property
     def is_drained(self) -> bool:
-        """Nothing is awaited from a provider, and all that was heard is in the log."""
+        """Whether nothing is awaited from a provider, and every report is in the log."""
         return not (self.orders.is_awaiting or self.outgoing.outbox)
 
     @property
@@ -60,7 +60,7 @@ class Hedger:
 
     @property
     def can_dawdle(self) -> bool:
-        """No client's order can be waiting for it, and no response time is being measured."""
+        """Whether the loop may pause: no client's order can be waiting, and no response time is being measured."""
         return self.is_ready and self.is_drained and not self.may_keep_clients_waiting
 
     def receive(self, now: int, sender: str, message: Message) -> None:
@@ -113,7 +113,7 @@ class Hedger:
         self._reconcilers[provider].drop_copy.session_changed(is_logged_on=is_logged_on)
 
     def did_not_leave(self, now: int, provider: str, order: NewOrder) -> None:
-        """Only where that is certain. It spares the wait for an answer."""
+        """Reports an order that certainly was not sent, which saves waiting for its answer."""
         self.hear(now, provider, OrderReport(order.id, "withdrawn"))
 
     def drain(self, now: int) -> list[Send]:
@@ -135,7 +135,7 @@ class Hedger:
         return outgoing.drain()
 
     def take_outgoing(self) -> list[tuple[str, ToProvider]]:
-        """To be sent now or never: one that cannot leave is dropped."""
+        """Returns the messages for providers. Each must be sent now or dropped, never queued."""
         outgoing, self.outgoing.outgoing = self.outgoing.outgoing, []
         return outgoing
 

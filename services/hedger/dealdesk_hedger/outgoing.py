@@ -109,7 +109,7 @@ class Outgoing:
         return depth if abs(self.now - heard) <= DEPTH_AGE_MAX else None
 
     def new_id(self) -> int:
-        """From the clock, so that none is a predecessor's."""
+        """Ids come from the clock, so that a restarted hedger never reuses one."""
         self._last_id = max(self._last_id + 1, self.now * 1_000)
         return self._last_id
 

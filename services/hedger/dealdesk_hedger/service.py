@@ -92,7 +92,7 @@ class Shell:
             self._terms_seq = facts.terms_seq
             for name, translator in self._translators.items():
                 translator.dialect = Dialect(self._node.settings.providers[name], facts.terms.instruments)
-        # No report can be read or booked before the log has been.
+        # Sessions start only after the log has been read, since no report could be booked before that.
         if not self._has_started and self._terms_seq and self.hedger.is_ready:
             self._has_started = True
             for link in (*self.links.values(), *self.drop_copies.values()):

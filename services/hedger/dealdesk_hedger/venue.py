@@ -1,4 +1,4 @@
-"""One provider, as far as need not be in the log: its session, and how soon it is worth asking again."""
+"""What the hedger knows of a provider outside the log: its session's state, and how soon to try it again."""
 
 from decimal import Decimal
 
@@ -50,7 +50,7 @@ class Venue:
         self._rests.pop(symbol, None)
 
     def tradable(self, symbol: str, instrument: Instrument, units: Decimal) -> Decimal:
-        """The most of `units` that makes an order which it takes; 0 if none does."""
+        """The largest order, up to `units`, that the provider accepts, or 0 if there is none."""
         least, step = self.settings.least_and_step(symbol)
         units -= units % (step or instrument.lot_step * instrument.contract_size)
         return units if units >= (least or instrument.min_lots * instrument.contract_size) else Decimal(0)

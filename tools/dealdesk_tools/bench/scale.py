@@ -36,7 +36,7 @@ _MIB = 2**20
 
 
 def _large_desk(plan: Plan, name: str, *, positions: int = 3) -> tuple[Settings, range, range]:
-    """Its settings, its trading accounts, and the tenth of the others that a fall of 1% stops out."""
+    """Builds a large desk. Returns its settings, its trading accounts, and those that a fall of 1% stops out."""
     draft, tenth = Draft(plan, name), plan.accounts // 10
     draft.population.add_traders(plan.accounts - (tenth if positions else 0), positions=positions, nearest=0.02)
     overextended = draft.population.add_overextended(tenth if positions else 0)

@@ -50,7 +50,7 @@ def _rates(desk: SimulatedDesk, source: str, target: str, start: int, end: int) 
 
 
 def _rate_bounds(desk: SimulatedDesk, source: str, target: str, start: int, end: int) -> Bounds:
-    """By the pair or through USD, whose two legs need not be of one moment."""
+    """The bounds of the true rate through USD, whose two legs need not be from the same moment."""
     if source == target:
         return 1, 1
     first, second = _rates(desk, source, "USD", start, end), _rates(desk, "USD", target, start, end)
@@ -162,7 +162,7 @@ class _Audit:
                     return
 
     def _margin(self, account: Account, positions: list[Position]) -> float:
-        """It rests on what positions were worth when they opened, and on no present price."""
+        """Margin depends on what positions were worth when they opened, not on any present price."""
         return float(total_margin(self._book.group(account), account.currency, account.leverage, summed(positions)))
 
     def _equity(self, account: Account, time: int, more: Iterable[Position] = ()) -> Bounds:

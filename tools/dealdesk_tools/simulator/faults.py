@@ -121,7 +121,7 @@ class Faults:
         return self._desk.providers[self._random.choice(self._desk.plan.providers)]
 
     def _provider_falls_silent(self) -> None:
-        """In one symbol, while it goes on quoting the others."""
+        """Silences a provider in one symbol, while it goes on quoting the others."""
         provider, symbol = self._provider(), self._random.choice(sorted(self._desk.walk.prices))
         if not provider.silent_in:
             self._world.note("silent symbols", f"{provider.name} {symbol}")

@@ -68,7 +68,7 @@ class FixTrader:
                 self.session.send(process, partial(FixTrader._confirm, cursors=process.core.delivery.cursors(client)))
 
     def receive(self, now: int, sender: str, message: Message) -> None:
-        """It is not on the bus."""
+        """Does nothing, since this client is not on the bus."""
 
     def drain(self, now: int) -> list[Send]:
         return []

@@ -70,7 +70,7 @@ def transfers_not_once(logs: Iterable[Log]) -> Iterator[str]:
 
 
 def swaps_not_once(log: Log, now: int) -> Iterator[str]:
-    """For a log whose zone, rollover times and accounts' types never change."""
+    """Finds swaps missed or charged twice. The log's zone, rollover times and account types must never change."""
     terms = Terms()
     types: dict[int, str] = {}
     opened: dict[int, tuple[int, int]] = {}  # by ticket: the account, and when

@@ -114,7 +114,7 @@ class Provider:
         self.book.receive(now, message, self.depth)
 
     def receive(self, now: int, sender: str, message: Message) -> None:
-        """It is not on the bus."""
+        """Does nothing, since a provider is not on the bus."""
 
     def drain(self, now: int) -> list[Send]:
         return []

@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 
 @contextmanager
 def _collecting_seldom() -> Iterator[None]:
-    """As the services do."""
+    """Makes garbage collection rare, as the services do."""
     before = gc.get_threshold()
     gc.set_threshold(50_000)
     try:

@@ -194,7 +194,7 @@ class SimulatedConnection:
     """A FIX connection between two services: in order and whole, until it breaks and loses what was on its way."""
 
     def __init__(self, world: World, ends: tuple[str, str], changed: Callable[[Any, int, bool], object]) -> None:
-        """`changed` is given the first end's core, its time, and whether it is now logged on."""
+        """`changed` is called with the first end's core, its time, and whether the session is now logged on."""
         self._world = world
         self._names = ends
         self._changed = changed

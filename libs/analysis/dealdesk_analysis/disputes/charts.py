@@ -35,7 +35,7 @@ def as_svg(title: str, chart: dict[str, Any], zone: dt.tzinfo) -> str:
 
 
 def as_text(chart: dict[str, Any], zone: dt.tzinfo) -> list[str]:
-    """One column a tick, around the moment in dispute."""
+    """Draws one column for each tick, around the moment in dispute."""
     ticks = chart["ticks"]
     if not ticks:
         return ["The quote base has no quotes around this time."]

@@ -110,7 +110,7 @@ class Course:
 
 
 def run_since(prices: Prices, item: Position | Order, start: Point, entry: Due | None = None) -> Course:
-    """With `entry`, `item` enters at the start: an order that triggers, or a market order's position."""
+    """Runs a ticket from `start` to now. With `entry` it first opens, as a triggered order or a market order."""
     course = Course(item)
     batch_jobs = {point.seq: work for point, work in prices.setting.batch_jobs}
     if entry:

@@ -213,7 +213,7 @@ class Prices:
                         low, high = before_markup()
 
     def is_backed(self, spec: SymbolSpec, quote: BaseQuote) -> bool:
-        """False only where the raw quotes prove that no provider stood by it."""
+        """Returns False only if the raw quotes prove that no provider stood by the quote."""
         return not (quote.seq and Witnesses(self.evidence, spec, quote).when_published().is_at_fault)
 
     def find(self, symbol: str, time: int, seq: int) -> BaseQuote | None:

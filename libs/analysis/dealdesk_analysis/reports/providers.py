@@ -1,4 +1,4 @@
-"""How each provider has served since the log began, what is held with it, and whether it agrees."""
+"""Reports how well each provider has filled orders, what we hold with it, and whether its figures match ours."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ _TENTH = Decimal("0.1")
 
 
 class ProviderLine(Struct, frozen=True):
-    """Of the orders that have ended."""
+    """One provider's performance, over the orders that have ended."""
 
     provider: str
     orders: int
@@ -127,7 +127,7 @@ def provider_positions(states: Sequence[ShardState]) -> dict[str, dict[str, Deci
 
 
 def reconciliation_lines(states: Sequence[ShardState]) -> list[ReconciliationLine]:
-    """Of each provider's last reconciliation. The earlier ones are in shard 0's log, under the topic "hedge"."""
+    """The lines of each provider's last reconciliation. Earlier ones are in shard 0's log, under the topic "hedge"."""
     lines = []
     for provider, made in sorted(states[0].facts.hedges.reconciled.items()):
         rows: list[tuple[str | None, Decimal, Decimal]] = [

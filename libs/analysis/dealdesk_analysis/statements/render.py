@@ -59,7 +59,7 @@ def as_text(statement: Statement) -> str:
 
 
 def as_csv(statement: Statement) -> bytes:
-    """One table. The amounts of the section `balance` take the opening balance to the closing one."""
+    """Writes one table. The amounts in its section `balance` take the opening balance to the closing one."""
     zone = zone_named(statement.timezone)
 
     def row(section: str, time: int, source: object = None, **cells: object) -> list[object]:

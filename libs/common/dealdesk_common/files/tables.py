@@ -70,7 +70,7 @@ class Row:
         return self.cells.get(column, "")
 
     def number(self, column: str) -> Decimal | None:
-        """None for an empty cell."""
+        """The cell as a number, or None if it is empty."""
         cell = self.text(column)
         if not cell:
             return None

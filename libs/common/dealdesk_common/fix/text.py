@@ -91,7 +91,7 @@ def decimal_of(value: str | None) -> Decimal | None:
 
 
 def whole_of(value: str | None) -> int | None:
-    """None unless it is digits, and few enough to store."""
+    """Returns None unless the value is all digits, and short enough to store."""
     return int(value) if value and value.isascii() and value.isdigit() and len(value) <= 18 else None
 
 

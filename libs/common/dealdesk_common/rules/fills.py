@@ -36,7 +36,7 @@ def is_sound(report: OrderReport) -> bool:
 
 
 def after_report(order: HedgeOrder, report: OrderReport, point: Decimal) -> HedgeOrder:
-    """The same object if the report tells nothing new."""
+    """Returns the order after the report, or the same object if the report says nothing new."""
     after = order
     if report.kind == "silence":
         after = replace(order, status="unknown", timed_out=True) if order.status == "sent" else order
@@ -53,7 +53,7 @@ def after_report(order: HedgeOrder, report: OrderReport, point: Decimal) -> Hedg
             after = _stated(order, report, point)
         elif not any(fill.id == report.exec_id for fill in order.fills):
             after = _filled(order, report) if report.kind == "fill" else _amended(order, report)
-        # An end is believed only with all its fills, or the rest would be sent elsewhere too soon.
+        # The order ends only once all its fills are known, or the remainder would be sent elsewhere too soon.
         has_ended = report.is_final and after.reported >= report.filled
         if after.status != "answered" and (has_ended or after.reported >= order.slice.units):
             after = replace(after, status="answered", text=report.text)
@@ -122,7 +122,7 @@ def _amended(order: HedgeOrder, report: OrderReport) -> HedgeOrder:
     units = ZERO if report.kind == "bust" else report.units or named.units
     price = report.price or named.price
     filled = order.filled + units - named.units
-    if filled < 0 or (not named.units and units):  # a bust is final, though an earlier correction come after it
+    if filled < 0 or (not named.units and units):  # a bust is final, even if an earlier correction arrives after it
         return order
     value = order.value + units * price - named.units * named.price if filled else ZERO
     others = tuple(fill for fill in order.fills if fill is not named)

@@ -29,7 +29,7 @@ class Holding(Struct, frozen=True, gc=False):
     highest: Decimal = ZERO
 
     def changed(self, position: Position, sign: int) -> "Holding":
-        """With the position added (1) or taken away (-1)."""
+        """Returns the sums with the position added (`sign` 1) or taken away (-1)."""
         count, lots, long_units, short_units, long_value, short_value, cost, swap, lowest, highest = astuple(self)
         units, price = position.units, position.open_price
         if sign > 0:

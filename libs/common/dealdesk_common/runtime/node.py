@@ -1,4 +1,4 @@
-"""One running service: its settings, bus, health port and the loop that drives its core."""
+"""Runs one service: it holds the settings, the bus and the health port, and drives the core in a loop."""
 
 import gc
 import os

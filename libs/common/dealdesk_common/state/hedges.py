@@ -1,4 +1,4 @@
-"""The broker's own orders and positions with providers, as far as one shard's log has them."""
+"""The broker's own orders and positions with providers, as recorded in one shard's log."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -30,13 +30,13 @@ def shard_of_hedge(number: int) -> int:
 
 
 def hedge_number(order_id: str) -> int | None:
-    """None for an id that we never made."""
+    """The hedge that a ClOrdID belongs to, or None for an id that we cannot have made."""
     number, dash, _ = order_id.partition("-")
     return int(number) if dash and number.isascii() and number.isdigit() and len(number) < 19 else None
 
 
 class Performance(Struct, array_like=True):
-    """One provider in one instrument. An order counts once it has ended."""
+    """How well one provider has filled orders in one instrument. An order is counted once it has ended."""
 
     orders: int = 0
     whole: int = 0
@@ -51,7 +51,7 @@ class Performance(Struct, array_like=True):
 
 
 class Result(Struct, array_like=True):
-    """One book in one instrument. Money is in the quote currency."""
+    """The broker's result on one book in one instrument. Money is in the quote currency."""
 
     clients_realised: Decimal = ZERO
     hedged: Decimal = ZERO  # units, longs positive
@@ -62,7 +62,7 @@ class Hedges(Struct, array_like=True):
     """Stored in snapshots, so it only ever gains fields, at the end and with a default."""
 
     active: dict[int, h.Hedge] = {}
-    recent: dict[int, h.Hedge] = {}  # over; the longest untouched first
+    recent: dict[int, h.Hedge] = {}  # those that are over, least recently changed first
     by_pass_through: dict[int, int] = {}  # hedges that a client waits for
     last_number: int = 0
     last_net: dict[str, int] = {}
@@ -92,7 +92,7 @@ class Hedges(Struct, array_like=True):
         return currency in {*terms.currencies, *self.currencies.values(), *bases}
 
     def next_number(self, now: int, shard: int) -> int:
-        """From the clock, so that a desk set up afresh or restored from a backup reuses no ClOrdID."""
+        """Numbers come from the clock, so that a desk that is new or restored from a backup reuses no ClOrdID."""
         return (max(now, self.last_number) // SHARDS_MAX + 1) * SHARDS_MAX + shard
 
     def apply(self, event: h.HedgeEvent) -> None:
@@ -174,7 +174,7 @@ class Hedges(Struct, array_like=True):
             self.reconciled[provider] = replace(last, breaks=tuple(each for each in last.breaks if each.id != name))
 
     def _count(self, hedge: h.Hedge, sign: int) -> None:
-        """Adds all that the hedge amounts to, or takes it away."""
+        """Adds the hedge to the holdings, performance and results or, with a `sign` of -1, takes it out of them."""
         direction = sign if hedge.side == "buy" else -sign
         for order in hedge.orders:
             if order.filled:
@@ -185,7 +185,7 @@ class Hedges(Struct, array_like=True):
             if not order.is_open and order.status != "withdrawn":
                 self._judge(hedge, order, sign)
         if filled := hedge.filled:
-            # What no client got is the internal book's to unwind.
+            # Any volume that the client did not get belongs to the internal book, which unwinds it.
             value = hedge.value
             passed = filled if hedge.has_a_client_waiting else min(hedge.given or ZERO, filled)
             share = kept(value * passed / filled)

@@ -1,4 +1,4 @@
-"""Puts the hedger's dealings with providers on the record. Each request is safe to make twice, under any id."""
+"""Records the hedger's orders and the providers' reports. Each request is safe to repeat, even under a new id."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +14,7 @@ from dealdesk_proto.reasons import Reason
 
 
 def send_hedge(step: Step, action: h.SendHedge) -> Reason:
-    """A dead hedger's request may be on its way; `after` keeps that and its successor's from both passing."""
+    """A crashed hedger's request may still be on its way. `after` lets only one of it and its successor's pass."""
     facts = step.book.facts
     hedges = facts.hedges
     if not action.slices or not all(is_sane(part.units) and part.units > 0 for part in action.slices):
@@ -58,7 +58,7 @@ def book_report(step: Step, action: h.BookReport) -> Reason:
         order = replace(order, response_time=action.response_time)
     if not known:
         step.emit(h.HedgeChanged(hedge, "recalled"))
-    # More volume is a late fill, and the broker's alone. Less, or another price, is the client's too.
+    # Extra volume is a late fill, which the broker keeps. Less volume or another price changes the client's deal too.
     is_amended = order.filled <= before.filled and (order.filled, order.value) != (before.filled, before.value)
     orders = tuple(order if each is before else each for each in hedge.orders)
     owes_remedy = hedge.owes_remedy or (is_amended and bool(hedge.given))

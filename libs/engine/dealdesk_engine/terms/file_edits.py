@@ -117,7 +117,7 @@ class FileEdits:
         return self._keys(patch_of(scheduled), self._in_force)
 
     def _keys(self, patch: Patch, before: Patch) -> Iterator[tuple[KeyPath, Any]]:
-        """To remove a table of overrides is to remove each key in it."""
+        """Yields a patch's keys. Removing a table of overrides counts as removing each key in it."""
         for path, value in leaves(patch).items():
             is_table = _is_overrides(path) and (path[3] == "*" or path[3] in self._file["instruments"])
             if is_table and value is None and (table := value_at(before, path)):

@@ -58,7 +58,7 @@ class _ExactRoute(APIRoute):
 
 
 def api_router(tag: str) -> APIRouter:
-    """Its paths are under /api."""
+    """Makes a router whose paths are under /api and whose routes speak exact JSON."""
     return APIRouter(prefix="/api", tags=[tag], route_class=_ExactRoute, generate_unique_id_function=lambda r: r.name)
 
 

@@ -46,7 +46,7 @@ class Caller(NamedTuple):
         return self.is_staff or number in self.login.accounts
 
     def account(self, office: Office, number: int) -> Account:
-        """To a client, another's account does not exist."""
+        """Finds an account that the caller may see. To a client, another's account does not exist."""
         if not self.sees(number):
             raise not_found(f"account {number}")
         account = office.account(number)

@@ -84,7 +84,7 @@ class Mailbox:
         return [_Filing(letter, rows[start : start + ROWS_AT_ONCE], due) for start in range(0, len(rows), ROWS_AT_ONCE)]
 
     async def page(self, account: int, before: int, limit: int) -> list[dict[str, Any]]:
-        """Newest first."""
+        """Returns a page of an account's letters, newest first."""
         sql = f"{_SELECT} account = ? AND letter < ? ORDER BY letter DESC LIMIT ?"
         return list(map(_shown, await self._store.rows(sql, account, before, limit)))
 

@@ -183,7 +183,7 @@ class Statements:
         return values, total_margin(group, account.currency, account.leverage, summed(account.positions.values()))
 
     async def _group_at(self, account: Account, end: Cut) -> Group:
-        """With the terms and the last prices that the log had by then."""
+        """The account's group, with the terms and the last prices that the log had at the period's end."""
         book = self._office.book_of(account.number)
         if end.seq == NEVER:
             return book.group(account)

@@ -46,5 +46,5 @@ def asked_in(context: str) -> OrderContext:
 
 
 def asked_by(request: Request | None) -> OrderContext | None:
-    """None for a request that did not come over FIX."""
+    """The context of a request, or None if it did not come over FIX."""
     return asked_in(request.context) if request and request.id.startswith(ORDER_PREFIX) else None

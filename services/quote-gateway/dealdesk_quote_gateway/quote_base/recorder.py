@@ -78,7 +78,7 @@ class Recorder:
             _LOST.labels("raw").inc()
 
     def receive(self, sender: str, message: Message) -> bool:
-        """True if it was a question for the quote base."""
+        """Queues a question for the quote base. Returns False for any other message."""
         if not isinstance(message, HistoryQuestion):
             return False
         if len(self._questions) >= QUESTIONS_MAX:

@@ -95,7 +95,7 @@ class Chunks:
         return next(self._read(symbol, minute, minute), [])
 
     def between(self, symbol: str, since: int, until: int, *, backwards: bool = False) -> Iterator[BaseQuote]:
-        """Both ends included. Reads no further than it is asked to."""
+        """Yields the quotes of a span, both ends included. It reads no further than the caller does."""
         low, high, page = minute_of(since), until, 1
         select = f"SELECT DISTINCT minute FROM chunks WHERE {_SERIES} AND minute BETWEEN ? AND ? ORDER BY minute"
         order = "DESC" if backwards else "ASC"

@@ -43,7 +43,7 @@ def check(file: Path | None, data: Path, as_json: bool) -> None:
 
 
 def _warn_of_slips(terms: Terms, confirmed: tuple[str, ...]) -> None:
-    """As if every instrument were new to a running desk. Swaps in points need a price, so only a desk judges those."""
+    """Warns as a running desk would if every instrument were new. Swaps in points need a price, so are not judged."""
     from dealdesk_common.rules.market import Market
     from dealdesk_common.runtime import clock
     from dealdesk_engine.terms import plausibility

@@ -46,7 +46,7 @@ def _user() -> str:
 
 
 def reconcile(settings: Settings, wait_seconds: float) -> list[str]:
-    """Gives the providers that did not answer in time."""
+    """Asks for a reconciliation, and returns the providers that did not answer in time."""
     sessions = {name: provider.orders for name, provider in settings.providers.items() if provider.orders}
     if not sessions:
         raise InputError(f"{settings.source}: no provider has an orders session")

@@ -62,7 +62,7 @@ class WithdrawalRequest(Body):
 
 
 def _exact(account: Account, amount: Decimal) -> Decimal:
-    """With the currency's decimals. Anything else is left for execution to refuse on the record."""
+    """Pads the amount to the currency's decimals. An invalid one is left for execution to refuse and log."""
     return round_money(amount, account.currency) if is_money(amount, account.currency) else amount
 
 
@@ -140,7 +140,7 @@ async def give_credit(office: TheOffice, caller: ForMoney, number: InPath, body:
 
 @router.post("/accounts/{number}/transfers")
 async def transfer(office: TheOffice, caller: OwnOrMoney, number: InPath, body: Transferring, key: RequiredKey) -> Any:
-    """A client, only between their own accounts. The money arrives a moment after the answer."""
+    """Moves money between accounts; for a client, only their own. It arrives a moment after the answer."""
     account, target = caller.account(office, number), caller.account(office, body.target)
     if caller.is_staff and not body.why:
         raise InputError("why: a dealer says why they act for a client")
@@ -207,7 +207,7 @@ async def show_payment(payments: ThePayments, caller: Anyone, number: InPath) ->
 
 @router.post("/payments/{number}/cancel")
 async def cancel_payment(payments: ThePayments, caller: OwnOrMoney, number: InPath) -> Any:
-    """By the client, until a dealer has held or decided it."""
+    """Cancels a payment. A client can do so until a dealer has held or decided it."""
     payment = payments.get(caller, number)
     if payment.status == "held" and not caller.is_staff:
         raise forbidden(f"payment {number} is held by a dealer")
