@@ -21,7 +21,6 @@ PROBE_SILENT_EVERY = 30 * SECOND  # once it has dropped out, as over a weekend
 PROBES_REMEMBERED = 10_000
 
 _SNAPSHOT, _SUBSCRIBE, _UNSUBSCRIBE = "0", "1", "2"
-_PROBE = "probe-"
 
 
 class Feed:
@@ -75,6 +74,8 @@ class Feed:
         if kind not in self._readers:
             if kind in ("Y", "3", "j"):
                 self._take_refusal(now, head)
+            elif kind == "4":
+                self._take_loss(now)
             return
         if kind == "i" and 117 in head:
             self._outgoing.append(("b", fix.body((117, head[117]), (297, 0))))
@@ -126,7 +127,7 @@ class Feed:
         symbol, source = answer.symbol, self._state.sources.get(answer.symbol)
         if answer.sent is not None and not answer.is_resent:
             self._state.lag.answered(now, answer.sent, asked)
-        if self._session.style == "snapshot" or source is None:
+        if source is None or (self._session.style == "snapshot" and not source.book.has_changes):
             self._gateway.update(now, self._name, answer._replace(was_asked_for=True), waited)
             return
         told = ProviderBook(self._name)
@@ -134,9 +135,19 @@ class Feed:
         if told.top() == source.book.top():
             self._gateway.update(now, self._name, Update(symbol, [], sent=answer.sent, was_asked_for=True), waited)
         else:
-            self._gateway.withdrawn(now, self._name, symbol)
-            self._unsubscribe(symbol)
-            self._subscribe(symbol)
+            self._start_afresh(now, symbol)
+
+    def _take_loss(self, now: int) -> None:
+        """Messages were lost and will not be sent again. A book that is made of changes has missed some."""
+        for symbol in list(self._requests.values()):
+            source = self._state.sources.get(symbol)
+            if source and (source.book.has_changes or (self._session.style != "snapshot" and source.has_book)):
+                self._start_afresh(now, symbol)
+
+    def _start_afresh(self, now: int, symbol: str) -> None:
+        self._gateway.withdrawn(now, self._name, symbol)
+        self._unsubscribe(symbol)
+        self._subscribe(symbol)
 
     def _ask_for_the_rest(self, now: int) -> None:
         """After a silence each price returns with its next update, and one that stands still would have none."""
@@ -149,7 +160,7 @@ class Feed:
 
     def _take_refusal(self, now: int, fields: fix.Fields) -> None:
         request = fields.get(262) or fields.get(379, "")
-        if request.startswith(_PROBE):
+        if request in self._probes:
             return
         symbol = self._requests.pop(request, "")
         if symbol not in self._retries:
@@ -188,7 +199,7 @@ class Feed:
             self._request(request, _UNSUBSCRIBE, symbol)
 
     def _probe(self, now: int, symbol: str) -> None:
-        request = f"{_PROBE}{next(self._ids)}"
+        request = str(next(self._ids))
         self._probes[request], self._unanswered[request] = symbol, now
         if len(self._probes) > PROBES_REMEMBERED:
             oldest = next(iter(self._probes))

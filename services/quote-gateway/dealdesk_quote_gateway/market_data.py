@@ -11,10 +11,11 @@ from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.text import Fields, Pair
 from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.settings.providers import PriceSession
-from dealdesk_quote_gateway.updates import BookSide, Entry, Update
+from dealdesk_quote_gateway.updates import BookSide, Entry, Naming, Update
 
 _SIDES: dict[str | None, BookSide] = {"0": "bid", "1": "ask"}
-_DELETE = "2"
+_NEW, _DELETE = "0", "2"
+_EMPTY_BOOK = "J"
 _NOT_DEALABLE = frozenset("BI")  # QuoteCondition: closed, or not firm
 # A mass quote's price, its spot rate, which some send instead, and its size.
 _MASS_TAGS: tuple[tuple[BookSide, int, int, int], ...] = (("bid", 132, 188, 134), ("ask", 133, 190, 135))
@@ -56,14 +57,7 @@ class MarketDataReader:
         if symbol is None:
             self._count("unknown_symbol")
             return []
-        entries: list[Entry] = []
-        taken: set[tuple[BookSide, str]] = set()
-        for place, entry in enumerate(_entries(pairs)):
-            if side := _SIDES.get(entry.get(269)):
-                key = self._key(entry)
-                key = f"{key}/{place}" if (side, key) in taken else key
-                taken.add((side, key))
-                entries.append(self._level(symbol, side, key, entry))
+        entries = [self._level(symbol, side, each) for each in _entries(pairs) if (side := _SIDES.get(each.get(269)))]
         if quote_id := fields.get(117):
             entries = [entry._replace(quote_id=quote_id) if not entry.quote_id else entry for entry in entries]
         return [Update(symbol, entries, True, sent)]
@@ -73,21 +67,22 @@ class MarketDataReader:
         asked = self._symbol(head, self._requests.get(head.get(262, "")))
         named, by_symbol = asked, dict[str, list[Entry]]()
         for entry in fix.group(pairs, 279):
-            side, key = _SIDES.get(entry.get(269)), self._key(entry)
+            side = _SIDES.get(entry.get(269))
             if 55 in entry or 48 in entry:
                 symbol = named = self._symbol(entry, None)
             else:
                 # An entry that names no instrument is of the one before it, unless its id is known.
-                is_new = entry[279] == "0" and 280 not in entry
-                symbol = asked or (None if is_new else self._owner_of(entry.get(280) or key)) or named
+                is_new = entry[279] == _NEW and 280 not in entry
+                symbol = asked or (None if is_new else self._owner_of(entry.get(280) or entry.get(278, ""))) or named
             if symbol is None:
                 self._count("unknown_symbol")
+            elif entry.get(269) == _EMPTY_BOOK:
+                by_symbol.setdefault(symbol, []).append(Entry(None, "", removes=True, naming="top"))
             elif side or 269 not in entry:
                 entries = by_symbol.setdefault(symbol, [])
-                if 280 in entry:
+                if entry.get(280) and entry.get(278, entry[280]) != entry[280]:
                     entries.append(Entry(side, entry[280], removes=True))
-                is_gone = entry[279] == _DELETE
-                entries.append(Entry(side, key, removes=True) if is_gone else self._level(symbol, side, key, entry))
+                entries.append(self._level(symbol, side, entry))
         return [Update(symbol, entries, False, sent) for symbol, entries in by_symbol.items()]
 
     def mass_quote(self, pairs: list[Pair], sent: int | None) -> list[Update]:
@@ -104,7 +99,10 @@ class MarketDataReader:
                 for side, price_tag, spot_tag, size_tag in _MASS_TAGS:
                     price, size = entry.get(price_tag) or entry.get(spot_tag), entry.get(size_tag)
                     if price or size:
-                        made = self._entry(symbol, side, entry[299], price, size, head.get(117) or entry[299])
+                        number, units, is_void = self._amounts(symbol, price, size)
+                        is_gone = is_void or (number == 0 and not units)  # FIX withdraws a side with zeros
+                        quote_id = head.get(117) or entry[299]
+                        made = Entry(side, "", number, units, quote_id, is_gone, "quote", entry[299])
                         by_symbol.setdefault(symbol, []).append(made)
         return [Update(symbol, entries, False, sent) for symbol, entries in by_symbol.items()]
 
@@ -119,26 +117,28 @@ class MarketDataReader:
             return otherwise
         return self.dialect.symbol_of(fields.get(55), fields.get(48))
 
-    def _key(self, entry: Fields) -> str:
-        """What later increments call the level: its id, or else its price."""
-        return entry.get(278) or entry.get(280) or ("top" if self._is_top_only else _price_key(entry))
+    def _level(self, symbol: str, side: BookSide | None, entry: Fields) -> Entry:
+        action, key, quote_key = entry.get(279), entry.get(278) or entry.get(280, ""), entry.get(299, "")
+        place = fix.whole_of(entry.get(1023) or entry.get(290))
+        naming: Naming = "id" if key else "place" if place is not None else "top" if self._is_top_only else "price"
+        if action == _DELETE:
+            return Entry(side, key, _number(entry.get(270)), None, "", True, naming, quote_key, place)
+        price, units, is_void = self._amounts(symbol, entry.get(270), entry.get(271))
+        is_void = is_void or not _NOT_DEALABLE.isdisjoint(entry.get(276, "").split())
+        quote_id = quote_key or entry.get(278, "")
+        return Entry(side, key, price, units, quote_id, False, naming, quote_key, place, action == _NEW, is_void)
 
-    def _level(self, symbol: str, side: BookSide | None, key: str, entry: Fields) -> Entry:
-        if not _NOT_DEALABLE.isdisjoint(entry.get(276, "").split()):
-            return Entry(side, key, removes=True)
-        return self._entry(symbol, side, key, entry.get(270), entry.get(271), entry.get(299) or entry.get(278, ""))
-
-    def _entry(
-        self, symbol: str, side: BookSide | None, key: str, price_text: str | None, size_text: str | None, quote_id: str
-    ) -> Entry:
+    def _amounts(
+        self, symbol: str, price_text: str | None, size_text: str | None
+    ) -> tuple[Decimal | None, Decimal | None, bool]:
+        """The price, the units, and whether they leave nothing to deal on."""
         price, size = _number(price_text), _number(size_text)
         if (price_text and price is None) or (size_text and size is None):
             self._count("malformed")
-            return Entry(side, key, removes=True)
+            return price, None, True
         if size is not None and (size < 0 or (not size and self._zero_withdraws)):
-            return Entry(side, key, removes=True)
-        units: Decimal | None = None if size is None else self.dialect.units(symbol, size)
-        return Entry(side, key, price, units, quote_id)
+            return price, None, True
+        return price, None if size is None else self.dialect.units(symbol, size), False
 
 
 def _entries(pairs: list[Pair]) -> list[Fields]:
@@ -150,8 +150,3 @@ def _entries(pairs: list[Pair]) -> list[Fields]:
 
 def _number(text: str | None) -> Decimal | None:
     return _remembered(text) if text and len(text) <= _NUMBER_CHARACTERS_MAX else None
-
-
-def _price_key(entry: Fields) -> str:
-    price = _number(entry.get(270))
-    return f"@{price.normalize()}" if price is not None else "@"

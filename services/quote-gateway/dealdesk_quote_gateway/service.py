@@ -154,7 +154,8 @@ class _Service:
             _QUOTING.labels(health.provider).set(health.quoting)
             if bool(health.quoting) != self._quoting[health.provider]:
                 self._quoting[health.provider] = bool(health.quoting)
-                tell: Callable[..., object] = log.info if health.quoting else log.warning
+                is_shut = self.links[health.provider].is_shut
+                tell: Callable[..., object] = log.info if health.quoting or is_shut else log.warning
                 tell("provider is quoting" if health.quoting else "provider dropped out", provider=health.provider)
 
     def _report_cause(self, symbol: str, cause: str) -> None:

@@ -37,7 +37,7 @@ class TrustedPrice(NamedTuple):
 class Source:
     def __init__(self, provider: str, symbol: str, session: PriceSession, levels_max: int, watcher: Watcher) -> None:
         self.provider = provider
-        self.book = ProviderBook(provider)
+        self.book = ProviderBook(provider, session.depth)
         self.trusted: TrustedPrice | None = None
         self.held: TrustedPrice | None = None  # a jump that waits to be confirmed; meanwhile nothing stands
         self.cause: Withdrawal = "no_provider"  # why nothing stands

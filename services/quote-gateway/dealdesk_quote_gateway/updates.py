@@ -4,17 +4,24 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 BookSide = Literal["bid", "ask"]
+# How a change says which level it means: by MDEntryID, by QuoteEntryID, by position, by price, or as the only one.
+Naming = Literal["id", "quote", "place", "price", "top"]
 
 
 class Entry(NamedTuple):
     """Sets or removes one level. What is None stays as it was; a size of 0 means that none is given."""
 
     side: BookSide | None  # None if only the key says which level it is
-    key: str
+    key: str  # MDEntryID
     price: Decimal | None = None
     units: Decimal | None = None
     quote_id: str = ""
     removes: bool = False
+    naming: Naming = "id"
+    quote_key: str = ""  # QuoteEntryID
+    place: int | None = None  # as the provider counts
+    is_new: bool = False  # by place, it moves the others down
+    is_void: bool = False  # the level keeps its place, and has no price to deal on
 
 
 class Update(NamedTuple):

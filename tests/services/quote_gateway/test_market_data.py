@@ -160,15 +160,15 @@ def test_a_quiet_provider_that_answers_probes_keeps_its_price(style):
     rig.hear("a", BOOK)
     for request in range(3, 8):
         assert rig.wait(3.1) == []
-        assert rig.sent[-1].startswith(f"35=V|262=probe-{request}|263=0|")
-        assert rig.hear("a", top("1.1", "1.1001", f"35=W|262=probe-{request}|55=EURUSD")) == [TOP]
+        assert rig.sent[-1].startswith(f"35=V|262={request}|263=0|")
+        assert rig.hear("a", top("1.1", "1.1001", f"35=W|262={request}|55=EURUSD")) == [TOP]
 
 
 def test_an_answer_that_differs_from_our_book_makes_us_subscribe_afresh():
     rig = rig_for(style="incremental")
     rig.hear("a", BOOK)
     rig.wait(3.1)
-    assert rig.hear("a", top("1.1002", "1.1003", "35=W|262=probe-3|55=EURUSD")) == ["off"]
+    assert rig.hear("a", top("1.1002", "1.1003", "35=W|262=3|55=EURUSD")) == ["off"]
     assert [text[:18] for text in rig.sent[-2:]] == ["35=V|262=1|263=2|2", "35=V|262=4|263=1|2"]
 
 
@@ -185,8 +185,8 @@ def test_what_we_send_passes_the_stock_dictionary():
         stock.validate(quickfix.Message(frame(content.encode()).decode(), stock))  # raises if it does not pass
 
 
-TAGS = [55, 48, 117, 132, 133, 134, 135, 188, 262, 268, 269, 270, 271, 276, 278, 279, 280, 296, 299, 302, 52, 379]
-VALUES = ["", "0", "1", "2", "-1", "1.1", "1.2", "EURUSD", "x", "999999999999999", "0.000000000000000001", "probe-3"]
+TAGS = [55, 48, 117, 132, 133, 134, 135, 188, 262, 268, 269, 270, 271, 276, 278, 279, 280, 290, 296, 299, 302, 52, 379]
+VALUES = ["", "0", "1", "2", "-1", "1.1", "1.2", "EURUSD", "x", "999999999999999", "0.000000000000000001", "3"]
 FIELDS = st.lists(st.tuples(st.sampled_from(TAGS), st.sampled_from(VALUES)), max_size=25)
 
 
