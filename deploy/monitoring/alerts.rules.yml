@@ -141,7 +141,9 @@ groups:
         labels: {severity: warn}
         annotations: {summary: "{{ $labels.symbol }} is open and off quotes: {{ $labels.cause }}"}
       - alert: ProviderSessionDown
-        expr: dealdesk_provider_session_up == 0 and on () max(dealdesk_market_open) == 1
+        expr: |
+          (dealdesk_provider_session_up == 0 unless dealdesk_provider_session_shut == 1)
+          and on () max(dealdesk_market_open) == 1
         for: 1m
         labels: {severity: warn}
         annotations: {summary: "The {{ $labels.session }} session of {{ $labels.provider }} is not logged on"}

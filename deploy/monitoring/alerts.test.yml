@@ -321,10 +321,13 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warn, symbol: AAPL, cause: split}
             exp_annotations: {summary: "AAPL is open and off quotes: split"}
-  - name: "ProviderSessionDown: quiet at the weekend"
+  - name: "ProviderSessionDown: quiet at the weekend, and outside the session's hours"
     interval: 15s
     input_series:
       - {series: 'dealdesk_provider_session_up{provider="acme", session="orders"}', values: 0x16}
+      - {series: 'dealdesk_provider_session_shut{provider="acme", session="orders"}', values: 0x16}
+      - {series: 'dealdesk_provider_session_up{provider="acme", session="prices"}', values: 0x16}
+      - {series: 'dealdesk_provider_session_shut{provider="acme", session="prices"}', values: 1x16}
       - {series: 'dealdesk_market_open{symbol="EURUSD"}', values: 0x8 1x8}
     alert_rule_test:
       - {alertname: ProviderSessionDown, eval_time: 2m}

@@ -119,6 +119,7 @@ _KEYS = {
     "NonStopSession": "Y",
     "UseDataDictionary": "N",
     "PersistMessages": "N",
+    "SendRedundantResendRequests": "Y",  # `Gaps` decides which of them leave
     "ValidateLengthAndChecksum": "N",  # the framer has, on the bytes as they came
 }
 

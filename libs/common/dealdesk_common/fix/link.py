@@ -3,15 +3,15 @@
 import selectors
 import socket
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from tenacity import Retrying, retry_if_result, stop_when_event_set, wait_exponential
-
 from dealdesk_common.fix.pending_connections import PendingConnections
+from dealdesk_common.fix.schedule import Schedule
 from dealdesk_common.fix.session import FixSession, SessionTerms
 from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
 from dealdesk_common.fix.store import FileSessionStore, SessionStore
@@ -23,6 +23,9 @@ CONNECT_SECONDS = 5
 UNSENT_BYTES_MAX = 16 * 2**20  # a peer that leaves more unread is cut off
 TICK_SECONDS = 0.2
 SENT_REMEMBERED = 5_000
+FIRST_PAUSE_SECONDS = 0.05
+STEADY_SECONDS = 10  # after a shorter session the pause before the next goes on doubling
+TURNED_AWAY_SECONDS = 2  # a peer that logs out within this time had only pretended to be open
 
 
 def _ignore(*_: object) -> None:
@@ -35,6 +38,9 @@ class Link:
     Callbacks run on the link's thread with no lock held, so they may send. One that raises is logged.
     `on_message` gets the text, as it came, of each application message and Reject. `on_logout` gets the reason when a
     session that was logged on ends, and `on_failure` when an attempt fails. Numbers go to `store`, or to memory.
+
+    An initiator keeps to the hours of `schedule`, and either end to its resets. With `doubts_logons`, a peer that
+    logged out at once last time must stay for a while before the session counts as logged on.
     """
 
     def __init__(
@@ -50,6 +56,8 @@ class Link:
         store: Path | None = None,
         password: str = "",
         reconnect_seconds_max: float = 2,
+        schedule: Schedule | None = None,
+        doubts_logons: bool = False,
     ) -> None:
         self.terms = terms
         self.address = address
@@ -60,6 +68,9 @@ class Link:
         self._store = FileSessionStore(store) if store else SessionStore()
         self._password = password
         self._reconnect_seconds_max = reconnect_seconds_max
+        self._schedule = schedule or Schedule()
+        self._doubts_logons = doubts_logons
+        self._is_in_doubt = False
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"fix-{terms.target}", daemon=True)
@@ -73,7 +84,12 @@ class Link:
     @property
     def is_logged_on(self) -> bool:
         current = self._current
-        return current is not None and current[0].is_logged_on
+        return current is not None and current[0].is_logged_on and not self._is_in_doubt
+
+    @property
+    def is_shut(self) -> bool:
+        """By its schedule."""
+        return not self._schedule.is_open(clock.now())
 
     @property
     def unsent_bytes(self) -> int:
@@ -99,7 +115,7 @@ class Link:
 
     def send_all(self, messages: list[tuple[str, str]], *, keep: bool = False) -> bool:
         with self._lock:
-            if self._current is None or not self._current[0].is_logged_on:
+            if self._current is None or not self.is_logged_on:
                 return False
             session, connection = self._current
             self._sent.extend((number, *message) for number, message in enumerate(messages, self._store.next_out))
@@ -128,38 +144,35 @@ class Link:
             self._ringer.send(b"!")
 
     def _run(self) -> None:
-        pause = self._reconnect_seconds_max if self.terms.initiator else 0
-        until_logged_on = Retrying(
-            retry=retry_if_result(lambda logged_on: not logged_on),
-            wait=wait_exponential(0.05, max=pause),
-            stop=stop_when_event_set(self._stopping),
-            sleep=self._pause,
-            retry_error_callback=_ignore,
-        )
+        pause_max = self._reconnect_seconds_max if self.terms.initiator else 0
+        pause = FIRST_PAUSE_SECONDS
         while not self._stopping.is_set():
-            until_logged_on(self._attempt)
-            self._pause(min(pause, 0.1))
+            if self.terms.initiator and self.is_shut:
+                self._is_in_doubt, pause = False, FIRST_PAUSE_SECONDS
+                self._stopping.wait(TICK_SECONDS)
+                continue
+            if self._attempt() >= STEADY_SECONDS:
+                pause = FIRST_PAUSE_SECONDS
+            self._stopping.wait(min(pause, pause_max))
+            pause = min(2 * pause, pause_max)
         for resource in (self._pending, self._store, self._bell, self._ringer):
             if resource:
                 resource.close()
 
-    def _pause(self, seconds: float) -> None:
-        self._stopping.wait(seconds)
-
-    def _attempt(self) -> bool:
-        if self._stopping.is_set():
-            return False
+    def _attempt(self) -> float:
+        """Gives the seconds for which it was logged on."""
         try:
             opened = self._pending.admit(TICK_SECONDS) if self._pending else self._connect()
         except OSError as error:
             self._call(self._on_failure, error.strerror or str(error))
-            return False
+            return 0
         if opened is None:
-            return False
+            return 0
+        began = time.monotonic()
         with opened[0] as connection:
             was_logged_on, why = self._converse(connection, opened[1])
         self._call(self._on_logout if was_logged_on else self._on_failure, why)
-        return was_logged_on
+        return time.monotonic() - began if was_logged_on else 0
 
     def _connect(self) -> tuple[socket.socket, bytes]:
         connection = socket.create_connection(self.address, CONNECT_SECONDS)
@@ -169,11 +182,13 @@ class Link:
 
     def _converse(self, connection: socket.socket, data: bytes) -> tuple[bool, str]:
         tune(connection)
+        last_reset = self._schedule.last_reset(clock.now())
+        self._store.follow_reset(last_reset)
         session, was_logged_on = FixSession(self.terms, self._store, clock.now()), False
-        self._unsent, self._current = bytearray(), (session, connection)
         with self._lock:
             self._sent.clear()
-        ticked = 0
+            self._unsent, self._current = bytearray(), (session, connection)
+        ticked, began = 0, time.monotonic()
         try:
             with selectors.DefaultSelector() as selector:
                 selector.register(connection, selectors.EVENT_READ)
@@ -190,10 +205,16 @@ class Link:
                             session.log_out(now, wait=session.is_logged_on)
                         if abs(now - ticked) >= TICK_SECONDS * 10**6:
                             session.tick(ticked := now)
+                            if why := self._why_to_leave(now, last_reset):
+                                session.log_out(now, why, wait=session.is_logged_on)
+                        if session.is_logged_on and time.monotonic() - began >= TURNED_AWAY_SECONDS:
+                            self._is_in_doubt = False
                         with suppress(OSError):  # what was read is still given out; the next read fails
                             self._write(session, connection)
-                    if session.is_logged_on and not was_logged_on:
+                    if self.is_logged_on and not was_logged_on:
                         was_logged_on = True
+                        if session.forgiven:
+                            log.warning("we follow the peer's numbers", peer=self.terms.target, why=session.forgiven)
                         self._call(self._on_logon)
                     for text in messages:
                         self._call(self._on_message, text)
@@ -208,6 +229,14 @@ class Link:
         finally:
             with self._lock:
                 self._current = None
+                is_brief = time.monotonic() - began < TURNED_AWAY_SECONDS
+                if self._doubts_logons and session.has_logged_on:
+                    self._is_in_doubt = is_brief and session.peer_logged_out
+
+    def _why_to_leave(self, now: int, last_reset: int) -> str:
+        if self.terms.initiator and not self._schedule.is_open(now):
+            return "the session's hours have ended"
+        return "it is time to reset the sequence numbers" if self._schedule.last_reset(now) > last_reset else ""
 
     def _wait(self, selector: selectors.BaseSelector, connection: socket.socket) -> bytes:
         if len(self._unsent) > UNSENT_BYTES_MAX:

@@ -14,6 +14,7 @@ from dealdesk_common.base.times import SECOND
 from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.engine import Engine, Happening, fault_in
 from dealdesk_common.fix.frames import Framer, OversizedError, as_text, frame
+from dealdesk_common.fix.gaps import Gaps
 from dealdesk_common.fix.store import SessionStore
 from dealdesk_common.fix.text import SOH
 
@@ -22,16 +23,19 @@ LOGOUT_WAIT = 2 * SECOND
 CLOCK_SKEW_MAX = 120 * SECOND
 EARLY_BYTES_MAX = 2 * 2**20  # of messages ahead of their turn, in a connection's life
 NUMBER_MAX = 2**62
+RESEND_REQUESTS_MAX = 3  # for one gap, in a forgiving session
 
 _ADMIN = frozenset("012345A")
-_PRICES = frozenset("WX")  # never kept
+_PRICES = frozenset("WXi")  # never kept
 _HEADER_TAGS = frozenset({8, 9, 35, 49, 56, 50, 57, 34, 52, 43, 122, 10})
 _HEADER_FIELD = re.compile(r"\x01(?:35|49|56|34|52|43|122)=[^\x01]*")
+# All that the engine reads of session-level messages' bodies.
+_ADMIN_FIELD = re.compile(r"\x01(?:7|16|36|45|58|98|108|112|123|141|789)=[^\x01]+")
 _TYPE = re.compile(r"\x010*35=")
 _NUMBER = re.compile(r"\x0134=([0-9]{1,18})\x01")
 _SENDING_TIME = re.compile(r"\x0152=([^\x01]+)")
 _OUR_HEADER = re.compile(r"\x0135=([^\x01]+)\x01.*?\x0134=([0-9]+)\x0152=([^\x01]+)\x01", re.DOTALL)
-_TOO_LOW = re.compile(r"too low, expecting ([0-9]{1,15})")
+_EXPECTED = re.compile(r"too (low|high)\D{0,40}expect\D{0,20}([1-9][0-9]{0,14})", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +52,9 @@ class SessionTerms:
     dictionary: Path | None = None  # with none, only headers are judged, so any dialect passes
     check_clock: bool = True
     message_bytes_max: int = 2**20
+    # For an owner that asks about whatever it may have missed: no disagreement over numbers lasts beyond a Logon.
+    # It is also given each SequenceReset, since messages were then lost.
+    forgiving: bool = False
 
 
 class FixSession:
@@ -65,6 +72,9 @@ class FixSession:
         self.taken = 0  # messages of any kind
         self.resends = 0  # requests for them that were served
         self.has_skipped_kept = False  # a resend may have passed over messages that the store had dropped
+        self.forgiven = ""  # what was wrong with the number of the peer's Logon
+        self.has_logged_on = False  # even if it has ended since
+        self._gaps = Gaps()
         self._now = self._sent_at = now
         self._begin = terms.begin.encode()
         self._names = fix.body((49, terms.sender), (56, terms.target), (50, terms.sender_sub), (57, terms.target_sub))
@@ -129,6 +139,18 @@ class FixSession:
                 self.send(now, "0", "")  # at the next tick it would be late
             if is_listening:
                 self._follow(self._engine.tick(), "")
+                if self.is_logged_on and self._gaps.is_overdue(now, self.store.next_in):
+                    self._ask_again()
+
+    def _ask_again(self) -> None:
+        if self.terms.forgiving and self._gaps.unanswered > RESEND_REQUESTS_MAX:
+            self._give_up_gap(f"no answer to our ResendRequests for number {self.store.next_in}")
+        else:
+            self.send(self._now, "2", fix.body((7, self.store.next_in), (16, 0)))
+
+    def _give_up_gap(self, why: str) -> None:
+        self.store.gave_up_gap = self.terms.forgiving
+        self.log_out(self._now, why, wait=False)
 
     def read(self, now: int, messages_max: int | None = None) -> list[str]:
         """Works through what was added to `framer`, and gives the application messages whose turn has come."""
@@ -171,11 +193,38 @@ class FixSession:
         if not_utf8 and self.terms.dictionary and len(self._not_utf8) < 1_000:
             self._not_utf8[number] = not_utf8
         was_logged_on = self.is_logged_on
-        is_whole = kind in _ADMIN or self.terms.dictionary
-        taken = self._follow(self._engine.take(text if is_whole else self._header_of(text)), text)
+        if kind == "A" and self.terms.forgiving and not was_logged_on:
+            self._forgive(number, text)
+        # The engine sees no gap before a Reject or a ResendRequest. A Heartbeat of the same number shows it one.
+        hides_gap = kind in ("2", "3") and was_logged_on and number > self.store.next_in
+        happened = [] if hides_gap and kind == "3" else self._engine.take(self._for_engine(kind, text))
+        if hides_gap:
+            happened += self._engine.take(self._header_of(text).replace(f"\x0135={kind}\x01", "\x0135=0\x01"))
+        taken = self._follow(happened, text)
+        if kind == "4" and self.terms.forgiving:
+            taken = sorted(taken + self._passed_over(), key=_number_of)
         if not was_logged_on and not self.is_logged_on and self.ended is None:
             self.log_out(self._now, self._why_no_logon(kind, text), wait=False)
         return taken
+
+    def _forgive(self, number: int, logon: str) -> None:
+        expected = self._engine.next_in
+        is_off = 0 < number < expected or (self.store.gave_up_gap and expected < number < NUMBER_MAX)
+        if is_off and "\x01141=Y\x01" not in logon:
+            self.forgiven = f"its Logon has number {number} where {expected} was expected"
+            self._engine.set_numbers(self.store.next_out, number)
+
+    def _passed_over(self) -> list[str]:
+        """Reports that came early and were then skipped by a gap fill. They are the peer's word all the same."""
+        early = self._early or {}
+        texts = [early.pop(number) for number in list(early) if number < self.store.next_in]
+        return [text for text in texts if _kind_of(text) not in (_ADMIN | _PRICES) - {"3"}]
+
+    def _for_engine(self, kind: str, text: str) -> str:
+        """With no dictionary the engine would refuse any repeating group or empty value, so it is shown none."""
+        if self.terms.dictionary:
+            return text
+        return self._header_of(text, "".join(dict.fromkeys(_ADMIN_FIELD.findall(text))) if kind in _ADMIN else "")
 
     def _why_no_logon(self, kind: str, text: str) -> str:
         fields = fix.parse(text)
@@ -191,27 +240,33 @@ class FixSession:
         fault = self.terms.dictionary and fault_in(text, self.terms.dictionary)
         return f"invalid Logon: {fault or 'see its header'}"
 
-    def _header_of(self, text: str) -> str:
-        return f"{text[: text.index(SOH)]}\x019=0{''.join(_HEADER_FIELD.findall(text))}\x0110=000\x01"
+    def _header_of(self, text: str, body: str = "") -> str:
+        return f"{text[: text.index(SOH)]}\x019=0{''.join(_HEADER_FIELD.findall(text))}{body}\x0110=000\x01"
+
+    def _in_turn(self, number: int, text: str) -> str:
+        """The message of this number as it came: the one in hand, or one that had come early."""
+        early = (self._early or {}).pop(number, "")
+        return text if number == _number_of(text) else early
 
     def _follow(self, happened: list[Happening], text: str) -> list[str]:
         taken = []
         for what, detail in happened:
             if what == "send":
-                self._send_for_engine(detail)
+                self._send_for_engine(detail, text)
             elif what == "app":
                 number = int(detail) if detail.isdigit() else _number_of(text)
-                found = text if number == _number_of(text) else (self._early or {}).pop(number, "")
+                found = self._in_turn(number, text)
                 if tag := self._not_utf8.pop(number, ""):
                     why = fix.body((45, number), (371, tag), (373, 6), (58, "The value is not UTF-8"))
                     self.send(self._now, "3", why)
                 elif found:
                     taken.append(found)
             elif what == "admin":
-                taken += self._heard(detail)
+                taken += self._heard(self._in_turn(_number_of(detail), text) or detail)
             elif what == "logon":
                 self.is_logged_on = self.ended is None
-                self.store.is_new = False
+                self.has_logged_on = True
+                self.store.is_new = self.store.gave_up_gap = False
             elif what == "logout":
                 self._end(self._logout[1] if self._logout else "no heartbeat, or a message out of place")
             else:
@@ -221,16 +276,21 @@ class FixSession:
         return taken
 
     def _note_numbers(self, text: str) -> None:
+        # The engine counts any Logout, whatever its number. But one that refuses a Logon is often outside the peer's
+        # numbers, and one that comes after a gap must leave the gap to be asked for.
+        if not self.has_logged_on or (self.peer_logged_out and _number_of(text) != self.store.next_in):
+            return
         next_in = self._engine.next_in
         if not 0 < next_in < NUMBER_MAX:
             self.log_out(self._now, "the sequence number is too large", wait=False)
             return
         self.store.next_in = next_in
+        self._gaps.expect(self._now, next_in)
         if self._early is not None and (number := _number_of(text)) > next_in:
             self._early[number] = text
             self._early_bytes += len(text)
             if self._early_bytes > EARLY_BYTES_MAX:
-                self.log_out(self._now, f"too many messages wait for number {next_in}", wait=False)
+                self._give_up_gap(f"too many messages wait for number {next_in}")
 
     def _heard(self, text: str) -> list[str]:
         """A Reject is the owner's business too."""
@@ -244,13 +304,18 @@ class FixSession:
             self.peer_logged_out = True
             why = fields.get(58, "")
             if self._logout is None:
-                self.send(self._now, "5", "")
+                if self.has_logged_on or not self.terms.initiator:
+                    self.send(self._now, "5", "")
                 self._logout = (self._now, why or "the peer logged out")
-            if expected := _TOO_LOW.search(why):  # we lost our numbers; the next Logon will do
-                self.store.next_out = max(self.store.next_out, int(expected[1]))
-        return [text] if kind == "3" else []
+            if expected := _EXPECTED.search(why):  # we disagree over our numbers; the next Logon will do
+                if expected[1].lower() == "low":
+                    self.store.next_out = max(self.store.next_out, int(expected[2]))
+                elif self.terms.forgiving:
+                    self.store.next_out = int(expected[2])
+        return [text] if kind == "3" or (kind == "4" and self.terms.forgiving) else []
 
-    def _send_for_engine(self, text: str) -> None:
+    def _send_for_engine(self, text: str, cause: str) -> None:
+        """`cause` is the peer's message in hand, if any."""
         fields = fix.parse(text)
         kind = fields[35]
         rest = "".join(f"{tag}={value}\x01" for tag, value in fix.pairs(text) if tag not in _HEADER_TAGS and value)
@@ -266,8 +331,10 @@ class FixSession:
                 if fields[34] == "1":
                     self.store.next_out = 1
                     self.store.forget_messages()
-            elif kind == "2" and self._early is None:
-                self._early = {}
+            elif kind == "2":
+                self._early = self._early or {}
+                if not self._gaps.came_early(self._now, int(fields[7]), _number_of(cause)):
+                    return
             self.send(self._now, kind, rest)
 
     def _resend(self, first: int, end: int) -> None:
@@ -296,6 +363,10 @@ class FixSession:
         self.is_logged_on = False
         if self.ended is None:
             self.ended = why
+
+
+def _kind_of(text: str) -> str:
+    return fix.values(text, 35)[0]
 
 
 def _number_of(text: str) -> int:

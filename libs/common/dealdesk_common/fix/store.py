@@ -25,7 +25,21 @@ class SessionStore:
     def __init__(self) -> None:
         self.next_in = self.next_out = 1
         self.is_new = True  # no earlier connection is remembered
+        self.gave_up_gap = False  # the peer would not fill it, so its next Logon's number is taken as it comes
         self._kept: deque[bytes] = deque(maxlen=KEPT_MESSAGES_MAX)
+        self._last_reset = 0  # the scheduled one that these numbers follow; 0 if not known
+
+    def follow_reset(self, time: int) -> None:
+        """Starts the numbers again, unless that was done for the reset at `time`. Numbers of unknown age are kept."""
+        if time > self._last_reset:
+            if self._last_reset:
+                self.next_in = self.next_out = 1
+                self.forget_messages()
+                self.save()
+            self._note_reset(time)
+
+    def _note_reset(self, time: int) -> None:
+        self._last_reset = time
 
     def keep(self, message: bytes) -> None:
         self._kept.append(message)
@@ -48,7 +62,7 @@ class SessionStore:
 
 
 class FileSessionStore(SessionStore):
-    """In `stem`.numbers, .sent and .older. Once it is open, a failing disk costs resends and nothing else."""
+    """In `stem`.numbers, .sent, .older and .reset. Once it is open, a failing disk costs resends and nothing else."""
 
     def __init__(self, stem: Path) -> None:
         super().__init__()
@@ -58,6 +72,9 @@ class FileSessionStore(SessionStore):
         self._file: int | None = None
         self._size = 0
         self._has_failed = False
+        self._reset_file = Path(f"{stem}.reset")
+        with suppress(OSError, ValueError):
+            self._last_reset = int(self._reset_file.read_text())
         numbers = Path(f"{stem}.numbers")
         numbers.touch(0o600)
         with numbers.open("r+b") as file:
@@ -108,6 +125,11 @@ class FileSessionStore(SessionStore):
             self.save()
             self._close_file()
             self._numbers.close()
+
+    def _note_reset(self, time: int) -> None:
+        super()._note_reset(time)
+        with suppress(OSError):
+            self._reset_file.write_text(str(time))
 
     def _append(self, data: bytes) -> None:
         if self._file is not None and self._size > KEPT_BYTES_MAX:

@@ -8,6 +8,9 @@ import re
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.topology import HEDGER, QUOTE_GATEWAY
+from dealdesk_common.fix.schedule import Schedule
+from dealdesk_common.providers.tags import tag_faults
+from dealdesk_common.rules.market import zone_named
 from dealdesk_common.settings.addresses import PROVIDER_PREFIX, address_of
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.providers import ProviderSettings, Purpose, SessionSettings
@@ -15,8 +18,6 @@ from dealdesk_common.settings.providers import ProviderSettings, Purpose, Sessio
 SIMULATED_MAX = 5
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}")
-_TAG = re.compile(r"[1-9][0-9]{0,8}")
-_ENGINE_TAGS = frozenset({"8", "9", "10", "34", "35", "43", "49", "52", "56"})
 
 
 def session_of(settings: Settings, name: str, purpose: Purpose) -> SessionSettings | None:
@@ -40,6 +41,13 @@ def control_port(settings: Settings, name: str) -> int:
     if name not in settings.simulated:
         raise InputError(f"this desk has no simulated provider {name}; {nearest(name, settings.simulated)}")
     return settings.simulated[name].control_port or settings.base_port + 25 + _place(settings, name)
+
+
+def schedule_of(session: SessionSettings) -> Schedule:
+    """Raises InputError, starting with the key at fault."""
+    if session.hours == ():
+        raise InputError("hours: empty, so the session would never open; leave the key out for one that is always open")
+    return Schedule(zone_named(session.timezone), session.hours, session.holidays, session.reset_at)
 
 
 def check_providers(settings: Settings) -> None:
@@ -100,9 +108,11 @@ def _session_faults(settings: Settings, name: str, session: SessionSettings) -> 
         faults.append("tls_certificate: missing; an acceptor needs one for TLS")
     if listens and not (session.password or session.tls_ca or _is_loopback(session.host or settings.bus.listen)):
         faults.append("password: missing; anyone who can reach the port could pose as this provider")
-    for key, tags in (("tags", session.tags), ("logon_tags", session.logon_tags)):
-        wrong = (tag for tag in tags if not _TAG.fullmatch(tag) or tag in _ENGINE_TAGS)
-        faults += [f"{key}.{tag}: not the number of a tag that may be set" for tag in wrong]
+    faults += tag_faults(session)
+    try:
+        schedule_of(session)
+    except InputError as error:
+        faults.append(str(error))
     return faults
 
 

@@ -121,13 +121,21 @@ def _of_shards(settings: Settings, readings: dict[str, _Reading]) -> list[str]:
     return problems
 
 
-def _of_prices(readings: dict[str, _Reading]) -> list[str]:
-    problems = [
+def _of_sessions(readings: dict[str, _Reading]) -> list[str]:
+    """A session may be down outside its own hours, and while every market is closed."""
+    markets = readings[SCHEDULER].each("market_open")
+    if markets and not any(is_open for _, is_open in markets):
+        return []
+    return [
         f"provider {labels['provider']}: the {labels['session']} session is not logged on"
         for node in (QUOTE_GATEWAY, HEDGER)
         for labels, is_up in readings[node].each("provider_session_up")
-        if not is_up
+        if not is_up and (labels, 1) not in readings[node].each("provider_session_shut")
     ]
+
+
+def _of_prices(readings: dict[str, _Reading]) -> list[str]:
+    problems = _of_sessions(readings)
     trading = {labels["symbol"] for labels, is_open in readings[SCHEDULER].each("market_open") if is_open}
     dead = {labels["symbol"] for labels, is_live in readings[QUOTE_GATEWAY].each("instrument_live") if not is_live}
     # With no writer to give a cause, the gateway still knows which instruments have no price.
