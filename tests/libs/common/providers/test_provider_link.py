@@ -52,7 +52,8 @@ class Provider:
 
     def read(self):
         while not (message := self._framer.take()):
-            assert (data := self._socket.recv(4096))
+            data = self._socket.recv(4096)
+            assert data, "we closed the connection"
             self._framer.add(data)
         return fix.parse(message.decode())
 
