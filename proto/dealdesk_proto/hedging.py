@@ -26,6 +26,7 @@ class Slice(Value, frozen=True):
     expected: Decimal  # the mean of the prices that it showed
     quote_id: str = ""
     commission_per_million: Decimal = ZERO  # of the value filled, as agreed when the order was sent
+    all_or_none: bool = False  # it is sent fill or kill, for a client who takes no less
 
 
 class ProviderFill(Value, frozen=True):

@@ -54,6 +54,26 @@ def allocate(
     return slices
 
 
+def allocate_at_least(
+    least: Decimal,
+    need: Need,
+    depth: Depth,
+    venues: Mapping[str, Venue],
+    taken: Mapping[str, Decimal],
+    held: Mapping[str, Decimal],
+) -> list[Slice]:
+    """One fill-or-kill slice at the best mean price, or none. Of two such slices, one might fill alone."""
+    offers = []
+    for name, venue in venues.items():
+        # A provider whose minimum or step does not fit the least volume may still take more of the need.
+        for units in (least, need.units):
+            slices = allocate(need._replace(units=units), depth, {name: venue}, taken, held)
+            if slices and slices[0].units >= least:
+                offers.append(replace(slices[0], all_or_none=True))
+                break
+    return sorted(offers, key=lambda offer: offer.expected if need.side == "buy" else -offer.expected)[:1]
+
+
 def _on_offer(need: Need, depth: Depth, venues: Mapping[str, Venue], taken: dict[str, Decimal]) -> Iterator[Level]:
     """Yields the usable levels, best first. A level with no size is taken to be good for any volume."""
     quoted: set[str] = set()

@@ -236,7 +236,7 @@ class Orders:
         if not (is_fresh and venue.is_logged_on):
             self._book(venue, hedge, OrderReport(order.id, "withdrawn"))
             return
-        all_or_none = venue.settings.time_in_force == "fok"
+        all_or_none = part.all_or_none or venue.settings.time_in_force == "fok"
         outgoing.tell(
             venue, NewOrder(order.id, hedge.symbol, hedge.side, part.units, part.limit, part.quote_id, all_or_none)
         )

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from decimal import Decimal
+from functools import partial
 
 from dealdesk_common.base.decimals import kept
 from dealdesk_common.base.times import MILLISECOND, MINUTE, SECOND
 from dealdesk_common.base.topology import shard_of_ticket
-from dealdesk_hedger.allocation import Need, allocate
+from dealdesk_hedger.allocation import Need, allocate, allocate_at_least
 from dealdesk_hedger.orders import Orders
 from dealdesk_hedger.outgoing import Outgoing
 from dealdesk_hedger.positions import positions_towards
@@ -77,11 +78,15 @@ class PassThrough:
             taken[order.slice.provider] += order.filled
         need = Need(symbol, instrument, pass_through.side, units, pass_through.limit, is_a_clients=True)
         takers, held = {venue.name: venue for venue in venues if venue.takes(symbol)}, positions_towards(outgoing, need)
-        slices = allocate(need, depth, takers, taken, held)
+        short = (pass_through.min_units or ZERO) - sum(taken.values())
+        if short > 0 and any(order.is_open for order in sent):
+            return []  # the rest is asked for only once the client's least volume is certain
+        share_out = partial(allocate_at_least, short) if short > 0 else allocate
+        slices = share_out(need, depth, takers, taken, held)
         if slices or pass_through.opens:
             return slices
         # A cap must not keep a client in a position, nor hold up a stop-out.
-        return allocate(need._replace(heeds_caps=False), depth, takers, taken, held)
+        return share_out(need._replace(heeds_caps=False), depth, takers, taken, held)
 
     def _may_find_a_provider(self, pass_through: PassThroughOrder, untried: list[Venue]) -> bool:
         """Sessions and depth take a moment to come after a start."""

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 from click.testing import CliRunner
 
-from dealdesk_client import Client, Price, RefusedError
+from dealdesk_client import Client, Position, Price, RefusedError
 from dealdesk_common.base.errors import DeskError
 from dealdesk_tools.cli import main
 from tests.support.fix_peers import PASSWORD, new_login
@@ -34,6 +34,21 @@ def test_a_trade_from_requote_to_stop_loss(desk):
         assert (client.positions(), client.balance().balance) == ([], 99_680)
         client.subscribe("EURUSD")
         assert next(event for event in client.events(60) if isinstance(event, Price)).bid == Decimal("1.095")
+
+
+def test_immediate_orders_stop_limits_and_position_updates(desk):
+    login = new_login(desk)
+    with Client("127.0.0.1", desk.settings.base_port, login, PASSWORD, cancel_on_disconnect=True) as client:
+        client.subscribe_to_positions()
+        with pytest.raises(RefusedError, match="limit_not_reached"):
+            client.open("EURUSD", "buy", 2000, limit="1.1", all_or_none=True)
+        client.close(client.open("EURUSD", "buy", 2000, limit="1.2", min_units=1000), 1000, limit="1.1")
+        updates = (event.units for event in client.events(60) if isinstance(event, Position))
+        assert 1000 in updates
+        order = client.move(client.place("EURUSD", "sell", "stop", 1000, "1.09", limit="1.08"), "1.095")
+        assert (order.price, order.limit) == (Decimal("1.095"), Decimal("1.08"))
+        assert client.cancel_all("EURUSD", "buy").cancelled == 0
+    wait_for(lambda: not desk.account(int(login)).orders)
 
 
 def test_prices_that_nobody_takes_do_not_pile_up(desk):
@@ -76,6 +91,16 @@ def test_trading_from_the_terminal_beside_the_logins_own_session(trade, connect)
     assert (
         "sell 1000 EURUSD at 1.09995" in trade("sell", "EURUSD", "--units", "1000", "--login", trade.logins[1]).output
     )
+
+
+def test_pending_orders_from_the_terminal(trade):
+    order = json.loads(trade("place", "buy", "EURUSD", "0.1", "--stop", "1.2", "--limit", "1.21", "--json").output)
+    assert "20000 EURUSD at 1.2, limit 1.21" in trade("change", str(order["ticket"]), "--lots", "0.2").output
+    assert "1.21" in trade("orders").output
+    trade("place", "sell", "EURUSD", "0.1", "--limit", "1.3")
+    assert "cancelled" in trade("cancel", str(order["ticket"])).output
+    assert trade("cancel-all").output == "Cancelled 1.\n"
+    assert "limit_not_reached" in trade("buy", "EURUSD", "0.1", "--limit", "1.1", "--all-or-none").output
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,10 @@ from dealdesk_common.base.times import SECOND
 from dealdesk_common.settings.providers import OrderSession
 from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
+from dealdesk_proto.hedging import HedgeChanged
+from dealdesk_proto.provider_orders import NewOrder
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.trading import Close, Delete, Place
+from dealdesk_proto.trading import Close, Delete, Open, Place
 from tests.support.hedging import PASS_THROUGH, Rig
 
 both_sides = pytest.mark.parametrize(("side", "sign"), [("buy", 1), ("sell", -1)])
@@ -95,6 +97,62 @@ def test_too_little_liquidity_fills_in_part_or_refuses(rig):
     rig.misbehave("alpha", "refuse")
     assert rig.trade(account).outcome is Reason.NO_LIQUIDITY
     assert not account.pass_throughs
+
+
+@pytest.mark.parametrize("side", ["buy", "sell"])
+def test_a_fill_or_kill_goes_whole_to_one_provider_or_to_none(rig, side):
+    account, whole = rig.open_account(1), Open("EURUSD", side, D(1), all_or_none=True)
+    rig.show("alpha", "EURUSD", [("1.10000", 60_000)], [("1.10020", 60_000)])
+    rig.show("beta", "EURUSD", [("1.09990", 60_000)], [("1.10030", 60_000)])
+    rig.act(account, whole, 0.5)
+    assert (account.positions, account.pass_throughs, rig.held()) == ({}, {}, {})
+    rig.show("beta", "EURUSD", [("1.09990", 100_000)], [("1.10030", 100_000)])
+    rig.act(account, whole, 0.5)
+    assert (only(account.positions).lots, rig.held()) == (1, {"beta": 100_000 if side == "buy" else -100_000})
+    rig.show("beta", "EURUSD", [("1.09990", 60_000)], [("1.10030", 60_000)])
+    rig.act(account, Close(only(account.positions).ticket, all_or_none=True), 0.5)
+    assert (only(account.positions).lots, account.pass_throughs) == (1, {})
+
+
+def test_the_least_volume_is_secured_before_the_rest_is_asked_for(rig):
+    account = rig.open_account(1)
+    rig.show("alpha", "EURUSD", [], [("1.10020", 30_000)])
+    rig.show("beta", "EURUSD", [], [("1.10030", 60_000)])
+    rig.act(account, Open("EURUSD", "buy", D(1), min_lots=D("0.7")), 0.5)
+    assert (account.positions, rig.held()) == ({}, {})
+    rig.act(account, Open("EURUSD", "buy", D(1), min_lots=D("0.495")), 0.5)
+    assert (only(account.positions).lots, rig.held()) == (D("0.9"), {"alpha": 30_000, "beta": 60_000})
+    first = rig.events(HedgeChanged)[0].hedge
+    assert [(o.slice.provider, o.slice.units, o.slice.all_or_none) for o in first.orders] == [("beta", 50_000, True)]
+
+
+def test_a_provider_that_part_fills_a_fill_or_kill_leaves_the_client_with_nothing(monkeypatch):
+    rig = Rig(alpha=OrderSession())
+    account = rig.open_account(1)
+    monkeypatch.setattr("dealdesk_hedger.orders.NewOrder", lambda *fields: NewOrder(*fields[:-1]))
+    rig.misbehave("alpha", "part_fill")
+    rig.act(account, Open("EURUSD", "buy", D(1), all_or_none=True), 1)
+    assert any(event.hedge.filled == 50_000 for event in rig.events(HedgeChanged))
+    assert (account.positions, account.pass_throughs, rig.events(e.Opened)) == ({}, {}, [])
+
+
+def test_no_provider_fills_beyond_a_market_orders_limit(rig):
+    account = rig.open_account(1)
+    rig.show("alpha", "EURUSD", [], [("1.10020", 40_000), ("1.10090", None)])
+    rig.show("beta", "EURUSD", [], [])
+    rig.act(account, Open("EURUSD", "buy", D(1), limit=D("1.10050")), 0.5)
+    assert only(account.positions).lots == D("0.4")
+
+
+def test_a_stop_limit_that_providers_refuse_waits_as_a_limit_order():
+    rig = Rig(alpha=OrderSession())
+    account = rig.open_account(1)
+    rig.act(account, Place("EURUSD", "buy_stop", D(1), D("1.101"), limit=D("1.102")))
+    rig.misbehave("alpha", "refuse")
+    rig.quote("EURUSD", "1.10100", "1.10120")
+    rig.quote("EURUSD", "1.10300", "1.10320")
+    rig.run(1)
+    assert (only(account.orders).type, only(account.orders).price, account.positions) == ("buy_limit", D("1.102"), {})
 
 
 def test_a_part_fill_leaves_no_position_under_the_least_volume():

@@ -50,6 +50,7 @@ const orderColumns = () => [
   text("Type", (order) => f.side(order.kind)),
   figure("Lots", (order) => f.lots(order.lots)),
   level("Price", "price"),
+  ...(liveAccount().orders.some((order) => order.limit) ? [level("Limit", "limit")] : []),
   level("Market", "current_price"),
   level("S/L", "sl"),
   level("T/P", "tp"),
