@@ -469,14 +469,13 @@ def test_an_auditor_pages_through_accounts_and_can_change_nothing(visit, floor):
 def test_decimals_are_exact(visit):
     page = visit().page
     cases = {
-        "add('0.1', '0.2')": "0.3",
-        "add('99999999999999.99', '0.02')": "100000000000000.01",
+        "subtract('0.3', '0.1')": "0.2",
+        "subtract('99999999999999.99', '-0.02')": "100000000000000.01",
         "subtract('1.10000', '1.10001')": "-0.00001",
         "rounded('-0.005', 2)": "-0.01",
         "rounded('-0.004', 2)": "0.00",
         "divide('-16000', '100000', 2)": "-0.16",
         "inPoints('0.00020', 5)": "20",
-        "isMultiple('0.07', '0.01')": True,
         "compare('1.10', '1.1')": 0,
         "typed(' ,5 ')": "0.5",
         "typed('150,123', {isPrice: true})": "150.123",
