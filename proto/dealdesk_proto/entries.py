@@ -7,6 +7,7 @@ from typing import Any, get_args
 import msgspec
 
 from dealdesk_proto import events as e
+from dealdesk_proto.dealing import DEALER_PRICE_TOPIC
 from dealdesk_proto.hedging import HedgeEvent
 from dealdesk_proto.log import Entry
 from dealdesk_proto.reasons import Reason
@@ -25,6 +26,7 @@ _TOPICS: dict[type, str] = {
     e.DayEnded: "day",
     e.QuotesMissed: "feed",
     e.ClockSetBack: "clock",
+    e.DealerPriced: DEALER_PRICE_TOPIC,
     **dict.fromkeys(get_args(HedgeEvent), "hedge"),
 }
 _TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {

@@ -14,8 +14,8 @@ from dealdesk_proto.hedging import HedgeEvent
 from dealdesk_proto.office import Change, Dividend, Split
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
-from dealdesk_proto.terms import Patch, Terms
-from dealdesk_proto.trading import Close, Open
+from dealdesk_proto.terms import DealingRule, Patch, Terms
+from dealdesk_proto.trading import Close, Open, RequestQuote
 from dealdesk_proto.values import (
     AccountStatus,
     CloseReason,
@@ -146,6 +146,8 @@ class Offer(Value, frozen=True):
     ask: Decimal
     until: int
     requoted: Open | Close | None = None  # the request that is submitted if the client accepts
+    was_referred: bool = False  # it came out of the dealers' queue, so a deal on it does not wait there again
+    dealer: str = ""  # who named its price, which is then firm
 
 
 class Offered(Tagged, frozen=True):
@@ -154,6 +156,60 @@ class Offered(Tagged, frozen=True):
 
 class OfferUsed(Tagged, frozen=True):
     id: str
+
+
+class Referral(Value, frozen=True):
+    """A client's request in the dealers' queue, with the client's quote when it came."""
+
+    number: int
+    request: Request
+    action: Open | Close | RequestQuote
+    symbol: str
+    side: Side | None  # None for a request for a quote
+    lots: Decimal
+    time: int
+    bid: Decimal
+    ask: Decimal
+    rule: DealingRule
+    due: int  # when the rule decides, if no dealer has
+    dealer: str = ""  # who has taken it
+    is_void: bool = False  # its volume, prices or times no longer mean what they did
+
+
+ReferralEnd = Literal["confirmed", "requoted", "quoted", "refused", "cancelled", "lapsed"]
+
+
+class Referred(Tagged, frozen=True):
+    referral: Referral
+
+
+class ReferralTaken(Tagged, frozen=True):
+    referral: Referral
+
+
+class ReferralEnded(Tagged, frozen=True):
+    """The first event of the record that answers the request."""
+
+    referral: Referral
+    how: ReferralEnd
+
+
+class DealerPriced(Tagged, frozen=True):
+    """A dealer named the price of the deal or the offer that follows. `bid` and `ask` are the client's last quote."""
+
+    dealer: str
+    why: str
+    symbol: str
+    side: Side
+    units: Decimal
+    price: Decimal
+    bid: Decimal
+    ask: Decimal
+    state: str  # of the instrument's price: priced, closed, halted...
+    concession: Decimal  # what the price gives the client over the last quote; negative, what it costs them
+    currency: str
+    concession_usd: Decimal
+    day: str  # that it counts towards
 
 
 class PassThroughOrder(Value, frozen=True):
@@ -377,6 +433,10 @@ Event = (
     | DayEnded
     | ClockSetBack
     | HedgeEvent
+    | Referred
+    | ReferralTaken
+    | ReferralEnded
+    | DealerPriced
 )
 
 

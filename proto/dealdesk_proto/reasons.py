@@ -5,7 +5,7 @@ from enum import StrEnum
 
 class Reason(StrEnum):
     DONE = "done"
-    IN_PROCESS = "in_process"  # not an end: a provider has the order, and a later record gives the outcome
+    IN_PROCESS = "in_process"  # not an end: a provider or the dealers have it, and a later record gives the outcome
 
     # The trading checks, in the order in which they are made.
     UNKNOWN_SYMBOL = "unknown_symbol"
@@ -48,6 +48,10 @@ class Reason(StrEnum):
     STATE_CHANGED = "state_changed"
     INTERNAL_ERROR = "internal_error"
     IMPLAUSIBLE = "implausible"
+    DEALER_REFUSED = "dealer_refused"
+    NO_DEALER = "no_dealer"
+    TAKEN = "taken"
+    NOT_WAITING = "not_waiting"
 
     @property
     def words(self) -> str:
@@ -70,6 +74,10 @@ _WORDS = {
     Reason.BUSY: "Trade flow is busy",
     Reason.TIMED_OUT: "Trade timeout",
     Reason.CANCELLED: "Cancelled by the client",
+    Reason.DEALER_REFUSED: "Refused by the dealer",
+    Reason.NO_DEALER: "No dealer answered in time",
+    Reason.TAKEN: "Another dealer has taken it",
+    Reason.NOT_WAITING: "No longer in the queue",
     Reason.TOO_LATE: "Too late to cancel",
     Reason.DUPLICATE_ID: "This id was used for another request",
     Reason.SERVER_BUSY: "Server is busy",

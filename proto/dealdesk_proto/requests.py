@@ -5,13 +5,14 @@ from typing import Literal, get_args
 
 import msgspec
 
+from dealdesk_proto.dealing import DealerAction
 from dealdesk_proto.hedging import HedgeAction
 from dealdesk_proto.office import OfficeAction
 from dealdesk_proto.remedies import RemedyAction
 from dealdesk_proto.trading import CancelRequest, TradingAction
 from dealdesk_proto.values import Value
 
-Action = TradingAction | OfficeAction | HedgeAction | RemedyAction
+Action = TradingAction | OfficeAction | HedgeAction | RemedyAction | DealerAction
 Origin = Literal["client", "dealer", "system"]
 
 _COUNTED = frozenset(get_args(TradingAction)) - {CancelRequest}

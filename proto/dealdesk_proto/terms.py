@@ -156,6 +156,26 @@ class Hedging(Section, frozen=True, kw_only=True):
     limit_lots: dict[str, Decimal] = {}  # net exposure left unhedged, by symbol, "*" for the rest; 0 if unset
 
 
+class DealingRule(Section, frozen=True, kw_only=True):
+    """The first rule that matches a client's deal at the market, or request for a quote, says whether it waits."""
+
+    mode: Literal["manual", "automatic"] = "manual"
+    accounts: tuple[int, ...] = ()
+    types: tuple[str, ...] = ()
+    symbols: tuple[str, ...] = ()
+    min_lots: Decimal | None = None
+    max_lots: Decimal | None = None
+    take_seconds: Decimal = Decimal(30)  # for a dealer to take it
+    answer_seconds: Decimal = Decimal(30)  # and from then on, to answer it
+    unanswered: Literal["execute", "refuse"] = "execute"
+
+
+class Dealing(Section, frozen=True, kw_only=True):
+    rules: tuple[DealingRule, ...] = ()
+    confirm_beyond_percent: Decimal = Decimal("0.2")  # a dealer's price further from the last quote may be a slip
+    max_daily_concession: Decimal | None = None  # USD that one dealer's prices may give clients, in each shard
+
+
 class Terms(Section, frozen=True, kw_only=True):
     timezone: str = "UTC"
     currencies: tuple[str, ...] = ("USD",)  # that accounts may be kept in
@@ -163,3 +183,4 @@ class Terms(Section, frozen=True, kw_only=True):
     instruments: dict[str, Instrument] = {}
     types: dict[str, AccountType] = {}
     hedging: Hedging = Hedging()
+    dealing: Dealing = Dealing()

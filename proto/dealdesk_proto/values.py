@@ -11,7 +11,18 @@ Side = Literal["buy", "sell"]
 OrderKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop"]
 OrderType = Literal[OrderKind, "buy_stop_limit", "sell_stop_limit"]  # as people name them; see `Order.type`
 CloseReason = Literal["client", "dealer", "sl", "tp", "stop_out", "close_by", "contract_end"]
-Basis = Literal["market", "level", "gap_market", "gap_level", "firm_quote", "provider", "close_by", "remedy"]
+Basis = Literal[
+    "market",
+    "level",
+    "gap_market",
+    "gap_level",
+    "firm_quote",
+    "provider",
+    "close_by",
+    "remedy",
+    "dealer_quote",
+    "dealer_price",
+]
 AccountStatus = Literal["active", "close_only", "blocked", "archived"]
 Role = Literal["client", "dealer", "admin", "auditor"]
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from decimal import Decimal
 
+from dealdesk_common.base.times import NEVER
 from dealdesk_common.state.book import Book
 from dealdesk_engine.engine import Engine
 from dealdesk_proto.events import Record
@@ -22,6 +23,17 @@ class OfflineDesk:
 
     def advance(self, time: int) -> None:
         """The margin level is checked after each clock event."""
+        while (due := self._next_lapse) <= time:
+            self._keep_calendar(due)
+            self.engine.end_overdue_referrals(due)
+            self._settle()
+        self._keep_calendar(time)
+
+    @property
+    def _next_lapse(self) -> int:
+        return min((referral.due for referral in self.book.facts.referrals.values()), default=NEVER)
+
+    def _keep_calendar(self, time: int) -> None:
         while (due := self.engine.next_due) <= time:
             self.engine.advance(due)
             self._settle()
@@ -35,7 +47,7 @@ class OfflineDesk:
     def take(self, quote: Quote) -> Quote:
         """Takes a quote that has already been numbered."""
         time = quote.time
-        if time >= self.engine.next_due:
+        if time >= self.engine.next_due or self.book.facts.referrals:
             self.advance(time)
         self.engine.on_quote(quote)
         self.screen.on_quote(quote)

@@ -6,12 +6,13 @@ It looks at who is asking, the account's status, how long the request waited, an
 from typing import get_args
 
 from dealdesk_engine.journal import AccountStep
+from dealdesk_proto import dealing, office, trading
 from dealdesk_proto import events as e
-from dealdesk_proto import office, trading
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 
 _TRADING = frozenset(get_args(trading.TradingAction))
+_PERISHABLE = (_TRADING - {trading.CancelRequest}) | {dealing.OpenAt, dealing.CloseAt}
 OPEN_TO_CLIENTS = _TRADING | {office.Withdraw, office.Transfer, office.Note}
 _OPEN_WHEN_ARCHIVED = frozenset({office.ChangeAccount, office.Note, office.Notify, office.SettleTransfer})
 _CLOSING = frozenset({trading.Close, trading.CloseBy, trading.CloseAllBy})
@@ -26,26 +27,40 @@ def refusal(step: AccountStep, request: Request, now: int, *, behind: bool) -> R
     account, terms, kind = step.account, step.group.terms, type(request.action)
     if account.status == "archived" and kind not in _OPEN_WHEN_ARCHIVED:
         return step.refuse(Reason.BLOCKED, "the account is archived")
-    if kind in _TRADING and now - request.received > step.group.queue_time_max:
+    if kind in _PERISHABLE and now - request.received > step.group.queue_time_max:
         return Reason.TIMED_OUT
-    if request.origin != "client" or kind is office.Note:
+    if request.origin != "client" or kind is office.Note or kind is trading.CancelRequest:
         return None
     if account.status == "blocked":
         return Reason.BLOCKED
     if kind not in _TRADING:
         return None
     if terms.one_request_at_a_time and (
-        behind or any(pass_through.request for pass_through in account.pass_throughs.values())
+        behind or account.referrals or any(pass_through.request for pass_through in account.pass_throughs.values())
     ):
         return Reason.BUSY
+    if account.referrals and _is_in_a_dealers_hands(step, request):
+        return step.refuse(Reason.LOCKED, "a dealer is closing it")
     if terms.max_requests_per_day is None and terms.max_requests_per_trade is None:
         return None
     return _over_the_limits(step, is_closing=kind in _CLOSING)
 
 
+def _is_in_a_dealers_hands(step: AccountStep, request: Request) -> bool:
+    """It binds only the client. The position's stops and a stop-out still close it."""
+    action = request.action
+    return any(
+        referral.action.ticket in (getattr(action, "ticket", 0), getattr(action, "by", 0))
+        or action == trading.CloseAllBy(referral.symbol)
+        for referral in step.book.referrals_of(step.account)
+        if referral.dealer and isinstance(referral.action, trading.Close)
+    )
+
+
 def _over_the_limits(step: AccountStep, *, is_closing: bool) -> Reason | None:
     account, terms = step.account, step.group.terms
     earlier, trades = step.book.counts_today(account)
+    earlier += len(account.referrals)  # a request is counted only when it ends
     if earlier == terms.max_requests_per_day:
         step.emit(e.RequestLimitBreached())
         breach = f"Account {account.number} has made more than {earlier} requests in one trading day"

@@ -10,6 +10,7 @@ from dealdesk_engine import admission
 from dealdesk_engine.calendar.batch_jobs import BatchRunner, begin_batch_job
 from dealdesk_engine.calendar.due import next_appointment
 from dealdesk_engine.calendar.setting_back import set_back
+from dealdesk_engine.dealer import queue
 from dealdesk_engine.handlers import FOR_AN_ACCOUNT, FOR_THE_SHARD
 from dealdesk_engine.journal import Journal
 from dealdesk_engine.terms import breaks, changes
@@ -136,6 +137,11 @@ class Engine:
             self._follow_calendar()
         self.advance(now)
         return outcome
+
+    def end_overdue_referrals(self, now: int) -> None:
+        """Not a part of `advance`, which also runs old quotes again: these deal, so they need the prices of now."""
+        self.advance(now)
+        queue.end_overdue(self.journal)
 
     def _before_quote(self, time: int) -> None:
         if time >= self._mark_at:

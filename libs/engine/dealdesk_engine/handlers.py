@@ -7,12 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 from dealdesk_engine.accounts import administration, payments
+from dealdesk_engine.dealer import named_deals, queue
 from dealdesk_engine.hedging import hedges, pass_through_fills
 from dealdesk_engine.journal import AccountStep, Step
 from dealdesk_engine.remedies import applying
 from dealdesk_engine.terms import changes, corporate_events
 from dealdesk_engine.trading import close_by, market_orders, pending_orders, stop_out
-from dealdesk_proto import hedging, office, trading
+from dealdesk_proto import dealing, hedging, office, trading
 from dealdesk_proto.reasons import Reason
 
 FOR_AN_ACCOUNT: dict[type, Callable[[AccountStep, Any], Reason]] = {
@@ -38,6 +39,9 @@ FOR_AN_ACCOUNT: dict[type, Callable[[AccountStep, Any], Reason]] = {
     office.ChangeAccount: administration.change_account,
     office.Notify: administration.notify,
     office.Note: administration.note,
+    dealing.OpenAt: named_deals.open_at,
+    dealing.CloseAt: named_deals.close_at,
+    **queue.HANDLERS,
     **applying.HANDLERS,
 }
 

@@ -35,6 +35,7 @@ REQUESTS_A_TURN = 250
 BATCH_JOB_TICKETS_A_TURN = 100
 BATCH_JOB_BACKLOG_MAX = 200  # a rollover leaves room for trading
 STALL = SECOND
+LOOK_AT_REFERRALS_EVERY = SECOND // 10
 TIMERS_EVERY = SECOND // 50
 
 
@@ -67,6 +68,7 @@ class Writer:
         self._sent_up_to: int | None = None
         self._answered: deque[tuple[int, str]] = deque()  # each key with the record that must be on disk first
         self._heartbeat = Interval(HEARTBEAT_EVERY)
+        self._look_at_referrals = Interval(LOOK_AT_REFERRALS_EVERY)
         self._turned = self._acknowledged = now
         self._drained = 0
         self._sends: list[Send] = []
@@ -127,6 +129,9 @@ class Writer:
         if is_quiet and 0 <= now - self._drained < TIMERS_EVERY:
             return []
         self._drained = now
+        if self.engine.book.facts.referrals and self._can_execute and self._look_at_referrals(now):
+            self._note_conditions(now)
+            self.engine.end_overdue_referrals(self.timekeeper.time(now))
         if self._inbox and self._can_execute:
             self._execute(now)
         if self.has_stopped:
@@ -190,7 +195,7 @@ class Writer:
             verdict = Reason.INTERNAL_ERROR
         elif isinstance(request.action, CancelRequest) and verdict is None:
             was_cancelled = self._recent.outcome(request.action.target) is Reason.CANCELLED
-            verdict = Reason.DONE if was_cancelled else Reason.TOO_LATE
+            verdict = Reason.DONE if was_cancelled else None  # it may be in the dealers' queue
         elif isinstance(request.action, (Clock, EndDay)) and not self.engine.book.market.conditions.clock_is_trusted:
             verdict = verdict or Reason.TOO_SOON
         changes = self.engine.journal.changes

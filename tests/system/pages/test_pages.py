@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from dealdesk_common.base.topology import BACK_OFFICE
 from dealdesk_proto.log import Search
-from dealdesk_proto.office import Enrol, NewAccount
+from dealdesk_proto.office import ChangeTerms, Enrol, NewAccount
 from dealdesk_proto.trading import Close, Open
 from tests.support.office import PASSWORD, keyed, ok
 
@@ -517,3 +517,31 @@ def test_the_pages_cannot_be_framed_or_used_from_another_site(visit, floor, othe
     with page.expect_event("requestfailed") as framed:
         page.evaluate("src => document.body.append(Object.assign(document.createElement('iframe'), {src}))", url)
     assert framed.value.failure == "net::ERR_BLOCKED_BY_RESPONSE"
+
+
+def test_a_dealer_answers_the_queue_by_keys_and_names_a_price(visit, floor):
+    number, login = floor.client()
+    rules = [{"accounts": [number], "take_seconds": "200", "answer_seconds": "200"}]
+    floor.desk.ask(0, ChangeTerms({"dealing": {"rules": rules}}), "dealer")
+    client, dealer = visit(login), visit("dealer", "queue")
+    expect(dealer.panel("Queue")).to_contain_text("Nothing is waiting")
+    dealer.page.evaluate("() => { OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => (rang = 1) }")
+    client.fill(client.panel("Order"), lots="1")
+    client.panel("Order").get_by_role("button", name=re.compile("^Buy")).click()
+    expect(client.dialog).to_contain_text("Accepted")
+    expect(dealer.row("Queue", number)).to_contain_text("buy 1")
+    assert dealer.page.evaluate("globalThis.rang")
+    dealer.page.keyboard.press("y")
+    expect(dealer.toasts).to_contain_text("Take a request first")
+    dealer.page.keyboard.press("n")
+    expect(client.dialog).to_contain_text("In process")
+    expect(dealer.panel("Queue").locator("tr.chosen")).to_have_count(1)
+    dealer.page.keyboard.press("y")
+    expect(client.toasts).to_contain_text("at 1.10020")
+
+    dealer.go(f"accounts/{number}")
+    dealer.press("Close at…")
+    dealer.answer("Review", "Deal", price="1.1005", why="by phone")
+    floor.wait_for_balance(number, "10030")
+    dealer.go("queue")
+    expect(dealer.row("Dealers' prices", number)).to_contain_text("by phone")

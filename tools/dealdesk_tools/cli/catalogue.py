@@ -13,6 +13,7 @@ SECTIONS = {
     "Dealing": {
         "market": "dealing.market",
         "deal": "dealing.deal",
+        "queue": "dealing.queue",
         "terms": "dealing.terms",
         "hedges": "risk.hedges",
         "stress": "risk.stress",

@@ -75,6 +75,8 @@ _BASES = {
     "level": " (its level)",
     "gap_level": " (its level, in a gap)",
     "gap_market": " (the market, in a gap)",
+    "dealer_quote": " (the dealer's quote)",
+    "dealer_price": " (the dealer's price)",
     "firm_quote": " (the firm quote)",
 }
 _POSTINGS = {"dividend": "N2", "deposit": "M8", "withdrawal": "M8", "fee": "M8", "credit": "M8", "protection": "S4"}

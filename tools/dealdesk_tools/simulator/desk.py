@@ -27,6 +27,7 @@ from dealdesk_tools.simulator.markets import Provider, Walk
 from dealdesk_tools.simulator.onlooker import Onlooker
 from dealdesk_tools.simulator.plan import Plan
 from dealdesk_tools.simulator.price_feed import PRICING, PriceFeed
+from dealdesk_tools.simulator.queue_dealers import QueueDealers
 from dealdesk_tools.simulator.traders import TRADERS, Traders
 from dealdesk_tools.simulator.world import Process, Service, SimulatedConnection, World
 
@@ -56,6 +57,8 @@ class SimulatedDesk:
         self.providers = {name: Provider(name, world, plan, self.walk) for name in plan.providers}
         self.traders = Traders(world.random, plan, self.walk.prices)
         self.greedy = Greedy(world.random, plan, self.walk, self.traders, self.onlooker)
+        if plan.terms.dealing.rules:
+            QueueDealers(world, self.traders)
         self.dealer = Dealer(world, self.walk, list(self.providers.values()), self.traders, self.onlooker)
         self._gateway_started = 0
         self._order_sessions = {name: self._order_session(name) for name in plan.providers}

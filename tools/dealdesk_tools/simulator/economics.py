@@ -96,7 +96,8 @@ class _Audit:
         elif isinstance(event, e.BatchJobBegan) and isinstance(event.work, Split):
             self._shares *= int(event.work.ratio)
         elif isinstance(event, (e.Opened, e.Closed)) and event.deal.basis not in ("close_by", "remedy"):
-            yield from self._judge_deal(record, event.deal)
+            if event.deal.basis not in ("dealer_price", "dealer_quote"):
+                yield from self._judge_deal(record, event.deal)
             if isinstance(event, e.Opened) and not event.deal.routing:
                 yield from self._judge_opening(record, event.position)
         elif isinstance(event, e.PassedThrough):

@@ -39,17 +39,21 @@ def fills_in(logs: Iterable[Log]) -> set[HeardFill]:
 
 def outcomes_not_once(log: Log) -> Iterator[str]:
     finals: dict[str, list[int]] = defaultdict(list)
-    begun: dict[str, list[int]] = defaultdict(list)
+    begun: dict[tuple[str, type], list[int]] = defaultdict(list)  # a request may be queued, taken and passed through
     for record in log:
         if record.outcome is Reason.INTERNAL_ERROR:
             yield f"the request of record {record.seq} crashed the engine"
-        if record.request and record.outcome is not Reason.DUPLICATE_ID:
-            (begun if record.outcome is Reason.IN_PROCESS else finals)[record.request.id].append(record.seq)
+        if record.request and record.outcome is Reason.IN_PROCESS:
+            begun[record.request.id, type(record.events[-1])].append(record.seq)
+        elif record.request and record.outcome is not Reason.DUPLICATE_ID:
+            finals[record.request.id].append(record.seq)
     for request_id, seqs in (*finals.items(), *begun.items()):
         if len(seqs) > 1:
             yield f"{request_id} was carried out in each of records {seqs}"
     yield from (
-        f"{request_id} went to the providers and never ended" for request_id in begun if request_id not in finals
+        f"{request_id} went to the providers or the dealers and never ended"
+        for request_id, _ in begun
+        if request_id not in finals
     )
 
 

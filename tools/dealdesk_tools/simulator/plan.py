@@ -14,7 +14,7 @@ from dealdesk_common.rules.market import zone_named
 from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_common.settings.terms_file import bundled_types, terms_from
 from dealdesk_proto.office import NewAccount
-from dealdesk_proto.terms import HedgeRule, Hedging, Terms
+from dealdesk_proto.terms import Dealing, DealingRule, HedgeRule, Hedging, Terms
 from dealdesk_tools.simulator.world import Weather
 
 SHARE = "ACME"  # pays dividends and splits; never hedged, as no simulated provider would split our position
@@ -104,6 +104,9 @@ def make_plan(random: Random, seconds: int) -> Plan:
         HedgeRule(share=random.choice((0, 0, 50))),
     )
     hedging = Hedging(rules=rules, limit_lots={"*": Decimal(random.choice((0, 1, 5))), SHARE: Decimal(10**6)})
+    by_hand = DealingRule(min_lots=Decimal("0.5"), take_seconds=Decimal(1), answer_seconds=Decimal(1))
+    dealing = Dealing(rules=(replace(by_hand, symbols=(SHARE,), unanswered="refuse"), by_hand))
+    has_dealers = accounts[0].currency == "EUR"  # as a third of the runs do
     ring = tuple(
         NewAccount(place % topology.shards * ACCOUNTS_PER_SHARD + 10 + place, min(types), kept_in, 100, "", paid)
         for place, (kept_in, paid) in enumerate(_RING)
@@ -113,7 +116,9 @@ def make_plan(random: Random, seconds: int) -> Plan:
     limit = None if random.random() < 0.15 else round(volatility * random.choice((40_000, 100_000)))
     return Plan(
         topology,
-        replace(_all_terms(), timezone=zone, types=types, hedging=hedging),
+        replace(
+            _all_terms(), timezone=zone, types=types, hedging=hedging, dealing=dealing if has_dealers else Dealing()
+        ),
         midnight - seconds * SECOND * 9 // 10,
         accounts,
         ("alpha", "beta")[: random.randint(1, 2)],

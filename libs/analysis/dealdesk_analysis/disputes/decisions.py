@@ -204,18 +204,28 @@ def at_the_market(
     return Decision(words, price, testimony=testimony)
 
 
-def on_a_firm_quote(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decision:
-    name = getattr(record.request and record.request.action, "quote", "")
+def offer_dealt_on(prices: Prices, record: e.Record) -> tuple[e.Record, e.Offer] | None:
+    """With the record that made it."""
+    action = record.request and record.request.action
+    name = getattr(action, "quote", "") or getattr(action, "offer", "")
     since = record.time - int(prices.terms_at(record.seq).quote_seconds * SECOND) - MINUTE
     for earlier in prices.evidence.records(prices.shard, Search(0, record.account, since=since, before=record.seq)):
-        for offer in (event.offer for event in earlier.events if isinstance(event, e.Offered)):
-            if offer.id == name:
-                seen = prices.scene(symbol, point_of(earlier), as_seen=True)
-                if (seen.spec.last_quote.bid, seen.spec.last_quote.ask) != (offer.bid, offer.ask):
-                    return not_in_the_base(prices, earlier.time)
-                decision = at_the_market(prices, earlier, symbol, side, seen.quote)
-                return decision._replace(words=f"The client dealt on a firm quote. {decision.words}")
-    return Decision("The firm quote that the client dealt on was not found in the log.")
+        for event in earlier.events:
+            if isinstance(event, e.Offered) and event.offer.id == name:
+                return earlier, event.offer
+    return None
+
+
+def on_a_firm_quote(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decision:
+    found = offer_dealt_on(prices, record)
+    if found is None:
+        return Decision("The firm quote that the client dealt on was not found in the log.")
+    earlier, offer = found
+    seen = prices.scene(symbol, point_of(earlier), as_seen=True)
+    if (seen.spec.last_quote.bid, seen.spec.last_quote.ask) != (offer.bid, offer.ask):
+        return not_in_the_base(prices, earlier.time)
+    decision = at_the_market(prices, earlier, symbol, side, seen.quote)
+    return decision._replace(words=f"The client dealt on a firm quote. {decision.words}")
 
 
 def stopped_out(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decision | None:

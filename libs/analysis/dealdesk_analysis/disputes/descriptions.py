@@ -4,9 +4,10 @@ import datetime as dt
 from decimal import Decimal
 
 from dealdesk_analysis.disputes.prices import Scene
-from dealdesk_common.base.times import moment_of
+from dealdesk_common.base.times import SECOND, moment_of
+from dealdesk_common.rules.pricing import PriceState
+from dealdesk_proto import dealing, trading
 from dealdesk_proto import events as e
-from dealdesk_proto import trading
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.remedies import REMEDY_TOPIC
 from dealdesk_proto.requests import Action
@@ -30,6 +31,14 @@ _CANCELLED = {
     "gap": "The order was cancelled: a gap jumped it together with its take profit",
     "contract_end": "The order was cancelled at the contract's end",
     "remedy": "The order was deleted",
+}
+_LEFT_THE_QUEUE = {
+    "confirmed": "A dealer confirmed the request",
+    "requoted": "A dealer requoted the request",
+    "quoted": "A dealer gave the quote",
+    "refused": "A dealer refused the request",
+    "cancelled": "The client cancelled the request",
+    "lapsed": "No dealer answered the request in time",
 }
 _FIELDS = {
     "price": "level",
@@ -76,6 +85,8 @@ def asked_for(action: Action) -> str:
     if isinstance(action, trading.Modify):
         volume = f", volume {lots(action.lots)}" if action.lots else ""
         return f"change the levels{f', price {action.price:f}' if action.price else ''}{_stops(action)}{volume}"
+    if isinstance(action, dealing.CloseAt):
+        return f"close {lots(action.lots) if action.lots else 'the position'} at {action.price:f}"
     if isinstance(action, trading.Trail):
         return f"trail by {action.points} points"
     names = {trading.Delete: "delete the order", trading.CloseBy: "close by an opposite position"}
@@ -107,6 +118,30 @@ def _changed(event: e.PositionChanged | e.OrderChanged) -> str:
     return f"{who} {changes(before, after)}"
 
 
+def named_price(named: e.DealerPriced) -> str:
+    """It leaves out the dealer's name, since clients read it too."""
+    state = PriceState(named.state)
+    market = "The market was" if state is PriceState.PRICED else f"There was no market ({state.words}). It was last"
+    worth = f"{abs(named.concession):f} {named.currency} {'better' if named.concession > 0 else 'worse'} for the client"
+    return (
+        f"A dealer named the price {named.price:f}{f' ({named.why})' if named.why else ''}. {market} "
+        f"bid {named.bid:f}, ask {named.ask:f}, so the price was {worth if named.concession else 'the same'}"
+    )
+
+
+def waited(referral: e.Referral, time: int) -> str:
+    return (
+        f"The request waited {(time - referral.time) / SECOND:.1f} s for a dealer. "
+        f"When it came, the quote was bid {referral.bid:f}, ask {referral.ask:f}."
+    )
+
+
+def dealer_in(event: e.Event) -> str:
+    if isinstance(event, e.DealerPriced):
+        return event.dealer
+    return event.referral.dealer if isinstance(event, (e.ReferralTaken, e.ReferralEnded)) else ""
+
+
 def told(event: e.Event, currency: str) -> str | None:
     match event:
         case e.Placed(order):
@@ -131,6 +166,14 @@ def told(event: e.Event, currency: str) -> str | None:
             return f"Sent to the providers: {pass_through.side} {lots(pass_through.lots)}"
         case e.PassThroughEnded(pass_through, filled) if filled < pass_through.lots:
             return f"The providers filled {lots(filled)} of {lots(pass_through.lots)}"
+        case e.Referred():
+            return "The request was queued for a dealer"
+        case e.ReferralTaken():
+            return "A dealer took the request"
+        case e.ReferralEnded(_, how):
+            return _LEFT_THE_QUEUE[how]
+        case e.DealerPriced():
+            return named_price(event)
         case e.DealCorrected(deal, price):
             return f"Deal {deal.number} was corrected from {deal.price:f} to {price:f}"
         case e.DealAnnulled(deal):

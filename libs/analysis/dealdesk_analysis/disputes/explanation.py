@@ -179,7 +179,7 @@ def _life(inquiry: Inquiry) -> list[dict[str, Any]]:
             trailed = trailed + 1 if isinstance(event, e.PositionChanged) and event.cause == "trailing" else 0
             if trailed > TRAILING_LINES_MAX:
                 lines[-2:] = [lines[-1] | {"words": f"The trailing stop moved {trailed - 2} times more"}]
-            lines.append(line | {"words": text})
+            lines.append(line | {"words": text, "by": descriptions.dealer_in(event) or line["by"]})
     return lines
 
 

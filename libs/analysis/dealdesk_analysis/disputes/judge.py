@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from dealdesk_analysis.disputes import attempts, decisions
+from dealdesk_analysis.disputes import attempts, by_hand, decisions
 from dealdesk_analysis.disputes.course import Due, Watch, due_on
 from dealdesk_analysis.disputes.decisions import Decision
 from dealdesk_analysis.disputes.descriptions import LEVEL_NAMES, changes, quoted, when
@@ -147,6 +147,8 @@ class Judge:
             decision = decision._replace(asked=decision.asked or (deal.ask if deal.side == "buy" else deal.bid))
         elif deal.basis == "firm_quote":
             decision = decisions.on_a_firm_quote(self._prices, record, deal.symbol, deal.side)
+        elif deal.basis in ("dealer_price", "dealer_quote"):
+            decision = by_hand.at_a_dealers_price(self._prices, record, deal)
         elif what == "close_by":
             decision = Decision("A close by uses the opposite position's open price, and no quote.", deal.price)
         elif what == "contract_end":
@@ -154,6 +156,7 @@ class Judge:
         else:
             seen = self._prices.find(deal.symbol, deal.quote_time, deal.quote_seq)
             decision = self._decide(record, what, deal.side, seen)
+        decision = by_hand.with_its_wait(decision, record, deal)
         asked = decision.asked or _level(event) or getattr(record.request and record.request.action, "price", None)
         self._inquiry.checks.append(Check(deal, record.time, what, asked, decision.words, decision.testimony))
         if decision.testimony and decision.testimony.backing.status == "unknown":

@@ -146,6 +146,15 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     e.PassThroughEnded: lambda v: (
         f"providers filled {v.lots:f} of {v.routing.lots:f} lots of routing {v.routing.number}"
     ),
+    e.Referred: lambda v: f"queued for the dealers as request {v.referral.number}",
+    e.ReferralTaken: lambda v: f"request {v.referral.number} taken by '{v.referral.dealer}'",
+    e.ReferralEnded: lambda v: (
+        f"request {v.referral.number} {v.how}" + (v.referral.dealer and f" in the hands of '{v.referral.dealer}'")
+    ),
+    e.DealerPriced: lambda v: (
+        f"'{v.dealer}' named {v.price:f} to {v.side} {v.symbol} ({v.state}, quote {v.bid:f}/{v.ask:f}), "
+        f"conceding {v.concession:f} {v.currency}"
+    ),
     e.MarginCall: lambda v: f"margin call {'began' if v.on else 'ended'}: equity {v.equity:f}, margin {v.margin:f}",
     e.DayClosed: lambda v: f"{v.day} closed with balance {v.balance:f}, equity {v.equity:f}",
     e.TermsChanged: lambda v: f"terms changed: {_short(v.patch)}" if v.patch else "terms set",

@@ -11,6 +11,8 @@ from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import YEARS, YEARS_IN_WORDS
 from dealdesk_proto.terms import AccountType, Instrument, Terms
 
+DEALER_SECONDS_MAX = 3_600
+
 _NAME = re.compile(r"[A-Za-z0-9#][\w.#+-]{0,31}", re.ASCII)
 _CURRENCY = re.compile(r"[A-Z][A-Z0-9]{2,7}")
 
@@ -51,12 +53,28 @@ def check_terms(terms: Terms) -> None:
             check_name(name, f"{table}.{name}")
     for symbol, instrument in terms.instruments.items():
         check_instrument(instrument, f"instruments.{symbol}")
+    _check_dealing(terms)
     for number, rule in enumerate(terms.hedging.rules, 1):
         _require_known(rule.symbols, terms.instruments, f"hedging.rules[{number}].symbols", "instrument")
         _require_known(rule.types, terms.types, f"hedging.rules[{number}].types", "account type")
     _require_known(sorted(terms.hedging.limit_lots.keys() - {"*"}), terms.instruments, "hedging.limit_lots", "symbol")
     for symbol, lots in terms.hedging.limit_lots.items():
         _require(lots >= 0, f"hedging.limit_lots.{symbol}", "must not be negative")
+
+
+def _check_dealing(terms: Terms) -> None:
+    _require_sign(
+        terms.dealing, "dealing", positive=(), not_negative=("confirm_beyond_percent", "max_daily_concession")
+    )
+    for number, rule in enumerate(terms.dealing.rules, 1):
+        where = f"dealing.rules[{number}]"
+        _require_known(rule.symbols, terms.instruments, f"{where}.symbols", "instrument")
+        _require_known(rule.types, terms.types, f"{where}.types", "account type")
+        _require_sign(rule, where, positive=("max_lots",), not_negative=("min_lots",))
+        _require(not rule.max_lots or (rule.min_lots or 0) <= rule.max_lots, f"{where}.min_lots", "is above max_lots")
+        for key in ("take_seconds", "answer_seconds"):
+            is_sound = 0 < getattr(rule, key) <= DEALER_SECONDS_MAX
+            _require(is_sound, f"{where}.{key}", f"must be above 0, and at most {DEALER_SECONDS_MAX}")
 
 
 def check_instrument(instrument: Instrument, where: str) -> None:

@@ -37,3 +37,4 @@ class Account(Struct, array_like=True, gc=False):
     trades: int = 0
     breaches: int = 0
     leverage_cut: int = 0  # once a dealer has lowered the leverage, the most that the client may choose
+    referrals: tuple[int, ...] = ()  # the numbers of its requests in the dealers' queue

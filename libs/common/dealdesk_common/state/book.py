@@ -41,6 +41,10 @@ class Book(ShardState):
                 self._sums[account.number] = holdings
         return holdings
 
+    def referrals_of(self, account: Account) -> list[e.Referral]:
+        """A copy of one account may come without the queue."""
+        return [self.facts.referrals[number] for number in account.referrals if number in self.facts.referrals]
+
     def counts_today(self, account: Account) -> tuple[int, int]:
         """Requests and trades since the type's last rollover."""
         is_today = account.counted_since == self.facts.rolled[account.type]
@@ -142,6 +146,12 @@ class Book(ShardState):
         older = [offer for offer in offers[:-OFFERS_KEPT_EXPIRED] if offer.until >= self.facts.time]
         account.offers = {offer.id: offer for offer in (*older, *offers[-OFFERS_KEPT_EXPIRED:])}
 
+    def _joined_the_queue(self, account: Account, event: e.Referred) -> None:
+        account.referrals += (event.referral.number,)
+
+    def _left_the_queue(self, account: Account, event: e.ReferralEnded) -> None:
+        account.referrals = tuple(number for number in account.referrals if number != event.referral.number)
+
     def _changed(self, account: Account, event: e.AccountChanged) -> None:
         if account.status == "archived" and event.status != "archived":
             account.last_active = self.facts.time
@@ -169,6 +179,8 @@ _FOLDS: dict[type, Any] = {
     e.Posted: Book._moved,
     e.SwapCharged: Book._swap_charged,
     e.Offered: Book._offered,
+    e.Referred: Book._joined_the_queue,
+    e.ReferralEnded: Book._left_the_queue,
     e.OfferUsed: lambda book, account, event: account.offers.pop(event.id),
     e.PassedThrough: lambda book, account, event: account.pass_throughs.update({event.routing.ticket: event.routing}),
     e.PassThroughEnded: lambda book, account, event: account.pass_throughs.pop(event.routing.ticket),

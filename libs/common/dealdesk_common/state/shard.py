@@ -80,6 +80,9 @@ class Facts(Struct, array_like=True):
     exchanged: dict[str, Decimal] = {}  # by currency, what transfers took from clients less what they gave or will give
     big_moves: dict[str, str] = {}  # each instrument that the desk halted by itself, with why, until it is resumed
     setbacks: list[Setback] = []
+    referrals: dict[int, e.Referral] = {}  # the dealers' queue, oldest first
+    last_referral: int = 0
+    concessions: dict[str, tuple[str, Decimal]] = {}  # each dealer's latest day, with the USD conceded on it
 
 
 class ShardState:
@@ -191,6 +194,21 @@ class ShardState:
         facts.pass_throughs[pass_through.number] = pass_through
         facts.last_pass_through, facts.last_ticket = pass_through.number, max(facts.last_ticket, pass_through.ticket)
 
+    def _referred(self, event: e.Referred | e.ReferralTaken) -> None:
+        self.facts.referrals[event.referral.number] = event.referral
+        self.facts.last_referral = max(self.facts.last_referral, event.referral.number)
+
+    def _void_referrals(self, symbol: str | None = None) -> None:
+        """They fall due at once, and are refused."""
+        for number, referral in self.facts.referrals.items():
+            if symbol in (None, referral.symbol):
+                self.facts.referrals[number] = replace(referral, is_void=True, due=self.facts.time)
+
+    def _dealer_priced(self, event: e.DealerPriced) -> None:
+        day, given = self.facts.concessions.get(event.dealer, ("", ZERO))
+        total = (given if day == event.day else ZERO) + max(event.concession_usd, ZERO)
+        self.facts.concessions[event.dealer] = event.day, total
+
     def _noted(self, event: e.Noted) -> None:
         if event.topic == "remedy":
             self.facts.remedied[event.key] = self.facts.seq + 1
@@ -211,6 +229,7 @@ class ShardState:
 
     def _clock_set_back(self, event: e.ClockSetBack) -> None:
         facts, now = self.facts, self.facts.time
+        self._void_referrals()
         for earlier in facts.setbacks:
             earlier.narrow(now, event)
         if (event.rolled, event.day_ended) != (facts.rolled, facts.day_ended):
@@ -236,6 +255,7 @@ class ShardState:
             facts.ended_contracts.setdefault(work.symbol, []).append(work.expires)
         elif isinstance(work, Split):
             facts.hedges.split(work.symbol, work.ratio, facts.time)
+            self._void_referrals(work.symbol)
             ratio = work.price_ratio
             facts.marks = tuple(split_quote(q, ratio) if q.symbol == work.symbol else q for q in facts.marks)
             for last_quote in self.market.shared_last_quotes.get(work.symbol, ()):
@@ -249,6 +269,10 @@ _FOLDS: dict[type, Any] = {
     e.Posted: ShardState._posted,
     e.PassedThrough: ShardState._passed_through,
     e.PassThroughEnded: lambda state, event: state.facts.pass_throughs.pop(event.routing.number),
+    e.Referred: ShardState._referred,
+    e.ReferralTaken: ShardState._referred,
+    e.ReferralEnded: lambda state, event: state.facts.referrals.pop(event.referral.number, None),
+    e.DealerPriced: ShardState._dealer_priced,
     e.TransferSent: ShardState._transfer_sent,
     e.TransferSettled: ShardState._transfer_settled,
     e.LoginSet: lambda state, event: state.facts.logins.update({event.login.name: event.login}),

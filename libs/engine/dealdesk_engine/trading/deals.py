@@ -3,8 +3,9 @@
 Requests, triggers, stop-outs and contract ends all come here, so each is charged and recorded in the same way.
 """
 
+from collections.abc import Iterable
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -17,8 +18,10 @@ from dealdesk_engine.margin.in_flight import InFlight
 from dealdesk_engine.trading import guards
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.terms import HedgeRule
+from dealdesk_proto.terms import DealingRule, HedgeRule
 from dealdesk_proto.values import ZERO, Basis, CloseReason, Deal, Order, Position, Side, opposite
+
+Rule = TypeVar("Rule", HedgeRule, DealingRule)
 
 _INTERNAL = HedgeRule()
 
@@ -39,7 +42,11 @@ class Entry(NamedTuple):
 
 
 def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
-    for rule in step.book.facts.terms.hedging.rules:
+    return first_matching(step.book.facts.terms.hedging.rules, step, symbol, lots) or _INTERNAL
+
+
+def first_matching(rules: Iterable[Rule], step: AccountStep, symbol: str, lots: Decimal) -> Rule | None:
+    for rule in rules:
         if (
             (not rule.accounts or step.number in rule.accounts)
             and (not rule.types or step.account.type in rule.types)
@@ -48,7 +55,7 @@ def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
             and (rule.max_lots is None or lots <= rule.max_lots)
         ):
             return rule
-    return _INTERNAL
+    return None
 
 
 def check_entry(

@@ -15,6 +15,7 @@ from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_engine.journal import AccountStep
 from dealdesk_engine.trading import booking, guards
 from dealdesk_engine.trading.deals import Price, check_entry, current_price, last_price
+from dealdesk_engine.trading.referring import is_released, refer
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Accept, Close, Open, RequestQuote
@@ -36,7 +37,11 @@ def open_position(step: AccountStep, action: Open) -> Reason:
         if not step.group.terms.stops_on_market_order:
             return step.refuse(Reason.INVALID_STOPS, "set them once the position is open")
         refusal = guards.stops(step, spec, action.side, *stops)
-    price = refusal or _agree_price(step, spec, action, action.side, action.lots)
+    price = (
+        refusal
+        or refer(step, spec, action, action.side, action.lots)
+        or _agree_price(step, spec, action, action.side, action.lots)
+    )
     if isinstance(price, Reason):
         return price
     entry = check_entry(step, spec, action.side, action.lots, price.value, stops)
@@ -56,6 +61,7 @@ def close_position(step: AccountStep, action: Close) -> Reason:
         guards.locked(step, position.ticket)
         or guards.closing_volume(step, spec, position, lots)
         or spec.unpriced(step.now, despite_halt=not step.by_client)
+        or refer(step, spec, action, opposite(position.side), lots)
         or _agree_price(step, spec, action, opposite(position.side), lots)
     )
     if isinstance(price, Reason):
@@ -83,6 +89,8 @@ def request_quote(step: AccountStep, action: RequestQuote) -> Reason:
     )
     if refusal := (None if is_held else guards.volume(step, spec, action.lots)) or spec.unpriced(step.now):
         return refusal
+    if waiting := refer(step, spec, action, None, action.lots):
+        return waiting
     _offer(step, spec, action.lots, None)
     return Reason.DONE
 
@@ -129,16 +137,21 @@ def _price_by_mode(
     seen, deviation, mode = action.price, action.deviation, spec.execution
     if spec.last_quote.halted and not step.by_client:
         return _halted_price(step, spec, side, seen)
-    current = current_price(step, spec, side)
+    current, was_referred = current_price(step, spec, side), False
     if action.quote:
         offer = step.account.offers.get(action.quote)
-        if mode == "market" and not (offer and offer.requoted):
+        if mode == "market" and not (offer and (offer.requoted or offer.was_referred)):
             return current
         if offer and (offer.symbol != spec.symbol or lots > offer.lots):
             return step.refuse(Reason.QUOTE_REQUIRED, f"that quote is for {offer.lots} lots of {offer.symbol}")
         if offer is None or step.now > offer.until:
             return Reason.QUOTE_EXPIRED
+        if offer.was_referred and offer.requoted and _deal_in(offer.requoted) != _deal_in(action):
+            return step.refuse(Reason.QUOTE_REQUIRED, "that requote is for another deal")
         seen = offer.ask if side == "buy" else offer.bid
+        if offer.dealer:
+            return Price(seen, "dealer_quote", worst=seen)
+        was_referred = offer.was_referred
         if offer.requoted:
             deviation = offer.requoted.deviation
             step.emit(e.OfferUsed(offer.id))
@@ -152,9 +165,13 @@ def _price_by_mode(
         return Reason.INVALID_PRICE
     allowed = deviation * spec.point
     if abs(current.value - seen) > allowed:
-        _offer(step, spec, lots, replace(action, deviation=deviation, quote=""))
+        _offer(step, spec, lots, replace(action, deviation=deviation, quote=""), was_referred=was_referred)
         return Reason.REQUOTE
     return current._replace(worst=seen + allowed if side == "buy" else max(seen - allowed, spec.point))
+
+
+def _deal_in(action: Open | Close) -> Side | int:
+    return action.side if isinstance(action, Open) else action.ticket
 
 
 def _halted_price(step: AccountStep, spec: SymbolSpec, side: Side, named: Decimal | None) -> Price | Reason:
@@ -165,10 +182,13 @@ def _halted_price(step: AccountStep, spec: SymbolSpec, side: Side, named: Decima
     return step.refuse(Reason.INVALID_PRICE, f"while it is halted, it closes only at its last quote, {last.value:f}")
 
 
-def _offer(step: AccountStep, spec: SymbolSpec, lots: Decimal, requoted: Open | Close | None) -> None:
+def _offer(
+    step: AccountStep, spec: SymbolSpec, lots: Decimal, requoted: Open | Close | None, *, was_referred: bool = False
+) -> None:
     assert step.request
     until, last_quote = step.now + span(step.group.terms.quote_seconds), spec.last_quote
-    step.emit(e.Offered(e.Offer(step.request.id, spec.symbol, lots, last_quote.bid, last_quote.ask, until, requoted)))
+    offer = e.Offer(step.request.id, spec.symbol, lots, last_quote.bid, last_quote.ask, until, requoted)
+    step.emit(e.Offered(replace(offer, was_referred=was_referred or is_released(step))))
 
 
 def _use_up_offer(step: AccountStep, action: Open | Close) -> None:

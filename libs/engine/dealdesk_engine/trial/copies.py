@@ -15,7 +15,7 @@ from dealdesk_common.rules.market import Market
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.shard import Facts
-from dealdesk_proto.terms import Hedging, Terms
+from dealdesk_proto.terms import Dealing, Hedging, Terms
 
 T = TypeVar("T")
 
@@ -91,7 +91,11 @@ def narrowed(terms: Terms, type_name: str, symbols: set[str]) -> Terms:
     overrides = {symbol: patch for symbol, patch in kind.instruments.items() if symbol in symbols or symbol == "*"}
     instruments = {symbol: instrument for symbol, instrument in terms.instruments.items() if symbol in symbols}
     return replace(
-        terms, instruments=instruments, types={type_name: replace(kind, instruments=overrides)}, hedging=Hedging()
+        terms,
+        instruments=instruments,
+        types={type_name: replace(kind, instruments=overrides)},
+        hedging=Hedging(),
+        dealing=Dealing(),
     )
 
 

@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 
 from dealdesk_analysis.log.operations import operations_of
 from dealdesk_back_office.clients.directory import Clients
+from dealdesk_back_office.dealing import referrals
 from dealdesk_back_office.errors import refusal
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.decimals import round_money
@@ -70,11 +71,13 @@ def account_summary(office: Office, account: Account) -> View:
 
 
 def account_in_full(office: Office, account: Account) -> View:
-    group = office.book_of(account.number).group(account)
+    book = office.book_of(account.number)
+    group = book.group(account)
     positions, orders = (nsmallest(TICKETS_SHOWN_MAX, tickets) for tickets in (account.positions, account.orders))
     return account_summary(office, account) | {
         "positions": [position_view(group, account, account.positions[ticket]) for ticket in positions],
         "orders": [order_view(group, account, account.orders[ticket]) for ticket in orders],
+        "requests": [referrals.for_the_client(referral) for referral in book.referrals_of(account)],
     }
 
 
@@ -130,9 +133,10 @@ def outcome_view(record: e.Record) -> View:
     offer = next((event.offer for event in record.events if isinstance(event, e.Offered)), None)
     changed = (event.after for event in record.events if isinstance(event, e.PositionChanged) and event.after)
     tickets = [operation.ticket for operation in operations] + [position.ticket for position in changed]
+    is_untaken = any(isinstance(event, e.Referred) for event in record.events)
     return {
-        "outcome": record.outcome,
-        "message": record.outcome and record.outcome.words,
+        "outcome": "accepted" if is_untaken else record.outcome,
+        "message": "Accepted" if is_untaken else record.outcome and record.outcome.words,
         "detail": record.detail,
         "request": record.request and record.request.id,
         "account": record.account,

@@ -248,6 +248,16 @@ class Wording:
             )
             self.answers.append(self._named(report.becomes("0", text=explained(Reason.IN_PROCESS))))
 
+    def _referred(self, event: e.Referred | e.ReferralTaken) -> None:
+        """A request for a quote has no order to report on."""
+        if self._asked and self._asked.kind == "D":
+            report = r.of_asked(self._asked, self._ref, is_working=True)
+            if event.referral.dealer:
+                report.becomes("0", text=explained(Reason.IN_PROCESS, self.record.detail))
+            else:
+                report.becomes("A", text="accepted: Waiting for a dealer")
+            self.answers.append(self._named(report))
+
     def _pass_through_ended(self, event: e.PassThroughEnded) -> None:
         self._pass_through_units = event.routing.units
 
@@ -293,6 +303,8 @@ _WORDS: dict[type, Any] = {
     e.DealAnnulled: Wording._amended,
     e.PassedThrough: Wording._passed_through,
     e.PassThroughEnded: Wording._pass_through_ended,
+    e.Referred: Wording._referred,
+    e.ReferralTaken: Wording._referred,
     e.Offered: Wording._offered,
     e.MarginCall: Wording._margin_call,
     e.Notice: Wording._notice,

@@ -30,6 +30,10 @@ _at_market = (
     click.option("--all-or-none", is_flag=True, default=None, help="Fill or kill."),
 )
 _limit = click.option("--limit", metavar="PRICE", help="Of a stop-limit.")
+_at_price = (
+    click.argument("price"),
+    click.option("--confirm", is_flag=True, help="The price is meant, however far from the last quote."),
+)
 _kind = click.argument("kind", type=click.Choice(get_args(OrderType)), metavar="KIND")
 
 
@@ -45,6 +49,17 @@ def command() -> None:
 def list_deals(api: Api, as_json: bool, **query: Any) -> None:
     """List every account's deals, newest first."""
     show_list(api, api.items("/deals", **query), (*OPERATION_COLUMNS, "book", "actor"), as_json)
+
+
+@subcommand(command, "list-prices")
+@click.option("--dealer", metavar="LOGIN")
+@click.option("--account", type=click.IntRange(0))
+@span_options
+@limit_option
+def list_prices(api: Api, as_json: bool, **query: Any) -> None:
+    """List the prices that dealers named, with what each gave the client over the market."""
+    columns = ("time", "dealer", "account", "ticket", "symbol", "side", "units", "price", "bid", "ask", "state")
+    show_list(api, api.items("/dealer-prices", **query), (*columns, "concession", "currency", "why"), as_json)
 
 
 def _add(name: str, help: str, route: str, *parameters: Callable[[Any], Any], **fixed: str) -> None:
@@ -106,3 +121,17 @@ _add(
 )
 _add("quote", "Ask for a firm quote.", "POST quote", _symbol, _lots)
 _add("accept", "Accept a requote.", "POST accept", click.argument("offer"))
+for _side in ("buy", "sell"):
+    _add(
+        f"{_side}-at",
+        f"{_side.title()} at a price that you name, also while the instrument is closed or halted.",
+        "POST open-at",
+        *(_symbol, _lots, *_at_price),
+        side=_side,
+    )
+_add(
+    "close-at",
+    "Close at a price that you name, also while the instrument is closed or halted.",
+    "POST positions/{ticket}/close-at",
+    *(_ticket, *_at_price, click.option("--lots")),
+)

@@ -4,6 +4,7 @@ Each message has a `type`. `prices` has the account type and the prices that cha
 is as GET /accounts/N, sent whenever it changes. `record` is an outcome or anything else that happened to the account,
 with `events` naming what. `mail` has the account and its unread count. `pulse` is the heartbeat, sent every second with
 the time and `current`, which is false while the back office is cut off from the log.
+The staff also get `queue`, with the oldest items of GET /dealer-queue and their total, whenever they change.
 """
 
 import asyncio
@@ -20,6 +21,7 @@ from dealdesk_back_office.api.exact_json import api_router, as_json
 from dealdesk_back_office.api.guard import address_of
 from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.auth.caller import Caller
+from dealdesk_back_office.dealing import referrals
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.fields import Line, Whole
 from dealdesk_back_office.mail.mailbox import Mailbox
@@ -33,13 +35,14 @@ from dealdesk_proto.values import tag_of
 
 TURN_SECONDS = 0.2
 ACCOUNTS_MAX = 20
+REFERRALS_SHOWN_MAX = 50
 STREAMS_PER_LOGIN_MAX = 20
 RECORDS_WAITING_MAX = 2_000
 SEND_SECONDS_MAX = 10
 LOOP_SHARE_MAX = 0.05  # a stream of very large accounts slows down rather than take more
 NOT_ALLOWED, TRY_AGAIN = 1008, 1013
 
-_FOR_STAFF_ONLY = (e.Noted, e.PassedThrough, e.PassThroughEnded)
+_FOR_STAFF_ONLY = (e.Noted, e.PassedThrough, e.PassThroughEnded, e.DealerPriced)
 
 router = api_router("stream")
 
@@ -117,6 +120,12 @@ class _Stream:
             if view != self._sent.get(account.number):
                 self._sent[account.number] = view
                 news.append({"type": "account", "account": view})
+        if self._caller.is_staff:
+            items = [referrals.for_the_dealer(office, each) for each in referrals.oldest(office, REFERRALS_SHOWN_MAX)]
+            queue = items, referrals.count(office)
+            if queue != self._sent.get("queue", ([], 0)):
+                self._sent["queue"] = queue
+                news.append({"type": "queue", "items": items, "total": queue[1]})
         if self._heartbeat(now):
             news.append({"type": "pulse", "time": now, "current": office.is_current(now)})
         return news

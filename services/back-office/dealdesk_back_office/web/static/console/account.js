@@ -18,6 +18,7 @@ import { Ticket } from "../trading/ticket.js";
 import { STATUSES } from "./accounts.js";
 import { closePositions } from "./emergency.js";
 import * as money from "./money.js";
+import { closeAt, openAt } from "./named.js";
 import { PaymentList } from "./payments.js";
 
 async function change(account) {
@@ -121,6 +122,8 @@ export const Account = component(["number"], (props) => () => {
     step("Credit", money.credit),
     step("Transfer", money.transfer),
     step("Deal", dealFor, { disabled: !live.terms }),
+    step("Open at", openAt, { disabled: !live.terms }),
+    step("Close at", closeAt, { disabled: !account.position_count }),
     step("Close all", ({ number }) => closePositions(number), { disabled: !account.position_count }),
     step("Leverage", changeLeverage),
     step("Change", change),

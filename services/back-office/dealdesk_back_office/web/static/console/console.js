@@ -18,6 +18,7 @@ import { Log } from "./log.js";
 import { overview, priceType } from "./overview.js";
 import { payments } from "./payments.js";
 import { Providers } from "./providers.js";
+import { QUEUE_KEYS, Queue, ringForRequests } from "./queue.js";
 import { risk } from "./risk.js";
 import { spikes } from "./spikes.js";
 import { Stress } from "./stress.js";
@@ -50,8 +51,11 @@ export default component([], () => {
   const account = () => route.value.page === "accounts" && route.value.id;
   follow(() => (account() ? { account: account() } : { type: priceType.value }));
 
+  ringForRequests();
+
   const pages = [
     { name: "overview", title: "Overview", key: "o", list: () => overview(status) },
+    { name: "queue", title: "Queue", key: "q", list: Queue, count: () => live.queued },
     { name: "risk", title: "Risk", key: "r", list: risk },
     { name: "providers", title: "Providers", key: "p", list: Providers },
     { name: "deals", title: "Deals", key: "d", list: blotter },
@@ -91,5 +95,12 @@ export default component([], () => {
     ),
   ];
 
-  return () => Frame({ kind: "console", pages, keys, tools, above });
+  return () =>
+    Frame({
+      kind: "console",
+      pages,
+      keys: route.value.page === "queue" ? [...keys, ...QUEUE_KEYS] : keys,
+      tools,
+      above,
+    });
 });

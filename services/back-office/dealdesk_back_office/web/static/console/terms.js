@@ -154,6 +154,7 @@ export const Terms = component([], () => {
           "div.stack",
           section("Instrument", "instruments", "symbol", terms),
           panel("Hedging", Editor({ path: ["hedging"], section: terms.hedging, changed: found.reload })),
+          panel("Dealing", Editor({ path: ["dealing"], section: terms.dealing, changed: found.reload })),
           panel("Scheduled", scheduledOf(scheduled, found.reload)),
         ),
         section("Account type", "types", "type", terms),

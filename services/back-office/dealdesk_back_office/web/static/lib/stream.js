@@ -17,6 +17,9 @@ export const live = shallowReactive({
   type: "",
   /** @type {Answer | null} */
   account: null,
+  /** @type {Answer[]} */
+  queue: [], // the oldest requests that wait for a dealer
+  queued: 0,
   unread: 0,
   changes: 0, // counts the account's operations, for lists to load again
   letters: 0,
@@ -76,6 +79,7 @@ function forget() {
 
 function connect() {
   hangUp();
+  Object.assign(live, { queue: [], queued: 0 }); // a new stream says nothing of an empty queue
   heardAt = performance.now();
   socket = new WebSocket(`${location.origin.replace("http", "ws")}${withQuery("/api/stream", wanted)}`);
   socket.onmessage = (event) => receive(JSON.parse(event.data));
@@ -104,6 +108,7 @@ function receive(message) {
   heardAt = performance.now();
   if (message.type === "prices") takePrices(message);
   else if (message.type === "account") live.account = message.account;
+  else if (message.type === "queue") Object.assign(live, { queue: message.items, queued: message.total });
   else if (message.type === "pulse") takeHeartbeat(message);
   else if (message.type === "mail") Object.assign(live, { unread: message.unread, letters: live.letters + 1 });
   else if (message.type === "record") {

@@ -1,12 +1,14 @@
 // The open positions and pending orders of `live.account`.
 
+import { post } from "../lib/api.js";
 import * as f from "../lib/format.js";
-import { isStaff } from "../lib/session.js";
+import { isStaff, me } from "../lib/session.js";
 import { live, liveAccount } from "../lib/stream.js";
 import { component, el } from "../lib/view.js";
 import { priceOf, unlessZero } from "../parts/account.js";
 import { action, badge, panel, ticketLink } from "../parts/basics.js";
 import { buttons, figure, List, Rows, text } from "../parts/table.js";
+import { toast } from "../parts/toasts.js";
 import * as changes from "./changes.js";
 import { obstacle } from "./market.js";
 
@@ -61,6 +63,31 @@ const orderColumns = () => [
   ]),
 ];
 
+/** A login cancels only what it sent from these pages. */
+function cancelling({ request, status }) {
+  const own = `web:${me.value?.login}:`;
+  if (status !== "accepted" || !request.startsWith(own)) return [];
+  const path = `/accounts/${liveAccount().number}/requests/${encodeURIComponent(request.slice(own.length))}/cancel`;
+  return [action("Cancel", () => post(path).catch((error) => toast(error.message, "bad")))];
+}
+
+const REQUEST_COLUMNS = [
+  text("Sent", (request) => f.moment(request.time), "quiet roomy"),
+  text("Request", (request) => f.title(request.kind)),
+  figure("Ticket", (request) => ticketLink(request.ticket)),
+  text("Symbol", (request) => request.symbol),
+  text("Side", (request) => (request.side ? f.side(request.side) : "")),
+  figure("Lots", (request) => f.lots(request.lots)),
+  text("Status", (request) => badge(request.status)),
+  buttons(cancelling),
+];
+
+const waiting = (rows) =>
+  panel(
+    { title: "Waiting for a dealer", key: "waiting" },
+    Rows({ rows, layout: { columns: REQUEST_COLUMNS, key: ({ request }) => request, cards: true } }),
+  );
+
 /** The stream carries an account's first few hundred; a longer list is read page by page. */
 function listed(title, name, total, columns, empty) {
   const { number, [name]: rows } = liveAccount();
@@ -78,6 +105,7 @@ export const Holdings = component([], () => () => {
   if (!account) return null;
   return el(
     "div.holdings",
+    account.requests.length > 0 && waiting(account.requests),
     listed("Positions", "positions", account.position_count, positionColumns(), "No open positions."),
     listed("Orders", "orders", account.order_count, orderColumns(), "No pending orders."),
   );

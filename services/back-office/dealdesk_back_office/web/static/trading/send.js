@@ -3,7 +3,8 @@
 import { ApiError, call, get, newKey, post } from "../lib/api.js";
 import * as f from "../lib/format.js";
 import { me } from "../lib/session.js";
-import { el, ref } from "../lib/view.js";
+import { live } from "../lib/stream.js";
+import { el, ref, watch } from "../lib/view.js";
 import { button, note, problem } from "../parts/basics.js";
 import { show } from "../parts/dialog.js";
 import { toast } from "../parts/toasts.js";
@@ -18,7 +19,9 @@ export async function send(number, method, path, body) {
   const key = newKey();
   const isInDoubt = ref(false);
   let endWaiting;
-  const timer = setTimeout(() => (endWaiting = showWaiting(number, key, body.why, isInDoubt)), PATIENCE_MS);
+  const wait = () => (endWaiting ??= showWaiting(number, key, body.why, isInDoubt));
+  const timer = setTimeout(wait, PATIENCE_MS);
+  const endWatch = watch(() => Boolean(withDealers(key)), wait);
   try {
     return await call(method, `/accounts/${number}${path}`, body, key);
   } catch (error) {
@@ -27,8 +30,20 @@ export async function send(number, method, path, body) {
     return await outcomeOf(number, key);
   } finally {
     clearTimeout(timer);
+    endWatch();
     endWaiting?.();
   }
+}
+
+const withDealers = (key) => live.account?.requests.find(({ request }) => request.endsWith(`:${key}`));
+
+/** Ends early when the request leaves the dealers' queue, since an offer lasts only seconds. */
+function pause(key) {
+  let endWatch;
+  return new Promise((resolve) => {
+    endWatch = watch(() => Boolean(withDealers(key)), resolve);
+    setTimeout(resolve, ASK_AGAIN_MS);
+  }).finally(() => endWatch());
 }
 
 /** Only asks. Sending again could deal, long afterwards, an order that never arrived. */
@@ -41,12 +56,17 @@ async function outcomeOf(number, key) {
     if (found && !["accepted", "in_process"].includes(found.outcome)) {
       throw new ApiError(409, { ...found, error: found.outcome });
     }
-    await new Promise((resolve) => setTimeout(resolve, ASK_AGAIN_MS));
+    await pause(key);
   }
   throw new Error(
     "The server has no record of this request. Look at your positions and orders before sending it again",
   );
 }
+
+const WITH_DEALERS = {
+  accepted: "Accepted. The request waits for a dealer, and can still be cancelled.",
+  in_process: "In process. A dealer has the request, so it can no longer be cancelled.",
+};
 
 function showWaiting(number, key, why, isInDoubt) {
   const failure = ref("");
@@ -54,15 +74,16 @@ function showWaiting(number, key, why, isInDoubt) {
     post(`/accounts/${number}/requests/${key}/cancel`, { why }).catch((error) => (failure.value = error.message));
   const waiting = show("Waiting for the server", (close) => [
     note(
-      isInDoubt.value
-        ? "The answer was lost. Asking what became of the request; do not send it again."
-        : "The request is sent. It can be cancelled while it waits in the queue.",
+      WITH_DEALERS[withDealers(key)?.status] ??
+        (isInDoubt.value
+          ? "The answer was lost. Asking what became of the request; do not send it again."
+          : "The request is sent. It can be cancelled while it waits in the queue."),
     ),
     failure.value && problem(failure.value),
     el(
       "footer",
       button("Hide", () => close()),
-      button("Cancel the request", cancel),
+      button("Cancel the request", cancel, { disabled: withDealers(key)?.status === "in_process" }),
     ),
   ]);
   return waiting.close;

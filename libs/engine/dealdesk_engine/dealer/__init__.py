@@ -1,0 +1,1 @@
+"""What a dealer does by hand: answering the queue, and naming prices."""
