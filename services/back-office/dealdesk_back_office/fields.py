@@ -45,6 +45,8 @@ Number = Annotated[Decimal, AfterValidator(_sane)]
 Whole = Annotated[int, Field(ge=0, le=2**62), BeforeValidator(_no_boolean)]
 Line = Annotated[str, _text(200), AfterValidator(_one_line)]
 Name = Annotated[str, _text(200, 1), AfterValidator(_one_line)]
+CSV_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
+
 Why = Annotated[str, _text(500, 1), AfterValidator(_one_line), Field(description="Goes on the record")]
 Text = Annotated[str, _text(10_000, 1), AfterValidator(_lines)]
 When = Annotated[

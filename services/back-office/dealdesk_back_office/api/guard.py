@@ -25,7 +25,7 @@ from dealdesk_common.settings.desk import Settings
 BODY_BYTES_MAX = 2**20
 IMPORT_BYTES_MAX = 16 * 2**20
 LOGIN_PATH = "/api/login"
-IMPORT_PATH = "/api/clients/import"
+IMPORT_PATHS = ("/api/clients/import", "/api/providers/trades")
 BURST_SECONDS = 4
 
 _HEADERS = {
@@ -89,7 +89,7 @@ class Guard:
         except ApiError as error:
             await error_response(error)(scope, receive, with_headers)
             return
-        most = IMPORT_BYTES_MAX if scope["path"] == IMPORT_PATH else BODY_BYTES_MAX
+        most = IMPORT_BYTES_MAX if scope["path"] in IMPORT_PATHS else BODY_BYTES_MAX
         await self._app(scope, _limited(receive, most), with_headers)
 
     def _admit(self, connection: HTTPConnection) -> Caller | None:

@@ -21,7 +21,7 @@ from dealdesk_back_office.clients.client_list import DETAILS, ClientList, read_c
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import Registrar, fingerprint_of
 from dealdesk_back_office.errors import ApiError, done, not_found
-from dealdesk_back_office.fields import Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
+from dealdesk_back_office.fields import CSV_BODY, Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_proto.office import NewAccount
@@ -31,8 +31,6 @@ PROBLEMS_SHOWN_MAX = 50
 router = api_router("clients")
 TheClients = Annotated[Clients, part(Clients)]
 TheRegistrar = Annotated[Registrar, part(Registrar)]
-
-_CSV_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 
 class AccountWanted(Body):
@@ -119,7 +117,7 @@ async def open_account(
     return views.account_summary(office, office.account(joined.accounts[0].number))
 
 
-@router.post("/clients/import", openapi_extra=_CSV_BODY)
+@router.post("/clients/import", openapi_extra=CSV_BODY)
 async def import_clients(
     request: Request,
     office: TheOffice,

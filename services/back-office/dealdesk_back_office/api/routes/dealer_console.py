@@ -6,13 +6,13 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any
 
-from fastapi import Query
+from fastapi import Query, Request
 from msgspec.structs import asdict
 from pydantic import Field
 
 from dealdesk_analysis.log.operations import operations_of
 from dealdesk_analysis.log.server_log import worded
-from dealdesk_analysis.reports import holdings, providers
+from dealdesk_analysis.reports import holdings, providers, trade_file
 from dealdesk_analysis.reports.exposure import exposure_report
 from dealdesk_analysis.reports.profit import bears_on_profit, profit_report
 from dealdesk_analysis.reports.stress import is_exposed, stress
@@ -21,7 +21,19 @@ from dealdesk_back_office.api.access import ForDealing, ForMoney, Staff, TheOffi
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import log_page
 from dealdesk_back_office.disputes.claims import Claims
-from dealdesk_back_office.fields import Body, Cursor, Limit, Line, Name, Number, Reasoned, When, maybe_time
+from dealdesk_back_office.fields import (
+    CSV_BODY,
+    Body,
+    Cursor,
+    Limit,
+    Line,
+    Name,
+    Number,
+    Reasoned,
+    When,
+    Why,
+    maybe_time,
+)
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payments
 from dealdesk_common.base.errors import InputError, nearest
@@ -139,14 +151,44 @@ async def show_providers(office: TheOffice, caller: Staff, currency: Line = "", 
         "caps": holdings.cap_lines(books, office.settings.providers),
         "costs": holdings.cost_lines(books, _currency(office, currency)),
         "reconciliation": providers.reconciliation_lines(books),
+        "breaks": providers.break_lines(books),
+        "incidents": providers.incident_lines(books),
         "orders": providers.order_lines(books, orders),
     }
 
 
 @router.post("/providers/reconcile")
 async def reconcile(office: TheOffice, caller: ForDealing, body: Reasoned) -> Any:
-    """Asks the hedger to compare positions with every provider. The result comes in GET /providers."""
+    """Asks the hedger to compare our record with every provider's. The result comes in GET /providers."""
     return views.answer(await office.submit(caller.request(0, AskToReconcile(), body.why)))
+
+
+@router.post("/providers/trades", openapi_extra=CSV_BODY)
+async def compare_trade_file(
+    request: Request,
+    office: TheOffice,
+    caller: ForDealing,
+    provider: Name,
+    since: When | None = None,
+    until: When | None = None,
+    column: Annotated[tuple[Line, ...], Query(description="KEY=HEADING, where a heading is not recognised")] = (),
+    dry_run: bool = False,
+    why: Why = "trade file compared",
+) -> Any:
+    """The body is the provider's end-of-day file as it was saved. Its `breaks` go on the record.
+
+    `since` and `until` bound the orders that it ought to show; left out, they are its first and last order.
+    """
+    facts, zone, headings = office.state.facts, office.state.market.zone, trade_file.headings_in(column)
+    span = trade_file.Span(maybe_time(since, zone, "since"), maybe_time(until, zone, "until"))
+    data, settings = await request.body(), office.settings.providers
+    trades = await asyncio.to_thread(trade_file.trades_in, data, provider, settings, facts.terms, headings)
+    query = trade_file.search_for(trades, span)
+    records = [record for shard in range(office.topology.shards) async for record in office.scan(query, shard)]
+    found, action = await asyncio.to_thread(trade_file.compare, provider, trades, records, span, facts, clock.now())
+    if not dry_run:
+        views.answer(await office.submit(caller.request(0, action, why)))
+    return asdict(found) | {"breaks": [providers.break_line(provider, each) for each in found.breaks]}
 
 
 @router.post("/providers/costs")

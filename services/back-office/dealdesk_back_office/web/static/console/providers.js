@@ -39,6 +39,7 @@ const fillsOf = ({ performance }) =>
       number("Slippage, points", "slippage_points"),
       number("Mean, ms", "response_ms_mean"),
       number("Worst, ms", "response_ms_max"),
+      number("Rejects", "rejects"),
     ],
     rows: performance,
     empty: "No hedge has ended yet.",
@@ -104,12 +105,37 @@ function reconciliationOf({ reconciliation }) {
   const columns = [
     PROVIDER,
     text("Time", (row) => f.clock(row.time), "quiet"),
-    text("Symbol", (row) => row.symbol ?? "all flat"),
+    text("By", (row) => f.title(row.source)),
+    text("Symbol", (row) => row.symbol ?? (row.source === "positions" ? "all flat" : "no positions given")),
     units("Ours", "ours"),
     units("Theirs", "theirs"),
     figure("Difference", (row) => (sign(row.difference) ? badge(f.grouped(f.trimmed(row.difference)), "bad") : "0")),
   ];
   return Rows({ rows: reconciliation, size: 20, layout: { columns, empty: "None yet." } });
+}
+
+function breaksOf({ breaks }) {
+  const deal = (title, size, price) =>
+    figure(title, (row) => (sign(row[size]) ? `${f.grouped(row[size])} at ${row[price]}` : "nothing"));
+  const columns = [
+    PROVIDER,
+    text("Order or trade", (row) => row.id),
+    text("Symbol", (row) => row.symbol),
+    deal("Ours", "ours", "our_price"),
+    deal("Theirs", "theirs", "their_price"),
+  ];
+  return Rows({ rows: breaks, size: 20, layout: { columns, empty: "None." } });
+}
+
+function incidentsOf({ incidents }) {
+  const columns = [
+    text("Last", (row) => f.moment(row.time), "quiet"),
+    PROVIDER,
+    number("Times", "count"),
+    prose("What", (row) => row.what),
+    prose("Text", (row) => row.text),
+  ];
+  return Rows({ rows: incidents, size: 10, layout: { columns, empty: "None." } });
 }
 
 function ordersOf({ orders }) {
@@ -130,7 +156,7 @@ function ordersOf({ orders }) {
 
 const reconcile = () =>
   ask({
-    title: "Compare positions with every provider",
+    title: "Compare our record with every provider's",
     fields: [WHY],
     action: "Reconcile",
     submit: (values) => post("/providers/reconcile", values),
@@ -142,7 +168,13 @@ export const Providers = component([], () => {
   return () =>
     el(
       "div.columns.risk",
-      el("div.stack", panel("Fills", shown(found, fillsOf)), panel("Latest hedges", shown(found, ordersOf))),
+      el(
+        "div.stack",
+        panel("Fills", shown(found, fillsOf)),
+        panel("Rejects and incidents", shown(found, incidentsOf)),
+        panel("Trades that differ", shown(found, breaksOf)),
+        panel("Latest hedges", shown(found, ordersOf)),
+      ),
       el(
         "div.stack",
         panel("Health", shown(found, healthOf)),
