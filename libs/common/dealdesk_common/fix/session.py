@@ -53,7 +53,7 @@ class SessionTerms:
     check_clock: bool = True
     message_bytes_max: int = 2**20
     # For an owner that asks about whatever it may have missed: no disagreement over numbers lasts beyond a Logon.
-    # It is also given each SequenceReset, since messages were then lost.
+    # It is given each SequenceReset, since messages were then lost, and nothing of an earlier connection is resent.
     forgiving: bool = False
 
 
@@ -97,6 +97,8 @@ class FixSession:
         )
         if terms.dictionary:
             self._engine.validate_with(terms.dictionary)
+        if terms.forgiving:
+            store.forget_messages()
         self._engine.set_numbers(store.next_out, store.next_in)
         if terms.initiator:
             self.tick(now)

@@ -27,13 +27,16 @@ _UP = Gauge("dealdesk_provider_session_up", "1 while the session is logged on", 
 _SHUT = Gauge("dealdesk_provider_session_shut", "1 outside the session's hours", ["provider", "session"])
 _FAILURES = Counter("dealdesk_provider_logon_failures_total", "Attempts with no logon", ["provider", "session"])
 
+# A provider that finds a gap in our numbers, as it does after refused Logons, may discard all that follows the gap and
+# ask for it again. These are harmless twice, and a subscription that was lost would leave us with no prices.
+_RESENT = frozenset({"V", "b", "F", "H", "AN", "AD"})
 _NEEDED = {"prices": "V", "orders": "D"}
 
 Body = str | Iterable[tuple[int, str]]
 
 
 class ProviderLink:
-    """Callbacks come on the link's own thread. Nothing that is sent on an order session is ever sent again.
+    """Callbacks come on the link's own thread. An order is never sent again.
 
     `on_message` gets application messages and Rejects. On our price sessions it also gets each SequenceReset, which
     means that prices were lost, and it is spared a Reject whose message was sent again without the tag at fault.
@@ -138,7 +141,8 @@ class ProviderLink:
     def send_all(self, messages: Iterable[tuple[str, Body]]) -> bool:
         given = list(messages)
         taken = [(kind, self._text_of(kind, body)) for kind, body in given if self.takes(kind)]
-        return self._link.send_all(taken) and len(taken) == len(given)
+        keep = not self._their_end and all(kind in _RESENT for kind, _ in taken)
+        return self._link.send_all(taken, keep=keep) and len(taken) == len(given)
 
     def _text_of(self, kind: str, body: Body) -> str:
         if self._their_end:

@@ -17,7 +17,6 @@ from dealdesk_common.fix.frames import Framer, frame
 from dealdesk_common.providers.link import ProviderLink
 from dealdesk_common.runtime import clock
 from dealdesk_common.settings.desk import load_settings
-from tests.support.waiting import wait_for
 
 REQUEST = "262=1\x01263=1\x01264=0\x01265=1\x0155=EURUSD\x01"
 
@@ -96,6 +95,23 @@ def test_a_rejected_order_is_handed_on_and_never_sent_again(provider):
     assert (order[11], 9100 in order) == ("two", False)
 
 
+def test_a_provider_that_asks_for_a_resend_gets_this_connections_requests_and_no_order(provider):
+    ours = provider.start_ours("orders", "reset_on_logon = false")
+    provider.log_on()
+    assert provider.next_state()
+    ours.send("H", [(11, "old")])
+    provider.read()
+    ours.drop()
+    provider.log_on(2)
+    assert (provider.next_state(), provider.next_state()) == (False, True)
+    ours.send("D", [(11, "order")])
+    ours.send("H", [(11, "new")])
+    provider.send("2", 3, "7=2|16=0|")
+    *_, gap_fill, again = (provider.read() for _ in range(4))
+    assert (gap_fill[35], gap_fill[34], gap_fill[36]) == ("4", "2", "5")
+    assert (again[34], again[43], again[11]) == ("5", "Y", "new")
+
+
 def test_nothing_leaves_that_the_providers_dictionary_lacks(provider):
     ours = provider.start_ours("orders", f'dictionary = "{stock_dictionary().with_name("FIX42.xml")}"')
     provider.log_on()
@@ -155,4 +171,4 @@ def test_a_session_keeps_the_providers_hours_and_starts_its_numbers_again_at_the
     set_clock("2026-01-09T12:00")
     assert "reset" in next_logout(4)[58]
     assert provider.log_on()[34] == "1"
-    wait_for(provider.next_state)
+    assert provider.next_state()
