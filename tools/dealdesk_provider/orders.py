@@ -40,6 +40,9 @@ class OrderSide:
     def on_message(self, now: int, text: str) -> None:
         if not self._venue.dialect.names:
             return  # until it knows its instruments, it would deny orders and positions that it has
+        if rejection := self._venue.playing.rejection("orders", text):
+            self._venue.send(*rejection)
+            return
         fields = fix.parse(text)
         message = order_fix.read(text, self._venue.dialect)
         if isinstance(message, str):
@@ -47,6 +50,7 @@ class OrderSide:
         elif message:
             if isinstance(message, m.NewOrder):
                 self._choose_a_fault(message)
+                self._book.limits_rest = self._venue.playing.lets_rest(fields)
             elif isinstance(message, m.CancelOrder):
                 self._cancel_id = message.question
             self._book.receive(now, message, self._venue.book)
@@ -84,6 +88,7 @@ class OrderSide:
             "behave": self._behave,
             "positions": self._positions,
             "orders": self._orders,
+            "rejects": lambda _: list(self._venue.playing.rejects),
             "bust": lambda given: self._amend(given, None),
             "correct": lambda given: self._amend(given, _number(given, "price", positive=True)),
             "shift": self._shift,

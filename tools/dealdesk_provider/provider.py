@@ -23,6 +23,7 @@ from dealdesk_provider.price_fix import PriceWriter
 from dealdesk_provider.pricer import Pricer, Steering
 from dealdesk_provider.sessions import FlakySession
 from dealdesk_provider.venue import BookSide
+from dealdesk_provider.venues.playing import Playing
 
 QUOTES_REMEMBERED = 5_000  # books that an order may still name
 TERMS_WAIT = SECOND  # a request for an unknown instrument waits this long, since the desk may have just listed it
@@ -35,6 +36,8 @@ class SimulatedProvider:
     def __init__(
         self, now: int, settings: Settings, name: str, bus: Bus, instruments: Mapping[str, Instrument]
     ) -> None:
+        self.playing = Playing(settings, name)
+        settings = self.playing.settings
         self.name, self.settings = name, settings
         self.provider, self.simulated = settings.providers[name], settings.simulated[name]
         self.folder = settings.data / "simulated" / name
@@ -81,7 +84,7 @@ class SimulatedProvider:
         return None
 
     def send(self, kind: str, body: Body) -> bool:
-        return "orders" in self.sessions and self.sessions["orders"].send_all([(kind, body)])
+        return "orders" in self.sessions and self.sessions["orders"].send_all(self.playing.reworded([(kind, body)]))
 
     def disconnect(self, seconds: float) -> None:
         self.sessions["orders"].disconnect(seconds)
@@ -119,7 +122,7 @@ class SimulatedProvider:
     def flush(self) -> None:
         if self._outgoing:
             outgoing, self._outgoing = self._outgoing, []
-            self.sessions["prices"].send_all(outgoing)
+            self.sessions["prices"].send_all(self.playing.reworded(outgoing))
 
     def list_instruments(self, now: int, instruments: Mapping[str, Instrument]) -> None:
         self.instruments = instruments
@@ -158,7 +161,9 @@ class SimulatedProvider:
 
     def _hear(self, now: int, text: str) -> None:
         fields = fix.parse(text)
-        if fields[35] == "b":
+        if rejection := self.playing.rejection("prices", text):
+            self._outgoing.append(rejection)
+        elif fields[35] == "b":
             self.acknowledgements += 1
         elif fields[35] == "V":
             if self.writer.symbol_in(fields):

@@ -10,6 +10,7 @@ from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.providers import ProviderSettings, SimulatedSettings
 from dealdesk_proto.prices import Depth, Level
 from dealdesk_proto.terms import Instrument
+from dealdesk_provider.venues.playing import Playing
 
 BookSide = Literal["bid", "ask"]
 
@@ -19,6 +20,7 @@ class Venue(Protocol):
     settings: Settings
     provider: ProviderSettings
     simulated: SimulatedSettings
+    playing: Playing
     folder: Path  # for state that outlives the process
     dialect: Dialect  # replaced, as are the instruments, when the terms change
     instruments: Mapping[str, Instrument]

@@ -20,6 +20,7 @@ from dealdesk_common.settings.bus import BusSettings
 from dealdesk_common.settings.fix import FixSettings
 from dealdesk_common.settings.log import LogSettings
 from dealdesk_common.settings.office import MailSettings, WebSettings
+from dealdesk_common.settings.presets import apply_presets
 from dealdesk_common.settings.providers import ProviderSettings, QuoteSettings, SimulatedSettings
 from dealdesk_common.settings.quote_base import QuoteBaseSettings
 from dealdesk_proto.terms import Section
@@ -67,6 +68,7 @@ def load_settings(file: Path, environment: Mapping[str, str] = os.environ) -> Se
         raise InputError(f"{file}: version {version} is from a newer release; this one reads {SETTINGS_VERSION}")
     overridden = _override(table, environment)
     try:
+        apply_presets(table)
         settings = read_as(Settings, table)
     except InputError as error:
         key = str(error).partition(":")[0].partition("[")[0]

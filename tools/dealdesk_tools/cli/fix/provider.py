@@ -15,7 +15,7 @@ from dealdesk_tools.cli.tables import print_rows
 _WORDS = {
     **dict.fromkeys(("pin", "move", "spike", "stale"), ("symbol", "bid", "ask")),
     **dict.fromkeys(("status", "release", "cross"), ("symbol",)),
-    **dict.fromkeys(("resume", "play", "chances", "behave", "positions", "orders"), ()),
+    **dict.fromkeys(("resume", "play", "chances", "behave", "positions", "orders", "rejects"), ()),
     "liquidity": ("symbol", "lots"),
     "split": ("symbol", "ratio"),
     "lag": ("seconds",),
@@ -58,6 +58,7 @@ def command(settings: Settings, action: str, words: tuple[str, ...], names: tupl
     chances refuse=10 ...         or that percentage of them
     behave                        stop doing so
     positions, orders             the provider's own record
+    rejects                       what it refused as the venue that it plays
     bust [ORDER], correct PRICE [ORDER], shift SYMBOL UNITS
     """
     from dealdesk_provider.control import ProviderControl
