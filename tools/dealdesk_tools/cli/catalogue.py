@@ -32,6 +32,7 @@ SECTIONS = {
     },
     "Operating": {
         "run": "desk.run",
+        "providers": "fix.providers",
         "tap": "desk.tap",
         "audit": "disputes.audit",
         "maintenance": "dealing.maintenance",
