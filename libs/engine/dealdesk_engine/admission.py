@@ -36,7 +36,9 @@ def refusal(step: AccountStep, request: Request, now: int, *, behind: bool) -> R
     if kind not in _TRADING:
         return None
     if terms.one_request_at_a_time and (
-        behind or account.referrals or any(pass_through.request for pass_through in account.pass_throughs.values())
+        behind
+        or step.book.referrals_of(account)
+        or any(pass_through.request for pass_through in account.pass_throughs.values())
     ):
         return Reason.BUSY
     if account.referrals and _is_in_a_dealers_hands(step, request):

@@ -527,7 +527,7 @@ def test_a_dealer_answers_the_queue_by_keys_and_names_a_price(visit, floor):
     expect(dealer.panel("Queue")).to_contain_text("Nothing is waiting")
     dealer.page.evaluate("() => { OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => (rang = 1) }")
     client.fill(client.panel("Order"), lots="1")
-    client.panel("Order").get_by_role("button", name=re.compile("^Buy")).click()
+    client.press("Buy 1.00 EURUSD")
     expect(client.dialog).to_contain_text("Accepted")
     expect(dealer.row("Queue", number)).to_contain_text("buy 1")
     assert dealer.page.evaluate("globalThis.rang")

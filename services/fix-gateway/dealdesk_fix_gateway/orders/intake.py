@@ -25,7 +25,7 @@ from dealdesk_fix_gateway.reports.delivery import POSSIBLE_REPEAT, Delivery
 from dealdesk_fix_gateway.reports.from_records import Wording
 from dealdesk_fix_gateway.reports.order_context import asked_by, asked_in, context_of
 from dealdesk_proto import trading as t
-from dealdesk_proto.events import Record
+from dealdesk_proto.events import Record, Referred
 from dealdesk_proto.fix import ACCOUNT_REQUEST, PRICES
 from dealdesk_proto.office import Note
 from dealdesk_proto.queue import Repeated, Waiting
@@ -107,6 +107,8 @@ class Orders:
     def settle(self, shard: int, record: Record) -> None:
         if request := self.outbox.settle(shard, record):
             self._release(shard, request)
+        elif record.outcome is Reason.IN_PROCESS and record.request:
+            self._note_status(shard, record.request, record)
 
     def take_repeated(self, message: Repeated) -> None:
         for request, record in self.outbox.receive(message):
@@ -119,6 +121,12 @@ class Orders:
                 if pending and pending.status not in (message.status, "in_process"):
                     pending.status = message.status
                     self._tell_waiting(pending)
+
+    def _note_status(self, shard: int, request: Request, record: Record) -> None:
+        """The record itself tells the client."""
+        if pending := self.pending.get((shard, request.id)):
+            is_untaken = any(isinstance(event, Referred) for event in record.events)
+            pending.status = "accepted" if is_untaken else "in_process"
 
     def _tell_waiting(self, pending: Pending) -> None:
         request, is_queued = pending.request, pending.status == "accepted"
@@ -160,6 +168,8 @@ class Orders:
             # is placed.
             if kind == "F" and (first.status == "accepted" or isinstance(first.request.action, (t.Open, t.Close))):
                 return t.CancelRequest(named)
+            if self._is_with_dealers(account, named):
+                break
             yield False
         records = yield from self._backend.look_up(account, [own, named])
         while any(record.seq > self._backend.book_of(account.number).facts.seq for record in records.values()):
@@ -179,11 +189,19 @@ class Orders:
                 action = self._deal(fields, account, records.get(named))
                 is_tied = isinstance(action, t.Place) and _is_tied(client, fields)
                 return replace(action, session=client.session) if is_tied else action
+            if kind in ("F", "G") and self._is_with_dealers(account, named):  # perhaps since before a restart
+                if kind == "G":
+                    raise RefusedError(Reason.LOCKED, "it is with the dealers")
+                return t.CancelRequest(named)
             if kind == "q":
                 return new_order.mass_cancel(fields, self._backend.spec(account, fields.get(55, "")))
             return (yield from self._change(fields, account, records.get(named)))
         except RefusedError as refusal:
             raise RefusedError(Reason.DUPLICATE_ID) if earlier else refusal from None
+
+    def _is_with_dealers(self, account: Account, request_id: str) -> bool:
+        waiting = self._backend.book_of(account.number).referrals_of(account)
+        return any(referral.request.id == request_id for referral in waiting)
 
     def _deal(self, fields: Fields, account: Account, quoted: Record | None) -> Action:
         spec = self._backend.spec(account, fields.get(55, ""))
