@@ -7,6 +7,7 @@ from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.admin.watching import health
 
 SESSIONS = """
+dealdesk_ready 1.0
 dealdesk_provider_session_up{provider="shut",session="orders"} 0.0
 dealdesk_provider_session_shut{provider="shut",session="orders"} 1.0
 dealdesk_provider_session_up{provider="down",session="orders"} 0.0

@@ -5,19 +5,20 @@ the changes cannot name could never be moved or deleted, so it goes when they fi
 depth for a moment, where keeping it would leave a price that the provider no longer gives.
 """
 
+from dataclasses import dataclass
 from decimal import Decimal
 from operator import attrgetter
-from typing import NamedTuple
 
 from dealdesk_proto.prices import Level
 from dealdesk_quote_gateway.updates import BookSide, Entry, Naming, Update
 
 LEVELS_MAX = 500  # on each side; beyond that the worst is forgotten
 
-_PRICE = attrgetter("price")
+_PRICE, _PLACE = attrgetter("price"), attrgetter("place")
 
 
-class _Row(NamedTuple):
+@dataclass(slots=True)
+class _Row:
     level: Level | None = None  # None holds a place that has no price to deal on
     key: str = ""
     quote_key: str = ""
@@ -46,7 +47,7 @@ class ProviderBook:
         self.has_changes = False
 
     def apply(self, update: Update) -> None:
-        if any(entry.place == 0 for entry in update.entries):
+        if 0 in map(_PLACE, update.entries):
             self._first_place = 0
         if update.is_whole:
             self._replace(update.entries)
@@ -62,15 +63,16 @@ class ProviderBook:
         levels = [row.level for row in self._sides[side] if row.level]
         if self._naming.get(side) == "place":
             levels = _not_left_over(levels, side)
-        return tuple(sorted(levels, key=_PRICE, reverse=side == "bid")[:count])
+        levels.sort(key=_PRICE, reverse=side == "bid")
+        return tuple(levels[:count])
 
     def top(self) -> list[Decimal]:
         return [level.price for side in self._sides for level in self.best(side, 1)]
 
     def _replace(self, entries: list[Entry]) -> None:
         self.clear()
-        if entries and all(entry.place is not None for entry in entries):
-            entries = sorted(entries, key=attrgetter("place"))
+        if entries and None not in map(_PLACE, entries):
+            entries = sorted(entries, key=_PLACE)
             self._in_place = {"bid", "ask"}
         for entry in entries:
             if entry.side:
@@ -97,7 +99,7 @@ class ProviderBook:
             kept = [row for row in rows if (is_shared and (row.key or row.quote_key)) or _is_alike(row, naming, told)]
             if not kept and len(rows) == 1 and (heir := _first_of(side, told)) and not (heir.is_new or heir.removes):
                 kept = [_Row(rows[0].level, heir.key, heir.quote_key)]  # a side's only level is the one that changes
-            rows[:] = [row._replace(named_by=naming) for row in kept]
+            rows[:] = [_Row(row.level, row.key, row.quote_key, naming) for row in kept]
 
     def _put_in_place(self, side: BookSide) -> None:
         if side not in self._in_place:
@@ -116,14 +118,14 @@ class ProviderBook:
             return
         if at is None and entry.side is None:
             return
-        old = _Row() if at is None else rows.pop(at)
-        keys = (entry.key or old.key, entry.quote_key or old.quote_key)
-        row = _Row(self._level(entry, old.level), *keys, entry.naming)
+        row = _Row() if at is None else rows.pop(at)
+        row.level, row.named_by = self._level(entry, row.level), entry.naming
+        row.key, row.quote_key = entry.key or row.key, entry.quote_key or row.quote_key
         if entry.naming == "top":
             rows[:] = [row]
         elif place is not None:
             self._put_in_place(side)
-            rows += [_Row()] * (place - len(rows))
+            rows += [_Row() for _ in range(place - len(rows))]
             rows.insert(place, row)
             del rows[self._places_max if entry.naming == "place" else LEVELS_MAX :]
         elif row.level:
@@ -166,13 +168,14 @@ class ProviderBook:
 
 def _named(rows: list[_Row], entry: Entry) -> int | None:
     """The row of the entry's name or, if it has none, of its price."""
-    if entry.naming == "id":
-        matches = [at for at, row in enumerate(rows) if (row.key or row.quote_key) == entry.key]
-    elif entry.naming == "quote":
-        matches = [at for at, row in enumerate(rows) if row.is_called(entry.quote_key)]
-    else:
-        matches = [at for at, row in enumerate(rows) if row.level and row.level.price == entry.price]
-    return matches[0] if matches else None
+    naming = entry.naming
+    for at, row in enumerate(rows):
+        if naming == "id":
+            if (row.key or row.quote_key) == entry.key:
+                return at
+        elif row.is_called(entry.quote_key) if naming == "quote" else row.level and row.level.price == entry.price:
+            return at
+    return None
 
 
 def _is_vague(deletion: Entry) -> bool:

@@ -119,12 +119,12 @@ class MarketDataReader:
 
     def _level(self, symbol: str, side: BookSide | None, entry: Fields) -> Entry:
         action, key, quote_key = entry.get(279), entry.get(278) or entry.get(280, ""), entry.get(299, "")
-        place = fix.whole_of(entry.get(1023) or entry.get(290))
+        place = fix.whole_of(told) if (told := entry.get(1023) or entry.get(290)) else None
         naming: Naming = "id" if key else "place" if place is not None else "top" if self._is_top_only else "price"
         if action == _DELETE:
             return Entry(side, key, _number(entry.get(270)), None, "", True, naming, quote_key, place)
         price, units, is_void = self._amounts(symbol, entry.get(270), entry.get(271))
-        is_void = is_void or not _NOT_DEALABLE.isdisjoint(entry.get(276, "").split())
+        is_void = is_void or (276 in entry and not _NOT_DEALABLE.isdisjoint(entry[276].split()))
         quote_id = quote_key or entry.get(278, "")
         return Entry(side, key, price, units, quote_id, False, naming, quote_key, place, action == _NEW, is_void)
 
