@@ -166,7 +166,7 @@ def check(fields: Fields) -> None:
         if allowed is None and not (tag in _NOTHING_IF_ZERO and decimal_of(fields[tag]) == 0):
             raise unsupported(f"tag {tag} is not supported")
         if allowed and fields[tag] not in allowed:
-            raise unsupported(f"{tag} is {' or '.join(allowed)}")
+            raise unsupported(f"{tag} can only be {' or '.join(allowed)}")
 
 
 def as_markdown() -> str:

@@ -96,6 +96,19 @@ def test_a_dealer_deals_for_a_caller_and_says_why(office):
     assert [(row["kind"], row["book"]) for row in blotter] == [("close", "internal")] * 2 + [("open", "internal")] * 2
 
 
+def test_a_stop_limit_is_placed_resized_and_deleted_with_the_rest(office):
+    number, client = office.new_client()
+    base, order = f"/accounts/{number}", {"symbol": "EURUSD", "kind": "buy_stop_limit", "lots": "1", "price": "1.11"}
+    assert "limit" in client.post(f"{base}/orders", json=order).json()["message"]
+    assert refused(client.post(f"{base}/positions", json=BUY | {"limit": "1.1"})) == "limit_not_reached"
+    ticket = ok(client.post(f"{base}/orders", json=order | {"limit": "1.112"}))["ticket"]
+    office.json("deal", "change", number, ticket, "--lots", "2", "--why", "phone call")
+    [pending] = ok(client.get(base))["orders"]
+    assert (pending["kind"], pending["limit"], pending["lots"]) == ("buy_stop_limit", "1.112", "2")
+    [gone] = office.json("deal", "delete-all", number, "--why", "phone call")["operations"]
+    assert (gone["kind"], gone["side"], gone["comment"]) == ("cancelled", "buy_stop_limit", "limit 1.112")
+
+
 def test_a_waiting_request_shows_in_the_queue_and_can_be_cancelled(office):
     number, client = office.new_client()
     office.desk.kill("execution-0a")

@@ -118,6 +118,17 @@ def test_a_client_logs_in_trades_changes_and_closes(visit, floor):
     tab.answer("Delete order")
     assert not floor.desk.account(number).orders
 
+    tab.fill(ticket, type="stop_limit", price="1.09", limit="1.085")
+    tab.press("Place sell stop limit 1.00 EURUSD")
+    order = tab.row("Orders", "sell stop limit")
+    tab.press("Modify", order)
+    tab.answer("Modify", limit="1.08", lots="0.5")
+    (placed,) = floor.desk.account(number).orders.values()
+    assert (placed.type, placed.price, placed.limit, placed.lots) == ("sell_stop_limit", D("1.09"), D("1.08"), D("0.5"))
+    expect(order).to_contain_text("1.08000")
+    tab.press("Delete", order)
+    tab.answer("Delete order")
+
     tab.page.keyboard.press("h")
     expect(tab.row("History", "50.00")).to_contain_text("Why this price?")
 
