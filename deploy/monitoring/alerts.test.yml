@@ -246,7 +246,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warn, shard: "0"}
             exp_annotations: {summary: "A transfer from shard 0 has not settled"}
-  - name: "TermsRefused: a slip that is mended at once is let pass"
+  - name: "TermsRefused: a slip that is corrected at once is let pass"
     interval: 15s
     input_series:
       - {series: 'dealdesk_terms_refused', values: 1 1 0 0 0 1x8}

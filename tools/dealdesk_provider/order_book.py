@@ -43,7 +43,7 @@ DepthOf = Callable[[str], Depth | None]
 
 
 class Fault(Struct, frozen=True, forbid_unknown_fields=True):
-    """To be done to the next `count` orders."""
+    """A way to mishandle the next `count` orders."""
 
     kind: FaultKind
     count: Annotated[int, Meta(ge=1, le=1_000_000)] = 1
@@ -75,7 +75,7 @@ class OrderBook:
     def __init__(self, settings: OrderSession | None = None) -> None:
         self.positions: dict[str, Decimal] = {}  # the broker's, longs positive
         self.orders: dict[str, Taken] = {}
-        self.wants_to_disconnect = False  # for its recorder to act on, and clear
+        self.wants_to_disconnect = False  # for its owner to act on, and clear
         self.limits_rest = False  # what a limit order does not get at once stays open, whatever its time in force
         self._settings = settings or OrderSession()
         self._faults: deque[Fault] = deque(maxlen=FAULTS_WAITING_MAX)

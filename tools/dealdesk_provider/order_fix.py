@@ -15,7 +15,7 @@ _EXEC_TYPES = {"fill": "F", "correction": "G", "bust": "H"}
 
 
 def read(text: str, dialect: Dialect) -> m.ToProvider | str | None:
-    """Text says why an order cannot be read."""
+    """Reads a request. If an order cannot be read, it returns the reason as text."""
     fields, first_time = fix.parse(text), next(iter(fix.values(text, 60)), None)
     kind, order_id, side = fields.get(35), fields.get(11, ""), _SIDES.get(fields.get(54, ""))
     symbol = dialect.symbol_of(fields.get(55), fields.get(48))

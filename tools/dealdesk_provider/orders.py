@@ -1,4 +1,4 @@
-"""The simulated provider's order session: FIX in front of its order book, a disk behind it, and wrongs on demand."""
+"""The simulated provider's order session: it reads FIX, keeps its order book on disk, and injects faults on demand."""
 
 from collections.abc import Callable
 from decimal import Decimal
@@ -57,7 +57,7 @@ class OrderSide:
             self.tick(now)
 
     def on_state(self, now: int, logged_on: bool) -> None:
-        """Orders outlive the session, and reports that find none are lost."""
+        """Does nothing: orders outlive the session, and reports made while it is down are lost."""
 
     def tick(self, now: int) -> None:
         book, venue = self._book, self._venue

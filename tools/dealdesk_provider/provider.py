@@ -106,7 +106,7 @@ class SimulatedProvider:
         self.orders.tick(now)
 
     def state(self, symbol: str, price: Price, header: str = "") -> None:
-        """Says a price, whether or not it would deal on it."""
+        """Sends a price, whether or not the provider would deal on it."""
         if self._lag or self._late:
             self._late.append((self._now, symbol, price, header))
         else:
@@ -179,7 +179,7 @@ class SimulatedProvider:
         self._outgoing += self.writer.answer(request, depth)
 
     def _depth(self, symbol: str, price: Price) -> Depth:
-        """Each level is a little worse than the one before."""
+        """Builds a book in which each level is a little worse than the one before."""
         instrument, (bid, ask) = self.instruments[symbol], price
         self._serial += 1
         point = Decimal(1).scaleb(-instrument.digits)
@@ -196,7 +196,7 @@ class SimulatedProvider:
 
 
 def _playbacks(settings: Settings, name: str, instruments: Mapping[str, Instrument]) -> dict[str, TickPlayback]:
-    """Its own tick files, and those of any provider with its seed: they follow one market."""
+    """Opens its own tick files, and those of any provider with the same seed, since they follow one market."""
     own = settings.simulated[name]
     symbols = {symbol.upper(): symbol for symbol in instruments}
     playbacks = {}

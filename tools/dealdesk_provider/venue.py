@@ -32,7 +32,7 @@ class Venue(Protocol):
         """The symbol, side and level of a quote sent lately."""
 
     def send(self, kind: str, body: Body) -> bool:
-        """On the order session. False if it did not leave."""
+        """Sends on the order session. Returns False if the message could not be sent."""
 
     def disconnect(self, seconds: float) -> None:
         """Cuts the order session, and stays away that long."""

@@ -58,7 +58,7 @@ class Engine:
             journal.now = time
 
     def set_back(self, now: int) -> None:
-        """For a log that is ahead of the true time."""
+        """Sets the log's time back to `now`, after it has run ahead of the true time."""
         set_back(self.journal, now)
         self._mark_at = 0
         self._follow_calendar()

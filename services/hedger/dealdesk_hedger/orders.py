@@ -70,7 +70,7 @@ class Orders:
         self._outgoing.tell(self._outgoing.venues[order.slice.provider], question)
 
     def session_changed(self, venue: Venue) -> None:
-        """No answer that was awaited will come."""
+        """Forgets the answers awaited from a provider, since none will come on a new session."""
         for order_id, life in self._lives.items():
             if life.venue is venue:
                 life.left_at = 0

@@ -1,4 +1,4 @@
-"""Clients' orders that providers must fill first. A provider that falls short is not asked again for the same order."""
+"""Sends clients' pass-through orders to the providers. One that falls short is not asked again for that order."""
 
 from collections import defaultdict
 from decimal import Decimal

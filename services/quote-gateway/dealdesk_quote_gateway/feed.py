@@ -1,4 +1,7 @@
-"""Our side of one provider's price session, as text in and text out: subscribing, acknowledging, probing."""
+"""Our side of one provider's price session, as text in and text out.
+
+It subscribes to the instruments, acknowledges quotes where asked, and probes a quiet provider by requesting a snapshot.
+"""
 
 from collections import ChainMap
 from collections.abc import Callable
@@ -120,9 +123,10 @@ class Feed:
         return self._reader.dialect.names
 
     def _take_answer(self, now: int, answer: Update, asked: int, waited: int) -> None:
-        """A probe's answer may not name its levels as the stream does, so it cannot replace a book made of changes.
+        """Compares a probe's snapshot with a book that was built from increments.
 
-        It vouches for that book if they agree. If not, we have lost track, and subscribe afresh.
+        The snapshot may not name its levels as the stream does, so it cannot replace the book. If the two agree, the
+        book is confirmed. If not, we have lost track, and subscribe again.
         """
         symbol, source = answer.symbol, self._state.sources.get(answer.symbol)
         if answer.sent is not None and not answer.is_resent:
@@ -150,7 +154,7 @@ class Feed:
         self._subscribe(symbol)
 
     def _ask_for_the_rest(self, now: int) -> None:
-        """After a silence each price returns with its next update, and one that stands still would have none."""
+        """After a silence, asks for the other prices, since one that does not move would never be sent again."""
         for symbol in self._requests.values():
             if symbol != self._last_symbol:
                 self._probe(now, symbol)

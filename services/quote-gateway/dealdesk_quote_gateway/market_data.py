@@ -1,6 +1,6 @@
-"""Reads providers' price messages: snapshots (W), increments (X) and mass quotes (i). Unknown tags are passed over.
+"""Reads providers' price messages: snapshots (W), increments (X) and mass quotes (i). Unknown tags are ignored.
 
-A price that is not a number makes its level go, since what stood there before is no longer the provider's word.
+A price that is not a number removes its level, since the provider no longer stands by the one before.
 """
 
 from collections.abc import Callable, Mapping

@@ -122,7 +122,7 @@ class _Service:
         return sends
 
     def _put(self, name: str, heard: str | bool) -> None:
-        """On a session's thread."""
+        """Called on a session's thread, to queue what it heard for the main loop."""
         arrived = clock.now()
         while not self._node.stopping.is_set():
             with suppress(queue.Full):

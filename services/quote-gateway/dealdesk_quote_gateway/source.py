@@ -1,4 +1,8 @@
-"""One provider's price in one instrument: its book goes in, and what can be trusted of it stands."""
+"""One provider's price in one instrument.
+
+Its updates are applied to its book, checked, and put through the spike filter. What passes becomes `trusted`, the price
+that the composite may use.
+"""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -39,10 +43,10 @@ class Source:
         self.provider = provider
         self.book = ProviderBook(provider, session.depth)
         self.trusted: TrustedPrice | None = None
-        self.held: TrustedPrice | None = None  # a jump that waits to be confirmed; meanwhile nothing stands
-        self.cause: Withdrawal = "no_provider"  # why nothing stands
+        self.held: TrustedPrice | None = None  # a jump that waits to be confirmed; meanwhile there is no trusted price
+        self.cause: Withdrawal = "no_provider"  # why there is no trusted price
         self.is_out = False  # it stood still while the market left it behind
-        self.was_near = False  # the published price, at some time since it last moved
+        self.was_near = False  # it has been near the published price since it last moved
         self.moved = 0  # when its bid or ask last changed
         self.heard = 0
         self.streamed = 0  # when it last spoke without being asked
@@ -57,7 +61,7 @@ class Source:
         self._waiting: dict[int, TrustedPrice] = {}  # the depth behind each quote in the guard
         self._count = 0
         self._top: tuple[Level, Level] | None = None
-        self._stood: TrustedPrice | None = None  # the last that did
+        self._stood: TrustedPrice | None = None  # the last trusted price
         self._is_sound = False  # what the provider said last was a usable price
         self._ends = NEVER  # when `trusted` lapses unless a good quote comes
         self._unmade_splits: tuple[Decimal, ...] = ()  # booked by the desk since its last good price, latest first
@@ -81,7 +85,7 @@ class Source:
             self._guard, self.held = SpikeGuard(tolerance) if tolerance else None, None
 
     def withdraw(self, cause: Withdrawal = "no_provider") -> bool:
-        """False if it had nothing to say anyway. It is then not given the cause."""
+        """Withdraws the provider's price. Returns False, and records no cause, if it had none."""
         had_a_word = self.trusted is not None or self.cause != "no_provider"
         if had_a_word:
             self.cause = cause
@@ -91,15 +95,15 @@ class Source:
         return had_a_word
 
     def await_split(self, ratio: Decimal) -> None:
-        """A ratio of 1 is a dealer's word that the quotes show every split so far."""
+        """A ratio of 1 says that the providers' quotes already show every split."""
         self._unmade_splits = () if ratio == 1 else (ratio, *self._unmade_splits)[:UNMADE_SPLITS_MAX]
         self.is_out = False
         self.withdraw("split")
 
     def take(self, now: int, update: Update, published: Quote | None, stated: int, is_late: bool) -> Iterator[None]:
-        """Pauses each time that `trusted` is set or lost, except to a jump, which shows in `held`.
+        """Applies an update, and yields each time that `trusted` is set or lost. A jump shows in `held` instead.
 
-        With no price of its own, it is judged against the published one.
+        A provider with no price of its own yet is checked against the published one.
         """
         self.book.apply(update)
         was_silent, self.heard = now - self.heard > STILL_MOVING, now

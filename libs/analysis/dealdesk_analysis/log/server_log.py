@@ -142,10 +142,8 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     e.DealAnnulled: lambda v: f"annulled {_deal(v.deal)}",
     e.Posted: _posting,
     e.Offered: lambda v: f"offered {v.offer.lots:f} {v.offer.symbol} at {v.offer.bid:f}/{v.offer.ask:f}",
-    e.PassedThrough: lambda v: f"sent #{v.routing.ticket} to the providers as routing {v.routing.number}",
-    e.PassThroughEnded: lambda v: (
-        f"providers filled {v.lots:f} of {v.routing.lots:f} lots of routing {v.routing.number}"
-    ),
+    e.PassedThrough: lambda v: f"sent #{v.routing.ticket} to the providers as order {v.routing.number}",
+    e.PassThroughEnded: lambda v: f"providers filled {v.lots:f} of {v.routing.lots:f} lots of order {v.routing.number}",
     e.Referred: lambda v: f"queued for the dealers as request {v.referral.number}",
     e.ReferralTaken: lambda v: f"request {v.referral.number} taken by '{v.referral.dealer}'",
     e.ReferralEnded: lambda v: (

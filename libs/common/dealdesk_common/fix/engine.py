@@ -1,7 +1,8 @@
-"""A quickfix session that has no socket and no thread.
+"""Drives a quickfix session without a socket or a thread.
 
-Its acceptor or initiator is made and never started, so nothing listens. It is handed each message that arrives, and
-what it would send is taken from its callbacks. They only append to a list: an exception in one ends the process.
+The quickfix acceptor or initiator is created but never started, so nothing listens. We hand it each incoming message
+and collect what it would send from its callbacks. The callbacks only append to a list, because an exception in one
+would end the process.
 """
 
 from functools import cache
@@ -49,7 +50,7 @@ class _Callbacks(quickfix.Application):  # type: ignore[misc]
 
 
 class Engine:
-    """For one connection."""
+    """The quickfix session of one connection."""
 
     def __init__(self, begin: str, sender: str, target: str, keys: dict[str, str]) -> None:
         is_initiator = keys["ConnectionType"] == "initiator"
@@ -94,13 +95,14 @@ class Engine:
         self._callbacks.happened = happened = []
         try:
             self._session.next(_ANY_TIME)
-        except (quickfix.FIXException, RuntimeError):  # a Logon that no dictionary judged had a 108 that is no number
+        # with no dictionary, a Logon can get through with a HeartBtInt (108) that is not a number
+        except (quickfix.FIXException, RuntimeError):
             happened.append(("logout", ""))
         return happened
 
 
 def fault_in(text: str, dictionary: Path) -> str:
-    """What the dictionary has against a message, if anything."""
+    """Says why the dictionary rejects a message, or returns an empty string."""
     loaded = _loaded(dictionary)
     try:
         loaded.validate(quickfix.Message(text, loaded, False))
@@ -120,12 +122,12 @@ _KEYS = {
     "UseDataDictionary": "N",
     "PersistMessages": "N",
     "SendRedundantResendRequests": "Y",  # `Gaps` decides which of them leave
-    "ValidateLengthAndChecksum": "N",  # the framer has, on the bytes as they came
+    "ValidateLengthAndChecksum": "N",  # `Framer` has already checked both, on the raw bytes
 }
 
 
 @cache
 def _holder_of(dictionary: Path) -> Engine:
-    """A dictionary takes megabytes, so all sessions share this one's."""
+    """An engine that exists only to hold a dictionary. That takes megabytes, so all sessions share it."""
     keys = {"ConnectionType": "acceptor", "UseDataDictionary": "Y", "DataDictionary": str(dictionary)}
     return Engine("FIX.4.4", "dictionary", str(next(_qualifiers)), keys)

@@ -1,4 +1,4 @@
-"""One FIX session with one peer, on a thread of its own: it connects or listens, and does so again until stopped."""
+"""Keeps a FIX session with one peer on its own thread. It connects or listens, and reconnects until stopped."""
 
 import selectors
 import socket
@@ -107,9 +107,10 @@ class Link:
         self._thread.start()
 
     def send(self, kind: str, body: str, *, keep: bool = False) -> bool:
-        """From any thread; never blocks. False if not logged on: it is then dropped, and never leaves later.
+        """Sends a message without blocking, from any thread.
 
-        With `keep` it is sent again if the peer asks; otherwise its gap is filled.
+        If the session is not logged on, it returns False and the message is dropped for good. With `keep` the message
+        is resent on a ResendRequest; otherwise it is replaced by a gap fill.
         """
         return self.send_all([(kind, body)], keep=keep)
 
@@ -223,7 +224,7 @@ class Link:
                     data = self._wait(selector, connection)
         except OSError as error:
             return was_logged_on, error.strerror or str(error)
-        except Exception:  # it costs this connection, and not the thread that makes the next
+        except Exception:  # only this connection is lost; the thread lives on to reconnect
             log.exception("a FIX session met a fault of ours", peer=self.terms.target)
             return was_logged_on, "a fault of ours"
         finally:

@@ -1,8 +1,8 @@
-"""One connection's FIX session: bytes in, bytes out.
+"""The FIX session of one connection: bytes in, bytes out. It is not thread-safe.
 
-quickfix judges all that arrives (numbers, gaps, duplicates, times, the dictionary) and decides every session-level
-answer. What leaves is numbered and framed here, which is several times quicker and keeps the order of a body's fields.
-Only messages sent with `keep` are ever resent, so a stale order or price cannot leave late. Not thread-safe.
+quickfix checks everything that arrives (sequence numbers, gaps, duplicates, times, the dictionary) and decides every
+session-level reply. Outgoing messages are numbered and framed here, which is several times faster and keeps the order
+of a body's fields. Only messages sent with `keep` are ever resent, so a stale order or price cannot go out late.
 """
 
 import re
@@ -21,7 +21,7 @@ from dealdesk_common.fix.text import SOH
 TICK_EVERY = SECOND // 2
 LOGOUT_WAIT = 2 * SECOND
 CLOCK_SKEW_MAX = 120 * SECOND
-EARLY_BYTES_MAX = 2 * 2**20  # of messages ahead of their turn, in a connection's life
+EARLY_BYTES_MAX = 2 * 2**20  # the most that may arrive ahead of a sequence gap, over a connection's life
 NUMBER_MAX = 2**62
 RESEND_REQUESTS_MAX = 3  # for one gap, in a forgiving session
 
@@ -64,13 +64,13 @@ class FixSession:
         self.framer = Framer(terms.message_bytes_max)
         self.output: list[bytes] = []
         self.is_logged_on = False
-        self.ended: str | None = None  # why; the owner then writes the output and closes
+        self.ended: str | None = None  # why the session ended; the owner then writes the output and closes the socket
         self.peer_logged_out = False
         self.echoed = ""  # the last TestReqID that the peer answered
         self.peer_time: int | None = None  # the SendingTime of its last session-level message, even a refused one
         self.has_more = False  # `read` stopped at its limit
-        self.taken = 0  # messages of any kind
-        self.resends = 0  # requests for them that were served
+        self.taken = 0  # how many messages of any kind have arrived
+        self.resends = 0  # how many ResendRequests have been served
         self.has_skipped_kept = False  # a resend may have passed over messages that the store had dropped
         self.forgiven = ""  # what was wrong with the number of the peer's Logon
         self.has_logged_on = False  # even if it has ended since
@@ -131,7 +131,10 @@ class FixSession:
             self._end(why)
 
     def tick(self, now: int, *, is_listening: bool = True) -> None:
-        """Twice a second or more. While we are not reading the peer, its silence is not held against it."""
+        """Runs the session's timers, and must be called at least twice a second.
+
+        While we are not reading from the peer (`is_listening` is false), its silence does not time it out.
+        """
         self._now = now
         if self._logout:
             if abs(now - self._logout[0]) > LOGOUT_WAIT:
@@ -155,7 +158,7 @@ class FixSession:
         self.log_out(self._now, why, wait=False)
 
     def read(self, now: int, messages_max: int | None = None) -> list[str]:
-        """Works through what was added to `framer`, and gives the application messages whose turn has come."""
+        """Processes the bytes added to `framer`, and returns the application messages that are next in sequence."""
         taken: list[str] = []
         resends, self.has_more = self.resends, False
         try:
@@ -173,7 +176,7 @@ class FixSession:
         text, not_utf8 = as_text(message)
         self.taken += 1
         at = text.find(SOH, text.find(SOH) + 1) + 1
-        # With two types, the engine would judge it as one and its reader take it for the other.
+        # A second MsgType could make quickfix validate the message as one type while we read it as another.
         if not text.startswith("35=", at) or (text.count("35=") > 1 and _TYPE.search(text, at)):
             self.framer.garbled += len(message)
             return []
@@ -295,7 +298,7 @@ class FixSession:
                 self._give_up_gap(f"too many messages wait for number {next_in}")
 
     def _heard(self, text: str) -> list[str]:
-        """A Reject is the owner's business too."""
+        """Handles a session-level message. A Reject is returned, because the session's owner needs to see it too."""
         fields = fix.parse(text)
         kind = fields[35]
         if kind == "0":
@@ -340,7 +343,7 @@ class FixSession:
             self.send(self._now, kind, rest)
 
     def _resend(self, first: int, end: int) -> None:
-        """From `first` up to, and not including, `end`."""
+        """Answers a ResendRequest for the numbers from `first` up to, but not including, `end`."""
         self.resends += 1
         first, end = max(first, 1), min(end, self.store.next_out)
         headers = [found for kept in self.store.kept() if (found := _OUR_HEADER.search(kept.decode(errors="replace")))]

@@ -1,7 +1,7 @@
-"""What a session remembers between connections: its two numbers, and the last messages that it may have to resend.
+"""Stores a FIX session's two sequence numbers and its recent resendable messages between connections.
 
-Files are written before the bytes leave but never synced, so they outlive the process and perhaps not the machine.
-Nothing about money rests on them.
+Files are written before the bytes are sent, but never synced. They survive a crash of the process, though perhaps not
+of the machine. No money depends on them.
 """
 
 import mmap
@@ -20,7 +20,7 @@ _NUMBERS = struct.Struct("<QQ")
 
 
 class SessionStore:
-    """In memory."""
+    """A store that lives in memory only."""
 
     def __init__(self) -> None:
         self.next_in = self.next_out = 1
@@ -87,7 +87,7 @@ class FileSessionStore(SessionStore):
                 file.write(bytes(_NUMBERS.size))
                 file.flush()
                 self.forget_messages()
-            # Mapped, so that numbering a price costs no system call.
+            # The file is memory-mapped, so that numbering a price costs no system call.
             self._numbers = mmap.mmap(file.fileno(), _NUMBERS.size)
 
     def keep(self, message: bytes) -> None:

@@ -1,6 +1,7 @@
-"""Where a provider's sessions meet, and what is wrong with its settings.
+"""Works out the addresses of a provider's sessions, and checks its settings.
 
-The Ith simulated provider takes ports N+10+2I for prices, the next for orders, and N+25+I for its control channel.
+With base port N, simulated provider number I takes port N+10+2I for prices, the next for orders, and N+25+I for its
+control channel.
 """
 
 import ipaddress

@@ -135,7 +135,7 @@ class ProviderLink:
         self._link.drop()
 
     def send(self, kind: str, body: Body) -> bool:
-        """False if it did not leave."""
+        """Returns False if the session is not logged on, in which case the message is dropped."""
         return self.send_all([(kind, body)])
 
     def send_all(self, messages: Iterable[tuple[str, Body]]) -> bool:

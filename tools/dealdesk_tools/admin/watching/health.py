@@ -92,7 +92,7 @@ def status_of(settings: Settings) -> Status:
 
 
 def scrape_targets(settings: Settings) -> list[dict[str, object]]:
-    """In the form of Prometheus's file_sd."""
+    """Lists the services' metrics ports in the form of Prometheus's file_sd."""
     addresses = {node: address_of(settings, node) for node in all_nodes(settings)}
     return [
         {"targets": [f"{address.host}:{address.health}"], "labels": {"instance": node, "service": service_of(node)}}

@@ -96,7 +96,7 @@ def _correction_in_words(correction: QuoteCorrection) -> str:
     done = "struck" if correction.kind == "strike" else f"added from {correction.source}"
     span = f"{iso(correction.since)} to {iso(correction.until)}"
     by = f"by {correction.who}: {correction.why}"
-    return f"Mend {correction.number}: {correction.quotes:,} {correction.symbol} quotes {done}, {span}, {by}"
+    return f"Correction {correction.number}: {correction.quotes:,} {correction.symbol} quotes {done}, {span}, {by}"
 
 
 @click.group()
@@ -223,7 +223,7 @@ def list_corrections(settings: Settings, as_json: bool) -> None:
         return
     lines = [f"{iso(correction.time)} {_correction_in_words(correction)}" for correction in made]
     lines += [f"Hole ({hole.cause}): {iso(hole.since)} to {iso(hole.until)}" for hole in holes]
-    click.echo("\n".join(lines) or "No mends, and no known holes.")
+    click.echo("\n".join(lines) or "No corrections, and no known holes.")
 
 
 def _with_iso_times(value: object) -> dict[str, Any]:

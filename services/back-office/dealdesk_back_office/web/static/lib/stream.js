@@ -45,7 +45,7 @@ export function liveAccount() {
 
 export const serverTime = () => (ahead === null ? Date.now() : performance.now() + ahead) * 1000;
 
-/** Also looks at the clock: after a sleep, a click can come before any timer has run. */
+/** Checks the clock too, because after the computer sleeps a click can come before any timer has run. */
 export const isLive = () => live.state === "live" && performance.now() - heardAt < SILENCE_MS_MAX;
 
 /** Follows what `subject` gives, {account}, {type} or nothing yet, for as long as the component is shown. */

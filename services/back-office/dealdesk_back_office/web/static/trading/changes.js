@@ -15,7 +15,7 @@ import { DEVIATION } from "./ticket.js";
 
 const ALL = "all";
 
-/** The position or order as it is now; null once it is gone. Beyond those that the stream carries, as it was. */
+/** The position or order as it is now, or null if it is gone. One that the stream lacks stays as it was. */
 function current(item) {
   const { account } = live;
   if (!account) return item;

@@ -46,7 +46,7 @@ function pause(key) {
   }).finally(() => endWatch());
 }
 
-/** Only asks. Sending again could deal, long afterwards, an order that never arrived. */
+/** Asks for the outcome and never resends, since that could fill a lost order long afterwards. */
 async function outcomeOf(number, key) {
   for (let notFound = 0; notFound < NOT_FOUND_TIMES && me.value; ) {
     const found = await get(`/accounts/${number}/requests/${key}`).catch((error) => {
@@ -125,7 +125,7 @@ export function inWords(operation) {
   return `${{ open: "Opened", close: "Closed" }[kind] ?? f.title(kind)} #${ticket}${cause}: ${what}${profit}`;
 }
 
-/** A deal's own postings are not told apart from it. */
+/** Announces an outcome. A deal's own postings get no separate message. */
 export function announce({ operations }, tone = "good") {
   const trades = operations.filter((operation) => operation.group !== "money");
   for (const operation of (trades.length ? trades : operations).slice(-3)) toast(inWords(operation), tone);
