@@ -16,9 +16,10 @@ from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
 from dealdesk_hedger import metrics
 from dealdesk_hedger.core import Hedger
+from dealdesk_hedger.fix.requests import MESSAGE_TYPES, REQUEST_KINDS
 from dealdesk_hedger.fix.translator import Translator
 from dealdesk_hedger.fix.values import UnreadableReportError
-from dealdesk_proto.provider_orders import NewOrder, Rejected, ToProvider
+from dealdesk_proto.provider_orders import AskPositions, AskTrades, NewOrder, Rejected, ToProvider
 from dealdesk_proto.wire import Message
 
 PAUSE_SECONDS = 0.02  # between turns while no client's order can be waiting, so that depths come in larger batches
@@ -69,7 +70,7 @@ class Shell:
             # A Reject is traced here, on the link's thread, before a new session can reuse its number.
             link, numbers = self.links[name], fix.values(text, 45)
             refused = link.sent(fix.whole_of(numbers[0]) or 0) if numbers else None
-            soon(partial(self._heard, name, text, refused or "", False))
+            soon(partial(self._heard, name, text, refused or "", link.was_cured(text)))
 
         def on_state(is_logged_on: bool) -> None:
             soon(partial(self._session_changed, name, is_logged_on))
@@ -99,7 +100,11 @@ class Shell:
                 link.start()
 
     def _send(self, now: int, provider: str, message: ToProvider) -> None:
-        translator = self._translators[provider]
+        translator, kind = self._translators[provider], MESSAGE_TYPES[type(message)]
+        if not (isinstance(message, NewOrder) or self.links[provider].takes(kind)):
+            about = message.question if isinstance(message, (AskPositions, AskTrades)) else message.order
+            self.hedger.hear(now, provider, Rejected(REQUEST_KINDS[kind], about, "unsupported", ""))
+            return
         is_dealt = getattr(message, "symbol", None) in (None, *translator.dialect.names)
         has_left = is_dealt and self.links[provider].send(*translator.write(now, message))
         if isinstance(message, NewOrder):

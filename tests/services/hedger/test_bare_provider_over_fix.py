@@ -13,6 +13,7 @@ from dealdesk_proto import hedging as h
 from tests.services.hedger.test_over_fix import dealdesk
 from tests.support.literal_provider import wire
 from tests.support.office import ok, running_office
+from tests.support.ports import port_range
 from tests.support.waiting import wait_for
 
 SETTINGS = """
@@ -23,10 +24,10 @@ drop_copy = {{ host = "127.0.0.1", port = {} }}
 
 
 class Bank:
-    def __init__(self, base_port, stack):
+    def __init__(self, port, stack):
         terms = SessionTerms(sender="BANK", target="DEALDESK", initiator=False, reset_on_logon=True)
-        self.orders = Link(terms, ("127.0.0.1", base_port + 60), self.answer)
-        self.copies = Link(terms, ("127.0.0.1", base_port + 61), lambda _: None)
+        self.orders = Link(terms, ("127.0.0.1", port), self.answer)
+        self.copies = Link(terms, ("127.0.0.1", port + 1), lambda _: None)
         for link in (self.orders, self.copies):
             link.start()
             stack.callback(link.stop)
@@ -43,12 +44,11 @@ class Bank:
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
-    def settings(port):
-        return SETTINGS.format(port + 60, port + 61)
-
     terms = 'instruments.EURUSD = { base = "EUR", quote = "USD", digits = 5 }\ntypes.market = { extends = "esma" }'
-    with running_office(tmp_path_factory.mktemp("desk"), ["hedger"], settings, terms) as office, ExitStack() as stack:
-        bank = Bank(office.desk.settings.base_port, stack)
+    with ExitStack() as stack:
+        port = stack.enter_context(port_range())
+        bank, settings = Bank(port, stack), SETTINGS.format(port, port + 1)
+        office = stack.enter_context(running_office(tmp_path_factory.mktemp("desk"), ["hedger"], settings, terms))
         wait_for(lambda: bank.orders.is_logged_on and bank.copies.is_logged_on, 60)
         # An intent that the hedger did not make is an order of its predecessor's, so it must ask.
         intent = h.SendHedge("EURUSD", "buy", (h.Slice("bank", D(1_000), None, D("1.1")),), 0)
