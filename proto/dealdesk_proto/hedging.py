@@ -107,6 +107,7 @@ class TradeBreak(Value, frozen=True):
     theirs: Decimal
     our_price: Decimal | None
     their_price: Decimal | None
+    is_from_file: bool = False  # only the record that showed a break can show that it is gone
 
 
 class Incident(Value, frozen=True):

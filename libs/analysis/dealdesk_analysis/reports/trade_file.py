@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import DAY
@@ -105,7 +106,9 @@ def compare(
         if order.id in matches.by_order or (since is not None and until is not None and since <= order.time <= until)
     ]
     explained = facts.hedges.explained.get(provider, ())
-    breaks = tuple(each for each in breaks_of(judged, matches, facts.terms) if each.id not in explained)
+    breaks = tuple(
+        replace(e, is_from_file=True) for e in breaks_of(judged, matches, facts.terms) if e.id not in explained
+    )
     before = facts.hedges.reconciled.get(provider)
     # A trade that a later file shows to be an order's after all is a break no longer.
     sound = {order.id for _, order in judged} | {trade.id for each in matches.by_order.values() for trade in each}

@@ -84,7 +84,8 @@ def reconcile(step: Step, action: h.Reconcile) -> Reason:
     made = action.reconciliation
     if last := step.book.facts.hedges.reconciled.get(made.provider):
         judged = {*action.agreed, *(each.id for each in made.breaks)}
-        breaks = (*made.breaks, *(each for each in last.breaks if each.id not in judged))
+        standing = (e for e in last.breaks if e.id not in judged or e.is_from_file != (made.source == "file"))
+        breaks = (*made.breaks, *standing)
         made = replace(
             made, breaks=breaks[:BREAKS_MAX], lines=last.differences if made.source == "file" else made.lines
         )

@@ -61,6 +61,11 @@ class Reconciler:
     def _last(self) -> h.Reconciliation | None:
         return self._outgoing.replicas[0].state.facts.hedges.reconciled.get(self._venue.name)
 
+    @property
+    def _breaks(self) -> list[h.TradeBreak]:
+        """Those that it found itself."""
+        return [each for each in (self._last.breaks if self._last else ()) if not each.is_from_file]
+
     def session_changed(self) -> None:
         self._owed, self._pause, self._has_rechecked = "logon", 0, False
         self._failures.clear()
@@ -142,7 +147,7 @@ class Reconciler:
         if any(map(self._is_over, self._outgoing.holdings(self._venue))) or (last and last.differences):
             return True
         is_behind = self._venue.orders_sent - self._orders_then >= ORDERS_BETWEEN_MAX
-        return self._source in ("trades", "drop_copy") and (is_behind or bool(last and last.breaks))
+        return self._source in ("trades", "drop_copy") and (is_behind or bool(self._breaks))
 
     def _best_source(self) -> h.Source | None:
         venue = self._venue
@@ -180,7 +185,7 @@ class Reconciler:
         since = now - DAY
         if last and last.source in ("trades", "drop_copy"):
             since = min(last.time - 2 * self._venue.patience, since if self._owed == "asked" else now)
-            since = min([since, *(each.time for each in last.breaks if each.time)])
+            since = min([since, *(each.time for each in self._breaks if each.time)])
         return max(since, now - TRADES_SPAN_MAX, self._outgoing.orders_known_since())
 
     def _go_by_statuses(self, *, can_ask: bool) -> None:
@@ -224,7 +229,7 @@ class Reconciler:
             self._rest(is_settled=is_settled)
 
     def _compare_trades(self) -> None:
-        outgoing, venue, since, last = self._outgoing, self._venue, self._trades_since, self._last
+        outgoing, venue, since = self._outgoing, self._venue, self._trades_since
         facts, orders = outgoing.replicas[0].state.facts, outgoing.known_orders(venue)
         matches = match(orders, self._trades)
         # An id of ours holds its time. The list may reach back to orders that the state no longer has.
@@ -239,7 +244,7 @@ class Reconciler:
         ]
         explained = facts.hedges.explained.get(venue.name, ())
         breaks = [each for each in breaks_of(judged, matches, facts.terms) if each.id not in explained]
-        known = set(last.breaks if last else ())
+        known = set(self._breaks)
         new = {each.id for each in breaks if each not in known}
         is_recent_left_out = self._owed == "asked" and any(o.time >= self._asked_at - venue.patience for _, o in orders)
         if (new or is_recent_left_out) and not self._has_rechecked:

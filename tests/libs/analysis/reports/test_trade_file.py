@@ -20,8 +20,8 @@ PLAIN = """ClOrdID,Trade ID,Symbol,Side,Quantity,Price,Time
 ONE_LEFT_OUT = PLAIN.replace("{1},T2,EURUSD,Sell,250000,1.10000,2026-01-05 12:00:00\n", "")
 
 
-def dealt():
-    rig = Rig(alpha=OrderSession())
+def dealt(**session):
+    rig = Rig(alpha=OrderSession(**session))
     account = rig.open_account(1)
     for side, lots in (("buy", 1), ("sell", "2.5"), ("buy", 1)):
         rig.trade(account, side, lots)
@@ -115,12 +115,13 @@ def test_what_cannot_be_read_is_refused_with_its_cause(rig, text, words):
         compared(rig, text)
 
 
-def test_a_break_outlasts_a_comparison_of_positions_and_goes_with_a_better_file():
-    rig = dealt()
+@pytest.mark.parametrize("source", ["positions", "trades"])
+def test_a_break_outlasts_the_hedgers_comparisons_and_goes_with_a_better_file(source):
+    rig = dealt(reconcile_by=source, answer_seconds=0.1)
     rig.ask(0, compared(rig, ONE_LEFT_OUT)[1])
     rig.ask(0, h.AskToReconcile())
     rig.run(1)
     made = rig.hedges.reconciled["alpha"]
-    assert (made.source, [each.id for each in made.breaks]) == ("positions", [rig.sent[1][1].id])
+    assert (made.source, [each.id for each in made.breaks]) == (source, [rig.sent[1][1].id])
     rig.ask(0, compared(rig, PLAIN)[1])
     assert rig.hedges.reconciled["alpha"].breaks == ()
