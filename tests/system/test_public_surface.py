@@ -59,3 +59,17 @@ def test_an_old_module_warns_at_the_line_that_imports_it():
         "<string>:2: DeprecationWarning: dealdesk_common.links.nodes is now dealdesk_common.base.topology",
         "<string>:3: DeprecationWarning: dealdesk_common.rules.standing is now dealdesk_engine.margin.margin_status",
     ]
+
+
+@pytest.mark.parametrize(
+    "first_line",
+    [
+        "from dealdesk_client.line import Line",
+        "from dealdesk_common.rules.market import Tariff",
+        "from dealdesk_proto.events import Routing",
+    ],
+)
+def test_an_old_name_works_as_a_programs_first_import(first_line):
+    done = subprocess.run([sys.executable, "-c", first_line], capture_output=True, text=True)
+    assert "Traceback" not in done.stderr
+    assert "DeprecationWarning" in done.stderr

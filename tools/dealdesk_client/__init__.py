@@ -5,6 +5,7 @@ with Client("127.0.0.1", 9800, "login", "password") as client:
     client.close(fill.ticket)
 """
 
+import dealdesk_proto  # noqa: F401 - It serves the old names, so it must come before our own modules.
 from dealdesk_client.client import Client
 from dealdesk_client.messages import (
     Balance,
