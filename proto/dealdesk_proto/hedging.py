@@ -1,6 +1,7 @@
-"""What the hedger asks for, and the facts about the broker's own orders with providers.
+"""The hedger's requests, and the events about the broker's own orders with providers.
 
-A hedge for a client's pass-through order is in that client's shard. Net hedges and reconciliations are in shard 0.
+A hedge for a client's pass-through order is kept in that client's shard. Net hedges and reconciliations are kept in
+shard 0.
 """
 
 from decimal import Decimal
@@ -18,7 +19,7 @@ REJECTED = "a Reject"  # the `what` of an incident that is one
 
 
 class Slice(Value, frozen=True):
-    """What one provider is to be asked for."""
+    """The part of a hedge that one provider is asked to fill."""
 
     provider: str
     units: Decimal
@@ -31,7 +32,7 @@ class Slice(Value, frozen=True):
 
 class ProviderFill(Value, frozen=True):
     id: str  # the provider's ExecID
-    units: Decimal | None  # as it stands; None where only the id is remembered
+    units: Decimal | None  # after any corrections; None where only the id is remembered
     price: Decimal = ZERO
 
 
@@ -55,19 +56,19 @@ class HedgeOrder(Value, frozen=True):
 
 
 class Hedge(Value, frozen=True):
-    """One need, a client's order or some net exposure, and the orders that were sent to meet it."""
+    """The orders sent to providers for one purpose: to fill a client's order, or to cover net exposure."""
 
-    number: int  # its time, nudged to be unique and to name its shard
+    number: int  # its time, adjusted to be unique and to identify its shard
     symbol: str
     side: Side
     orders: tuple[HedgeOrder, ...]
-    routing: int = 0  # 0 for net exposure
+    routing: int = 0  # the number of the client's pass-through order; 0 for net exposure
     account: int = 0
     ticket: int = 0
     markup: Decimal = ZERO
     given: Decimal | None = None  # the units that the client got; None until the pass-through order ends
     owes_remedy: bool = False  # a provider changed a fill, and the client's deal has yet to follow
-    trouble: str = ""  # why the deal could not
+    trouble: str = ""  # why the client's deal could not be corrected
 
     @property
     def filled(self) -> Decimal:
@@ -79,7 +80,7 @@ class Hedge(Value, frozen=True):
 
     @property
     def in_flight(self) -> Decimal:
-        """What may yet fill."""
+        """The units that open orders may still fill."""
         return sum((max(o.slice.units - o.filled, ZERO) for o in self.orders if o.is_open), ZERO)
 
     @property
@@ -135,7 +136,11 @@ class Reconciliation(Value, frozen=True):
 
 
 class SendHedge(Tagged, frozen=True):
-    """Refused unless `after` is current: how many were sent for the client's order, or the last net hedge."""
+    """Records a hedge's orders before they are sent.
+
+    `after` guards against sending twice. It is the number of orders already sent for the client's order, or the number
+    of the last net hedge, and the request is refused if it is out of date.
+    """
 
     symbol: str
     side: Side
@@ -145,7 +150,7 @@ class SendHedge(Tagged, frozen=True):
 
 
 class BookReport(Tagged, frozen=True):
-    ticket: int  # the hedge's number; by this name the log files the record under it
+    ticket: int  # the hedge's number; the field has this name so that the log indexes the record under it
     report: OrderReport
     response_time: int = 0
     recalled: Hedge | None = None  # read from the log, for a hedge too old to be in the state
@@ -161,12 +166,12 @@ class FinishPassThrough(Tagged, frozen=True, tag="FinishRouting"):
 
 
 class FinishRemedy(Tagged, frozen=True):
-    """The client's deal now agrees with these fills; or, with `trouble`, cannot be made to."""
+    """Records that the client's deal now agrees with the providers' fills or, with `trouble`, why it cannot."""
 
     ticket: int  # the hedge's number
     filled: Decimal
     value: Decimal
-    given: Decimal  # the units of the deal that stand
+    given: Decimal  # the units of the client's deal after the correction
     trouble: str = ""
 
 
@@ -184,7 +189,10 @@ class AskToReconcile(Tagged, frozen=True):
 
 
 class AdjustHolding(Tagged, frozen=True):
-    """Books what no order explains: a contract's settlement, or a dealer's word. Purchases are positive."""
+    """Changes the position held with a provider without an order.
+
+    It books a contract's settlement or a dealer's adjustment. Purchases are positive.
+    """
 
     provider: str
     symbol: str
@@ -203,7 +211,10 @@ class BookCost(Tagged, frozen=True):
 
 
 class HedgeChanged(Tagged, frozen=True):
-    """The hedge as it now is. One that is `recalled` only comes back into the state, and was counted before."""
+    """The new state of a hedge.
+
+    With the cause `recalled`, an old hedge is only loaded back into the state, and its fills are not counted again.
+    """
 
     hedge: Hedge
     cause: ReportKind | Literal["sent", "given", "remedied", "recalled"]
