@@ -6,6 +6,7 @@ its members unless they are listed too.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from dealdesk_common.fix.dictionary import field_names
@@ -150,18 +151,21 @@ TABLE: dict[str, Treatment] = {
 
 # Counts and amounts, of which 0 asks for nothing.
 _NOTHING_IF_ZERO = _tags("78 386 711 555 232 864 152 516 192 640 218 12 389 849 110")
-_JUDGED = {kind: treatment.refused | set(treatment.only) for kind, treatment in TABLE.items()}
 
 
 def unsupported(detail: str) -> RefusedError:
     return RefusedError(Reason.NOT_ALLOWED, detail, UNSUPPORTED)
 
 
+@lru_cache(maxsize=256)  # a client sends the same few layouts again and again
+def _judged(kind: str, tags: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(tag for tag in tags if tag in TABLE[kind].refused or tag in TABLE[kind].only)
+
+
 def check(fields: Fields) -> None:
     """Refuses what is never obeyed. The dictionary has already rejected any tag that the table does not cover."""
     kind = fields[35]
-    judged = _JUDGED[kind]
-    for tag in sorted(judged.intersection(fields)):
+    for tag in _judged(kind, tuple(fields)):
         allowed = TABLE[kind].only.get(tag)
         if allowed is None and not (tag in _NOTHING_IF_ZERO and decimal_of(fields[tag]) == 0):
             raise unsupported(f"tag {tag} is not supported")

@@ -79,15 +79,20 @@ class Wishes:
     def _open(self, symbol: str, lots: Decimal) -> Action:
         side = self._random.choice(_SIDES)
         seen = self._near(symbol, 0) if self._random.random() < 0.3 else None
-        return trading.Open(symbol, side, lots, *self._stops(symbol, side), price=seen, deviation=20)
+        order = trading.Open(symbol, side, lots, *self._stops(symbol, side), price=seen, deviation=20)
+        if self._random.random() < 0.8:
+            return order
+        limit = self._near(symbol, 1 if side == "buy" else -1)
+        return replace(order, limit=limit, min_lots=self._random.choice((lots / 2, lots)))
 
     def _place(self, now: int, symbol: str, lots: Decimal) -> Action:
         kind = self._random.choice(_KINDS)
         level = self._near(symbol, -1 if kind in ("buy_limit", "sell_stop") else 1)
         expires = now + self._random.randint(1, 8) * SECOND if self._random.random() < 0.3 else None
-        return trading.Place(
-            symbol, kind, lots, level, *self._stops(symbol, "buy" if "buy" in kind else "sell", 3), expires
-        )
+        stops = self._stops(symbol, "buy" if "buy" in kind else "sell", 3)
+        is_stop_limit = kind.endswith("stop") and self._random.random() < 0.3
+        limit = self._near(symbol, 1 if kind == "buy_stop" else -1) if is_stop_limit else None
+        return trading.Place(symbol, kind, lots, level, *stops, expires, limit=limit)
 
 
 class Traders:

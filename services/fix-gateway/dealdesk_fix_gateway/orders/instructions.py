@@ -14,8 +14,8 @@ AT_ONCE = ("3", "4")  # in 59: immediate or cancel, and fill or kill
 # Not held, work, held, OK to cross, strict limit: all true of any order here.
 _HARMLESS_IN_18 = ("1", "2", "5", "B", "b")
 _PRICES_AND_AMOUNTS = (44, 99, 110, 211, 5001, 5002, 5003)
-# An order with none of these has nothing for this module to judge.
-SPECIAL = frozenset((*_PRICES_AND_AMOUNTS, 117, 5004, 18, 59, 126, 168, 15, 120, 231, 583))
+_OF_SOME_SHAPES = (*_PRICES_AND_AMOUNTS, 117, 5004)
+_JUDGED_HERE = frozenset((*_OF_SOME_SHAPES, 18, 126, 168, 15, 120, 231, 583))
 
 
 class Shape(NamedTuple):
@@ -52,26 +52,34 @@ LEVELS = {
 CLOSE_BY = Shape("a close by", (5004,), _ANY_LIFE, _AT_MARKET)
 
 
+def is_plain_market_order(fields: Fields) -> bool:
+    """Most orders are. They open a position, and have nothing for this module to judge."""
+    return (
+        fields.get(40) == "1"
+        and fields.get(77) != "C"
+        and fields.get(59) in (None, "0", "1", "3")
+        and _JUDGED_HERE.isdisjoint(fields)
+    )
+
+
 def is_asked(fields: Fields, instruction: str) -> bool:
-    return instruction in fields.get(18, "").split()
+    return 18 in fields and instruction in fields[18].split()
 
 
 def check_shape(fields: Fields, shape: Shape, now: int) -> None:
-    if SPECIAL.isdisjoint(fields):
-        return
-    for tag in (*_PRICES_AND_AMOUNTS, 117, 5004):
-        if tag in fields and tag not in shape.tags and not _says_nothing(fields, tag, shape):
-            raise unsupported(f"{shape.name} cannot have {tag}")
     life = fields.get(59)
     if life and life not in shape.lives:
         raise unsupported(f"the 59 of {shape.name} is {' or '.join(shape.lives)}")
+    for tag in _OF_SOME_SHAPES:
+        if tag in fields and tag not in shape.tags and not _says_nothing(fields, tag, shape):
+            raise unsupported(f"{shape.name} cannot have {tag}")
     if 126 in fields:
         if "3" in shape.lives:
             if (time_of(fields[126]) or 0) <= now:
                 raise unsupported("the time in 126 has passed")
         elif "6" not in shape.lives or life not in (None, "6"):
             raise unsupported(f"126 needs 59=6, on a pending order; this is {shape.name}")
-    for instruction in fields.get(18, "").split():
+    for instruction in fields[18].split() if 18 in fields else ():
         if instruction not in shape.in_18 and instruction not in _HARMLESS_IN_18:
             raise unsupported(f"{shape.name} cannot have 18={instruction[:8]}")
     if 168 in fields and (time_of(fields[168]) or now + 1) > now:

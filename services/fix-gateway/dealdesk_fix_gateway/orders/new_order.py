@@ -111,7 +111,7 @@ def new_order(fields: Fields, account: Account, spec: SymbolSpec | None, now: in
     if side is None:
         raise unsupported("54 is 1 or 2")
     table.check(fields)
-    if kind == "1" and 77 not in fields and i.SPECIAL.isdisjoint(fields):  # most orders, so they take no detour
+    if i.is_plain_market_order(fields):
         return t.Open(symbol_in(fields, spec), side, lots_in(fields, spec))
     i.check_denomination(fields, account, spec)
     if kind == "D" and not fields.get(117):
