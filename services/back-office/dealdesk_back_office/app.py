@@ -32,6 +32,7 @@ from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.clients.archiving import Housekeeping
 from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.dealing.maintenance import Maintenance
+from dealdesk_back_office.dealing.specifications import Specifications
 from dealdesk_back_office.disputes.claims import Claims
 from dealdesk_back_office.disputes.fix_claims import FixClaims
 from dealdesk_back_office.errors import ApiError
@@ -49,6 +50,7 @@ _PARTS = (
     Clients,
     Payments,
     Maintenance,
+    Specifications,
     Notices,
     Mailing,
     Delivery,

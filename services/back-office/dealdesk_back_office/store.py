@@ -23,6 +23,12 @@ MIGRATIONS: Migrations = [
         "CREATE INDEX mail_waiting ON mail (due) WHERE delivery = 'waiting'",
         "CREATE TABLE progress (job TEXT PRIMARY KEY, reached TEXT NOT NULL)",
     ],
+    [
+        """CREATE TABLE market_news (
+            name TEXT PRIMARY KEY, time INTEGER NOT NULL, due INTEGER NOT NULL, subject TEXT NOT NULL,
+            body TEXT NOT NULL, letter TEXT NOT NULL, is_posted INTEGER NOT NULL)""",
+        "CREATE INDEX market_news_waiting ON market_news (time) WHERE is_posted = 0",
+    ],
 ]
 
 

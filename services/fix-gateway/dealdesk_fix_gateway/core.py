@@ -10,7 +10,9 @@ from collections.abc import Callable, Mapping
 from dealdesk_common.base.topology import Topology
 from dealdesk_common.fix.text import body, parse
 from dealdesk_common.messaging.core import Send
+from dealdesk_common.messaging.outbox import Outbox
 from dealdesk_common.messaging.streams import QuoteReader
+from dealdesk_common.state.activity import visits
 from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, Heard, Job, explained
 from dealdesk_fix_gateway.market_data.instruments import list_instruments
@@ -54,6 +56,7 @@ class Gateway:
         self._watches = Watches(backend, queries)
         self._positions = Positions(backend, queries)
         self._disconnects = Disconnects(backend)
+        self._visits = Outbox(topology)  # a logon keeps the client's accounts from being archived as idle
         self._jobs: dict[str, Callable[[Client, Heard], Job]] = {
             **dict.fromkeys(("D", "F", "G", "q", ACCOUNT_REQUEST), self.orders.take),
             **dict.fromkeys(("BB", "g"), self._watches.take),
@@ -104,6 +107,8 @@ class Gateway:
         client = Client(login, kind, extras, self._stirred)
         client.cancels_on_disconnect = cancels_on_disconnect
         self._disconnects.log_on(client)
+        for visit in visits(login, map(self.backend.find, login.accounts), self.backend.now):
+            self._visits.submit(visit)
         self._clients.setdefault(login.name, []).append(client)
         self.delivery.follow(client, cursors)
         return client
@@ -153,6 +158,7 @@ class Gateway:
             self.backend.take_answer(message)
         elif isinstance(message, Repeated):
             self.orders.take_repeated(message)
+            self._visits.receive(message)
             for request, _ in self._disconnects.outbox.receive(message):
                 self._disconnects.answered(request)
         elif isinstance(message, Waiting):
@@ -169,8 +175,8 @@ class Gateway:
         self.prices.work(now)
         self._watches.work(now)
         self._positions.work()
-        cancellations = self._disconnects.drain(now)
-        return self.orders.outbox.drain(now) + cancellations + self.backend.drain(now) + self._quotes.drain(now)
+        our_own = self._disconnects.drain(now) + self._visits.drain(now)
+        return self.orders.outbox.drain(now) + our_own + self.backend.drain(now) + self._quotes.drain(now)
 
     def _follow(self, now: int, shard: int, message: Message) -> None:
         replica = self.backend.replicas[shard]
@@ -178,6 +184,8 @@ class Gateway:
         for record in replica.receive(now, message):
             if record.request:
                 self.orders.settle(shard, record)
+                if self._visits:
+                    self._visits.settle(shard, record)
             self.delivery.take(shard, record)
             self._disconnects.take(record)
             if record.account in self._positions.by_account:

@@ -27,7 +27,7 @@ hedging.rules = [{ mode = "pass_through" }]
 
 def direct(balance, *held, type_name="novotrend", terms=None, min_lots=None, **eurusd):
     """A desk whose providers answer only when the test says so. `held` is signed lots."""
-    terms = {"withdraw_with_positions": True, **(terms or {})}
+    terms = {"withdraw_with_positions": True, "locking_needs_margin": False, "client_leverage": True, **(terms or {})}
     desk = RuleDesk(terms_of(type_name, terms=terms, **{"hedged_margin": 0} | eurusd), balance=balance)
     rule = {"mode": "pass_through", "min_lots": min_lots or "0"}
     desk.done(office.ChangeTerms({"hedging": {"rules": [rule]}}), 0)

@@ -30,6 +30,7 @@ class WebSettings(Section, frozen=True, kw_only=True):
     answer_seconds: AtLeastOne = 30  # how long a call waits for another service
     history_days: AtLeastOne = 90  # older history is shown only when asked for
     archive_idle_accounts: bool = True
+    public_types: tuple[str, ...] = ()  # the account types whose specifications and calendar need no login
 
 
 class MailSettings(Section, frozen=True, kw_only=True):

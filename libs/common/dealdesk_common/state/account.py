@@ -27,7 +27,7 @@ class Account(Struct, array_like=True, gc=False):
     pending_lots: Decimal = ZERO
     margin_call: bool = False
     last_seq: int = 0
-    last_active: int = 0  # the client's last request, deal or movement of money, or the account's restoring
+    last_active: int = 0  # the client's last login, request, deal or movement of money, or the account's restoring
     leverage_changed: int = 0  # by the client
     deposited: Decimal = ZERO
     lots_traded: Decimal = ZERO
@@ -38,3 +38,4 @@ class Account(Struct, array_like=True, gc=False):
     breaches: int = 0
     leverage_cut: int = 0  # once a dealer has lowered the leverage, the most that the client may choose
     referrals: tuple[int, ...] = ()  # the numbers of its requests in the dealers' queue
+    restore_asked: int = 0  # when the client asked for it back from the archive, until a dealer answers

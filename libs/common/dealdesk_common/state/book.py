@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from dealdesk_common.rules import holdings as sums
 from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
+from dealdesk_common.state.activity import RESTORE_TOPIC, VISIT_TOPIC
 from dealdesk_common.state.shard import BrokenLogError, Facts, ShardState
 from dealdesk_common.state.sharing import share_values
 from dealdesk_proto import events as e
@@ -59,6 +60,8 @@ class Book(ShardState):
             self.accounts[number] = Account(
                 number, event.name, event.type, event.currency, event.leverage, now, last_active=now
             )
+        elif isinstance(event, e.Noted) and number in self.accounts:
+            self._note_activity(self.accounts[number], event)
         elif isinstance(event, e.ClockSetBack):
             self._set_accounts_back(self.facts.time)
 
@@ -154,7 +157,7 @@ class Book(ShardState):
 
     def _changed(self, account: Account, event: e.AccountChanged) -> None:
         if account.status == "archived" and event.status != "archived":
-            account.last_active = self.facts.time
+            account.last_active, account.restore_asked = self.facts.time, 0
         # Another type has other prices, so to an observer everything leaves and comes again.
         moved: list[Position | Order] = []
         if event.type != account.type:
@@ -164,6 +167,12 @@ class Book(ShardState):
         account.name, account.type, account.status = event.name, event.type, event.status
         for item in moved:
             self.observer(account, None, item)
+
+    def _note_activity(self, account: Account, event: e.Noted) -> None:
+        if event.topic == VISIT_TOPIC:
+            account.last_active = self.facts.time
+        elif event.topic == RESTORE_TOPIC:
+            account.restore_asked = self.facts.time if event.key == "asked" and account.status == "archived" else 0
 
     def _leverage_changed(self, account: Account, event: e.LeverageChanged) -> None:
         if event.by == "dealer" and (account.leverage_cut or event.leverage < account.leverage):

@@ -1,6 +1,6 @@
 """Opens and changes accounts and logins, and records notes, notices and the end of a day."""
 
-from dealdesk_common.base.decimals import is_money
+from dealdesk_common.base.decimals import is_money, round_money
 from dealdesk_common.base.errors import nearest
 from dealdesk_common.base.times import DAY, date_of
 from dealdesk_common.base.topology import shard_of
@@ -92,9 +92,22 @@ def change_account(step: AccountStep, action: ChangeAccount) -> Reason:
             return step.refuse(Reason.TOO_SOON, "only one of the two types has rolled over today")
         if problem := cannot_hold(account, step.group, market.groups[type_name]):
             return step.refuse(Reason.INVALID_TERMS, problem)
+    was_archived = account.status == "archived"
     step.emit(e.AccountChanged(account.name if action.name is None else action.name, type_name, status))
     step.group = market.groups[type_name]
+    if was_archived != (status == "archived"):
+        step.emit(_archive_notice(account))
     return Reason.DONE
+
+
+def _archive_notice(account: Account) -> e.Notice:
+    if account.status != "archived":
+        return e.Notice("archive", f"Account {account.number} is restored", "It is out of the archive.")
+    text = (
+        f"Nothing is lost: its history and its balance of {round_money(account.balance, account.currency)} "
+        f"{account.currency} are kept. To use it again, log in to the terminal and ask for it to be restored."
+    )
+    return e.Notice("archive", f"Account {account.number} is archived", text)
 
 
 def client_leverage_max(group: Group, account: Account) -> int:

@@ -15,6 +15,7 @@ from dealdesk_engine.calendar.due import last_rollover_day
 from dealdesk_engine.journal import Step
 from dealdesk_engine.terms import corporate_events, plausibility
 from dealdesk_engine.terms.file_edits import FileEdits, patch_of
+from dealdesk_engine.terms.news import news_of
 from dealdesk_engine.terms.notice import NoticeRules
 from dealdesk_proto import events as e
 from dealdesk_proto.office import ChangeTerms, Delist, FileTerms, Schedule, Unschedule
@@ -57,6 +58,9 @@ def _reschedule(step: Step, file: FileEdits, rules: NoticeRules, changes: list[t
         if scheduled.id not in kept:
             step.emit(e.Unscheduled(scheduled.id, "cancelled"))
     _tell(step, rules.of_withdrawal(file.withdrawn))
+    for scheduled in file.scheduled:
+        gone = {path: value for path, value in leaves(patch_of(scheduled)).items() if path in file.withdrawn}
+        _tell(step, news_of(step, ChangeTerms(nested(gone)), scheduled.effective, is_called_off=True))
     for before, after, time in changes:
         edits, old = [edit for edit in file.edits if edit.effective == time], by_time.get(time)
         patch = nested({edit.path: edit.value for edit in edits})
@@ -66,6 +70,7 @@ def _reschedule(step: Step, file: FileEdits, rules: NoticeRules, changes: list[t
             step.emit(e.Scheduled(name, time, ChangeTerms(patch), replaces))
         if any(edit.announced != time for edit in edits):
             _tell(step, rules.of_change(before, after, time))
+            _tell(step, news_of(step, ChangeTerms(difference(before.terms, after.terms)), time))
     if changes:
         times = ", ".join(iso(time, after.zone) for _, after, time in changes)
         waiting = f"the keys that clients are owed notice of take effect at {times}"
@@ -123,6 +128,7 @@ def schedule(step: Step, action: Schedule) -> Reason:
     step.emit(e.Scheduled(step.request.id, action.effective, change))
     if market:
         _tell(step, NoticeRules(step).of_change(step.book.market, market, action.effective))
+    _tell(step, news_of(step, change, action.effective))
     return Reason.DONE
 
 
@@ -132,6 +138,7 @@ def unschedule(step: Step, action: Unschedule) -> Reason:
         return Reason.UNKNOWN_TICKET
     step.emit(e.Unscheduled(action.id, "cancelled"))
     _tell(step, NoticeRules(step).of_withdrawal(leaves(patch_of(scheduled))))
+    _tell(step, news_of(step, scheduled.change, scheduled.effective, is_called_off=True))
     return Reason.DONE
 
 
@@ -152,6 +159,8 @@ def carry_out(step: Step, scheduled: e.Scheduled) -> None:
         step.emit(e.Scheduled(scheduled.id, step.now + LOCKED_RETRY_AFTER, change))
         return
     step.emit(e.Unscheduled(scheduled.id, "applied" if outcome is Reason.DONE else "invalid"))
+    if outcome is not Reason.DONE:
+        _tell(step, news_of(step, change, scheduled.effective, is_called_off=True))
 
 
 def cannot_hold(account: Account, before: Group, after: Group) -> str | None:
@@ -209,8 +218,11 @@ def _tell(step: Step, notice: e.Notice | None) -> None:
 def _apply(step: Step, after: Market, patch: Patch) -> None:
     step.journal.finish_batch_job()
     notice = NoticeRules(step).of_change(step.book.market, after)
+    # With no request it was scheduled, and clients were told then.
+    news = news_of(step, ChangeTerms(difference(step.book.facts.terms, after.terms))) if step.request else None
     rolled = {
         name: step.book.facts.rolled.get(name) or last_rollover_day(after, name, step.now) for name in after.groups
     }
     step.emit(e.TermsChanged(after.terms, patch, rolled))
     _tell(step, notice)
+    _tell(step, news)

@@ -4,6 +4,7 @@ from dealdesk_common.base.decimals import is_sane
 from dealdesk_engine.calendar.batch_jobs import begin_batch_job
 from dealdesk_engine.journal import Step
 from dealdesk_engine.terms import plausibility
+from dealdesk_engine.terms.news import news_of
 from dealdesk_proto.office import Delist, Dividend, Split
 from dealdesk_proto.reasons import Reason
 
@@ -30,4 +31,6 @@ def begin(step: Step, action: Dividend | Split) -> Reason:
     if isinstance(action, Split) and action.is_quoted and action.symbol in step.book.facts.big_moves:
         return step.refuse(Reason.NOT_ALLOWED, "the desk halted it at the quote before the move, which shows no split")
     begin_batch_job(step, action)
+    if step.request and (news := news_of(step, action)):  # a scheduled one was announced when it was scheduled
+        step.emit(news)
     return Reason.DONE

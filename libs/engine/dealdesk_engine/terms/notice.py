@@ -10,6 +10,8 @@ from dealdesk_engine.journal import Step
 from dealdesk_proto.events import Notice
 from dealdesk_proto.terms import Terms
 
+APPLIED_SUBJECT = "Terms have changed"
+
 # These follow the market from day to day, so no notice is owed for them.
 _WITHOUT_NOTICE = frozenset(
     {"description", "swap_long", "swap_short", "holidays", "spike_filter", "expires", "close_only", "halted"}
@@ -66,7 +68,7 @@ class NoticeRules:
 
     def of_change(self, before: Market, after: Market, effective: int | None = None) -> Notice | None:
         """The letter that announces a change. Without `effective`, the change has just applied."""
-        subject = "Terms have changed"
+        subject = APPLIED_SUBJECT
         if effective is not None:
             subject = f"Terms change on {moment_of(effective, after.zone):%Y-%m-%d %H:%M}"
         return _letter(subject, self._changes(before, after))

@@ -64,6 +64,7 @@ def account_summary(office: Office, account: Account) -> View:
         "margin_call_level": terms.margin_call_level,
         "stop_out_level": terms.stop_out_level,
         "client": client and client.id,
+        "restore_asked": account.restore_asked or None,
         "position_count": len(account.positions),
         "order_count": len(account.orders),
         "seq": account.last_seq,

@@ -34,6 +34,17 @@ WIDER_BY = 10
 _LOGINS = Counter("dealdesk_web_logins_total", "Attempts to log in to the back office", ["outcome"])
 
 
+_ARCHIVED = "your accounts are archived; ask the broker to restore them"
+
+
+class ArchivedError(ApiError):
+    """The password was right, and nothing but the archiving of its accounts bars the login."""
+
+    def __init__(self, login: Login) -> None:
+        super().__init__(403, "forbidden", _ARCHIVED, archived=True)
+        self.login = login
+
+
 class Token(msgspec.Struct, frozen=True):
     id: str
     login: str
@@ -95,7 +106,7 @@ class Authenticator:
         login = await self.check(name, password, address)
         if why := self._barred(login, address):
             _LOGINS.labels("barred").inc()
-            raise forbidden(why)
+            raise ArchivedError(login) if why == _ARCHIVED else forbidden(why)
         _LOGINS.labels("accepted").inc()
         log.info("logged in", login=name, address=address)
         return await self.start_session(login)
@@ -158,7 +169,7 @@ class Authenticator:
         if login.role == "client" and login.accounts:
             accounts = map(self._office.find_account, login.accounts)
             if all(account and account.status == "archived" for account in accounts):
-                return "your accounts are archived; ask the broker to restore them"
+                return _ARCHIVED
         return None
 
     def _remember(self, key: str, session: WebSession) -> None:

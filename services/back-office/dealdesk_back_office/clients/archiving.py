@@ -1,18 +1,22 @@
 """Archives idle accounts. Nothing is removed: an account that was never funded is archived too."""
 
 import asyncio
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
+from dealdesk_back_office.errors import ApiError, done, refusal
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.times import DAY, add_working_days, date_of, instant
 from dealdesk_common.base.topology import BACK_OFFICE
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
+from dealdesk_common.state.activity import RESTORE_TOPIC, visits
 from dealdesk_common.state.book import Book
-from dealdesk_proto.office import ChangeAccount
+from dealdesk_proto.office import ChangeAccount, Note
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
+from dealdesk_proto.values import Login
 
 LOOK_EVERY_SECONDS = 3_600
 ARCHIVED_AT_ONCE = 200
@@ -81,3 +85,19 @@ class Housekeeping:
                 await asyncio.sleep(1)
             await self.archive(BACK_OFFICE)
             await asyncio.sleep(LOOK_EVERY_SECONDS)
+
+
+def note_visit(office: Office, login: Login) -> None:
+    """Logging in keeps a client's accounts from being archived. It never waits for the desk, nor fails with it."""
+    for request in visits(login, map(office.find_account, login.accounts), clock.now()):
+        with suppress(ApiError):
+            office.outcome(request)
+
+
+async def ask_to_restore(office: Office, login: Login, account: Account) -> None:
+    """A dealer decides, since an account may have been archived for cause. Asking again changes nothing."""
+    if account.status != "archived":
+        raise refusal(Reason.NOT_ALLOWED, f"account {account.number} is not archived")
+    if not account.restore_asked:
+        name, note = f"restore:{account.number}:{account.last_seq}", Note(RESTORE_TOPIC, "asked", {})
+        done(await office.submit(Request(name, account.number, note, clock.now(), "client", login.name)))

@@ -14,14 +14,18 @@ import msgspec
 from dealdesk_back_office.auth.throttle import Throttle
 from dealdesk_back_office.dealing.maintenance import MAINTENANCE_TOPIC, Window
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
+from dealdesk_back_office.mail.market_news import MarketNews
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import PAYMENT_TOPIC, Payments
 from dealdesk_back_office.store import Store
 from dealdesk_common.base.times import DAY, MINUTE, moment_of
 from dealdesk_common.runtime import clock
 from dealdesk_engine.margin.margin_status import Figures
+from dealdesk_engine.terms.news import MARKET_NEWS
+from dealdesk_engine.terms.notice import APPLIED_SUBJECT
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
+from dealdesk_proto.office import Notify
 
 WAITING_MAX = 100_000  # beyond this they are read from the log again
 RECORDS_AT_ONCE = 200
@@ -34,10 +38,21 @@ MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY = 5, 10 * MINUTE
 _NEWS = (e.Notice, e.MarginCall, e.StopOut, e.Noted)
 
 
+def _is_market_news(record: e.Record, notice: e.Notice) -> bool:
+    is_a_dealers_own = record.request is not None and isinstance(record.request.action, Notify)
+    return notice.kind == MARKET_NEWS and not is_a_dealers_own
+
+
+def _is_made_once(event: e.Event) -> bool:
+    """Each shard makes its own notices, but only shard 0 knows of maintenance and of terms that are yet to apply."""
+    return not isinstance(event, e.Notice) or (event.kind == "terms" and event.subject != APPLIED_SUBJECT)
+
+
 class Notices:
     def __init__(self, office: Office) -> None:
         self._office = office
         self._store, self._mailbox, self._payments = office.part(Store), office.part(Mailbox), office.part(Payments)
+        self._market_news = office.part(MarketNews)
         self._waiting: list[deque[e.Record]] = [deque(maxlen=WAITING_MAX) for _ in office.replicas]
         self._margin_calls: dict[int, Throttle] = {}  # by shard
         for kind in _NEWS:
@@ -73,6 +88,10 @@ class Notices:
                     await asyncio.sleep(LOOK_EVERY_SECONDS)
 
     async def _send(self, shard: int, records: list[e.Record]) -> None:
+        for record in records if shard == 0 else ():  # the other shards repeat shard 0's market news
+            for place, event in enumerate(record.events):
+                if isinstance(event, e.Notice) and _is_market_news(record, event):
+                    await self._market_news.add(f"log:{shard}:{record.seq}:{place}", record, event)
         await self._mailbox.post_all([letter for record in records for letter in self._letters(shard, record)])
 
     def _letters(self, shard: int, record: e.Record) -> Iterator[tuple[Letter, list[int]]]:
@@ -80,11 +99,8 @@ class Notices:
             if isinstance(event, _NEWS) and (words := self._words(shard, record, event)):
                 accounts = [record.account]
                 if not record.account:
-                    # Each shard makes its own notices; maintenance is noted once for all.
                     every = (
-                        self._office.accounts()
-                        if isinstance(event, e.Noted)
-                        else self._office.books[shard].accounts.values()
+                        self._office.accounts() if _is_made_once(event) else self._office.books[shard].accounts.values()
                     )
                     accounts = [a.number for a in every if a.opened <= record.time and a.status != "archived"]
                 yield Letter(f"log:{shard}:{record.seq}:{place}", record.time, *words), accounts
@@ -92,7 +108,7 @@ class Notices:
     def _words(self, shard: int, record: e.Record, event: e.Event) -> tuple[str, str, str] | None:
         """The kind, the subject and the text."""
         if isinstance(event, e.Notice):
-            return event.kind, event.subject, event.text
+            return None if _is_market_news(record, event) else (event.kind, event.subject, event.text)
         if isinstance(event, e.StopOut):
             closes = [each.deal for each in record.events if isinstance(each, e.Closed)]
             lines = [f"#{d.ticket}: {d.side} {d.lots:f} {d.symbol} at {d.price:f}" for d in closes]

@@ -7,6 +7,7 @@ from fastapi import FastAPI, Request, Response
 from starlette.staticfiles import StaticFiles
 
 from dealdesk_back_office.errors import not_found
+from dealdesk_back_office.web.public import serve_specifications
 
 STATIC = Path(__file__).parent / "static"  # The build adds Vue and Lightweight Charts, under libraries/.
 
@@ -28,12 +29,15 @@ def install(app: FastAPI) -> None:
     server = StaticFiles()
 
     async def serve(request: Request) -> Response:
-        path = files.get(request.path_params.get("name", "index.html"))
+        path = files.get(
+            request.path_params.get("name", "public.html" if request.url.path == "/public" else "index.html")
+        )
         if path is None:
             raise not_found("such file")
         response = server.file_response(path, path.stat(), request.scope)
         response.headers.update(_HEADERS)
         return response
 
-    for address in ("/", "/static/{name:path}"):
+    for address in ("/", "/public", "/static/{name:path}"):
         app.add_route(address, serve, ["GET"], include_in_schema=False)
+    app.add_route("/public/specifications.json", serve_specifications, ["GET"], include_in_schema=False)

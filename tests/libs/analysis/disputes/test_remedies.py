@@ -421,7 +421,7 @@ def test_in_money_an_opening_and_a_closing_on_one_spike_are_settled_together(cou
     court.quote("1.10000")
     (plan,) = court.touched(court.strike(spike)).plans
     court.apply(plan)
-    assert (account.balance, court.inquiry(ticket).verdict) == (9_980, "remedied")
+    assert (account.balance, court.inquiry(ticket).verdict) == (10_000, "remedied")
 
 
 def test_a_remedy_that_comes_to_nothing_is_on_the_record(court):

@@ -42,7 +42,7 @@ def command() -> None:
 @click.argument("q", metavar="[SEARCH]", required=False)
 @click.option("--type")
 @click.option("--status", type=click.Choice(["active", "close_only", "blocked", "archived"]))
-@click.option("--having", type=click.Choice(["positions", "margin_call"]))
+@click.option("--having", type=click.Choice(["positions", "margin_call", "restore_asked"]))
 @limit_option
 def list_accounts(api: Api, as_json: bool, **query: Any) -> None:
     """List accounts. SEARCH is part of the number, the name, or the client's id or e-mail."""
@@ -71,6 +71,23 @@ def show(api: Api, as_json: bool, account: int) -> None:
 def history(api: Api, as_json: bool, account: int, **query: Any) -> None:
     """List deals, orders and movements of money, newest first; without --since, of the last 90 days."""
     show_list(api, api.items(f"/accounts/{account}/history", **query), OPERATION_COLUMNS, as_json)
+
+
+@subcommand(command, "journal")
+@account_argument
+@limit_option
+def journal(api: Api, as_json: bool, account: int, **query: Any) -> None:
+    """List the client's own requests and their outcomes, newest first."""
+    columns = ("time", "login", "request", "ticket", "outcome", "detail")
+    show_list(api, api.items(f"/accounts/{account}/journal", **query), columns, as_json)
+
+
+@subcommand(command, "refuse-restore")
+@account_argument
+@why_option
+def refuse_restoring(api: Api, as_json: bool, account: int, why: str) -> None:
+    """Refuse a client's request to restore an archived account. The client is mailed the reason."""
+    show_one(api, api.post(f"/accounts/{account}/restore-request/refuse", {"why": why}), _COLUMNS, as_json)
 
 
 @subcommand(command, "add")

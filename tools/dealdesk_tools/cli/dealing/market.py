@@ -101,6 +101,13 @@ def instruments(api: Api, as_json: bool, **query: Any) -> None:
     show_list(api, api.items("/instruments", **query), (*_INSTRUMENT, "close_only", "halted"), as_json)
 
 
+@subcommand(command, "list-calendar")
+@_type_option
+def calendar(api: Api, as_json: bool, **query: Any) -> None:
+    """List what is coming, as clients see it: holidays, contract ends, dividends, splits and changes of terms."""
+    show_list(api, api.get("/specifications", **query)["calendar"], ("time", "kind", "symbol", "text"), as_json)
+
+
 @subcommand(command, "show")
 @click.argument("prefix", default="")
 def show_terms(api: Api, as_json: bool, prefix: str) -> None:

@@ -6,23 +6,25 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Query
 
+from dealdesk_analysis.log.journal import journal_of
 from dealdesk_analysis.log.operations import Group, Operation, operations_of
 from dealdesk_back_office.api import views
-from dealdesk_back_office.api.access import Anyone, ForClients, Key, TheOffice
+from dealdesk_back_office.api.access import Anyone, ForClients, Key, OwnOrClients, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import log_page, page_of
-from dealdesk_back_office.clients.archiving import Housekeeping
+from dealdesk_back_office.clients.archiving import Housekeeping, ask_to_restore
 from dealdesk_back_office.clients.directory import Clients
-from dealdesk_back_office.errors import done
+from dealdesk_back_office.errors import done, not_found
 from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import DAY
 from dealdesk_common.base.topology import shard_of
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
+from dealdesk_common.state.activity import RESTORE_TOPIC
 from dealdesk_proto.events import Record
 from dealdesk_proto.log import Search
-from dealdesk_proto.office import ChangeAccount
+from dealdesk_proto.office import ChangeAccount, Note, Notify
 from dealdesk_proto.values import AccountStatus
 
 router = api_router("accounts")
@@ -45,7 +47,7 @@ async def list_accounts(
     q: Annotated[Line, Query(description="Part of the number, the name, or the client's id or e-mail")] = "",
     type: Line = "",
     status: AccountStatus | None = None,
-    having: Literal["positions", "margin_call"] | None = None,
+    having: Literal["positions", "margin_call", "restore_asked"] | None = None,
     cursor: Cursor = "",
     limit: Limit = 100,
 ) -> Any:
@@ -101,6 +103,37 @@ async def change_account(
         raise InputError("give a name, a type or a status")
     done(await office.submit(caller.request(number, change, body.why, key)))
     return views.account_summary(office, account)
+
+
+@router.post("/accounts/{number}/restore-request")
+async def request_restoring(office: TheOffice, caller: OwnOrClients, number: InPath) -> Any:
+    """Asks a dealer to restore an archived account. A client who has no other asks through `/login`."""
+    if not caller.sees(number):
+        raise not_found(f"account {number}")
+    await ask_to_restore(office, caller.login, office.account(number))
+    return views.account_summary(office, office.account(number))
+
+
+@router.post("/accounts/{number}/restore-request/refuse")
+async def refuse_restoring(office: TheOffice, caller: ForClients, number: InPath, body: Reasoned) -> Any:
+    """The client is mailed `why`. To agree, set the account's status to `active`."""
+    account = office.account(number)
+    if not account.restore_asked:
+        raise not_found(f"request to restore account {number}")
+    letter = Notify("archive", f"Account {number} stays archived", body.why)
+    done(await office.submit(caller.request(number, letter, body.why, f"restore:{number}:{account.restore_asked}")))
+    done(await office.submit(caller.request(number, Note(RESTORE_TOPIC, "refused", {}), body.why)))
+    return views.account_summary(office, account)
+
+
+@router.get("/accounts/{number}/journal")
+async def list_journal(
+    office: TheOffice, caller: Anyone, number: InPath, cursor: Cursor = "", limit: Limit = 100
+) -> Any:
+    """The client's own requests, from the pages, the API or FIX, with their outcomes, newest first."""
+    caller.account(office, number)
+    query = Search(0, account=number, newest_first=True)
+    return await log_page(office, query, [shard_of(number)], cursor, limit, lambda _, record: journal_of(record))
 
 
 @router.get("/accounts/{number}/positions")

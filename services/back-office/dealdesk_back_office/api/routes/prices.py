@@ -3,12 +3,13 @@
 from decimal import Decimal
 from typing import Annotated, Any
 
-from fastapi import Depends, Query
+from fastapi import Depends, Query, Response
 from msgspec.structs import asdict, replace
 
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
+from dealdesk_back_office.dealing.specifications import Specifications
 from dealdesk_back_office.errors import ApiError, not_found, refusal
 from dealdesk_back_office.fields import InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_common.base.errors import InputError, nearest
@@ -65,6 +66,12 @@ async def list_instruments(group: TheGroup) -> Any:
 @router.get("/instruments/{symbol:path}")
 async def show_instrument(group: TheGroup, symbol: str) -> Any:
     return views.instrument_view(_spec(group, symbol))
+
+
+@router.get("/specifications")
+async def show_specifications(office: TheOffice, group: TheGroup) -> Any:
+    """The account type's contract specifications, with the `calendar` of what is coming, nearest first."""
+    return Response(office.part(Specifications).json_of(group.name, clock.now()), media_type="application/json")
 
 
 @router.get("/prices")

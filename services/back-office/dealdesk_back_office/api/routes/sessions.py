@@ -11,10 +11,11 @@ from pydantic import Field
 from dealdesk_back_office.api.access import Anyone, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, json_response, part
 from dealdesk_back_office.api.guard import address_of, cookie_name
-from dealdesk_back_office.auth.authenticator import TOKEN_TOPIC, Authenticator, Token
+from dealdesk_back_office.auth.authenticator import TOKEN_TOPIC, ArchivedError, Authenticator, Token
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest, hashed
 from dealdesk_back_office.auth.permissions import EVERY_PERMISSION, Permissions
+from dealdesk_back_office.clients.archiving import ask_to_restore, note_visit
 from dealdesk_back_office.errors import ApiError, done, forbidden, not_found, refusal
 from dealdesk_back_office.fields import Body, Line, Name
 from dealdesk_back_office.office import Office
@@ -33,6 +34,7 @@ Password = Annotated[str, Field(max_length=1_024)]
 class Credentials(Body):
     login: Name
     password: Password
+    ask_to_restore: bool = Field(False, description="If every account is archived, asks for them back; status 202")
 
 
 class NewPassword(Body):
@@ -47,6 +49,7 @@ class NewToken(Body):
 
 
 def _about(office: Office, caller: Caller) -> dict[str, Any]:
+    note_visit(office, caller.login)  # here, so that coming back to an open session counts too
     return {
         "login": caller.name,
         "role": caller.role,
@@ -72,7 +75,15 @@ def _with_session(request: Request, office: Office, caller: Caller, expires: int
 @router.post("/login")
 async def log_in(request: Request, office: TheOffice, authenticator: TheAuthenticator, body: Credentials) -> Response:
     """Starts a session. A browser gets a cookie; a script sends `token` as `Authorization: Bearer`."""
-    return _with_session(request, office, *await authenticator.log_in(body.login, body.password, address_of(request)))
+    try:
+        session = await authenticator.log_in(body.login, body.password, address_of(request))
+    except ArchivedError as error:
+        if not body.ask_to_restore or error.login.read_only:
+            raise
+        for number in error.login.accounts:
+            await ask_to_restore(office, error.login, office.account(number))
+        return json_response({"outcome": Reason.DONE, "message": "The broker is asked, and will answer by mail"}, 202)
+    return _with_session(request, office, *session)
 
 
 @router.post("/logout")

@@ -1,7 +1,8 @@
 // One account as the dealer sees it.
 
 import { claimList, fileClaim } from "../disputes/claims.js";
-import { get, patch } from "../lib/api.js";
+import { get, patch, post } from "../lib/api.js";
+import { sign } from "../lib/decimal.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { amend, route } from "../lib/route.js";
@@ -92,10 +93,34 @@ const Details = component(["account"], (props) => {
   };
 });
 
+const answerRestore = ({ number }) =>
+  ask({
+    title: `Restore account ${number}`,
+    fields: [
+      {
+        name: "answer",
+        label: "Answer",
+        options: [
+          ["restore", "Restore it"],
+          ["refuse", "Refuse"],
+        ],
+      },
+      { ...WHY, hint: "If you refuse, the client is told this" },
+    ],
+    action: "Answer",
+    submit: ({ answer, why }) =>
+      answer === "restore"
+        ? patch(`/accounts/${number}`, { status: "active", why })
+        : post(`/accounts/${number}/restore-request/refuse`, { why }),
+  });
+
 function tabsOf(account) {
   const { number } = account;
   const giveBack = (row) =>
-    row.kind === "deposit" && row.number && action("Return…", () => money.returnDeposit(account, row));
+    row.kind === "deposit" &&
+    sign(row.amount) > 0 &&
+    row.number &&
+    action("Return…", () => money.returnDeposit(account, row));
   return {
     history: () => history(number, giveBack),
     payments: () => panel("Payments", PaymentList({ query: { account: number } })),
@@ -126,6 +151,7 @@ export const Account = component(["number"], (props) => () => {
     step("Close at", closeAt, { disabled: !account.position_count }),
     step("Close all", ({ number }) => closePositions(number), { disabled: !account.position_count }),
     step("Leverage", changeLeverage),
+    account.restore_asked && step("Answer the request to restore", answerRestore),
     step("Change", change),
   ];
   const tabs = tabsOf(account);

@@ -19,6 +19,7 @@ const FILTERS = [
       ["", "Anything"],
       ["positions", "Positions"],
       ["margin_call", "A margin call"],
+      ["restore_asked", "A request to restore"],
     ],
   },
 ];
@@ -29,7 +30,9 @@ const COLUMNS = [
   figure("Account", (account) => accountLink(account.number)),
   text("Name", (account) => account.name, "clipped"),
   text("Type", (account) => account.type),
-  text("Status", (account) => (account.status === "active" ? "active" : badge(account.status))),
+  text("Status", (account) =>
+    account.status === "active" ? "active" : badge(account.restore_asked ? "restore_asked" : account.status),
+  ),
   figure("Leverage", (account) => `1:${account.leverage}`),
   text("Currency", (account) => account.currency),
   amount("balance"),

@@ -4,11 +4,12 @@ import { Claim } from "../disputes/claim.js";
 import { claimList } from "../disputes/claims.js";
 import { Explanation } from "../disputes/explanation.js";
 import { get } from "../lib/api.js";
+import { count } from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { amend, go, route } from "../lib/route.js";
 import { follow, live } from "../lib/stream.js";
 import { component, el, focus } from "../lib/view.js";
-import { choice, panel } from "../parts/basics.js";
+import { choice, link, panel } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
 import { Account } from "./account.js";
 import { accounts } from "./accounts.js";
@@ -88,7 +89,16 @@ export default component([], () => {
   const keys = [{ key: "f", title: "Find account", press: () => focus(document.querySelector(".top [name=q]")) }];
   const isFeedDown = () => live.state === "live" && status.data?.feed_is_up === false;
   const alert = (text) => el("p.banner.bad", { role: "alert" }, text);
+  const restores = loaded(() => get("/accounts", { having: "restore_asked", limit: 1 }), { seconds: 60 });
   const above = () => [
+    restores.data &&
+      restores.data.total > 0 &&
+      el(
+        "p.banner.warn",
+        link("accounts", `Clients ask to restore ${count(restores.data.total, "account")}.`, {
+          having: "restore_asked",
+        }),
+      ),
     isFeedDown() && alert("The quote gateway is silent. Nothing can be dealt."),
     ...Object.entries(status.data?.big_moves ?? {}).map(([symbol, why]) =>
       alert(`${symbol} is halted: ${why}. Book its split, if it had one, and resume it under Emergency.`),

@@ -1,5 +1,6 @@
 // The login form, and the one that changes a password.
 
+import { post } from "../lib/api.js";
 import { changePassword, hasEnded, logIn } from "../lib/session.js";
 import { component, el, focus, onMounted } from "../lib/view.js";
 import { note } from "./basics.js";
@@ -12,8 +13,21 @@ const form = {
     { name: "password", label: "Password", kind: "password", autocomplete: "current-password" },
   ],
   action: "Log in",
-  submit: ({ login, password }) => logIn(login, password),
+  submit: ({ login, password }) =>
+    logIn(login, password).catch((error) => {
+      if (!error.answer?.archived) throw error;
+      offerRestoring({ login, password });
+    }),
 };
+
+const offerRestoring = (credentials) =>
+  ask({
+    title: "Your accounts are archived",
+    intro: () => note("Nothing is lost. The broker can restore them, and answers by e-mail."),
+    action: "Ask to restore",
+    submit: () => post("/login", { ...credentials, ask_to_restore: true }),
+    done: "The broker is asked to restore your accounts",
+  });
 
 export const Login = component([], () => {
   onMounted(() => {

@@ -9,7 +9,7 @@ import { PAYMENT_COLUMNS } from "../parts/account.js";
 import { action, badge, button, facts, note, panel } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { askForPassword } from "../parts/login.js";
-import { buttons, List } from "../parts/table.js";
+import { buttons, figure, List, table } from "../parts/table.js";
 import { send } from "../trading/send.js";
 
 const version = ref(0);
@@ -28,6 +28,12 @@ function amountOf(account) {
   };
 }
 
+function feeWarning() {
+  const { early_withdrawal_percent: percent, early_withdrawal_lots_per_1000: lots } = live.terms ?? {};
+  const words = `${percent}% is kept as a fee unless ${lots} lots were traded for each 1,000 USD deposited.`;
+  return sign(percent) > 0 && note(words);
+}
+
 const readBack = (account, title, amount, to) =>
   facts([
     [title, el("strong", f.money(amount, account.currency))],
@@ -44,6 +50,7 @@ const withdraw = (account) =>
     ],
     review: ({ amount, destination }) => [
       readBack(account, "Withdraw", amount, destination),
+      feeWarning(),
       note("The money stays in the account until the broker approves."),
     ],
     action: "Confirm",
@@ -63,7 +70,7 @@ const transfer = (account, others) =>
         options: others.map((each) => [`${each.number}`, `${each.number} ${each.currency}`]),
       },
     ],
-    review: ({ amount, target }) => readBack(account, "Transfer", amount, `account ${target}`),
+    review: ({ amount, target }) => [readBack(account, "Transfer", amount, `account ${target}`), feeWarning()],
     action: "Confirm",
     isKeyed: true,
     submit: (values, key) => post(`/accounts/${account.number}/transfers`, values, key),
@@ -114,7 +121,7 @@ export function funds(accounts) {
       () => transfer(account, others),
       others.length ? {} : { disabled: true, title: "You have no other account" },
     ),
-    action("Leverage…", () => changeLeverage(account)),
+    live.terms?.client_leverage && action("Leverage…", () => changeLeverage(account)),
     button("Password…", askForPassword),
   ];
   const about = [
@@ -140,4 +147,22 @@ export function funds(accounts) {
       }),
     ),
   ];
+}
+
+/** `own` is the loaded list of all the client's accounts. */
+export function archived(own) {
+  const rows = own.data?.items.filter(({ status }) => status === "archived") ?? [];
+  const askFor = ({ number }) =>
+    ask({
+      title: `Restore account ${number}`,
+      intro: () => note("The broker answers by mail."),
+      action: "Ask to restore",
+      submit: () => post(`/accounts/${number}/restore-request`),
+    }).then(own.reload);
+  const columns = [
+    figure("Account", (account) => account.number),
+    figure("Balance", (account) => f.money(account.balance, account.currency)),
+    buttons((account) => (account.restore_asked ? badge("requested") : action("Restore…", () => askFor(account)))),
+  ];
+  return rows.length > 0 && panel("Archived accounts", table({ columns, rows }));
 }

@@ -12,7 +12,9 @@ import { history, mail, moneyOf, Statements } from "../parts/account.js";
 import { action, note, panel, problem } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
 import { announce } from "../trading/send.js";
-import { funds } from "./funds.js";
+import { archived, funds } from "./funds.js";
+import { Instruments } from "./instruments.js";
+import { journal } from "./journal.js";
 import { remembered } from "./remembered.js";
 import { TRADE_KEYS, Trade } from "./trade.js";
 
@@ -48,13 +50,17 @@ export default component([], () => {
   const pages = [
     { name: "trade", title: "Trade", key: "t", list: withAccount(() => Trade()) },
     { name: "history", title: "History", key: "h", list: withAccount((account) => history(account)) },
+    { name: "journal", title: "Journal", key: "j", list: withAccount(journal) },
+    { name: "instruments", title: "Instruments", key: "i", list: withAccount((account) => Instruments({ account })) },
     { name: "claims", title: "Claims", key: "c", list: withAccount(claims), one: (claim) => Claim({ number: claim }) },
     { name: "mail", title: "Mail", key: "m", list: withAccount(mail), count: () => live.unread },
     {
       name: "account",
       title: "Account",
       key: "a",
-      list: withAccount((account) => el("div.stack", funds(accounts()), Statements({ number: account }))),
+      list: withAccount((account) =>
+        el("div.stack", funds(accounts()), archived(own), Statements({ number: account })),
+      ),
     },
     { name: "tickets", title: "Why this price?", one: (ticket) => Explanation({ ticket }) },
   ];
