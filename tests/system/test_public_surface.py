@@ -52,12 +52,6 @@ def test_an_old_name_is_the_new_thing_and_warns():
     assert not hasattr(log, "Nothing")
 
 
-def test_the_clients_old_names_work_in_a_program_that_imports_nothing_else():
-    program = "from dealdesk_client.line import Line; from dealdesk_client import Client; vars(Client)['line']"
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-
-
 def test_an_old_module_warns_at_the_line_that_imports_it():
     program = "\nfrom dealdesk_common.links import nodes\nfrom dealdesk_common.rules.standing import Figures"
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)

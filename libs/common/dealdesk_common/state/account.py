@@ -1,4 +1,4 @@
-"""One trading account."""
+"""The state of one trading account: its money, positions and orders."""
 
 from decimal import Decimal
 
