@@ -330,6 +330,15 @@ def test_money_is_confirmed_and_booked_once_though_an_answer_is_lost(visit, floo
     expect(tab.panel("Server log").locator("tbody tr")).to_have_text([re.compile("20000.*Not enough money")])
 
 
+def test_a_providers_swap_is_booked_and_comes_off_the_profit(visit, floor):
+    tab = visit("dealer", "providers")
+    tab.press("Book a cost…")
+    tab.answer("Book", provider="alpha", amount="1234.5", currency="usd", reference="2025-03-14", why="statement")
+    expect(tab.row("Costs", "alpha")).to_contain_text("1,234.50USD")
+    tab.page.keyboard.press("r")
+    expect(tab.page.get_by_role("row", name="Provider swap")).to_contain_text("1,234.50")
+
+
 def test_risk_is_shown_live_and_stressed(visit, floor):
     tab = visit("dealer")
     expect(tab.row("Providers", "alpha")).to_contain_text("connected")
