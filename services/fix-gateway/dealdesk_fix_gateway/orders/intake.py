@@ -215,7 +215,8 @@ class Orders:
         first = quoted.request if quoted and quoted.account == account.number else None
         if first and isinstance(first.action, (t.Open, t.Close)):
             asked = asked_by(first)
-            return new_order.after_requote(action, fields[54], first.action, asked.side if asked else "")
+            requoted = (offer and offer.requoted) or first.action  # a dealer's requote replaces the order's limit
+            return new_order.after_requote(action, fields[54], requoted, asked.side if asked else "")
         return action
 
     def _change(self, fields: Fields, account: Account, named: Record | None) -> Generator[bool, None, Action]:
