@@ -40,6 +40,16 @@ def check(file: Path | None, data: Path, as_json: bool) -> None:
     for what, names in (("Account types", terms.types), ("Instruments", terms.instruments)):
         click.echo(f"{what} ({len(names)}): {', '.join(names) or 'none, so nothing can be traded yet'}")
     _warn_of_slips(terms, source.confirmed)
+    _warn_of_missing_classes(terms)
+
+
+def _warn_of_missing_classes(terms: Terms) -> None:
+    from dealdesk_common.rules.market import Market
+
+    for name, group in Market(terms).groups.items():
+        if symbols := [symbol for symbol, spec in group.specs.items() if spec.lacks_class]:
+            words = f"{name} accounts cannot open {', '.join(symbols)}: give each an asset_class in leverage_by_class"
+            click.echo(f"Warning: {words}", err=True)
 
 
 def _warn_of_slips(terms: Terms, confirmed: tuple[str, ...]) -> None:
