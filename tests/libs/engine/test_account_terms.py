@@ -122,7 +122,9 @@ def test_logging_in_counts_as_activity_once_a_day():
     [
         (office.ChangeTerms({"instruments": {"EURUSD": {"swap_long": "-3"}}}), "EURUSD swap long: -3"),
         (
-            office.ChangeTerms({"instruments": {"EURUSD": {"holidays": [{"date": "2024-02-01", "closes": "13:00:00"}]}}}),
+            office.ChangeTerms(
+                {"instruments": {"EURUSD": {"holidays": [{"date": "2024-02-01", "closes": "13:00:00"}]}}}
+            ),
             "EURUSD holidays: 2024-02-01 closes at 13:00",
         ),
         (

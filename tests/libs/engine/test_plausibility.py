@@ -142,7 +142,8 @@ def test_checking_a_file_warns_of_a_slip_in_its_list_until_it_is_confirmed(tmp_p
     path.write_text(text)
     [line] = re.findall(r"confirm = \[.*\]", CliRunner().invoke(command, ["check", str(path)]).output)
     path.write_text(f"{line}\n{text}")
-    assert "Warning" not in CliRunner().invoke(command, ["check", str(path)]).output
+    [warning] = re.findall("Warning.*", CliRunner().invoke(command, ["check", str(path)]).output)
+    assert "main accounts cannot open ACME" in warning
     source = TermsFile(path)
     source.load()
     assert source.confirmed == ("ACME swap_long -700 percent",)

@@ -19,10 +19,10 @@ def test_later_changes_wait_for_midnight_unless_one_applies_sooner(tmp_path):
         office.state.apply(record)
     news, start = office.part(MarketNews), desk.now
 
-    async def change(minute, *events):
+    async def change(minute, *events, text="text"):
         time = start + minute * MINUTE
         for _ in range(2):  # as after a restart
-            await news.add(str(minute), e.Record(1, time, 0, 0, list(events)), e.Notice("market", str(minute), "text"))
+            await news.add(str(minute), e.Record(1, time, 0, 0, list(events)), e.Notice("market", str(minute), text))
         await news.post_due(time + GATHER_FOR)
 
     async def subjects_at(time):
@@ -38,6 +38,9 @@ def test_later_changes_wait_for_midnight_unless_one_applies_sooner(tmp_path):
         for minute in (200, 201):
             await change(minute)
         assert (await subjects_at(start + 13 * HOUR))[4:] == []
-        assert (await subjects_at(start + DAY))[4:] == ["2 changes to instruments"]
+        for minute, whose in ((202, "main, other"), (203, "other")):
+            await change(minute, text=f"for {whose[:4]} (account types: {whose})")
+        assert (await subjects_at(start + DAY))[4:] == ["3 changes to instruments"]
+        assert (await office.part(Mailbox).page(1, 10**9, 1))[0]["text"] == "200\ntext\n\n201\ntext\n\n202\nfor main"
 
     asyncio.run(day())

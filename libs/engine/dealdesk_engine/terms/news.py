@@ -20,6 +20,7 @@ from dealdesk_proto.terms import Holiday, Patch, Terms
 MARKET_NEWS = "market"  # the kind of these notices
 
 _TOLD = ("swap_long", "swap_short", "holidays", "expires")
+_WHOSE = " (account types: "
 
 
 class Line(NamedTuple):
@@ -93,7 +94,7 @@ def news_of(step: Step, change: Change, effective: int | None = None, *, is_call
     if isinstance(change, ChangeTerms):
         for symbol, key, value, types in lines_of(terms, plain(change.patch)):
             if key in _TOLD:
-                whose = "" if len(types) == len(terms.types) else f" (account types: {', '.join(types)})"
+                whose = "" if len(types) == len(terms.types) else f"{_WHOSE}{', '.join(types)})"
                 name = "Every instrument" if symbol == "*" else symbol
                 lines.append(f"{name} {key_in_words(key, value, step.now, zone)}{whose}")
     elif not (isinstance(change, Split) and change.ratio == 1):  # a split by 1 only ends a wait for quotes
@@ -106,3 +107,9 @@ def news_of(step: Step, change: Change, effective: int | None = None, *, is_call
     else:
         subject = f"Instruments changed on {time}" if effective is None else f"Instruments change on {time}"
     return Notice(MARKET_NEWS, subject, "\n".join(lines))
+
+
+def text_for(type_name: str, text: str) -> str:
+    """The lines of a notice that concern one account type, without the names of the others."""
+    parts = (line.partition(_WHOSE) for line in text.split("\n"))
+    return "\n".join(words for words, _, whose in parts if not whose or type_name in whose[:-1].split(", "))

@@ -5,15 +5,17 @@ something that applies sooner. What waits is in the store, and each item is put 
 """
 
 import asyncio
+from collections import defaultdict
 from functools import partial
 
+from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.store import Store
 from dealdesk_common.base.times import HOUR, NEVER, ONE_DAY, SECOND, date_of, instant
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.database import Database
-from dealdesk_engine.terms.news import MARKET_NEWS
+from dealdesk_common.runtime.database import Database, Row
+from dealdesk_engine.terms.news import MARKET_NEWS, text_for
 from dealdesk_proto import events as e
 
 LETTERS_A_DAY_AT_ONCE = 3
@@ -60,14 +62,24 @@ class MarketNews:
             items = await self._store.rows(
                 f"SELECT time, subject, body {_WAITING} AND letter = ? ORDER BY time, name", name
             )
-            time, subject, text = items[-1]
-            if len(items) > 1:
-                subject = f"{len(items)} changes to instruments"
-                text = "\n\n".join(f"{heading}\n{body}" for _, heading, body in items)
-            accounts = [a.number for a in self._office.accounts() if a.opened <= time and a.status != "archived"]
-            await self._mailbox.post(Letter(name, time, MARKET_NEWS, subject, text), accounts)
+            await self._mailbox.post_all(self._letters(name, items))
             await self._store.execute("UPDATE market_news SET is_posted = 1 WHERE is_posted = 0 AND letter = ?", name)
         return name is not None
+
+    def _letters(self, name: str, items: list[Row]) -> list[tuple[Letter, list[int]]]:
+        """An account hears only of its own type. Types with the same news share a letter, and so a client's e-mail."""
+        time, by_type = items[-1][0], defaultdict(list)
+        for account in self._office.accounts():
+            if account.opened <= time and account.status != "archived":
+                by_type[account.type].append(account.number)
+        letters: dict[Letter, list[int]] = defaultdict(list)
+        for type_name, accounts in by_type.items():
+            if own := [(subject, text) for _, subject, body in items if (text := text_for(type_name, body))]:
+                subject, text = own[0]
+                if len(own) > 1:
+                    subject, text = f"{len(own)} changes to instruments", "\n\n".join(map("\n".join, own))
+                letters[Letter(f"{name}:{digest(text)[:16]}", time, MARKET_NEWS, subject, text)] += accounts
+        return list(letters.items())
 
 
 def _letter_due(now: int, midnight: int, database: Database) -> str | None:
