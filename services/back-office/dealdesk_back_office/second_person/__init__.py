@@ -1,0 +1,1 @@
+"""A second person's approval of large sums, and of changes to a client's details."""
