@@ -12,6 +12,9 @@ from dealdesk_proto.requests import Action, Origin, Request
 from dealdesk_proto.values import Login, Role
 
 
+LOCAL = "local:"  # begins the name of whoever shows the token of the desk's machine
+
+
 class Caller(NamedTuple):
     login: Login
     secret: str = ""  # the session's or the token's

@@ -7,6 +7,7 @@ from dealdesk_back_office.errors import not_found
 from dealdesk_back_office.office import Office
 from dealdesk_proto.events import Noted, Record
 from dealdesk_proto.office import Note
+from dealdesk_proto.values import Login
 
 CLIENT_TOPIC = "client"
 
@@ -20,6 +21,7 @@ class Client(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
     address: str = ""
     comment: str = ""
     accounts: tuple[int, ...] = ()
+    payout: str = ""  # where their withdrawals go
 
     def as_note(self) -> Note:
         return Note(CLIENT_TOPIC, self.id, msgspec.json.decode(msgspec.json.encode(self)))
@@ -35,6 +37,9 @@ class Clients:
         if client_id not in self.by_id:
             raise not_found(f"client {client_id}")
         return self.by_id[client_id]
+
+    def of_login(self, login: Login) -> Client | None:
+        return self.by_id.get(login.name) or next(filter(None, map(self.by_account.get, login.accounts)), None)
 
     def _noted(self, record: Record, noted: Noted) -> None:
         client = self.by_id[noted.key] = msgspec.convert(noted.body, Client)

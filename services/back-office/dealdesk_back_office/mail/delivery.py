@@ -116,6 +116,18 @@ class Delivery:
         self._transport = MailTransport(settings.mail, self._sender.addr_spec, settings.data / OUTBOX_FOLDER)
         office.background(self._keep_sending)
 
+    async def send_unkept(self, letter: Letter, address: str) -> None:
+        """Sends a letter that holds a secret, once, and keeps no copy. Raises OSError unless it was taken."""
+        settings, to = self._office.settings, in_ascii(address)
+        transport = MailTransport(settings.mail, self._sender.addr_spec, settings.data / OUTBOX_FOLDER)
+        try:
+            delivery = await asyncio.to_thread(transport.deliver, compose(self._sender, to, 0, letter, None), to, letter.name)
+        finally:
+            await asyncio.to_thread(transport.hang_up)
+        _MAILED.labels(delivery).inc()
+        if delivery != "sent":
+            raise OSError("the mail server did not take it")
+
     async def _keep_sending(self) -> None:
         until_handed_over = AsyncRetrying(
             retry=retry_if_exception_type(OSError), wait=wait_exponential(max=PAUSE_SECONDS_MAX), before_sleep=_complain

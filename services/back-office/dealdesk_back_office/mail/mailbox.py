@@ -52,6 +52,10 @@ class Mailbox:
     async def post(self, letter: Letter, accounts: Sequence[int]) -> None:
         await self.post_all([(letter, accounts)])
 
+    async def post_to_address(self, letter: Letter, address: str) -> None:
+        """E-mails it to an address that is no longer a client's. It is filed under no account."""
+        await self._commit([_Filing(letter, [(0, address, "waiting")], 0)])
+
     async def post_all(self, letters: Sequence[tuple[Letter, Sequence[int]]]) -> None:
         """Stores many letters in each commit. In a market crash, a disk sync for each would compete with the log's."""
         batch: list[_Filing] = []

@@ -46,6 +46,7 @@ class Payment(msgspec.Struct):
     details: str = ""  # where the money goes to, or came from
     target: int | None = None
     operation: int | None = None  # the number of the posting, once paid
+    by_staff: bool = False  # who filed it
 
     @property
     def is_open(self) -> bool:
@@ -124,6 +125,7 @@ class Payments:
             currency = self._office.account(record.account).currency
             known = {"number": _number_of(record), "account": record.account, "currency": currency, "time": record.time}
             payment = msgspec.convert({**noted.body, **known, "steps": []}, Payment)
+            payment.by_staff = record.request.origin == "dealer"
             self.by_number[payment.number] = payment
             self.by_account.setdefault(payment.account, []).append(payment)
         payment.steps.append(step)

@@ -48,6 +48,11 @@ def _digest(*values: Any) -> str:
     return digest(msgspec.json.encode(values, order="deterministic").decode())[:32]
 
 
+def _named(matter: Matter) -> Matter:
+    """Its words and its work say what is to be done. What that is worth may move with the market."""
+    return replace(matter, sums={})
+
+
 class Gate:
     def __init__(self, office: Office) -> None:
         self._office = office
@@ -88,7 +93,7 @@ class Gate:
         if not (caller.is_staff and (cause or (self._settings.above is not None and any(matter.sums.values())))):
             yield opened
             return
-        call = _digest(request_id, matter)
+        call = _digest(request_id, _named(matter))
         async with self._judging:
             passed_by = await self._admit(caller, matter, why, call, cause, told)
         try:
@@ -106,7 +111,7 @@ class Gate:
         approvals = self._approvals
         if call in self._moved or call in approvals.permits_used:
             return None
-        identity = call if matter.work else _digest(caller.name, matter)
+        identity = call if matter.work else _digest(caller.name, _named(matter))
         approval = approvals.latest.get(identity)
         if approval and approval.status == "approved" and not matter.work:
             done(await self._office.submit(approvals.step(approval, "done", caller.name, why, call=call)))

@@ -7,6 +7,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from dealdesk_analysis.disputes.previews import Plan
+from dealdesk_back_office.auth.hashing import digest
+from dealdesk_common.base.decimals import round_money
+from dealdesk_common.runtime import clock
+from dealdesk_engine.margin import margin_status
+from dealdesk_engine.trial.trial import Trial
+from dealdesk_proto.requests import Action
 from dealdesk_back_office.clients.applications import Joining
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import fingerprint_of
@@ -16,7 +23,7 @@ from dealdesk_back_office.second_person.approvals import Matter
 from dealdesk_common.state.account import Account
 from dealdesk_proto.values import Login
 
-NAMED_MAX = 20  # of an import's deposits
+NAMED_MAX = 20  # of an import's deposits, or a spike's remedies
 
 
 def money(kind: str, account: Account, amount: Decimal, details: str = "", target: int | None = None) -> Matter:
@@ -44,6 +51,33 @@ def opening(joining: Sequence[Joining]) -> Matter:
     known = joining[0].client.accounts if len(joining) == 1 else ()
     words = f"opening balance of {', '.join(named)}{more}"
     return Matter("opening balance", words, accounts=known[:1], sums=dict(sums), fingerprint=fingerprint_of(joining))
+
+
+def equity_change(office: Office, account: Account, action: Action, symbols: Sequence[str] = ()) -> Decimal:
+    """What a deal or a remedy gives or takes at once, also through the price of a position that stays open."""
+    trial = Trial.of_account(office.book_of(account.number), account, clock.now(), symbols)
+
+    def equity() -> Decimal:
+        book = trial.book
+        copy = book.accounts[account.number]
+        return margin_status.figures(book.group(copy), copy, book.holdings(copy)).equity
+
+    before = equity()
+    trial.ask(account.number, action, "dealer")
+    return round_money(abs(equity() - before), account.currency)
+
+
+def remedies(office: Office, plans: Sequence[Plan]) -> Matter:
+    sums, lines = defaultdict[str, Decimal](Decimal), []
+    for plan in plans:
+        currency = plan.remedy.currency
+        sums[currency] += max(abs(plan.balance_change), equity_change(office, office.account(plan.account), plan.remedy))
+        what = "; ".join(f"ticket {each.ticket}: {each.words}" for each in plan.remedy.mendings)
+        lines.append(f"account {plan.account}, whose balance changes by {plan.balance_change:f} {currency} ({what})")
+    more = f", and {len(lines) - NAMED_MAX} more accounts" if len(lines) > NAMED_MAX else ""
+    words = f"remedy on {', '.join(lines[:NAMED_MAX])}{more}"
+    accounts = tuple(plan.account for plan in plans)
+    return Matter("remedy", words, accounts=accounts, sums=dict(sums), fingerprint=digest("\n".join(lines)))
 
 
 def details(client: Client, changes: dict[str, str]) -> Matter:

@@ -16,14 +16,14 @@ from dealdesk_tools.cli.office.options import key_option, limit_option, password
 from dealdesk_tools.cli.office.show import print_json, print_table, show_list, show_one
 
 _COLUMNS = ("id", "name", "email", "phone", "country", "accounts")
-_DETAILS = (*_COLUMNS, "address", "comment", "password")
+_DETAILS = (*_COLUMNS, "address", "payout", "comment", "password")
 _IMPORTED = ("login", "password", "number", "name", "email", "type", "currency", "leverage", "deposit")
 
 
 def _detail_options(function: Callable[..., None]) -> Callable[..., None]:
     for name in ("comment", "address", "country", "phone", "email"):
         function = click.option(f"--{name}")(function)
-    return function
+    return click.option("--payout", help="Where their withdrawals go, such as an IBAN.")(function)
 
 
 @click.group()

@@ -5,12 +5,14 @@ from typing import Any
 
 import click
 
-from dealdesk_tools.cli.office.api import Api
+from dealdesk_common.base.errors import InputError
+from dealdesk_tools.cli.office.api import Api, RefusedError
 from dealdesk_tools.cli.office.options import limit_option, password_option, segment, subcommand, why_option
 from dealdesk_tools.cli.office.show import show_list, show_one
 
 _COLUMNS = (
     *("name", "role", "permissions", "accounts", "enabled", "read_only", "drop_copy", "allowed_addresses"),
+    "two_factor",
     "password",
 )
 _PERMISSIONS = click.Choice(["dealing", "money", "clients", "terms", "none"])
@@ -83,4 +85,39 @@ def change(api: Api, as_json: bool, name: str, **body: Any) -> None:
 @why_option
 def reset_password(api: Api, as_json: bool, name: str, **body: Any) -> None:
     """Give a login a new password, which ends its sessions."""
-    show_one(api, api.post(f"/logins/{segment(name)}/password", body), ("name", "password"), as_json)
+    try:
+        show_one(api, api.post(f"/logins/{segment(name)}/password", body), ("name", "password"), as_json)
+    except RefusedError as error:
+        if error.body.get("password") and not as_json:
+            click.echo(f"Once it is approved, the password is {error.body['password']}")
+        raise
+
+
+@subcommand(command, "remove-two-factor")
+@click.argument("name")
+@why_option
+def remove_two_factor(api: Api, as_json: bool, name: str, why: str) -> None:
+    """Remove the second factor of someone who has lost their device and their recovery codes."""
+    show_one(api, api.post(f"/logins/{segment(name)}/two-factor/remove", {"why": why}), ("outcome",), as_json)
+
+
+@subcommand(command, "add-two-factor")
+@click.argument("name")
+def add_two_factor(api: Api, as_json: bool, name: str) -> None:
+    """Set up your own second factor without a browser. It asks for your password, and then for a first code."""
+    password = click.prompt("Password", hide_input=True, err=True)
+    api.http.headers["Authorization"] = f"Bearer {api.post('/login', {'login': name, 'password': password})['token']}"
+    begun = api.post("/me/two-factor", {"password": password})
+    click.echo(f"Enter this key in your authenticator app: {begun['secret']}", err=True)
+    confirmed = api.post("/me/two-factor/confirm", {"code": click.prompt("Code", err=True)})
+    api.post("/logout")
+    show_one(api, confirmed, ("recovery_codes",), as_json)
+
+
+@subcommand(command, "send-reset-link")
+@click.argument("name")
+def send_reset_link(api: Api, as_json: bool, name: str) -> None:
+    """E-mail a client a one-time link with which they set a new password themselves."""
+    if not api.get(f"/clients/{segment(name)}")["email"]:
+        raise InputError(f"client {name} has no e-mail address")
+    show_one(api, api.post("/password-reset", {"login": name}), ("outcome",), as_json)

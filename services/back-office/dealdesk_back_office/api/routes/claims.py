@@ -12,6 +12,8 @@ from dealdesk_analysis.disputes import inquiries, previews
 from dealdesk_analysis.disputes.evidence import Evidence
 from dealdesk_analysis.disputes.explanation import verdict_on
 from dealdesk_analysis.disputes.findings import Inquiry
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.api.access import Anyone, ForClients, ForMoney, Key, OwnOrClients, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.routes.disputes import TheRunner, Token, apply, check_token, for_caller
@@ -217,7 +219,10 @@ async def _book(office: Office, runner: InquiryRunner, caller: Caller, claim: Cl
     if not body.amount:
         return None
     request = caller.request(claim.account, Indemnify(body.amount), body.why)
-    return done(await office.submit(replace(request, id=f"claim:{claim.number}:indemnify")))
+    request = replace(request, id=f"claim:{claim.number}:indemnify")
+    matter = matters.money("indemnification", office.account(claim.account), body.amount, f"claim {claim.number}")
+    async with office.part(Gate).passing(caller, matter, body.why, request.id):
+        return done(await office.submit(request))
 
 
 @router.post("/claims/{number}/settlement")

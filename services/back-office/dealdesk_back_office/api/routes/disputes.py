@@ -3,6 +3,7 @@
 import asyncio
 import datetime as dt
 from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import Annotated, Any
 
 from fastapi import Query, Response
@@ -13,6 +14,8 @@ from dealdesk_analysis.disputes import charts, inquiries, previews, surveys
 from dealdesk_analysis.disputes.evidence import PROPOSED_STRIKE, Evidence, Span
 from dealdesk_analysis.disputes.explanation import explain, without_names
 from dealdesk_analysis.disputes.findings import Inquiry
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.api.access import Anyone, ForDealing, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.auth.caller import Caller
@@ -121,12 +124,28 @@ def check_token(plans: list[previews.Plan], token: str, as_of: int) -> None:
 
 
 async def apply(office: Office, caller: Caller, plan: previews.Plan, why: str, claim: int = 0) -> Record:
-    record = done(await office.submit(caller.request(plan.account, replace(plan.remedy, claim=claim), why)))
+    async with _second_person(office, caller, [plan], why):
+        record = await _book(office, caller, plan, why, claim)
+    await _tell_client(office, plan, record)
+    return record
+
+
+def _second_person(office: Office, caller: Caller, plans: list[previews.Plan], why: str) -> AbstractAsyncContextManager[Any]:
+    gate = office.part(Gate)
+    if not (gate.is_on and plans):
+        return nullcontext()
+    return gate.passing(caller, matters.remedies(office, plans), why, caller.request_id(None))
+
+
+async def _book(office: Office, caller: Caller, plan: previews.Plan, why: str, claim: int = 0) -> Record:
+    return done(await office.submit(caller.request(plan.account, replace(plan.remedy, claim=claim), why)))
+
+
+async def _tell_client(office: Office, plan: previews.Plan, record: Record) -> None:
     lines = [f"Ticket {m.ticket}: {m.words}." if m.ticket else f"{m.words}." for m in plan.remedy.mendings]
     lines.append(f"The balance changes by {plan.balance_change:f} {plan.remedy.currency}.")
     name, subject = f"remedy:{plan.account}:{record.seq}", f"A correction to account {plan.account}"
     await office.part(Mailbox).send(name, plan.account, "remedy", subject, "\n".join(lines))
-    return record
 
 
 @router.get("/tickets/{ticket}/explanation")
@@ -210,18 +229,17 @@ async def strike_spike(office: TheOffice, runner: TheRunner, caller: ForDealing,
     touched = await _touched(runner, caller, span, as_of, in_money=body.in_money)
     if body.token:
         check_token(touched.plans, body.token, as_of)
-    if any(quote.struck == PROPOSED_STRIKE for quote in touched.quotes):
-        strike = StrikeQuotes(0, caller.request_id(None), *span, caller.name, body.why)
-        if error := (await office.ask([QUOTE_GATEWAY], strike, QuotesCorrected)).error:
-            raise InputError(error)
+    async with _second_person(office, caller, touched.plans if body.token else [], body.why):
+        if any(quote.struck == PROPOSED_STRIKE for quote in touched.quotes):
+            strike = StrikeQuotes(0, caller.request_id(None), *span, caller.name, body.why)
+            if error := (await office.ask([QUOTE_GATEWAY], strike, QuotesCorrected)).error:
+                raise InputError(error)
 
     async def outcome(plan: previews.Plan) -> dict[str, Any]:
         try:
-            return {
-                "account": plan.account,
-                "outcome": Reason.DONE,
-                "seq": (await apply(office, caller, plan, body.why)).seq,
-            }
+            record = await _book(office, caller, plan, body.why)
+            await _tell_client(office, plan, record)
+            return {"account": plan.account, "outcome": Reason.DONE, "seq": record.seq}
         except ApiError as error:
             return {"account": plan.account, "outcome": error.code, "message": str(error)}
 

@@ -1,12 +1,16 @@
 """Logins, for the web and for FIX. A dealer manages clients' logins; an admin, everyone's."""
 
 import ipaddress
+from contextlib import AbstractAsyncContextManager
 from operator import attrgetter
 from typing import Annotated, Any
 
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
+from dealdesk_back_office.auth.two_factor import TwoFactor
 from dealdesk_back_office.api.access import ForClients, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import page_of
@@ -73,7 +77,7 @@ class NewLogin(Rights, Secret):
     name: Name
 
 
-def _find(office: Office, name: str) -> Login:
+def find_login(office: Office, name: str) -> Login:
     if name not in office.state.facts.logins:
         raise not_found(f"login {name}")
     return office.state.facts.logins[name]
@@ -95,7 +99,20 @@ def _check_rights(office: Office, caller: Caller, login: Login, permissions: tup
 
 
 def _shown(office: Office, login: Login) -> dict[str, Any]:
-    return asdict(login) | {"permissions": office.part(Permissions).of(login)}
+    return asdict(login) | {"permissions": office.part(Permissions).of(login), "two_factor": office.part(TwoFactor).is_on(login.name)}
+
+
+def _usable(login: Login) -> set[int]:
+    return set() if login.read_only else set(login.accounts)
+
+
+def _second_person(office: Office, caller: Caller, before: Login, after: Login, why: str) -> AbstractAsyncContextManager[Any]:
+    """A login that is given an account lets its holder in, just as a new password would."""
+    gate, gained = office.part(Gate), sorted(_usable(after) - _usable(before))
+    words = f"access of login {after.name} to account {', '.join(map(str, gained))}"
+    matter = matters.access(office, "access", replace(after, accounts=tuple(gained)), words)
+    cause = gate.for_details("it gives access to a client's account") if gained else ""
+    return gate.passing(caller, matter, why, caller.request_id(None), cause)
 
 
 @router.get("/logins")
@@ -126,7 +143,7 @@ async def add_login(office: TheOffice, caller: ForClients, body: NewLogin) -> An
     is_listed = body.permissions is not None and login.role in ROLES_WITH_PERMISSIONS
     notes = (permissions_note(login.name, permissions),) if is_listed else ()
     password, password_hash = await body.made()
-    async with office.editing:
+    async with office.editing, _second_person(office, caller, Login(body.name, ""), login, body.why):
         enrol = Enrol(logins=(replace(login, password_hash=password_hash),), notes=notes)
         done(await office.submit(caller.request(0, enrol, body.why)))
     return _shown(office, login) | {"password": password}
@@ -134,14 +151,14 @@ async def add_login(office: TheOffice, caller: ForClients, body: NewLogin) -> An
 
 @router.get("/logins/{name}")
 async def show_login(office: TheOffice, caller: Staff, name: str) -> Any:
-    return _shown(office, _find(office, name))
+    return _shown(office, find_login(office, name))
 
 
 @router.patch("/logins/{name}")
 async def change_login(office: TheOffice, caller: ForClients, name: str, body: Rights) -> Any:
     """Changes a login's rights. The change takes effect at once, on open sessions too."""
     async with office.editing:
-        before = _find(office, name)
+        before = find_login(office, name)
         after = body.applied_to(office, before)
         permissions = body.permissions_for(office, after)
         check_power(office, caller, before)
@@ -151,9 +168,10 @@ async def change_login(office: TheOffice, caller: ForClients, name: str, body: R
             after.role != before.role or after.read_only or not after.enabled or is_listed_anew
         ):
             raise forbidden("you cannot take away your own rights; ask another admin")
-        if is_listed_anew:  # first, so that a login that is promoted never has more than it is given
-            done(await office.submit(caller.request(0, permissions_note(name, permissions), body.why)))
-        done(await office.submit(caller.request(0, SetLogin(after), body.why)))
+        async with _second_person(office, caller, before, after, body.why):
+            if is_listed_anew:  # first, so that a login that is promoted never has more than it is given
+                done(await office.submit(caller.request(0, permissions_note(name, permissions), body.why)))
+            done(await office.submit(caller.request(0, SetLogin(after), body.why)))
     if not after.enabled:
         await office.part(Authenticator).end_sessions(name)
     return _shown(office, after)
@@ -164,7 +182,11 @@ async def reset_password(office: TheOffice, caller: ForClients, name: str, body:
     """Sets a new password and ends the login's sessions. Its API tokens stay valid."""
     password, password_hash = await body.made()
     async with office.editing:
-        login = _find(office, name)
+        login = find_login(office, name)
         check_power(office, caller, login)
-        done(await office.submit(caller.request(0, SetLogin(replace(login, password_hash=password_hash)), body.why)))
+        gate, request = office.part(Gate), caller.request(0, SetLogin(replace(login, password_hash=password_hash)), body.why)
+        cause = gate.for_details("it changes a client's password") if login.role == "client" or login.accounts else ""
+        matter = matters.password(office, login, password_hash)
+        async with gate.passing(caller, matter, body.why, request.id, cause, password=password):
+            done(await office.submit(request))
     return _shown(office, login) | {"password": password}

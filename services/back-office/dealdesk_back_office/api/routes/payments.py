@@ -6,6 +6,10 @@ from typing import Annotated, Any, Literal
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
+from dealdesk_back_office.second_person.people import People
+from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, ForMoney, OwnOrMoney, RequiredKey, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
@@ -46,7 +50,7 @@ class Depositing(Holdable):
 
 
 class Withdrawing(Holdable):
-    destination: Line = ""
+    destination: Line = Field("", description="Left out: the client's payout details")
 
 
 class Transferring(Body):
@@ -87,6 +91,18 @@ def _shown(caller: Caller, payment: Payment) -> views.View:
     return asdict(replace(payment, steps=steps))
 
 
+def _other_destination(office: Office, number: int, destination: str) -> str:
+    return office.part(Gate).for_details(matters.other_destination(office, number, destination))
+
+
+async def _is_second_person(office: Office, caller: Caller, payment: Payment) -> bool:
+    """Whether another member of staff filed the payment, so that two have seen it."""
+    filer, people = payment.steps[0].by, office.part(People)
+    if not payment.by_staff:
+        return False
+    return people.why_one(await people.named(filer), await people.calling(caller)) is None
+
+
 async def _hold(
     office: Office, caller: Caller, account: Account, body: Holdable | Transferring, key: str, **more: Any
 ) -> Any:
@@ -100,7 +116,8 @@ async def deposit(office: TheOffice, caller: ForMoney, number: InPath, body: Dep
     if body.hold:
         return await _hold(office, caller, account, body, key, kind="deposit", details=body.source)
     action = Deposit(_exact(account, body.amount), body.source)
-    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+    matter = matters.money("deposit", account, action.amount, body.source)
+    return _booked(await office.part(Gate).submit(caller, caller.request(number, action, body.why, key), matter))
 
 
 @router.post("/accounts/{number}/deposits/{operation}/return")
@@ -119,23 +136,30 @@ async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, op
     if found is None:
         raise not_found(f"deposit {operation} in account {number}")
     action = Withdraw(found.amount, f"Deposit {operation} returned to {found.comment or 'its source'}", is_return=True)
-    return _booked(await office.submit(replace(caller.request(number, action, body.why), id=f"{prefix}{attempts}")))
+    request = replace(caller.request(number, action, body.why), id=f"{prefix}{attempts}")
+    matter = matters.money("return", office.account(number), found.amount, f"deposit {operation}, from {found.comment or 'an unnamed source'}")
+    return _booked(await office.part(Gate).submit(caller, request, matter))
 
 
 @router.post("/accounts/{number}/withdrawals")
 async def withdraw(office: TheOffice, caller: ForMoney, number: InPath, body: Withdrawing, key: RequiredKey) -> Any:
     account = office.account(number)
+    client = office.part(Clients).by_account.get(number)
+    destination = body.destination or (client.payout if client else "")
     if body.hold:
-        return await _hold(office, caller, account, body, key, kind="withdrawal", details=body.destination)
-    action = Withdraw(_exact(account, body.amount), body.destination)
-    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+        return await _hold(office, caller, account, body, key, kind="withdrawal", details=destination)
+    action = Withdraw(_exact(account, body.amount), destination)
+    cause = _other_destination(office, number, destination)
+    matter = matters.money("withdrawal", account, action.amount, destination)
+    return _booked(await office.part(Gate).submit(caller, caller.request(number, action, body.why, key), matter, cause))
 
 
 @router.post("/accounts/{number}/credit")
 async def give_credit(office: TheOffice, caller: ForMoney, number: InPath, body: Amount, key: RequiredKey) -> Any:
     """A negative amount takes credit back."""
     action = Credit(_exact(office.account(number), body.amount))
-    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+    matter = matters.money("credit", office.account(number), action.amount)
+    return _booked(await office.part(Gate).submit(caller, caller.request(number, action, body.why, key), matter))
 
 
 @router.post("/accounts/{number}/transfers")
@@ -149,7 +173,8 @@ async def transfer(office: TheOffice, caller: OwnOrMoney, number: InPath, body: 
             raise forbidden("only a dealer can hold a transfer")
         return await _hold(office, caller, account, body, key, kind="transfer", target=target.number)
     action = Transfer(target.number, target.currency, _exact(account, body.amount))
-    return _booked(await office.submit(caller.request(number, action, body.why, key)))
+    matter = matters.money("transfer", account, action.amount, target=target.number)
+    return _booked(await office.part(Gate).submit(caller, caller.request(number, action, body.why, key), matter))
 
 
 @router.post("/accounts/{number}/withdrawal-requests")
@@ -217,6 +242,7 @@ async def cancel_payment(payments: ThePayments, caller: OwnOrMoney, number: InPa
 
 @router.post("/payments/{number}/{decision}")
 async def decide_payment(
+    office: TheOffice,
     payments: ThePayments,
     caller: ForMoney,
     number: InPath,
@@ -225,5 +251,12 @@ async def decide_payment(
 ) -> Any:
     """Approval books the money; if that is refused, the payment is held. The client is mailed a refusal's `why`."""
     payment = payments.get(caller, number)
-    await payments.decide(caller, payment, _DECISIONS[decision], body.why)
+    gate = office.part(Gate)
+    if decision != "approve" or not (gate.is_on and payment.is_open) or await _is_second_person(office, caller, payment):
+        await payments.decide(caller, payment, _DECISIONS[decision], body.why)
+        return payment
+    matter = matters.payment(office.account(payment.account), payment)
+    cause = _other_destination(office, payment.account, payment.details) if payment.kind == "withdrawal" else ""
+    async with gate.passing(caller, matter, body.why, f"payment:{number}:{len(payment.steps)}", cause):
+        await payments.decide(caller, payment, "approved", body.why)
     return payment
