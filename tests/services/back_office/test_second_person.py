@@ -98,7 +98,7 @@ def test_every_way_of_moving_money_waits(office):
     asked = {"amount": 2000, "destination": "bank"}
     payment = ok(office.log_in(name).post(f"/accounts/{number}/withdrawal-requests", json=asked, headers=keyed()))
     held = ok(move(office.dealer, number, "withdrawals", 2000, hold=True))
-    at_a_price = {"symbol": "EURUSD", "side": "buy", "lots": 1, "price": "1.08000", **WHY}
+    at_a_price = {"symbol": "EURUSD", "side": "buy", "lots": 1, "price": "1.08000", "confirm": True, **WHY}
     returned, credit, *others = map(
         waiting,
         (
@@ -152,7 +152,7 @@ def test_opening_balances_and_a_claims_sum_pass_once_on_a_permit(office):
     ok(decide(office.second, waiting(office.dealer.post("/accounts", json=opening))))
     ok(office.dealer.post("/accounts", json=opening))
     waiting(office.dealer.post("/accounts", json=opening))
-    claim = office.json("claims", "add", number, "--text", "It was slow.", "--at", clock.now())["number"]
+    claim = office.json("claims", "add", number, "--complaint", "It was slow.", "--time", clock.now())["number"]
 
     def settled(amount):
         return office.dealer.post(f"/claims/{claim}/settlement", json={"amount": amount, **WHY})

@@ -53,9 +53,9 @@ class Trial:
         copy_prices(book.market, copy.market)
         return cls(copy, now)
 
-    def ask(self, account: int, action: Action, origin: Origin = "client", ref: str = "") -> e.Record:
+    def ask(self, account: int, action: Action, origin: Origin = "client", ref: str = "", *, confirmed: bool = False) -> e.Record:
         """Runs a request and returns the record of its outcome. Account 0 stands for the desk."""
-        request = self._request(account, action, origin, ref)
+        request = replace(self._request(account, action, origin, ref), confirmed=confirmed)
         self._engine.on_request(self.now, request)
         return next(record for record in reversed(self._settle()) if record.request is request)
 

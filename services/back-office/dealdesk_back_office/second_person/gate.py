@@ -63,8 +63,12 @@ class Gate:
         office.follow_notes(MOVED_TOPIC, self._noted)
 
     @property
+    def counts_sums(self) -> bool:
+        return self._settings.above is not None
+
+    @property
     def is_on(self) -> bool:
-        return self._settings.above is not None or self._settings.details
+        return self.counts_sums or self._settings.details
 
     def for_details(self, cause: str) -> str:
         """The cause to pass on, or nothing if this desk lets one person change details."""
@@ -90,7 +94,7 @@ class Gate:
         opens accounts, it adds their numbers to the list. `told` goes to the caller with the refusal.
         """
         opened: list[int] = []
-        if not (caller.is_staff and (cause or (self._settings.above is not None and any(matter.sums.values())))):
+        if not (caller.is_staff and (cause or (self.counts_sums and any(matter.sums.values())))):
             yield opened
             return
         call = _digest(request_id, _named(matter))

@@ -8,12 +8,16 @@ from typing import Any
 from msgspec.structs import replace
 
 from dealdesk_analysis.disputes.previews import Plan
+from dealdesk_back_office.errors import refusal
+from dealdesk_proto.dealing import CloseAt
+from dealdesk_proto.events import DealerPriced
+from dealdesk_proto.reasons import Reason
 from dealdesk_back_office.auth.hashing import digest
 from dealdesk_common.base.decimals import round_money
 from dealdesk_common.runtime import clock
 from dealdesk_engine.margin import margin_status
 from dealdesk_engine.trial.trial import Trial
-from dealdesk_proto.requests import Action
+from dealdesk_proto.requests import Action, Request
 from dealdesk_back_office.clients.applications import Joining
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import fingerprint_of
@@ -53,9 +57,22 @@ def opening(joining: Sequence[Joining]) -> Matter:
     return Matter("opening balance", words, accounts=known[:1], sums=dict(sums), fingerprint=fingerprint_of(joining))
 
 
-def equity_change(office: Office, account: Account, action: Action, symbols: Sequence[str] = ()) -> Decimal:
-    """What a deal or a remedy gives or takes at once, also through the price of a position that stays open."""
-    trial = Trial.of_account(office.book_of(account.number), account, clock.now(), symbols)
+def named_price(office: Office, request: Request) -> Matter:
+    """Its sum is what the price gives or takes against the last quote. Raises if the deal would be refused."""
+    account, action = office.account(request.account), request.action
+    trial = Trial.of_account(office.book_of(account.number), account, clock.now(), [getattr(action, "symbol", "")])
+    record = trial.ask(account.number, action, "dealer", confirmed=request.confirmed)
+    if record.outcome and record.outcome is not Reason.DONE:
+        raise refusal(record.outcome, record.detail)
+    priced = next(event for event in record.events if isinstance(event, DealerPriced))
+    closing = f", closing ticket {action.ticket}" if isinstance(action, CloseAt) else ""
+    words = f"deal on account {account.number}: {priced.side} {priced.units:f} {priced.symbol} at {priced.price:f}{closing}"
+    return Matter("deal", words, "dealing", (account.number,), sums={priced.currency: priced.concession})
+
+
+def _equity_change(office: Office, account: Account, action: Action) -> Decimal:
+    """What a remedy gives or takes at once, also through the price of a position that stays open."""
+    trial = Trial.of_account(office.book_of(account.number), account, clock.now())
 
     def equity() -> Decimal:
         book = trial.book
@@ -71,7 +88,7 @@ def remedies(office: Office, plans: Sequence[Plan]) -> Matter:
     sums, lines = defaultdict[str, Decimal](Decimal), []
     for plan in plans:
         currency = plan.remedy.currency
-        sums[currency] += max(abs(plan.balance_change), equity_change(office, office.account(plan.account), plan.remedy))
+        sums[currency] += max(abs(plan.balance_change), _equity_change(office, office.account(plan.account), plan.remedy))
         what = "; ".join(f"ticket {each.ticket}: {each.words}" for each in plan.remedy.mendings)
         lines.append(f"account {plan.account}, whose balance changes by {plan.balance_change:f} {currency} ({what})")
     more = f", and {len(lines) - NAMED_MAX} more accounts" if len(lines) > NAMED_MAX else ""

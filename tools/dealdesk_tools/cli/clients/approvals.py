@@ -9,7 +9,7 @@ from dealdesk_tools.cli.office.options import limit_option, subcommand, why_opti
 from dealdesk_tools.cli.office.show import print_table, show_list, show_one
 
 _COLUMNS = ("number", "time", "by", "what", "why", "status")
-_DETAILS = (*_COLUMNS, "cause", "expires", "obstacle")
+_DETAILS = (*_COLUMNS, "worth", "cause", "expires", "obstacle")
 _STATUSES = ["open", "waiting", "approved", "done", "failed", "refused", "cancelled", "expired", "all"]
 
 _number_argument = click.argument("number", type=click.IntRange(0))
@@ -33,7 +33,8 @@ def list_approvals(api: Api, as_json: bool, status: str, **query: Any) -> None:
 def show(api: Api, as_json: bool, number: int) -> None:
     """Show one with the client, their money, and the changes of their details."""
     approval = api.get(f"/approvals/{number}")
-    show_one(api, approval, _DETAILS, as_json)
+    worth = [f"{amount} {currency}" for currency, amount in approval["sums"].items()]
+    show_one(api, approval if as_json else approval | {"worth": worth}, _DETAILS, as_json)
     if as_json:
         return
     print_table(api, approval["steps"], ("time", "status", "by", "why"), "Steps")

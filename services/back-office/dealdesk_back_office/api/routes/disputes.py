@@ -132,7 +132,7 @@ async def apply(office: Office, caller: Caller, plan: previews.Plan, why: str, c
 
 def _second_person(office: Office, caller: Caller, plans: list[previews.Plan], why: str) -> AbstractAsyncContextManager[Any]:
     gate = office.part(Gate)
-    if not (gate.is_on and plans):
+    if not (gate.counts_sums and plans):
         return nullcontext()
     return gate.passing(caller, matters.remedies(office, plans), why, caller.request_id(None))
 

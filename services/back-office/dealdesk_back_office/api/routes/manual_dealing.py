@@ -10,6 +10,8 @@ from fastapi import Depends
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import ForDealing, Key, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
@@ -36,6 +38,7 @@ from dealdesk_proto import dealing
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
 from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Request
 from dealdesk_proto.values import Side
 
 _CONFIRMED = ":confirmed"  # added to a key that was refused as implausible, since a key keeps its first answer
@@ -86,11 +89,19 @@ class _Hand:
         first = await self._office.lookup(request.id, shard_of(account)) if confirm and self._key else None
         if first and first.outcome is Reason.IMPLAUSIBLE:
             request = replace(request, id=request.id + _CONFIRMED)
-        record = await self._office.submit(request)
+        record = await self._submit(request)
         # The staff share their keys, and one dealer must not be told that they have what another took.
         if isinstance(action, dealing.TakeReferral) and record.request and record.request.actor != self._caller.name:
             raise refusal(Reason.DUPLICATE_ID)
         return views.answer(record)
+
+    async def _submit(self, request: Request) -> e.Record:
+        """A named price can give a client money, or take it, so it may need a second person."""
+        office, action, gate = self._office, request.action, self._office.part(Gate)
+        is_named = isinstance(action, (dealing.OpenAt, dealing.CloseAt))
+        if not (is_named and gate.counts_sums) or await office.lookup(request.id, shard_of(request.account)):
+            return await office.submit(request)
+        return await gate.submit(self._caller, request, matters.named_price(office, request))
 
     async def answer(self, action: dealing.ReferralAnswer, why: str = "", *, confirm: bool = False) -> views.View:
         if referral := referrals.find(self._office, action.number):

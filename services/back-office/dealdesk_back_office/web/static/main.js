@@ -1,8 +1,10 @@
 // Shows the login form, and then the dealer console or the terminal, by role.
 
+import { route } from "./lib/route.js";
 import { me, resume } from "./lib/session.js";
 import { component, createApp, el, shallowRef, watch } from "./lib/view.js";
 import { note, problem } from "./parts/basics.js";
+import { factorRequired, Reset } from "./parts/credentials.js";
 import { Dialogs, dialogs } from "./parts/dialog.js";
 import { Login } from "./parts/login.js";
 import { Toasts, toast, toasts } from "./parts/toasts.js";
@@ -23,8 +25,15 @@ watch(me, async (who, before) => {
   if (me.value?.login === who.login) screen.value = module.default;
 });
 
+function content() {
+  if (route.value.page === "reset") return Reset();
+  if (!me.value) return Login();
+  if (me.value.must_add_two_factor) return factorRequired();
+  return screen.value?.() ?? el("main", note("Loading…", "loading"));
+}
+
 const Root = component([], () => () => [
-  me.value ? (screen.value?.() ?? el("main", note("Loading…", "loading"))) : Login(),
+  content(),
   Dialogs(),
   Toasts(),
 ]);

@@ -30,7 +30,7 @@ const decide = (payment, decision) =>
 export const PaymentList = component(["query"], (props) => {
   const version = ref(0);
   const step = (payment, decision) =>
-    action(`${f.title(decision)}…`, () => decide(payment, decision).then(() => version.value++));
+    action(`${f.title(decision)}…`, () => decide(payment, decision).then(() => version.value++), { needs: "money" });
   const columns = [
     PAYMENT_COLUMNS[0],
     figure("Account", (payment) => accountLink(payment.account)),

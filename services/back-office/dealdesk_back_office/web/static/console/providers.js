@@ -180,7 +180,7 @@ export const Providers = component([], () => {
         panel("Health", shown(found, healthOf)),
         panel("Our positions", shown(found, positionsOf)),
         panel("Gross positions", shown(found, grossOf)),
-        panel({ title: "Costs", tools: action("Book a cost…", addCost) }, shown(found, costsOf)),
+        panel({ title: "Costs", tools: action("Book a cost…", addCost, { needs: "money" }) }, shown(found, costsOf)),
         panel({ title: "Last reconciliation", tools: action("Reconcile…", reconcile) }, shown(found, reconciliationOf)),
       ),
     );

@@ -119,7 +119,7 @@ export const Claim = component(["number"], ({ number }) => {
         step("Reject", deciding("rejected")),
       ],
       !["upheld", "settled"].includes(claim.status) && step("Uphold", deciding("upheld")),
-      claim.due !== null && step("Settle", () => settle(claim), { class: "primary" }),
+      claim.due !== null && step("Settle", () => settle(claim), { class: "primary", needs: "money" }),
     ];
   }
 

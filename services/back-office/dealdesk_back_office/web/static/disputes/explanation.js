@@ -109,7 +109,7 @@ export const Explanation = component(["ticket"], ({ ticket }) => {
     isStaff() && link(`accounts/${told.account}`, `Account ${told.account}`),
     isStaff() && link("log", "Log", { ticket }),
     isStaff() && told.deals.length > 0 && action("Obvious error…", offer(told, true)),
-    action("File a claim…", () => fileClaim(told.account, told.ticket)),
+    action("File a claim…", () => fileClaim(told.account, told.ticket), { needs: "clients" }),
   ];
   const remedy = (told) =>
     (told.remedy || told.no_remedy) &&

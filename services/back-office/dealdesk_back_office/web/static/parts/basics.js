@@ -7,8 +7,11 @@ import { el } from "../lib/view.js";
 
 export const button = (label, onClick, more = {}) => el("button", { type: "button", onClick, ...more }, label);
 
-/** A button that changes something, so that a read-only login does not get it. */
-export const action = (label, onClick, more) => canWrite() && button(label, onClick, more);
+/** A button that changes something, so that a login without the right does not get it. `needs` is as for `canWrite`. */
+export function action(label, onClick, options) {
+  const { needs, ...more } = options ?? {};
+  return canWrite(needs) && button(label, onClick, more);
+}
 
 export const link = (path, label, query) => el("a", { href: address(path, query) }, label);
 export const accountLink = (number) => (number ? (isStaff() ? link(`accounts/${number}`, `${number}`) : number) : "");

@@ -116,6 +116,10 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
       if (isSending) await send(values);
       else await askToConfirm(values);
     } catch (error) {
+      if (error.code === "needs_approval" && close) {
+        toast(error.message);
+        return close();
+      }
       failure.value = isSending && error.isInDoubt && form.isKeyed ? `${error.message}. ${IN_DOUBT}` : error.message;
       if (isGone) toast(failure.value, "bad");
       // A repeated key gets its first answer, so take a new key only after a definite refusal.

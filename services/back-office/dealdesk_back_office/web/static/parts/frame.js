@@ -83,7 +83,7 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
         button("?", showKeys, { class: "plain roomy", "aria-label": "Keys" }),
         button(me.value.login, askForPassword, {
           class: "plain roomy who",
-          title: `${me.value.role}; change password`,
+          title: `${me.value.role}; password and two-factor login`,
         }),
         button("Log out", leave, { class: "plain" }),
       ),

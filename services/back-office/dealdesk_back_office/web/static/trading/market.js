@@ -11,7 +11,7 @@ export const UNPRICED = { market_closed: "Market is closed", halted: "Trading is
 
 /** Why nothing can be sent on the symbol now. */
 export function obstacle(symbol) {
-  if (!canWrite()) return "This login is read-only";
+  if (!canWrite("dealing")) return canWrite("") ? "This login may not deal" : "This login is read-only";
   if (!isLive() || !live.account) return "No connection: prices are stale";
   return UNPRICED[live.instruments.has(symbol) ? (prices.get(symbol)?.state ?? "off_quotes") : "off_quotes"];
 }
