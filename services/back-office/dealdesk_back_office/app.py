@@ -9,12 +9,14 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from dealdesk_back_office import web
-from dealdesk_back_office.api.guard import LOGIN_PATH, Guard, error_response
+from dealdesk_back_office.api.guard import PATHS_WITHOUT_LOGIN, Guard, error_response
 from dealdesk_back_office.api.routes import (
     accounts,
+    approvals,
     audit,
     claims,
     clients,
+    credentials,
     dealer_console,
     disputes,
     logins,
@@ -37,10 +39,14 @@ from dealdesk_back_office.disputes.claims import Claims
 from dealdesk_back_office.disputes.fix_claims import FixClaims
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.mail.delivery import Delivery
+from dealdesk_back_office.mail.detail_changes import DetailChanges
 from dealdesk_back_office.mail.notices import Notices
+from dealdesk_back_office.mail.reset_links import ResetLinks
 from dealdesk_back_office.mail.statement_mailing import Mailing
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payments
+from dealdesk_back_office.second_person.carrying_out import Decisions
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.errors import DeskError, InputError, NotFoundError, RefusalError
 from dealdesk_common.rules.rates import NoRateError
 
@@ -58,9 +64,15 @@ _PARTS = (
     dealer_console.Reports,
     Claims,
     FixClaims,
+    Gate,
+    Decisions,
+    DetailChanges,
+    ResetLinks,
 )
 _ROUTES = (
     sessions,
+    credentials,
+    approvals,
     clients,
     logins,
     accounts,
@@ -88,7 +100,8 @@ class _Api(FastAPI):
         schema = super().openapi()
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         schema["security"] = [{"token": []}]
-        schema["paths"][LOGIN_PATH]["post"]["security"] = []
+        for path in PATHS_WITHOUT_LOGIN:
+            schema["paths"][path]["post"]["security"] = []
         schema["components"]["schemas"].pop("ValidationError", None)
         text = {"type": "string"}
         failure = {"type": "object", "required": ["error", "message"], "properties": {"error": text, "message": text}}

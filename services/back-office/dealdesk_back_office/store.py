@@ -1,4 +1,4 @@
-"""The back office's own tables: sessions, and what was mailed. Everything else is in the log."""
+"""The back office's own tables: sessions, second factors, and what was mailed. Everything else is in the log."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -28,6 +28,12 @@ MIGRATIONS: Migrations = [
             name TEXT PRIMARY KEY, time INTEGER NOT NULL, due INTEGER NOT NULL, subject TEXT NOT NULL,
             body TEXT NOT NULL, letter TEXT NOT NULL, is_posted INTEGER NOT NULL)""",
         "CREATE INDEX market_news_waiting ON market_news (time) WHERE is_posted = 0",
+    ],
+    [
+        "CREATE TABLE second_factors (login TEXT PRIMARY KEY, secret TEXT NOT NULL, last_step INTEGER NOT NULL)",
+        "CREATE TABLE recovery_codes (login TEXT, digest TEXT, PRIMARY KEY (login, digest))",
+        """CREATE TABLE reset_links (
+            digest TEXT PRIMARY KEY, login TEXT NOT NULL, standing TEXT NOT NULL, expires INTEGER NOT NULL)""",
     ],
 ]
 

@@ -6,6 +6,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+from dealdesk_back_office.api.guard import PATHS_WITHOUT_LOGIN
 from dealdesk_back_office.auth.throttle import Throttle
 from dealdesk_common.base.times import SECOND
 from tests.support.office import PASSWORD, keyed, ok, refused
@@ -15,7 +16,7 @@ WHY = {"why": "a test"}
 
 def every_route(office, number=1):
     for path, methods in ok(office.http().get(f"{office.url}/openapi.json"))["paths"].items():
-        if path.startswith("/api/") and path != "/api/login":
+        if path.startswith("/api/") and path not in PATHS_WITHOUT_LOGIN:
             filled = re.sub(r"\{\w+\}", "1", path.replace("/accounts/{number}", f"/accounts/{number}"))
             yield from ((method.upper(), filled.removeprefix("/api")) for method in methods)
 
@@ -60,7 +61,7 @@ def test_an_auditor_reads_everything_and_changes_nothing(office):
     auditor = office.log_in_as("auditor", "auditor")
     assert ok(auditor.get(f"/accounts/{number}"))["balance"] == "10000.00"
     assert ok(auditor.get("/log", params={"account": number}))["items"]
-    own_affairs = re.compile("/(logout|me/password|tokens.*|stress|.*/read|.*preview)")
+    own_affairs = re.compile("/(logout|me/.*|tokens.*|stress|.*/read|.*preview)")
     for method, path in every_route(office, number):
         if method != "GET" and not own_affairs.fullmatch(path):
             assert auditor.request(method, path, json={}, headers=keyed()).status_code == 403, path

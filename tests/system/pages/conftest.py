@@ -17,13 +17,16 @@ BASES = ("EUR", "GBP", "AUD", "NZD")
 TERMS = (
     'timezone = "Asia/Tokyo"\n'
     + "".join(f'instruments.{b}USD = {{ base = "{b}", quote = "USD", digits = 5, stops_level = 10 }}\n' for b in BASES)
-    + 'types.market = { extends = "novotrend", withdraw_with_positions = true }\n'
+    + 'types.market = { extends = "novotrend", withdraw_with_positions = true, client_leverage = true }\n'
     'types.instant = { extends = "paladin" }\n'
     'types.patient = { extends = "paladin", quote_seconds = 120 }\n'
     'types.request = { extends = "paladin", execution = "request", quote_seconds = 120 }\n'
     'hedging.limit_lots = { "*" = 1 }\n'
 )
-SETTINGS = "[providers.alpha]\nprices = {}\norders = {}\n[simulated.alpha]\n"
+SETTINGS = (
+    'web.public_url = "https://trade.example.com"\nweb.offer_two_factor_to_clients = true\napproval.above = 1_000_000\n'
+    "[providers.alpha]\nprices = {}\norders = {}\n[simulated.alpha]\n"
+)
 
 
 @pytest.fixture(scope="module")

@@ -26,6 +26,7 @@ SECTIONS = {
         "accounts": "clients.accounts",
         "logins": "clients.logins",
         "money": "clients.money",
+        "approvals": "clients.approvals",
         "statements": "clients.statements",
         "claims": "disputes.claims",
         "mail": "clients.mail",

@@ -19,7 +19,7 @@ from dealdesk_common.files.text import read_text, read_toml
 from dealdesk_common.settings.bus import BusSettings
 from dealdesk_common.settings.fix import FixSettings
 from dealdesk_common.settings.log import LogSettings
-from dealdesk_common.settings.office import MailSettings, WebSettings
+from dealdesk_common.settings.office import ApprovalSettings, MailSettings, WebSettings
 from dealdesk_common.settings.presets import apply_presets
 from dealdesk_common.settings.providers import ProviderSettings, QuoteSettings, SimulatedSettings
 from dealdesk_common.settings.quote_base import QuoteBaseSettings
@@ -44,6 +44,7 @@ class Settings(Section, frozen=True, kw_only=True):
     fix: FixSettings = FixSettings()
     web: WebSettings = WebSettings()
     mail: MailSettings = MailSettings()
+    approval: ApprovalSettings = ApprovalSettings()
     quotes: QuoteSettings = QuoteSettings()
     quote_base: QuoteBaseSettings = QuoteBaseSettings()
     providers: dict[str, ProviderSettings] = {}

@@ -1,4 +1,4 @@
-"""[web] and [mail]: the back office."""
+"""[web], [mail] and [approval]: the back office."""
 
 from decimal import Decimal
 from pathlib import Path
@@ -30,7 +30,29 @@ class WebSettings(Section, frozen=True, kw_only=True):
     answer_seconds: AtLeastOne = 30  # how long a call waits for another service
     history_days: AtLeastOne = 90  # older history is shown only when asked for
     archive_idle_accounts: bool = True
+    require_two_factor_of_staff: bool = False
+    offer_two_factor_to_clients: bool = False
+    # Where clients reach the pages. Links in e-mails are built from it, and without it no password links are sent.
+    public_url: Annotated[str, Meta(pattern=r"^(https?://[^\s/#?]+[^\s#?]*)?$")] = ""
     public_types: tuple[str, ...] = ()  # the account types whose specifications and calendar need no login
+
+
+class ApprovalSettings(Section, frozen=True, kw_only=True):
+    """What needs a second member of staff. By default nothing does."""
+
+    above: Decimal | None = None  # the most that is moved for one client in 24 hours without one
+    login_above: Decimal | None = None  # the same for one login, over all clients; five times `above` unless set
+    currency: Annotated[str, Meta(pattern="^[A-Z]{3}$")] = "USD"
+    details: bool = False  # a change of a client's e-mail, password or payout details
+    hours: Annotated[int, Meta(ge=1, le=24 * 365)] = 72  # how long a request waits
+
+    def __post_init__(self) -> None:
+        if any(
+            limit is not None and not (limit.is_finite() and limit >= 0) for limit in (self.above, self.login_above)
+        ):
+            raise ValueError("above and login_above are sums of 0 or more")
+        if self.above is None and self.login_above is not None:
+            raise ValueError("login_above needs above")
 
 
 class MailSettings(Section, frozen=True, kw_only=True):

@@ -53,9 +53,12 @@ class Trial:
         copy_prices(book.market, copy.market)
         return cls(copy, now)
 
-    def ask(self, account: int, action: Action, origin: Origin = "client", ref: str = "", *, confirmed: bool = False) -> e.Record:
+    def ask(self, account: int, action: Action, origin: Origin = "client", ref: str = "") -> e.Record:
         """Runs a request and returns the record of its outcome. Account 0 stands for the desk."""
-        request = replace(self._request(account, action, origin, ref), confirmed=confirmed)
+        return self.run(self._request(account, action, origin, ref))
+
+    def run(self, request: Request) -> e.Record:
+        """As `ask`, for a request whose sender and reason matter."""
         self._engine.on_request(self.now, request)
         return next(record for record in reversed(self._settle()) if record.request is request)
 

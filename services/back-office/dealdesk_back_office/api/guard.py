@@ -25,6 +25,8 @@ from dealdesk_common.settings.desk import Settings
 BODY_BYTES_MAX = 2**20
 IMPORT_BYTES_MAX = 16 * 2**20
 LOGIN_PATH = "/api/login"
+PATHS_WITHOUT_LOGIN = (LOGIN_PATH, "/api/password-reset", "/api/password-reset/confirm")
+_PATHS_WITHOUT_FACTOR = ("/api/me", "/api/logout", "/api/me/two-factor", "/api/me/two-factor/confirm")
 IMPORT_PATHS = ("/api/clients/import", "/api/providers/trades")
 BURST_SECONDS = 4
 
@@ -97,7 +99,7 @@ class Guard:
         scheme, _, bearer = headers.get("authorization", "").partition(" ")
         bearer = bearer.strip() if scheme.lower() == "bearer" else ""
         secret = bearer or connection.cookies.get(cookie_name(self._office.settings))
-        is_login = connection.scope["path"] == LOGIN_PATH and method == "POST"
+        is_login = connection.scope["path"] in PATHS_WITHOUT_LOGIN and method == "POST"
         if not (secret or is_login):
             raise ApiError(401, "unauthorized", "log in first, or send an API token as `Authorization: Bearer`")
         if not self._office.started.is_set():
@@ -112,6 +114,10 @@ class Guard:
         # Another site's page can make a browser send our cookie, but never a header of its own.
         if not bearer and method not in ("GET", "HEAD", None) and "x-requested-with" not in headers:
             raise forbidden("with a session cookie, a change needs the header X-Requested-With")
+        if self._authenticator.must_add_factor(caller) and connection.scope["path"] not in _PATHS_WITHOUT_FACTOR:
+            raise ApiError(
+                403, "two_factor_required", "this desk requires two-factor login of its staff; set it up first"
+            )
         if not caller.is_staff:
             self._count(caller)
         return caller

@@ -4,16 +4,18 @@ import ipaddress
 import os
 import re
 import secrets
+from collections import defaultdict
 from contextlib import suppress
 from typing import NamedTuple
 
 import msgspec
 from prometheus_client import Counter
 
-from dealdesk_back_office.auth.caller import Caller
+from dealdesk_back_office.auth.caller import LOCAL, Caller
 from dealdesk_back_office.auth.hashing import digest, matches
 from dealdesk_back_office.auth.permissions import EVERY_PERMISSION, Permissions
 from dealdesk_back_office.auth.throttle import Throttle
+from dealdesk_back_office.auth.two_factor import TwoFactor
 from dealdesk_back_office.errors import ApiError, forbidden
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.store import Store
@@ -65,6 +67,9 @@ class Authenticator:
     def __init__(self, office: Office) -> None:
         web = office.settings.web
         self.tokens: dict[str, Token] = {}  # by hash
+        self.token_makers: defaultdict[str, set[str]] = defaultdict(set)  # by login, the others who ever made it one
+        self._maker_by_hash: dict[str, str] = {}
+        self._factor = office.part(TwoFactor)
         self._office = office
         self._store = office.part(Store)
         self._permissions = office.part(Permissions)
@@ -92,7 +97,7 @@ class Authenticator:
         login = None
         if key == self._local:
             name = re.sub(r"[^\w.-]", "", operator)[:40]
-            return Caller(Login(f"local:{name}" if name else "local:", "", "admin"), secret, EVERY_PERMISSION)
+            return Caller(Login(LOCAL + name, "", "admin"), secret, EVERY_PERMISSION)
         if (session := self._sessions.get(key)) and now < session.expires:
             login = logins.get(session.login)
             if login and digest(login.password_hash) != session.password:
@@ -101,12 +106,14 @@ class Authenticator:
             login = logins.get(token.login)
         return self._caller(login, secret) if login and not self._barred(login, address) else None
 
-    async def log_in(self, name: str, password: str, address: str) -> tuple[Caller, int]:
+    async def log_in(self, name: str, password: str, address: str, code: str = "") -> tuple[Caller, int]:
         """Checks the password and starts a session. Returns the caller and the time at which the session ends."""
         login = await self.check(name, password, address)
         if why := self._barred(login, address):
             _LOGINS.labels("barred").inc()
             raise ArchivedError(login) if why == _ARCHIVED else forbidden(why)
+        if self._factor.is_on(name):
+            await self._factor.check(name, code, 401)
         _LOGINS.labels("accepted").inc()
         log.info("logged in", login=name, address=address)
         return await self.start_session(login)
@@ -137,6 +144,23 @@ class Authenticator:
             self._wider_guesses.refund(key)
         return login
 
+    async def check_own(self, caller: Caller, password: str, address: str) -> Login:
+        """For a change to the caller's own login. A wrong password does not mean that the session has ended."""
+        try:
+            return await self.check(caller.name, password, address)
+        except ApiError as error:
+            raise ApiError(403, error.code, "the current password is wrong") if error.status == 401 else error from None
+
+    def must_add_factor(self, caller: Caller) -> bool:
+        """Such a session can do nothing else. Tokens are for programs, and need no second factor."""
+        return (
+            self._factor.is_required(caller.login) and not self._factor.is_on(caller.name) and self.is_session(caller)
+        )
+
+    def maker_of(self, caller: Caller) -> str | None:
+        """Who made the token that the caller shows, if it is one."""
+        return self._maker_by_hash.get(digest(caller.secret))
+
     async def start_session(self, login: Login) -> tuple[Caller, int]:
         secret = secrets.token_urlsafe(32)
         expires = clock.now() + span(self._office.settings.web.session_hours * 3600)
@@ -154,9 +178,10 @@ class Authenticator:
     async def log_out(self, caller: Caller) -> None:
         await self._end(digest(caller.secret))
 
-    async def end_sessions(self, login: str) -> None:
+    async def end_sessions(self, login: str, but: Caller | None = None) -> None:
         for key in list(self._by_login.get(login, ())):
-            await self._end(key)
+            if not (but and key == digest(but.secret)):
+                await self._end(key)
 
     def _caller(self, login: Login, secret: str) -> Caller:
         return Caller(login, secret, self._permissions.of(login))
@@ -187,6 +212,9 @@ class Authenticator:
             self.tokens.pop(token.token_hash, None)
         else:
             self.tokens[token.token_hash] = token
+            maker = self._maker_by_hash[token.token_hash] = record.request.actor if record.request else ""
+            if maker != token.login:
+                self.token_makers[token.login].add(maker)
 
     def _write_local_token(self) -> None:
         """Writes a new token at each start, so that a copy in a backup is worthless."""

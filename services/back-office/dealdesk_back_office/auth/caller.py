@@ -11,7 +11,6 @@ from dealdesk_common.state.account import Account
 from dealdesk_proto.requests import Action, Origin, Request
 from dealdesk_proto.values import Login, Role
 
-
 LOCAL = "local:"  # begins the name of whoever shows the token of the desk's machine
 
 

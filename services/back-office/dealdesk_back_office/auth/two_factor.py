@@ -33,7 +33,8 @@ GUESSES_AT_ONCE, GUESS_EVERY = 5, 15 * MINUTE
 _SAVE = """INSERT INTO second_factors VALUES (?, ?, 0)
     ON CONFLICT (login) DO UPDATE SET secret = excluded.secret, last_step = 0"""
 # A step that is further ahead than any drift was saved on a clock that was wrong.
-_USE_STEP = "UPDATE second_factors SET last_step = ? WHERE login = ? AND secret = ? AND (last_step < ? OR last_step > ?)"
+_USE_STEP = """UPDATE second_factors SET last_step = ?
+    WHERE login = ? AND secret = ? AND (last_step < ? OR last_step > ?)"""
 _STEPS_AHEAD_MAX = 20
 
 
@@ -78,7 +79,7 @@ class TwoFactor:
             self._check_is_off(name)
             await self._store.execute(_SAVE, name, secret)
         issuer = self._office.settings.name.replace(":", " ")
-        return Enrolment(secret, pyotp.TOTP(secret).provisioning_uri(name, issuer))
+        return Enrolment(secret, pyotp.TOTP(secret).provisioning_uri(name, issuer_name=issuer))
 
     async def confirm(self, caller: Caller, code: str) -> list[str]:
         """Turns it on, and gives the recovery codes."""

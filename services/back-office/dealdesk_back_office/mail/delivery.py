@@ -121,7 +121,9 @@ class Delivery:
         settings, to = self._office.settings, in_ascii(address)
         transport = MailTransport(settings.mail, self._sender.addr_spec, settings.data / OUTBOX_FOLDER)
         try:
-            delivery = await asyncio.to_thread(transport.deliver, compose(self._sender, to, 0, letter, None), to, letter.name)
+            delivery = await asyncio.to_thread(
+                transport.deliver, compose(self._sender, to, 0, letter, None), to, letter.name
+            )
         finally:
             await asyncio.to_thread(transport.hang_up)
         _MAILED.labels(delivery).inc()

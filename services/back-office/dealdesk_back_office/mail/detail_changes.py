@@ -66,7 +66,9 @@ class DetailChanges:
 
     def _add(self, client: Client | None, record: Record, what: str, before: str = "", after: str = "") -> None:
         if client:
-            change = Change(record.seq, record.time, record.request.actor if record.request else "", what, before, after)
+            change = Change(
+                record.seq, record.time, record.request.actor if record.request else "", what, before, after
+            )
             self._kept[client.id].setdefault(what, deque(maxlen=KEPT_PER_CLIENT_MAX)).append(change)
             self._untold.append((client.id, change))
             self._has_news.set()
@@ -91,7 +93,9 @@ class DetailChanges:
         now = f" It is now: {change.after}." if change.after else ""
         text = f"At {when} there was a change to your {change.what}.{now}\n\n"
         text += f"If you did not ask for this, tell {self._office.settings.name} at once."
-        letter = Letter(f"change:{change.seq}:{change.what}", change.time, "details", f"A change to your {change.what}", text)
+        letter = Letter(
+            f"change:{change.seq}:{change.what}", change.time, "details", f"A change to your {change.what}", text
+        )
         mailbox = self._office.part(Mailbox)
         await mailbox.post(letter, client.accounts[:1])
         if change.what == GUARDED_DETAILS["email"] and change.before:

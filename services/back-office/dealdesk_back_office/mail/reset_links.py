@@ -1,7 +1,7 @@
 """One-time links that let a client set a new password.
 
-A link is e-mailed directly and only its hash is kept, because the staff can read every letter in the mailbox. The caller
-is answered before anything is looked up, so neither the answer nor its speed tells which logins exist.
+A link is e-mailed directly and only its hash is kept, because the staff can read every letter in the mailbox. The
+caller is answered before anything is looked up, so neither the answer nor its speed tells which logins exist.
 """
 
 import asyncio
@@ -65,7 +65,9 @@ class ResetLinks:
     def _owner(self, name: str) -> tuple[Login, Client] | None:
         """Only a client's main login has an address."""
         login, client = self._office.state.facts.logins.get(name), self._office.part(Clients).by_id.get(name)
-        return (login, client) if login and client and client.email and login.enabled and login.role == "client" else None
+        return (
+            (login, client) if login and client and client.email and login.enabled and login.role == "client" else None
+        )
 
     async def _keep_sending(self) -> None:
         while True:
@@ -81,7 +83,9 @@ class ResetLinks:
     async def _send(self, login: Login, client: Client) -> None:
         secret, now, settings = secrets.token_urlsafe(32), clock.now(), self._office.settings
         await self._store.execute("DELETE FROM reset_links WHERE expires < ?", now)
-        await self._store.execute(_SAVE, digest(secret), login.name, _standing(login, client), now + LINK_MINUTES * MINUTE)
+        await self._store.execute(
+            _SAVE, digest(secret), login.name, _standing(login, client), now + LINK_MINUTES * MINUTE
+        )
         # What follows the # never reaches a server, and so is in no proxy's log.
         link = f"{settings.web.public_url.rstrip('/')}/#/reset?link={secret}"
         text = (

@@ -104,7 +104,9 @@ class Decisions:
             done(await office.outcome(replace(request, confirmed=work["confirmed"], context=work["context"])))
         elif work["do"] == "payment":
             payments = office.part(Payments)
-            await payments.decide(Caller(Login(asker, "", "dealer")), payments.by_number[work["number"]], "approved", why)
+            await payments.decide(
+                Caller(Login(asker, "", "dealer")), payments.by_number[work["number"]], "approved", why
+            )
         else:
             request_id = f"approval:{approval.number}:work"
             async with office.editing:

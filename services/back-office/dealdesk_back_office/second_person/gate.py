@@ -144,7 +144,11 @@ class Gate:
             await self._note(caller, call, replace(passed_by, amount=ZERO), why)
 
     def _worth(self, matter: Matter) -> Decimal:
-        rates, currency = self._office.state.market.rates, self._settings.currency
+        office, currency = self._office, self._settings.currency
+        type_name = (
+            office.account(matter.accounts[0]).type if matter.accounts else next(iter(office.state.market.groups))
+        )
+        rates = office.state.market.groups[type_name].rates
         each = (rates.convert(abs(amount), name, currency, high=True) for name, amount in matter.sums.items() if amount)
         return sum(each, ZERO).quantize(smallest_unit(currency), ROUND_UP)
 

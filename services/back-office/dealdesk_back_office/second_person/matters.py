@@ -8,23 +8,23 @@ from typing import Any
 from msgspec.structs import replace
 
 from dealdesk_analysis.disputes.previews import Plan
-from dealdesk_back_office.errors import refusal
-from dealdesk_proto.dealing import CloseAt
-from dealdesk_proto.events import DealerPriced
-from dealdesk_proto.reasons import Reason
 from dealdesk_back_office.auth.hashing import digest
-from dealdesk_common.base.decimals import round_money
-from dealdesk_common.runtime import clock
-from dealdesk_engine.margin import margin_status
-from dealdesk_engine.trial.trial import Trial
-from dealdesk_proto.requests import Action, Request
 from dealdesk_back_office.clients.applications import Joining
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import fingerprint_of
+from dealdesk_back_office.errors import refusal
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payment
 from dealdesk_back_office.second_person.approvals import Matter
+from dealdesk_common.base.decimals import round_money
+from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
+from dealdesk_engine.margin import margin_status
+from dealdesk_engine.trial.trial import Trial
+from dealdesk_proto.dealing import CloseAt
+from dealdesk_proto.events import DealerPriced
+from dealdesk_proto.reasons import Reason
+from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.values import Login
 
 NAMED_MAX = 20  # of an import's deposits, or a spike's remedies
@@ -61,12 +61,14 @@ def named_price(office: Office, request: Request) -> Matter:
     """Its sum is what the price gives or takes against the last quote. Raises if the deal would be refused."""
     account, action = office.account(request.account), request.action
     trial = Trial.of_account(office.book_of(account.number), account, clock.now(), [getattr(action, "symbol", "")])
-    record = trial.ask(account.number, action, "dealer", confirmed=request.confirmed)
+    record = trial.run(request)
     if record.outcome and record.outcome is not Reason.DONE:
         raise refusal(record.outcome, record.detail)
     priced = next(event for event in record.events if isinstance(event, DealerPriced))
     closing = f", closing ticket {action.ticket}" if isinstance(action, CloseAt) else ""
-    words = f"deal on account {account.number}: {priced.side} {priced.units:f} {priced.symbol} at {priced.price:f}{closing}"
+    words = (
+        f"deal on account {account.number}: {priced.side} {priced.units:f} {priced.symbol} at {priced.price:f}{closing}"
+    )
     return Matter("deal", words, "dealing", (account.number,), sums={priced.currency: priced.concession})
 
 
@@ -88,7 +90,9 @@ def remedies(office: Office, plans: Sequence[Plan]) -> Matter:
     sums, lines = defaultdict[str, Decimal](Decimal), []
     for plan in plans:
         currency = plan.remedy.currency
-        sums[currency] += max(abs(plan.balance_change), _equity_change(office, office.account(plan.account), plan.remedy))
+        sums[currency] += max(
+            abs(plan.balance_change), _equity_change(office, office.account(plan.account), plan.remedy)
+        )
         what = "; ".join(f"ticket {each.ticket}: {each.words}" for each in plan.remedy.mendings)
         lines.append(f"account {plan.account}, whose balance changes by {plan.balance_change:f} {currency} ({what})")
     more = f", and {len(lines) - NAMED_MAX} more accounts" if len(lines) > NAMED_MAX else ""
@@ -117,6 +121,10 @@ def password(office: Office, login: Login, password_hash: str) -> Matter:
 def other_destination(office: Office, account: int, destination: str) -> str:
     """Paying to another place than the one on file is a change of payout details in all but name."""
     client = office.part(Clients).by_account.get(account)
-    if client and client.payout and "".join(destination.split()).casefold() != "".join(client.payout.split()).casefold():
+    if (
+        client
+        and client.payout
+        and "".join(destination.split()).casefold() != "".join(client.payout.split()).casefold()
+    ):
         return "the destination is not the client's payout details"
     return ""

@@ -10,10 +10,10 @@ from dealdesk_back_office.api.access import Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.paging import log_page, page_of
 from dealdesk_back_office.auth.caller import Caller
-from dealdesk_back_office.mail.detail_changes import DetailChanges
 from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.errors import forbidden
 from dealdesk_back_office.fields import Cursor, InPath, Limit, Reasoned
+from dealdesk_back_office.mail.detail_changes import DetailChanges
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.second_person.approvals import Approval, Approvals, Status
 from dealdesk_back_office.second_person.carrying_out import Decisions

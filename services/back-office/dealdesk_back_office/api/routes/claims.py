@@ -12,8 +12,6 @@ from dealdesk_analysis.disputes import inquiries, previews
 from dealdesk_analysis.disputes.evidence import Evidence
 from dealdesk_analysis.disputes.explanation import verdict_on
 from dealdesk_analysis.disputes.findings import Inquiry
-from dealdesk_back_office.second_person import matters
-from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.api.access import Anyone, ForClients, ForMoney, Key, OwnOrClients, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.routes.disputes import TheRunner, Token, apply, check_token, for_caller
@@ -33,6 +31,8 @@ from dealdesk_back_office.disputes.inquiry_runner import InquiryRunner
 from dealdesk_back_office.errors import ApiError, done
 from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Number, Why
 from dealdesk_back_office.office import Office
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.decimals import is_money, round_money
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import HOUR

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Sequence
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -22,7 +21,10 @@ from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import Registrar, fingerprint_of
 from dealdesk_back_office.errors import ApiError, done, not_found
 from dealdesk_back_office.fields import CSV_BODY, Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
+from dealdesk_back_office.mail.detail_changes import GUARDED_DETAILS
 from dealdesk_back_office.office import Office
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.errors import InputError
 from dealdesk_proto.office import NewAccount
 
@@ -55,10 +57,11 @@ class Details(Reasoned):
     country: Line | None = None
     address: Line | None = None
     comment: Line | None = None
+    payout: Line | None = Field(None, description="Where their withdrawals go, such as an IBAN")
 
     def given(self) -> dict[str, Any]:
         check_email(self.email or "")
-        return self.model_dump(include=set(DETAILS), exclude_none=True)
+        return self.model_dump(include={*DETAILS, "payout"}, exclude_none=True)
 
 
 class NewClient(Details):
@@ -74,9 +77,19 @@ class ClientChange(Details):
     name: Name | None = None
 
 
-def _check_deposits(caller: Caller, accounts: Sequence[NewAccount]) -> None:
-    if any(new.deposit for new in accounts):
+async def _enrol(
+    office: Office, caller: Caller, why: str, key: str | None, joining: list[Joining], shard: int | None = None
+) -> tuple[list[Joining], bool]:
+    """As `Registrar.enrol`. Opening balances are money like any other."""
+    registrar, request_id = office.part(Registrar), caller.request_id(key)
+    if any(new.deposit for each in joining for new in each.accounts):
         caller.require("money")
+    if key and await registrar.earlier(request_id, joining):  # it was let through before
+        return await registrar.enrol(caller, why, key, joining, shard)
+    async with office.part(Gate).passing(caller, matters.opening(joining), why, request_id) as funded:
+        joined, is_repeat = await registrar.enrol(caller, why, key, joining, shard)
+        funded += [new.number for each in joined for new in each.accounts if new.deposit]
+    return joined, is_repeat
 
 
 @router.get("/clients")
@@ -91,29 +104,23 @@ async def list_clients(
 
 
 @router.post("/clients")
-async def add_client(
-    office: TheOffice, registrar: TheRegistrar, caller: ForClients, body: NewClient, key: Key = None
-) -> Any:
+async def add_client(office: TheOffice, caller: ForClients, body: NewClient, key: Key = None) -> Any:
     """Adds a client with their accounts, and a login that serves both the web and FIX."""
     if body.login:
         check_login_name(body.login)
     accounts = tuple(wanted.checked(office, body.name) for wanted in body.accounts)
-    _check_deposits(caller, accounts)
     password, password_hash = made_password() if body.password is None else (None, await hashed(body.password))
     joining = Joining(Client(body.login, **body.given()), accounts, password_hash)
-    [joined], is_repeat = await registrar.enrol(caller, body.why, key, [joining], None)
+    [joined], is_repeat = await _enrol(office, caller, body.why, key, [joining])
     return asdict(office.part(Clients).get(joined.client.id)) | {"password": None if is_repeat else password}
 
 
 @router.post("/accounts", tags=["accounts"])
-async def open_account(
-    office: TheOffice, registrar: TheRegistrar, caller: ForClients, body: Opening, key: Key = None
-) -> Any:
+async def open_account(office: TheOffice, caller: ForClients, body: Opening, key: Key = None) -> Any:
     """Opens another account for a client."""
     client = office.part(Clients).get(body.client)
     joining = Joining(client, (body.checked(office, client.name),))
-    _check_deposits(caller, joining.accounts)
-    [joined], _ = await registrar.enrol(caller, body.why, key, [joining], None)
+    [joined], _ = await _enrol(office, caller, body.why, key, [joining])
     return views.account_summary(office, office.account(joined.accounts[0].number))
 
 
@@ -165,13 +172,12 @@ async def import_clients(
     if dry_run:
         free = registrar.free_numbers(found.joining, registrar.shard_for(found.joining, shard))
         return _imported(numbered(found.joining, free), [None] * len(found.joining), found.ignored) | {"dry_run": True}
-    _check_deposits(caller, [new for each in found.joining for new in each.accounts])
     made = await asyncio.to_thread(lambda: [made_password() for _ in found.joining])
     given = {place: await hashed(password) for place, password in found.passwords.items()}
     joining = [
         each._replace(password_hash=given.get(place, made[place][1])) for place, each in enumerate(found.joining)
     ]
-    joined, is_repeat = await registrar.enrol(caller, why, key, joining, shard)
+    joined, is_repeat = await _enrol(office, caller, why, key, joining, shard)
     passwords = [None if is_repeat or place in given else password for place, (password, _) in enumerate(made)]
     return _imported(joined, passwords, found.ignored) | {"dry_run": False}
 
@@ -200,6 +206,12 @@ async def change_client(
     office: TheOffice, clients: TheClients, caller: ForClients, client_id: str, body: ClientChange
 ) -> Any:
     async with office.editing:
-        changed = replace(clients.get(client_id), **body.given())
-        done(await office.submit(caller.request(0, changed.as_note(), body.why)))
+        client, gate = clients.get(client_id), office.part(Gate)
+        given = body.given() | ({"name": body.name} if body.name else {})
+        changes = {name: value for name, value in given.items() if value != getattr(client, name)}
+        changed = replace(client, **changes)
+        guarded = " and ".join(words for name, words in GUARDED_DETAILS.items() if name in changes)
+        cause = gate.for_details(f"it changes the client's {guarded}") if guarded else ""
+        async with gate.passing(caller, matters.details(client, changes), body.why, caller.name, cause):
+            done(await office.submit(caller.request(0, changed.as_note(), body.why)))
     return changed

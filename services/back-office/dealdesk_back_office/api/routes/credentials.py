@@ -61,7 +61,7 @@ def _check_is_on(factor: TwoFactor, name: str) -> None:
 async def begin_two_factor(
     request: Request, authenticator: TheAuthenticator, factor: TheTwoFactor, caller: Anyone, body: WithPassword
 ) -> Any:
-    """Gives a secret for an authenticator app, also as a `uri` and its `qr` code. Nothing changes until it is confirmed."""
+    """Gives a secret for an authenticator app, also as a `uri` and its `qr` code. It counts once confirmed."""
     if not factor.is_offered(caller.login):
         raise forbidden("this desk does not offer two-factor login to this login")
     await authenticator.check_own(caller, body.password, address_of(request))
@@ -135,7 +135,7 @@ async def ask_for_reset(request: Request, links: TheLinks, body: Forgotten) -> A
 
 @router.post("/password-reset/confirm")
 async def reset_by_link(request: Request, office: TheOffice, links: TheLinks, factor: TheTwoFactor, body: Reset) -> Any:
-    """Sets the password and ends the login's sessions, but starts none. A login with a second factor needs its `code`."""
+    """Sets the password and ends the login's sessions, but starts none. A second factor needs its `code`."""
     links.admit(address_of(request))
     name = (await links.login_of(body.link)).name
     check_password(body.password)

@@ -36,6 +36,7 @@ from dealdesk_back_office.fields import (
 )
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payments
+from dealdesk_back_office.second_person.approvals import Approvals
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.providers.costs import key_of_cost
 from dealdesk_common.runtime import clock
@@ -134,6 +135,7 @@ async def show_status(office: TheOffice, caller: Staff) -> Any:
         "quote_seq": office.quotes.seq,
         "shards": shards,
         "payments_waiting": sum(payment.is_open for payment in office.part(Payments).by_number.values()),
+        "approvals_waiting": sum(each.status == "waiting" for each in office.part(Approvals).open()),
         "claims_waiting": sum(claim.due is not None for claim in office.part(Claims).by_number.values()),
     }
 

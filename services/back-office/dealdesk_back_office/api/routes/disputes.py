@@ -14,8 +14,6 @@ from dealdesk_analysis.disputes import charts, inquiries, previews, surveys
 from dealdesk_analysis.disputes.evidence import PROPOSED_STRIKE, Evidence, Span
 from dealdesk_analysis.disputes.explanation import explain, without_names
 from dealdesk_analysis.disputes.findings import Inquiry
-from dealdesk_back_office.second_person import matters
-from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.api.access import Anyone, ForDealing, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.auth.caller import Caller
@@ -24,6 +22,8 @@ from dealdesk_back_office.errors import ApiError, done, not_found, refusal
 from dealdesk_back_office.fields import Body, InPath, Name, Number, When, Whole, Why, time_of
 from dealdesk_back_office.mail.mailbox import Mailbox
 from dealdesk_back_office.office import Office
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import ONE_DAY, date_of, instant
 from dealdesk_common.base.topology import QUOTE_GATEWAY
@@ -130,7 +130,9 @@ async def apply(office: Office, caller: Caller, plan: previews.Plan, why: str, c
     return record
 
 
-def _second_person(office: Office, caller: Caller, plans: list[previews.Plan], why: str) -> AbstractAsyncContextManager[Any]:
+def _second_person(
+    office: Office, caller: Caller, plans: list[previews.Plan], why: str
+) -> AbstractAsyncContextManager[Any]:
     gate = office.part(Gate)
     if not (gate.counts_sums and plans):
         return nullcontext()

@@ -8,9 +8,6 @@ from typing import Annotated, Any
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
-from dealdesk_back_office.second_person import matters
-from dealdesk_back_office.second_person.gate import Gate
-from dealdesk_back_office.auth.two_factor import TwoFactor
 from dealdesk_back_office.api.access import ForClients, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.api.paging import page_of
@@ -24,10 +21,13 @@ from dealdesk_back_office.auth.permissions import (
     in_order,
     permissions_note,
 )
+from dealdesk_back_office.auth.two_factor import TwoFactor
 from dealdesk_back_office.clients.applications import check_login_name
 from dealdesk_back_office.errors import done, forbidden, not_found
 from dealdesk_back_office.fields import Cursor, Limit, Line, Name, Reasoned, Whole
 from dealdesk_back_office.office import Office
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.errors import InputError
 from dealdesk_proto.office import Enrol, SetLogin
 from dealdesk_proto.values import Login, Role
@@ -99,14 +99,19 @@ def _check_rights(office: Office, caller: Caller, login: Login, permissions: tup
 
 
 def _shown(office: Office, login: Login) -> dict[str, Any]:
-    return asdict(login) | {"permissions": office.part(Permissions).of(login), "two_factor": office.part(TwoFactor).is_on(login.name)}
+    return asdict(login) | {
+        "permissions": office.part(Permissions).of(login),
+        "two_factor": office.part(TwoFactor).is_on(login.name),
+    }
 
 
 def _usable(login: Login) -> set[int]:
     return set() if login.read_only else set(login.accounts)
 
 
-def _second_person(office: Office, caller: Caller, before: Login, after: Login, why: str) -> AbstractAsyncContextManager[Any]:
+def _second_person(
+    office: Office, caller: Caller, before: Login, after: Login, why: str
+) -> AbstractAsyncContextManager[Any]:
     """A login that is given an account lets its holder in, just as a new password would."""
     gate, gained = office.part(Gate), sorted(_usable(after) - _usable(before))
     words = f"access of login {after.name} to account {', '.join(map(str, gained))}"
@@ -184,7 +189,10 @@ async def reset_password(office: TheOffice, caller: ForClients, name: str, body:
     async with office.editing:
         login = find_login(office, name)
         check_power(office, caller, login)
-        gate, request = office.part(Gate), caller.request(0, SetLogin(replace(login, password_hash=password_hash)), body.why)
+        gate, request = (
+            office.part(Gate),
+            caller.request(0, SetLogin(replace(login, password_hash=password_hash)), body.why),
+        )
         cause = gate.for_details("it changes a client's password") if login.role == "client" or login.accounts else ""
         matter = matters.password(office, login, password_hash)
         async with gate.passing(caller, matter, body.why, request.id, cause, password=password):

@@ -10,8 +10,6 @@ from fastapi import Depends
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
-from dealdesk_back_office.second_person import matters
-from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import ForDealing, Key, Staff, TheOffice
 from dealdesk_back_office.api.exact_json import api_router
@@ -33,6 +31,8 @@ from dealdesk_back_office.fields import (
     maybe_time,
 )
 from dealdesk_back_office.office import Office
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.topology import shard_of, shard_of_ticket
 from dealdesk_proto import dealing
 from dealdesk_proto import events as e

@@ -6,19 +6,19 @@ from typing import Annotated, Any, Literal
 from msgspec.structs import asdict, replace
 from pydantic import Field
 
-from dealdesk_back_office.second_person import matters
-from dealdesk_back_office.second_person.gate import Gate
-from dealdesk_back_office.second_person.people import People
-from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import Anyone, ForMoney, OwnOrMoney, RequiredKey, TheOffice
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.paging import page_of
 from dealdesk_back_office.auth.caller import Caller
+from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.errors import forbidden, not_found, refusal
 from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Line, Name, Number, Reasoned, Whole
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payment, Payments, Status
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
+from dealdesk_back_office.second_person.people import People
 from dealdesk_common.base.decimals import is_money, round_money, smallest_unit
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.topology import shard_of
@@ -137,7 +137,12 @@ async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, op
         raise not_found(f"deposit {operation} in account {number}")
     action = Withdraw(found.amount, f"Deposit {operation} returned to {found.comment or 'its source'}", is_return=True)
     request = replace(caller.request(number, action, body.why), id=f"{prefix}{attempts}")
-    matter = matters.money("return", office.account(number), found.amount, f"deposit {operation}, from {found.comment or 'an unnamed source'}")
+    matter = matters.money(
+        "return",
+        office.account(number),
+        found.amount,
+        f"deposit {operation}, from {found.comment or 'an unnamed source'}",
+    )
     return _booked(await office.part(Gate).submit(caller, request, matter))
 
 
@@ -252,7 +257,11 @@ async def decide_payment(
     """Approval books the money; if that is refused, the payment is held. The client is mailed a refusal's `why`."""
     payment = payments.get(caller, number)
     gate = office.part(Gate)
-    if decision != "approve" or not (gate.is_on and payment.is_open) or await _is_second_person(office, caller, payment):
+    if (
+        decision != "approve"
+        or not (gate.is_on and payment.is_open)
+        or await _is_second_person(office, caller, payment)
+    ):
         await payments.decide(caller, payment, _DECISIONS[decision], body.why)
         return payment
     matter = matters.payment(office.account(payment.account), payment)

@@ -15,10 +15,13 @@ from dealdesk_back_office.auth.authenticator import TOKEN_TOPIC, ArchivedError, 
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest, hashed
 from dealdesk_back_office.auth.permissions import EVERY_PERMISSION, Permissions
+from dealdesk_back_office.auth.two_factor import TwoFactor
 from dealdesk_back_office.clients.archiving import ask_to_restore, note_visit
-from dealdesk_back_office.errors import ApiError, done, forbidden, not_found, refusal
+from dealdesk_back_office.errors import done, forbidden, not_found, refusal
 from dealdesk_back_office.fields import Body, Line, Name
 from dealdesk_back_office.office import Office
+from dealdesk_back_office.second_person import matters
+from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.times import DAY, SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_proto.office import Note, SetLogin
@@ -29,11 +32,13 @@ TOKENS_PER_LOGIN_MAX = 20
 router = api_router("sessions")
 TheAuthenticator = Annotated[Authenticator, part(Authenticator)]
 Password = Annotated[str, Field(max_length=1_024)]
+Code = Annotated[str, Field(max_length=100, description="From the authenticator app, or a recovery code")]
 
 
 class Credentials(Body):
     login: Name
     password: Password
+    code: Code = ""
     ask_to_restore: bool = Field(False, description="If every account is archived, asks for them back; status 202")
 
 
@@ -50,11 +55,15 @@ class NewToken(Body):
 
 def _about(office: Office, caller: Caller) -> dict[str, Any]:
     note_visit(office, caller.login)  # here, so that coming back to an open session counts too
+    factor = office.part(TwoFactor)
     return {
         "login": caller.name,
         "role": caller.role,
         "read_only": not caller.can_write,
         "permissions": caller.permissions if caller.can_write else (),
+        "two_factor": factor.is_on(caller.name),
+        "two_factor_offered": factor.is_offered(caller.login),
+        "must_add_two_factor": office.part(Authenticator).must_add_factor(caller),
         "accounts": caller.login.accounts,
         "broker": office.settings.name,
         "timezone": office.state.facts.terms.timezone,
@@ -76,7 +85,7 @@ def _with_session(request: Request, office: Office, caller: Caller, expires: int
 async def log_in(request: Request, office: TheOffice, authenticator: TheAuthenticator, body: Credentials) -> Response:
     """Starts a session. A browser gets a cookie; a script sends `token` as `Authorization: Bearer`."""
     try:
-        session = await authenticator.log_in(body.login, body.password, address_of(request))
+        session = await authenticator.log_in(body.login, body.password, address_of(request), body.code)
     except ArchivedError as error:
         if not body.ask_to_restore or error.login.read_only:
             raise
@@ -105,10 +114,7 @@ async def change_password(
     request: Request, office: TheOffice, authenticator: TheAuthenticator, caller: Anyone, body: NewPassword
 ) -> Response:
     """Ends the login's sessions and starts a new one. The password serves FIX too."""
-    try:
-        login = await authenticator.check(caller.name, body.current, address_of(request))
-    except ApiError as error:
-        raise ApiError(403, error.code, "the current password is wrong") if error.status == 401 else error from None
+    login = await authenticator.check_own(caller, body.current, address_of(request))
     password_hash = await hashed(body.new)
     async with office.editing:
         login = replace(office.state.facts.logins[login.name], password_hash=password_hash)
@@ -136,8 +142,8 @@ async def make_token(office: TheOffice, authenticator: TheAuthenticator, caller:
         raise forbidden("a token is made by an admin, or by its own login in a session")
     if name not in office.state.facts.logins:
         raise not_found(f"login {name}")
+    login, gate = office.state.facts.logins[name], office.part(Gate)
     if name != caller.name:
-        login = office.state.facts.logins[name]
         # A client can trade and move money, so acting as one takes those permissions.
         caller.require_all_of(name, EVERY_PERMISSION if login.role == "client" else office.part(Permissions).of(login))
     if (
@@ -147,7 +153,11 @@ async def make_token(office: TheOffice, authenticator: TheAuthenticator, caller:
         raise refusal(Reason.LIMIT_EXCEEDED, f"at most {TOKENS_PER_LOGIN_MAX} tokens for a login; revoke one")
     secret = f"dd_{secrets.token_urlsafe(32)}"
     token = Token(secrets.token_hex(6), name, body.label, now, body.days and now + body.days * DAY, digest(secret))
-    await _note(office, caller, token, "made an API token")
+    is_clients = name != caller.name and (login.role == "client" or login.accounts)
+    cause = gate.for_details("it gives access to a client's account") if is_clients else ""
+    matter = matters.access(office, "access", login, f"API token for login {name}")
+    async with gate.passing(caller, matter, body.label or "a new token", token.id, cause):
+        await _note(office, caller, token, "made an API token")
     return msgspec.structs.asdict(token) | {"token": secret}
 
 

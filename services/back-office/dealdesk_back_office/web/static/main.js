@@ -32,11 +32,7 @@ function content() {
   return screen.value?.() ?? el("main", note("Loading…", "loading"));
 }
 
-const Root = component([], () => () => [
-  content(),
-  Dialogs(),
-  Toasts(),
-]);
+const Root = component([], () => () => [content(), Dialogs(), Toasts()]);
 
 await resume();
 // A browser's tabs share one session, so another tab may have changed who is logged in.

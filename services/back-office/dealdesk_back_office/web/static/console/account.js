@@ -7,7 +7,7 @@ import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { amend, route } from "../lib/route.js";
 import { live } from "../lib/stream.js";
-import { component, el, reactive } from "../lib/view.js";
+import { component, el, reactive, ref } from "../lib/view.js";
 import { history, mail, moneyOf, Statements } from "../parts/account.js";
 import { action, badge, button, choice, facts, link, note, panel, problem } from "../parts/basics.js";
 import { ask, show } from "../parts/dialog.js";
@@ -18,9 +18,13 @@ import { send } from "../trading/send.js";
 import { Ticket } from "../trading/ticket.js";
 import { STATUSES } from "./accounts.js";
 import { closePositions } from "./emergency.js";
+import { changeClient } from "./logins.js";
 import * as money from "./money.js";
 import { closeAt, openAt } from "./named.js";
 import { PaymentList } from "./payments.js";
+
+const [MONEY, CLIENTS] = [{ needs: "money" }, { needs: "clients" }];
+const version = ref(0); // of the client's details
 
 async function change(account) {
   const { terms } = await get("/terms");
@@ -74,10 +78,11 @@ function dealFor(account) {
 const Details = component(["account"], (props) => {
   const client = loaded(
     async () => props.account.client && get(`/clients/${encodeURIComponent(props.account.client)}`),
+    { version: () => version.value },
   );
   return () => {
     const { type, status, leverage, margin_call_level, stop_out_level, withdrawable, opened } = props.account;
-    const { id, email, phone, country, comment } = client.data ?? {};
+    const { id, email, phone, country, payout, comment } = client.data ?? {};
     return facts(
       [
         ["Status", [badge(status), props.account.margin_call && badge("margin_call")]],
@@ -86,7 +91,14 @@ const Details = component(["account"], (props) => {
         ["Call, stop-out", `${margin_call_level}%, ${stop_out_level}%`],
         ["Withdrawable", f.grouped(withdrawable)],
         ["Opened", f.day(opened)],
-        ...Object.entries({ Client: id, "E-mail": email, Phone: phone, Country: country, Comment: comment }),
+        ...Object.entries({
+          Client: id,
+          "E-mail": email,
+          Phone: phone,
+          Country: country,
+          Payout: payout,
+          Comment: comment,
+        }),
       ],
       "figures small",
     );
@@ -120,13 +132,13 @@ function tabsOf(account) {
     row.kind === "deposit" &&
     sign(row.amount) > 0 &&
     row.number &&
-    action("Return…", () => money.returnDeposit(account, row));
+    action("Return…", () => money.returnDeposit(account, row), MONEY);
   return {
     history: () => history(number, giveBack),
     payments: () => panel("Payments", PaymentList({ query: { account: number } })),
     claims: () =>
       panel(
-        { title: "Claims", tools: action("File a claim…", () => fileClaim(number)) },
+        { title: "Claims", tools: action("File a claim…", () => fileClaim(number), CLIENTS) },
         claimList({ account: number }),
       ),
     statements: () => Statements({ number }),
@@ -142,17 +154,18 @@ export const Account = component(["number"], (props) => () => {
     action(`${label}…`, () => Promise.resolve(take(account)).catch((error) => toast(error.message, "bad")), more);
   const tools = [
     link("log", "Log", { account: account.number }),
-    step("Deposit", money.deposit),
-    step("Withdraw", money.withdraw),
-    step("Credit", money.credit),
-    step("Transfer", money.transfer),
+    step("Deposit", money.deposit, MONEY),
+    step("Withdraw", money.withdraw, MONEY),
+    step("Credit", money.credit, MONEY),
+    step("Transfer", money.transfer, MONEY),
     step("Deal", dealFor, { disabled: !live.terms }),
     step("Open at", openAt, { disabled: !live.terms }),
     step("Close at", closeAt, { disabled: !account.position_count }),
     step("Close all", ({ number }) => closePositions(number), { disabled: !account.position_count }),
     step("Leverage", changeLeverage),
     account.restore_asked && step("Answer the request to restore", answerRestore),
-    step("Change", change),
+    step("Change", change, CLIENTS),
+    account.client && step("Client", ({ client }) => changeClient(client).then(() => version.value++), CLIENTS),
   ];
   const tabs = tabsOf(account);
   const tab = Object.hasOwn(tabs, route.value.query.tab) ? route.value.query.tab : "history";

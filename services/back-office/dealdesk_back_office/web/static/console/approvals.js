@@ -123,7 +123,12 @@ export const Approval = component(["number"], ({ number }) => {
           advice(approval) && el("p.banner.warn", `${advice(approval)}.`),
           facts([
             ["What", el("strong", f.capital(approval.what))],
-            ["Worth", Object.entries(approval.sums).map(([currency, amount]) => f.money(amount, currency)).join(", ")],
+            [
+              "Worth",
+              Object.entries(approval.sums)
+                .map(([currency, amount]) => f.money(amount, currency))
+                .join(", "),
+            ],
             ["Needed because", approval.cause],
             ["Status", status(approval)],
             ["Expires", approval.status === "waiting" && f.moment(approval.expires)],

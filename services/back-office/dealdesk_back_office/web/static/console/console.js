@@ -13,9 +13,11 @@ import { choice, link, panel } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
 import { Account } from "./account.js";
 import { accounts } from "./accounts.js";
+import { Approval, approvals } from "./approvals.js";
 import { blotter } from "./deals.js";
 import { Emergency } from "./emergency.js";
 import { Log } from "./log.js";
+import { Logins } from "./logins.js";
 import { overview, priceType } from "./overview.js";
 import { payments } from "./payments.js";
 import { Providers } from "./providers.js";
@@ -63,6 +65,14 @@ export default component([], () => {
     { name: "accounts", title: "Accounts", key: "a", list: accounts, one: (number) => Account({ number }) },
     { name: "payments", title: "Payments", key: "m", list: payments, count: () => status.data?.payments_waiting },
     {
+      name: "approvals",
+      title: "Approvals",
+      key: "v",
+      list: approvals,
+      one: (number) => Approval({ number }),
+      count: () => status.data?.approvals_waiting,
+    },
+    {
       name: "claims",
       title: "Claims",
       key: "c",
@@ -74,6 +84,7 @@ export default component([], () => {
     { name: "stress", title: "Stress", key: "s", list: Stress },
     { name: "terms", title: "Terms", key: "t", list: Terms },
     { name: "emergency", title: "Emergency", key: "e", list: Emergency },
+    { name: "logins", title: "Logins", key: "g", list: Logins },
     { name: "log", title: "Log", key: "l", list: Log },
     { name: "tickets", title: "Ticket", one: (ticket) => Explanation({ ticket }) },
   ];

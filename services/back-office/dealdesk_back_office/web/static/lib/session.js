@@ -1,6 +1,7 @@
 // Who is logged in. The session itself is a cookie that scripts cannot read.
 
 import { get, post, unauthorized } from "./api.js";
+import { route } from "./route.js";
 import { ref, shallowRef } from "./view.js";
 
 /** @type {import("vue").ShallowRef<Answer | null>} */
@@ -8,7 +9,15 @@ export const me = shallowRef(null);
 export const hasEnded = ref(false);
 
 export const isStaff = () => me.value !== null && me.value.role !== "client";
-export const canWrite = () => me.value !== null && !me.value.read_only;
+
+// What the buttons on each of the console's pages need, unless they say otherwise. On any other page it is dealing.
+const PERMISSIONS = { payments: "money", claims: "clients", logins: "clients", terms: "terms" };
+
+/** Clients need no permission, and "" names none. This only hides buttons: the server decides. */
+export function canWrite(permission = PERMISSIONS[route.value.page] ?? "dealing") {
+  if (me.value === null || me.value.read_only) return false;
+  return !isStaff() || !permission || me.value.permissions.includes(permission);
+}
 
 // A new password ends the session and starts another. In between, a refusal does not mean being logged out.
 let renewal = Promise.resolve();
@@ -27,8 +36,8 @@ export async function resume() {
 
 unauthorized.addEventListener("refused", resume);
 
-export async function logIn(login, password) {
-  const { token: _, ...who } = await post("/login", { login, password });
+export async function logIn(login, password, code) {
+  const { token: _, ...who } = await post("/login", { login, password, code });
   hasEnded.value = false;
   me.value = who;
 }

@@ -39,7 +39,10 @@ async function turnOn() {
   if (!begun) return;
   const confirmed = await ask({
     title: "Scan this with the app",
-    intro: () => [el("img", { src: begun.qr, alt: "QR code" }), facts([["Or type this key", el("code", begun.secret)]])],
+    intro: () => [
+      el("img", { src: begun.qr, alt: "QR code" }),
+      facts([["Or type this key", el("code", begun.secret)]]),
+    ],
     fields: [{ ...CODE, hint: "The six digits that the app then shows" }],
     action: "Turn it on",
     submit: (values) => post("/me/two-factor/confirm", values),

@@ -83,6 +83,7 @@ export const tell = (title, content) =>
  *   review(values)     what to confirm in a second step; may be async
  *   submit(values, key)
  *   isKeyed            `submit` sends the key, so that a repeat is safe
+ *   besides()          a further button
  *   done               the words to show afterwards
  */
 export function ask(form) {
@@ -167,6 +168,7 @@ export const Form = component(["form", "close", "hold"], ({ form, close, hold })
         el("button", { class: tone, disabled, onClick: ignoreRepeats }, isFirstStep ? "Review" : form.action),
         review.value && button("Back", back, { disabled: isBusy.value }),
         leave,
+        form.besides?.(),
       ),
     );
   };

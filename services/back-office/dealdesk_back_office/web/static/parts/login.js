@@ -2,19 +2,34 @@
 
 import { post } from "../lib/api.js";
 import { changePassword, hasEnded, logIn } from "../lib/session.js";
-import { component, el, focus, onMounted } from "../lib/view.js";
-import { note } from "./basics.js";
+import { component, el, focus, nextTick, onMounted, ref } from "../lib/view.js";
+import { button, note } from "./basics.js";
+import { askForLink, CODE, NEW_PASSWORD, twoFactorButton } from "./credentials.js";
 import { ask, Form } from "./dialog.js";
+
+const needsCode = ref(false);
+
+async function enter({ login, password, code }) {
+  try {
+    await logIn(login, password, code);
+    needsCode.value = false;
+  } catch (error) {
+    needsCode.value ||= error.code === "code_needed";
+    if (needsCode.value) nextTick(() => focus(document.querySelector("[name=code]")));
+    throw error;
+  }
+}
 
 const form = {
   intro: () => hasEnded.value && note("The session has ended. Log in again."),
   fields: [
     { name: "login", label: "Login", autocomplete: "username" },
     { name: "password", label: "Password", kind: "password", autocomplete: "current-password" },
+    { ...CODE, optional: true, when: () => needsCode.value },
   ],
   action: "Log in",
-  submit: ({ login, password }) =>
-    logIn(login, password).catch((error) => {
+  submit: ({ login, password, code }) =>
+    enter({ login, password, code }).catch((error) => {
       if (!error.answer?.archived) throw error;
       offerRestoring({ login, password });
     }),
@@ -34,25 +49,25 @@ export const Login = component([], () => {
     document.title = "Dealdesk";
     focus(document.querySelector("[name=login]"));
   });
-  return () => el("main.login", el("h1", "Dealdesk"), Form({ form }));
+  return () =>
+    el(
+      "main.login",
+      el("h1", "Dealdesk"),
+      Form({ form }),
+      button("Forgotten password…", askForLink, { class: "plain" }),
+    );
 });
 
 export function askForPassword() {
-  const fresh = { kind: "password", autocomplete: "new-password" };
   return ask({
     title: "Change password",
     intro: () => note("It serves FIX too. Your other sessions will end."),
     fields: [
       { name: "current", label: "Current password", kind: "password", autocomplete: "current-password" },
-      { ...fresh, name: "wanted", label: "New password", hint: "8 to 128 characters" },
-      {
-        ...fresh,
-        name: "again",
-        label: "Once more",
-        check: (again, { wanted }) => again !== wanted && "The two differ",
-      },
+      ...NEW_PASSWORD,
     ],
     action: "Change password",
+    besides: twoFactorButton,
     submit: ({ current, wanted }) => changePassword(current, wanted),
     done: "The password is changed",
   });

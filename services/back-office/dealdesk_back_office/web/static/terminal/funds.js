@@ -7,6 +7,7 @@ import { live, liveAccount } from "../lib/stream.js";
 import { el, ref } from "../lib/view.js";
 import { PAYMENT_COLUMNS } from "../parts/account.js";
 import { action, badge, button, facts, note, panel } from "../parts/basics.js";
+import { twoFactorButton } from "../parts/credentials.js";
 import { ask } from "../parts/dialog.js";
 import { askForPassword } from "../parts/login.js";
 import { buttons, figure, List, table } from "../parts/table.js";
@@ -123,6 +124,7 @@ export function funds(accounts) {
     ),
     live.terms?.client_leverage && action("Leverage…", () => changeLeverage(account)),
     button("Password…", askForPassword),
+    twoFactorButton(),
   ];
   const about = [
     ["Name", account.name],
