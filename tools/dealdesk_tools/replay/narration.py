@@ -35,6 +35,7 @@ RULES = {
     "O7": "an order jumped together with its take profit",
     "O8": "a triggered entry is checked like any opening",
     "O9": "trailing stop",
+    "O10": "stop-limit",
     "S2": "margin call",
     "S3": "stop-out",
     "S4": "negative balance protection",
