@@ -1,4 +1,4 @@
-"""Reads CSV as spreadsheets save it in any locale, and writes CSV in which no text can run as a formula."""
+"""Reads xlsx, and CSV as spreadsheets save it in any locale. It writes CSV in which no text can run as a formula."""
 
 import csv
 import io
@@ -13,13 +13,12 @@ from typing import Any, TextIO
 
 from dealdesk_common.base.decimals import is_sane
 from dealdesk_common.base.errors import InputError, nearest
-from dealdesk_common.files.text import decode, read_bytes
+from dealdesk_common.files.text import TEXT_BYTES_MAX, decode, read_bytes
+from dealdesk_common.files.workbooks import OLD_WORKBOOK_MARK, WORKBOOK_ADVICE, ZIP_MARK, Figure, Rows, read_workbook
 
 SEPARATORS = ",;\t|"
 TITLE_LINES_MAX = 50
-WORKBOOK_ADVICE = "a binary workbook; save the sheet as CSV"
 
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _GAPS = re.compile(r"(?<=\d)[\s'\u2019_](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -39,7 +38,7 @@ def folded(heading: str) -> str:
 @dataclass
 class Table:
     name: str
-    separator: str
+    separator: str  # empty for a workbook
     columns: list[str]  # the known ones that it has
     unknown: list[str]  # its other headings
     rows: list["Row"] = field(default_factory=list)
@@ -53,7 +52,8 @@ class Table:
     @cached_property
     def decimal_mark(self) -> str | None:
         """The decimal mark that the table's unambiguous numbers agree on, or None if that cannot be told."""
-        cells = {_ungapped(cell) for row in self.rows for cell in row.cells.values() if "," in cell or "." in cell}
+        typed = (cell for row in self.rows for cell in row.cells.values() if not isinstance(cell, Figure))
+        cells = {_ungapped(cell) for cell in typed if "," in cell or "." in cell}
         shown = {marks[0] for cell in cells if len(marks := _possible_marks(cell)) == 1}
         if shown:
             return shown.pop() if len(shown) == 1 else None
@@ -78,7 +78,8 @@ class Row:
         marks = _possible_marks(digits)
         if not marks:
             raise self.error(column, f"{cell[:40]!r} is not a number")
-        mark = self.table.decimal_mark if _EITHER_WAY.fullmatch(digits) else marks[0]
+        is_ambiguous = _EITHER_WAY.fullmatch(digits) and not isinstance(cell, Figure)
+        mark = self.table.decimal_mark if is_ambiguous else marks[0]
         if mark is None:
             whole, rest = digits[:-4], digits[-3:]
             raise self.error(column, f"{cell} can be read two ways; write {whole}{rest} or {whole}.{rest}0")
@@ -114,19 +115,24 @@ def read_table(
     strict: bool = False,
     name: str = "the file",
 ) -> Table:
-    """Reads the known `columns` of a CSV file.
+    """Reads the known `columns` of a CSV file or a workbook.
 
     `aliases` gives other headings for them, and `strict` refuses an unknown heading. `name` stands for the file in
     error messages when `source` is bytes.
     """
     name, data = (str(source), read_bytes(source)) if isinstance(source, Path) else (name, source)
-    if data.startswith(_WORKBOOK_MARKS):
+    if data.startswith(OLD_WORKBOOK_MARK):
         raise InputError(f"{name}: {WORKBOOK_ADVICE}")
-    text = decode(data, name)
-    if "\0" in text:
-        raise InputError(f"{name}: not a text file; save it as CSV")
     known = {folded(other): column for other, column in aliases.items()} | {folded(c): c for c in columns}
-    header_line, separator, headings = _find_header(text, known, name)
+    if data.startswith(ZIP_MARK):
+        separator, ((header_line, headings), *rows) = "", _find_sheet(data, known, required, name)
+        records: Iterable[tuple[int, list[str]]] = rows
+    else:
+        text = decode(data, name)
+        if "\0" in text:
+            raise InputError(f"{name}: not a text file; save it as CSV or xlsx")
+        header_line, separator, headings = _find_header(text, known, name)
+        records = _records(text, separator, header_line, name)
     places = [known.get(folded(heading)) for heading in headings]
     unknown = [heading for heading, column in zip(headings, places, strict=True) if heading and not column]
     table = Table(name, separator, [column for column in places if column], unknown)
@@ -136,13 +142,41 @@ def read_table(
     for column in (*required, *table.columns):
         if (times := table.columns.count(column)) != 1:
             raise InputError(f"{where}: {'more than one column' if times else 'no column'} is headed {column}")
-    for line, cells in _records(text, separator, header_line, name):
+    for line, cells in records:
         if not any(cells) or cells == headings:
             continue
         if any(cells[len(places) :]):
-            raise InputError(f"{name}, line {line}: more cells than headings; quote a cell that holds {separator!r}")
+            advice = f"; quote a cell that holds {separator!r}" if separator else ""
+            raise InputError(f"{name}, line {line}: more cells than headings{advice}")
         table.rows.append(Row(table, line, {c: cell for c, cell in zip(places, cells, strict=False) if c and cell}))
     return table
+
+
+def _find_sheet(data: bytes, known: Mapping[str, str], required: Sequence[str], name: str) -> Rows:
+    """The rows of the one sheet that has the table, from its headings on."""
+    if len(data) > TEXT_BYTES_MAX:
+        raise InputError(f"{name}: larger than {TEXT_BYTES_MAX // 2**20} MiB")
+    found: dict[str, tuple[set[str], Rows]] = {}
+    for title, rows in read_workbook(io.BytesIO(data), name).items():
+        named = [_columns_among(cells, known) for _, cells in rows[:TITLE_LINES_MAX]]
+        if best := max(named, key=len):
+            found[title] = best, rows[named.index(best) :]
+    if not found:
+        raise _no_headings(known, name)
+    fullest = max(found, key=lambda title: len(found[title][0]))
+    # To read one of two sheets of rows would lose the other's without a word.
+    tables = [title for title, (has, _) in found.items() if has >= set(required) and len(has) > 1]
+    if len(tables) > 1:
+        raise InputError(f"{name}: the sheets {tables[0]!r} and {tables[1]!r} both have such a table; keep one")
+    return found[tables[0] if tables else fullest][1]
+
+
+def _columns_among(headings: Iterable[str], known: Mapping[str, str]) -> set[str]:
+    return {known[key] for key in map(folded, headings) if key in known}
+
+
+def _no_headings(known: Mapping[str, str], name: str) -> InputError:
+    return InputError(f"{name}: no line of headings such as {', '.join(islice(dict.fromkeys(known.values()), 6))}")
 
 
 def _find_header(text: str, known: Mapping[str, str], name: str) -> tuple[int, str, list[str]]:
@@ -152,11 +186,10 @@ def _find_header(text: str, known: Mapping[str, str], name: str) -> tuple[int, s
     for number, line in enumerate(islice(io.StringIO(text), TITLE_LINES_MAX), 1):
         for separator in declared[1] if declared else SEPARATORS:
             cells = [cell.strip() for cell in next(csv.reader([line[:65_536]], **_dialect(separator)), [])]
-            if (score := len({known[key] for key in map(folded, cells) if key in known})) > best:
+            if (score := len(_columns_among(cells, known))) > best:
                 best, found = score, (number, separator, cells)
     if found is None:
-        expected = ", ".join(islice(dict.fromkeys(known.values()), 6))
-        raise InputError(f"{name}: no line of headings such as {expected}" if text.strip() else f"{name}: is empty")
+        raise _no_headings(known, name) if text.strip() else InputError(f"{name}: is empty")
     return found
 
 

@@ -100,6 +100,11 @@ def _cyrillic_page(words: list[bytes]) -> str | None:
     return None
 
 
+def is_binary(text: str) -> bool:
+    """Whether decoded bytes are no text after all, and so must not be shown in a message."""
+    return re.search(r"[\x00-\x08\x0e-\x19\x1b-\x1f]", text) is not None
+
+
 def decode(data: bytes, name: object) -> str:
     """Decodes a file's bytes, and turns every line ending into LF."""
     if len(data) > TEXT_BYTES_MAX:

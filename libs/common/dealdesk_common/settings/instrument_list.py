@@ -23,7 +23,8 @@ _ALIASES = {
     "expiry": "expires",
     **dict.fromkeys(("note", "remarks", "comment", "comments"), "notes"),
 }
-_HOLIDAY = re.compile(r"(?P<date>\S+)(?:\s+opens\s+(?P<opens>\S+))?(?:\s+closes\s+(?P<closes>\S+))?", re.IGNORECASE)
+_BETWEEN = re.compile(r"[;\n]|,(?! *\d{4}(?![\d./-]| (?:\d\d?|[A-Za-z]{3}) \d))")  # but not the comma of Jan 13, 2027
+_HOLIDAY = re.compile(r"(?P<date>.+?)(?:\s+opens\s+(?P<opens>\S+))?(?:\s+closes\s+(?P<closes>\S+))?", re.IGNORECASE)
 
 
 def _number_keys() -> frozenset[str]:
@@ -58,7 +59,9 @@ def read_instrument_list(path: Path) -> dict[str, dict[str, Any]]:
         keys = plain({column: _value(row, column) for column in row.cells if column not in ("symbol", "notes")})
         try:
             validity.check_name(symbol, "symbol")
-            validity.check_instrument(read_as(Instrument, keys, symbol), symbol)
+            instrument = read_as(Instrument, keys, symbol)
+            validity.check_instrument(instrument, symbol)
+            validity.check_hedged_margin(instrument, symbol)
         except InputError as error:
             raise InputError(f"{path}, line {row.line}, {error}") from error
         instruments[symbol] = keys
@@ -75,7 +78,7 @@ def _value(row: Row, column: str) -> Any:
         return cell.lower()
     if column not in ("hours", "holidays"):
         return cell
-    parts = [" ".join(part.split()) for part in re.split(r"[;,\n]", cell) if part.strip()]
+    parts = [" ".join(part.split()) for part in _BETWEEN.split(cell) if part.strip()]
     if column == "holidays":
         return [_holiday(row, part) for part in parts]
     try:
@@ -88,6 +91,6 @@ def _value(row: Row, column: str) -> Any:
 
 def _holiday(row: Row, text: str) -> dict[str, str]:
     found = _HOLIDAY.fullmatch(text)
-    if found is None:
+    if found is None or re.search("open|clos", found["date"], re.IGNORECASE):
         raise row.error("holidays", f'{text!r} is not like "2024-12-25" or "2024-12-24 closes 18:00"')
     return {key: value for key, value in found.groupdict().items() if value}

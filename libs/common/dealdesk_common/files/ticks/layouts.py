@@ -6,11 +6,14 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple
 
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.files.tables import SEPARATORS, TITLE_LINES_MAX, folded
 from dealdesk_common.files.ticks.prices import is_number
 from dealdesk_common.files.ticks.sheets import LINE_CHARS_MAX
+from dealdesk_common.files.ticks.sides import ADVICE, check_values, names_no_side
 from dealdesk_common.files.ticks.stamps import is_epoch, is_milliseconds, is_serial, is_stamp
 
 
@@ -30,6 +33,7 @@ LEAN_FXCM = Vendor("Lean, from FXCM", "UTC-5", "fxcm")
 LEAN_OANDA = Vendor("Lean, from OANDA", "UTC", "oanda")
 LOCAL_TIME = Vendor("Dukascopy, in local time", None)
 METATRADER = Vendor("MetaTrader 5", None)
+NINJATRADER = Vendor("NinjaTrader", "UTC")
 PLAIN = Vendor("plain", None)
 TRUEFX = Vendor("TrueFX", "UTC", "truefx")
 
@@ -86,7 +90,12 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def detect(lines: Sequence[str], path: str) -> Layout | None:
+    """Raises InputError if the columns that stand where bid and ask would are something else."""
     layout = _by_header(lines) or _by_contents(lines)
+    if layout and layout.vendor is PLAIN and layout.date is None:
+        times = [layout.stamp_if_any(split(line, layout.separator)) for line in lines[layout.skipped :]]
+        if _count_from_midnight(list(filter(None, times)), path):
+            layout = replace(layout, vendor=LEAN, since_midnight=True)
     if layout and layout.vendor in (LEAN, PLAIN):
         candidates = (LEAN_FXCM, LEAN_OANDA) if layout.since_midnight else (DUKASCOPY, EXNESS, HISTDATA, TRUEFX)
         # A folder's name proves nothing, except in Lean's layout, which always has a folder for each vendor.
@@ -94,6 +103,16 @@ def detect(lines: Sequence[str], path: str) -> Layout | None:
             if len(named := [vendor for vendor in candidates if re.search(vendor.in_path, part)]) == 1:
                 return replace(layout, vendor=named[0])
     return layout
+
+
+def _count_from_midnight(times: Sequence[str], path: str) -> bool:
+    """Tells milliseconds from a spreadsheet's days, which 45210.5 could equally be. Ticks are not days apart."""
+    if not _most(list(map(is_milliseconds, times))):
+        return False
+    if not _most(list(map(is_serial, times))) or re.search(r"\d{8}_[^/]*quote[^/]*$", path):
+        return True
+    days = [int(time[:5]) for time in times if is_serial(time)]
+    return _most([later - earlier > 3 for earlier, later in pairwise(days)])
 
 
 def _by_header(lines: Sequence[str]) -> Layout | None:
@@ -111,7 +130,7 @@ def _by_header(lines: Sequence[str]) -> Layout | None:
             times = [row[columns["time"]] for row in rows if len(row) > columns["time"]]
             if any(is_stamp(time) for time in times):
                 columns.pop("date", None)
-            is_lean = "date" not in columns and _most(list(map(is_milliseconds, times)))
+            is_lean = "date" not in columns and _count_from_midnight(times, "")
             return Layout(
                 separator,
                 headings=headings,
@@ -129,7 +148,7 @@ def _roles(headings: Sequence[str]) -> tuple[dict[str, int], str | None]:
     zone = None
     for index, heading in enumerate(headings):
         zoned = _ZONED_HEADING.fullmatch(heading)
-        name = folded(zoned[1] if zoned else heading)
+        name = folded(zoned[1] if zoned and not names_no_side(zoned[2] or "") else heading)
         if (role := _ROLES.get(name)) and role not in columns:
             columns[role] = index
             if zoned and role in ("time", "date") and (zoned[2] or "").lower() not in _UNITS:
@@ -174,9 +193,25 @@ def _by_contents(lines: Sequence[str]) -> Layout | None:
     headings = (folded(cell) for row in rows[:fitting] for cell in row)
     if {"open", "high", "low"} <= set(headings):
         return None
+    for line in lines[:fitting]:
+        _check_headings(line, layout, len(rows[fitting]))
+    check_values(rows[fitting:], layout.bid, may_have_last=layout.vendor is METATRADER)
     if layout.vendor in (PLAIN, DUKASCOPY) and _ask_comes_first(rows, layout):
         return replace(layout, bid=layout.ask, ask=layout.bid)
     return layout
+
+
+def _check_headings(line: str, layout: Layout, width: int) -> None:
+    headings = [cell.strip() for cell in split(line, layout.separator)]
+    # A date and a time may share one heading, and the first column may have none.
+    headings = [""] * (width == len(headings) + 1) + headings
+    if len(headings) < width:
+        return
+    sides = _roles(headings)[0].keys() & {"bid", "ask"}
+    for heading in filter(names_no_side, headings[layout.bid : layout.ask + 1]):
+        if len(sides) == 1:
+            raise InputError(f"holds {sides.pop()}s only, and a tick needs both bid and ask")
+        raise InputError(f"the column {heading[:40]!r} is neither bid nor ask; {ADVICE}")
 
 
 def _resembles_row(row: Sequence[str], layout: Layout) -> bool:
@@ -217,9 +252,11 @@ def _of_row(row: Sequence[str], separator: str) -> Layout | None:
         return replace(layout, vendor=EXNESS)
     if date is not None and separator == "\t" and len(cells) > 4:
         return replace(layout, vendor=METATRADER)
+    if len(numbers) == 4 and re.fullmatch(r"\d{8} \d{6} \d{7}", stamp):  # last, bid, ask and volume
+        return replace(layout, vendor=NINJATRADER, bid=numbers[1], ask=numbers[2])
     if len(numbers) > 3 and _is_bar([cells[index] for index in numbers[:4]]):
         return None
-    if date is None and is_milliseconds(stamp):
+    if date is None and is_milliseconds(stamp) and not is_serial(stamp):
         return replace(layout, vendor=LEAN, since_midnight=True) if len(numbers) == 2 else None
     if re.fullmatch(r"\d{8} \d{9}", stamp):
         return replace(layout, vendor=HISTDATA)

@@ -28,6 +28,17 @@ def decimal_mark_of(cells: Iterable[str]) -> str:
     return "," if votes > 0 else "."
 
 
+def number_from(cell: str, decimal_mark: str) -> Decimal:
+    """Raises ValueError for anything that is not a number."""
+    digits = _GAPS.sub("", cell)
+    if _GROUPED[decimal_mark].fullmatch(digits):
+        digits = digits.replace("," if decimal_mark == "." else ".", "")
+    digits = digits.replace(",", ".")
+    if not _NUMBER.fullmatch(digits) or digits.count(".") > 1:
+        raise ValueError(cell)
+    return Decimal(digits)
+
+
 class Prices(dict[str, Decimal]):
     """Parses a price on first use and caches it, since a file repeats a few thousand spellings.
 
@@ -38,13 +49,7 @@ class Prices(dict[str, Decimal]):
         self._mark = decimal_mark
 
     def __missing__(self, cell: str) -> Decimal:
-        digits = _GAPS.sub("", cell)
-        if _GROUPED[self._mark].fullmatch(digits):
-            digits = digits.replace("," if self._mark == "." else ".", "")
-        digits = digits.replace(",", ".")
-        if not _NUMBER.fullmatch(digits) or digits.count(".") > 1:
-            raise ValueError(cell)
-        price = Decimal(digits)
+        price = number_from(cell, self._mark)
         if not 0 < price < 10**15 or not is_sane(price := without_noise(price)):
             raise ValueError(cell)
         if len(self) >= KNOWN_MAX:

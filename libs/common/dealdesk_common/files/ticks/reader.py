@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from dealdesk_common.base.errors import InputError
+from dealdesk_common.files.text import is_binary
 from dealdesk_common.files.ticks.layouts import METATRADER, Layout, detect, split
 from dealdesk_common.files.ticks.prices import Prices, decimal_mark_of
 from dealdesk_common.files.ticks.sheets import Progress, Sheet, sheets_in
@@ -76,8 +77,9 @@ class TickFile:
         keep_crossed: bool = False,
         assume_utc: bool = True,
         progress: Progress | None = None,
+        digits: int | None = None,
     ) -> None:
-        """Without `assume_utc`, a file whose zone nothing settles is refused."""
+        """Without `assume_utc`, a file whose zone nothing settles is refused. `digits` is for prices in points."""
         if zone:
             zone_named(zone)
         if date_order and date_order not in DATE_ORDERS:
@@ -85,6 +87,7 @@ class TickFile:
         self.path = path
         self.progress = progress
         self._zone, self._date_order, self._date = zone, date_order, date
+        self._digits = digits
         self._keep_crossed, self._assume_utc = keep_crossed, assume_utc
         self.rows = 0  # given as ticks
         self.problems: dict[str, Problem] = defaultdict(Problem)
@@ -97,20 +100,17 @@ class TickFile:
 
     def __iter__(self) -> Iterator[Tick]:
         self.rows, self.problems, self.readings, self.names = 0, defaultdict(Problem), [], []
-        for sheet in sheets_in(self.path, self.progress):
+        for sheet in sheets_in(self.path, self.progress, self._digits):
             self.names.append(sheet.name)
             sample = list(islice(sheet.lines(), SAMPLE_LINES))
             if not any(map(str.strip, sample)) and not any(map(str.strip, sheet.lines())):
                 continue
-            layout = detect(sample, str(Path(sheet.name).absolute()))
-            if layout is None:
-                shown = next((line.strip() for line in sample if line.strip()), "")[:60]
-                raise InputError(f"{sheet.name}: found no columns of time, bid and ask; it begins {shown!r}")
+            layout = _layout_of(sheet, sample)
             rows = [split(line, layout.separator) for line in sample[layout.skipped :]]
             rows = [row for row in rows if len(row) > max(layout.bid, layout.ask)]
-            prices = Prices(decimal_mark_of(row[column] for row in rows for column in (layout.bid, layout.ask)))
+            mark = decimal_mark_of(row[column] for row in rows for column in (layout.bid, layout.ask))
             stamps = self._stamps(sheet, layout, [layout.stamp_if_any(row) for row in rows])
-            yield from self._ticks(sheet, layout, stamps, prices)
+            yield from self._ticks(sheet, layout, stamps, mark)
         if not self.rows:
             causes = [f"{p.count:,} with {cause}, first at line {p.lines[0]}" for cause, p in self.problems.items()]
             raise InputError(f"{self.path}: holds no ticks" + (f"; rows: {'; '.join(causes)}" if causes else ""))
@@ -142,8 +142,9 @@ class TickFile:
             self.readings.append(reading)
         return stamps
 
-    def _ticks(self, sheet: Sheet, layout: Layout, stamps: Stamps, prices: Prices) -> Iterator[Tick]:
-        read_time = stamps.read_milliseconds if layout.since_midnight else stamps.read
+    def _ticks(self, sheet: Sheet, layout: Layout, stamps: Stamps, mark: str) -> Iterator[Tick]:
+        prices = Prices(mark)
+        read_time = partial(stamps.read_milliseconds, decimal_mark=mark) if layout.since_midnight else stamps.read
         separator, stamp_of, width = layout.separator, layout.stamp, len(layout.headings)
         repeats_sides = layout.vendor is METATRADER
         bid_cell = ask_cell = symbol = ""
@@ -188,6 +189,19 @@ class TickFile:
         if len(problem.lines) < LINES_NAMED_MAX:
             problem.lines.append(line)
             problem.files.append(sheet.name)
+
+
+def _layout_of(sheet: Sheet, sample: list[str]) -> Layout:
+    try:
+        layout = detect(sample, str(Path(sheet.name).absolute()))
+    except InputError as error:
+        raise InputError(f"{sheet.name}: {error}") from error
+    if layout is None:
+        start = next((line.strip() for line in sample if line.strip()), "")[:60]
+        is_text = not is_binary("".join(sample)) and start.isascii()
+        cause = f"it begins {start!r}" if is_text else "it is not plain text, or not in a known layout"
+        raise InputError(f"{sheet.name}: found no columns of time, bid and ask; {cause}")
+    return layout
 
 
 def _is_filler(cells: list[str], layout: Layout) -> bool:

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import DAY, HOUR, LATEST, MILLISECOND, SECOND, micros, moment_of
+from dealdesk_common.files.ticks.prices import number_from
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -17,7 +18,7 @@ _CLOCK = re.compile(r"(.{6,30}?)(?:,? +|[Tt_])(\d\d?):(\d\d)(?::(\d\d?)(?:[.,:](
 _PACKED = re.compile(r"((?:19|20|21)\d{6})[ Tt_-]?(\d\d)(\d\d)(\d\d)[., ]?(\d*) *(.*)", re.ASCII)
 _EPOCH = re.compile(r"(\d{9,19})(?:[.,](\d+))?", re.ASCII)
 _SERIAL = re.compile(r"[2-7]\d{4}[.,]\d*[1-9]\d*", re.ASCII)  # a spreadsheet's days since 30 December 1899
-_MILLISECONDS = re.compile(r"(\d{1,8}|\d{1,3}(?:[., ]\d{3}){1,2})(?:[.,]0{1,2})?", re.ASCII)
+_MILLISECONDS = re.compile(r"(\d{1,8}|\d{1,3}(?:[., ]\d{3}){1,2})(?:[.,]\d{1,20})?", re.ASCII)
 _SERIAL_OF_1970 = 25_569
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)? ?(?:([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -160,11 +161,14 @@ class Stamps:
             raise ValueError(text)
         return self._minute + within
 
-    def read_milliseconds(self, text: str) -> int:
-        """Reads a time given as milliseconds since the midnight of `day`."""
-        if not text.isdigit() and (spelled := _MILLISECONDS.fullmatch(text)):
-            text = re.sub(r"\D", "", spelled[1])
-        since = int(text) * MILLISECOND
+    def read_milliseconds(self, text: str, decimal_mark: str = ".") -> int:
+        """Reads a time given as milliseconds since the midnight of `day`. The mark tells 2.870 from 2870."""
+        if text.isdigit():
+            since = int(text) * MILLISECOND
+        elif is_milliseconds(text):
+            since = round(number_from(text, decimal_mark) * MILLISECOND)
+        else:
+            raise ValueError(text)
         if not 0 <= since < DAY:
             raise ValueError(text)
         hour, within = divmod(since, HOUR)

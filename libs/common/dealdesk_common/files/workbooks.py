@@ -1,0 +1,126 @@
+"""Reads an xlsx workbook's sheets as rows of text, so that the readers of CSV can take them.
+
+A workbook is a zip of XML, and a small one can unpack to a huge one, so every measure of its size is bounded.
+"""
+
+import datetime as dt
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from decimal import Decimal
+from itertools import islice
+from typing import IO, Any
+
+from dealdesk_common.base.errors import InputError
+
+UNPACKED_BYTES_MAX = 64 * 2**20
+STYLE_BYTES_MAX = 8 * 2**20  # for each part that holds no cells, since those are read whole
+PACKING_MAX = 200  # real sheets pack by 5 to 30 times
+CELLS_MAX = 4_000_000  # with the empty ones between them
+SHEETS_MAX = 100
+
+ZIP_MARK = b"PK\x03\x04"
+OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
+WORKBOOK_ADVICE = "a binary workbook that is not xlsx, or has a password; save it as xlsx or CSV"
+
+Rows = list[tuple[int, list[str]]]  # those that are not empty, each with its number
+
+
+class Figure(str):
+    """A number cell's text. Its point is a decimal point, whatever the locale."""
+
+    __slots__ = ()
+
+
+def read_workbook(stream: IO[bytes], name: str) -> dict[str, Rows]:
+    """The rows of each sheet that is neither hidden nor empty, by its title."""
+    # Few runs need it, and every command would wait for it to load. It parses with defusedxml.
+    from openpyxl import load_workbook
+
+    with _naming_damage(name):
+        _check_size(zipfile.ZipFile(stream), name)
+        values, formulas = (load_workbook(stream, True, data_only=saved, keep_links=False) for saved in (True, False))
+        reader = _Reader(name)
+        shown = [sheet for sheet in values.worksheets if sheet.sheet_state == "visible"]
+        return {sheet.title: rows for sheet in shown if (rows := reader.rows(sheet, formulas[sheet.title]))}
+
+
+@contextmanager
+def _naming_damage(name: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not read
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # The library raises errors of every kind on a damaged file.
+        raise InputError(f"{name}: the workbook is damaged or cut short; save it again as xlsx or CSV") from error
+
+
+def _check_size(archive: zipfile.ZipFile, name: str) -> None:
+    """The sizes that a zip states can be trusted, because `zipfile` unpacks no more than those."""
+    parts = [part for part in archive.infolist() if not part.filename.startswith("xl/media/")]
+    if "xl/workbook.xml" not in archive.namelist():
+        raise InputError(f"{name}: an archive or {WORKBOOK_ADVICE}")
+    if sum(part.filename.startswith("xl/worksheets/sheet") for part in parts) > SHEETS_MAX:
+        raise InputError(f"{name}: has over {SHEETS_MAX} sheets; save the one to read as CSV")
+    for part in parts:
+        holds_cells = part.filename.startswith(("xl/worksheets/", "xl/sharedStrings"))
+        if part.file_size > STYLE_BYTES_MAX and not holds_cells:
+            raise _too_large(name)
+    unpacked, packed = (sum(getattr(part, size) for part in archive.infolist()) for size in ("file_size", "compress_size"))
+    if unpacked > min(UNPACKED_BYTES_MAX, 2**20 + packed * PACKING_MAX):
+        raise _too_large(name)
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"{name}: the workbook unpacks to too much; save the sheet as CSV")
+
+
+class _Reader:
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._cells = self._characters = 0
+
+    def rows(self, sheet: Any, with_formulas: Any) -> Rows:
+        for each in (sheet, with_formulas):
+            each.reset_dimensions()  # Some writers state a wrong size, which would cut rows off.
+        rows: Rows = []
+        formulas, reached = with_formulas.iter_rows(), 0
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            texts = [_text(cell) for cell in cells]
+            self._cells += len(cells) + 1
+            self._characters += sum(map(len, texts))
+            if self._cells > CELLS_MAX or self._characters > UNPACKED_BYTES_MAX:
+                raise _too_large(self._name)
+            # A formula that was saved without its result looks like an empty cell, which would mean the default.
+            blanks = [c.column for c in cells if c.value is None and c.data_type == "n" and hasattr(c, "column")]
+            if blanks:
+                written, reached = next(islice(formulas, number - reached - 1, None)), number
+                for cell in (written[column - 1] for column in blanks):
+                    if cell.data_type == "f":
+                        where = f"{self._name}, cell {cell.coordinate}"
+                        raise InputError(f"{where}: a formula has no result; open the workbook and save it again")
+            if any(texts):
+                rows.append((number, texts))
+        return rows
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        # A spreadsheet shows 15 digits, and the rest of a fraction is the noise of a float.
+        number = Decimal(value if isinstance(value, int) else f"{value:.15g}")
+        if abs(number) >= 10**15:  # It has lost its last digits, so it must not pass for an id.
+            return f"{number:.14E}"
+        if "%" in cell.number_format and '"' not in cell.number_format and "\\%" not in cell.number_format:
+            return f"{(number * 100).normalize():f}%"
+        digits = len(cell.number_format) if set(cell.number_format) == {"0"} else 0
+        return Figure(f"{number:f}".zfill(digits))
+    if isinstance(value, dt.datetime) and value.time() == dt.time.min and "h" not in cell.number_format.lower():
+        return value.date().isoformat()
+    return str(value).strip()
