@@ -68,7 +68,9 @@ def _check_size(archive: zipfile.ZipFile, name: str) -> None:
         holds_cells = part.filename.startswith(("xl/worksheets/", "xl/sharedStrings"))
         if part.file_size > STYLE_BYTES_MAX and not holds_cells:
             raise _too_large(name)
-    unpacked, packed = (sum(getattr(part, size) for part in archive.infolist()) for size in ("file_size", "compress_size"))
+    unpacked, packed = (
+        sum(getattr(part, size) for part in archive.infolist()) for size in ("file_size", "compress_size")
+    )
     if unpacked > min(UNPACKED_BYTES_MAX, 2**20 + packed * PACKING_MAX):
         raise _too_large(name)
 

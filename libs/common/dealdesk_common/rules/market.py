@@ -219,6 +219,16 @@ class Market:
                     last_quote.restore(quote)
         return market
 
+    def check_hedged_margins(self, before: "Market | None" = None) -> None:
+        """Checks each type's figures, except those that it had `before`."""
+        for name, group in self.groups.items():
+            known = before.groups[name].specs if before and name in before.groups else {}
+            for symbol, spec in group.specs.items():
+                figure = spec.instrument.hedged_margin
+                if symbol not in known or known[symbol].instrument.hedged_margin != figure:
+                    owner = "" if figure == self.terms.instruments[symbol].hedged_margin else f"types.{name}."
+                    validity.check_hedged_margin(spec.instrument, f"{owner}instruments.{symbol}")
+
     def check_conversion_routes(self) -> None:
         """Checks that every instrument's amounts can be converted into every account currency.
 

@@ -6,11 +6,13 @@ engine's `terms.plausibility`.
 
 import re
 from collections.abc import Collection, Iterable
+from decimal import Context
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import YEARS, YEARS_IN_WORDS
 from dealdesk_proto.terms import AccountType, Instrument, Terms
 
+HEDGED_MARGIN_MAX = 200  # percent
 DEALER_SECONDS_MAX = 3_600
 
 _NAME = re.compile(r"[A-Za-z0-9#][\w.#+-]{0,31}", re.ASCII)
@@ -99,6 +101,17 @@ def check_instrument(instrument: Instrument, where: str) -> None:
             all(day is None or day.year in YEARS for day in days), f"{where}.{key}", f"must be in {YEARS_IN_WORDS}"
         )
     _require(instrument.min_lots <= instrument.max_lots, f"{where}.min_lots", "is above max_lots")
+
+
+def check_hedged_margin(instrument: Instrument, where: str) -> None:
+    """Refuses a figure in units, as MetaTrader states it. Stored terms are not checked, so that they open."""
+    figure = instrument.hedged_margin
+    if figure > HEDGED_MARGIN_MAX:
+        percent = (figure * 100 / instrument.contract_size).normalize(Context(prec=6))
+        raise InputError(
+            f"{where}.hedged_margin: is a percent, at most {HEDGED_MARGIN_MAX}; "
+            f"{figure:f} units of this contract of {instrument.contract_size:f} are {percent:f}"
+        )
 
 
 def check_type(account_type: AccountType, where: str, terms: Terms) -> None:

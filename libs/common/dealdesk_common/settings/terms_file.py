@@ -70,7 +70,9 @@ def terms_from(table: dict[str, Any], folder: Path = Path()) -> Terms:
             read_instrument_list(listed), as_table(table.get("instruments", {}), "instruments")
         )
     terms = read_as(Terms, table)
-    Market(terms).check_conversion_routes()
+    market = Market(terms)
+    market.check_conversion_routes()
+    market.check_hedged_margins()
     _check_classes(terms)
     return terms
 

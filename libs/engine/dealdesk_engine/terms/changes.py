@@ -191,6 +191,7 @@ def _market_after(step: Step, patch: Patch) -> Market:
     before = step.book.market
     after = before.under(patched(before.terms, patch))
     after.check_conversion_routes()
+    after.check_hedged_margins(before)
     alike = {(a.type, a.currency, _symbols_held(a), bool(a.orders)): a for a in step.book.accounts.values()}
     after.check_routes_outlast(before, {*after.terms.currencies, *(a.currency for a in alike.values())}, step.now)
     for account in alike.values():

@@ -1,5 +1,7 @@
 import datetime as dt
 import gzip
+import lzma
+import struct
 import tarfile
 import zipfile
 from decimal import Decimal
@@ -33,6 +35,8 @@ LAYOUTS = {
     "1,EUR/USD,2024-07-03 08:30:05.25,1.1001,1.1003,D",
     "gain old bare": "551234567,EUR/USD,2024-07-03 08:30:05.250,1.1001,1.1003,D",
     "gain from a spreadsheet": "551 234 567;EUR/USD;45476,3542274306;1,1001;1,1003;D",
+    "ninjatrader": "20240703 123005 2500000;1.1003;1.1001;1.1003;1",
+    "a last price after the sides": "2024-07-03 12:30:05.25Z,1.1001,1.1003,1.1002",
     "pasted": "time,bid,ask\n2024-07-03\u00a012:30:05.25Z,\u200b1.1001,1.1003",
     "epoch": "timestamp,askPrice,bidPrice\n1720009805250,1.1003,1.1001",
     "spreadsheet": "Ticks\n\nDATE;TIME (UTC);BID;ASK\n;;;\n3 Jul 2024;12:30:05,25 PM;1,1001;1,1003",
@@ -167,6 +171,82 @@ def test_archives(tmp_path):
 def test_what_is_not_ticks_is_refused(tmp_path, text):
     with pytest.raises(InputError, match=r"no ticks|no columns"):
         list(TickFile(saved(tmp_path, text)))
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "words"),
+    [
+        (",bid,size", "1.1001,5.0", "holds bids only"),
+        ("time,ask,size", "4.95,5.00", "holds asks only"),
+        ("time,Bid,Bid (size)", "4.95,5.00", "holds bids only"),
+        ("time,price,volume", "4.95,5.00", "'price' is neither bid nor ask"),
+        ("", "1.1001,1", "too unlike"),
+        ("", "39000.5,10.5", "too unlike"),
+        ("", "1.1002,1.1001,1.1003", "three columns of prices"),
+        ("", "1.1001,1.1002,1.1003", "three columns of prices"),
+    ],
+)
+def test_a_column_that_is_something_else_is_no_side(tmp_path, headings, cells, words):
+    with pytest.raises(InputError, match=words):
+        list(TickFile(saved(tmp_path, headings + f"\n2024-07-03 12:00:00Z,{cells}" * 3)))
+
+
+@pytest.mark.parametrize("headings", ["", "time,bid,ask\n"])
+@pytest.mark.parametrize("marks", [",.", ";,"])
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"2.875": "00:00:00.002875", "31000.5": "00:00:31.000500", "45000.25": "00:00:45.000250"},
+        {"31000.5": "00:00:31.000500", "31250.125": "00:00:31.250125"},
+        {"3600000.7312": "01:00:00.000731"},
+    ],
+)
+def test_fractional_milliseconds_are_not_a_spreadsheets_days(tmp_path, times, marks, headings):
+    text = headings + "".join(f"{time},1.1001,1.1003\n" for time in times)
+    file = TickFile(saved(tmp_path, text.translate(str.maketrans(",.", marks)), "20240703.csv"))
+    assert shown(file) == [tick(f"2024-07-03T{time}") for time in times.values()]
+
+
+def test_a_spreadsheets_days_stay_days(tmp_path):
+    file = TickFile(saved(tmp_path, "45476.5,1.1001,1.1003\n45476.75,1.1001,1.1003", "20240101.csv"))
+    assert shown(file) == [tick("2024-07-03T12:00:00"), tick("2024-07-03T18:00:00")]
+
+
+def bi5(folder, name, *ticks):
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    records = b"".join(struct.pack(">IIIff", *each, 1, 2) for each in ticks)
+    (folder / name).write_bytes(records and lzma.compress(records, lzma.FORMAT_ALONE, preset=0))
+    return folder / name
+
+
+def test_bi5_takes_its_symbol_and_hour_from_a_path_whose_months_count_from_zero(tmp_path):
+    bi5(tmp_path, "USDJPY/2024/00/31/23h_ticks.bi5", (250, 150_125, 150_120))
+    bi5(tmp_path, "USDJPY/2024/01/01/00h_ticks.bi5")
+    bi5(tmp_path, "USDJPY/2024/01/01/01h_ticks.bi5", (0, 150_130, 150_121))
+    file = TickFile(tmp_path / "USDJPY", assume_utc=False)
+    assert shown(file) == [
+        tick("2024-01-31T23:00:00.250000", "150.120", "150.125"),
+        tick("2024-02-01T01:00:00", "150.121", "150.130"),
+    ]
+    assert {each.symbol for each in file} == {"USDJPY"}
+
+
+def test_bi5_is_refused_where_it_would_need_a_guess(tmp_path):
+    rare = bi5(tmp_path, "BTCUSD/2024/06/03/12h_ticks.bi5", (0, 600_015, 600_005))
+    assert shown(TickFile(rare, digits=1)) == [tick("2024-07-03T12:00:00", "60000.5", "60001.5")]
+    short = bi5(tmp_path, "EURUSD/2024/06/03/12h_ticks.bi5", (0, 2, 1))
+    short.write_bytes(short.read_bytes()[:-8])
+    moved = bi5(tmp_path, "12h_ticks.bi5", (0, 2, 1))
+    for path, words in {rare: "--digits", short: "cut short", moved: "only its path"}.items():
+        with pytest.raises(InputError, match=words):
+            list(TickFile(path))
+
+
+@pytest.mark.parametrize("data", [bytes(range(256)), b"]\0\0\x80\0" * 40, b"%PDF\x01\x02\n", b"\x89\xfe\x91"])
+def test_no_message_shows_a_binary_files_bytes(tmp_path, data):
+    (tmp_path / "ticks").write_bytes(data)
+    with pytest.raises(InputError, match=r"it is not plain text, or not in a known layout$"):
+        list(TickFile(tmp_path / "ticks"))
 
 
 def test_a_folder_of_days_gives_every_tick_in_order_but_the_crossed_ones(tmp_path):

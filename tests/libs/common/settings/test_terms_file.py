@@ -36,6 +36,28 @@ def test_the_bundled_list_serves_every_bundled_type_and_class():
     assert {each.asset_class for each in terms.instruments.values()} == terms.types["esma"].leverage_by_class.keys()
 
 
+@pytest.mark.parametrize("day", ["13 Jan 2027", "13-Jan-27", "January 13, 2027", "13.01.2027", "2027-01-13 00:00:00"])
+def test_every_date_cell_takes_the_same_spellings(file, day):
+    rows = f'symbol,quote,digits,expires,holidays\nOIL,USD,2,"{day}","{day} closes 18:00, 2027-02-01"'
+    oil = file(rows=rows).load().instruments["OIL"]
+    assert str(oil.expires)[:10] == "2027-01-13"
+    assert (str(oil.holidays[0].date), str(oil.holidays[0].closes)) == ("2027-01-13", "18:00:00")
+    assert str(oil.holidays[1].date) == "2027-02-01"
+
+
+@pytest.mark.parametrize(
+    ("terms", "rows"),
+    [
+        ("", "symbol,base,quote,digits,hedged_margin\nEURUSD,EUR,USD,5,25000"),
+        ("instruments.EURUSD.hedged_margin = 25000", CLEAN),
+        ("types.main.instruments.EURUSD.hedged_margin = 25000", CLEAN),
+    ],
+)
+def test_hedged_margin_in_units_is_refused_with_its_percent(file, terms, rows):
+    with pytest.raises(InputError, match=r"EURUSD.hedged_margin: is a percent.* 25000 units .* are 25$"):
+        file(terms, rows).load()
+
+
 def test_a_spreadsheets_export_reads_as_the_clean_list(file):
     clean = file().load()
     export = "Our list;;\n\nSymbol;Base;Quote;Digits;Swap long;Hours;Remarks\n"

@@ -60,12 +60,19 @@ def _with_file(*, assume_utc: bool) -> Callable[[Command], Command]:
         @click.option("--zone", "--tz", help="The file's time zone: UTC, UTC-5, Europe/Athens, NY+7.")
         @click.option("--date-order", type=click.Choice(list(DATE_ORDERS), False), help="For dates like 01/02/2024.")
         @click.option("--date", type=click.DateTime(["%Y-%m-%d", "%Y%m%d"]), help="For times counted from midnight.")
+        @click.option("--digits", type=click.IntRange(0, 8), help="The decimals of a .bi5 file's prices.")
         @wraps(command)
         def opening(
-            *arguments: Any, path: Path, zone: str, date_order: str, date: dt.datetime | None, **options: Any
+            *arguments: Any,
+            path: Path,
+            zone: str,
+            date_order: str,
+            date: dt.datetime | None,
+            digits: int | None,
+            **options: Any,
         ) -> None:
             day = date.date() if date else None
-            file = TickFile(path, zone=zone, date_order=date_order, date=day, assume_utc=assume_utc)
+            file = TickFile(path, zone=zone, date_order=date_order, date=day, assume_utc=assume_utc, digits=digits)
             command(*arguments, file=file, **options)
 
         return opening

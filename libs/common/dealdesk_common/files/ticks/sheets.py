@@ -147,7 +147,7 @@ def _unpack(sheet: Sheet, depth: int, digits: int | None) -> Iterator[Sheet]:
 
 
 def _worksheets(workbook: Sheet) -> Iterator[Sheet]:
-    """Yields each sheet as CSV whose lines have the rows' numbers. A sheet of notes, with no row of figures, is left out."""
+    """Yields each sheet as CSV whose lines have the rows' numbers. A sheet of notes is left out."""
     sheets = read_workbook(workbook.stream, workbook.name)
     for title, rows in sheets.items():
         if len(sheets) > 1 and not any(sum(cell[:1].isdigit() for cell in cells) > 1 for _, cells in rows):
