@@ -36,7 +36,7 @@ timezone = "Europe/Athens"
 currencies = ["USD", "JPY"]
 instruments.USDJPY = { base = "USD", quote = "JPY", digits = 3 }
 types.accruing = { execution = "market" }
-types.paying = { extends = "novotrend" }
+types.paying = { extends = "novotrend", rollover_time = 00:00:00 }
 types.sleepy = { execution = "market", archive_after_idle_days = 60, archive_balance_below = { "*" = 20 } }
 
 [instruments.EURUSD]
@@ -173,7 +173,7 @@ def test_a_day_ends_at_the_rollover(old):
 def test_days_and_months_add_up_and_agree_with_what_execution_fixed(old, number):
     events = [event for record in old.past.records if record.account == number for event in record.events]
     fixed = {event.day: event for event in events if isinstance(event, e.DayClosed)}
-    days = [statement(old, number, day) for day in (*DAYS, DAYS[-1] + ONE_DAY)]
+    days = [statement(old, number, day) for day in (DAYS[0] - ONE_DAY, *DAYS, DAYS[-1] + ONE_DAY)]
     months = [statement(old, number, f"{day:%Y-%m}") for day in (DAYS[0], DAYS[-1])]
     assert len(fixed) > 3
     for run in (days, months):
