@@ -6,6 +6,8 @@ from typing import Any
 from dealdesk_proto.terms import Patch, Terms
 from dealdesk_proto.values import ZERO, AccountStatus, Login, Remittance, Tagged, Value
 
+SUSPENSION_TOPIC = "payment_suspension"  # of the notes that suspend and resume payments; the key is the account, or 0
+
 
 class Deposit(Tagged, frozen=True):
     amount: Decimal

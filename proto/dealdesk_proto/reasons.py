@@ -52,6 +52,7 @@ class Reason(StrEnum):
     NO_DEALER = "no_dealer"
     TAKEN = "taken"
     NOT_WAITING = "not_waiting"
+    PAYMENTS_SUSPENDED = "payments_suspended"
 
     @property
     def words(self) -> str:
@@ -69,6 +70,7 @@ _WORDS = {
     Reason.POSITIONS_OPEN: "Close the open positions first",
     Reason.TOO_SOON: "Changed too recently",
     Reason.BLOCKED: "Trade is disabled",
+    Reason.PAYMENTS_SUSPENDED: "Payments are suspended",
     Reason.HALTED: "Trading is halted",
     Reason.LOCKED: "Order is locked",
     Reason.BUSY: "Trade flow is busy",

@@ -16,7 +16,7 @@ from dealdesk_common.state.hedges import Hedges
 from dealdesk_common.state.setbacks import Setback
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import HedgeEvent
-from dealdesk_proto.office import Split
+from dealdesk_proto.office import SUSPENSION_TOPIC, Split
 from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import ZERO, Login, Order, Position, Quote, Remittance
 
@@ -83,6 +83,10 @@ class Facts(Struct, array_like=True):
     referrals: dict[int, e.Referral] = {}  # the dealers' queue, oldest first
     last_referral: int = 0
     concessions: dict[str, tuple[str, Decimal]] = {}  # each dealer's latest day, with the USD conceded on it
+    suspensions: dict[int, tuple[int, str, str]] = {}  # of payments, by account or 0 for all: since when, by whom, why
+
+    def suspends_payments(self, account: int) -> bool:
+        return 0 in self.suspensions or account in self.suspensions
 
 
 class ShardState:
@@ -212,6 +216,10 @@ class ShardState:
     def _noted(self, event: e.Noted) -> None:
         if event.topic == "remedy":
             self.facts.remedied[event.key] = self.facts.seq + 1
+        elif event.topic == SUSPENSION_TOPIC and event.body["suspended"]:
+            self.facts.suspensions[int(event.key)] = self.facts.time, event.body["by"], event.body["why"]
+        elif event.topic == SUSPENSION_TOPIC:
+            self.facts.suspensions.pop(int(event.key), None)
         elif event.topic == BIG_MOVE_TOPIC:
             self.facts.big_moves[event.key] = event.body["why"]
 

@@ -42,7 +42,7 @@ def _return_deposit(step: AccountStep, action: Withdraw) -> Reason:
     """It is no withdrawal, so it bears no fee and open positions do not bar it. They must still keep their margin."""
     if step.by_client:
         return step.refuse(Reason.NOT_ALLOWED, "only a dealer pays a deposit back")
-    if refusal := _check_amount(step, action.amount) or _check_funds(step, action.amount):
+    if refusal := _check_not_suspended(step) or _check_amount(step, action.amount) or _check_funds(step, action.amount):
         return refusal
     step.post("deposit", -action.amount, number=_next_number(step), comment=action.destination)
     return Reason.DONE
@@ -119,8 +119,12 @@ def _check_amount(step: AccountStep, amount: Decimal) -> Reason | None:
     return step.refuse(Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(step.currency)} {step.currency}")
 
 
+def _check_not_suspended(step: AccountStep) -> Reason | None:
+    return Reason.PAYMENTS_SUSPENDED if step.book.facts.suspends_payments(step.number) else None
+
+
 def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
-    if refusal := _check_amount(step, amount):
+    if refusal := _check_not_suspended(step) or _check_amount(step, amount):
         return refusal
     if margin_status.must_close_first(step.group, step.account):
         return Reason.POSITIONS_OPEN

@@ -34,6 +34,15 @@ GROUNDS: dict[Ground, str] = {
 }
 
 
+class Extension(msgspec.Struct, frozen=True):
+    """The broker put off its deadline for answering or settling."""
+
+    time: int
+    status: Status  # of the claim then
+    was_due: int
+    why: str
+
+
 class Claim(msgspec.Struct, frozen=True, kw_only=True):
     number: int
     account: int
@@ -56,6 +65,7 @@ class Claim(msgspec.Struct, frozen=True, kw_only=True):
     settled: int | None = None
     paid: Decimal | None = None  # what settling did to the balance
     records: tuple[int, ...] = ()  # of the settlement
+    extensions: tuple[Extension, ...] = ()
 
     @property
     def due(self) -> int | None:
@@ -101,7 +111,8 @@ class Claims:
 
     async def _send_what_a_crash_cut_off(self) -> None:
         for claim in list(self.by_number.values()):
-            if (claim.settled or claim.decided or claim.filed) > clock.now() - 7 * DAY:
+            extended = claim.extensions[-1].time if claim.extensions else 0
+            if max(claim.settled or claim.decided or claim.filed, extended) > clock.now() - 7 * DAY:
                 await self._write_to_client(claim)
 
     async def _write_to_client(self, claim: Claim) -> None:
@@ -120,8 +131,14 @@ class Claims:
             "rejected": ("is rejected", "We have looked into it."),
             "not_accepted": ("is not accepted", f"It cannot be accepted: {GROUNDS[claim.ground or 'late']}."),
         }[claim.status]
+        name = f"claim:{number}:{claim.status}"
+        if claim.extensions and (last := claim.extensions[-1]).status == claim.status:
+            name, subject = f"{name}:extended:{len(claim.extensions)}", "needs more time"
+            text = (
+                f"We will {'answer' if claim.status == 'open' else 'settle'} it by the end of {day(claim.due)}, "
+                f"instead of {day(last.was_due)}. The reason: {last.why}"
+            )
         tickets = "".join(f", ticket {ticket}" for ticket in claim.tickets)
         about = f"Account {claim.account}{tickets}. The complaint:\n{claim.complaint}"
         letter = "\n\n".join(filter(None, (text, claim.answer, about)))
-        name = f"claim:{number}:{claim.status}"
         await office.part(Mailbox).send(name, claim.account, CLAIM_TOPIC, f"Claim {number} {subject}", letter)

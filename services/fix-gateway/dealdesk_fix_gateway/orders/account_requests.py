@@ -55,6 +55,8 @@ def _withdrawal_request(backend: Backend, fields: Fields, account: Account) -> G
     amount = _amount(fields, account)
     if account.status in ("blocked", "archived"):
         raise RefusedError(Reason.BLOCKED)
+    if backend.book_of(account.number).facts.suspends_payments(account.number):
+        raise RefusedError(Reason.PAYMENTS_SUSPENDED)
     group = backend.group(account)
     if margin_status.must_close_first(group, account):
         raise RefusedError(Reason.POSITIONS_OPEN)

@@ -100,6 +100,16 @@ def decide(api: Api, as_json: bool, number: int, **decision: Any) -> None:
     _show(api, api.post(f"/claims/{number}/decision", decision), as_json)
 
 
+@subcommand(command, "extend")
+@_number
+@click.argument("days", type=int)
+@why_option
+@key_option
+def extend(api: Api, as_json: bool, number: int, key: str, **body: Any) -> None:
+    """Put off a claim's deadline by DAYS working days. The client is mailed the new date and the reason."""
+    _show(api, api.post(f"/claims/{number}/extension", body, key), as_json)
+
+
 @subcommand(command, "settle")
 @_number
 @_in_money
