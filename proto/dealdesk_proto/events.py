@@ -114,6 +114,7 @@ class Posted(Tagged, frozen=True):
     to_credit: bool = False
     number: int = 0  # of a deposit, withdrawal, credit or transfer
     comment: str = ""
+    reverses: int = 0  # the record whose posting or swap this takes back
 
 
 class SwapCharged(Tagged, frozen=True):

@@ -1,12 +1,13 @@
 """The requests of the back office and the services: money, accounts, terms, corporate events and the clock."""
 
 from decimal import Decimal
-from typing import Any
+from typing import Any, Literal
 
 from dealdesk_proto.terms import Patch, Terms
 from dealdesk_proto.values import ZERO, AccountStatus, Login, Remittance, Tagged, Value
 
 SUSPENSION_TOPIC = "payment_suspension"  # of the notes that suspend and resume payments; the key is the account, or 0
+REVERSAL_TOPIC = "reversal"  # the key is the record that is reversed
 
 
 class Deposit(Tagged, frozen=True):
@@ -39,6 +40,35 @@ class ReceiveTransfer(Tagged, frozen=True):
 class SettleTransfer(Tagged, frozen=True):
     number: int
     arrived: bool
+
+
+class ReversePayment(Tagged, frozen=True):
+    """Takes back what `record` posted. The amounts are as they were booked."""
+
+    record: int
+    number: int
+    kind: Literal["deposit", "withdrawal", "credit"]
+    amount: Decimal
+    fee: Decimal = ZERO
+
+
+class Booked(Value, frozen=True):
+    """What a batch job booked to one ticket."""
+
+    account: int
+    record: int
+    ticket: int
+    amount: Decimal
+
+
+class ReverseBatchJob(Tagged, frozen=True):
+    """Takes back all or part of the dividend or the swaps that began in `record`."""
+
+    record: int
+    kind: Literal["dividend", "swap"]
+    words: str
+    booked: tuple[Booked, ...]
+    earlier: int  # how many reversals of that job the sender has allowed for
 
 
 class ChangeAccount(Tagged, frozen=True):
@@ -108,6 +138,11 @@ class Split(Tagged, frozen=True):
     symbol: str
     ratio: Decimal
     is_quoted: bool = False  # True if the providers' last quote is already the price after the split
+    reverses: int = 0  # the record that began the split which this one undoes
+
+    def exact(self, scaled: Decimal) -> Decimal:
+        """A third has no exact decimal, so a reversal rounds away the dust that the two splits left."""
+        return Decimal(f"{round(scaled, 24).normalize():f}") if self.reverses else scaled
 
     @property
     def price_ratio(self) -> Decimal:
@@ -166,4 +201,6 @@ OfficeAction = (
     | CheckMargin
     | Clock
     | EndDay
+    | ReversePayment
+    | ReverseBatchJob
 )

@@ -6,7 +6,7 @@ A handler returns the outcome. A refusal must leave all money and positions unch
 from collections.abc import Callable
 from typing import Any
 
-from dealdesk_engine.accounts import administration, payments
+from dealdesk_engine.accounts import administration, payments, reversals
 from dealdesk_engine.dealer import named_deals, queue
 from dealdesk_engine.hedging import hedges, pass_through_fills
 from dealdesk_engine.journal import AccountStep, Step
@@ -36,6 +36,7 @@ FOR_AN_ACCOUNT: dict[type, Callable[[AccountStep, Any], Reason]] = {
     office.Transfer: payments.transfer,
     office.ReceiveTransfer: payments.receive_transfer,
     office.SettleTransfer: payments.settle_transfer,
+    office.ReversePayment: reversals.reverse_payment,
     office.ChangeAccount: administration.change_account,
     office.Notify: administration.notify,
     office.Note: administration.note,
@@ -60,6 +61,7 @@ FOR_THE_SHARD: dict[type, Callable[[Step, Any], Reason]] = {
     office.Delist: changes.delist,
     office.Dividend: corporate_events.begin,
     office.Split: corporate_events.begin,
+    office.ReverseBatchJob: reversals.reverse_batch_job,
     **hedges.HANDLERS,
     hedging.FinishPassThrough: pass_through_fills.finish_pass_through,
 }

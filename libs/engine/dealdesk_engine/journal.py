@@ -103,10 +103,11 @@ class AccountStep(Step):
         to_credit: bool = False,
         number: int = 0,
         comment: str = "",
+        reverses: int = 0,
     ) -> None:
         if amount:
             total = (self.account.credit if to_credit else self.account.balance) + amount
-            self.emit(e.Posted(kind, self.currency, amount, total, ticket, to_credit, number, comment))
+            self.emit(e.Posted(kind, self.currency, amount, total, ticket, to_credit, number, comment, reverses))
 
     def write(self, outcome: Reason | None = None, *, commits_with_next: bool = False) -> None:
         """After any change to the account, negative balance protection and the leverage cap are applied last."""

@@ -158,6 +158,8 @@ def told(event: e.Event, currency: str) -> str | None:
             return _CANCELLED.get(reason) or f"The order triggered and was cancelled: {reason.replace('_', ' ')}"
         case e.SwapCharged(_, day, days, amount):
             return f"Swap for {day}{' (three days)' if days == 3 else ''}: {amount:f} {currency}"
+        case e.Posted(_, _, amount) if event.reverses:
+            return f"{event.comment}: {amount:f} {currency}"
         case e.Posted(kind, _, amount) if kind not in ("profit", "swap"):
             return f"{'Negative balance protection' if kind == 'protection' else kind.title()}: {amount:f} {currency}"
         case e.StopOut(equity, margin):

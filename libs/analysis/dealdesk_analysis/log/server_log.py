@@ -123,6 +123,7 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     office.Enrol: lambda a: f"enrol {len(a.accounts)} accounts and {len(a.logins)} logins",
     office.FileTerms: lambda a: "apply the terms file",
     office.Note: lambda a: f"note {a.topic} {a.key}",
+    office.ReverseBatchJob: lambda a: f"reverse {a.words} (record {a.record}) in {len(a.booked)} postings",
     office.SetLogin: lambda a: f"set login {a.login.name}",
     remedies.Remedy: _remedy,
     remedies.AmendDeal: lambda a: f"amend #{a.story.ticket} deal {a.deal} to {a.units} units at {a.price}",

@@ -11,6 +11,7 @@ from dealdesk_common.base.decimals import kept
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Closed
 from dealdesk_proto.terms import Terms
+from dealdesk_proto.office import Split
 from dealdesk_proto.values import ZERO, Side
 
 RECENT_HEDGES_MAX = 1_000  # a report on an older one has it read back from the log
@@ -121,14 +122,15 @@ class Hedges(Struct, array_like=True):
         result = self._result(position.symbol, "pass_through" if position.pass_through else "internal")
         result.clients_realised += signed(position.side, deal.price - position.open_price) * deal.units
 
-    def split(self, symbol: str, ratio: Decimal, time: int) -> None:
+    def split(self, split: Split, time: int) -> None:
         """A provider splits our position as we split our clients'."""
+        symbol = split.symbol
         self.split_at[symbol] = time
         holdings = self.holdings.get(symbol, {})
         for provider in holdings:
-            holdings[provider] *= ratio
+            holdings[provider] = split.exact(holdings[provider] * split.ratio)
         for result in self.results.get(symbol, {}).values():
-            result.hedged *= ratio
+            result.hedged = split.exact(result.hedged * split.ratio)
 
     def _change(self, event: h.HedgeChanged) -> None:
         hedge = event.hedge

@@ -16,7 +16,7 @@ from dealdesk_common.state.hedges import Hedges
 from dealdesk_common.state.setbacks import Setback
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import HedgeEvent
-from dealdesk_proto.office import SUSPENSION_TOPIC, Split
+from dealdesk_proto.office import REVERSAL_TOPIC, SUSPENSION_TOPIC, Split
 from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import ZERO, Login, Order, Position, Quote, Remittance
 
@@ -84,6 +84,7 @@ class Facts(Struct, array_like=True):
     last_referral: int = 0
     concessions: dict[str, tuple[str, Decimal]] = {}  # each dealer's latest day, with the USD conceded on it
     suspensions: dict[int, tuple[int, str, str]] = {}  # of payments, by account or 0 for all: since when, by whom, why
+    reversals: dict[int, int] = {}  # how many reversals each record has had
 
     def suspends_payments(self, account: int) -> bool:
         return 0 in self.suspensions or account in self.suspensions
@@ -220,6 +221,8 @@ class ShardState:
             self.facts.suspensions[int(event.key)] = self.facts.time, event.body["by"], event.body["why"]
         elif event.topic == SUSPENSION_TOPIC:
             self.facts.suspensions.pop(int(event.key), None)
+        elif event.topic == REVERSAL_TOPIC:
+            self.facts.reversals[int(event.key)] = self.facts.reversals.get(int(event.key), 0) + 1
         elif event.topic == BIG_MOVE_TOPIC:
             self.facts.big_moves[event.key] = event.body["why"]
 
@@ -262,7 +265,9 @@ class ShardState:
         elif isinstance(work, e.ContractEnd):
             facts.ended_contracts.setdefault(work.symbol, []).append(work.expires)
         elif isinstance(work, Split):
-            facts.hedges.split(work.symbol, work.ratio, facts.time)
+            facts.hedges.split(work, facts.time)
+            if work.reverses:
+                facts.reversals[work.reverses] = 1
             self._void_referrals(work.symbol)
             ratio = work.price_ratio
             facts.marks = tuple(split_quote(q, ratio) if q.symbol == work.symbol else q for q in facts.marks)

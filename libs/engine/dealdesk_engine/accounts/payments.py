@@ -21,7 +21,7 @@ from dealdesk_proto.values import ZERO, Remittance
 def deposit(step: AccountStep, action: Deposit) -> Reason:
     if refusal := _check_amount(step, action.amount):
         return refusal
-    step.post("deposit", action.amount, number=_next_number(step), comment=action.source)
+    step.post("deposit", action.amount, number=next_number(step), comment=action.source)
     return Reason.DONE
 
 
@@ -32,7 +32,7 @@ def withdraw(step: AccountStep, action: Withdraw) -> Reason:
     fee = _check_payout(step, action.amount) or _early_withdrawal_fee(step, action.amount)
     if isinstance(fee, Reason):
         return fee
-    number = _next_number(step)
+    number = next_number(step)
     step.post("withdrawal", fee - action.amount, number=number, comment=action.destination)
     step.post("fee", -fee, number=number, comment="Early withdrawal")
     return Reason.DONE
@@ -42,9 +42,9 @@ def _return_deposit(step: AccountStep, action: Withdraw) -> Reason:
     """It is no withdrawal, so it bears no fee and open positions do not bar it. They must still keep their margin."""
     if step.by_client:
         return step.refuse(Reason.NOT_ALLOWED, "only a dealer pays a deposit back")
-    if refusal := _check_not_suspended(step) or _check_amount(step, action.amount) or _check_funds(step, action.amount):
+    if refusal := _check_not_suspended(step) or _check_amount(step, action.amount) or check_funds(step, action.amount):
         return refusal
-    step.post("deposit", -action.amount, number=_next_number(step), comment=action.destination)
+    step.post("deposit", -action.amount, number=next_number(step), comment=action.destination)
     return Reason.DONE
 
 
@@ -53,7 +53,7 @@ def credit(step: AccountStep, action: Credit) -> Reason:
         return refusal
     if step.account.credit + action.amount < 0:
         return step.refuse(Reason.INVALID_AMOUNT, f"the account has {step.account.credit} of credit")
-    step.post("credit", action.amount, to_credit=True, number=_next_number(step))
+    step.post("credit", action.amount, to_credit=True, number=next_number(step))
     return Reason.DONE
 
 
@@ -69,7 +69,7 @@ def transfer(step: AccountStep, action: Transfer) -> Reason:
     if isinstance(fee, Reason):
         return fee
     sent = action.amount - fee
-    arriving, number = _exchanged(step, sent, action.target_currency), _next_number(step)
+    arriving, number = _exchanged(step, sent, action.target_currency), next_number(step)
     if not arriving:
         return step.refuse(Reason.INVALID_AMOUNT, f"that comes to nothing in {action.target_currency}")
     step.post("transfer", -sent, number=number, comment=f"To account {action.target}")
@@ -109,7 +109,7 @@ def _exchanged(step: AccountStep, amount: Decimal, currency: str) -> Decimal:
     return rounded - smallest_unit(currency) if rounded > round((low * high).sqrt(), 18) else rounded
 
 
-def _next_number(step: AccountStep) -> int:
+def next_number(step: AccountStep) -> int:
     return step.book.facts.last_operation + 1
 
 
@@ -128,10 +128,10 @@ def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
         return refusal
     if margin_status.must_close_first(step.group, step.account):
         return Reason.POSITIONS_OPEN
-    return _check_funds(step, amount)
+    return check_funds(step, amount)
 
 
-def _check_funds(step: AccountStep, amount: Decimal) -> Reason | None:
+def check_funds(step: AccountStep, amount: Decimal) -> Reason | None:
     account = step.account
     if refusal := _check_holdings_priced(step):
         return refusal

@@ -143,11 +143,12 @@ def _pay_dividend(step: AccountStep, dividend: Dividend) -> None:
 
 def _split(step: AccountStep, split: Split) -> None:
     def divided(price: Decimal) -> Decimal:
-        return kept(price / split.ratio)
+        return split.exact(kept(price / split.ratio))
 
     def scaled(item: T) -> T:
         sl, tp = (level and divided(level) for level in (item.sl, item.tp))
-        return replace(item, lots=item.lots * split.ratio, units=item.units * split.ratio, sl=sl, tp=tp)
+        lots, units = (split.exact(volume * split.ratio) for volume in (item.lots, item.units))
+        return replace(item, lots=lots, units=units, sl=sl, tp=tp)
 
     for p in _held(step.account.positions, split.symbol):
         after = replace(scaled(p), open_price=divided(p.open_price), unit_value=divided(p.unit_value))

@@ -14,6 +14,8 @@ SPLIT_RATIO_MAX = 10_000
 def check(step: Step, action: Dividend | Split | Delist) -> Reason | None:
     if action.symbol not in step.book.facts.terms.instruments:
         return Reason.UNKNOWN_SYMBOL
+    if isinstance(action, Split) and action.reverses:
+        return _check_reversal(step, action)
     if isinstance(action, Dividend) and not all(is_sane(rate) and rate >= 0 for rate in (action.long, action.short)):
         return step.refuse(Reason.INVALID_AMOUNT, "both rates are 0 or more: longs are paid and shorts are charged")
     if isinstance(action, Split) and not (is_sane(action.ratio) and 1 <= action.ratio * SPLIT_RATIO_MAX <= 10**8):
@@ -21,6 +23,17 @@ def check(step: Step, action: Dividend | Split | Delist) -> Reason | None:
     if isinstance(action, Delist):
         return None
     return plausibility.refusal(step, plausibility.of_corporate_event(step.book.market, action))
+
+
+def _check_reversal(step: Step, action: Split) -> Reason | None:
+    """The sender has seen that nobody dealt since the split. The halt keeps that true."""
+    if action.reverses in step.book.facts.reversals:
+        return step.refuse(Reason.ALREADY_EXISTS, "that split has been reversed")
+    market = step.book.market
+    halted = market.halted()
+    if any(action.symbol in group.specs and (name, action.symbol) not in halted for name, group in market.groups.items()):
+        return step.refuse(Reason.NOT_ALLOWED, f"halt {action.symbol} first, so that nobody deals in it meanwhile")
+    return None
 
 
 def begin(step: Step, action: Dividend | Split) -> Reason:

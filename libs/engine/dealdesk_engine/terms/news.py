@@ -79,6 +79,8 @@ def event_in_words(terms: Terms, change: Change) -> str:
         listed = terms.instruments.get(change.symbol)
         unit = f"{listed.quote} a unit" if listed else "a unit"
         return f"dividend: longs are paid {change.long:f} and shorts are charged {change.short:f} {unit}"
+    if isinstance(change, Split) and change.reverses:
+        return f"split by {change.exact(1 / change.ratio):f} reversed: volumes, prices and levels are as before it"
     if isinstance(change, Split):
         return f"split: volumes are multiplied by {change.ratio:f}, and prices and levels are divided by it"
     return "delisting: positions close at the last quote, and orders are cancelled"

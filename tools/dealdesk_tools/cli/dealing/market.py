@@ -13,7 +13,8 @@ from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain
 from dealdesk_common.files.text import read_toml
 from dealdesk_tools.cli.office.api import Api, RefusedError
-from dealdesk_tools.cli.office.options import key_option, segment, subcommand, why_option
+from dealdesk_tools.cli.office.impact import is_previewed, preview_option, print_left_out, why_unless_preview
+from dealdesk_tools.cli.office.options import key_option, limit_option, segment, subcommand, why_option
 from dealdesk_tools.cli.office.show import cell, print_json, print_table, show_list, show_one, show_outcome
 
 _INSTRUMENT = (
@@ -127,7 +128,8 @@ def show_terms(api: Api, as_json: bool, prefix: str) -> None:
 @click.option("--emergency", is_flag=True, help="Waive the notice that clients are owed.")
 @click.option("--dry-run", is_flag=True, help="Only show what would change.")
 @_confirm_option
-@why_option
+@preview_option
+@why_unless_preview
 @key_option
 def set_terms(api: Api, as_json: bool, assignments: tuple[str, ...], file: Path | None, key: str, **body: Any) -> None:
     """Change any terms, or list a new instrument.
@@ -137,7 +139,10 @@ def set_terms(api: Api, as_json: bool, assignments: tuple[str, ...], file: Path 
     patch = read_toml(file) if file else {}
     for assignment in assignments:
         _assign(patch, assignment)
-    answer = _send(api, "PATCH", "/terms", body | {"patch": plain(patch)}, key)
+    body["patch"] = plain(patch)
+    if is_previewed(api, "/terms", body, as_json):
+        return
+    answer = _send(api, "PATCH", "/terms", body, key)
     if not body["dry_run"]:
         _show_change(api, answer, as_json)
     elif as_json:
@@ -154,13 +159,15 @@ def set_terms(api: Api, as_json: bool, assignments: tuple[str, ...], file: Path 
 @click.argument("short")
 @_at_option
 @_confirm_option
-@why_option
+@preview_option
+@why_unless_preview
 @key_option
 def set_swaps(api: Api, as_json: bool, symbol: str, long: str, short: str, key: str, **body: Any) -> None:
     """Set an instrument's swaps. A negative one is charged."""
     api.get(f"/instruments/{segment(symbol)}")
-    patch = {"instruments": {symbol: {"swap_long": long, "swap_short": short}}}
-    _show_change(api, _send(api, "PATCH", "/terms", body | {"patch": patch}, key), as_json)
+    body["patch"] = {"instruments": {symbol: {"swap_long": long, "swap_short": short}}}
+    if not is_previewed(api, "/terms", body, as_json):
+        _show_change(api, _send(api, "PATCH", "/terms", body, key), as_json)
 
 
 @subcommand(command, "dividend")
@@ -169,11 +176,13 @@ def set_swaps(api: Api, as_json: bool, symbol: str, long: str, short: str, key: 
 @click.argument("short")
 @_at_option
 @_confirm_option
-@why_option
+@preview_option
+@why_unless_preview
 @key_option
 def dividend(api: Api, as_json: bool, key: str, **body: Any) -> None:
     """Pay longs LONG and charge shorts SHORT for each unit."""
-    _show_change(api, _send(api, "POST", "/dividends", body, key), as_json)
+    if not is_previewed(api, "/dividends", body, as_json):
+        _show_change(api, _send(api, "POST", "/dividends", body, key), as_json)
 
 
 @subcommand(command, "split")
@@ -187,20 +196,50 @@ def dividend(api: Api, as_json: bool, key: str, **body: Any) -> None:
 )
 @_at_option
 @_confirm_option
-@why_option
+@preview_option
+@why_unless_preview
 @key_option
 def split(api: Api, as_json: bool, key: str, **body: Any) -> None:
     """Multiply volumes and divide prices by RATIO."""
-    _show_change(api, _send(api, "POST", "/splits", body, key), as_json)
+    if not is_previewed(api, "/splits", body, as_json):
+        _show_change(api, _send(api, "POST", "/splits", body, key), as_json)
 
 
 @subcommand(command, "delist")
 @click.argument("symbol")
 @_at_option
-@why_option
+@preview_option
+@why_unless_preview
 def delist(api: Api, as_json: bool, **body: Any) -> None:
     """Close an instrument's positions at the last quote, and cancel its orders."""
-    _show_change(api, api.post("/delistings", body), as_json)
+    if not is_previewed(api, "/delistings", body, as_json):
+        _show_change(api, api.post("/delistings", body), as_json)
+
+
+@subcommand(command, "list-booked")
+@limit_option
+def list_booked(api: Api, as_json: bool, limit: int) -> None:
+    """List the dividends, nights' swaps and splits that have been booked, newest first."""
+    show_list(api, api.items("/batch-jobs", limit), ("record", "time", "symbol", "words", "reversals"), as_json)
+
+
+@subcommand(command, "reverse")
+@click.argument("record", type=click.IntRange(0))
+@click.option("--symbol", help="Only the swaps of this instrument.")
+@click.option("--account", type=int, help="Only the dividend or the swaps of this account.")
+@preview_option
+@why_unless_preview
+def reverse(api: Api, as_json: bool, record: int, **body: Any) -> None:
+    """Reverse a dividend, a night's swaps or a split. `list-booked` gives its RECORD."""
+    path = f"/batch-jobs/{record}/reversal"
+    if is_previewed(api, path, body, as_json):
+        return
+    answer = api.post(path, body)
+    if as_json:
+        print_json(answer)
+        return
+    click.echo(f"Reversed {answer['words']}" + (f". Postings: {answer['postings']}." if answer["postings"] else "."))
+    print_left_out(api, answer)
 
 
 @subcommand(command, "list-scheduled")

@@ -14,8 +14,9 @@ from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.dealing.emergency import Measure, patch_for
+from dealdesk_back_office.dealing.previewing import Previewer
 from dealdesk_back_office.errors import done, not_found, refusal
-from dealdesk_back_office.fields import Name, Number, Reasoned, When, Whole, maybe_time
+from dealdesk_back_office.fields import Name, Number, Reasoned, When, Whole, Why, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain
@@ -59,6 +60,22 @@ class NewDividend(Confirmable, Corporate):
 class NewSplit(Confirmable, Corporate):
     ratio: Number = Field(description="New units for one old")
     quoted: bool = Field(False, description="The last quote shows the split already, so it is not divided")
+
+
+class TermsPreview(TermsChange):
+    why: Why = "preview"
+
+
+class DividendPreview(NewDividend):
+    why: Why = "preview"
+
+
+class SplitPreview(NewSplit):
+    why: Why = "preview"
+
+
+class DelistingPreview(Corporate):
+    why: Why = "preview"
 
 
 class Emergency(Reasoned):
@@ -183,6 +200,43 @@ async def split_instrument(office: TheOffice, caller: ForTerms, body: NewSplit, 
 async def delist_instrument(office: TheOffice, caller: ForTerms, body: Corporate, key: Key = None) -> Any:
     """Closes its positions at the last quote and cancels its orders."""
     return await _change(office, caller, body, key, Delist(body.symbol), body.effective)
+
+
+async def _preview(office: Office, body: Timed, change: Change) -> dict[str, Any]:
+    effective = maybe_time(body.effective, office.state.market.zone, "effective")
+    everywhere = dict.fromkeys(range(office.topology.shards), change)
+    confirmed = isinstance(body, Confirmable) and body.confirm
+    return await office.part(Previewer).preview(everywhere, effective, confirmed=confirmed)
+
+
+@router.post("/terms/preview")
+async def preview_terms(office: TheOffice, caller: Staff, body: TermsPreview) -> Any:
+    """Whom a change would touch, the money that it would move and the stop-outs that would follow. Changes nothing.
+
+    New swaps are run for one night, and a new expiry as if it came now.
+    """
+    if not body.patch:
+        raise InputError("patch: it changes nothing")
+    terms = office.state.facts.terms
+    patch = _tidied(terms, body.patch)
+    after = patched(terms, patch)
+    impact = await _preview(office, body, ChangeTerms(patch, body.emergency))
+    return impact | {"before": difference(after, terms), "after": difference(terms, after)}
+
+
+@router.post("/dividends/preview")
+async def preview_dividend(office: TheOffice, caller: Staff, body: DividendPreview) -> Any:
+    return await _preview(office, body, Dividend(body.symbol, body.long, body.short))
+
+
+@router.post("/splits/preview")
+async def preview_split(office: TheOffice, caller: Staff, body: SplitPreview) -> Any:
+    return await _preview(office, body, Split(body.symbol, body.ratio, body.quoted))
+
+
+@router.post("/delistings/preview")
+async def preview_delisting(office: TheOffice, caller: Staff, body: DelistingPreview) -> Any:
+    return await _preview(office, body, Delist(body.symbol))
 
 
 @router.get("/scheduled")

@@ -1,10 +1,11 @@
-// Dividends and splits, at once or scheduled.
+// Dividends, splits and delistings, at once or scheduled.
 
 import { post } from "../lib/api.js";
 import { action, facts, note } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { confirming } from "./confirming.js";
+import { impactOf } from "./impact.js";
 
 export const EFFECTIVE = {
   name: "effective",
@@ -33,18 +34,21 @@ const EVENTS = [
       { name: "quoted", label: "The last quote shows it already", kind: "check" },
     ],
   },
+  { label: "Delisting", path: "/delistings", fields: [] },
 ];
 
 function book({ label, path, fields }, symbol) {
   return ask({
     title: `${label} of ${symbol}`,
+    kind: "wide",
     fields: [...fields, EFFECTIVE, WHY],
-    review: (values) => [
+    review: async (values) => [
       facts([
         ...fields.map((field) => [field.label, values[field.name] === true ? "yes" : values[field.name]]),
         ["Reason", values.why],
       ]),
       note(`It applies ${inWords(values.effective)}, to every position in ${symbol}.`),
+      impactOf(await post(`${path}/preview`, { ...values, symbol })),
     ],
     action: `Book the ${label.toLowerCase()}`,
     danger: true,

@@ -12,7 +12,9 @@ import { control, WHY } from "../parts/fields.js";
 import { buttons, prose, table, text } from "../parts/table.js";
 import { confirming } from "./confirming.js";
 import { corporateActions, EFFECTIVE, inWords } from "./corporate.js";
+import { impactOf } from "./impact.js";
 import { flattened, patchFrom, written } from "./patches.js";
+import { BatchJobs } from "./reversals.js";
 
 function differenceOf({ before, after }) {
   const was = new Map(flattened(before));
@@ -34,10 +36,14 @@ function change(changes) {
       { name: "emergency", label: "An emergency: waive the notice that clients are owed", kind: "check" },
       WHY,
     ],
-    review: async (values) => [
-      differenceOf(await patch("/terms", { ...values, patch: changes, dry_run: true })),
-      note(`It applies ${inWords(values.effective)}, to open positions too. Clients are told.`),
-    ],
+    async review(values) {
+      const preview = await post("/terms/preview", { ...values, patch: changes });
+      return [
+        differenceOf(preview),
+        note(`It applies ${inWords(values.effective)}, to open positions too. Clients are told.`),
+        impactOf(preview),
+      ];
+    },
     action: "Change the terms",
     danger: true,
     isKeyed: true,
@@ -156,6 +162,7 @@ export const Terms = component([], () => {
           panel("Hedging", Editor({ path: ["hedging"], section: terms.hedging, changed: found.reload })),
           panel("Dealing", Editor({ path: ["dealing"], section: terms.dealing, changed: found.reload })),
           panel("Scheduled", scheduledOf(scheduled, found.reload)),
+          BatchJobs(),
         ),
         section("Account type", "types", "type", terms),
       ),
