@@ -99,6 +99,11 @@ def test_a_withdrawal_waits_for_a_dealer(office, peer):
     assert peer.ask("35=BB|909=x") == "901=99900.00"
 
 
+def test_no_withdrawal_is_asked_for_while_payments_are_suspended(office, peer):
+    office.json("money", "suspend", peer.login, "--why", "a check")
+    assert peer.ask("35=U1|11=a|5030=withdrawal|5031=100|58=My bank") == "35=U2|5033=payments_suspended"
+
+
 def test_money_that_margin_holds_cannot_be_asked_for(peer):
     assert outcome(peer, f"{BUY}|11=a") == "150=F"
     assert peer.ask("35=U1|11=b|5030=withdrawal|5031=99500|58=My bank") == "35=U2|5033=not_enough_money"

@@ -107,7 +107,9 @@ def _warn(warnings: list[str], words: str) -> None:
         warnings.append(words)
 
 
-def _run(trial: Trial, action: Action, effective: int | None, warnings: list[str], *, confirmed: bool) -> list[e.Record]:
+def _run(
+    trial: Trial, action: Action, effective: int | None, warnings: list[str], *, confirmed: bool
+) -> list[e.Record]:
     def ask(asked: Action) -> list[e.Record]:
         """Gives its records, after overruling what a dealer could."""
         is_confirmed = confirmed

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from dealdesk_common.base.decimals import kept
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Closed
-from dealdesk_proto.terms import Terms
 from dealdesk_proto.office import Split
+from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import ZERO, Side
 
 RECENT_HEDGES_MAX = 1_000  # a report on an older one has it read back from the log

@@ -31,7 +31,9 @@ def _check_reversal(step: Step, action: Split) -> Reason | None:
         return step.refuse(Reason.ALREADY_EXISTS, "that split has been reversed")
     market = step.book.market
     halted = market.halted()
-    if any(action.symbol in group.specs and (name, action.symbol) not in halted for name, group in market.groups.items()):
+    if any(
+        action.symbol in group.specs and (name, action.symbol) not in halted for name, group in market.groups.items()
+    ):
         return step.refuse(Reason.NOT_ALLOWED, f"halt {action.symbol} first, so that nobody deals in it meanwhile")
     return None
 

@@ -62,6 +62,11 @@ class Trial:
         self._engine.on_request(self.now, request)
         return next(record for record in reversed(self._settle()) if record.request is request)
 
+    def records_of(self, account: int, action: Action, origin: Origin, *, confirmed: bool = False) -> list[e.Record]:
+        """Runs a request and returns every record that it causes, such as each account's share of a dividend."""
+        self._engine.on_request(self.now, replace(self._request(account, action, origin), confirmed=confirmed))
+        return self._settle()
+
     def quote(self, quote: Quote) -> list[e.Record]:
         """Runs a quote as if it had just arrived, and returns the records that it causes."""
         self._quote_seq += 1

@@ -92,9 +92,9 @@ async def _check_nothing_followed(office: Office, shard: int, seq: int, symbol: 
             if isinstance(event, (e.Opened, e.Closed)) and event.deal.symbol == symbol:
                 raise refusal(Reason.NOT_ALLOWED, f"ticket {event.deal.ticket} has dealt in {symbol} since; {instead}")
         work = work_in(record)
-        if isinstance(work, Split) and work.symbol == symbol and work.ratio != 1:
-            if not work.reverses and record.seq not in facts.reversals:
-                raise refusal(Reason.NOT_ALLOWED, f"{symbol} has been split again since; reverse that first")
+        is_split = isinstance(work, Split) and work.symbol == symbol and work.ratio != 1 and not work.reverses
+        if is_split and record.seq not in facts.reversals:
+            raise refusal(Reason.NOT_ALLOWED, f"{symbol} has been split again since; reverse that first")
 
 
 async def _plan_postings(
@@ -109,7 +109,9 @@ async def _plan_postings(
     for shard, first in begun.items():
         # It is counted before the log is read, so execution refuses the plan if another reversal comes in between.
         earlier = office.books[shard].facts.reversals.get(first.seq, 0)
-        booked = await _booked_by(office, shard, first.seq, kind) if account is None or shard == shard_of(account) else []
+        booked = (
+            await _booked_by(office, shard, first.seq, kind) if account is None or shard == shard_of(account) else []
+        )
         booked = [each for each in booked if account in (None, each.account)]
         if symbol:
             booked = [each for each in booked if await _symbol_of(office, each) == symbol]
@@ -132,7 +134,7 @@ async def _plan_postings(
 
 
 async def _booked_by(office: Office, shard: int, seq: int, kind: str) -> list[Booked]:
-    booked = []
+    booked: list[Booked] = []
     async for record in office.scan(Search(0, after=seq), shard):
         for event in record.events:
             if isinstance(event, e.BatchJobEnded):

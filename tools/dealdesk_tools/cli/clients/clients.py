@@ -79,7 +79,7 @@ def change(api: Api, as_json: bool, client: str, **body: Any) -> None:
 
 @subcommand(command, "import")
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--dry-run", is_flag=True, help="Check it and show what would be opened.")
+@click.option("--dry-run", "--preview", "dry_run", is_flag=True, help="Check it and show what would be opened.")
 @click.option("--type", help="For rows that give none.")
 @click.option("--currency", help="For rows that give none.")
 @click.option("--shard", type=int, help="For rows with no account number. [default: 0]")

@@ -22,14 +22,15 @@ from dealdesk_back_office.disputes.claims import (
     SETTLED_WITHIN_DAYS,
     Claim,
     Claims,
+    Extension,
     Ground,
     Status,
     deadline,
 )
 from dealdesk_back_office.disputes.filing import TICKETS_MAX, NewClaim, file_at
 from dealdesk_back_office.disputes.inquiry_runner import InquiryRunner
-from dealdesk_back_office.errors import ApiError, done
-from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Number, Why
+from dealdesk_back_office.errors import ApiError, done, refusal
+from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Number, Whole, Why
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.second_person import matters
 from dealdesk_back_office.second_person.gate import Gate
@@ -40,10 +41,13 @@ from dealdesk_common.base.topology import shard_of
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Noted, Posted, Record
 from dealdesk_proto.log import Search
+from dealdesk_proto.reasons import Reason
 from dealdesk_proto.remedies import REMEDY_TOPIC, Indemnify
 from dealdesk_proto.values import ZERO
 
 REQUESTS_AROUND = HOUR  # a claim with no ticket is about the unprocessed requests this near its time
+EXTENSION_DAYS_MAX = 60
+EXTENSIONS_MAX = 10  # of one claim
 
 router = api_router("claims")
 TheClaims = Annotated[Claims, part(Claims)]
@@ -52,6 +56,11 @@ TheClaims = Annotated[Claims, part(Claims)]
 class Decision(Body):
     decision: Literal["upheld", "rejected", "not_accepted"]
     ground: Ground | None = Field(None, description="For not_accepted")
+    why: Why = Field(description="The client is told this")
+
+
+class MoreTime(Body):
+    days: Whole = Field(ge=1, le=EXTENSION_DAYS_MAX, description="Working days after the deadline, or today if later")
     why: Why = Field(description="The client is told this")
 
 
@@ -187,6 +196,26 @@ async def decide_claim(office: TheOffice, claims: TheClaims, caller: ForClients,
         if claim.status != "open" and not (body.decision == "upheld" and claim.status in ("rejected", "not_accepted")):
             raise ApiError(409, "already_decided", f"claim {number} is {claim.status.replace('_', ' ')} already")
         return _shown(await claims.save(caller, _decided(office, caller, claim, body), body.why))
+
+
+@router.post("/claims/{number}/extension")
+async def extend_claim(
+    office: TheOffice, claims: TheClaims, caller: ForClients, number: InPath, body: MoreTime, key: Key = None
+) -> Any:
+    """Puts off the broker's deadline for answering or settling, and mails the client the new date and the reason."""
+    async with claims.editing:
+        claim, now = claims.get(caller, number), clock.now()
+        key = key and f"extend:{number}:{key}"
+        if key and await office.lookup(caller.request_id(key), shard_of(claim.account)):
+            return _shown(claim)
+        if claim.due is None:
+            raise ApiError(409, "already_decided", f"claim {number} is {claim.status.replace('_', ' ')} already")
+        if len(claim.extensions) >= EXTENSIONS_MAX:
+            raise refusal(Reason.LIMIT_EXCEEDED, f"a claim is extended at most {EXTENSIONS_MAX} times")
+        due = deadline(office.state.market, max(claim.due, now), body.days)
+        claim = replace(claim, extensions=(*claim.extensions, Extension(now, claim.status, claim.due, body.why)))
+        claim = replace(claim, answer_by=due) if claim.status == "open" else replace(claim, settle_by=due)
+        return _shown(await claims.save(caller, claim, body.why, key))
 
 
 async def _remedied_before(office: Office, claim: Claim) -> Record | None:

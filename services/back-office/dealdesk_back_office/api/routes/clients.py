@@ -15,10 +15,18 @@ from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.paging import page_of
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import hashed, made_password
-from dealdesk_back_office.clients.applications import Joining, check_email, check_login_name, new_account, numbered
+from dealdesk_back_office.clients.applications import (
+    Joining,
+    check_email,
+    check_login_name,
+    enrolments,
+    new_account,
+    numbered,
+)
 from dealdesk_back_office.clients.client_list import DETAILS, ClientList, read_client_list
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import Registrar, fingerprint_of
+from dealdesk_back_office.dealing.previewing import Previewer
 from dealdesk_back_office.errors import ApiError, done, not_found
 from dealdesk_back_office.fields import CSV_BODY, Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
 from dealdesk_back_office.mail.detail_changes import GUARDED_DETAILS
@@ -171,7 +179,10 @@ async def import_clients(
         shard = 0
     if dry_run:
         free = registrar.free_numbers(found.joining, registrar.shard_for(found.joining, shard))
-        return _imported(numbered(found.joining, free), [None] * len(found.joining), found.ignored) | {"dry_run": True}
+        would_join = numbered(found.joining, free)
+        # An import that was cut short has opened its accounts already.
+        impact = None if earlier else await office.part(Previewer).preview(dict(enrolments(would_join)))
+        return _imported(would_join, [None] * len(would_join), found.ignored) | {"dry_run": True, "impact": impact}
     made = await asyncio.to_thread(lambda: [made_password() for _ in found.joining])
     given = {place: await hashed(password) for place, password in found.passwords.items()}
     joining = [

@@ -26,7 +26,7 @@ from dealdesk_common.state.account import Account
 from dealdesk_engine.margin import margin_status
 from dealdesk_proto.events import Posted, Record
 from dealdesk_proto.log import Search
-from dealdesk_proto.office import Credit, Deposit, Transfer, Withdraw
+from dealdesk_proto.office import Credit, Deposit, ReversePayment, Transfer, Withdraw
 from dealdesk_proto.reasons import Reason
 
 OPEN_REQUESTS_MAX = 10  # for one account
@@ -127,9 +127,11 @@ async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, op
     prefix, attempts, found = f"return:{operation}:", 0, None
     async for record in office.scan(Search(0, account=number, newest_first=True, limit=200), shard_of(number)):
         if record.request and record.request.id.startswith(prefix):
+            if record.outcome is Reason.DONE and isinstance(record.request.action, ReversePayment):
+                raise refusal(Reason.ALREADY_EXISTS, f"operation {operation} was reversed in record {record.seq}")
             if record.outcome is Reason.DONE:
                 return _booked(record)
-            attempts += 1
+            attempts += record.outcome is not Reason.DUPLICATE_ID
         postings = (event for event in record.events if isinstance(event, Posted))
         if found := next((p for p in postings if (p.kind, p.number) == ("deposit", operation) and p.amount > 0), None):
             break
@@ -203,6 +205,8 @@ async def request_withdrawal(
 def _check_request(office: Office, account: Account, amount: Decimal, waiting: list[Payment]) -> None:
     if account.status in ("blocked", "archived"):
         raise refusal(Reason.BLOCKED, f"the account is {account.status}")
+    if office.book_of(account.number).facts.suspends_payments(account.number):
+        raise refusal(Reason.PAYMENTS_SUSPENDED)
     if len(waiting) >= OPEN_REQUESTS_MAX:
         raise refusal(Reason.LIMIT_EXCEEDED, f"at most {OPEN_REQUESTS_MAX} requests may wait")
     if margin_status.must_close_first(office.book_of(account.number).group(account), account):

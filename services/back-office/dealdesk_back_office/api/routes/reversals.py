@@ -50,7 +50,9 @@ def _reversal_of(record: Record, number: int, postings: list[Posted]) -> Reverse
 
 
 @router.post("/accounts/{number}/operations/{operation}/reversal")
-async def reverse_payment(office: TheOffice, caller: ForMoney, number: InPath, operation: InPath, body: Reasoned) -> Any:
+async def reverse_payment(
+    office: TheOffice, caller: ForMoney, number: InPath, operation: InPath, body: Reasoned
+) -> Any:
     """Undoes a deposit, a withdrawal with its fee, or credit, that was booked by mistake or that the bank sent back."""
     account = office.account(number)
     # A deposit's return takes its ids from the same series, so the log admits only one of the two.

@@ -1,6 +1,6 @@
 """Suspending payments out of one account or the whole desk, and resuming them.
 
-A suspension is a note in the log of each shard that it covers. Execution does the refusing, so it holds for every way in.
+A suspension is a note in the log of each shard that it covers. Execution refuses the money, whichever way it is asked.
 """
 
 from typing import Any
@@ -27,7 +27,7 @@ def _listed(office: Office) -> dict[str, Any]:
     found: dict[int, dict[str, Any]] = {}
     for book in office.books:
         for number, (time, by, why) in book.facts.suspensions.items():
-            shown = {"account": number or None, "time": time, "by": by, "why": why, "shards": []}
+            shown: dict[str, Any] = {"account": number or None, "time": time, "by": by, "why": why, "shards": []}
             found.setdefault(number, shown)["shards"].append(book.shard)
     return {"items": [found[number] for number in sorted(found)], "next": None}
 

@@ -22,6 +22,8 @@ import { changeClient } from "./logins.js";
 import * as money from "./money.js";
 import { closeAt, openAt } from "./named.js";
 import { PaymentList } from "./payments.js";
+import { reversePayment } from "./reversals.js";
+import { Suspensions } from "./suspensions.js";
 
 const [MONEY, CLIENTS] = [{ needs: "money" }, { needs: "clients" }];
 const version = ref(0); // of the client's details
@@ -133,9 +135,14 @@ function tabsOf(account) {
     sign(row.amount) > 0 &&
     row.number &&
     action("Return…", () => money.returnDeposit(account, row), MONEY);
+  const reverse = (row) =>
+    ["deposit", "withdrawal", "credit"].includes(row.kind) &&
+    row.number &&
+    action("Reverse…", () => reversePayment(account, row), { needs: "money" });
   return {
-    history: () => history(number, giveBack),
-    payments: () => panel("Payments", PaymentList({ query: { account: number } })),
+    history: () => history(number, (row) => [giveBack(row), reverse(row)]),
+    payments: () =>
+      el("div.stack", panel("Payments", PaymentList({ query: { account: number } })), Suspensions({ account: number })),
     claims: () =>
       panel(
         { title: "Claims", tools: action("File a claim…", () => fileClaim(number), CLIENTS) },

@@ -3,9 +3,10 @@
 import * as f from "../lib/format.js";
 import { route } from "../lib/route.js";
 import { marginLevel } from "../parts/account.js";
-import { accountLink, badge, panel } from "../parts/basics.js";
+import { accountLink, action, badge, panel } from "../parts/basics.js";
 import { Filters } from "../parts/fields.js";
 import { figure, List, text } from "../parts/table.js";
+import { importClients } from "./importing.js";
 
 export const STATUSES = ["active", "close_only", "blocked", "archived"].map((status) => [status, f.title(status)]);
 
@@ -48,7 +49,10 @@ export function accounts() {
   const { q, status, having } = route.value.query;
   const layout = { columns: COLUMNS, key: (account) => account.number, empty: "No such account." };
   return panel(
-    { title: "Accounts", tools: Filters({ fields: FILTERS }) },
+    {
+      title: "Accounts",
+      tools: [Filters({ fields: FILTERS }), action("Import…", importClients, { needs: "clients" })],
+    },
     List({ path: "/accounts", query: { q, status, having }, seconds: 3, layout }),
   );
 }

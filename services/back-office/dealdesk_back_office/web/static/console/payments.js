@@ -3,12 +3,13 @@
 import { post } from "../lib/api.js";
 import * as f from "../lib/format.js";
 import { amend, route } from "../lib/route.js";
-import { component, ref } from "../lib/view.js";
+import { component, el, ref } from "../lib/view.js";
 import { PAYMENT_COLUMNS } from "../parts/account.js";
 import { accountLink, action, choice, facts, panel } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { buttons, figure, List } from "../parts/table.js";
+import { Suspensions } from "./suspensions.js";
 
 const DECISIONS = { requested: ["approve", "hold", "refuse"], held: ["approve", "refuse"] };
 
@@ -52,5 +53,9 @@ export function payments() {
     all,
     (chosen) => amend({ all: chosen }),
   );
-  return panel({ title: "Payments", tools }, PaymentList({ query: { status: all ? "" : "open" } }));
+  return el(
+    "div.stack",
+    panel({ title: "Payments", tools }, PaymentList({ query: { status: all ? "" : "open" } })),
+    Suspensions({}),
+  );
 }

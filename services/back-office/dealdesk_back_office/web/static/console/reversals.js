@@ -48,7 +48,7 @@ export const BatchJobs = component([], () => {
     text("Time", (job) => f.moment(job.time), "quiet"),
     text("Symbol", (job) => job.symbol),
     prose("What", (job) => job.words + (job.reversals ? " (reversed, in whole or in part)" : "")),
-    buttons((job) => action("Reverse…", () => reverse(job).then(() => version.value++))),
+    buttons((job) => action("Reverse…", () => reverse(job).then(() => version.value++), { needs: "terms" })),
   ];
   const layout = { columns, key: (job) => job.record, empty: "No dividend, swap or split has been booked." };
   return () => panel("Booked", List({ path: "/batch-jobs", size: 10, seconds: 5, version: version.value, layout }));

@@ -9,6 +9,8 @@ import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { buttons, prose, table, text } from "../parts/table.js";
 
+const NEEDS = { needs: "money" };
+
 const whose = (account) => (account ? `account ${account}` : "the whole desk");
 
 const suspend = (account) =>
@@ -40,13 +42,17 @@ export const Suspensions = component(["account"], (props) => {
     text("Since", (row) => f.moment(row.time)),
     text("By", (row) => row.by),
     prose("Reason", (row) => row.why),
-    buttons((row) => action("Resume…", () => resume(row.account).then(found.reload))),
+    buttons((row) => action("Resume…", () => resume(row.account).then(found.reload), NEEDS)),
   ];
   return () =>
     panel(
       {
         title: "Suspensions",
-        tools: action(props.account ? "Suspend…" : "Suspend all…", () => suspend(props.account).then(found.reload)),
+        tools: action(
+          props.account ? "Suspend…" : "Suspend all…",
+          () => suspend(props.account).then(found.reload),
+          NEEDS,
+        ),
       },
       shown(found, ({ items }) => table({ columns, rows: items.filter(covers), empty: "Nothing is suspended." })),
     );

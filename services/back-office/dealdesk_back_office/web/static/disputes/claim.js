@@ -41,6 +41,19 @@ function decide(claim, decision, label) {
   });
 }
 
+const extend = (claim) =>
+  ask({
+    title: `Extend the deadline of claim ${claim.number}`,
+    fields: [
+      { name: "days", label: "Working days more", kind: "whole" },
+      { ...WHY, hint: "The client is told this" },
+    ],
+    action: "Extend",
+    isKeyed: true,
+    submit: (values, key) => post(`/claims/${claim.number}/extension`, values, key),
+    done: ({ due }) => `Claim ${claim.number} is due on ${f.day(due)}`,
+  });
+
 function settle(claim) {
   let token;
   return ask({
@@ -96,6 +109,7 @@ const courseOf = (claim) => [
   facts([
     ["Complaint", el("span.written", claim.complaint)],
     ["Answer", claim.answer],
+    ["Extended", claim.extensions.map((each) => `from ${f.day(each.was_due)}: ${each.why}`).join("; ")],
   ]),
 ];
 
@@ -119,6 +133,7 @@ export const Claim = component(["number"], ({ number }) => {
         step("Reject", deciding("rejected")),
       ],
       !["upheld", "settled"].includes(claim.status) && step("Uphold", deciding("upheld")),
+      claim.due !== null && step("Extend", () => extend(claim)),
       claim.due !== null && step("Settle", () => settle(claim), { class: "primary", needs: "money" }),
     ];
   }

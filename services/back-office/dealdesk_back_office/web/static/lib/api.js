@@ -28,11 +28,18 @@ export function withQuery(path, query = {}) {
 
 export async function call(method, path, body, key) {
   const headers = { "X-Requested-With": "dealdesk", "Content-Type": "application/json" };
+  const isFile = body instanceof Blob;
+  if (isFile) headers["Content-Type"] = "text/csv";
   if (key) headers["Idempotency-Key"] = key;
   let response, answer;
   try {
     const signal = AbortSignal.timeout(SECONDS_MAX * 1000);
-    response = await fetch(`/api${path}`, { method, headers, body: body && JSON.stringify(body), signal });
+    response = await fetch(`/api${path}`, {
+      method,
+      headers,
+      body: isFile ? body : body && JSON.stringify(body),
+      signal,
+    });
     answer = await response.json();
   } catch {
     throw response && !response.ok
