@@ -249,3 +249,18 @@ def test_a_confirmation_waits_for_a_working_day_and_a_statement_does_not(today, 
     book, today = Book(0), dt.date.fromisoformat(today)
     book.facts.terms, book.facts.day_ended = Terms(non_working_days=(dt.date(2024, 6, 3),)), str(today - ONE_DAY)
     assert [period.name for period in periods_due(book, dt.date(2024, 5, 29), today)] == due
+
+
+def test_an_old_nights_swaps_are_reversed_to_the_cent_for_positions_closed_since(old):
+    def balances():
+        return Counter({n: Decimal(ok(old.dealer.get(f"/accounts/{n}"))["balance"]) for n in (ANN, BOB)})
+
+    swaps = [(r.account, event) for r in old.past.records for event in r.events if isinstance(event, e.SwapCharged)]
+    day, before, expected = swaps[-1][1].day, balances(), balances()
+    for number, swap in swaps:
+        expected[number] -= swap.amount if swap.day == day else 0
+    for job in old.json("market", "list-booked", "--limit", 0):
+        if day in job["words"]:
+            assert "booked nothing" in old.run("market", "reverse", job["record"], "--symbol", "USDJPY", "--preview").output
+            old.run("market", "reverse", job["record"], "--symbol", "EURUSD", "--why", "a mistyped swap")
+    assert before != balances() == expected

@@ -20,7 +20,7 @@ const level = (value) => (value === null ? "" : `${f.grouped(value)}%`);
 
 const ACCOUNTS = [
   figure("Account", (row) => row.account),
-  figure("Equity changes by", (row) => `${f.signed(row.equity_change)} ${row.currency}`),
+  figure("Equity changes by", (row) => [f.signed(row.equity_change), ` ${row.currency}`]),
   figure("Level now", (row) => level(row.margin_level_before)),
   figure("Level after", (row) => level(row.margin_level)),
   text("Then", (row) => badge(row.outcome, row.outcome === "margin_call" ? "warn" : "bad")),
