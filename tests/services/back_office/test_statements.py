@@ -261,6 +261,9 @@ def test_an_old_nights_swaps_are_reversed_to_the_cent_for_positions_closed_since
         expected[number] -= swap.amount if swap.day == day else 0
     for job in old.json("market", "list-booked", "--limit", 0):
         if day in job["words"]:
-            assert "booked nothing" in old.run("market", "reverse", job["record"], "--symbol", "USDJPY", "--preview").output
+            assert (
+                "booked nothing"
+                in old.run("market", "reverse", job["record"], "--symbol", "USDJPY", "--preview").output
+            )
             old.run("market", "reverse", job["record"], "--symbol", "EURUSD", "--why", "a mistyped swap")
     assert before != balances() == expected
