@@ -137,6 +137,10 @@ class AccountType(Section, frozen=True, kw_only=True):
     client_leverage: bool = True
     locking_needs_margin: bool = False
     restore_within_hours: Count = 24  # after that, a wrongly closed position is settled in money
+    quote_tolerance: Count | None = None  # in points; a firm quote lapses while the market is further from it
+    price_before_spike: Literal["minute_bar", "last_quote"] = "minute_bar"
+    replacement_minutes: Count = 0  # for opening by hand, after deleting an order that failed to trigger
+    own_claim_answer_days: Count | None = None  # for a claim that the broker opens; unset, `claim_answer_days`
 
 
 class HedgeRule(Section, frozen=True, kw_only=True):

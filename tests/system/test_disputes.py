@@ -15,16 +15,16 @@ from dealdesk_proto.office import Enrol
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.remedies import Pay, Remedy, RemedyPlan
 from dealdesk_proto.requests import Request
-from dealdesk_proto.trading import Close, Open, Place
+from dealdesk_proto.trading import Close, Open, Place, SetLeverage
 from dealdesk_provider.control import ProviderControl
-from tests.support.office import ok, running_office
+from tests.support.office import letters, ok, running_office
 from tests.support.providers import watching_prices
 from tests.support.waiting import wait_for
 
 # Each test has an instrument of its own.
 BASES = ("EUR", "GBP", "AUD", "NZD", "CAD", "CHF", "SGD", "NOK")
 TERMS = "".join(f'instruments.{b}USD = {{ base = "{b}", quote = "USD", digits = 5 }}\n' for b in BASES) + (
-    'types.market = { extends = "novotrend", negative_balance_protection = true }\n'
+    'types.market = { extends = "novotrend", negative_balance_protection = true, own_claim_answer_days = 1 }\n'
     'types.level = { extends = "paladin" }\n'
     'types.hasty = { extends = "novotrend", queue_seconds = 2 }\n'
     'types.direct = { extends = "novotrend", markup = 5 }\n'
@@ -171,7 +171,7 @@ def test_a_deal_on_a_frozen_price_is_annulled_once_the_hole_is_filled(rig, tmp_p
 
 
 def test_the_provider_corrects_and_then_cancels_the_hedge(rig):
-    number, _ = rig.office.new_client(type="direct")
+    number, client = rig.office.new_client(type="direct")
     ticket = rig.do(number, Open("NZDUSD", "buy", D(1)))
     assert rig.json("explain", ticket)["verdict"] == "correct"
     rig.provider.call("correct", price="1.10031")
@@ -182,6 +182,17 @@ def test_the_provider_corrects_and_then_cancels_the_hedge(rig):
     assert (told["verdict"], [finding["kind"] for finding in told["findings"]]) == ("remedied", ["provider"] * 2)
     assert rig.desk.account(number).balance == 10_000
     wait_for(lambda: rig.is_hedged("NZDUSD"))
+    wait_for(lambda: len(letters(client, number, "remedy")) == 2)
+    annulled, corrected = (letter["text"] for letter in letters(client, number, "remedy"))
+    assert "the price is 1.10036" in corrected
+    assert "NZDUSD at 1.10036 is annulled" in annulled
+
+
+def test_a_client_is_told_when_a_dealer_changes_the_leverage(rig):
+    number, client = rig.office.new_client()
+    assert rig.desk.ask(number, SetLeverage(20), "dealer").outcome is Reason.DONE
+    [letter] = wait_for(lambda: letters(client, number, "leverage"))
+    assert letter["subject"].endswith("is now 1:20")
 
 
 def test_a_claim_is_filed_examined_and_settled(rig):
@@ -265,6 +276,9 @@ def test_claims_that_the_terms_do_not_accept(rig):
     assert filed(rig.office.dealer, time=clock.now() - 7 * DAY) == ("open", None)
     assert filed(about="speed") == ("not_accepted", "speed")
     assert filed(about="request") == ("open", None)
+    theirs, _, own, _ = ok(client.get("/claims"))["items"]
+    assert own["by_broker"]
+    assert theirs["answer_by"] - own["answer_by"] > 3 * DAY
     window = {"start": clock.now(), "end": clock.now() + DAY, "why": "upgrade"}
     ok(rig.office.dealer.post("/maintenance", json=window))
     assert filed(about="request") == ("not_accepted", "maintenance")

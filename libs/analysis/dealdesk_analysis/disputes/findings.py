@@ -10,7 +10,7 @@ from dealdesk_analysis.disputes.evidence import Point, Span
 from dealdesk_analysis.disputes.prices import Prices
 from dealdesk_proto.events import Record
 from dealdesk_proto.history import BaseQuote
-from dealdesk_proto.remedies import TicketHistory
+from dealdesk_proto.remedies import Dealt, TicketHistory
 from dealdesk_proto.values import Deal, Order, Position
 
 Kind = Literal[
@@ -45,6 +45,7 @@ class Finding:
     barred: str = ""  # why no remedy is due
     remedied_in: int = 0  # the remedy's record
     owed: Decimal | None = None  # to the client, for a fault that has no deal; negative, by the client
+    replacement: Dealt | None = None  # what the client opened by hand, in place of an order that failed to trigger
 
     @property
     def is_open(self) -> bool:

@@ -16,6 +16,7 @@ from dealdesk_analysis.disputes.descriptions import LEVEL_NAMES, changes, quoted
 from dealdesk_analysis.disputes.evidence import Point, point_of
 from dealdesk_analysis.disputes.findings import RULES, Check, Finding, Inquiry
 from dealdesk_analysis.disputes.prices import Prices
+from dealdesk_analysis.disputes.replacements import replacement_for
 from dealdesk_common.base.times import LATEST
 from dealdesk_engine.remedies.ticket_history import HistoryBuilder
 from dealdesk_proto import events as e
@@ -264,7 +265,12 @@ class Judge:
         for finding in self._inquiry.open_findings:
             level = {"entry": "price", "sl": "sl", "tp": "tp"}.get(finding.due.what if finding.due else "", "")
             if finding.kind == "missed_trigger" and getattr(before, level, None) != getattr(after, level, None):
-                finding.barred = since
+                finding.replacement = None if after else replacement_for(self._prices, finding, record)
+                if finding.replacement:
+                    deal = finding.replacement.deal
+                    finding.words += f" The client deleted it, and opened ticket {deal.ticket} at {deal.price:f}."
+                else:
+                    finding.barred = since
         self._bar("breach", since)
         self._bar("unprocessed", since, unless_closing=True)
         prices, point = self._prices, point_of(record)

@@ -220,14 +220,19 @@ class Prices:
         return next((quote for quote in self.evidence.forwards(symbol, time, time) if quote.seq == seq), None)
 
     def before_spike(self, struck: BaseQuote, seq: int) -> Scene:
-        """The close of the minute bar before the spike's. With no such bar, the last quote before the spike."""
+        """The close of the minute bar before the spike's.
+
+        With no such bar, or where the terms say so, it is the last quote before the spike.
+        """
         began = struck.time
         for quote in self.evidence.backwards(struck.symbol, struck.time):
             if quote.time < began and not quote.struck:
                 break
             began = quote.time
         closing = self.scene(struck.symbol, Point(seq, began - began % MINUTE - 1))
-        return closing if closing.quote else self.scene(struck.symbol, Point(seq, began - 1))
+        if closing.quote and closing.terms.price_before_spike == "minute_bar":
+            return closing
+        return self.scene(struck.symbol, Point(seq, began - 1))
 
     def related(self, symbols: Iterable[str], seq: int) -> set[str]:
         """The symbols, plus the pairs that convert their money."""

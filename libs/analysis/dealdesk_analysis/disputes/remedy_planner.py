@@ -39,6 +39,8 @@ def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
         return "a wrong price is settled by the difference"
     if finding.kind == "bad_transfer":
         return "a transfer is settled by the difference"
+    if finding.replacement:
+        return "the client has opened the position by hand"
     terms = prices.terms_at(head)
     if terms.claims_in_money_only and finding.kind != "bad_opening":
         return "this account type's claims are settled in money only"
@@ -100,6 +102,8 @@ class RemedyPlanner:
         finding, due, remedied = self._finding, self._finding.due, [self._finding]
         if due and due.what != "entry":
             words = self._close_at_due_price(due)
+        elif due and finding.replacement:
+            words = self._pay_for_replacement(finding.replacement, due.price)
         elif finding.kind == "bad_transfer":
             words = self._pay_for_transfer()
         elif self.only_reprices:
@@ -135,6 +139,11 @@ class RemedyPlanner:
                 price, name = current, "the current price, which is better than that before the spike"
         draft.pay_difference(dealt, price)
         return f"Settle the difference on deal {dealt.deal.number} to {price:f}, {name}"
+
+    def _pay_for_replacement(self, dealt: r.Dealt, price: Decimal) -> str:
+        draft, deal = self._draft, dealt.deal
+        draft.pay(worth_of_move(draft.group, draft.currency, dealt.position, deal.units, deal.price, price))
+        return f"Settle the difference from {deal.price:f}, where ticket {deal.ticket} opened, to the due {price:f}"
 
     def _pay_for_transfer(self) -> str:
         if self._finding.owed is None:

@@ -156,6 +156,10 @@ def _price_by_mode(
             deviation = offer.requoted.deviation
             step.emit(e.OfferUsed(offer.id))
         elif mode == "request":
+            # It lapses whichever way the market went, so that the broker cannot keep only the deals that suit it.
+            tolerance = step.group.terms.quote_tolerance
+            if tolerance is not None and abs(current.value - seen) > tolerance * spec.point:
+                return step.refuse(Reason.QUOTE_EXPIRED, f"the market has moved to {current.value:f}")
             return Price(seen, "firm_quote", worst=seen)
     if mode == "request" and step.by_client:
         return Reason.QUOTE_REQUIRED

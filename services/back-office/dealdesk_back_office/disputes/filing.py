@@ -53,6 +53,9 @@ async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body
     moments = [await _moment(office, body, ticket, time, now) for ticket in tickets]
     time = max(moments, default=now if time is None else time)
     terms, client = market.groups[account.type].terms, office.part(Clients).by_account.get(account.number)
+    by_broker, answer_days = caller.is_staff and not body.for_client, terms.claim_answer_days
+    if by_broker and terms.own_claim_answer_days is not None:
+        answer_days = terms.own_claim_answer_days
     async with claims.editing:
         if key and (first := await _filed_before(office, claims, caller, body, key)):
             return first
@@ -64,14 +67,14 @@ async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body
             account=account.number,
             client=client.name if client else account.name,
             login=caller.name,
-            by_broker=caller.is_staff and not body.for_client,
+            by_broker=by_broker,
             filed=now,
             time=time,
             tickets=tickets,
             about=body.about,
             complaint=body.complaint,
             file_by=deadline(market, time, terms.claim_filing_days),
-            answer_by=deadline(market, now, terms.claim_answer_days),
+            answer_by=deadline(market, now, answer_days),
         )
         if not claim.by_broker and (ground := _ground_for_refusing(office, claim)):
             claim = replace(claim, status="not_accepted", ground=ground, decided=now)

@@ -1,4 +1,4 @@
-"""Turns what the log says into letters: notices, margin calls, stop-outs, decided payments and maintenance.
+"""Turns what the log says into letters: notices, margin calls, stop-outs, corrections, payments and maintenance.
 
 A letter is named after its record, and the place reached in the log is saved, so each is posted once, also when the
 back office was down at the time.
@@ -26,6 +26,7 @@ from dealdesk_engine.terms.notice import APPLIED_SUBJECT
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import Notify
+from dealdesk_proto.remedies import REMEDY_TOPIC, AmendDeal
 
 WAITING_MAX = 100_000  # beyond this they are read from the log again
 RECORDS_AT_ONCE = 200
@@ -35,7 +36,7 @@ OLDEST = 7 * DAY  # with no place saved, older news is not mailed
 # A margin level that hovers at the threshold would otherwise send a letter on every other quote.
 MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY = 5, 10 * MINUTE
 
-_NEWS = (e.Notice, e.MarginCall, e.StopOut, e.Noted)
+_NEWS = (e.Notice, e.MarginCall, e.StopOut, e.LeverageChanged, e.Noted)
 
 
 def _is_market_news(record: e.Record, notice: e.Notice) -> bool:
@@ -46,6 +47,12 @@ def _is_market_news(record: e.Record, notice: e.Notice) -> bool:
 def _is_made_once(event: e.Event) -> bool:
     """Each shard makes its own notices, but only shard 0 knows of maintenance and of terms that are yet to apply."""
     return not isinstance(event, e.Notice) or (event.kind == "terms" and event.subject != APPLIED_SUBJECT)
+
+
+def _leverage(account: int, event: e.LeverageChanged) -> tuple[str, str, str]:
+    cause = "It follows the account's balance." if event.by == "balance" else "A dealer has changed it."
+    text = f"{cause} It applies to open positions too, so check your margin."
+    return "leverage", f"The leverage of account {account} is now 1:{event.leverage}", text
 
 
 class Notices:
@@ -61,7 +68,7 @@ class Notices:
             office.background(partial(self._follow, shard))
 
     def _heard(self, record: e.Record, event: object) -> None:
-        if not isinstance(event, e.Noted) or event.topic in (PAYMENT_TOPIC, MAINTENANCE_TOPIC):
+        if not isinstance(event, e.Noted) or event.topic in (PAYMENT_TOPIC, MAINTENANCE_TOPIC, REMEDY_TOPIC):
             waiting = self._waiting[self._office.shard_applied]
             if not waiting or waiting[-1] is not record:
                 waiting.append(record)
@@ -122,6 +129,10 @@ class Notices:
             self._margin_calls[shard].count(record.account, record.time)
             text = f"{self._margin_words(record, event)} Add money or close positions, or they may be closed for you."
             return "margin_call", f"Margin call on account {record.account}", text
+        if isinstance(event, e.LeverageChanged) and event.by != "client":
+            return _leverage(record.account, event)
+        if isinstance(event, e.Noted) and event.topic == REMEDY_TOPIC:
+            return self._amendment(record)
         if isinstance(event, e.Noted) and event.topic == MAINTENANCE_TOPIC:
             return self._maintenance(msgspec.convert(event.body, Window))
         if isinstance(event, e.Noted) and event.topic == PAYMENT_TOPIC and event.key and record.request:
@@ -138,6 +149,21 @@ class Notices:
         return (
             f"At {self._when(record.time)} the account's {figures}{'' if level is None else f': a level of {level}%'}."
         )
+
+    def _amendment(self, record: e.Record) -> tuple[str, str, str] | None:
+        """A dealer's remedy has a letter of its own. The provider's reason is left out, since it may name them."""
+        if not (record.request and isinstance(record.request.action, AmendDeal)):
+            return None
+        lines = [f"The liquidity provider has amended deal {record.request.action.deal}."]
+        for event in record.events:
+            if isinstance(event, e.DealAnnulled):
+                deal = event.deal
+                lines.append(f"#{deal.ticket}: {deal.side} {deal.lots:f} {deal.symbol} at {deal.price:f} is annulled.")
+            elif isinstance(event, e.DealCorrected):
+                lines.append(f"#{event.deal.ticket}: the price is {event.price:f}, not {event.deal.price:f}.")
+            elif isinstance(event, e.Posted) and not event.to_credit:
+                lines.append(f"The balance changes by {event.amount:f} {event.currency}.")
+        return "remedy", f"A correction to account {record.account}", "\n".join(lines)
 
     def _maintenance(self, window: Window) -> tuple[str, str, str]:
         span = f"from {self._when(window.start)} to {self._when(window.end)}"
