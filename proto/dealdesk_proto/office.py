@@ -99,7 +99,8 @@ class NewAccount(Value, frozen=True):
     currency: str
     leverage: int
     name: str = ""
-    deposit: Decimal = ZERO
+    deposit: Decimal = ZERO  # negative for a debt that is carried over from another server
+    credit: Decimal = ZERO
 
 
 class Enrol(Tagged, frozen=True):

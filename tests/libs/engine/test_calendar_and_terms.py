@@ -167,6 +167,7 @@ def test_delisting_closes_positions_and_cancels_orders():
         ({"instruments": {"EURUSD": None}}, "delist it first"),
         (of_eurusd(contract_size="1000"), "contract_size: cannot change"),
         (of_eurusd(stop_level=5), "the nearest is stops_level"),
+        (of_eurusd(hedged_margin=50_000), "hedged_margin: is a percent"),
         ({"types": {"main": None}}, "account 1 is of this type"),
     ],
 )

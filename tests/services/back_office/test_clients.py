@@ -9,6 +9,7 @@ import pytest
 from dealdesk_back_office.clients.applications import Joining
 from dealdesk_back_office.clients.directory import Client
 from dealdesk_back_office.clients.registrar import fingerprint_of
+from dealdesk_back_office.second_person import matters
 from dealdesk_common.runtime import clock
 from dealdesk_proto.office import Enrol, NewAccount
 from dealdesk_proto.requests import Request
@@ -51,6 +52,24 @@ def test_a_list_is_tried_then_imported_once(office, tmp_path):
     assert "has been imported before" in office.run("clients", "import", file).output
     assert count(office) == before + 3
     assert [a["number"] for a in office.json("accounts", "list", "ИВАНОВ")] == [600_001, 600_002]
+
+
+def test_a_managers_list_keeps_its_numbers_credit_and_debts(office):
+    text = "Login;Name;Group;Balance;Credit\n640007;A;market;900.00;150.00\n640003;B;market;-12.34;0.00\n"
+    assert "credit: -150.00 is not" in office.dealer.post("/clients/import", content=text.replace("150", "-150")).text
+    assert "640007 is also on line 2" in office.dealer.post("/clients/import", content=text + "640007;A;market").text
+    assert ok(office.dealer.post("/clients/import", content=text))["credit"] == {"USD": "150.00"}
+    accounts = [ok(office.dealer.get(f"/accounts/{number}")) for number in (640_007, 640_003)]
+    assert [(a["balance"], a["credit"], a["equity"]) for a in accounts] == [
+        ("900.00", "150.00", "1050.00"),
+        ("-12.34", "0.00", "-12.34"),
+    ]
+
+
+def test_credit_and_debts_add_to_the_sum_that_needs_a_second_person():
+    owing = NewAccount(1, "market", "USD", 100, "A", Decimal(-700))
+    funded = NewAccount(2, "market", "USD", 100, "A", Decimal(700), Decimal(50))
+    assert matters.opening([Joining(Client("", "A"), (owing, funded))]).sums == {"USD": 1450}
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,7 @@ class Table:
     columns: list[str]  # the known ones that it has
     unknown: list[str]  # its other headings
     rows: list["Row"] = field(default_factory=list)
+    headings: dict[str, str] = field(default_factory=dict)  # as the file spells them, by known column
 
     def __iter__(self) -> Iterator["Row"]:
         return iter(self.rows)
@@ -136,6 +137,7 @@ def read_table(
     places = [known.get(folded(heading)) for heading in headings]
     unknown = [heading for heading, column in zip(headings, places, strict=True) if heading and not column]
     table = Table(name, separator, [column for column in places if column], unknown)
+    table.headings = {column: heading for column, heading in zip(places, headings, strict=True) if column}
     where = f"{name}, line {header_line}"
     if strict and unknown:
         raise InputError(f"{where}: unknown column {unknown[0]}; {nearest(unknown[0], known.values())}")

@@ -29,9 +29,12 @@ def enrol(step: Step, action: Enrol) -> Reason:
         opening.emit(e.AccountOpened(new.type, new.currency, new.leverage, new.name))
         opening.write(commits_with_next=True)
         funding = journal.account_step(step.book.accounts[new.number])
-        funding.post("deposit", new.deposit, number=step.book.facts.last_operation + 1, comment="Opening deposit")
+        comment = "Opening balance" if new.deposit < 0 else "Opening deposit"
+        funding.post("deposit", new.deposit, number=step.book.facts.last_operation + 1, comment=comment)
+        funding.post("credit", new.credit, to_credit=True, number=step.book.facts.last_operation + 1)
         funding.cap_leverage()
-        funding.write(commits_with_next=True)
+        # A debt that is carried over opens as it stood, so this record skips negative balance protection.
+        Step.write(funding, commits_with_next=True)
     for each in action.notes:
         noting = journal.shard_step()
         note(noting, each)
@@ -69,8 +72,10 @@ def _fault_in(step: Step, new: NewAccount) -> str | None:
         return f"accounts are kept in {', '.join(terms.currencies)}, not {new.currency}"
     if not 1 <= new.leverage <= LEVERAGE_MAX:
         return f"leverage is from 1 to {LEVERAGE_MAX}"
-    if not is_money(new.deposit, new.currency) or new.deposit < 0:
+    if not is_money(new.deposit, new.currency):
         return f"{new.deposit} is not an amount of {new.currency} to deposit"
+    if not is_money(new.credit, new.currency) or new.credit < 0:
+        return f"{new.credit} is not an amount of {new.currency} to give as credit"
     return None
 
 

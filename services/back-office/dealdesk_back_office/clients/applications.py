@@ -79,6 +79,21 @@ def new_account(
     return NewAccount(number or 0, kind, currency, leverage, name, round_money(deposit, currency))
 
 
+def carried_over(new: NewAccount, balance: Decimal, credit: Decimal) -> NewAccount:
+    """Gives an account the money that it had on another server, where its balance may have been negative."""
+    for column, amount in (("deposit", balance), ("credit", credit)):
+        if not is_money(amount, new.currency):
+            raise InputError(f"{column}: {amount} is not in steps of {smallest_unit(new.currency)} {new.currency}")
+    if credit < 0:
+        raise InputError(f"credit: {credit} is not 0 or more")
+    return replace(new, deposit=round_money(balance, new.currency), credit=round_money(credit, new.currency))
+
+
+def opening_money(new: NewAccount) -> Decimal:
+    """What permissions and approvals weigh. A debt counts by its size, so that it cannot hide another's deposit."""
+    return abs(new.deposit) + new.credit
+
+
 def numbered(joining: Sequence[Joining], free: Iterator[int]) -> list[Joining]:
     """Gives each account with no number the next free one, and each client with no id their first account's."""
     result = []

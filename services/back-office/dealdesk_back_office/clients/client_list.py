@@ -9,10 +9,10 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from dealdesk_back_office.auth.hashing import check_password
-from dealdesk_back_office.clients.applications import Joining, check_email, check_login_name, new_account
+from dealdesk_back_office.clients.applications import Joining, carried_over, check_email, check_login_name, new_account
 from dealdesk_back_office.clients.directory import Client
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.files.tables import Row, folded, read_table
+from dealdesk_common.files.tables import Row, Table, folded, read_table
 from dealdesk_proto.office import NewAccount
 from dealdesk_proto.terms import Terms
 
@@ -21,7 +21,19 @@ PASSWORDS_MAX = 500  # each takes 30 ms to hash
 CELL_CHARS_MAX = 200
 
 DETAILS = ("name", "email", "phone", "country", "address", "comment")
-COLUMNS = ("name", "email", "login", "account", "type", "currency", "leverage", "deposit", "password", *DETAILS[2:])
+COLUMNS = (
+    "name",
+    "email",
+    "login",
+    "account",
+    "type",
+    "currency",
+    "leverage",
+    "deposit",
+    "password",
+    *DETAILS[2:],
+    "credit",
+)
 _OTHER_HEADINGS = {
     "name": ("full name", "client", "client name", "customer", "имя", "фио", "клиент"),
     "email": ("mail", "email address", "почта", "эл. почта"),
@@ -31,6 +43,7 @@ _OTHER_HEADINGS = {
     "currency": ("account currency", "ccy", "валюта"),
     "leverage": ("плечо",),
     "deposit": ("balance", "opening balance", "initial deposit", "баланс", "депозит"),
+    "credit": ("bonus credit", "кредит"),
     "password": ("пароль",),
     "phone": ("telephone", "mobile", "phone number", "телефон"),
     "country": ("страна",),
@@ -39,6 +52,7 @@ _OTHER_HEADINGS = {
 }
 _ALIASES = {heading: column for column, headings in _OTHER_HEADINGS.items() for heading in headings}
 _HEADINGS = _ALIASES | {column: column for column in COLUMNS}
+_NUMBER = re.compile(r"([1-9][0-9]*)(?:[.,]0+)?")
 _TOTALS = frozenset({"total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt", "итого", "всего"})
 
 
@@ -66,6 +80,10 @@ def read_client_list(
             raise InputError(
                 f"{name}: is the column {heading} meant as {absent[close]}? Rename it, or ignore unknown columns"
             )
+    if _logins_are_numbers(table):
+        for row in table:
+            if number := _NUMBER.fullmatch(row.text("login")):
+                row.cells.update(login=number[1], account=number[1])
     if not 0 < len(table) <= ROWS_MAX:
         raise InputError(f"{name}: has {len(table)} rows; a list has from 1 to {ROWS_MAX}")
     found = ClientList([], {}, [], table.unknown)
@@ -89,6 +107,17 @@ def read_client_list(
     return found
 
 
+def _logins_are_numbers(table: Table) -> bool:
+    """Whether this is a list like a MetaTrader manager's, where an account's number is headed Login."""
+    login, kind = (folded(table.headings.get(column, "")) for column in ("login", "type"))
+    if "account" in table.columns or login not in ("login", "логин"):
+        return False
+    logins = [row.text("login") for row in table if row.text("login")]
+    # In other lists a login that repeats is one client with several accounts.
+    is_one_each = kind in ("group", "группа") or len(set(logins)) == len(logins)
+    return is_one_each and sum(bool(_NUMBER.fullmatch(each)) for each in logins) * 2 > len(logins)
+
+
 def _read_row(row: Row, terms: Terms, defaults: dict[str, str]) -> tuple[Client, NewAccount]:
     details = {column: " ".join(row.text(column).split()) for column in DETAILS}
     for column, text in details.items():
@@ -108,7 +137,8 @@ def _read_row(row: Row, terms: Terms, defaults: dict[str, str]) -> tuple[Client,
     ratio = re.fullmatch(r"1\s*[:/]\s*([0-9]{1,9})", row.text("leverage"))
     kind, currency = (row.text(column) or defaults.get(column, "") for column in ("type", "currency"))
     leverage, deposit = int(ratio[1]) if ratio else row.whole("leverage"), row.number("deposit") or Decimal(0)
-    new = new_account(terms, details["name"], row.whole("account"), kind, currency, leverage, deposit)
+    new = new_account(terms, details["name"], row.whole("account"), kind, currency, leverage, Decimal(0))
+    new = carried_over(new, deposit, row.number("credit") or Decimal(0))
     return Client(row.text("login") or str(new.number or ""), **details, accounts=()), new
 
 

@@ -24,9 +24,14 @@ FIRST_NUMBER = 100_001  # in each shard
 
 
 def fingerprint_of(joining: Sequence[Joining]) -> str:
-    return digest(
-        msgspec.json.encode([(replace(each.client, accounts=()), each.accounts) for each in joining]).decode()
-    )[:24]
+    listed = [(replace(each.client, accounts=()), list(map(_fields_of, each.accounts))) for each in joining]
+    return digest(msgspec.json.encode(listed).decode())[:24]
+
+
+def _fields_of(new: NewAccount) -> tuple[object, ...]:
+    """No credit adds no field, so that a list which an older release imported is still known."""
+    fields = (new.number, new.type, new.currency, new.leverage, new.name, new.deposit)
+    return (*fields, new.credit) if new.credit else fields
 
 
 class Registrar:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from dealdesk_analysis.disputes.previews import Plan
 from dealdesk_back_office.auth.hashing import digest
-from dealdesk_back_office.clients.applications import Joining
+from dealdesk_back_office.clients.applications import Joining, opening_money
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import fingerprint_of
 from dealdesk_back_office.errors import refusal
@@ -23,6 +23,7 @@ from dealdesk_engine.margin import margin_status
 from dealdesk_engine.trial.trial import Trial
 from dealdesk_proto.dealing import CloseAt
 from dealdesk_proto.events import DealerPriced
+from dealdesk_proto.office import NewAccount
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.values import Login
@@ -44,17 +45,21 @@ def payment(account: Account, waiting: Payment) -> Matter:
 
 
 def opening(joining: Sequence[Joining]) -> Matter:
-    """The opening balances of new accounts, as one sum."""
-    funded = [(each.client, new) for each in joining for new in each.accounts if new.deposit]
+    """The opening balances and credit of new accounts, as one sum."""
+    funded = [(each.client, new) for each in joining for new in each.accounts if opening_money(new)]
     sums = defaultdict[str, Decimal](Decimal)
     for _, new in funded:
-        sums[new.currency] += new.deposit
-    funded.sort(key=lambda pair: pair[1].deposit, reverse=True)
-    named = [f"{new.deposit:f} {new.currency} for {client.name}" for client, new in funded[:NAMED_MAX]]
+        sums[new.currency] += opening_money(new)
+    funded.sort(key=lambda pair: opening_money(pair[1]), reverse=True)
+    named = [f"{_opening_words(new)} for {client.name}" for client, new in funded[:NAMED_MAX]]
     more = f", and {len(funded) - NAMED_MAX} smaller ones" if len(funded) > NAMED_MAX else ""
     known = joining[0].client.accounts if len(joining) == 1 else ()
     words = f"opening balance of {', '.join(named)}{more}"
     return Matter("opening balance", words, accounts=known[:1], sums=dict(sums), fingerprint=fingerprint_of(joining))
+
+
+def _opening_words(new: NewAccount) -> str:
+    return f"{new.deposit:f} {new.currency}" + (f" and credit of {new.credit:f}" if new.credit else "")
 
 
 def named_price(office: Office, request: Request) -> Matter:

@@ -17,7 +17,7 @@ from dealdesk_tools.cli.office.show import print_json, print_table, show_list, s
 
 _COLUMNS = ("id", "name", "email", "phone", "country", "accounts")
 _DETAILS = (*_COLUMNS, "address", "payout", "comment", "password")
-_IMPORTED = ("login", "password", "number", "name", "email", "type", "currency", "leverage", "deposit")
+_IMPORTED = ("login", "password", "number", "name", "email", "type", "currency", "leverage", "deposit", "credit")
 
 
 def _detail_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -87,10 +87,10 @@ def change(api: Api, as_json: bool, client: str, **body: Any) -> None:
 @click.option("--passwords", type=click.Path(path_type=Path), help="A new CSV file for the passwords that are made.")
 @click.option("--why", default="client list imported", show_default=True)
 def import_list(api: Api, as_json: bool, file: Path, passwords: Path | None, **query: Any) -> None:
-    """Import a spreadsheet export, all or nothing.
+    """Import an xlsx workbook or a CSV file, all or nothing.
 
     Each row is an account, and rows with the same login are one client's. The columns are name, and any of email,
-    login, account, type, currency, leverage, deposit, password, phone, country, address and comment.
+    login, account, type, currency, leverage, deposit, credit, password, phone, country, address and comment.
     """
     content = read_bytes(file)
     with ExitStack() as undo:
@@ -112,6 +112,8 @@ def import_list(api: Api, as_json: bool, file: Path, passwords: Path | None, **q
     print_table(api, result["accounts"], _IMPORTED)
     deposits = ", ".join(f"{amount} {currency}" for currency, amount in result["deposits"].items())
     counts = f"{result['clients']} clients and {len(result['accounts'])} accounts, with deposits of {deposits}"
+    if credit := ", ".join(f"{amount} {currency}" for currency, amount in result.get("credit", {}).items()):
+        counts += f", and credit of {credit}"
     click.echo(f"\nA dry run: would import {counts}." if result["dry_run"] else f"\nImported {counts}.")
     if result["ignored_columns"]:
         click.echo(f"Ignored columns: {', '.join(result['ignored_columns'])}")

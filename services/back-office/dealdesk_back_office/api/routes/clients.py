@@ -22,6 +22,7 @@ from dealdesk_back_office.clients.applications import (
     enrolments,
     new_account,
     numbered,
+    opening_money,
 )
 from dealdesk_back_office.clients.client_list import DETAILS, ClientList, read_client_list
 from dealdesk_back_office.clients.directory import Client, Clients
@@ -90,13 +91,13 @@ async def _enrol(
 ) -> tuple[list[Joining], bool]:
     """As `Registrar.enrol`. Opening balances are money like any other."""
     registrar, request_id = office.part(Registrar), caller.request_id(key)
-    if any(new.deposit for each in joining for new in each.accounts):
+    if any(opening_money(new) for each in joining for new in each.accounts):
         caller.require("money")
     if key and await registrar.earlier(request_id, joining):  # it was let through before
         return await registrar.enrol(caller, why, key, joining, shard)
     async with office.part(Gate).passing(caller, matters.opening(joining), why, request_id) as funded:
         joined, is_repeat = await registrar.enrol(caller, why, key, joining, shard)
-        funded += [new.number for each in joined for new in each.accounts if new.deposit]
+        funded += [new.number for each in joined for new in each.accounts if opening_money(new)]
     return joined, is_repeat
 
 
@@ -195,12 +196,21 @@ async def import_clients(
 
 def _imported(joined: list[Joining], passwords: list[str | None], ignored: list[str]) -> views.View:
     rows, deposits = [], defaultdict[str, Decimal](Decimal)
+    credit = defaultdict[str, Decimal](Decimal)
     for each, password in zip(joined, passwords, strict=True):
         for new in each.accounts:
             deposits[new.currency] += new.deposit
+            if new.credit:
+                credit[new.currency] += new.credit
             details = {column: getattr(each.client, column) for column in DETAILS}
             rows.append({"login": each.client.id, "password": password, **asdict(new), **details})
-    return {"clients": len(joined), "accounts": rows, "deposits": deposits, "ignored_columns": ignored}
+    return {
+        "clients": len(joined),
+        "accounts": rows,
+        "deposits": deposits,
+        "credit": credit,
+        "ignored_columns": ignored,
+    }
 
 
 @router.get("/clients/{client_id}")
