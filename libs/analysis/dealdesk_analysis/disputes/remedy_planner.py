@@ -225,6 +225,10 @@ class RemedyPlanner:
             raise RefusalError(
                 Reason.NOT_ALLOWED, "a split or the contract's end followed; work out the sum and indemnify"
             )
+        if any(event.reverses for event in self._postings_since()):  # the run would book it again
+            raise RefusalError(
+                Reason.NOT_ALLOWED, "a dividend or a swap that followed was reversed; work out the sum and indemnify"
+            )
         posted = sum((event.amount for event in self._postings_since()), ZERO)
         undone = self._deals_since()
         if self._in_money:
