@@ -64,6 +64,15 @@ def funded(office, **more):
     return name, number
 
 
+def test_reversing_a_large_payment_waits_too(office):
+    _, number = funded(office)
+    [deposit] = ok(office.dealer.get(f"/accounts/{number}/history", params={"group": "money"}))["items"]
+    approval = waiting(office.dealer.post(f"/accounts/{number}/operations/{deposit['number']}/reversal", json=WHY))
+    assert balance(office, number) == "50000.00"
+    ok(decide(office.second, approval))
+    assert balance(office, number) == "0.00"
+
+
 def mail_to(office, address, words):
     def found():
         files = sorted((office.desk.settings.data / "outbox").glob("*.eml"))

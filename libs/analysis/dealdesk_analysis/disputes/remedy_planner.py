@@ -302,12 +302,14 @@ class RemedyPlanner:
                 yield from (event for event in record.events if ticket and getattr(event, "ticket", 0) == ticket)
 
     def _postings_since(self) -> list[e.Posted]:
-        return [event for event in self._events_since() if isinstance(event, e.Posted)]
+        """A reversal of something from before the fault would have come anyway."""
+        postings = (event for event in self._events_since() if isinstance(event, e.Posted))
+        return [each for each in postings if not 0 < each.reverses <= self._finding.point.seq]
 
     def _carried_since(self) -> Decimal:
         """Swaps and dividends, which a position that had closed in time would not have had."""
         swaps = sum((event.amount for event in self._events_since() if isinstance(event, e.SwapCharged)), ZERO)
-        return swaps + sum((event.amount for event in self._postings_since() if event.kind == "dividend"), ZERO)
+        return swaps + sum((p.amount for p in self._postings_since() if p.kind == "dividend" or p.reverses), ZERO)
 
 
 def _reason(due: Due) -> CloseReason:

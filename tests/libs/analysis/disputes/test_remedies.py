@@ -5,12 +5,14 @@ from decimal import Decimal as D
 import pytest
 
 from dealdesk_analysis.disputes import inquiries, previews
+from dealdesk_common.base.errors import RefusalError
 from dealdesk_common.base.times import DAY, HOUR
 from dealdesk_engine.remedies.ticket_history import history_of
 from dealdesk_proto.history import Hole
-from dealdesk_proto.office import ChangeTerms, Credit, Split
+from dealdesk_proto.office import Booked, ChangeTerms, Credit, ReverseBatchJob, Split
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.remedies import AmendDeal
+from dealdesk_proto.requests import Request
 from dealdesk_proto.trading import Close, CloseBy, Delete, Modify, Open, Place, RequestQuote, Trail
 
 both_sides = pytest.mark.parametrize("side", ["buy", "sell"])
@@ -71,6 +73,44 @@ def test_a_stop_hit_by_a_spike_is_restored_with_the_swap_that_it_missed(court, s
     assert (account.balance, restored.open_price, restored.sl) == (10_000, position.open_price, position.sl)
     assert restored.swap == (-6 if side == "buy" else 1)
     assert court.desk.book.facts.exposure["EURUSD"].net == (100_000 if side == "buy" else -100_000)
+
+
+def reverse_a_nights_swap(court, account, ticket):
+    court.quote("1.10000", after=13 * HOUR)
+    swap = Booked(account.number, account.last_seq, ticket, account.positions[ticket].swap)
+    assert swap.amount
+    court.desk.request(Request("reversal", 0, ReverseBatchJob(1, "swap", "it", (swap,), 0), court.now, "dealer"))
+
+
+def test_a_reversed_swap_is_not_refunded_again_with_an_annulled_position(court):
+    account = court.account()
+    ticket = court.do(account, Place("EURUSD", "buy_limit", D(1), D("1.09900")))
+    spike = court.quote(bid_at("buy", 500))
+    court.quote("1.10000")
+    reverse_a_nights_swap(court, account, ticket)
+    court.strike(spike)
+    court.remedy(ticket)
+    assert (account.balance, account.positions) == (10_000, {})
+
+
+@both_sides
+def test_a_reversed_swap_is_not_refunded_again_with_a_missed_take_profit(court, side):
+    account = court.account("level")
+    ticket = court.do(account, opening(side, tp=losing(side, -30)))
+    court.fill(bid_at(side, -15), bid_at(side, -35), bid_at(side, -15))
+    reverse_a_nights_swap(court, account, ticket)
+    court.remedy(ticket)
+    assert (account.balance, account.positions) == (10_010, {})
+
+
+def test_a_ticket_is_not_run_again_over_its_reversed_swap(court):
+    account = court.account()
+    ticket = court.do(account, opening("buy"))
+    with court.stuck_in_the_queue(account, Modify(ticket, tp=D("1.10500"))) as lost:
+        court.quote("1.10000")
+    reverse_a_nights_swap(court, account, ticket)
+    with pytest.raises(RefusalError, match="was reversed"):
+        court.plan(account, *lost)
 
 
 @both_sides
