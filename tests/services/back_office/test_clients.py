@@ -55,7 +55,7 @@ def test_a_list_is_tried_then_imported_once(office, tmp_path):
 
 
 def test_a_managers_list_keeps_its_numbers_credit_and_debts(office):
-    text = "Login;Name;Group;Balance;Credit\n640007;A;market;900.00;150.00\n640003;B;market;-12.34;0.00\n"
+    text = "Login;Name;Group;Balance;Credit\n640007;A;market;900.00;150.00\n640.003;B;market;-12.34;0.00\n"
     assert "credit: -150.00 is not" in office.dealer.post("/clients/import", content=text.replace("150", "-150")).text
     assert "640007 is also on line 2" in office.dealer.post("/clients/import", content=text + "640007;A;market").text
     assert ok(office.dealer.post("/clients/import", content=text))["credit"] == {"USD": "150.00"}

@@ -52,7 +52,7 @@ _OTHER_HEADINGS = {
 }
 _ALIASES = {heading: column for column, headings in _OTHER_HEADINGS.items() for heading in headings}
 _HEADINGS = _ALIASES | {column: column for column in COLUMNS}
-_NUMBER = re.compile(r"([1-9][0-9]*)(?:[.,]0+)?")
+_NUMBER = re.compile(r"([1-9][0-9]{0,2}(?:[.,\s][0-9]{3})+|[1-9][0-9]*)(?:[.,]0+)?")  # as a spreadsheet shows it
 _TOTALS = frozenset({"total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt", "итого", "всего"})
 
 
@@ -83,7 +83,8 @@ def read_client_list(
     if _logins_are_numbers(table):
         for row in table:
             if number := _NUMBER.fullmatch(row.text("login")):
-                row.cells.update(login=number[1], account=number[1])
+                digits = re.sub(r"\D", "", number[1])
+                row.cells.update(login=digits, account=digits)
     if not 0 < len(table) <= ROWS_MAX:
         raise InputError(f"{name}: has {len(table)} rows; a list has from 1 to {ROWS_MAX}")
     found = ClientList([], {}, [], table.unknown)
