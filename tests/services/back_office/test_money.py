@@ -104,6 +104,22 @@ def test_an_approval_that_the_money_no_longer_covers_leaves_the_request_held(off
     assert balance(office, number) == "0.00"
 
 
+def test_a_dealer_is_cautioned_about_untraded_money_and_a_strange_destination(office):
+    number, client = office.new_client(deposit="0")
+    office.json("money", "deposit", number, 5000, "--source", "card 42", "--why", "paid in")
+    payment = ok(ask_for(client, number, 70))["number"]
+    assert office.json("money", "show", payment)["cautions"] == [
+        "No position has been opened since the deposit of 5000.00 USD came in.",
+        "No deposit came from this destination. The latest sources: card 42.",
+    ]
+    assert "cautions" not in ok(client.get(f"/payments/{payment}"))
+    office.json("money", "deposit", number, 10, "--source", "iban-1", "--why", "paid in")
+    [caution] = office.json("money", "show", payment)["cautions"]
+    assert "since the deposit of 10.00 USD" in caution
+    office.json("deal", "buy", number, "EURUSD", "0.01", "--why", "phone call")
+    assert office.json("money", "show", payment)["cautions"] == []
+
+
 def test_of_opposite_decisions_made_at_once_one_stands(office):
     number, client = office.new_client(deposit="100")
     payments = [ok(ask_for(client, number, 10))["number"] for _ in range(6)]

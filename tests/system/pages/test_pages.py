@@ -321,6 +321,7 @@ def test_money_is_confirmed_and_booked_once_though_an_answer_is_lost(visit, floo
     ok(client.post(f"/accounts/{number}/withdrawal-requests", json=asking, headers=keyed()))
     tab.page.keyboard.press("m")
     tab.press("Approve…", tab.row("Payments", MARKUP))
+    expect(tab.page.get_by_role("dialog")).to_contain_text("No deposit came from this destination")
     tab.answer("Approve", why="checked")
     floor.wait_for_balance(number, "9800")
 

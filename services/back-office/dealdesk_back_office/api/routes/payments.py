@@ -16,6 +16,7 @@ from dealdesk_back_office.errors import forbidden, not_found, refusal
 from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Line, Name, Number, Reasoned, Whole
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payment, Payments, Status
+from dealdesk_back_office.payments.cautions import cautions_for
 from dealdesk_back_office.second_person import matters
 from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.second_person.people import People
@@ -235,8 +236,11 @@ async def list_payments(
 
 
 @router.get("/payments/{number}")
-async def show_payment(payments: ThePayments, caller: Anyone, number: InPath) -> Any:
-    return _shown(caller, payments.get(caller, number))
+async def show_payment(office: TheOffice, payments: ThePayments, caller: Anyone, number: InPath) -> Any:
+    """The staff also get `cautions` about money that waits to be paid out."""
+    payment = payments.get(caller, number)
+    cautions = {"cautions": await cautions_for(office, payment)} if caller.is_staff else {}
+    return _shown(caller, payment) | cautions
 
 
 @router.post("/payments/{number}/cancel")

@@ -1,11 +1,12 @@
 // Withdrawal requests and money on hold, and the dealer's decisions on them.
 
-import { post } from "../lib/api.js";
+import { get, post } from "../lib/api.js";
 import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
 import { amend, route } from "../lib/route.js";
 import { component, el, ref } from "../lib/view.js";
 import { PAYMENT_COLUMNS } from "../parts/account.js";
-import { accountLink, action, choice, facts, panel } from "../parts/basics.js";
+import { accountLink, action, choice, facts, note, panel } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { buttons, figure, List } from "../parts/table.js";
@@ -13,15 +14,26 @@ import { Suspensions } from "./suspensions.js";
 
 const DECISIONS = { requested: ["approve", "hold", "refuse"], held: ["approve", "refuse"] };
 
+const Cautions = component(["number"], (props) => {
+  const payment = loaded(() => get(`/payments/${props.number}`));
+  return () => {
+    if (payment.error) return note(`The account's history could not be checked: ${payment.error.message}`, "warn");
+    if (!payment.data) return note("Checking the account's history…");
+    return payment.data.cautions.map((caution) => note(caution, "warn"));
+  };
+});
+
 const decide = (payment, decision) =>
   ask({
     title: `${f.title(decision)} payment ${payment.number}`,
-    intro: () =>
+    intro: () => [
       facts([
         [f.title(payment.kind), f.money(payment.amount, payment.currency)],
         ["Account", payment.account],
         ["Details", payment.target ? `to account ${payment.target}` : payment.details],
       ]),
+      Cautions({ number: payment.number }),
+    ],
     fields: [decision === "refuse" ? { ...WHY, hint: "The client is told this" } : WHY],
     action: f.title(decision),
     submit: (values) => post(`/payments/${payment.number}/${decision}`, values),
