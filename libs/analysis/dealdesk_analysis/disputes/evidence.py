@@ -240,8 +240,11 @@ class Evidence:
         if (span := self._proposed) and span.symbol == query.symbol:
 
             def marked(quotes: list[BaseQuote]) -> list[BaseQuote]:
+                """Marks what a real strike would. That passes over withdrawals, which hold no price."""
                 return [
-                    replace(q, struck=PROPOSED_STRIKE) if span.since <= q.time <= span.until and not q.struck else q
+                    replace(q, struck=PROPOSED_STRIKE)
+                    if span.since <= q.time <= span.until and q.live and not q.struck
+                    else q
                     for q in quotes
                 ]
 

@@ -5,6 +5,7 @@ from decimal import Decimal as D
 
 import pytest
 
+from dealdesk_analysis.disputes.evidence import Evidence
 from dealdesk_common.base.times import DAY, HOUR, MILLISECOND, SECOND
 from dealdesk_common.rules.overrides import halting
 from dealdesk_proto.history import BaseQuote, Hole
@@ -244,3 +245,14 @@ def test_a_transfer_within_one_currency_used_no_rate(court):
     source, target = court.account(), court.account()
     told = court.explain(source, court.ask(source, Transfer(target.number, "USD", D(1_000))).seq)
     assert (told["summary"], told["chart"]) == ("Correct.", None)
+
+
+def test_a_struck_span_that_holds_a_withdrawal_has_nothing_left_to_strike(court):
+    spike = court.quote("1.07000")
+    court.now += SECOND
+    withdrawal = BaseQuote("EURUSD", court.now, spike.bid, spike.ask, live=False)
+    court.quotes.append(withdrawal)
+    court.quote("1.10000")
+    span = court.strike(spike, withdrawal)
+    proposed_again = Evidence(court.evidence().sources, court.now, span)
+    assert [quote.struck for quote in proposed_again.forwards(*span)] == [1, 0]
