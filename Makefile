@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The machine's own Node.js, or failing that one from PyPI.
 NPM := PATH="$$PATH:$(CURDIR)/$(BIN)" npm
-PYTEST := -m pytest -q -n 2 --dist loadfile
+# Three workers keep two cores busy, since many tests wait for a desk.
+PYTEST := -m pytest -q -n 3 --dist loadfile
 LOWEST := .venv/lowest
 PORT ?= 9800
 NAUTILUS := .venv/nautilus

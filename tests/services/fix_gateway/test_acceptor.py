@@ -80,8 +80,9 @@ def test_an_allow_list(desk, connect):
 )
 def test_a_login_that_loses_its_right_is_cut_off(desk, connect, peer, change, why):
     change(desk, peer.login)
-    assert why in peer.read()[58]
-    assert peer.read() is None
+    said = list(iter(peer.read, None))
+    assert [message[35] for message in said] in (["5"], ["B", "5"])  # The letter about archiving may come first.
+    assert why in said[-1][58]
     assert why in connect(peer.login).try_logon()[58]
 
 

@@ -13,8 +13,10 @@ from playwright.sync_api import expect
 from dealdesk_common.base.topology import BACK_OFFICE
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import ChangeTerms, Enrol, NewAccount
+from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close, Open
 from tests.support.office import PASSWORD, keyed, ok
+from tests.support.waiting import wait_for
 
 POSITIONS = "**/api/accounts/*/positions"
 MARKUP = '<img src=x onerror="document.title=1"><b>&amp;'
@@ -374,6 +376,8 @@ def test_risk_is_shown_live_and_stressed(visit, floor):
     with ThreadPoolExecutor() as beside, floor.frozen("execution-0a"):
         beside.submit(floor.desk.ask, number, Open("NZDUSD", "sell", D(1)))
         expect(tab.row("Request queue", number)).to_contain_text("sell 1 NZDUSD")
+    # An execution that was frozen for over a second refuses that order, since its prices are then old.
+    wait_for(lambda: floor.desk.ask(number, Open("NZDUSD", "sell", D(1))).outcome is Reason.DONE)
     expect(tab.row("Deals", "sell").first).to_contain_text("NZDUSD")
 
 
