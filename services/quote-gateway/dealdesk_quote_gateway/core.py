@@ -218,7 +218,7 @@ class QuoteGateway:
         was_sound, self.stream.is_clock_sound = self.stream.is_clock_sound, is_sound
         if was_sound and not is_sound:
             for provider in self.providers.values():
-                provider.last_quote, provider.lag = min(provider.last_quote, now), Lag()
+                provider.last_quote, provider.lag = min(provider.last_quote, now), provider.lag.after_a_step()
                 provider.is_silent = True
             for composite in self.composites.values():
                 self._withdraw(now, composite, "clock")

@@ -17,10 +17,10 @@ _JITTER = 250 * MILLISECOND
 
 
 class Lag:
-    def __init__(self) -> None:
+    def __init__(self, skew: int | None = None) -> None:
         self.delay = 0  # of the last message
         self.is_behind = False
-        self._skew: int | None = None
+        self._skew = skew
         self._sent = self._heard = self._unproven_since = self._was_over = 0
         self._rounding = SECOND  # until a SendingTime has a fraction of a second
 
@@ -36,7 +36,7 @@ class Lag:
             elif sent < self._sent - _JITTER:
                 self._skew = min(most, now - sent - self.delay)
             else:
-                self._skew = min(most, self._skew + (now - self._heard) // _DRIFT)
+                self._skew = min(most, self._skew + (now - (self._heard or now)) // _DRIFT)
             self._sent, self._heard = sent, now
             delay = max(waited, now - sent - self._skew - self._rounding)
         if not self.is_behind or waited > _JITTER:
@@ -46,6 +46,10 @@ class Lag:
             self.is_behind, self._was_over = True, now
         elif self.is_behind:
             self.is_behind = delay > CAUGHT_UP_WITHIN and now - self._was_over < CALM_FOR
+
+    def after_a_step(self) -> "Lag":
+        """Keeps only the skew, so that messages held up while our clock was wrong still count as late."""
+        return Lag(self._skew)
 
     def answered(self, now: int, sent: int, asked: int) -> None:
         """An answer cannot have been on its way for longer than since we asked."""
