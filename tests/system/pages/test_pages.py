@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from dealdesk_common.base.topology import BACK_OFFICE
 from dealdesk_proto.log import Search
-from dealdesk_proto.office import ChangeTerms, Enrol, NewAccount
+from dealdesk_proto.office import ChangeTerms, Deposit, Enrol, NewAccount
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close, Open
 from tests.support.office import PASSWORD, keyed, ok
@@ -372,6 +372,9 @@ def test_risk_is_shown_live_and_stressed(visit, floor):
     tab.press("Run")
     expect(tab.row("Accounts hit", number)).to_contain_text("stop-out")
 
+    # On these terms a lock needs free margin, and the account has none.
+    assert floor.desk.ask(number, Open("NZDUSD", "sell", D(1))).outcome is Reason.NOT_ENOUGH_MONEY
+    assert floor.desk.ask(number, Deposit(D(5000)), "dealer").outcome is Reason.DONE
     tab.go("deals")
     with ThreadPoolExecutor() as beside, floor.frozen("execution-0a"):
         beside.submit(floor.desk.ask, number, Open("NZDUSD", "sell", D(1)))
