@@ -42,6 +42,16 @@ class SpikeFilter(Section, frozen=True, kw_only=True):
     seconds: Decimal = Decimal(5)
 
 
+class NotionalTier(Section, frozen=True, kw_only=True):
+    """The leverage for the slice of an instrument's notional value that ends at `up_to`, in the account currency.
+
+    The last tier has no end.
+    """
+
+    leverage: Leverage
+    up_to: Decimal | None = None
+
+
 class Instrument(Section, frozen=True, kw_only=True):
     quote: str
     digits: Annotated[int, Meta(ge=0, le=10)]
@@ -58,7 +68,7 @@ class Instrument(Section, frozen=True, kw_only=True):
     margin_factor_long: Decimal = Decimal(1)
     margin_factor_short: Decimal = Decimal(1)
     max_leverage: Leverage | None = None
-    swap_mode: Literal["points", "percent"] = "points"
+    swap_mode: Literal["points", "percent", "money"] = "points"
     swap_long: Decimal = ZERO
     swap_short: Decimal = ZERO
     triple_swap_day: Weekday = "Wed"
@@ -74,6 +84,14 @@ class Instrument(Section, frozen=True, kw_only=True):
     close_only: bool = False
     halted: bool = False
     halt_move_percent: Decimal | None = None  # unset is 30 for a share and otherwise 0, which allows any move
+    tick_size: Decimal | None = None  # levels are multiples of it; unset, of a point
+    initial_margin: Decimal | None = None  # money a lot in the quote currency, whatever the price and the leverage
+    maintenance_margin: Decimal | None = None  # what a lot holds once it is open; unset, `initial_margin`
+    leverage_by_notional: tuple[NotionalTier, ...] = ()
+    locked_margin: Literal["percent", "larger_leg"] = "percent"
+    commission_percent: Decimal = ZERO  # of a deal's value, beside `commission_per_lot`
+    swap_days: tuple[Count, ...] | None = None  # the nights charged on each day from Monday; unset, `triple_swap_day`
+    holiday_swap: Literal["charged", "day_before"] = "charged"
 
 
 class LeverageTier(Section, frozen=True, kw_only=True):
@@ -141,6 +159,9 @@ class AccountType(Section, frozen=True, kw_only=True):
     price_before_spike: Literal["minute_bar", "last_quote"] = "minute_bar"
     replacement_minutes: Count = 0  # for opening by hand, after deleting an order that failed to trigger
     own_claim_answer_days: Count | None = None  # for a claim that the broker opens; unset, `claim_answer_days`
+    positions: Literal["hedging", "netting"] = "hedging"
+    stop_out_close: Literal["whole", "partial"] = "whole"
+    stop_out_first: Literal["largest_loss", "largest_margin", "oldest"] = "largest_loss"
 
 
 class HedgeRule(Section, frozen=True, kw_only=True):
