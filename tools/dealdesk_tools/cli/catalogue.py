@@ -23,6 +23,7 @@ SECTIONS = {
     },
     "Clients and money": {
         "clients": "clients.clients",
+        "metatrader": "metatrader.metatrader",
         "accounts": "clients.accounts",
         "logins": "clients.logins",
         "money": "clients.money",
