@@ -9,6 +9,9 @@ PORT ?= 9800
 NAUTILUS := .venv/nautilus
 NAUTILUS_PYTHON ?= python3.12
 
+# Tests start hundreds of processes, each of which would otherwise compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install check test test-lowest lint format bench lock
 
 demo: install

@@ -45,6 +45,12 @@ def test_a_read_shows_what_another_service_has_just_confirmed(office):
         assert balance(office, number) == f"{booked}.00"
 
 
+def test_a_dealers_change_finds_an_account_that_another_service_has_just_confirmed(office):
+    for number in range(590_001, 590_011):
+        office.desk.open_account(number)
+        assert office.json("money", "suspend", number, "--why", "a check")
+
+
 def test_withdrawals_and_credit_keep_to_their_limits(office):
     number, _ = office.new_client(deposit="100")
     office.json("money", "credit", number, "50", "--why", "bonus")

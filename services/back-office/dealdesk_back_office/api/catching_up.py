@@ -1,7 +1,8 @@
-"""Makes a read wait for the back office's replicas, so that it shows whatever anyone has already been told.
+"""Makes a call wait for the back office's replicas, so that it sees whatever anyone has already been told.
 
 The FIX gateway hears of each commit at once, and the back office up to 50 ms later. Without the wait, a client who is
-told over FIX of a fill or a claim could ask the API for it and not find it.
+told over FIX of a fill or a claim could ask the API for it and not find it, and a dealer's change could be refused
+for naming an account that another service has just confirmed.
 """
 
 import asyncio
@@ -11,7 +12,7 @@ from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.office import Office
 from dealdesk_common.runtime import clock
 
-WAIT_SECONDS_MAX = 2  # after this the read goes ahead, because the pages must work while the log is away
+WAIT_SECONDS_MAX = 2  # after this the call goes ahead, because the pages must work while the log is away
 LOOK_EVERY_SECONDS = 0.002
 
 

@@ -84,9 +84,9 @@ class Guard:
 
         try:
             if scope["path"] == "/api" or scope["path"].startswith("/api/"):
-                scope["caller"] = self._admit(HTTPConnection(scope))
-                # A change does not wait: it takes its turn in the shard's queue, and an order must not be delayed.
-                if scope.get("method") == "GET":
+                caller = scope["caller"] = self._admit(HTTPConnection(scope))
+                # A client's change does not wait: it takes its turn in the shard's queue, and may be an order.
+                if scope.get("method") == "GET" or caller is None or caller.is_staff:
                     await self._catching_up.wait()
         except ApiError as error:
             await error_response(error)(scope, receive, with_headers)
