@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import NEVER, add_working_days, instant, micros, moment_of, span
+from dealdesk_common.base.zones import NEW_YORK_CLOSE, NewYorkClose
 from dealdesk_common.rules import validity
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.last_quote import LastQuote, Limits
@@ -268,7 +269,10 @@ def _concern(state: PriceState) -> int:
 def zone_named(name: str) -> dt.tzinfo:
     if name.upper() == "UTC":
         return dt.UTC
+    if name.upper() == NEW_YORK_CLOSE:
+        return NewYorkClose()
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        raise InputError(f"timezone: unknown zone {name!r}; {nearest(name, sorted(available_timezones()))}") from None
+        known = [NEW_YORK_CLOSE, *sorted(available_timezones())]
+        raise InputError(f"timezone: unknown zone {name!r}; {nearest(name, known)}") from None

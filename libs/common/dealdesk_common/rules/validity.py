@@ -15,7 +15,7 @@ from dealdesk_proto.terms import AccountType, Instrument, Terms
 HEDGED_MARGIN_MAX = 200  # percent
 DEALER_SECONDS_MAX = 3_600
 
-_NAME = re.compile(r"[A-Za-z0-9#][\w.#+-]{0,31}", re.ASCII)
+_NAME = re.compile(r"[A-Za-z0-9#$][\w.#+&$'-]{0,31}", re.ASCII)
 _CURRENCY = re.compile(r"[A-Z][A-Z0-9]{2,7}")
 
 
@@ -44,7 +44,7 @@ def _require_sign(section: object, where: str, *, positive: Iterable[str], not_n
 
 
 def check_name(name: str, where: str) -> None:
-    _require(_NAME.fullmatch(name), where, "a name is up to 32 letters, digits and . _ # + -")
+    _require(_NAME.fullmatch(name), where, "a name is up to 32 letters, digits and . _ # + - & $ '")
 
 
 def check_terms(terms: Terms) -> None:

@@ -49,7 +49,7 @@ _ROLES = {heading: role for role, headings in _HEADINGS.items() for heading in h
 _ZONED_HEADING = re.compile(r"(.*?)(?: *[(\[](.+)[)\]]|[ _]((?:UTC|GMT)(?:[+-][\d:]+)?))", re.IGNORECASE)
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060]")
 _UNITS = frozenset({"s", "ms", "us", "ns"})
-_SYMBOL = re.compile(r"[#.]?[A-Za-z][\w./#-]{2,19}")
+_SYMBOL = re.compile(r"[#.$]?[A-Za-z][\w./#&$'-]{2,19}")
 
 
 @dataclass(frozen=True)

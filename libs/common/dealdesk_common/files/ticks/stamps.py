@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import DAY, HOUR, LATEST, MILLISECOND, SECOND, micros, moment_of
+from dealdesk_common.base.zones import NEW_YORK_CLOSE, NewYorkClose
 from dealdesk_common.files.ticks.prices import number_from
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -23,23 +24,6 @@ _SERIAL_OF_1970 = 25_569
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)? ?(?:([+-])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _HOURS_AHEAD = {"EST": -5, "EDT": -4, "CEST": 2, "EEST": 3, "MSK": 3, "JST": 9}
-_NEW_YORK = ZoneInfo("America/New_York")
-
-
-class NewYorkClose(dt.tzinfo):
-    """Seven hours ahead of New York, so that the day ends at its close: the usual MetaTrader server's time."""
-
-    def utcoffset(self, moment: dt.datetime | None) -> dt.timedelta | None:
-        ahead = dt.timedelta(hours=7)
-        if moment is None:
-            return None
-        return ahead + (_NEW_YORK.utcoffset((moment - ahead).replace(tzinfo=None, fold=moment.fold)) or dt.timedelta())
-
-    def dst(self, moment: dt.datetime | None) -> None:
-        return None
-
-    def tzname(self, moment: dt.datetime | None) -> str:
-        return "NY+7"
 
 
 @lru_cache(maxsize=64)
@@ -51,7 +35,7 @@ def zone_named(name: str) -> dt.tzinfo:
         return dt.timezone(-ahead if offset[1] == "-" else ahead)
     if key in _HOURS_AHEAD:
         return dt.timezone(dt.timedelta(hours=_HOURS_AHEAD[key]))
-    if key == "NY+7":
+    if key == NEW_YORK_CLOSE:
         return NewYorkClose()
     known = _zone_names()
     if key not in known:

@@ -41,18 +41,27 @@ export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const title = (name) => capital(words(name));
 export const side = (name) => (name ? el("span", { class: name.startsWith("buy") ? "buy" : "sell" }, words(name)) : "");
 
+// No browser knows the zone NY+7, so New York's clock is read and then moved on.
+const isNewYorkClose = computed(() => me.value?.timezone?.toUpperCase() === "NY+7");
+const NEW_YORK_CLOSE_HOURS = 7;
+
 const calendar = computed(() => {
   const two = "2-digit";
   /** @type {Intl.DateTimeFormatOptions} */
   const parts = { year: "numeric", month: two, day: two, hour: two, minute: two, second: two };
-  return new Intl.DateTimeFormat("en", { ...parts, hourCycle: "h23", timeZone: me.value?.timezone });
+  const timeZone = isNewYorkClose.value ? "America/New_York" : me.value?.timezone;
+  return new Intl.DateTimeFormat("en", { ...parts, hourCycle: "h23", timeZone });
 });
 
 /** Formats a time that is given in microseconds since 1970. */
 export function moment(time) {
   if (!time) return "";
   const at = Object.fromEntries(calendar.value.formatToParts(time / 1000).map((part) => [part.type, part.value]));
-  return `${at.year}-${at.month}-${at.day} ${at.hour}:${at.minute}:${at.second}`;
+  const text = `${at.year}-${at.month}-${at.day} ${at.hour}:${at.minute}:${at.second}`;
+  if (!isNewYorkClose.value) return text;
+  const face = new Date(`${text.replace(" ", "T")}Z`);
+  face.setUTCHours(face.getUTCHours() + NEW_YORK_CLOSE_HOURS);
+  return face.toISOString().slice(0, 19).replace("T", " ");
 }
 
 export const precisely = (time) => (time ? `${moment(time)}.${String(time).padStart(6, "0").slice(-6, -3)}` : "");
