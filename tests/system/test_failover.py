@@ -91,7 +91,7 @@ def test_a_crash_of_the_database_loses_nothing(desk):
 
 def test_a_transfer_waits_for_a_shard_that_is_away_and_arrives_once(desk):
     before = desk.account(SECOND).balance
-    with dead(desk, "order-router-1"):
+    with dead(desk, "order-router-1"), dead(desk, "order-router-1b"):
         assert desk.ask(FIRST, Transfer(SECOND, "USD", Decimal(100))).outcome is Reason.DONE
         with dead(desk, "swap-scheduler"):
             assert desk.line.book().facts.transfers

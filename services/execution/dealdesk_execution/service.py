@@ -95,7 +95,7 @@ def run(node: Node) -> None:
     logs = node.topology.logs(service.shard)
     node.bus.subscribe(QUOTE_GATEWAY)
     node.bus.subscribe(*logs, among=BATCH_READERS)
-    node.bus.connect(QUOTE_GATEWAY, node.topology.router(service.shard), *logs)
+    node.bus.connect(QUOTE_GATEWAY, *node.topology.routers(service.shard), *logs)
     REGISTRY.register(service.prices)
     _IS_WRITER.set_function(lambda: service.writer is not None)
     _BACKLOG.set_function(lambda: writer.backlog if (writer := service.writer) else 0)

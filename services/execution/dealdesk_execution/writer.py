@@ -61,7 +61,7 @@ class Writer:
         self._lateness = Lateness()
         self._recent = recent
         self._watcher = watcher
-        self._router = topology.router(book.shard)
+        self._routers = topology.routers(book.shard)
         self._log = Asker(topology.logs(book.shard), patience=SECOND)
         self._inbox: dict[str, Queued] = {}
         self._backlog: deque[log.Entry] = deque()
@@ -254,4 +254,4 @@ class Writer:
         keys = []
         while self._answered and self._answered[0][0] <= self.committed:
             keys.append(self._answered.popleft()[1])
-        self._sends.append(Send(self._router, Working(self.epoch, keys)))
+        self._sends += [Send(router, Working(self.epoch, keys)) for router in self._routers]

@@ -12,6 +12,6 @@ def run(node: Node) -> None:
     logs = node.topology.logs(risk.shard)
     node.bus.subscribe(QUOTE_GATEWAY)
     node.bus.subscribe(*logs, among=BATCH_READERS)
-    node.bus.connect(QUOTE_GATEWAY, node.topology.router(risk.shard), *logs)
+    node.bus.connect(QUOTE_GATEWAY, *node.topology.routers(risk.shard), *logs)
     report_lag(risk.shard, lambda: risk.replica.lag)
     node.run(risk)

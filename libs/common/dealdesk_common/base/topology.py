@@ -1,6 +1,7 @@
 """Names the desk's processes, and says which shard holds an account or a ticket.
 
-A node is one process. Messages are addressed to its name, such as `execution-0a`.
+A node is one process. Messages are addressed to its name, such as `execution-0a`. With standbys every service
+has a second copy, whose name ends in b: `execution-0b`, `order-router-0b`, `hedger-b`.
 """
 
 from typing import NamedTuple
@@ -28,7 +29,12 @@ def shard_of_ticket(ticket: int) -> int:
 def service_of(node: str) -> str:
     """The service that a node runs: `execution-0a` runs `execution`."""
     head, _, tail = node.rpartition("-")
-    return head if tail[:1].isdigit() and head in SHARD_SERVICES else node
+    is_copy = (tail[:1].isdigit() and head in SHARD_SERVICES) or (tail == "b" and head in DESK_SERVICES)
+    return head if is_copy else node
+
+
+def is_first_copy(node: str) -> bool:
+    return service_of(node) == node or not node.endswith("b")
 
 
 def shard_of_node(node: str) -> int:
@@ -45,6 +51,19 @@ class Topology(NamedTuple):
     def risk(self, shard: int) -> str:
         return f"risk-margin-{shard}"
 
+    def copies(self, service: str) -> tuple[str, ...]:
+        """The nodes that run one of the desk-wide services."""
+        return (service, f"{service}-b") if self.standby else (service,)
+
+    def routers(self, shard: int) -> tuple[str, ...]:
+        return tuple(self.router(shard) + copy for copy in (("", "b") if self.standby else ("",)))
+
+    def all_routers(self) -> tuple[str, ...]:
+        return tuple(router for shard in range(self.shards) for router in self.routers(shard))
+
+    def risks(self, shard: int) -> tuple[str, ...]:
+        return tuple(self.risk(shard) + copy for copy in (("", "b") if self.standby else ("",)))
+
     def executions(self, shard: int) -> tuple[str, ...]:
         return tuple(f"execution-{shard}{copy}" for copy in ("ab" if self.standby else "a"))
 
@@ -55,7 +74,10 @@ class Topology(NamedTuple):
         return tuple(log for shard in range(self.shards) for log in self.logs(shard))
 
     def shard_nodes(self, shard: int) -> tuple[str, ...]:
-        return (*self.logs(shard), *self.executions(shard), self.router(shard), self.risk(shard))
+        return (*self.logs(shard), *self.executions(shard), *self.routers(shard), *self.risks(shard))
 
     def nodes(self) -> tuple[str, ...]:
-        return (*(node for shard in range(self.shards) for node in self.shard_nodes(shard)), *DESK_SERVICES)
+        return (
+            *(node for shard in range(self.shards) for node in self.shard_nodes(shard)),
+            *(node for service in DESK_SERVICES for node in self.copies(service)),
+        )

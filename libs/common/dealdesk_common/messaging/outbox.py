@@ -79,7 +79,8 @@ class Outbox:
         for shard, request in due:
             by_shard[shard].append(request)
         return [
-            Send(self._topology.router(shard), Submit(requests[start : start + SUBMIT_BATCH_MAX]))
+            Send(router, Submit(requests[start : start + SUBMIT_BATCH_MAX]))
             for shard, requests in by_shard.items()
             for start in range(0, len(requests), SUBMIT_BATCH_MAX)
+            for router in self._topology.routers(shard)
         ]

@@ -34,9 +34,12 @@ class Health:
         self._is_ready = is_ready
         self._turned = time.monotonic()
 
+    def has_turned_within(self, seconds: float) -> bool:
+        return time.monotonic() - self._turned < seconds
+
     @property
     def is_healthy(self) -> bool:
-        return time.monotonic() - self._turned < STALL_SECONDS_MAX
+        return self.has_turned_within(STALL_SECONDS_MAX)
 
     @property
     def is_ready(self) -> bool:

@@ -15,6 +15,7 @@ from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.bus import UNREADABLE, Bus
 from dealdesk_common.runtime.health import Health
 from dealdesk_common.runtime.keys import keys_folder
+from dealdesk_common.runtime.leases import LeaseKeeper
 from dealdesk_common.runtime.logs import log, start_logging
 from dealdesk_common.settings.addresses import address_of
 from dealdesk_common.settings.desk import Settings
@@ -37,6 +38,7 @@ class Node:
         self.topology = settings.topology
         self.health = Health(settings.bus.listen, address_of(settings, name).health)
         self.stopping = threading.Event()
+        self._leases: list[LeaseKeeper] = []
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self.stopping.set())
         if os.environ.get(SUPERVISED):
@@ -49,6 +51,20 @@ class Node:
     @cached_property
     def bus(self) -> Bus:
         return Bus(self.settings, self.name)
+
+    def lease(self, name: str = "") -> LeaseKeeper:
+        """Starts to contend for a lease, by default the service's own. `close` hands it over.
+
+        Only a node that is ready takes a lease, so a standby must report ready once it is warm. A leader that is not
+        ready, or whose loop is stuck, loses the lease to a standby that is.
+        """
+
+        def is_fit() -> bool:
+            return self.health.is_ready and self.health.has_turned_within(self.settings.lease_seconds / 2)
+
+        keeper = LeaseKeeper(self.settings, self.name, is_fit, name)
+        self._leases.append(keeper)
+        return keeper
 
     def run(
         self,
@@ -84,9 +100,12 @@ class Node:
                 if self._complaint(now):
                     log.error("waiting at a record", why=str(error))
         bus.send(core.drain(now))
-        self.health.report(core.is_ready and not self.stopping.is_set())
+        is_in_touch = all(lease.is_in_touch for lease in self._leases)
+        self.health.report(core.is_ready and is_in_touch and not self.stopping.is_set())
 
     def close(self) -> None:
+        for lease in self._leases:
+            lease.release()
         if "bus" in self.__dict__:
             self.bus.close()
 

@@ -5,6 +5,9 @@ N+2..9     the FIX gateway's others       N+10..19   providers' FIX sessions, an
 N+20..29   simulated providers' health    N+30..44   the five desk-wide services
 N+46..99   three shards, 18 ports each
 
+The second copies of the desk-wide services, the routers and risk come after the last shard. They end at N+84 with one
+shard, but at N+108 with two and N+132 with three.
+
 A service has three ports in a row: its inbox, what it publishes, and /metrics, /healthz and /readyz.
 """
 
@@ -16,6 +19,7 @@ from dealdesk_common.settings.desk import Settings
 
 PROVIDER_PREFIX = "provider-"
 SHARDS_ON_ONE_HOST_MAX = 3
+PORT_MAX = 65_535
 
 
 class Address(NamedTuple):
@@ -44,8 +48,19 @@ def address_of(settings: Settings, node: str) -> Address:
     if node in DESK_SERVICES:
         first = base + 30 + 3 * DESK_SERVICES.index(node)
     else:
-        first = base + 46 + 3 * Topology(settings.shards, standby=True).nodes().index(node)
+        first = base + 46 + 3 * _in_order_of_ports(settings.shards).index(node)
+    if first + 2 > PORT_MAX:
+        raise InputError(f"base_port: {node} would need port {first + 2}; choose a lower one")
     return Address(host, first, first + 1, first + 2)
+
+
+def _in_order_of_ports(shards: int) -> list[str]:
+    full, numbers = Topology(shards, standby=True), range(shards)
+    return [
+        *(node for n in numbers for node in (*full.logs(n), *full.executions(n), full.router(n), full.risk(n))),
+        *(full.copies(service)[1] for service in DESK_SERVICES),
+        *(pair[1] for n in numbers for pair in (full.routers(n), full.risks(n))),
+    ]
 
 
 def fix_port(settings: Settings) -> int:

@@ -39,6 +39,7 @@ class Settings(Section, frozen=True, kw_only=True):
     base_port: Annotated[int, Meta(ge=1024, le=65_436)] = 9800
     shards: Annotated[int, Meta(ge=1, le=64)] = 1
     standby: bool = False
+    lease_seconds: Annotated[float, Meta(ge=0.5, le=60)] = 5  # a standby takes over from a leader silent for this long
     bus: BusSettings = BusSettings()
     log: LogSettings = LogSettings()
     fix: FixSettings = FixSettings()

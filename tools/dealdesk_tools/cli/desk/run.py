@@ -19,7 +19,7 @@ def command(settings: Settings, service: str) -> None:
 
     SERVICE is quote-gateway, fix-gateway, hedger, back-office or swap-scheduler; or order-router, execution, audit-log
     or risk-margin, with a shard and a copy as in execution-1b (left out: shard 0, copy a); or provider-NAME for a
-    simulated provider.
+    simulated provider. With standbys, the second copies are named as in hedger-b and order-router-0b.
     """
     name = service
     if service in SHARD_SERVICES:
