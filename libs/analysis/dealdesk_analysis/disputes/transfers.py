@@ -8,9 +8,10 @@ from dealdesk_analysis.disputes.descriptions import when
 from dealdesk_analysis.disputes.evidence import point_of
 from dealdesk_analysis.disputes.findings import Finding, Inquiry
 from dealdesk_analysis.disputes.prices import Prices, Scene
+from dealdesk_common.base.currencies import main_currency
 from dealdesk_common.base.decimals import round_money, smallest_unit
 from dealdesk_common.rules.pricing import Conditions, PriceState
-from dealdesk_common.rules.rates import Rates
+from dealdesk_common.rules.rates import Rates, pairs_among
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
 from dealdesk_proto.remedies import TicketHistory
@@ -31,9 +32,11 @@ def inquire(prices: Prices, record: e.Record, sent: Remittance) -> Inquiry:
     if sent.currency == prices.currency:
         inquiry.remarks.append("Both accounts are kept in one currency, so no rate was used.")
         return inquiry
-    point, currencies = point_of(record), {prices.currency, sent.currency, "USD"}
-    instruments = prices.setting.terms_at(record.seq)[1].instruments
-    pairs = [symbol for symbol, each in instruments.items() if each.base and {each.base, each.quote} <= currencies]
+    if main_currency(sent.currency) == main_currency(prices.currency):
+        inquiry.remarks.append("One account is kept in hundredths of the other's currency, so no rate was used.")
+        return inquiry
+    point = point_of(record)
+    pairs = pairs_among(prices.setting.terms_at(record.seq)[1].instruments, (prices.currency, sent.currency))
     used = _route_used(prices, record, sent, [prices.scene(symbol, point, as_seen=True) for symbol in pairs])
     if not used:
         inquiry.doubts.append(decisions.not_in_the_base(prices, record.time).words)

@@ -7,6 +7,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from dealdesk_analysis.reports.valuation import Valuation
+from dealdesk_common.base.currencies import main_currency, per_main_unit
 from dealdesk_common.base.decimals import round_money
 from dealdesk_common.state.shard import ShardState
 from dealdesk_engine.hedging.cover import covers
@@ -69,9 +70,9 @@ def exposure_report(states: Sequence[ShardState], currency: str | None = None) -
             )
         )
         for sums, units in ((clients, net), (hedged, held)):
-            sums[instrument.quote] -= units * (price or ZERO)
+            sums[main_currency(instrument.quote)] -= units * (price or ZERO) / per_main_unit(instrument.quote)
             if instrument.base:
-                sums[instrument.base] += units
+                sums[main_currency(instrument.base)] += units / per_main_unit(instrument.base)
     currencies = []
     for name in sorted(clients):
         theirs, ours = round_money(clients[name], name), round_money(hedged[name], name)

@@ -3,6 +3,7 @@
 The engine runs the change on copies of the books, at the present prices even if it is meant for later.
 """
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -15,6 +16,7 @@ from dealdesk_common.base.decimals import round_money
 from dealdesk_common.base.errors import RefusalError
 from dealdesk_common.base.times import NEVER
 from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.nights import WORKING_WEEKDAYS
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_engine.calendar.due import next_rollover_day
@@ -156,10 +158,16 @@ def _end_contracts(trial: Trial, before: Market, warnings: list[str]) -> list[e.
 
 
 def _roll_over(trial: Trial) -> list[e.Record]:
-    types: dict[str, list[str]] = defaultdict(list)
-    for name in sorted(trial.book.market.groups):
-        types[next_rollover_day(trial.book, name).isoformat()].append(name)
-    return [record for day, names in types.items() for record in trial.batch_job(e.Rollover(day, tuple(names)))]
+    """Runs each type's next rollover. A weekend's leaves most instruments out, so Monday's is run after it."""
+    records, waiting = [], sorted(trial.book.market.groups)
+    while waiting:
+        types: dict[dt.date, list[str]] = defaultdict(list)
+        for name in waiting:
+            types[next_rollover_day(trial.book, name)].append(name)
+        for day, names in types.items():
+            records += trial.batch_job(e.Rollover(day.isoformat(), tuple(names)))
+        waiting = [name for day, names in types.items() if day.weekday() not in WORKING_WEEKDAYS for name in names]
+    return records
 
 
 def _money_in(records: Iterable[e.Record], book: Book) -> list[e.Posted]:

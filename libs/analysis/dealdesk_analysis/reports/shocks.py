@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
+from dealdesk_common.base.currencies import main_currency
 from dealdesk_common.base.decimals import ONE
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_proto.terms import Terms
@@ -16,7 +17,7 @@ _SHOCK = re.compile(r"\s*([^=]+?)\s*=\s*([-+]?)\s*(\d{1,12}(?:[.,]\d{1,12})?|[.,
 def read_shocks(texts: Iterable[str], terms: Terms, mids: Mapping[str, Decimal]) -> dict[str, Decimal]:
     """Gives the factor for each instrument that moves. An instrument's own move overrules its currencies'."""
     symbols = {symbol.upper(): symbol for symbol in terms.instruments}
-    pairs = {symbol: (each.base, each.quote) for symbol, each in terms.instruments.items() if each.base}
+    pairs = {s: (main_currency(i.base), main_currency(i.quote)) for s, i in terms.instruments.items() if i.base}
     currencies = {currency for pair in pairs.values() for currency in pair}
     moves: dict[str, Decimal] = {}
     for text in texts:
@@ -24,7 +25,7 @@ def read_shocks(texts: Iterable[str], terms: Terms, mids: Mapping[str, Decimal])
         if not found or (found[2] and not found[4]):
             raise InputError(f"{text[:60]!r}: write a move as EURUSD=-5%, or a new price as EURUSD=1.05")
         given = found[1].upper()
-        name = symbols.get(given) or symbols.get(given.replace("/", "")) or given
+        name = symbols.get(given) or symbols.get(given.replace("/", "")) or main_currency(given)
         if name not in terms.instruments and name not in currencies:
             raise InputError(
                 f"unknown instrument {found[1][:40]!r}; {nearest(given, [*terms.instruments, *currencies])}"

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
+from dealdesk_common.base.currencies import main_currency
 from dealdesk_common.base.decimals import round_money
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import NEVER
@@ -27,7 +28,7 @@ class Valuation:
         """Quotes are oldest first. Without a currency it takes the desk's first."""
         self.currency = currency or next(iter(terms.currencies), "USD")
         known = {*terms.currencies, *(c for each in terms.instruments.values() for c in (each.base, each.quote) if c)}
-        if currency and currency not in known:
+        if currency and main_currency(currency) not in map(main_currency, known):
             raise InputError(f"unknown currency {currency[:20]!r}; {nearest(currency, known)}")
         self.mids: dict[str, Decimal] = {}
         shared_last_quotes = {}

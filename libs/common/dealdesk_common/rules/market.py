@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import NEVER, add_working_days, instant, micros, moment_of, span
 from dealdesk_common.base.zones import NEW_YORK_CLOSE, NewYorkClose
-from dealdesk_common.rules import validity
+from dealdesk_common.rules import nights, validity
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.last_quote import LastQuote, Limits
 from dealdesk_common.rules.patches import merge, patched
@@ -51,7 +51,7 @@ class SymbolSpec:
         if instrument.expires:
             self.expires = micros(instrument.expires, market.zone)
             local = moment_of(self.expires, market.zone)
-            closed = {day.date for day in instrument.holidays if day.opens is None and day.closes is None}
+            closed = nights.closed_days(instrument)
             self.close_only_from = instant(add_working_days(local.date(), -1, closed), market.zone, local.time())
         fixed = instrument.fixed_spread if terms.spread == "fixed" else None
         markup = (terms.markup + instrument.markup) * self.point
@@ -98,6 +98,9 @@ class Group:
                 self.specs[symbol] = SymbolSpec(market, terms, symbol, instrument)
             except InputError as error:
                 raise InputError(f"{where}.hours: {error}") from error
+        # A type rolls over at a weekend only if one of its instruments charges then.
+        weeks = {spec.instrument.swap_days or () for spec in self.specs.values()}
+        self.rollover_weekdays = nights.WORKING_WEEKDAYS.union(d for week in weeks for d, n in enumerate(week) if n)
         self.rates = Rates(
             (
                 (spec.instrument.base, spec.instrument.quote, spec.last_quote)
@@ -229,6 +232,16 @@ class Market:
                 if symbol not in known or known[symbol].instrument.hedged_margin != figure:
                     owner = "" if figure == self.terms.instruments[symbol].hedged_margin else f"types.{name}."
                     validity.check_hedged_margin(spec.instrument, f"{owner}instruments.{symbol}")
+
+    def check_triple_swap_days(self, before: "Market | None" = None) -> None:
+        """Checks each type's days, except those that it had `before`."""
+        for name, group in self.groups.items():
+            known = before.groups[name].specs if before and name in before.groups else {}
+            for symbol, spec in group.specs.items():
+                day = spec.instrument.triple_swap_day
+                if symbol not in known or known[symbol].instrument.triple_swap_day != day:
+                    owner = "" if day == self.terms.instruments[symbol].triple_swap_day else f"types.{name}."
+                    nights.check_triple_swap_day(spec.instrument, f"{owner}instruments.{symbol}")
 
     def check_conversion_routes(self) -> None:
         """Checks that every instrument's amounts can be converted into every account currency.

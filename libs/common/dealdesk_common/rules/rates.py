@@ -1,15 +1,17 @@
 """Converts between currencies, through their own pair or else through USD.
 
 The first route with a usable price on every leg is taken, or failing that the first with last quotes. A missing rate
-raises NoRateError; it is never taken as 0 or 1.
+raises NoRateError; it is never taken as 0 or 1. Pence and cents take the routes of pounds and dollars.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
+from dealdesk_common.base.currencies import HUNDREDTHS, main_currency, per_main_unit
 from dealdesk_common.base.times import NEVER
 from dealdesk_common.rules.last_quote import LastQuote
 from dealdesk_common.rules.pricing import Conditions, PriceState
+from dealdesk_proto.terms import Instrument
 
 Leg = tuple[LastQuote, bool]  # True if the pair is quoted the other way round
 Route = tuple[Leg, ...]
@@ -20,11 +22,27 @@ class NoRateError(LookupError):
         super().__init__(f"no rate from {source} to {target}")
 
 
+def pairs_among(instruments: Mapping[str, Instrument], currencies: Iterable[str]) -> list[str]:
+    """The symbols of the pairs that may convert one of these currencies into another."""
+    mains = {"USD", *map(main_currency, currencies)}
+    return [
+        symbol
+        for symbol, each in instruments.items()
+        if each.base and main_currency(each.base) in mains and main_currency(each.quote) in mains
+    ]
+
+
 class Rates:
     def __init__(self, pairs: Iterable[tuple[str, str, LastQuote]], conditions: Conditions | None = None) -> None:
         self._conditions = conditions or Conditions()
         self._legs: dict[tuple[str, str], list[Leg]] = {}
-        for base, quote, last_quote in pairs:
+        self._scales: dict[LastQuote, Decimal] = {}  # what turns a price in hundredths into one of main currencies
+        for given_base, given_quote, last_quote in pairs:
+            base, quote = main_currency(given_base), main_currency(given_quote)
+            if base == quote:
+                continue
+            if (base, quote) != (given_base, given_quote):
+                self._scales[last_quote] = Decimal(per_main_unit(given_base)) / per_main_unit(given_quote)
             self._legs.setdefault((base, quote), []).append((last_quote, False))
             self._legs.setdefault((quote, base), []).append((last_quote, True))
         self._first_end = min(
@@ -37,10 +55,10 @@ class Rates:
         if source == target:
             return [()]
         if (source, target) not in self._routes:
-            legs = self._legs
-            direct: list[Route] = [(leg,) for leg in legs.get((source, target), ())]
-            via_usd = [(a, b) for a in legs.get((source, "USD"), ()) for b in legs.get(("USD", target), ())]
-            self._routes[source, target] = [*direct, *via_usd]
+            legs, start, end = self._legs, main_currency(source), main_currency(target)
+            direct: list[Route] = [(leg,) for leg in legs.get((start, end), ())]
+            via_usd = [(a, b) for a in legs.get((start, "USD"), ()) for b in legs.get(("USD", end), ())]
+            self._routes[source, target] = [()] if start == end else [*direct, *via_usd]
         return self._routes[source, target]
 
     def lasts_until(self, source: str, target: str) -> int:
@@ -104,4 +122,8 @@ class Rates:
                 amount /= last_quote.bid if high else last_quote.ask
             else:
                 amount *= last_quote.ask if high else last_quote.bid
+            if self._scales and (scale := self._scales.get(last_quote)):
+                amount = amount / scale if inverted else amount * scale
+        if source in HUNDREDTHS or target in HUNDREDTHS:
+            return amount * per_main_unit(target) / per_main_unit(source)
         return amount

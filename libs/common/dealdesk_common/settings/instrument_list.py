@@ -9,7 +9,7 @@ from msgspec import inspect as types
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain, read_as
 from dealdesk_common.files.tables import Row, read_table
-from dealdesk_common.rules import validity
+from dealdesk_common.rules import nights, validity
 from dealdesk_common.rules.hours import weekly_spans
 from dealdesk_proto.terms import Instrument
 
@@ -62,6 +62,7 @@ def read_instrument_list(path: Path) -> dict[str, dict[str, Any]]:
             instrument = read_as(Instrument, keys, symbol)
             validity.check_instrument(instrument, symbol)
             validity.check_hedged_margin(instrument, symbol)
+            nights.check_triple_swap_day(instrument, symbol)
         except InputError as error:
             raise InputError(f"{path}, line {row.line}, {error}") from error
         instruments[symbol] = keys
@@ -76,6 +77,8 @@ def _value(row: Row, column: str) -> Any:
         return cell.upper()
     if column == "asset_class":
         return cell.lower()
+    if column == "swap_days":
+        return re.split(r"[\s,;/|]+", cell.strip("[]() "))
     if column not in ("hours", "holidays"):
         return cell
     parts = [" ".join(part.split()) for part in _BETWEEN.split(cell) if part.strip()]

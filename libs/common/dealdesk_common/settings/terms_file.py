@@ -73,6 +73,7 @@ def terms_from(table: dict[str, Any], folder: Path = Path()) -> Terms:
     market = Market(terms)
     market.check_conversion_routes()
     market.check_hedged_margins()
+    market.check_triple_swap_days()
     _check_classes(terms)
     return terms
 

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 
-from dealdesk_common.base.times import NEVER, ONE_DAY, add_working_days, date_of, instant
+from dealdesk_common.base.times import NEVER, ONE_DAY, date_of, instant
 from dealdesk_common.rules.market import Market
 from dealdesk_common.state.shard import ShardState
 from dealdesk_proto.events import ContractEnd, Rollover, Scheduled
@@ -20,14 +20,38 @@ def rollover_of(market: Market, type_name: str, day: dt.date) -> int:
 
 
 def last_rollover_day(market: Market, type_name: str, now: int) -> str:
-    day = date_of(now, market.zone)
-    while day.weekday() > 4 or rollover_of(market, type_name, day) > now:
+    day, weekdays = date_of(now, market.zone), market.groups[type_name].rollover_weekdays
+    while day.weekday() not in weekdays or rollover_of(market, type_name, day) > now:
         day -= ONE_DAY
     return day.isoformat()
 
 
 def next_rollover_day(state: ShardState, type_name: str) -> dt.date:
-    return add_working_days(dt.date.fromisoformat(state.facts.rolled[type_name]), 1)
+    return _following(state.market, type_name, state.facts.rolled[type_name])
+
+
+def _following(market: Market, type_name: str, rolled: str) -> dt.date:
+    day, weekdays = dt.date.fromisoformat(rolled) + ONE_DAY, market.groups[type_name].rollover_weekdays
+    while day.weekday() not in weekdays:
+        day += ONE_DAY
+    return day
+
+
+def rolled_under(state: ShardState, after: Market, type_name: str, now: int) -> str:
+    """The day to count as rolled over once other terms apply. A weekend night that has passed free stays free."""
+    rolled = state.facts.rolled.get(type_name)
+    if not rolled:
+        return last_rollover_day(after, type_name, now)
+    owed = next_rollover_day(state, type_name)
+    while (day := _following(after, type_name, rolled)) < owed and rollover_of(after, type_name, day) <= now:
+        rolled = day.isoformat()
+    return rolled
+
+
+def are_in_step(state: ShardState, one: str, other: str) -> bool:
+    """Whether neither account type has rolled over a day that the other has yet to."""
+    last = max(state.facts.rolled[one], state.facts.rolled[other])
+    return all(next_rollover_day(state, name).isoformat() > last for name in (one, other))
 
 
 def _appointments(state: ShardState) -> Iterator[tuple[int, Appointment]]:

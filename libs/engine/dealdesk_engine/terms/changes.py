@@ -11,7 +11,7 @@ from dealdesk_common.rules.market import Group, Market
 from dealdesk_common.rules.overrides import for_every_type
 from dealdesk_common.rules.patches import difference, leaves, nested, patched
 from dealdesk_common.state.account import Account
-from dealdesk_engine.calendar.due import last_rollover_day
+from dealdesk_engine.calendar.due import rolled_under
 from dealdesk_engine.journal import Step
 from dealdesk_engine.terms import corporate_events, plausibility
 from dealdesk_engine.terms.file_edits import FileEdits, patch_of
@@ -192,6 +192,7 @@ def _market_after(step: Step, patch: Patch) -> Market:
     after = before.under(patched(before.terms, patch))
     after.check_conversion_routes()
     after.check_hedged_margins(before)
+    after.check_triple_swap_days(before)
     alike = {(a.type, a.currency, _symbols_held(a), bool(a.orders)): a for a in step.book.accounts.values()}
     after.check_routes_outlast(before, {*after.terms.currencies, *(a.currency for a in alike.values())}, step.now)
     for account in alike.values():
@@ -221,9 +222,7 @@ def _apply(step: Step, after: Market, patch: Patch) -> None:
     notice = NoticeRules(step).of_change(step.book.market, after)
     # With no request it was scheduled, and clients were told then.
     news = news_of(step, ChangeTerms(difference(step.book.facts.terms, after.terms))) if step.request else None
-    rolled = {
-        name: step.book.facts.rolled.get(name) or last_rollover_day(after, name, step.now) for name in after.groups
-    }
+    rolled = {name: rolled_under(step.book, after, name, step.now) for name in after.groups}
     step.emit(e.TermsChanged(after.terms, patch, rolled))
     _tell(step, notice)
     _tell(step, news)

@@ -18,6 +18,8 @@ from dealdesk_proto.values import Side
 
 DIVIDEND_PERCENT_MAX = 20  # of the price
 SWAP_PERCENT_MAX = 1  # of the position, for one night
+COMMISSION_PERCENT_MAX = 2  # of a deal
+NIGHTS_A_WEEK = 7
 DOUBTS_NAMED_MAX = 10
 
 _SWAP_KEYS: dict[Side, str] = {"buy": "swap_long", "sell": "swap_short"}
@@ -83,13 +85,17 @@ def of_terms(before: Market, after: Market, effective: int) -> Iterator[Doubt]:
             for side in _SWAP_KEYS:
                 if all(_swap_terms(old, side) != _swap_terms(spec, side) for old in olds):
                     yield from _of_swap(spec, side)
+            if all(old.instrument.swap_days != spec.instrument.swap_days for old in olds):
+                yield from _of_swap_days(spec)
+            if all(old.instrument.commission_percent != spec.instrument.commission_percent for old in olds):
+                yield from _of_commission(spec)
             # A desk's first terms may list contracts that have ended, since nobody can hold them.
             if before.groups and spec.expires <= effective and all(o.expires != spec.expires for o in olds):
                 yield _of_expiry(spec, after, effective)
 
 
 def of_swaps_in_force(market: Market) -> Iterator[Doubt]:
-    """A swap in points that was set before its instrument had any price can only be judged afterwards."""
+    """A swap in points or money that was set before its instrument had any price can only be judged afterwards."""
     for group in market.groups.values():
         for spec in group.specs.values():
             for side in _SWAP_KEYS:
@@ -98,7 +104,8 @@ def of_swaps_in_force(market: Market) -> Iterator[Doubt]:
 
 def _swap_terms(spec: SymbolSpec, side: Side) -> tuple[object, ...]:
     instrument = spec.instrument
-    return instrument.swap_mode, instrument.digits, getattr(instrument, _SWAP_KEYS[side])
+    scale = instrument.contract_size if instrument.swap_mode == "money" else instrument.digits
+    return instrument.swap_mode, scale, getattr(instrument, _SWAP_KEYS[side])
 
 
 def _of_swap(spec: SymbolSpec, side: Side) -> Iterator[Doubt]:
@@ -114,6 +121,20 @@ def _of_swap(spec: SymbolSpec, side: Side) -> Iterator[Doubt]:
             f"{spec.symbol} {key} of {rate} {instrument.swap_mode} is {percent:.2f}% of a position each night, "
             f"which is over {SWAP_PERCENT_MAX}%",
         )
+
+
+def _of_swap_days(spec: SymbolSpec) -> Iterator[Doubt]:
+    week = spec.instrument.swap_days or ()
+    if sum(week) > NIGHTS_A_WEEK:
+        name = f"{spec.symbol} swap_days {' '.join(map(str, week))}"
+        yield Doubt(name, f"{name} charge {sum(week)} nights in a week of {NIGHTS_A_WEEK}")
+
+
+def _of_commission(spec: SymbolSpec) -> Iterator[Doubt]:
+    percent = spec.instrument.commission_percent
+    if percent > COMMISSION_PERCENT_MAX:
+        name = f"{spec.symbol} commission_percent {percent.normalize():f}"
+        yield Doubt(name, f"{name} takes over {COMMISSION_PERCENT_MAX}% of every deal")
 
 
 def _of_expiry(spec: SymbolSpec, market: Market, effective: int) -> Doubt:
