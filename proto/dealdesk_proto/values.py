@@ -7,6 +7,9 @@ from msgspec import Struct
 
 ZERO = Decimal(0)
 
+# A whole leverage is always an int, so that it keeps the form that it was released in. Only 33.3 is a decimal.
+Ratio = int | Decimal
+
 Side = Literal["buy", "sell"]
 OrderKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop"]
 OrderType = Literal[OrderKind, "buy_stop_limit", "sell_stop_limit"]  # as people name them; see `Order.type`
@@ -40,6 +43,11 @@ class Tagged(Value, frozen=True, tag=True, tag_field="is"):
 
 def tag_of(kind: type[Struct]) -> str:
     return str(kind.__struct_config__.tag or kind.__name__)
+
+
+def ratio_of(number: Ratio) -> Ratio:
+    """A leverage in the one form in which it is kept and sent."""
+    return int(number) if number == int(number) else Decimal(number).normalize()
 
 
 def opposite(side: Side) -> Side:
@@ -98,6 +106,7 @@ class Position(Value, frozen=True):
     tp_ref: str = ""
     pass_through: bool = False
     hedged_percent: int = 0  # hedged whatever the broker's limit; 100 for pass-through
+    quote_rate: Decimal | None = None  # under margin per lot, the quote currency's rate, fixed at opening
 
 
 class Order(Value, frozen=True):

@@ -253,8 +253,7 @@ class RemedyPlanner:
         assert isinstance(ought, Position)
         price = self._now.price(ought.side)
         self._priced_at(self._now.point)
-        value = amounts.unit_value(draft.group, draft.group.specs[ought.symbol], draft.currency, ought.side, price)
-        position = replace(ought, open_price=price, unit_value=value, opened=self._now.point.time)
+        position = amounts.opened_at(draft.group, draft.currency, ought, price, self._now.point.time)
         draft.open(position, deal_on(self._now, draft.currency, position, position.side, price))
         draft.pay(worth_of_move(draft.group, draft.currency, position, position.units, price, due.price) + course.carry)
         return f"Open it now at {price:f}, and settle the difference to {due.price:f}, the due price"

@@ -5,9 +5,11 @@ An amount is rounded once, after conversion. A function that must convert raises
 
 from decimal import Decimal
 
+from msgspec.structs import replace
+
 from dealdesk_common.base.decimals import ONE, kept, round_money
 from dealdesk_common.rules.market import Group, SymbolSpec
-from dealdesk_proto.values import ZERO, Position, Side
+from dealdesk_proto.values import ZERO, Position, Ratio, Side
 
 
 def converted(group: Group, spec: SymbolSpec, currency: str, amount: Decimal, closing_price: Decimal) -> Decimal:
@@ -39,6 +41,21 @@ def unit_value(group: Group, spec: SymbolSpec, currency: str, side: Side, open_p
     if instrument.base:
         return kept(group.rates.convert(ONE, instrument.base, currency, high=side == "buy"))
     return kept(group.rates.convert(open_price, instrument.quote, currency, high=side == "buy"))
+
+
+def quote_rate(group: Group, spec: SymbolSpec, currency: str, side: Side) -> Decimal | None:
+    """What a position fixes beside its unit value if its margin is money a lot, and otherwise None."""
+    instrument = spec.instrument
+    if not (instrument.initial_margin or instrument.maintenance_margin):
+        return None
+    return kept(group.rates.convert(ONE, instrument.quote, currency, high=side == "buy"))
+
+
+def opened_at(group: Group, currency: str, position: Position, price: Decimal, now: int) -> Position:
+    """The position as it opens at that price and time, with the current rates fixed in it."""
+    spec, side = group.specs[position.symbol], position.side
+    value, rate = unit_value(group, spec, currency, side, price), quote_rate(group, spec, currency, side)
+    return replace(position, open_price=price, unit_value=value, opened=now, quote_rate=rate)
 
 
 def commission(spec: SymbolSpec, currency: str, lots: Decimal) -> Decimal:
@@ -73,7 +90,7 @@ def pending_reserve(group: Group, currency: str, lots: Decimal) -> Decimal:
     return round_money(group.rates.convert(group.terms.pending_reserve * lots, "USD", currency, high=True), currency)
 
 
-def leverage_cap(group: Group, currency: str, balance: Decimal) -> int | None:
+def leverage_cap(group: Group, currency: str, balance: Decimal) -> Ratio | None:
     """The highest leverage that the balance allows. None if the group has no tiers, or there is no USD rate yet."""
     tiers = group.terms.leverage_by_balance
     if not tiers or group.rates.quoted_route(currency, "USD") is None:

@@ -4,15 +4,23 @@ Margin comes from the sums alone, so a check costs the same however many positio
 position, so the sums give only its bounds.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
-from dealdesk_common.base.decimals import round_money, smallest_unit
+from dealdesk_common.base.decimals import ONE, kept, round_money, smallest_unit
 from dealdesk_common.rules.market import Group, SymbolSpec
-from dealdesk_proto.values import ZERO, Position
+from dealdesk_proto.terms import NotionalTier
+from dealdesk_proto.values import ZERO, Position, Ratio
+
+
+def quote_rate_of(position: Position) -> Decimal:
+    """The unit value for margin per lot. A position that opened under other terms has the rate that its own implies."""
+    if position.quote_rate:
+        return position.quote_rate
+    return ONE if position.unit_value == position.open_price else kept(position.unit_value / position.open_price)
 
 
 class Holding(Struct, frozen=True, gc=False):
@@ -27,10 +35,14 @@ class Holding(Struct, frozen=True, gc=False):
     # No open price lies outside these. They do not narrow when a position leaves.
     lowest: Decimal = Decimal("Infinity")
     highest: Decimal = ZERO
+    long_rates: Decimal = ZERO  # units x the quote currency's rate
+    short_rates: Decimal = ZERO
 
     def changed(self, position: Position, sign: int) -> "Holding":
         """Returns the sums with the position added (`sign` 1) or taken away (-1)."""
-        count, lots, long_units, short_units, long_value, short_value, cost, swap, lowest, highest = astuple(self)
+        count, lots, longs, shorts, long_value, short_value, cost, swap, lowest, highest, long_rates, short_rates = (
+            astuple(self)
+        )
         units, price = position.units, position.open_price
         if sign > 0:
             lots, swap = lots + position.lots, swap + position.swap if position.swap else swap
@@ -38,16 +50,25 @@ class Holding(Struct, frozen=True, gc=False):
         else:
             units, lots, swap = -units, lots - position.lots, swap - position.swap
         if position.side == "buy":
-            long_units += units
+            longs += units
+            long_rates += units * quote_rate_of(position)
             long_value += units * position.unit_value
             cost += units * price
         else:
-            short_units += units
+            shorts += units
+            short_rates += units * quote_rate_of(position)
             short_value += units * position.unit_value
             cost -= units * price
+        count += sign
         return Holding(
-            count + sign, lots, long_units, short_units, long_value, short_value, cost, swap, lowest, highest
+            count, lots, longs, shorts, long_value, short_value, cost, swap, lowest, highest, long_rates, short_rates
         )
+
+    def less(self, position: Position, lots: Decimal, units: Decimal) -> "Holding":
+        """Returns the sums once that much of the position is closed. A partial close leaves all the swap in them."""
+        if lots == position.lots:
+            return self.changed(position, -1)
+        return replace(self.changed(replace(position, lots=lots, units=units, swap=ZERO), -1), count=self.count)
 
 
 Holdings = dict[str, Holding]
@@ -69,24 +90,71 @@ def summed(positions: Iterable[Position]) -> Holdings:
     return holdings
 
 
-def margin_of(group: Group, spec: SymbolSpec, currency: str, leverage: int, holding: Holding) -> Decimal:
-    """The margin for one instrument. The uncovered and the locked (hedged) volume are rounded separately."""
+def margin_of(group: Group, spec: SymbolSpec, currency: str, leverage: Ratio, holding: Holding) -> Decimal:
+    """The margin for one instrument. Without tiers, the uncovered and the locked volume are rounded separately."""
     instrument, leverage = spec.instrument, min(leverage, spec.leverage_cap)
-    larger, smaller, value = holding.long_units, holding.short_units, holding.long_value
-    factor = instrument.margin_factor_long
+    long_value, short_value, tiers = holding.long_value, holding.short_value, instrument.leverage_by_notional
+    if per_lot := instrument.maintenance_margin or instrument.initial_margin:
+        # The sums are of units, so dividing by the contract size takes the place of leverage.
+        long_value, short_value = holding.long_rates * per_lot, holding.short_rates * per_lot
+        leverage, tiers = instrument.contract_size, ()
+    larger, smaller, value, factor = holding.long_units, holding.short_units, long_value, instrument.margin_factor_long
     if smaller > larger:
-        larger, smaller, value, factor = smaller, larger, holding.short_value, instrument.margin_factor_short
+        larger, smaller, value, factor = smaller, larger, short_value, instrument.margin_factor_short
     if not smaller:
-        return round_money(value * factor / leverage, currency)
-    all_units, all_value = larger + smaller, holding.long_value + holding.short_value
-    unit_value = all_value / all_units if group.terms.uncovered_price == "all" else value / larger
-    uncovered = (larger - smaller) * unit_value * factor / leverage
-    both_factors = instrument.margin_factor_long + instrument.margin_factor_short
-    locked = smaller * all_value * both_factors * instrument.hedged_margin / (all_units * 100 * leverage)
-    return round_money(uncovered, currency) + round_money(locked, currency)
+        uncovered, locked = value * factor, ZERO
+    elif instrument.locked_margin == "larger_leg":
+        uncovered = max(long_value * instrument.margin_factor_long, short_value * instrument.margin_factor_short)
+        locked = ZERO
+    else:
+        all_units, all_value = larger + smaller, long_value + short_value
+        unit_value = all_value / all_units if group.terms.uncovered_price == "all" else value / larger
+        uncovered = (larger - smaller) * unit_value * factor
+        both_factors = instrument.margin_factor_long + instrument.margin_factor_short
+        locked = smaller * all_value * both_factors * instrument.hedged_margin / (all_units * 100)
+    if tiers:
+        return round_money(_by_tiers(uncovered + locked, tiers, leverage), currency)
+    margin = round_money(uncovered / leverage, currency)
+    return margin + round_money(locked / leverage, currency) if locked else margin
 
 
-def total_margin(group: Group, currency: str, leverage: int, holdings: Holdings) -> Decimal:
+def _by_tiers(notional: Decimal, tiers: Iterable[NotionalTier], leverage: Ratio) -> Decimal:
+    margin = start = ZERO
+    for tier in tiers:
+        end = notional if tier.up_to is None else min(notional, tier.up_to)
+        margin += (end - start) / min(leverage, tier.leverage)
+        start = end
+    return margin
+
+
+def margin_to_open(spec: SymbolSpec, currency: str, position: Position) -> Decimal:
+    """What opening needs beyond what the position will hold: its initial margin less its maintenance margin."""
+    instrument = spec.instrument
+    initial, maintenance = instrument.initial_margin, instrument.maintenance_margin
+    if not (initial and maintenance and initial > maintenance):
+        return ZERO
+    factor = instrument.margin_factor_long if position.side == "buy" else instrument.margin_factor_short
+    return round_money((initial - maintenance) * position.lots * quote_rate_of(position) * factor, currency)
+
+
+def most_freed_by_a_unit(spec: SymbolSpec, leverage: Ratio, positions: Sequence[Position]) -> Decimal:
+    """No unit that is closed lowers the margin of these positions, all in one instrument, by more. Rounding aside.
+
+    A unit takes at most the highest unit value off the uncovered part, and twice that times `hedged_margin` off the
+    locked part.
+    """
+    instrument = spec.instrument
+    if per_lot := instrument.maintenance_margin or instrument.initial_margin:
+        most = max(map(quote_rate_of, positions)) * per_lot / instrument.contract_size
+    else:
+        lowest = min(leverage, spec.leverage_cap, *(tier.leverage for tier in instrument.leverage_by_notional))
+        most = max(position.unit_value for position in positions) / lowest
+    if instrument.locked_margin == "percent" and len({position.side for position in positions}) > 1:
+        most *= 1 + instrument.hedged_margin / 50
+    return most * max(instrument.margin_factor_long, instrument.margin_factor_short)
+
+
+def total_margin(group: Group, currency: str, leverage: Ratio, holdings: Holdings) -> Decimal:
     total = ZERO
     for symbol, holding in holdings.items():
         total += margin_of(group, group.specs[symbol], currency, leverage, holding)

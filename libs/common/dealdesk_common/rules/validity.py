@@ -5,12 +5,13 @@ engine's `terms.plausibility`.
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Context
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import YEARS, YEARS_IN_WORDS
-from dealdesk_proto.terms import AccountType, Instrument, Terms
+from dealdesk_proto.terms import AccountType, Instrument, NotionalTier, Terms
+from dealdesk_proto.values import ZERO
 
 HEDGED_MARGIN_MAX = 200  # percent
 DEALER_SECONDS_MAX = 3_600
@@ -87,7 +88,7 @@ def check_instrument(instrument: Instrument, where: str) -> None:
     _require_sign(
         instrument,
         where,
-        positive=("contract_size", "min_lots", "max_lots", "lot_step"),
+        positive=("contract_size", "min_lots", "max_lots", "lot_step", "initial_margin", "maintenance_margin"),
         not_negative=(
             "hedged_margin",
             "margin_factor_long",
@@ -101,6 +102,17 @@ def check_instrument(instrument: Instrument, where: str) -> None:
             all(day is None or day.year in YEARS for day in days), f"{where}.{key}", f"must be in {YEARS_IN_WORDS}"
         )
     _require(instrument.min_lots <= instrument.max_lots, f"{where}.min_lots", "is above max_lots")
+    _check_notional_tiers(instrument.leverage_by_notional, f"{where}.leverage_by_notional")
+
+
+def _check_notional_tiers(tiers: Sequence[NotionalTier], where: str) -> None:
+    start = ZERO
+    for number, tier in enumerate(tiers[:-1], 1):
+        _require(tier.up_to is not None, f"{where}[{number}].up_to", "missing; only the last tier has none")
+        _require((tier.up_to or ZERO) > start, f"{where}[{number}].up_to", f"must be above {start:f}")
+        start = tier.up_to or ZERO
+    is_open_ended = not tiers or tiers[-1].up_to is None
+    _require(is_open_ended, where, "end with a tier that has no up_to, for all that is above the others")
 
 
 def check_hedged_margin(instrument: Instrument, where: str) -> None:

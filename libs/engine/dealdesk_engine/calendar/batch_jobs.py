@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from dealdesk_common.base.decimals import kept
 from dealdesk_common.base.times import WEEKDAYS
 from dealdesk_common.rules import amounts
+from dealdesk_common.rules.holdings import quote_rate_of
 from dealdesk_common.rules.market import Market, SymbolSpec
 from dealdesk_common.state.account import Account
 from dealdesk_engine.journal import AccountStep, Journal, Step
@@ -152,6 +153,9 @@ def _split(step: AccountStep, split: Split) -> None:
 
     for p in _held(step.account.positions, split.symbol):
         after = replace(scaled(p), open_price=divided(p.open_price), unit_value=divided(p.unit_value))
+        instrument = step.group.specs[p.symbol].instrument
+        if p.quote_rate or instrument.initial_margin or instrument.maintenance_margin:
+            after = replace(after, quote_rate=divided(quote_rate_of(p)))  # so that more lots hold the same margin
         step.emit(e.PositionChanged(p, after, "split"))
     for order in _held(step.account.orders, split.symbol):
         split_order = replace(scaled(order), price=divided(order.price), limit=order.limit and divided(order.limit))

@@ -42,7 +42,7 @@ def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
         mean = hedge.value / hedge.filled if hedge else action.price
         price = Price(client_price(spec, pass_through, mean), "provider", routing=pass_through.number)
         if pass_through.opens:
-            _open(step, spec, replace(pass_through.opens, lots=lots, units=units), price)
+            _open(step, replace(pass_through.opens, lots=lots, units=units), price)
         else:
             book_closing(
                 step,
@@ -86,9 +86,8 @@ def _lots_filled(step: AccountStep, spec: SymbolSpec, pass_through: e.PassThroug
     return lots if lots >= least and is_enough else ZERO
 
 
-def _open(step: AccountStep, spec: SymbolSpec, filled: Position, price: Price) -> None:
-    value = amounts.unit_value(step.group, spec, step.currency, filled.side, price.value)
-    position = replace(filled, open_price=price.value, unit_value=value, opened=step.now)
+def _open(step: AccountStep, filled: Position, price: Price) -> None:
+    position = amounts.opened_at(step.group, step.currency, filled, price.value, step.now)
     order, rest = step.account.orders.get(filled.ticket), None
     if order and filled.lots < order.lots:
         ticket = step.book.facts.last_ticket + 1

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.holdings import NOTHING, Holding, Holdings, margin_of
+from dealdesk_common.rules.holdings import NOTHING, Holding, Holdings, margin_of, quote_rate_of
 from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
 from dealdesk_proto.events import PassThroughOrder
-from dealdesk_proto.values import ZERO
+from dealdesk_proto.values import ZERO, Ratio
 
 
 class Outcome(NamedTuple):
@@ -55,12 +55,13 @@ class InFlight:
     def _filled(self, outcomes: list[Outcome], pass_throughs: list[PassThroughOrder]) -> Iterator[Outcome]:
         """Adds these orders' fills to each outcome. They are summed first, since one quote may trigger thousands."""
         group, account, first = self._group, self._account, pass_throughs[0]
-        lots = units = value = paid = charges = ZERO
+        lots = units = value = rates = paid = charges = ZERO
         for pass_through in pass_throughs:
             position = pass_through.opens or account.positions[pass_through.ticket]
             lots += pass_through.lots
             units += pass_through.units
             value += pass_through.units * position.unit_value
+            rates += pass_through.units * quote_rate_of(position)
             paid += pass_through.units * position.open_price
             charges += pass_through.reserved
         if first.opens:
@@ -69,14 +70,16 @@ class InFlight:
             commission = amounts.commission(group.specs[first.symbol], account.currency, lots)
             charges = max(charges, -amounts.floating_profit(group, account.currency, together) - commission)
         else:
-            units, value = -units, -value
+            units, value, rates = -units, -value, -rates
         if first.ticket in account.orders:
             charges -= amounts.pending_reserve(group, account.currency, lots)
         for held, cost in outcomes:
             if position.side == "buy":
                 after = replace(held, long_units=held.long_units + units, long_value=held.long_value + value)
+                after = replace(after, long_rates=held.long_rates + rates)
             else:
                 after = replace(held, short_units=held.short_units + units, short_value=held.short_value + value)
+                after = replace(after, short_rates=held.short_rates + rates)
             yield Outcome(after, cost + charges)
 
 
@@ -94,7 +97,7 @@ def balance_bounds(group: Group, account: Account) -> tuple[Decimal, Decimal]:
     return least, most
 
 
-def _lowest_leverage(group: Group, account: Account) -> int:
+def _lowest_leverage(group: Group, account: Account) -> Ratio:
     """A profit that is about to be booked may take the balance into a tier of lower leverage."""
     if not group.terms.leverage_by_balance:
         return account.leverage

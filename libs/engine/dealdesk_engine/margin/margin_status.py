@@ -4,7 +4,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.holdings import Holdings, profit_bounds, summed, total_margin
+from dealdesk_common.rules.holdings import NOTHING, Holdings, margin_of, profit_bounds, summed, total_margin
 from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
 from dealdesk_engine.margin.in_flight import InFlight, balance_bounds
@@ -74,13 +74,22 @@ def is_passed(terms: AccountType, level: Decimal, value: Decimal, margin: Decima
 
 
 def stop_out_order(group: Group, account: Account, now: int) -> list[Position]:
-    """The positions that can be closed now: largest loss first, lowest ticket on a tie."""
+    """The positions that can be closed now, in the order of `stop_out_first`, with the lowest ticket on a tie."""
     closable = [
         position
         for position in account.positions.values()
         if position.ticket not in account.pass_throughs and not group.specs[position.symbol].unpriced(now)
     ]
+    if group.terms.stop_out_first == "oldest":
+        return sorted(closable, key=lambda p: (p.opened, p.ticket))
+    if group.terms.stop_out_first == "largest_margin":
+        return sorted(closable, key=lambda p: (-_margin_alone(group, account, p), p.ticket))
     return largest_loss_first(group, account, closable)
+
+
+def _margin_alone(group: Group, account: Account, position: Position) -> Decimal:
+    spec = group.specs[position.symbol]
+    return margin_of(group, spec, account.currency, account.leverage, NOTHING.changed(position, 1))
 
 
 def largest_loss_first(group: Group, account: Account, positions: list[Position]) -> list[Position]:
@@ -88,9 +97,10 @@ def largest_loss_first(group: Group, account: Account, positions: list[Position]
 
 
 def staying(account: Account, holdings: Holdings) -> Holdings:
-    """The holdings without the positions that a stop-out has sent to the providers."""
+    """The holdings without the lots that a stop-out has sent to the providers."""
     remaining = dict(holdings)
     for ticket, pass_through in account.pass_throughs.items():
         if pass_through.reason == "stop_out":
-            remaining[pass_through.symbol] = remaining[pass_through.symbol].changed(account.positions[ticket], -1)
+            symbol, position = pass_through.symbol, account.positions[ticket]
+            remaining[symbol] = remaining[symbol].less(position, pass_through.lots, pass_through.units)
     return {symbol: holding for symbol, holding in remaining.items() if holding.count}

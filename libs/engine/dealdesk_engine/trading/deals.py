@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.holdings import NOTHING, Holdings, total_margin
+from dealdesk_common.rules.holdings import NOTHING, Holdings, margin_to_open, total_margin
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_engine.journal import AccountStep
@@ -98,11 +98,13 @@ def check_entry(
             tp_ref=order.tp_ref if order else "",
             pass_through=passes_through,
             hedged_percent=100 if passes_through else rule.share,
+            quote_rate=amounts.quote_rate(group, spec, currency, side),
         )
         charges = -amounts.floating_profit(group, currency, position) - amounts.commission(spec, currency, lots)
         reserved = amounts.pending_reserve(group, currency, account.pending_lots - (order.lots if order else ZERO))
     except NoRateError as error:
         return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
+    reserved += margin_to_open(spec, currency, position)
     step.cap_leverage()
     if account.pass_throughs:
         refusal = _check_margin_in_flight(step, holdings, position, reserved + charges)
