@@ -16,6 +16,7 @@ from prometheus_client import Counter
 
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.messaging.core import BATCH_READERS, DEPTH_READERS, EVERYONE, Send
+from dealdesk_common.runtime.host_names import HostNames
 from dealdesk_common.runtime.keys import OPERATOR, Keyring, keys_folder
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.addresses import address_of
@@ -47,6 +48,7 @@ class Bus:
         self._stop_guarding: Callable[[], None] = lambda: None
         self._context: zmq.Context[Socket] = zmq.Context()
         self._poller = zmq.Poller()
+        self._names = HostNames()
         self._peers: dict[str, Socket] = {}
         self._subscriptions: dict[str, Socket] = {}
         self._senders: dict[Socket, tuple[str, int]] = {}  # who writes to each socket, and its topic's length
@@ -140,13 +142,18 @@ class Bus:
         self._stop_guarding = authenticator.stop
 
     def _redial(self) -> None:
-        """ZeroMQ never reconnects after a refused handshake, so a key that comes late or changes needs a new socket."""
+        """ZeroMQ never reconnects after a refused handshake, so a key that comes late or changes needs a new socket.
+
+        So does a host whose name resolves late, or to a new address.
+        """
+        silent_hosts = []
         heard, self._heard, self._redialled = self._heard, set(), time.monotonic()
         for kind, sockets in ((zmq.DEALER, self._peers), (zmq.SUB, self._subscriptions)):
             for node, old in sockets.items():
                 if old in heard or old.poll(0, zmq.POLLIN | zmq.POLLOUT):  # only a connected DEALER is writable
                     continue
                 address = address_of(self._settings, node)
+                silent_hosts.append(address.host)
                 with suppress(InputError):  # its key is being replaced
                     sockets[node] = self._connect(kind, node, address.publisher if kind == zmq.SUB else address.inbox)
                     for topic in self._topics[node] if kind == zmq.SUB else ():
@@ -154,6 +161,7 @@ class Bus:
                     self._poller.unregister(old)
                     del self._senders[old]
                     old.close()
+        self._names.refresh(silent_hosts)
 
     def _read(self, source: Socket, received: list[Received]) -> None:
         for _ in range(BATCH_MESSAGES_MAX):
@@ -209,7 +217,8 @@ class Bus:
             except InputError:
                 made.close()
                 raise
-        made.connect(f"tcp://{address_of(self._settings, node).host}:{port}")
+        if host := self._names.address(address_of(self._settings, node).host):
+            made.connect(f"tcp://{host}:{port}")
         self._heard.add(made)
         self._senders[made] = (node, int(kind == zmq.SUB))
         self._poller.register(made, zmq.POLLIN)
