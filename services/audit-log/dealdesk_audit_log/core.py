@@ -46,7 +46,7 @@ class AuditLog:
         self.batcher = CommitBatcher()
         self._store = store
         self._on_failure = on_failure
-        self._cannot_write = False
+        self._failed_after: Head | None = None  # the head that the last write failed to move
         self._highest_seq = 0
         self._has_gone_back = False
         self._sends: list[Send] = []
@@ -54,7 +54,8 @@ class AuditLog:
 
     @property
     def is_ready(self) -> bool:
-        return self.head is not None and not self._cannot_write
+        """A failed write counts only until the head moves, since the writer may have turned to the other audit log."""
+        return self.head is not None and self.head != self._failed_after
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         try:
@@ -66,7 +67,6 @@ class AuditLog:
             elif isinstance(message, m.TakeLease):
                 self._checked(self._store.head())
                 self.head = head = self._store.take_lease(message.writer, message.epoch)
-                self._cannot_write = False
                 self._publish(head, [], writer_alive=head.writer == message.writer)
                 self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq)))
             elif isinstance(message, (m.Read, m.Search, m.ReadSnapshot)):
@@ -105,9 +105,9 @@ class AuditLog:
         for entry in entries:
             last = chained(last, entry.body)
             hashes.append(last)
-        self._cannot_write = True
+        self._failed_after = head
         is_written = self._store.append(head, entries, hashes)
-        self._cannot_write = False
+        self._failed_after = None
         if not is_written:
             return None
         return Head(head.writer, head.epoch, entries[-1].seq, last), [entry.body for entry in entries]

@@ -86,6 +86,22 @@ def test_a_store_that_has_lost_committed_records_takes_no_more(store):
     assert "it had 5, and now has 3" in str(failures[0])
 
 
+def test_an_audit_log_whose_write_failed_is_ready_again_once_its_twin_has_written(store, monkeypatch):
+    def fail(*_):
+        raise StoreError("the database is away")
+
+    batch = Append(0, [entry_of(record) for record in RECORDS])
+    log, twin = AuditLog(0, store), AuditLog(0, store)
+    with monkeypatch.context() as away:
+        away.setattr(store, "append", fail)
+        log.receive(START, "writer", batch)
+    log.drain(START + SECOND)
+    assert not log.is_ready  # A store that can be read may still be full.
+    twin.receive(START, "writer", batch)
+    log.drain(START + 2 * SECOND)
+    assert log.is_ready
+
+
 def test_in_sqlite_no_write_meets_another_connections_commit_or_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr("dealdesk_common.runtime.database.LOCK_WAIT_SECONDS", 0.01)
     store = empty_store(tmp_path, "")
