@@ -27,6 +27,9 @@ _NUMBER_WITH = {
     for mark, group in (".,", ",.")
 }
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+# A spreadsheet that expects another separator starts a new cell, or a new row, inside ours.
+_FORMULA_INSIDE = re.compile(r"""([;|\t\r\n])(?=[ "]*[=+@-])""")
+_GUARD_INSIDE = re.compile(r"""([;|\t\r\n])'(?=[ "]*[=+@-])""")
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
@@ -215,6 +218,7 @@ def _records(text: str, separator: str, after: int, name: str) -> Iterator[tuple
 def _unguarded(cell: str) -> str:
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep leading zeros
         return cell[2:-1]
+    cell = _GUARD_INSIDE.sub(r"\1", cell) if "'" in cell else cell
     return cell[1:] if cell[:1] == "'" and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 
@@ -223,6 +227,7 @@ def _guarded(value: object) -> str:
         return format(value, "f")
     text = "" if value is None else str(value)
     is_formula = text.lstrip(" ").startswith(_FORMULA_STARTS) and not _PLAIN_NUMBER.fullmatch(text)
+    text = _FORMULA_INSIDE.sub(r"\1'", text)
     return f"'{text}" if is_formula else text
 
 

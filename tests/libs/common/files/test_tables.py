@@ -1,3 +1,4 @@
+import csv
 from decimal import Decimal
 
 import pytest
@@ -80,3 +81,12 @@ def test_text_stays_text_and_reads_back():
     data = table_bytes([COLUMNS, ["=SUM(A1)", Decimal("-1E+2")], ['@a,"b"', None]])
     assert data.decode("utf-8-sig").splitlines()[1:] == ["'=SUM(A1),-100", '"\'@a,""b""",']
     assert read(data) == [("=SUM(A1)", -100), ('@a,"b"', None)]
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("text", ["x;=1+1;", 'x;"@a', "x; +1", "x\t=1", "x\n=1", "x,=1"])
+def test_no_cell_is_a_formula_whichever_separator_the_spreadsheet_expects(text, separator):
+    data = table_bytes([COLUMNS, [text, Decimal(1)]])
+    cells = [cell for row in csv.reader(data.decode("utf-8-sig").splitlines(True), delimiter=separator) for cell in row]
+    assert not [cell for cell in cells if cell.lstrip(' "').startswith(("=", "+", "-", "@"))]
+    assert read(data) == [(text, 1)]
