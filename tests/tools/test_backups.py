@@ -39,6 +39,7 @@ def make_desk(folder, database_url=""):
     run("migrate", "--data", folder)
     with closing((log := empty_store(folder, database_url)).database):
         append(log, RECORDS)
+        log.mark_head()
     with closing(stores.stores_in(database_url or folder, 1)[0]) as office:
         office.execute("INSERT INTO progress VALUES ('statements', 'январь')")
     return folder

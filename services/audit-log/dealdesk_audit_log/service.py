@@ -25,6 +25,7 @@ from dealdesk_proto.wire import Message
 
 QUESTIONS_MAX = 200  # more are dropped, and asked again
 QUIET = SECOND // 5
+MARK_HEAD_EVERY = 10 * SECOND
 
 _HEAD = Gauge("dealdesk_log_head", "The number of the last record on disk")
 _FAILURES = Counter("dealdesk_log_store_failures_total", "Calls to the store that failed")
@@ -63,7 +64,8 @@ class _Readers:
 class _Service(AuditLog):
     def __init__(self, node: Node, shard: int) -> None:
         store = open_store(node.settings, shard)
-        self._database = store.database
+        self._sql_store = store
+        self._marking = Interval(MARK_HEAD_EVERY)
         super().__init__(shard, store, self._report)
         self._readers = _Readers(node, open_store(node.settings, shard))
         self._complaint = Interval(5 * SECOND)
@@ -97,13 +99,21 @@ class _Service(AuditLog):
         if self.head:
             with suppress(StoreError):
                 self._snapshotter.tend(self.head.seq)
+                if self._marking(now):
+                    self._mark_head()
         return super().drain(now)
 
     def close(self) -> None:
         """Closing the last connection merges SQLite's -wal file, so a stopped desk's log is a single file."""
         self._snapshotter.stop()
         self._readers.stop()
-        self._database.close()
+        with suppress(StoreError):
+            self._mark_head()
+        self._sql_store.database.close()
+
+    def _mark_head(self) -> None:
+        if self.is_ready and self._sql_store.database.is_postgres:
+            self._sql_store.mark_head()
 
     def _report(self, error: StoreError) -> None:
         _FAILURES.inc()

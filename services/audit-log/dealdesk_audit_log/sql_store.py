@@ -1,16 +1,19 @@
 """Stores a shard's log in SQLite or PostgreSQL.
 
-An append moves the head row only if the epoch and the last record are as the writer expects. That is how the database
+An append succeeds only if the head row's epoch and the last record are as the writer expects. That is how the database
 refuses a writer whose lease has passed to another.
+
+In SQLite every append moves the head row. PostgreSQL keeps each old version of a row for as long as any long read is
+open, so there an append only locks the row, and `mark_head` moves it now and then.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from hashlib import sha256
 from typing import Any
 
 from dealdesk_audit_log.store import GENESIS, Head
 from dealdesk_common.base.times import NEVER
-from dealdesk_common.runtime.database import Database, Migrations, open_database
+from dealdesk_common.runtime.database import Database, Migrations, Row, open_database
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.log import Entry, Search, SnapshotPart
 
@@ -33,15 +36,33 @@ MIGRATIONS: Migrations = [
             seq INTEGER, part INTEGER, parts INTEGER NOT NULL, body BLOB NOT NULL, digest BLOB NOT NULL,
             PRIMARY KEY (seq, part))""",
     ],
+    [
+        # PostgreSQL refuses to update a table with no primary key once it is published for logical replication.
+        "ALTER TABLE head RENAME TO old_head",
+        "CREATE TABLE head (writer TEXT NOT NULL, epoch INTEGER PRIMARY KEY, seq INTEGER NOT NULL, hash BLOB)",
+        "INSERT INTO head SELECT * FROM old_head",
+        "DROP TABLE old_head",
+    ],
 ]
 
+_LAST_RECORD = "SELECT seq, hash FROM records ORDER BY seq DESC LIMIT 1"
+_HEAD_IN_POSTGRES = f"""
+    SELECT writer, epoch, coalesce(last.seq, head.seq), coalesce(last.hash, head.hash)
+    FROM head LEFT JOIN ({_LAST_RECORD}) AS last ON last.seq > head.seq"""
 _FENCE = "UPDATE head SET seq = ?, hash = ? WHERE epoch = ? AND seq = ?"
 # One statement and one round trip: an audit log that freezes can never hold the head's lock against its standby.
-_APPEND_IN_POSTGRES = f"""
-    WITH fence AS ({_FENCE} RETURNING 1),
-    batch AS (SELECT * FROM unnest(?::int8[], ?::int8[], ?::int8[], ?::bytea[], ?::text[], ?::bytea[], ?::bytea[])),
-    mentioned AS (INSERT INTO mentions SELECT pairs.* FROM fence, unnest(?::int8[], ?::int8[]) AS pairs)
-    INSERT INTO records SELECT batch.* FROM fence, batch"""
+# Of two audit logs that append the same records at once, the one that inserts the first record goes on.
+_APPEND_IN_POSTGRES = """
+    WITH fence AS (
+        SELECT 1 FROM head WHERE epoch = ? AND greatest(seq, (SELECT max(seq) FROM records)) = ? FOR UPDATE),
+    opened AS (
+        INSERT INTO records SELECT ?::int8, ?::int8, ?::int8, ?::bytea, ?::text, ?::bytea, ?::bytea FROM fence
+        ON CONFLICT DO NOTHING RETURNING 1),
+    rest AS (
+        INSERT INTO records SELECT batch.* FROM opened,
+        unnest(?::int8[], ?::int8[], ?::int8[], ?::bytea[], ?::text[], ?::bytea[], ?::bytea[]) AS batch),
+    mentioned AS (INSERT INTO mentions SELECT pairs.* FROM opened, unnest(?::int8[], ?::int8[]) AS pairs)
+    SELECT 1 FROM opened"""
 
 
 def open_store(settings: Settings, shard: int) -> "SqlLogStore":
@@ -59,25 +80,32 @@ class SqlLogStore:
         self.shard = shard
 
     def head(self) -> Head:
-        writer, epoch, seq, last_hash = self.database.rows("SELECT writer, epoch, seq, hash FROM head")[0]
+        sql = _HEAD_IN_POSTGRES if self.database.is_postgres else "SELECT writer, epoch, seq, hash FROM head"
+        writer, epoch, seq, last_hash = self.database.rows(sql)[0]
         return Head(writer, epoch, seq, last_hash or GENESIS)
+
+    def mark_head(self) -> None:
+        """Moves the head row up to the last record, so that a log which later loses its end is noticed."""
+        self.database.execute(
+            f"UPDATE head SET (seq, hash) = ({_LAST_RECORD}) WHERE seq < (SELECT max(seq) FROM records)"
+        )
 
     def take_lease(self, writer: str, epoch: int) -> Head:
         self.database.execute("UPDATE head SET writer = ?, epoch = epoch + 1 WHERE epoch = ?", [writer, epoch])
         return self.head()
 
     def append(self, after: Head, entries: list[Entry], hashes: list[bytes]) -> bool:
-        database, fence = self.database, [entries[-1].seq, hashes[-1], after.epoch, after.seq]
+        database, fence = self.database, [after.epoch, after.seq]
         rows = [
             (e.seq, e.time, e.account, stored_key(e), e.topic, e.body, link)
             for e, link in zip(entries, hashes, strict=True)
         ]
         mentions = [(ticket, entry.seq) for entry in entries for ticket in entry.tickets]
         if database.is_postgres:
-            columns = [*zip(*rows, strict=True), *(zip(*mentions, strict=True) if mentions else ((), ()))]
-            return database.execute(_APPEND_IN_POSTGRES, [*fence, *map(list, columns)]) > 0
+            columns = [*_columns_of(rows[1:], 7), *_columns_of(mentions, 2)]
+            return database.execute(_APPEND_IN_POSTGRES, [*fence, *rows[0], *columns]) > 0
         with database.transaction():
-            if not database.execute(_FENCE, fence):
+            if not database.execute(_FENCE, [entries[-1].seq, hashes[-1], *fence]):
                 return False
             database.execute_many("INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
             if mentions:
@@ -172,6 +200,10 @@ class SqlLogStore:
             self.database.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING", row)
         for old in self.snapshot_seqs()[SNAPSHOTS_KEPT:]:
             self.database.execute("DELETE FROM snapshots WHERE seq = ?", [old])
+
+
+def _columns_of(rows: Sequence[Row], width: int) -> list[list[Any]]:
+    return [list(column) for column in zip(*rows, strict=True)] or [[]] * width
 
 
 def _is_sound(body: object, digest: object) -> bool:

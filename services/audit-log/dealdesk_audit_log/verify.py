@@ -102,16 +102,18 @@ class _Check:
             raise _FaultError(1, "cannot be checked: the log has no single head row")
         head, head_hash, last, count = heads[0]
         mentioned, snapshots = self._mentions(count), set(self._store.snapshot_seqs())
+        hash_at_head = GENESIS
         for row in self._rows(last or 0):
             self._check_record(row, mentioned)
+            hash_at_head = self.hash if self.seq == head else hash_at_head
             if self.seq in snapshots:
                 self._check_snapshot()
         if self.seq < max(head, self._anchor[0] if self._anchor else 0):
             raise _FaultError(self.seq + 1, "is missing: the end of the log was cut off")
-        if self.seq > head:
+        if self.seq > head and not self._store.database.is_postgres:  # There the head row follows a little later.
             raise _FaultError(head + 1, "lies beyond the head: the audit log did not write it")
-        if self.hash != (head_hash or GENESIS):
-            raise _FaultError(self.seq, "does not have the hash that the head row gives")
+        if hash_at_head != (head_hash or GENESIS):
+            raise _FaultError(head, "does not have the hash that the head row gives")
         for currency, total in imbalances(self.book).items():
             raise _FaultError(self.seq, f"leaves the {currency} ledger summing to {total}, not 0")
 

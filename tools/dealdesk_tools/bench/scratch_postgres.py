@@ -46,7 +46,8 @@ def can_start_postgres() -> bool:
 class ScratchPostgres:
     """Runs the server that is installed on this machine, with a folder and a port of its own."""
 
-    def __init__(self, port: int, parent: Path | None = None) -> None:
+    def __init__(self, port: int, parent: Path | None = None, replica_of: str = "") -> None:
+        """With `replica_of`, it begins as a copy of the server at that URL, and follows it."""
         if not (binaries := _installed_binaries()):
             raise DeskError("no PostgreSQL server is installed (Debian: apt install postgresql)")
         self._bin = binaries
@@ -59,8 +60,11 @@ class ScratchPostgres:
             nobody = pwd.getpwnam("nobody")
             os.chown(self._folder, nobody.pw_uid, nobody.pw_gid)
             self._as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
-        options = ["-D", "data", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "-N"]
-        made = subprocess.run([self._bin / "initdb", *options], capture_output=True, text=True, **self._as)
+        program, options = "initdb", ["-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale"]
+        if replica_of:
+            program, options = "pg_basebackup", ["-d", replica_of, "--write-recovery-conf", "--checkpoint=fast"]
+        command = [self._bin / program, "-D", "data", "--no-sync", *options]
+        made = subprocess.run(command, capture_output=True, text=True, **self._as)
         if made.returncode:
             self.close()
             raise DeskError(f"no temporary PostgreSQL in {self._folder}: {made.stderr.strip()}")

@@ -210,10 +210,10 @@ class Database:
         connection.execute(f"SET search_path = {self.name}")
         connection.execute(f"SET lock_timeout = {LOCK_WAIT_SECONDS * 1000}")
         connection.execute(f"SET idle_in_transaction_session_timeout = {IDLE_TRANSACTION_MS}")
-        if not self._durable:
-            connection.execute("SET synchronous_commit = off")
-        elif connection.execute("SHOW synchronous_commit").fetchone() == ("off",):
-            connection.execute("SET synchronous_commit = on")
+        # Anything weaker than `on` answers before a synchronous replica has the commit on its disk.
+        is_stricter = connection.execute("SHOW synchronous_commit").fetchone() == ("remote_apply",)
+        level = "off" if not self._durable else "remote_apply" if is_stricter else "on"
+        connection.execute(f"SET synchronous_commit = {level}")
         return connection
 
     def _version(self) -> int:
@@ -238,6 +238,8 @@ class Database:
             if not version:
                 self.execute("CREATE TABLE format (version BIGINT NOT NULL)")
                 self.execute("INSERT INTO format VALUES (0)")
+            if self.is_postgres:  # Without this, a table that is published for logical replication takes no update.
+                self.execute("ALTER TABLE format REPLICA IDENTITY FULL")
             for migration in self._migrations[version:]:
                 for statement in migration:
                     self.execute(statement)

@@ -76,7 +76,10 @@ def copy_stores(source: Place, target: Place, shards: int) -> dict[str, int]:
     """
     with ExitStack() as stack:
         copies = {store.name: stack.enter_context(closing(store)) for store in stores_in(target, shards)}
-        return {store.name: _copy(store, copies[store.name]) for store in _freeze(stack, source, shards)}
+        counts = {store.name: _copy(store, copies[store.name]) for store in _freeze(stack, source, shards)}
+        for shard in range(shards) if isinstance(source, str) else ():  # PostgreSQL's head row may be behind.
+            SqlLogStore(copies[f"log_{shard}"], shard).mark_head()
+        return counts
 
 
 def discard(place: Place, shards: int) -> None:
