@@ -1,7 +1,7 @@
 """Stores a FIX session's two sequence numbers and its recent resendable messages between connections.
 
 Files are written before the bytes are sent, but never synced. They survive a crash of the process, though perhaps not
-of the machine. No money depends on them.
+of the machine. No money depends on them. `shared_store` has the store for sessions that move between processes.
 """
 
 import mmap
@@ -26,8 +26,15 @@ class SessionStore:
         self.next_in = self.next_out = 1
         self.is_new = True  # no earlier connection is remembered
         self.gave_up_gap = False  # the peer would not fill it, so its next Logon's number is taken as it comes
+        self.may_be_behind = False  # its last owner died, so what that did in its last moment is not known
+        # If set, the first of the peer's messages that is not dealt with yet. Another process would ask for it again.
+        self.answered_until = 0
         self._kept: deque[bytes] = deque(maxlen=KEPT_MESSAGES_MAX)
         self._last_reset = 0  # the scheduled one that these numbers follow; 0 if not known
+
+    @property
+    def last_reset(self) -> int:
+        return self._last_reset
 
     def follow_reset(self, time: int) -> None:
         """Starts the numbers again, unless that was done for the reset at `time`. Numbers of unknown age are kept."""
