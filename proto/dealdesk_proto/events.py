@@ -263,6 +263,13 @@ class AccountOpened(Tagged, frozen=True):
     name: str
 
 
+class Reserved(Tagged, frozen=True):
+    """In shard 0: accounts with these numbers may open only in the named shard."""
+
+    numbers: tuple[int, ...]
+    shard: int
+
+
 class AccountChanged(Tagged, frozen=True):
     name: str
     type: str
@@ -438,6 +445,7 @@ Event = (
     | ReferralTaken
     | ReferralEnded
     | DealerPriced
+    | Reserved
 )
 
 

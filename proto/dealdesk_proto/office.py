@@ -31,6 +31,7 @@ class Transfer(Tagged, frozen=True):
     target: int
     target_currency: str
     amount: Decimal
+    target_shard: int | None = None  # from shard 0's directory; None if the target is not in it
 
 
 class ReceiveTransfer(Tagged, frozen=True):
@@ -109,6 +110,14 @@ class Enrol(Tagged, frozen=True):
     accounts: tuple[NewAccount, ...] = ()
     logins: tuple[Login, ...] = ()
     notes: tuple[Note, ...] = ()
+    is_reserved: bool = False  # shard 0 has reserved the numbers for this shard, so they may be outside its range
+
+
+class Reserve(Tagged, frozen=True):
+    """Asks shard 0 to keep account numbers for another shard, for ever."""
+
+    numbers: tuple[int, ...]
+    shard: int
 
 
 class SetLogin(Tagged, frozen=True):
@@ -204,4 +213,5 @@ OfficeAction = (
     | EndDay
     | ReversePayment
     | ReverseBatchJob
+    | Reserve
 )

@@ -173,3 +173,4 @@ class Remittance(Value, frozen=True):
     amount: Decimal  # in the target's currency
     currency: str
     fee: Decimal = ZERO  # taken from the source besides `sent`, and refunded if the target refuses the money
+    target_shard: int | None = None  # None for the shard whose range the target's number is in

@@ -95,7 +95,7 @@ class RunningDesk:
         return made
 
     def account(self, number):
-        return self.line.book(number // 10_000_000).accounts[number]
+        return self.line.book(self.line.shard_of(number)).accounts[number]
 
     def kill(self, node):
         self.supervisor.children[node].kill()

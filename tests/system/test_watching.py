@@ -105,7 +105,6 @@ def test_status_and_tap_say_when_no_desk_is_running(tmp_path, monkeypatch):
             result = dealdesk(*command, "--data", tmp_path)
             assert (result.exit_code, "is the desk running?" in result.output) == (1, True)
     assert "apply to the log" in dealdesk("tap", "quotes", "--account", 1, "--data", tmp_path).output
-    assert "shard 2" in dealdesk("tap", "--account", 20_000_001, "--data", tmp_path).output
 
 
 def test_tap_prints_a_request_as_it_happens_and_its_id_is_in_each_service_s_log(demo):

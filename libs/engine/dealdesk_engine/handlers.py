@@ -49,6 +49,7 @@ FOR_AN_ACCOUNT: dict[type, Callable[[AccountStep, Any], Reason]] = {
 # These requests are made with account 0.
 FOR_THE_SHARD: dict[type, Callable[[Step, Any], Reason]] = {
     office.Enrol: administration.enrol,
+    office.Reserve: administration.reserve,
     office.SetLogin: administration.set_login,
     office.Notify: administration.notify,
     office.Note: administration.note,

@@ -6,6 +6,7 @@ Everything runs on one asyncio loop, so state never changes between two `await`s
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator, Sequence
+from decimal import Decimal
 from itertools import count
 from typing import Any, TypeVar
 
@@ -26,6 +27,7 @@ from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_proto.events import Noted, Record
 from dealdesk_proto.log import Found, Lookup, Search, Searched
+from dealdesk_proto.office import Transfer
 from dealdesk_proto.requests import Request
 from dealdesk_proto.wire import Message, decode_record
 
@@ -102,13 +104,19 @@ class Office:
         """Shard 0, which holds the logins and the terms."""
         return self.replicas[0].state
 
+    def shard_of(self, number: int) -> int:
+        return shard_of(number, self.state.facts.placed)
+
+    def transfer_to(self, target: Account, amount: Decimal) -> Transfer:
+        return Transfer(target.number, target.currency, amount, self.state.facts.placed.get(target.number))
+
     def book_of(self, number: int) -> Book:
-        if not 0 <= shard_of(number) < len(self.replicas):
+        if not 0 <= self.shard_of(number) < len(self.replicas):
             raise not_found(f"account {number}")
-        return self.replicas[shard_of(number)].state
+        return self.replicas[self.shard_of(number)].state
 
     def find_account(self, number: int) -> Account | None:
-        shard = shard_of(number)
+        shard = self.shard_of(number)
         return self.replicas[shard].state.accounts.get(number) if 0 <= shard < len(self.replicas) else None
 
     def account(self, number: int) -> Account:
@@ -136,7 +144,7 @@ class Office:
 
     def outcome(self, request: Request, shard: int | None = None) -> asyncio.Future[Record]:
         """Like `submit`, but with no time limit, for work that must wait as long as it takes."""
-        shard = shard_of(request.account) if shard is None else shard
+        shard = self.shard_of(request.account) if shard is None else shard
         if reason := self.outbox.submit(request, shard):
             raise refusal(reason)
         self.has_work.set()

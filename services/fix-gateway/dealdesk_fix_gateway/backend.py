@@ -38,14 +38,21 @@ class Backend:
         self._questions: dict[int, Question] = {}
         self._ids = count(1)
 
+    @property
+    def placed(self) -> dict[int, int]:
+        return self.replicas[0].state.facts.placed
+
+    def shard_of(self, account: int) -> int:
+        return shard_of(account, self.placed)
+
     def book_of(self, account: int) -> Book:
-        return self.replicas[shard_of(account)].state
+        return self.replicas[self.shard_of(account)].state
 
     def group(self, account: Account) -> Group:
-        return self.replicas[shard_of(account.number)].state.market.groups[account.type]
+        return self.replicas[self.shard_of(account.number)].state.market.groups[account.type]
 
     def find(self, number: int) -> Account | None:
-        shard = shard_of(number)
+        shard = self.shard_of(number)
         if 0 <= shard < len(self.replicas) and (replica := self.replicas[shard]).has_started:
             return replica.state.accounts.get(number)
         return None
@@ -63,7 +70,8 @@ class Backend:
             raise RefusedError(Reason.UNKNOWN_ACCOUNT)
         if account := self.find(number):
             return account
-        is_loading = shard_of(number) < len(self.replicas) and not self.replicas[shard_of(number)].has_started
+        shard = self.shard_of(number)
+        is_loading = shard < len(self.replicas) and not self.replicas[shard].has_started
         raise RefusedError(Reason.SERVER_BUSY if is_loading else Reason.UNKNOWN_ACCOUNT)
 
     def accounts(self, client: Client, fields: Fields) -> list[Account]:
@@ -88,12 +96,14 @@ class Backend:
 
     def look_up(self, account: Account, ids: list[str]) -> Generator[bool, None, dict[str, Record]]:
         # The first id names no request: it tells this answer from those of other shards and earlier questions.
-        found = yield from self._wait(shard_of(account.number), Lookup([f"fix?{self.now}.{next(self._ids)}", *ids]))
+        found = yield from self._wait(
+            self.shard_of(account.number), Lookup([f"fix?{self.now}.{next(self._ids)}", *ids])
+        )
         assert isinstance(found, Found)
         return {key: decode_record(body) for key, body in found.records.items()}
 
     def search(self, account: Account, query: Search) -> Generator[bool, None, list[Record]]:
-        found = yield from self._wait(shard_of(account.number), replace(query, account=account.number))
+        found = yield from self._wait(self.shard_of(account.number), replace(query, account=account.number))
         assert isinstance(found, Searched)
         return [decode_record(body) for body in found.records]
 

@@ -108,7 +108,7 @@ class Gateway:
         client.cancels_on_disconnect = cancels_on_disconnect
         self._disconnects.log_on(client)
         for visit in visits(login, map(self.backend.find, login.accounts), self.backend.now):
-            self._visits.submit(visit)
+            self._visits.submit(visit, self.backend.shard_of(visit.account))
         self._clients.setdefault(login.name, []).append(client)
         self.delivery.follow(client, cursors)
         return client

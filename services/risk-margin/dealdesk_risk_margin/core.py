@@ -113,5 +113,6 @@ class Risk:
         for number in screen.due(now - self.quotes.clock.lead, ACCOUNTS_A_TURN):
             if number not in self._asked:
                 self._asked.add(number)
-                if self.outbox.submit(Request(f"risk:{number}:{now}", number, CheckMargin(), now, actor="risk-margin")):
+                request = Request(f"risk:{number}:{now}", number, CheckMargin(), now, actor="risk-margin")
+                if self.outbox.submit(request, self.shard):
                     self._resting.append((now, number))

@@ -127,12 +127,12 @@ class Scheduler:
     def _carry_transfers(self, now: int, state: ShardState) -> None:
         for number, remittance in state.facts.transfers.items():
             if not self.outbox.holds(state.shard, f"transfer:{number}:settle"):
-                # A target in no shard goes to the source's own, which refuses it on the record.
-                shard = (
-                    shard_of(remittance.target)
-                    if 0 <= shard_of(remittance.target) < len(self.replicas)
-                    else state.shard
-                )
+                # The shard comes with the transfer: a directory that lagged could send it to two shards in turn.
+                shard = shard_of(remittance.target) if remittance.target_shard is None else remittance.target_shard
+                if not 0 <= shard < len(self.replicas):
+                    if remittance.target_shard is not None:
+                        continue  # the shard was added since this process started, and the money may have landed
+                    shard = state.shard  # which refuses it on the record
                 self._submit(now, shard, f"transfer:{number}:in", ReceiveTransfer(remittance), remittance.target)
 
     def _answered(self, now: int, request: Request, record: Record) -> None:

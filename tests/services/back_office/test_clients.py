@@ -10,10 +10,13 @@ from dealdesk_back_office.clients.applications import Joining
 from dealdesk_back_office.clients.directory import Client
 from dealdesk_back_office.clients.registrar import fingerprint_of
 from dealdesk_back_office.second_person import matters
+from dealdesk_common.base.topology import shard_of_ticket
 from dealdesk_common.runtime import clock
-from dealdesk_proto.office import Enrol, NewAccount
+from dealdesk_proto.office import Enrol, NewAccount, Reserve
 from dealdesk_proto.requests import Request
+from dealdesk_proto.trading import Open
 from tests.support.office import keyed, ok, refused
+from tests.support.waiting import wait_for
 
 WHY = ("--why", "a test")
 LIST = """\
@@ -87,8 +90,7 @@ def test_credit_and_debts_add_to_the_sum_that_needs_a_second_person():
         ("Total:,,,,market,5", "line 3, name: this looks like a row of totals"),
         ("-----,,,,,", "line 3, name: has no letter or digit"),
         (",,,,market,1", "line 3, name: missing"),
-        ("B,,,10610001,market,1", "all or nothing holds for one at a time"),
-        ("B,,,20610001,market,1", "line 3, account: this desk's numbers are below 20000000"),
+        ("B,,,20610001000,market,1", "line 3, account: a number is 1 or more, with up to ten digits"),
     ],
 )
 def test_one_bad_row_imports_nothing(office, row, words):
@@ -159,3 +161,27 @@ def test_an_enrolment_that_was_cut_off_between_two_shards_is_finished_by_its_key
         "clients", "add", "Half", "--type", "market", "--deposit", 5, "--number", 10_630_001, "--key", "half"
     )
     assert ok(office.log_in(made["id"], made["password"]).get("/accounts/10630001"))["balance"] == "5.00"
+
+
+@pytest.mark.parametrize(("number", "shard"), [(9_876_543_210, 1), (650_001, 1), (10_650_001, 0), (51_230_001, 0)])
+def test_any_number_may_live_in_any_shard_and_in_only_one(office, number, shard):
+    text = f"name,account,type,deposit\nFar {number},{number},market,1000\n"
+    [made] = ok(office.dealer.post("/clients/import", content=text, params={"shard": shard}))["accounts"]
+    assert number in office.desk.line.book(shard).accounts
+    again = office.dealer.post("/clients/import", content=text.replace("Far", "Near"), params={"shard": 1 - shard})
+    assert f"{number} exists already" in again.text
+    # A request that was already on its way meets the directory.
+    late = Enrol((NewAccount(number, "market", "USD", 100),)) if shard else Reserve((number,), 1)
+    assert "shard" in office.desk.ask(0, late, "dealer", shard=0).detail
+
+    client = office.log_in(made["login"], made["password"])
+    office.quote("EURUSD", "1.10000", "1.10020")
+    ticket = office.desk.ask(number, Open("EURUSD", "buy", Decimal("0.01"))).events[0].position.ticket
+    assert shard_of_ticket(ticket) == shard
+    office.catch_up()
+    assert ok(client.get(f"/accounts/{number}/statements/today"))["positions"][0]["ticket"] == ticket
+
+    source, _ = office.new_client()
+    body = {"target": number, "amount": "25", "why": "a test"}
+    ok(office.dealer.post(f"/accounts/{source}/transfers", json=body, headers=keyed()))
+    wait_for(lambda: office.desk.account(number).balance == 1025)

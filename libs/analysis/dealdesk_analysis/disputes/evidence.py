@@ -109,6 +109,7 @@ class Evidence:
         self._is_raw = raw
         self._settings: dict[int, Setting] = {}
         self._profiles: dict[int, Profile] = {}
+        self._shards: dict[int, int] = {}
         self._pages: dict[str, list[Page]] = {}
         self._earlier: dict[tuple[str, int, int], list[BaseQuote]] = {}
         self._holes: dict[str, set[Hole]] = {}
@@ -150,10 +151,19 @@ class Evidence:
     def records(self, shard: int, query: Search) -> Iterator[e.Record]:
         return map(decode_record, self.bodies(shard, query))
 
+    def shard_of(self, account: int) -> int:
+        """Requests go outside a number's own range only once the account is placed there, so one record tells."""
+        if account not in self._shards:
+            usual, query = shard_of(account), Search(0, account, limit=1)
+            others = (shard for shard in range(self.sources.shards) if shard != usual)
+            found = next((shard for shard in others if self.sources.search(shard, query)), None)
+            self._shards[account] = found if found is not None else usual if 0 <= usual < self.sources.shards else 0
+        return self._shards[account]
+
     def profile(self, account: int) -> Profile:
         if account not in self._profiles:
             currency, types = "", []
-            for body in self.bodies(shard_of(account), Search(0, account=account)):
+            for body in self.bodies(self.shard_of(account), Search(0, account=account)):
                 if b"AccountOpened" in body or b"AccountChanged" in body:  # the rest need not be decoded
                     record = decode_record(body)
                     for event in record.events:

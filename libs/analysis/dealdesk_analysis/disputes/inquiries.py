@@ -10,7 +10,7 @@ from dealdesk_analysis.disputes.judge import Judge, is_remedy
 from dealdesk_analysis.disputes.prices import Prices
 from dealdesk_common.base.errors import InputError, NotFoundError
 from dealdesk_common.base.times import MINUTE
-from dealdesk_common.base.topology import shard_of, shard_of_ticket
+from dealdesk_common.base.topology import shard_of_ticket
 from dealdesk_common.state.changes import ORDER_CHANGE, POSITION_CHANGE
 from dealdesk_proto import events as e
 from dealdesk_proto import trading
@@ -47,7 +47,7 @@ def unprocessed_requests(evidence: Evidence, account: int, since: int, until: in
     """The requests received in the span that were never processed and would have created a ticket."""
     return [
         record
-        for record in evidence.records(shard_of(account), Search(0, account, since=since))
+        for record in evidence.records(evidence.shard_of(account), Search(0, account, since=since))
         if is_lost_opening(record) and record.request and since <= record.request.received <= until
     ]
 
@@ -59,9 +59,9 @@ def is_lost_opening(record: e.Record) -> bool:
 
 def into_request(evidence: Evidence, account: int, seq: int) -> Inquiry:
     """`seq` is the record that holds the request."""
-    shard = shard_of(account)
+    shard = evidence.shard_of(account)
     query = Search(0, account, after=seq - 1, before=seq + 1)
-    record = next(evidence.records(shard, query), None) if 0 <= shard < evidence.sources.shards and seq else None
+    record = next(evidence.records(shard, query), None) if seq else None
     if record is None or record.request is None:
         raise NotFoundError(f"request of account {account} in record {seq}")
     action = record.request.action

@@ -24,7 +24,6 @@ from dealdesk_analysis.disputes.breaks import (
 )
 from dealdesk_analysis.disputes.evidence import Evidence, Point, is_good
 from dealdesk_common.base.times import LATEST, MINUTE, NEVER
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.rules.market import Group, Market, SymbolSpec, zone_named
 from dealdesk_engine.trial.copies import narrowed
 from dealdesk_proto.history import BaseQuote
@@ -48,7 +47,7 @@ class Scene(NamedTuple):
 class Prices:
     def __init__(self, evidence: Evidence, account: int) -> None:
         self.evidence = evidence
-        self.shard = shard_of(account)
+        self.shard = evidence.shard_of(account)
         self.setting = evidence.setting(self.shard)
         self.profile = evidence.profile(account)
         self.currency = self.profile.currency

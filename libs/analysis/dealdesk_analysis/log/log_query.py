@@ -8,7 +8,7 @@ from msgspec.structs import asdict, replace
 from dealdesk_analysis.log.server_log import EVENTS_WORDED_MAX, words_of
 from dealdesk_common.base.errors import InputError, NotFoundError, nearest
 from dealdesk_common.base.time_input import maybe_time
-from dealdesk_common.base.topology import shard_of, shard_of_ticket
+from dealdesk_common.base.topology import shard_of_ticket
 from dealdesk_proto.events import Record
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import Enrol
@@ -35,9 +35,10 @@ class LogQuery(NamedTuple):
         return Search(0, self.account, self.ticket, self.topic or None, since, until)
 
     def shards(self, count: int) -> list[int]:
+        """An account may be in any shard, and the others' indexes say at once that they have nothing of it."""
         name, shard = f"shard {self.shard}", self.shard
         if self.account:
-            name, shard = f"account {self.account}", shard_of(self.account)
+            shard = None
         elif self.ticket:
             name, shard = f"ticket {self.ticket}", shard_of_ticket(self.ticket)
         if shard is not None and not 0 <= shard < count:
@@ -57,6 +58,6 @@ def record_view(shard: int, record: Record, zone: dt.tzinfo) -> dict[str, Any]:
     view = {"shard": shard, **asdict(record), "text": words_of(record, zone)}
     if record.request and isinstance(enrol := record.request.action, Enrol):
         most = EVENTS_WORDED_MAX
-        action = Enrol(enrol.accounts[:most], enrol.logins[:most], enrol.notes[:most])
+        action = replace(enrol, accounts=enrol.accounts[:most], logins=enrol.logins[:most], notes=enrol.notes[:most])
         view |= {"request": replace(record.request, action=action), "events": record.events[:most]}
     return view

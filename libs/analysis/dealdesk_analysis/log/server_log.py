@@ -121,6 +121,8 @@ def _hedge(changed: hedging.HedgeChanged) -> str:
 _WORDINGS: dict[type, Callable[[Any], str]] = {
     trading.Open: _open,
     office.Enrol: lambda a: f"enrol {len(a.accounts)} accounts and {len(a.logins)} logins",
+    office.Reserve: lambda a: f"reserve {len(a.numbers)} account numbers for shard {a.shard}",
+    e.Reserved: lambda v: f"reserved {len(v.numbers)} numbers",
     office.FileTerms: lambda a: "apply the terms file",
     office.Note: lambda a: f"note {a.topic} {a.key}",
     office.ReverseBatchJob: lambda a: f"reverse {a.words} (record {a.record}) in {len(a.booked)} postings",

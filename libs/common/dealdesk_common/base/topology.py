@@ -4,6 +4,7 @@ A node is one process. Messages are addressed to its name, such as `execution-0a
 has a second copy, whose name ends in b: `execution-0b`, `order-router-0b`, `hedger-b`.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 QUOTE_GATEWAY = "quote-gateway"
@@ -14,12 +15,17 @@ SCHEDULER = "swap-scheduler"
 DESK_SERVICES = (QUOTE_GATEWAY, FIX_GATEWAY, HEDGER, BACK_OFFICE, SCHEDULER)
 SHARD_SERVICES = ("order-router", "execution", "audit-log", "risk-margin")
 
-ACCOUNTS_PER_SHARD = 10_000_000
+ACCOUNT_NUMBER_MAX = 9_999_999_999
+ACCOUNTS_PER_SHARD = 10_000_000  # the range from which each shard numbers its new accounts
 NUMBERS_PER_SHARD = 10**12  # tickets, deals and operations
 
 
-def shard_of(account: int) -> int:
-    return account // ACCOUNTS_PER_SHARD
+def shard_of(account: int, placed: Mapping[int, int] | None = None) -> int:
+    """The shard that holds an account. `placed` is the directory in shard 0's facts.
+
+    A number that is not in it belongs to the shard whose range it is in, which the desk may not have.
+    """
+    return placed[account] if placed and account in placed else account // ACCOUNTS_PER_SHARD
 
 
 def shard_of_ticket(ticket: int) -> int:

@@ -80,9 +80,15 @@ class DirectConnection:
                 break
         return replica.state
 
+    def shard_of(self, account: int) -> int:
+        """The shard that holds an account. It asks those that the number's range does not name for a record of it."""
+        usual = shard_of(account)
+        others = (shard for shard in range(self._topology.shards) if account and shard != usual)
+        return next((shard for shard in others if self.search(Search(0, account, limit=1), shard)), usual)
+
     def submit(self, *requests: Request, shard: int | None = None) -> list[Record]:
         """Sends requests for one shard, in order, and gives the record of each one's outcome."""
-        shard = shard_of(requests[0].account) if shard is None else shard
+        shard = self.shard_of(requests[0].account) if shard is None else shard
         outbox = Outbox(self._topology, len(requests))
         for request in requests:
             if reason := outbox.submit(request, shard):

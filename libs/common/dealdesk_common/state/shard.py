@@ -6,7 +6,7 @@ from typing import Any, get_args
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from dealdesk_common.base.topology import NUMBERS_PER_SHARD
+from dealdesk_common.base.topology import NUMBERS_PER_SHARD, shard_of
 from dealdesk_common.rules.clock_trust import is_stamped_ahead, taken_back
 from dealdesk_common.rules.last_quote import split_quote
 from dealdesk_common.rules.market import Market
@@ -85,6 +85,7 @@ class Facts(Struct, array_like=True):
     concessions: dict[str, tuple[str, Decimal]] = {}  # each dealer's latest day, with the USD conceded on it
     suspensions: dict[int, tuple[int, str, str]] = {}  # of payments, by account or 0 for all: since when, by whom, why
     reversals: dict[int, int] = {}  # how many reversals each record has had
+    placed: dict[int, int] = {}  # in shard 0, the directory: the shard of each number that is reserved or out of range
 
     def suspends_payments(self, account: int) -> bool:
         return 0 in self.suspensions or account in self.suspensions
@@ -123,6 +124,8 @@ class ShardState:
             self.change_position(number, *POSITION_CHANGE[kind](event))
         if fold := _FOLDS.get(kind):
             fold(self, event)
+        elif kind is e.AccountOpened and self.shard == 0 and shard_of(number):
+            self.facts.placed[number] = 0
 
     def change_order(self, number: int, before: Order | None, after: Order | None) -> None:
         facts = self.facts
@@ -289,6 +292,7 @@ _FOLDS: dict[type, Any] = {
     e.TransferSent: ShardState._transfer_sent,
     e.TransferSettled: ShardState._transfer_settled,
     e.LoginSet: lambda state, event: state.facts.logins.update({event.login.name: event.login}),
+    e.Reserved: lambda state, event: state.facts.placed.update(dict.fromkeys(event.numbers, event.shard)),
     e.TermsChanged: ShardState._terms_changed,
     e.TermsFiled: lambda state, event: setattr(state.facts, "filed", event.terms),
     e.Scheduled: lambda state, event: state.facts.scheduled.update({event.id: event}),

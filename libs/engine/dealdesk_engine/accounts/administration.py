@@ -3,14 +3,14 @@
 from dealdesk_common.base.decimals import is_money, round_money
 from dealdesk_common.base.errors import nearest
 from dealdesk_common.base.times import DAY, date_of
-from dealdesk_common.base.topology import shard_of
+from dealdesk_common.base.topology import ACCOUNT_NUMBER_MAX, shard_of
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
 from dealdesk_engine.journal import AccountStep, Step
 from dealdesk_engine.terms.changes import cannot_hold
 from dealdesk_proto import events as e
-from dealdesk_proto.office import ChangeAccount, EndDay, Enrol, NewAccount, Note, Notify, SetLogin
+from dealdesk_proto.office import ChangeAccount, EndDay, Enrol, NewAccount, Note, Notify, Reserve, SetLogin
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import SetLeverage
 
@@ -51,7 +51,7 @@ def _check_enrolment(step: Step, action: Enrol) -> Reason | None:
     for new in action.accounts:
         if new.number in step.book.accounts or new.number in numbers:
             return step.refuse(Reason.ALREADY_EXISTS, f"account {new.number}")
-        if problem := _fault_in(step, new):
+        if problem := _fault_in_number(step, new.number, is_reserved=action.is_reserved) or _fault_in(step, new):
             return step.refuse(Reason.INVALID_TERMS, f"account {new.number}: {problem}")
         numbers.add(new.number)
     names: set[str] = set()
@@ -62,10 +62,20 @@ def _check_enrolment(step: Step, action: Enrol) -> Reason | None:
     return None
 
 
+def _fault_in_number(step: Step, number: int, *, is_reserved: bool) -> str | None:
+    """Shard 0 keeps the directory, so it may take any number that it has not reserved for another."""
+    shard = step.book.shard
+    if not 1 <= number <= ACCOUNT_NUMBER_MAX:
+        return f"a number is from 1 to {ACCOUNT_NUMBER_MAX}"
+    if other := step.book.facts.placed.get(number):
+        return f"the number is reserved for shard {other}"
+    if shard and not is_reserved and shard_of(number) != shard:
+        return f"the number is not reserved for shard {shard}"
+    return None
+
+
 def _fault_in(step: Step, new: NewAccount) -> str | None:
     terms = step.book.facts.terms
-    if new.number <= 0 or shard_of(new.number) != step.book.shard:
-        return f"not a number of shard {step.book.shard}"
     if new.type not in terms.types:
         return f"unknown type {new.type}; {nearest(new.type, terms.types)}"
     if terms.currencies and new.currency not in terms.currencies:
@@ -77,6 +87,22 @@ def _fault_in(step: Step, new: NewAccount) -> str | None:
     if not is_money(new.credit, new.currency) or new.credit < 0:
         return f"{new.credit} is not an amount of {new.currency} to give as credit"
     return None
+
+
+def reserve(step: Step, action: Reserve) -> Reason:
+    """One shard decides where every number goes, so two requests that race cannot open it in two."""
+    book = step.book
+    if book.shard != 0 or action.shard <= 0:
+        return step.refuse(Reason.NOT_ALLOWED, "shard 0 reserves numbers, for the other shards")
+    if len(action.numbers) > ENROLLED_AT_ONCE_MAX:
+        return step.refuse(Reason.LIMIT_EXCEEDED, f"at most {ENROLLED_AT_ONCE_MAX} at once")
+    for number in action.numbers:
+        holder = 0 if number in book.accounts else book.facts.placed.get(number, action.shard)
+        if holder != action.shard:
+            return step.refuse(Reason.ALREADY_EXISTS, f"account {number} is of shard {holder}")
+    if fresh := tuple(number for number in action.numbers if number not in book.facts.placed):
+        step.emit(e.Reserved(fresh, action.shard))
+    return Reason.DONE
 
 
 def set_login(step: Step, action: SetLogin) -> Reason:

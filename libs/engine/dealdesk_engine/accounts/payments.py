@@ -74,7 +74,9 @@ def transfer(step: AccountStep, action: Transfer) -> Reason:
         return step.refuse(Reason.INVALID_AMOUNT, f"that comes to nothing in {action.target_currency}")
     step.post("transfer", -sent, number=number, comment=f"To account {action.target}")
     step.post("fee", -fee, number=number, comment="Early withdrawal")
-    remittance = Remittance(number, step.number, action.target, sent, arriving, action.target_currency, fee)
+    remittance = Remittance(
+        number, step.number, action.target, sent, arriving, action.target_currency, fee, action.target_shard
+    )
     step.emit(e.TransferSent(remittance))
     return Reason.DONE
 

@@ -27,8 +27,8 @@ def copy_of_account(account: Account) -> Account:
 
 def copy_of_book(book: Book, accounts: Iterable[Account] | None = None) -> Book:
     """Copies a book with all its accounts, or only the given ones. Logins are left out."""
-    copied = Book(book.shard, _detached(replace(book.facts, logins={}, marks=())))
-    copied.facts.marks = book.facts.marks
+    copied = Book(book.shard, _detached(replace(book.facts, logins={}, marks=(), placed={})))
+    copied.facts.marks, copied.facts.placed = book.facts.marks, dict(book.facts.placed)
     copied.accounts = {a.number: copy_of_account(a) for a in (book.accounts.values() if accounts is None else accounts)}
     copy_prices(book.market, copied.market)
     return copied

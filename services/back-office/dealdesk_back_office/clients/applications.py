@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from dealdesk_back_office.clients.directory import Client
 from dealdesk_common.base.decimals import is_money, round_money, smallest_unit
 from dealdesk_common.base.errors import InputError, nearest
-from dealdesk_common.base.topology import shard_of
+from dealdesk_common.base.topology import ACCOUNT_NUMBER_MAX, shard_of
 from dealdesk_proto.office import Enrol, NewAccount
 from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import Login
@@ -31,8 +31,13 @@ class Joining(NamedTuple):
     password_hash: str | None = None
 
 
-def enrolments(joining: Sequence[Joining], logins: Iterable[Login] = ()) -> list[tuple[int, Enrol]]:
-    """What to submit to each shard, in this order. Shard 0, which takes the logins and the details, is last."""
+def enrolments(
+    joining: Sequence[Joining], logins: Iterable[Login] = (), shard: int | None = None
+) -> list[tuple[int, Enrol]]:
+    """What to submit to each shard, in this order. Shard 0, which takes the logins and the details, is last.
+
+    With `shard`, all the accounts open there, and the caller must first reserve their numbers unless that is shard 0.
+    """
     accounts: dict[int, list[NewAccount]] = defaultdict(list)
     all_logins, notes = list(logins), []
     for client, opening, password_hash in joining:
@@ -41,9 +46,10 @@ def enrolments(joining: Sequence[Joining], logins: Iterable[Login] = ()) -> list
         if password_hash:
             all_logins.append(Login(client.id, password_hash, accounts=numbers))
         for new in opening:
-            accounts[shard_of(new.number)].append(new)
+            accounts[shard_of(new.number) if shard is None else shard].append(new)
     first = Enrol(tuple(accounts.pop(0, ())), tuple(all_logins), tuple(notes))
-    return [*((shard, Enrol(tuple(opening))) for shard, opening in sorted(accounts.items())), (0, first)]
+    others = [(to, Enrol(tuple(opening), is_reserved=shard is not None)) for to, opening in sorted(accounts.items())]
+    return [*others, (0, first)]
 
 
 def check_login_name(name: str, field: str = "login") -> None:
@@ -74,8 +80,8 @@ def new_account(
         raise InputError(f"leverage: from 1 to {LEVERAGE_MAX}")
     if deposit < 0 or not is_money(deposit, currency):
         raise InputError(f"deposit: {deposit} is not 0 or more, in steps of {smallest_unit(currency)} {currency}")
-    if number is not None and number < 1:
-        raise InputError("account: a number is 1 or more")
+    if number is not None and not 1 <= number <= ACCOUNT_NUMBER_MAX:
+        raise InputError("account: a number is 1 or more, with up to ten digits")
     return NewAccount(number or 0, kind, currency, leverage, name, round_money(deposit, currency))
 
 

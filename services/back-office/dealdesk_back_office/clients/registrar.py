@@ -1,7 +1,8 @@
 """Enrols clients. Accounts of shard 0 open together with their logins, in one commit.
 
-Accounts of another shard open first, and a new account of a known client is added to their login afterwards. If the
-process dies in between, the same call with the same key finishes the work.
+Accounts of another shard have their numbers reserved in shard 0 and then open, before their logins are made. A new
+account of a known client is added to their login last. If the process dies in between, the same call with the same key
+finishes the work.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,7 +18,7 @@ from dealdesk_back_office.errors import done, refusal
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.topology import ACCOUNTS_PER_SHARD, shard_of
-from dealdesk_proto.office import Enrol, NewAccount, SetLogin
+from dealdesk_proto.office import Enrol, NewAccount, Reserve, SetLogin
 from dealdesk_proto.reasons import Reason
 
 FIRST_NUMBER = 100_001  # in each shard
@@ -46,29 +47,41 @@ class Registrar:
     def check_account(self, new: NewAccount) -> None:
         if self._office.find_account(new.number):
             raise InputError(f"account: {new.number} exists already")
-        if new.number >= (end := self._office.topology.shards * ACCOUNTS_PER_SHARD):
-            raise InputError(f"account: this desk's numbers are below {end}")
 
     def shard_for(self, joining: Sequence[Joining], wanted: int | None) -> int:
-        """Chooses a shard: the one that the account numbers imply, else the one asked for, else the emptiest."""
-        books = self._office.books
-        named = {shard_of(new.number) for each in joining for new in each.accounts if new.number}
-        named |= {wanted} if wanted is not None else set()
+        """Chooses one shard for all the accounts.
+
+        It is the one asked for or reserved. Failing that, it is the one whose range has all the numbers, or else shard
+        0. Accounts with no numbers go to the emptiest.
+        """
+        books, placed = self._office.books, self._office.state.facts.placed
+        numbers = [new.number for each in joining for new in each.accounts if new.number]
+        ready = [book.shard for book in books if book.facts.terms_seq]  # one that was just added has no terms yet
+        if wanted is not None and wanted not in ready:
+            raise InputError(f"this desk has no shard {wanted} that is ready")
+        named = {placed[number] for number in numbers if number in placed} | ({wanted} - {None})
         if len(named) > 1:
-            raise InputError(f"these accounts are of shards {sorted(named)}; all or nothing holds for one at a time")
-        shard = named.pop() if named else min(range(len(books)), key=lambda shard: len(books[shard].accounts))
-        if shard >= len(books):
-            raise InputError(
-                f"this desk has no shard {shard}: its accounts are below {len(books) * ACCOUNTS_PER_SHARD}"
-            )
-        return shard
+            raise InputError("some of these numbers are reserved for another shard, by an import that did not finish")
+        if (shard := next(iter(named), None)) is not None:
+            return shard
+        if not numbers:
+            return min(ready, key=lambda shard: len(books[shard].accounts))
+        first, *others = set(map(shard_of, numbers))
+        return 0 if others or first not in ready else first
+
+    async def reserve(self, caller: Caller, why: str, joining: Sequence[Joining], shard: int) -> None:
+        """Shard 0 needs none, since it keeps the directory itself."""
+        if shard:
+            numbers = tuple(new.number for each in joining for new in each.accounts)
+            done(await self._office.submit(caller.request(0, Reserve(numbers, shard), why)))
 
     def free_numbers(self, joining: Sequence[Joining], shard: int) -> Iterator[int]:
         accounts, logins = self._office.books[shard].accounts, self._office.state.facts.logins
         asked = {str(new.number) for each in joining for new in each.accounts} | {each.client.id for each in joining}
         start, end = shard * ACCOUNTS_PER_SHARD + FIRST_NUMBER, (shard + 1) * ACCOUNTS_PER_SHARD
         for number in range(start, end):
-            if number not in accounts and str(number) not in logins and str(number) not in asked:
+            is_taken = number in accounts or self._office.shard_of(number) != shard
+            if not is_taken and str(number) not in logins and str(number) not in asked:
                 yield number
         raise InputError(f"shard {shard} has no free account numbers")
 
@@ -96,13 +109,15 @@ class Registrar:
             opened = [new.number for enrol in earlier.values() for new in enrol.accounts]
             if opened:
                 asked = {new.number for each in joining for new in each.accounts}
+                shard = max(earlier)
                 joining = numbered(joining, (number for number in opened if number not in asked))
             else:
-                joining = numbered(joining, self.free_numbers(joining, self.shard_for(joining, shard)))
-            if not earlier:
                 self._check(joining)
+                shard = self.shard_for(joining, shard)
+                joining = numbered(joining, self.free_numbers(joining, shard))
+                await self.reserve(caller, why, joining, shard)
             joining = [j if j.password_hash else j._replace(client=self._clients.get(j.client.id)) for j in joining]
-            for target, enrol in enrolments(joining):
+            for target, enrol in enrolments(joining, shard=shard):
                 if target not in earlier:
                     request = replace(caller.request(0, enrol, why), id=request_id, context=fingerprint)
                     done(await office.submit(request, target))

@@ -13,7 +13,6 @@ from dealdesk_back_office.office import Office
 from dealdesk_common.base.decimals import kept
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import DAY, iso
-from dealdesk_common.base.topology import shard_of
 from dealdesk_engine.accounts.reversals import REVERSED_AT_ONCE_MAX, obstacle
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
@@ -110,7 +109,9 @@ async def _plan_postings(
         # It is counted before the log is read, so execution refuses the plan if another reversal comes in between.
         earlier = office.books[shard].facts.reversals.get(first.seq, 0)
         booked = (
-            await _booked_by(office, shard, first.seq, kind) if account is None or shard == shard_of(account) else []
+            await _booked_by(office, shard, first.seq, kind)
+            if account is None or shard == office.shard_of(account)
+            else []
         )
         booked = [each for each in booked if account in (None, each.account)]
         if symbol:
@@ -150,7 +151,7 @@ async def _symbol_of(office: Office, booked: Booked) -> str | None:
     if position := office.account(booked.account).positions.get(booked.ticket):
         return position.symbol
     query = Search(0, booked.account, booked.ticket, newest_first=True, limit=4)
-    async for record in office.scan(query, shard_of(booked.account)):
+    async for record in office.scan(query, office.shard_of(booked.account)):
         for event in record.events:
             held = event.position if isinstance(event, e.Closed) else None
             held = event.before if isinstance(event, e.PositionChanged) else held

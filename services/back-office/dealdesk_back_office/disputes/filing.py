@@ -25,7 +25,6 @@ from dealdesk_back_office.fields import Body, Text, When, Whole, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import HOUR, MINUTE
-from dealdesk_common.base.topology import shard_of
 from dealdesk_proto.log import Search
 from dealdesk_proto.office import Note
 from dealdesk_proto.reasons import Reason
@@ -82,7 +81,7 @@ async def file_at(now: int, office: Office, claims: Claims, caller: Caller, body
 
 
 async def _moment(office: Office, body: NewClaim, ticket: int, stated: int | None, now: int) -> int:
-    records = [record async for record in office.scan(Search(0, body.account, ticket), shard_of(body.account))]
+    records = [record async for record in office.scan(Search(0, body.account, ticket), office.shard_of(body.account))]
     time = time_complained_of(ticket, records, body.about, stated, now)
     if time is None:
         raise not_found(f"ticket {ticket} in account {body.account}")
@@ -98,7 +97,7 @@ def _ground_for_refusing(office: Office, claim: Claim) -> Ground | None:
 
 
 async def _filed_before(office: Office, claims: Claims, caller: Caller, body: NewClaim, key: str) -> Claim | None:
-    record = await office.lookup(caller.request_id(key), shard_of(body.account))
+    record = await office.lookup(caller.request_id(key), office.shard_of(body.account))
     if record is None or record.request is None:
         return None
     note = record.request.action

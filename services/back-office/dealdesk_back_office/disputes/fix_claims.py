@@ -14,7 +14,6 @@ from dealdesk_back_office.disputes.filing import NewClaim, file_at
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Noted, Record
 from dealdesk_proto.fix import CLAIM_REQUEST_TOPIC
@@ -49,7 +48,7 @@ class FixClaims:
         assert asked
         # The gateway has checked that the login may act for the account.
         caller, key = Caller(Login(asked.actor, "", accounts=(account,))), f"fix-claim:{account}:{record.seq}"
-        if await self._office.lookup(caller.request_id(key), shard_of(account)):
+        if await self._office.lookup(caller.request_id(key), self._office.shard_of(account)):
             return
         try:
             body = NewClaim(account=account, **noted.body)

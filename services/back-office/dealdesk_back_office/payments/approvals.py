@@ -14,10 +14,10 @@ import msgspec
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import ApiError, done, not_found, refusal
 from dealdesk_back_office.office import Office
-from dealdesk_common.base.topology import NUMBERS_PER_SHARD, shard_of
+from dealdesk_common.base.topology import NUMBERS_PER_SHARD
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Noted, Posted, Record
-from dealdesk_proto.office import Deposit, Note, Transfer, Withdraw
+from dealdesk_proto.office import Deposit, Note, Withdraw
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action, Origin, Request
 
@@ -72,7 +72,8 @@ class Payments:
     async def file(self, caller: Caller, account: int, why: str, key: str, **body: Any) -> Payment:
         """`body` has the payment's kind, amount and status, and its details or target."""
         note = Note(PAYMENT_TOPIC, "", msgspec.to_builtins(body))
-        return self.by_number[_number_of(done(await self._office.submit(caller.request(account, note, why, key))))]
+        record = done(await self._office.submit(caller.request(account, note, why, key)))
+        return self.by_number[_number_of(self._office, record)]
 
     async def decide(self, caller: Caller, payment: Payment, status: Status, why: str) -> None:
         """Making the same decision again changes nothing. If execution refuses the money, the payment is held."""
@@ -107,7 +108,7 @@ class Payments:
 
     def _action(self, payment: Payment) -> Action:
         if payment.target is not None:
-            return Transfer(payment.target, self._office.account(payment.target).currency, payment.amount)
+            return self._office.transfer_to(self._office.account(payment.target), payment.amount)
         return (Deposit if payment.kind == "deposit" else Withdraw)(payment.amount, payment.details)
 
     async def _finish_approved(self) -> None:
@@ -123,7 +124,8 @@ class Payments:
             payment.status, payment.operation = step.status, noted.body.get("operation")
         else:
             currency = self._office.account(record.account).currency
-            known = {"number": _number_of(record), "account": record.account, "currency": currency, "time": record.time}
+            number = _number_of(self._office, record)
+            known = {"number": number, "account": record.account, "currency": currency, "time": record.time}
             payment = msgspec.convert({**noted.body, **known, "steps": []}, Payment)
             payment.by_staff = record.request.origin == "dealer"
             self.by_number[payment.number] = payment
@@ -138,5 +140,5 @@ def _step(payment: Payment, step: int, origin: Origin, by: str, why: str, body: 
     return Request(f"payment:{payment.number}:{step}", payment.account, note, clock.now(), origin, by, why)
 
 
-def _number_of(record: Record) -> int:
-    return shard_of(record.account) * NUMBERS_PER_SHARD + record.seq
+def _number_of(office: Office, record: Record) -> int:
+    return office.shard_of(record.account) * NUMBERS_PER_SHARD + record.seq

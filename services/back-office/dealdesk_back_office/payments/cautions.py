@@ -6,7 +6,6 @@ laundered and how a stolen card is cashed.
 
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payment
-from dealdesk_common.base.topology import shard_of
 from dealdesk_proto.events import Opened, Posted
 from dealdesk_proto.log import Search
 
@@ -27,7 +26,7 @@ async def cautions_for(office: Office, payment: Payment) -> list[str]:
     sources: dict[str, None] = {}
     is_trading_judged, is_destination_known, read = False, payment.kind != "withdrawal", 0
     query = Search(0, account=payment.account, newest_first=True, limit=200)
-    async for record in office.scan(query, shard_of(payment.account)):
+    async for record in office.scan(query, office.shard_of(payment.account)):
         for event in record.events:
             if isinstance(event, Opened):
                 is_trading_judged = True

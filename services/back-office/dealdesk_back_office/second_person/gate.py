@@ -23,7 +23,6 @@ from dealdesk_back_office.second_person.people import People, one_name
 from dealdesk_common.base.decimals import smallest_unit
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import DAY
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Noted, Record
@@ -76,7 +75,7 @@ class Gate:
 
     async def submit(self, caller: Caller, request: Request, matter: Matter, cause: str = "") -> Record:
         """As `Office.submit`. If it has to wait, the same request is made once it is approved."""
-        shard = shard_of(request.account)
+        shard = self._office.shard_of(request.account)
         if not (self.is_on and caller.is_staff) or await self._office.lookup(request.id, shard):
             return await self._office.submit(request)  # an id that is in the log can do nothing more
         work = {"do": "request", "id": request.id, "account": request.account, "confirmed": request.confirmed}

@@ -17,7 +17,6 @@ from dealdesk_back_office.errors import ApiError, not_found
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.decimals import round_money
 from dealdesk_common.base.times import DAY, NEVER, ONE_DAY, date_of, instant
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.holdings import summed, total_margin
 from dealdesk_common.rules.market import Group, Market
@@ -87,7 +86,7 @@ class Statements:
         operations: list[Operation] = []
         if state.last_seq >= start.seq:
             query = Search(0, state.number, after=start.seq - 1, before=state.last_seq + 1, newest_first=True)
-            async for record in self._office.scan(query, shard_of(state.number)):
+            async for record in self._office.scan(query, self._office.shard_of(state.number)):
                 if record.seq < end.seq:
                     closing = closing or copy_of_account(state)
                     operations += reversed(list(operations_of(record)))
@@ -127,7 +126,7 @@ class Statements:
         )
 
     async def _cut(self, account: Account, date: dt.date) -> Cut:
-        shard = shard_of(account.number)
+        shard = self._office.shard_of(account.number)
         day = await self._day(shard, date)
         first = min((cut.seq for cut in day.rollovers.values()), default=NEVER)
         if account.last_seq > first:  # its type may have been another then, so its own record has the last word

@@ -34,7 +34,7 @@ def account_action(backend: Backend, client: Client, fields: Fields, account: Ac
         return SetLeverage(leverage)
     if what == "transfer":
         target = backend.account(client, {1: fields.get(Extra.TargetAccount, "")})
-        return Transfer(target.number, target.currency, _amount(fields, account))
+        return Transfer(target.number, target.currency, _amount(fields, account), backend.placed.get(target.number))
     if what == "withdrawal":
         return (yield from _withdrawal_request(backend, fields, account))
     if what == "claim":

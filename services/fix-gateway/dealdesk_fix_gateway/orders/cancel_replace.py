@@ -5,7 +5,6 @@ from collections.abc import Generator
 from decimal import Decimal
 from typing import NamedTuple
 
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.fix.text import Fields, decimal_of, whole_of
 from dealdesk_common.state.account import Account
 from dealdesk_fix_gateway import fields as table
@@ -35,10 +34,10 @@ class Target(NamedTuple):
     answer: Report | None  # what its own request was told
 
 
-def target_of(account: Account, ref: str, ticket: str | None, record: Record | None) -> Target:
+def target_of(backend: Backend, account: Account, ref: str, ticket: str | None, record: Record | None) -> Target:
     """`record` answered the request whose ClOrdID was `ref`."""
     if record and record.account == account.number:
-        wording = Wording(shard_of(account.number), record)
+        wording = Wording(backend.shard_of(account.number), record)
         reports = [item for item in wording.reports + wording.answers if isinstance(item, Report)]
         if own := [report for report in reports if report.ref == ref]:
             last = [report for report in own if report.leg == own[0].leg][-1]
@@ -75,7 +74,7 @@ def ending(backend: Backend, account: Account, target: Target) -> Generator[bool
         return target.answer
     query = Search(0, ticket=target.ticket, newest_first=True, limit=HISTORY_RECORDS_MAX)
     for record in (yield from backend.search(account, query)):
-        for report in reversed(Wording(shard_of(account.number), record).reports):
+        for report in reversed(Wording(backend.shard_of(account.number), record).reports):
             is_same = target.leg not in r.LEVELS or target.ref in ("", report.ref, report.original)
             if (report.leg, report.ticket) == (target.leg, target.ticket) and is_same:
                 return report if report.status not in "01" else report.becomes("4", text="replaced")

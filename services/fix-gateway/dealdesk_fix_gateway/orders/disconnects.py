@@ -7,7 +7,7 @@ cancelled, so it makes no difference whether the client left or the gateway died
 from itertools import count
 
 from dealdesk_common.base.times import SECOND
-from dealdesk_common.base.topology import FIX_GATEWAY, shard_of
+from dealdesk_common.base.topology import FIX_GATEWAY
 from dealdesk_common.messaging.core import Interval, Send
 from dealdesk_common.messaging.outbox import Outbox
 from dealdesk_common.state.book import Book
@@ -53,7 +53,7 @@ class Disconnects:
         for event in record.events:
             if (change := ORDER_CHANGE.get(type(event))) and (order := change(event)[1]) and order.session:
                 self._watch(order.session, record.account)
-        if self._asking and (request := self.outbox.settle(shard_of(record.account), record)):
+        if self._asking and (request := self.outbox.settle(self._backend.shard_of(record.account), record)):
             self.answered(request)
 
     def answered(self, request: Request) -> None:
@@ -82,7 +82,8 @@ class Disconnects:
         specs = self._backend.group(account).specs
         if any(not why_not_deletable(account, specs[order.symbol], order, now) for order in orders):
             action = DeleteAll(session=session)
-            if not self.outbox.submit(Request(f"fix-cancel:{self._unique()}", number, action, now, actor=FIX_GATEWAY)):
+            request = Request(f"fix-cancel:{self._unique()}", number, action, now, actor=FIX_GATEWAY)
+            if not self.outbox.submit(request, self._backend.shard_of(number)):
                 self._asking.add((session, number))
         return not orders
 

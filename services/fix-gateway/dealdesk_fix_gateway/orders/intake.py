@@ -11,7 +11,6 @@ from itertools import count
 from msgspec import Struct
 from msgspec.structs import replace
 
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.fix.text import Fields, group, pairs
 from dealdesk_common.messaging.outbox import OUTBOX_MAX, Outbox
 from dealdesk_common.state.account import Account
@@ -158,7 +157,7 @@ class Orders:
 
     def _action(self, client: Client, fields: Fields, account: Account) -> Generator[bool, None, Action | None]:
         """The action that the message asks for. None if it is a repeat, which has been or will be answered."""
-        shard, own, kind = shard_of(account.number), client.prefix + fields[11], fields[35]
+        shard, own, kind = self._backend.shard_of(account.number), client.prefix + fields[11], fields[35]
         if (pending := self.pending.get((shard, own))) and pending.request.context == context_of(fields):
             self._send(client, pending.request)
             return None
@@ -220,7 +219,7 @@ class Orders:
         return action
 
     def _change(self, fields: Fields, account: Account, named: Record | None) -> Generator[bool, None, Action]:
-        target = cancel_replace.target_of(account, fields.get(41, ""), fields.get(37), named)
+        target = cancel_replace.target_of(self._backend, account, fields.get(41, ""), fields.get(37), named)
         order = cancel_replace.working(account, target)
         if order is None:
             last = yield from cancel_replace.ending(self._backend, account, target)
@@ -247,9 +246,10 @@ class Orders:
         )
 
     def _send(self, client: Client, request: Request) -> None:
-        if reason := self.outbox.submit(request):
+        shard = self._backend.shard_of(request.account)
+        if reason := self.outbox.submit(request, shard):
             raise RefusedError(reason)
-        key = (shard_of(request.account), request.id)
+        key = (shard, request.id)
         if pending := self.pending.get(key):
             pending.client.in_flight -= 1
             pending.client = client
@@ -265,7 +265,8 @@ class Orders:
 
     def _answer_again(self, client: Client, record: Record) -> None:
         if not self._delivery.will_tell(client, record):
-            for kind, body in Wording(shard_of(record.account), record).messages(client.login.name, client.extras):
+            wording = Wording(self._backend.shard_of(record.account), record)
+            for kind, body in wording.messages(client.login.name, client.extras):
                 client.send(kind, POSSIBLE_REPEAT + body)
 
     def _refuse(self, client: Client, heard: Heard, ref: str, account: Account | None, refusal: RefusedError) -> None:

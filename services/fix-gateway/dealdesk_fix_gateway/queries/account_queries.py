@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from itertools import chain
 
 from dealdesk_common.base.times import DAY, LATEST, MILLISECOND, date_of
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.fix.text import Fields, body, time_of, timestamp, values, whole_of
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_common.state.account import Account
@@ -43,12 +42,12 @@ class Queries:
         try:
             account = self._backend.account(client, fields)
             number, key = account.number, client.prefix + ref
-            if pending := self._orders.pending.get((shard_of(number), key)):
+            if pending := self._orders.pending.get((self._backend.shard_of(number), key)):
                 report = r.of_asked(asked_in(pending.request.context), ref, is_working=True)
                 report.becomes("I", "0" if pending.status == "in_process" else "A")
             else:
                 records = yield from self._backend.look_up(account, [key])
-                target = cancel_replace.target_of(account, ref, fields.get(37), records.get(key))
+                target = cancel_replace.target_of(self._backend, account, ref, fields.get(37), records.get(key))
                 report = cancel_replace.working(account, target) or (
                     yield from cancel_replace.ending(self._backend, account, target)
                 )
@@ -134,7 +133,7 @@ class Queries:
     def _deals(
         self, client: Client, account: Account, record: e.Record, symbol: str | None, ticket: int | None, fields: Fields
     ) -> Iterator[str]:
-        for report in Wording(shard_of(account.number), record).reports:
+        for report in Wording(self._backend.shard_of(account.number), record).reports:
             own = {11: report.ref, 17: report.exec_id, 571: report.exec_id, 150: report.exec_type, 54: report.side}
             if any(fields.get(tag, value) != value for tag, value in own.items()):
                 continue

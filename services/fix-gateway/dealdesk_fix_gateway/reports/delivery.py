@@ -7,7 +7,6 @@ come. So nothing piles up here for anyone.
 
 from collections.abc import Mapping
 
-from dealdesk_common.base.topology import shard_of
 from dealdesk_fix_gateway.backend import Backend, Question
 from dealdesk_fix_gateway.clients import Client
 from dealdesk_fix_gateway.reports.from_records import Wording
@@ -25,10 +24,10 @@ POSSIBLE_REPEAT = "97=Y\x01"
 
 
 class Feed:
-    def __init__(self, client: Client, key: int, told: int | None) -> None:
+    def __init__(self, client: Client, key: int, shard: int, told: int | None) -> None:
         self.client = client
         self.key = key
-        self.shard = -1 - key if key < 0 else shard_of(key)
+        self.shard = shard
         self.told = told  # None: from wherever the log is when its shard is first seen
         self.repeats_until: int | None = None  # records up to this one may have been sent before
         self.is_live = False
@@ -56,7 +55,7 @@ class Delivery:
     def follow(self, client: Client, cursors: Mapping[int, int]) -> None:
         """Gives the client a feed for each account of its login. New feeds start from `cursors`."""
         login, shards = client.login, len(self._backend.replicas)
-        keys = [number for number in login.accounts if number > 0 and shard_of(number) < shards]
+        keys = [number for number in login.accounts if number > 0 and self._backend.shard_of(number) < shards]
         if login.drop_copy and not login.accounts:
             keys = [-1 - shard for shard in range(shards)]
         elif not login.drop_copy:
@@ -68,7 +67,8 @@ class Delivery:
             self._end(feeds.pop(key))
         for key in keys:
             if key not in feeds:
-                feeds[key] = feed = Feed(client, key, cursors.get(key, 0) if client.is_durable else None)
+                shard = -1 - key if key < 0 else self._backend.shard_of(key)
+                feeds[key] = feed = Feed(client, key, shard, cursors.get(key, 0) if client.is_durable else None)
                 self._by_key.setdefault(key, []).append(feed)
                 if self._start(feed):
                     self._fall_behind(feed)

@@ -82,7 +82,7 @@ def change(api: Api, as_json: bool, client: str, **body: Any) -> None:
 @click.option("--dry-run", "--preview", "dry_run", is_flag=True, help="Check it and show what would be opened.")
 @click.option("--type", help="For rows that give none.")
 @click.option("--currency", help="For rows that give none.")
-@click.option("--shard", type=int, help="For rows with no account number. [default: 0]")
+@click.option("--shard", type=int, help="Where the accounts open. [default: 0, or that of their range]")
 @click.option("--ignore-unknown-columns", is_flag=True, help="Even one whose heading looks like a known one.")
 @click.option("--passwords", type=click.Path(path_type=Path), help="A new CSV file for the passwords that are made.")
 @click.option("--why", default="client list imported", show_default=True)

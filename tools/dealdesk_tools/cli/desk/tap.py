@@ -8,7 +8,6 @@ from itertools import islice
 import click
 
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.cli.options import with_settings
 
@@ -46,11 +45,6 @@ def command(
     streams = streams or (("log",) if is_about_records else ("log", "quotes"))
     if "log" not in streams and (is_about_records or back):
         raise InputError("--account, --request and --back apply to the log; name it among the streams")
-    for account in accounts:
-        if shard_of(account) >= settings.shards:
-            raise InputError(
-                f"--account {account}: that is on shard {shard_of(account)}, which this desk does not have"
-            )
     items = follow(
         settings,
         range(settings.shards if "log" in streams else 0),

@@ -18,7 +18,6 @@ from dealdesk_back_office.errors import done, not_found
 from dealdesk_back_office.fields import Body, Cursor, InPath, Limit, Line, Name, Reasoned, When, maybe_time
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import DAY
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.runtime import clock
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.activity import RESTORE_TOPIC
@@ -133,7 +132,7 @@ async def list_journal(
     """The client's own requests, from the pages, the API or FIX, with their outcomes, newest first."""
     caller.account(office, number)
     query = Search(0, account=number, newest_first=True)
-    return await log_page(office, query, [shard_of(number)], cursor, limit, lambda _, record: journal_of(record))
+    return await log_page(office, query, [office.shard_of(number)], cursor, limit, lambda _, record: journal_of(record))
 
 
 @router.get("/accounts/{number}/positions")
@@ -180,4 +179,4 @@ async def list_history(
         return [row for row in rows if not (row.kind in ("profit", "swap", "commission") and row.ticket in dealt)]
 
     query = Search(0, account=number, since=start, until=end, newest_first=True)
-    return await log_page(office, query, [shard_of(number)], cursor, limit, pick)
+    return await log_page(office, query, [office.shard_of(number)], cursor, limit, pick)

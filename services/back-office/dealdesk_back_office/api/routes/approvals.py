@@ -17,7 +17,6 @@ from dealdesk_back_office.mail.detail_changes import DetailChanges
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.second_person.approvals import Approval, Approvals, Status
 from dealdesk_back_office.second_person.carrying_out import Decisions
-from dealdesk_common.base.topology import shard_of
 from dealdesk_proto.events import Record
 from dealdesk_proto.log import Search
 
@@ -62,7 +61,7 @@ async def _movements(office: Office, number: int) -> list[Operation]:
         return [row for row in operations_of(record) if row.kind.startswith(_MOVEMENTS)]
 
     query = Search(0, account=number, newest_first=True)
-    return list((await log_page(office, query, [shard_of(number)], "", MOVEMENTS_SHOWN_MAX, pick))["items"])
+    return list((await log_page(office, query, [office.shard_of(number)], "", MOVEMENTS_SHOWN_MAX, pick))["items"])
 
 
 @router.get("/approvals")

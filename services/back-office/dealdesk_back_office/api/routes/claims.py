@@ -37,7 +37,6 @@ from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.decimals import is_money, round_money
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import HOUR
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Noted, Posted, Record
 from dealdesk_proto.log import Search
@@ -206,7 +205,7 @@ async def extend_claim(
     async with claims.editing:
         claim, now = claims.get(caller, number), clock.now()
         key = key and f"extend:{number}:{key}"
-        if key and await office.lookup(caller.request_id(key), shard_of(claim.account)):
+        if key and await office.lookup(caller.request_id(key), office.shard_of(claim.account)):
             return _shown(claim)
         if claim.due is None:
             raise ApiError(409, "already_decided", f"claim {number} is {claim.status.replace('_', ' ')} already")
@@ -221,7 +220,7 @@ async def extend_claim(
 async def _remedied_before(office: Office, claim: Claim) -> Record | None:
     """A crash may have come between the remedy and the note that settles its claim."""
     query = Search(0, claim.account, topic=REMEDY_TOPIC, newest_first=True)
-    async for record in office.scan(query, shard_of(claim.account)):
+    async for record in office.scan(query, office.shard_of(claim.account)):
         if any(isinstance(event, Noted) and event.body.get("claim") == claim.number for event in record.events):
             return record
     return None

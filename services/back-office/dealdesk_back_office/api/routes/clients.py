@@ -144,7 +144,7 @@ async def import_clients(
     name: Annotated[Name, Query(description="The file's, for messages")] = "the list",
     type: Annotated[Line, Query(description="For rows that give none")] = "",
     currency: Annotated[Line, Query(description="For rows that give none")] = "",
-    shard: Annotated[Whole | None, Query(description="For rows with no account number")] = None,
+    shard: Annotated[Whole | None, Query(description="Where the accounts open")] = None,
     ignore_unknown_columns: Annotated[bool, Query(description="Even one that looks like a known one")] = False,
 ) -> Any:
     """The body is the file as it was saved. All or nothing: status 422 lists the `problems` by line.
@@ -179,10 +179,10 @@ async def import_clients(
     if shard is None and not any(new.number for each in found.joining for new in each.accounts):
         shard = 0
     if dry_run:
-        free = registrar.free_numbers(found.joining, registrar.shard_for(found.joining, shard))
-        would_join = numbered(found.joining, free)
+        shard = registrar.shard_for(found.joining, shard)
+        would_join = numbered(found.joining, registrar.free_numbers(found.joining, shard))
         # An import that was cut short has opened its accounts already.
-        impact = None if earlier else await office.part(Previewer).preview(dict(enrolments(would_join)))
+        impact = None if earlier else await office.part(Previewer).preview(dict(enrolments(would_join, shard=shard)))
         return _imported(would_join, [None] * len(would_join), found.ignored) | {"dry_run": True, "impact": impact}
     made = await asyncio.to_thread(lambda: [made_password() for _ in found.joining])
     given = {place: await hashed(password) for place, password in found.passwords.items()}

@@ -33,7 +33,7 @@ from dealdesk_back_office.fields import (
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.second_person import matters
 from dealdesk_back_office.second_person.gate import Gate
-from dealdesk_common.base.topology import shard_of, shard_of_ticket
+from dealdesk_common.base.topology import shard_of_ticket
 from dealdesk_proto import dealing
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
@@ -86,7 +86,7 @@ class _Hand:
         if account in self._caller.login.accounts:
             raise forbidden(f"account {account} is your own, so another dealer must see to it")
         request = replace(self._caller.request(account, action, why, self._key), confirmed=confirm)
-        first = await self._office.lookup(request.id, shard_of(account)) if confirm and self._key else None
+        first = await self._office.lookup(request.id, self._office.shard_of(account)) if confirm and self._key else None
         if first and first.outcome is Reason.IMPLAUSIBLE:
             request = replace(request, id=request.id + _CONFIRMED)
         record = await self._submit(request)
@@ -99,7 +99,9 @@ class _Hand:
         """A named price can give a client money, or take it, so it may need a second person."""
         office, action, gate = self._office, request.action, self._office.part(Gate)
         is_named = isinstance(action, (dealing.OpenAt, dealing.CloseAt))
-        if not (is_named and gate.counts_sums) or await office.lookup(request.id, shard_of(request.account)):
+        if not (is_named and gate.counts_sums) or await office.lookup(
+            request.id, self._office.shard_of(request.account)
+        ):
             return await office.submit(request)
         return await gate.submit(self._caller, request, matters.named_price(office, request))
 

@@ -22,12 +22,11 @@ from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_back_office.second_person.people import People
 from dealdesk_common.base.decimals import is_money, round_money, smallest_unit
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.topology import shard_of
 from dealdesk_common.state.account import Account
 from dealdesk_engine.margin import margin_status
 from dealdesk_proto.events import Posted, Record
 from dealdesk_proto.log import Search
-from dealdesk_proto.office import Credit, Deposit, ReversePayment, Transfer, Withdraw
+from dealdesk_proto.office import Credit, Deposit, ReversePayment, Withdraw
 from dealdesk_proto.reasons import Reason
 
 OPEN_REQUESTS_MAX = 10  # for one account
@@ -126,7 +125,7 @@ async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, op
     """Pays a deposit back to its source, once. It bears no fee, and is booked as a negative deposit."""
     office.account(number)
     prefix, attempts, found = f"return:{operation}:", 0, None
-    async for record in office.scan(Search(0, account=number, newest_first=True, limit=200), shard_of(number)):
+    async for record in office.scan(Search(0, account=number, newest_first=True, limit=200), office.shard_of(number)):
         if record.request and record.request.id.startswith(prefix):
             if record.outcome is Reason.DONE and isinstance(record.request.action, ReversePayment):
                 raise refusal(Reason.ALREADY_EXISTS, f"operation {operation} was reversed in record {record.seq}")
@@ -180,7 +179,7 @@ async def transfer(office: TheOffice, caller: OwnOrMoney, number: InPath, body: 
         if not caller.is_staff:
             raise forbidden("only a dealer can hold a transfer")
         return await _hold(office, caller, account, body, key, kind="transfer", target=target.number)
-    action = Transfer(target.number, target.currency, _exact(account, body.amount))
+    action = office.transfer_to(target, _exact(account, body.amount))
     matter = matters.money("transfer", account, action.amount, target=target.number)
     return _booked(await office.part(Gate).submit(caller, caller.request(number, action, body.why, key), matter))
 
@@ -197,7 +196,7 @@ async def request_withdrawal(
     """Makes a payment that waits for a dealer. The money stays in the account, and is checked again on approval."""
     account = caller.account(office, number)
     amount = _payable(account, body.amount)
-    if await office.lookup(caller.request_id(key), shard_of(number)) is None:
+    if await office.lookup(caller.request_id(key), office.shard_of(number)) is None:
         _check_request(office, account, amount, [p for p in payments.by_account.get(number, ()) if p.is_open])
     what = {"kind": "withdrawal", "status": "requested", "amount": amount, "details": body.destination}
     return _shown(caller, await payments.file(caller, number, "", key, **what))

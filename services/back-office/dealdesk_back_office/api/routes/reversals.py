@@ -19,7 +19,6 @@ from dealdesk_back_office.office import Office
 from dealdesk_back_office.second_person import matters
 from dealdesk_back_office.second_person.approvals import Matter
 from dealdesk_back_office.second_person.gate import Gate
-from dealdesk_common.base.topology import shard_of
 from dealdesk_engine.terms.news import event_in_words
 from dealdesk_proto.events import ContractEnd, Posted, Record, Rollover
 from dealdesk_proto.log import Search
@@ -57,7 +56,7 @@ async def reverse_payment(
     account = office.account(number)
     # A deposit's return takes its ids from the same series, so the log admits only one of the two.
     prefix, attempts = f"return:{operation}:", 0
-    async for record in office.scan(Search(0, account=number, newest_first=True, limit=200), shard_of(number)):
+    async for record in office.scan(Search(0, account=number, newest_first=True, limit=200), office.shard_of(number)):
         if record.request and record.request.id.startswith(prefix):
             if record.outcome is Reason.DONE:
                 how = "reversed" if isinstance(record.request.action, ReversePayment) else "returned"

@@ -13,7 +13,6 @@ from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import done, not_found
 from dealdesk_back_office.fields import Reasoned, Whole
 from dealdesk_back_office.office import Office
-from dealdesk_common.base.topology import shard_of
 from dealdesk_proto.office import SUSPENSION_TOPIC, Note
 
 router = api_router("money")
@@ -34,7 +33,7 @@ def _listed(office: Office) -> dict[str, Any]:
 
 async def _note(office: Office, caller: Caller, body: Scope, *, is_suspended: bool) -> dict[str, Any]:
     number = 0 if body.account is None else office.account(body.account).number
-    books = [office.books[shard_of(number)]] if number else office.books
+    books = [office.books[office.shard_of(number)]] if number else office.books
     if not is_suspended and not any(number in book.facts.suspensions for book in books):
         raise not_found(f"suspension of payments for {f'account {number} alone' if number else 'the whole desk'}")
     note = Note(SUSPENSION_TOPIC, str(number), {"suspended": is_suspended, "by": caller.name, "why": body.why})

@@ -16,7 +16,6 @@ from dealdesk_back_office.errors import not_found
 from dealdesk_back_office.fields import Body, InPath, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.base.topology import shard_of
 from dealdesk_proto import trading
 from dealdesk_proto.values import OrderType, Side, kind_of
 
@@ -221,7 +220,7 @@ async def cancel_request(deal: Deal, target: RequestKey, body: Instruction | Non
 async def show_request(office: TheOffice, caller: Anyone, number: InPath, target: RequestKey) -> Any:
     """The outcome of one's own request, after a lost answer. It is `accepted` while in the queue."""
     caller.account(office, number)
-    request_id, shard = caller.request_id(target), shard_of(number)
+    request_id, shard = caller.request_id(target), office.shard_of(number)
     was_queued = office.outbox.holds(shard, request_id)
     record = await office.lookup(request_id, shard)
     if record and record.account == number:
