@@ -31,7 +31,7 @@ def test_the_terminal_and_the_public_see_the_same_specifications(visit, floor):
     terminal, public = visit(login, "instruments"), visit()
     public.page.goto("/public")
     for tab in (terminal, public):
-        expect(tab.row("Specifications", "<b>Euro</b>")).to_contain_text("-6.5 pt")
+        expect(tab.row("Specifications", "<b>Euro</b>")).to_contain_text("-6.5 points")
         expect(tab.row("Calendar", "2150-01-01")).to_contain_text("Closed")
     terminal.go("journal")
     expect(terminal.row("Journal", login)).to_contain_text("only a dealer changes the leverage")

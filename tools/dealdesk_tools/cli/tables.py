@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 
 import click
 from rich import box
@@ -13,9 +14,13 @@ _FIGURE = re.compile(r"[-+]?[\d,]*(\.\d+)?")
 _WIDE_ENOUGH = 1_000
 
 
+def _cell(value: object) -> str:
+    return "" if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
 def print_rows(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """A column of figures is aligned to the right."""
-    cells = [["" if value is None else str(value) for value in row] for row in rows]
+    cells = [[_cell(value) for value in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, heading in enumerate(headings):
         has_figures = all(_FIGURE.fullmatch(row[place]) for row in cells)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from dealdesk_common.base.decimals import round_money
+from dealdesk_common.base.decimals import padded_money
 from dealdesk_common.base.errors import nearest
 from dealdesk_common.base.times import iso
 from dealdesk_common.rules import amounts
@@ -23,7 +23,7 @@ def answer_of(replay: Replay) -> Answer:
     account, figures = replay.account, replay.figures()
 
     def money(amount: Decimal) -> str:
-        return _text(round_money(amount, account.currency)) if amount else "0"
+        return _text(padded_money(amount, account.currency)) if amount else "0"
 
     def named(item: Position | Order) -> Answer:
         return {"id": replay.names.get(item.ticket), "ticket": str(item.ticket), "symbol": item.symbol}

@@ -198,10 +198,10 @@ def _of_a_ticket(event: e.Event) -> Iterator[tuple[int, str, str]]:
     elif isinstance(event, e.PositionChanged) and event.after:
         yield event.after.ticket, *_changed(event.after, event.cause)
     elif isinstance(event, e.SwapCharged) and event.amount:
-        nights = " for three nights" if event.days == 3 else ""
-        yield event.ticket, f"swap {event.amount}{nights}, to the {'position' if event.accrued else 'balance'}", "N1"
+        nights = {1: "", 3: " for three nights"}.get(event.days, f" for {event.days} nights")
+        yield event.ticket, f"swap {event.amount:f}{nights}, to the {'position' if event.accrued else 'balance'}", "N1"
     elif isinstance(event, e.Posted) and event.kind in ("commission", "dividend"):
-        yield event.ticket, f"{event.kind} {event.amount}", _POSTINGS.get(event.kind, "M6")
+        yield event.ticket, f"{event.kind} {event.amount:f}", _POSTINGS.get(event.kind, "M6")
 
 
 def _changed(position: Position, cause: e.Cause) -> tuple[str, str]:

@@ -157,7 +157,8 @@ def told(event: e.Event, currency: str) -> str | None:
         case e.Cancelled(_, reason):
             return _CANCELLED.get(reason) or f"The order triggered and was cancelled: {reason.replace('_', ' ')}"
         case e.SwapCharged(_, day, days, amount):
-            return f"Swap for {day}{' (three days)' if days == 3 else ''}: {amount:f} {currency}"
+            nights = {1: "", 3: " (three days)"}.get(days, f" ({days} days)")
+            return f"Swap for {day}{nights}: {amount:f} {currency}"
         case e.Posted(_, _, amount) if event.reverses:
             return f"{event.comment}: {amount:f} {currency}"
         case e.Posted(kind, _, amount) if kind not in ("profit", "swap"):

@@ -195,6 +195,7 @@ def _terms(inquiry: Inquiry, focus: Point) -> dict[str, Any]:
         "markup": terms.markup + instrument.markup,
         "fixed_spread": instrument.fixed_spread if terms.spread == "fixed" else None,
         **{name: getattr(instrument, name) for name in ("stops_level", "freeze_level", "commission_per_lot")},
+        "commission_percent": instrument.commission_percent,
     }
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from dealdesk_common.base.decimals import round_money
+from dealdesk_common.base.decimals import padded_money
 from dealdesk_proto import events as e
 from dealdesk_proto.values import Deal, Order
 
@@ -56,7 +56,7 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
             yield row("deals", "close", **_deal(event.deal), **result, **levels, reason=event.reason)
         elif isinstance(event, e.Posted):
             names = {"ticket": event.ticket or None, "number": event.number or None, "comment": event.comment}
-            amount, total = (round_money(each, event.currency) for each in (event.amount, event.total))
+            amount, total = (padded_money(each, event.currency) for each in (event.amount, event.total))
             yield row("money", event.kind, amount=amount, total=total, to_credit=event.to_credit, **names)
         elif isinstance(event, e.Placed):
             yield row("orders", "placed", **_order(event.order), reason=origin)

@@ -11,7 +11,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from dealdesk_analysis.log.operations import Operation, limit_note
-from dealdesk_common.base.decimals import round_money
+from dealdesk_common.base.decimals import padded_money
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import ONE_DAY
 from dealdesk_common.state.account import Account
@@ -143,7 +143,7 @@ def held_in(account: Account, values: Mapping[int, tuple[Decimal, Decimal]]) -> 
             p.sl,
             p.tp,
             values[t][0],
-            round_money(p.swap, account.currency),
+            padded_money(p.swap, account.currency),
             values[t][1],
         )
         for t, p in sorted(account.positions.items())

@@ -7,7 +7,7 @@ through the balance even if it accrued on a position, which may have been closed
 from collections import defaultdict
 from decimal import Decimal
 
-from dealdesk_common.base.decimals import is_money
+from dealdesk_common.base.decimals import is_booked_money
 from dealdesk_common.state.book import Book
 from dealdesk_engine.accounts.payments import check_funds, next_number
 from dealdesk_engine.journal import AccountStep, Step
@@ -24,7 +24,7 @@ def reverse_payment(step: AccountStep, action: ReversePayment) -> Reason:
     name, is_credit = f"{action.kind} {action.number}", action.kind == "credit"
     if action.record in step.book.facts.reversals:
         return step.refuse(Reason.ALREADY_EXISTS, f"{name} has been reversed")
-    if not (action.amount and is_money(action.amount, step.currency) and is_money(action.fee, step.currency)):
+    if not (action.amount and all(is_booked_money(each, step.currency) for each in (action.amount, action.fee))):
         return Reason.INVALID_AMOUNT
     if is_credit and step.account.credit < action.amount:
         return step.refuse(Reason.INVALID_AMOUNT, f"the account has {step.account.credit} of credit")
@@ -63,7 +63,7 @@ def reverse_batch_job(step: Step, action: ReverseBatchJob) -> Reason:
     for number, booked in by_account.items():
         if why := obstacle(book, number, sum((each.amount for each in booked), ZERO)):
             return step.refuse(Reason.STATE_CHANGED, f"account {number}: {why}")
-        if not all(is_money(each.amount, book.accounts[number].currency) for each in booked):
+        if not all(is_booked_money(each.amount, book.accounts[number].currency) for each in booked):
             return Reason.INVALID_AMOUNT
     for number, booked in by_account.items():
         posting = step.journal.account_step(book.accounts[number])

@@ -9,7 +9,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from dealdesk_common.base.decimals import is_money, is_sane, round_money
+from dealdesk_common.base.decimals import is_booked_money, is_money, is_sane, round_money
 from dealdesk_common.rules.rates import NoRateError
 from dealdesk_engine.journal import AccountStep
 from dealdesk_engine.remedies.drafts import Draft, reduced
@@ -127,7 +127,7 @@ def _unsound(step: AccountStep, remedy_plan: r.RemedyPlan) -> Reason | None:
             if position is None or not 0 < entry.deal.units <= position.units:
                 return Reason.INVALID_VOLUME
             position = reduced(position, entry.deal.units, entry.swap)
-        if not all(is_money(amount, step.currency) for amount in money):
+        if not all(is_booked_money(amount, step.currency) for amount in money):
             return Reason.INVALID_AMOUNT
         if refusal := _cannot_hold(step, remedy_plan.ticket, item or position):
             return refusal

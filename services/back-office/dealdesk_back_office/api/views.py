@@ -11,7 +11,7 @@ from dealdesk_back_office.clients.directory import Clients
 from dealdesk_back_office.dealing import referrals
 from dealdesk_back_office.errors import refusal
 from dealdesk_back_office.office import Office
-from dealdesk_common.base.decimals import round_money
+from dealdesk_common.base.decimals import padded_money
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import Group, SymbolSpec
 from dealdesk_common.state.account import Account
@@ -51,7 +51,7 @@ def money_in(book: Book, account: Account) -> dict[str, Decimal]:
         "free_margin": free_margin,
         "withdrawable": margin_status.withdrawable(group, account, free_margin) if may_pay_out else ZERO,
     }
-    return {name: round_money(amount, account.currency) for name, amount in sums.items()}
+    return {name: padded_money(amount, account.currency) for name, amount in sums.items()}
 
 
 def account_summary(office: Office, account: Account) -> View:
@@ -86,7 +86,7 @@ def position_view(group: Group, account: Account, position: Position) -> View:
     return _picked(position, _POSITION_FIELDS) | {
         "current_price": group.specs[position.symbol].last_quote.closing_price(position.side),
         "profit": amounts.floating_profit(group, account.currency, position),
-        "swap": round_money(position.swap, account.currency),
+        "swap": padded_money(position.swap, account.currency),
         "locked": position.ticket in account.pass_throughs,
     }
 

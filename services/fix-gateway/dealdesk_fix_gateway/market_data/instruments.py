@@ -1,5 +1,7 @@
 """Answers SecurityListRequest and TradingSessionStatusRequest."""
 
+from collections.abc import Iterator
+
 from dealdesk_common.base.times import LATEST
 from dealdesk_common.fix.text import body, plain, timestamp
 from dealdesk_common.rules.market import SymbolSpec
@@ -9,6 +11,7 @@ from dealdesk_fix_gateway.backend import Backend
 from dealdesk_fix_gateway.clients import Client, Heard, Job, RefusedError, explained
 from dealdesk_proto.fix import Extra
 from dealdesk_proto.reasons import Reason
+from dealdesk_proto.terms import Instrument
 
 INSTRUMENTS_A_MESSAGE = 200
 
@@ -52,7 +55,7 @@ def _described(spec: SymbolSpec, extras: bool) -> str:
         (15, i.base or i.quote),
         (561, plain(i.lot_step * i.contract_size)),
         (562, plain(i.min_lots * i.contract_size)),
-        (58, f"{i.digits} digits in {i.quote}, {spec.execution} execution"),
+        (58, ", ".join((f"{i.digits} digits in {i.quote}, {spec.execution} execution", *_further_charges(i)))),
     )
     if extras:
         text += body(
@@ -63,6 +66,18 @@ def _described(spec: SymbolSpec, extras: bool) -> str:
             (Extra.SwapShort, i.swap_short),
         )
     return text
+
+
+def _further_charges(instrument: Instrument) -> Iterator[str]:
+    """These have no tags, since a client's dictionary would refuse a tag that it does not know."""
+    if instrument.commission_percent:
+        yield f"commission {plain(instrument.commission_percent)}%"
+    if instrument.swap_mode == "money":
+        yield f"swaps in {instrument.quote} a lot"
+    if instrument.swap_days:
+        yield f"swap nights from Monday {' '.join(map(str, instrument.swap_days))}"
+    if instrument.holiday_swap == "day_before":
+        yield "holidays' swaps the day before"
 
 
 def hours(backend: Backend, client: Client, heard: Heard) -> dict[str, str]:

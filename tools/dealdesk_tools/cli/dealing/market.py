@@ -25,6 +25,7 @@ _INSTRUMENT = (
     "min_lots",
     "max_lots",
     "execution",
+    "swap_mode",
     "swap_long",
     "swap_short",
 )

@@ -21,6 +21,8 @@ from dealdesk_tools.cli.ticks.survey import Survey, showing_progress
 SORTED_AT_ONCE = 50_000
 BATCH_MAX = 5_000  # a running gateway waits for each
 
+_IN_WORD = "[A-Z0-9&$']"
+
 
 def symbol_among(given: str, known: Collection[str]) -> str:
     """Finds a symbol in any letter case, with or without a slash."""
@@ -57,8 +59,9 @@ def instruments_for(found: Survey, given: str | None, known: Collection[str]) ->
 
 def _named_in(path: str, known: Collection[str]) -> str | None:
     for part in reversed(Path(path).absolute().parts[-2:]):
-        words = set(re.split(r"[^A-Z0-9]+", part.upper()))
-        if named := [symbol for symbol in known if symbol.upper() in words]:
+        found = [s for s in known if re.search(rf"(?<!{_IN_WORD}){re.escape(s.upper())}(?!{_IN_WORD})", part.upper())]
+        # A file of US500.Z27 also has the word US500.
+        if named := [s for s in found if not any(s != other and s.upper() in other.upper() for other in found)]:
             return named[0] if len(named) == 1 else None
     return None
 

@@ -37,6 +37,7 @@ from dealdesk_back_office.fields import (
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payments
 from dealdesk_back_office.second_person.approvals import Approvals
+from dealdesk_common.base.currencies import main_currency
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.providers.costs import key_of_cost
 from dealdesk_common.runtime import clock
@@ -109,7 +110,7 @@ def _currency(office: Office, given: str) -> str | None:
         *terms.currencies,
         *(name for each in terms.instruments.values() for name in (each.base, each.quote) if name),
     }
-    if given and given.upper() not in known:
+    if given and main_currency(given.upper()) not in map(main_currency, known):
         raise InputError(f"currency: this desk has no {given}; {nearest(given, known)}")
     return given.upper() or None
 

@@ -2,6 +2,7 @@
 
 import * as f from "../lib/format.js";
 import { facts, panel } from "./basics.js";
+import { commissionOf, nightsOf, swapOf } from "./charges.js";
 import { figure, prose, Rows, text } from "./table.js";
 
 const CALENDAR = {
@@ -15,9 +16,6 @@ const CALENDAR = {
   empty: "Nothing is announced.",
 };
 
-const SWAP_UNITS = { points: "pt", percent: "% a year" };
-const swap = (side) => (each) => `${each[side]} ${SWAP_UNITS[each.swap_mode] ?? each.quote}`;
-
 const INSTRUMENTS = {
   columns: [
     text("Symbol", (each) => each.symbol),
@@ -28,10 +26,10 @@ const INSTRUMENTS = {
     figure("Lots", (each) => `${each.min_lots}–${f.grouped(each.max_lots)} by ${each.lot_step}`),
     figure("Leverage", (each) => each.max_leverage && `1:${each.max_leverage}`),
     figure("Stops, pt", (each) => each.stops_level),
-    figure("Commission", (each) => each.commission_per_lot),
-    figure("Swap long", swap("swap_long")),
-    figure("Swap short", swap("swap_short")),
-    text("Triple swap", (each) => each.triple_swap_day),
+    figure("Commission", (each) => commissionOf(each)),
+    figure("Swap long", (each) => swapOf(each, "swap_long")),
+    figure("Swap short", (each) => swapOf(each, "swap_short")),
+    prose("Swap nights", nightsOf),
     prose("Hours", (each) => each.hours?.join(", ") ?? "Always"),
   ],
   key: (each) => each.symbol,

@@ -4,6 +4,7 @@ import { go } from "../lib/route.js";
 import { live, prices } from "../lib/stream.js";
 import { component, el, nextTick, ref } from "../lib/view.js";
 import { button, choice, facts, panel } from "../parts/basics.js";
+import { commissionOf, nightsOf, swapOf } from "../parts/charges.js";
 import { tell } from "../parts/dialog.js";
 import { Prices, spreadOf } from "../parts/prices.js";
 import { Holdings } from "../trading/holdings.js";
@@ -44,18 +45,17 @@ export const TRADE_KEYS = [
 ];
 
 function showContract(i) {
-  const swap = (rate) => `${rate} ${i.swap_mode === "points" ? "points" : "% a year"}`;
   tell(`${i.symbol} ${i.description}`, () =>
     facts([
       ["Execution", i.execution],
       ["One lot", `${i.contract_size} ${i.base ?? "units"}`],
       ["Lots", `${i.min_lots} to ${i.max_lots}, in steps of ${i.lot_step}`],
-      ["Commission a lot", `${i.commission_per_lot} ${live.account?.currency}`],
+      ["Commission", commissionOf(i, live.account?.currency)],
       ["Stops level", `${i.stops_level} points`],
       ["Freeze level", `${i.freeze_level} points`],
-      ["Swap, long", swap(i.swap_long)],
-      ["Swap, short", swap(i.swap_short)],
-      ["Triple swap", i.triple_swap_day],
+      ["Swap, long", swapOf(i, "swap_long")],
+      ["Swap, short", swapOf(i, "swap_short")],
+      ["Swap nights", nightsOf(i)],
       ["Hours", i.hours?.join(", ") ?? "always"],
     ]),
   );
