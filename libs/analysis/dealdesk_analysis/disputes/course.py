@@ -15,7 +15,7 @@ from dealdesk_analysis.disputes.prices import Prices, Scene
 from dealdesk_analysis.disputes.trials import account_at, empty_account, holding, trial_on
 from dealdesk_common.base.times import NEVER
 from dealdesk_common.rules import amounts, levels
-from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_common.rules.market import Group, SymbolSpec
 from dealdesk_engine.trading import triggers
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Dividend
@@ -88,11 +88,11 @@ class Watch:
         return max(below, default=-_INFINITY), min(above, default=_INFINITY)
 
 
-def deal_on(scene: Scene, currency: str, item: Position, side: Side, price: Decimal) -> Deal:
+def deal_on(scene: Scene, group: Group, currency: str, item: Position, side: Side, price: Decimal) -> Deal:
     """A remedy's deal for the whole of `item`. Execution gives it its number."""
     spec, quote = scene.spec, scene.quote
     assert quote
-    fee, last_quote = amounts.commission(spec, currency, item.lots), spec.last_quote
+    fee, last_quote = amounts.deal_commission(group, spec, currency, item.lots, price), spec.last_quote
     seen = (last_quote.bid, last_quote.ask, quote.time, quote.seq)
     return Deal(0, item.ticket, item.symbol, side, item.lots, item.units, price, fee, *seen, "remedy")
 

@@ -59,9 +59,18 @@ def opened_at(group: Group, currency: str, position: Position, price: Decimal, n
 
 
 def commission(spec: SymbolSpec, currency: str, lots: Decimal) -> Decimal:
-    """The commission as it is posted, so zero or negative."""
+    """The part of a deal's commission that goes by the lot. The whole is `deal_commission`."""
     per_lot = spec.instrument.commission_per_lot
     return round_money(-per_lot * lots, currency) if per_lot else ZERO
+
+
+def deal_commission(group: Group, spec: SymbolSpec, currency: str, lots: Decimal, price: Decimal) -> Decimal:
+    """The commission as it is posted, so zero or negative. Its two parts are rounded separately."""
+    instrument, by_the_lot = spec.instrument, commission(spec, currency, lots)
+    if not instrument.commission_percent:
+        return by_the_lot
+    value = lots * instrument.contract_size * price
+    return by_the_lot + converted(group, spec, currency, -value * instrument.commission_percent / 100, price)
 
 
 def swap(group: Group, currency: str, position: Position, days: int) -> Decimal:
@@ -75,6 +84,8 @@ def swap_in_quote_currency(spec: SymbolSpec, side: Side, units: Decimal, price: 
     """The swap for one night, not yet rounded."""
     instrument = spec.instrument
     amount = (instrument.swap_long if side == "buy" else instrument.swap_short) * units
+    if instrument.swap_mode == "money":
+        return amount / instrument.contract_size
     return amount * spec.point if instrument.swap_mode == "points" else amount * price / 36_000
 
 

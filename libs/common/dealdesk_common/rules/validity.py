@@ -94,6 +94,7 @@ def check_instrument(instrument: Instrument, where: str) -> None:
             "margin_factor_long",
             "margin_factor_short",
             "commission_per_lot",
+            "commission_percent",
             "halt_move_percent",
         ),
     )
@@ -102,6 +103,9 @@ def check_instrument(instrument: Instrument, where: str) -> None:
             all(day is None or day.year in YEARS for day in days), f"{where}.{key}", f"must be in {YEARS_IN_WORDS}"
         )
     _require(instrument.min_lots <= instrument.max_lots, f"{where}.min_lots", "is above max_lots")
+    _require(instrument.commission_percent <= 100, f"{where}.commission_percent", "is above 100")
+    if (week := instrument.swap_days) is not None:
+        _require(len(week) == 7, f"{where}.swap_days", f"give seven numbers, from Monday to Sunday, not {len(week)}")
     _check_notional_tiers(instrument.leverage_by_notional, f"{where}.leverage_by_notional")
 
 

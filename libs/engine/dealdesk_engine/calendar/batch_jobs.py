@@ -12,10 +12,10 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from dealdesk_common.base.decimals import kept
-from dealdesk_common.base.times import WEEKDAYS
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.holdings import quote_rate_of
 from dealdesk_common.rules.market import Market, SymbolSpec
+from dealdesk_common.rules.nights import nights_charged
 from dealdesk_common.state.account import Account
 from dealdesk_engine.journal import AccountStep, Journal, Step
 from dealdesk_engine.margin import margin_status
@@ -111,12 +111,15 @@ def _roll_over(step: AccountStep, day: str) -> None:
     )
     equity, margin, _ = margin_status.figures(group, account, step.book.holdings(account))
     step.emit(e.DayClosed(day, account.balance, account.credit, equity, margin, values))
-    weekday, accrues = WEEKDAYS[dt.date.fromisoformat(day).weekday()], group.terms.swap_to == "position"
+    date, accrues = dt.date.fromisoformat(day), group.terms.swap_to == "position"
     setbacks = step.book.facts.setbacks
+    nights = {symbol: nights_charged(group.specs[symbol].instrument, date) for symbol in {p.symbol for p in positions}}
     for position in positions:
         if setbacks and any(setback.excuses(position, account.type, day) for setback in setbacks):
             continue
-        days = 3 if group.specs[position.symbol].instrument.triple_swap_day == weekday else 1
+        days = nights[position.symbol]
+        if not days:
+            continue
         amount = amounts.swap(group, step.currency, position, days)
         step.emit(e.SwapCharged(position.ticket, day, days, amount, accrues))
         if not accrues:

@@ -67,7 +67,7 @@ class InFlight:
         if first.opens:
             # The providers may have filled them already, at a price that the market has since left.
             together = replace(first.opens, units=units, open_price=paid / units)
-            commission = amounts.commission(group.specs[first.symbol], account.currency, lots)
+            commission = amounts.deal_commission(group, group.specs[first.symbol], account.currency, lots, paid / units)
             charges = max(charges, -amounts.floating_profit(group, account.currency, together) - commission)
         else:
             units, value, rates = -units, -value, -rates
@@ -87,7 +87,9 @@ def balance_bounds(group: Group, account: Account) -> tuple[Decimal, Decimal]:
     """The least and the most that the balance can be once the providers have answered, at the current prices."""
     least = most = account.balance
     for ticket, pass_through in account.pass_throughs.items():
-        booked = amounts.commission(group.specs[pass_through.symbol], account.currency, pass_through.lots)
+        spec = group.specs[pass_through.symbol]
+        price = spec.last_quote.price(pass_through.side)
+        booked = amounts.deal_commission(group, spec, account.currency, pass_through.lots, price)
         if not pass_through.opens:
             position = account.positions[ticket]
             booked += amounts.floating_profit(group, account.currency, replace(position, units=pass_through.units))

@@ -86,9 +86,18 @@ class Draft:
     def difference(self, dealt: r.Dealt, price: Decimal) -> Decimal:
         """What the client gains if the deal is done at that price."""
         deal, group, currency = dealt.deal, self.group, self.currency
+        saved = self.commission_saved(deal, price)
         if dealt.opens:
-            return worth_of_move(group, currency, dealt.position, deal.units, deal.price, price)
+            return worth_of_move(group, currency, dealt.position, deal.units, deal.price, price) + saved
         due, done = (amounts.profit(group, currency, dealt.position, at, deal.units) for at in (price, deal.price))
+        return due - done + saved
+
+    def commission_saved(self, deal: Deal, price: Decimal) -> Decimal:
+        """A commission in percent moves with the price."""
+        if not deal.commission:
+            return ZERO
+        group, spec = self.group, self.group.specs[deal.symbol]
+        due, done = (amounts.deal_commission(group, spec, self.currency, deal.lots, at) for at in (price, deal.price))
         return due - done
 
     def pay_difference(self, dealt: r.Dealt, price: Decimal) -> None:
@@ -103,7 +112,8 @@ class Draft:
             return
         self.entries.append(r.Reprice(deal, price))
         closed = deal.units - position.units
-        self.pay(worth_of_move(self.group, self.currency, position, closed, deal.price, price))
+        moved = worth_of_move(self.group, self.currency, position, closed, deal.price, price)
+        self.pay(moved + self.commission_saved(deal, price))
         instrument, value = self.group.specs[deal.symbol].instrument, position.unit_value
         if instrument.quote == self.currency or not instrument.base:
             value = kept(value * price / deal.price)

@@ -41,7 +41,8 @@ def _route(
     marks: tuple[str, ...],
 ) -> Reason:
     side = position.side if entry else opposite(position.side)
-    last_quote = step.group.specs[position.symbol].last_quote
+    spec = step.group.specs[position.symbol]
+    last_quote = spec.last_quote
     assert last_quote.quote
     markup = last_quote.ask - last_quote.quote.ask if side == "buy" else last_quote.quote.bid - last_quote.bid
     limit = None if price.worst is None else price.worst - markup if side == "buy" else price.worst + markup
@@ -57,7 +58,7 @@ def _route(
         markup,
         step.now,
         position if entry else None,
-        entry.cost if entry else -amounts.commission(step.group.specs[position.symbol], step.currency, lots),
+        entry.cost if entry else -amounts.deal_commission(step.group, spec, step.currency, lots, price.value),
         reason,
         None if reason == "stop_out" else step.request,
         marks,

@@ -100,7 +100,8 @@ def check_entry(
             hedged_percent=100 if passes_through else rule.share,
             quote_rate=amounts.quote_rate(group, spec, currency, side),
         )
-        charges = -amounts.floating_profit(group, currency, position) - amounts.commission(spec, currency, lots)
+        commission = amounts.deal_commission(group, spec, currency, lots, price)
+        charges = -amounts.floating_profit(group, currency, position) - commission
         reserved = amounts.pending_reserve(group, currency, account.pending_lots - (order.lots if order else ZERO))
     except NoRateError as error:
         return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
@@ -135,6 +136,7 @@ def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, unit
     spec = step.group.specs[position.symbol]
     last_quote = spec.last_quote
     assert last_quote.quote, "a position's instrument always has a last quote"
+    is_free = price.basis == "close_by"
     return Deal(
         step.book.facts.last_deal + 1,
         position.ticket,
@@ -143,7 +145,7 @@ def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, unit
         lots,
         units,
         price.value,
-        ZERO if price.basis == "close_by" else amounts.commission(spec, step.currency, lots),
+        ZERO if is_free else amounts.deal_commission(step.group, spec, step.currency, lots, price.value),
         last_quote.bid,
         last_quote.ask,
         last_quote.quote.time,

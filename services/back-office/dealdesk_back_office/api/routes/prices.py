@@ -154,7 +154,7 @@ async def preview_order(
     position = Position(0, symbol, side, lots, units, at, amounts.unit_value(group, spec, currency, side, at), 0)
     held = book.holdings(account).get(symbol, NOTHING)
     before, after = (margin_of(group, spec, currency, account.leverage, h) for h in (held, held.changed(position, 1)))
-    commission = amounts.commission(spec, currency, lots)
+    commission = amounts.deal_commission(group, spec, currency, lots, at)
     spread = Decimal(0) if price else amounts.floating_profit(group, currency, position)
     free = views.money_of(office, account)["free_margin"] - (after - before) + commission + spread
     return {
