@@ -185,7 +185,7 @@ def _of_a_ticket(event: e.Event) -> Iterator[tuple[int, str, str]]:
         yield position.ticket, text + _marks(position.marks), "O6" if event.order else "R3"
     elif isinstance(event, e.Closed):
         how, rule = _CLOSES.get(event.reason, ("", "R5" if event.rest else "R3"))
-        result = f"profit {event.profit}" + (f", swap {event.swap}" if event.swap else "")
+        result = f"profit {event.profit:f}" + (f", swap {event.swap:f}" if event.swap else "")
         yield event.position.ticket, f"closed {_filled(event.deal)}{how}: {result}{_marks(event.marks)}", rule
     elif isinstance(event, e.Placed):
         yield event.order.ticket, f"placed {_order(event.order)}{_levels(event.order)}", "O1"
@@ -217,7 +217,7 @@ def _of_the_account(event: e.Event) -> Iterator[tuple[str, str]]:
     if isinstance(event, e.Posted) and event.kind in _POSTINGS and not event.ticket:
         what = "negative balance protection" if event.kind == "protection" else event.kind
         yield (
-            f"{what} {event.amount}: {'credit' if event.to_credit else 'balance'} {event.total}",
+            f"{what} {event.amount:f}: {'credit' if event.to_credit else 'balance'} {event.total:f}",
             _POSTINGS[event.kind],
         )
     elif isinstance(event, e.Offered):
@@ -237,4 +237,4 @@ def _of_the_account(event: e.Event) -> Iterator[tuple[str, str]]:
 
 def _level(event: e.MarginCall | e.StopOut) -> str:
     level = Figures(event.equity, event.margin, ZERO).margin_level
-    return f"equity {event.equity} on " + ("no margin" if level is None else f"margin {event.margin} is {level}%")
+    return f"equity {event.equity:f} on " + ("no margin" if level is None else f"margin {event.margin:f} is {level}%")

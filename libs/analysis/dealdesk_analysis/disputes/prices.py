@@ -25,6 +25,7 @@ from dealdesk_analysis.disputes.breaks import (
 from dealdesk_analysis.disputes.evidence import Evidence, Point, is_good
 from dealdesk_common.base.times import LATEST, MINUTE, NEVER
 from dealdesk_common.rules.market import Group, Market, SymbolSpec, zone_named
+from dealdesk_common.rules.rates import pairs_among
 from dealdesk_engine.trial.copies import narrowed
 from dealdesk_proto.history import BaseQuote
 from dealdesk_proto.office import Split
@@ -240,8 +241,7 @@ class Prices:
         for symbol in list(found):
             instrument = instruments[symbol]
             if instrument.quote != self.currency:
-                currencies = {instrument.quote, instrument.base, self.currency, "USD"}
-                found.update(s for s, i in instruments.items() if i.base and {i.base, i.quote} <= currencies)
+                found.update(pairs_among(instruments, (instrument.quote, instrument.base or "USD", self.currency)))
         return found
 
     def group(self, symbols: Iterable[str], point: Point, *, as_seen: bool = False) -> Group:

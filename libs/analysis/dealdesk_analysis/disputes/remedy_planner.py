@@ -209,8 +209,8 @@ class RemedyPlanner:
                 draft.pay(owed - amounts.profit(draft.group, draft.currency, held, self._now.price(side), still_open))
                 words += f", from the current {self._now.price(side):f}"
             else:
-                deal = deal_on(self._now, draft.currency, part_open, side, self._now.price(side))
-                draft.pay(owed - draft.close(deal, _reason(due)).profit)
+                deal = deal_on(self._now, draft.group, draft.currency, part_open, side, self._now.price(side))
+                draft.pay(owed - draft.close(deal, _reason(due)).profit + draft.commission_saved(deal, due.price))
                 words = f"Close it now at {deal.price:f}, and settle the difference to {due.price:f}, the due price"
         held_then = self._history_then().position or position
         draft.pay(-round_money(self._carried_since() * position.units / held_then.units, draft.currency))
@@ -254,21 +254,26 @@ class RemedyPlanner:
         price = self._now.price(ought.side)
         self._priced_at(self._now.point)
         position = amounts.opened_at(draft.group, draft.currency, ought, price, self._now.point.time)
-        draft.open(position, deal_on(self._now, draft.currency, position, position.side, price))
-        draft.pay(worth_of_move(draft.group, draft.currency, position, position.units, price, due.price) + course.carry)
+        deal = deal_on(self._now, draft.group, draft.currency, position, position.side, price)
+        draft.open(position, deal)
+        moved = worth_of_move(draft.group, draft.currency, position, position.units, price, due.price)
+        draft.pay(moved + draft.commission_saved(deal, due.price) + course.carry)
         return f"Open it now at {price:f}, and settle the difference to {due.price:f}, the due price"
 
     def _book(self, course: Course) -> None:
         draft, item = self._draft, course.item
         if course.entry and isinstance(item, Position):
             draft.set_position(None)
-            draft.open(item, deal_on(course.entry.scene, draft.currency, item, item.side, course.entry.price))
+            scene = course.entry.scene
+            self._priced_at(scene.point)
+            draft.open(item, deal_on(scene, draft.group, draft.currency, item, item.side, course.entry.price))
         else:
             draft.set_position(item if isinstance(item, Position) else None)
             draft.set_order(item if isinstance(item, Order) else None)
         if (due := course.exit) and isinstance(item, Position):
             self._priced_at(due.scene.point)
-            draft.close(deal_on(due.scene, draft.currency, item, opposite(item.side), due.price), _reason(due))
+            deal = deal_on(due.scene, draft.group, draft.currency, item, opposite(item.side), due.price)
+            draft.close(deal, _reason(due))
         draft.pay(course.carry)
 
     def _pay_instead(self, course: Course, posted: Decimal) -> None:

@@ -1,12 +1,13 @@
 """Opens and changes accounts and logins, and records notes, notices and the end of a day."""
 
-from dealdesk_common.base.decimals import is_money, round_money
+from dealdesk_common.base.decimals import is_money, padded_money
 from dealdesk_common.base.errors import nearest
 from dealdesk_common.base.times import DAY, date_of
 from dealdesk_common.base.topology import ACCOUNT_NUMBER_MAX, shard_of
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
+from dealdesk_engine.calendar.due import are_in_step
 from dealdesk_engine.journal import AccountStep, Step
 from dealdesk_engine.terms.changes import cannot_hold
 from dealdesk_proto import events as e
@@ -119,7 +120,7 @@ def change_account(step: AccountStep, action: ChangeAccount) -> Reason:
         return Reason.POSITIONS_OPEN
     if type_name != account.type:
         # Types roll over at different times: moving between the two would charge a swap twice or never.
-        if account.positions and step.book.facts.rolled[type_name] != step.book.facts.rolled[account.type]:
+        if account.positions and not are_in_step(step.book, type_name, account.type):
             return step.refuse(Reason.TOO_SOON, "only one of the two types has rolled over today")
         if problem := cannot_hold(account, step.group, market.groups[type_name]):
             return step.refuse(Reason.INVALID_TERMS, problem)
@@ -135,7 +136,7 @@ def _archive_notice(account: Account) -> e.Notice:
     if account.status != "archived":
         return e.Notice("archive", f"Account {account.number} is restored", "It is out of the archive.")
     text = (
-        f"Nothing is lost: its history and its balance of {round_money(account.balance, account.currency)} "
+        f"Nothing is lost: its history and its balance of {padded_money(account.balance, account.currency):f} "
         f"{account.currency} are kept. To use it again, log in to the terminal and ask for it to be restored."
     )
     return e.Notice("archive", f"Account {account.number} is archived", text)

@@ -52,7 +52,7 @@ def credit(step: AccountStep, action: Credit) -> Reason:
     if refusal := _check_amount(step, action.amount.copy_abs()):
         return refusal
     if step.account.credit + action.amount < 0:
-        return step.refuse(Reason.INVALID_AMOUNT, f"the account has {step.account.credit} of credit")
+        return step.refuse(Reason.INVALID_AMOUNT, f"the account has {step.account.credit:f} of credit")
     step.post("credit", action.amount, to_credit=True, number=next_number(step))
     return Reason.DONE
 
@@ -118,7 +118,7 @@ def next_number(step: AccountStep) -> int:
 def _check_amount(step: AccountStep, amount: Decimal) -> Reason | None:
     if is_money(amount, step.currency) and amount > 0:
         return None
-    return step.refuse(Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(step.currency)} {step.currency}")
+    return step.refuse(Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(step.currency):f} {step.currency}")
 
 
 def _check_not_suspended(step: AccountStep) -> Reason | None:
@@ -140,7 +140,7 @@ def check_funds(step: AccountStep, amount: Decimal) -> Reason | None:
     free_margin = margin_status.figures(step.group, account, step.book.holdings(account)).free_margin
     most = margin_status.withdrawable(step.group, account, free_margin)
     if amount > most:
-        return step.refuse(Reason.NOT_ENOUGH_MONEY, f"at most {most} {step.currency}")
+        return step.refuse(Reason.NOT_ENOUGH_MONEY, f"at most {most:f} {step.currency}")
     return None
 
 

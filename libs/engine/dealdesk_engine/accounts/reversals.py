@@ -27,7 +27,7 @@ def reverse_payment(step: AccountStep, action: ReversePayment) -> Reason:
     if not (action.amount and all(is_booked_money(each, step.currency) for each in (action.amount, action.fee))):
         return Reason.INVALID_AMOUNT
     if is_credit and step.account.credit < action.amount:
-        return step.refuse(Reason.INVALID_AMOUNT, f"the account has {step.account.credit} of credit")
+        return step.refuse(Reason.INVALID_AMOUNT, f"the account has {step.account.credit:f} of credit")
     if not is_credit and action.amount > 0 and (refusal := check_funds(step, action.amount)):
         return refusal
     number, comment = next_number(step), f"Reverses {name}"
@@ -45,7 +45,7 @@ def obstacle(book: Book, number: int, booked: Decimal) -> str:
         return "the account is archived"
     is_flat = not (account.positions or account.pass_throughs)
     if is_flat and booked > max(account.balance, ZERO) and book.group(account).terms.negative_balance_protection:
-        return f"its balance is {account.balance} {account.currency}, and the shortfall would be written off"
+        return f"its balance is {account.balance:f} {account.currency}, and the shortfall would be written off"
     return ""
 
 

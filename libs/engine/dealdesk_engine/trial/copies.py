@@ -12,6 +12,7 @@ from msgspec import Struct
 from msgspec.structs import astuple, replace
 
 from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.rates import pairs_among
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.shard import Facts
@@ -77,12 +78,12 @@ def copy_prices(source: Market, target: Market) -> None:
 def with_their_rates(terms: Terms, symbols: Iterable[str], currency: str) -> set[str]:
     """Those of the symbols that are listed, plus the pairs that convert their money to the currency."""
     found = terms.instruments.keys() & set(symbols)
-    currencies = {currency, "USD"}
+    currencies = {currency}
     for symbol in found:
         instrument = terms.instruments[symbol]
         if instrument.quote != currency:
             currencies.update((instrument.quote, instrument.base or currency))
-    return found | {s for s, i in terms.instruments.items() if i.base in currencies and i.quote in currencies}
+    return found.union(pairs_among(terms.instruments, currencies))
 
 
 def narrowed(terms: Terms, type_name: str, symbols: set[str]) -> Terms:

@@ -79,7 +79,7 @@ def new_account(
     if not 1 <= leverage <= LEVERAGE_MAX:
         raise InputError(f"leverage: from 1 to {LEVERAGE_MAX}")
     if deposit < 0 or not is_money(deposit, currency):
-        raise InputError(f"deposit: {deposit} is not 0 or more, in steps of {smallest_unit(currency)} {currency}")
+        raise InputError(f"deposit: {deposit} is not 0 or more, in steps of {smallest_unit(currency):f} {currency}")
     if number is not None and not 1 <= number <= ACCOUNT_NUMBER_MAX:
         raise InputError("account: a number is 1 or more, with up to ten digits")
     return NewAccount(number or 0, kind, currency, leverage, name, round_money(deposit, currency))
@@ -89,7 +89,7 @@ def carried_over(new: NewAccount, balance: Decimal, credit: Decimal) -> NewAccou
     """Gives an account the money that it had on another server, where its balance may have been negative."""
     for column, amount in (("deposit", balance), ("credit", credit)):
         if not is_money(amount, new.currency):
-            raise InputError(f"{column}: {amount} is not in steps of {smallest_unit(new.currency)} {new.currency}")
+            raise InputError(f"{column}: {amount} is not in steps of {smallest_unit(new.currency):f} {new.currency}")
     if credit < 0:
         raise InputError(f"credit: {credit} is not 0 or more")
     return replace(new, deposit=round_money(balance, new.currency), credit=round_money(credit, new.currency))

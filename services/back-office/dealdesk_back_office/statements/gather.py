@@ -15,7 +15,7 @@ from dealdesk_analysis.log.operations import Operation, operations_of
 from dealdesk_analysis.statements import statement as s
 from dealdesk_back_office.errors import ApiError, not_found
 from dealdesk_back_office.office import Office
-from dealdesk_common.base.decimals import round_money
+from dealdesk_common.base.decimals import padded_money
 from dealdesk_common.base.times import DAY, NEVER, ONE_DAY, date_of, instant
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.holdings import summed, total_margin
@@ -122,7 +122,7 @@ class Statements:
             operations=operations,
             positions=positions,
             orders=s.pending_in(closing),
-            **{key: round_money(amount, currency) for key, amount in sums.items()},
+            **{key: padded_money(amount, currency) for key, amount in sums.items()},
         )
 
     async def _cut(self, account: Account, date: dt.date) -> Cut:

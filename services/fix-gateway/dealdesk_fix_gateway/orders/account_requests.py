@@ -45,7 +45,7 @@ def account_action(backend: Backend, client: Client, fields: Fields, account: Ac
 def _amount(fields: Fields, account: Account) -> Decimal:
     amount = decimal_of(fields.get(Extra.Amount))
     if amount is None or amount <= 0 or not is_money(amount, account.currency):
-        step = f"{smallest_unit(account.currency)} {account.currency}"
+        step = f"{smallest_unit(account.currency):f} {account.currency}"
         raise RefusedError(Reason.INVALID_AMOUNT, f"{Extra.Amount} is above 0, in steps of {step}")
     return round_money(amount, account.currency)
 

@@ -73,7 +73,7 @@ def _exact(account: Account, amount: Decimal) -> Decimal:
 def _payable(account: Account, amount: Decimal) -> Decimal:
     if amount <= 0 or not is_money(amount, account.currency):
         raise refusal(
-            Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(account.currency)} {account.currency}"
+            Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(account.currency):f} {account.currency}"
         )
     return _exact(account, amount)
 
