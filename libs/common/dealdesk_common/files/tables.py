@@ -198,6 +198,19 @@ def _find_header(text: str, known: Mapping[str, str], name: str) -> tuple[int, s
     return found
 
 
+def read_records(text: str, name: str) -> tuple[str, Iterator[tuple[int, list[str]]]]:
+    """The separator, and every record with its line, of a CSV file whose headings are not known beforehand."""
+    if declared := _DECLARED.match(text):
+        return declared[1], _records(text, declared[1], 1, name)
+    lines = [line[:65_536] for line in islice(io.StringIO(text), TITLE_LINES_MAX)]
+
+    def widest(separator: str) -> int:
+        return max((len(next(csv.reader([line], **_dialect(separator)), [])) for line in lines), default=0)
+
+    separator = max(reversed(SEPARATORS), key=widest)  # In a tie, commas are more likely to be within the cells.
+    return separator, _records(text, separator, 0, name)
+
+
 def _dialect(separator: str) -> dict[str, Any]:
     return {"delimiter": separator, "skipinitialspace": separator != " "}
 
