@@ -12,12 +12,15 @@ from math import floor
 
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 DAY = dt.timedelta(days=1)
+PLACES = {"JPY": 0, "KWD": 3, "BTC": 8}
+HUNDREDTHS = {"GBX": "GBP", "USC": "USD"}
 INSTRUMENT = {
     "base": None, "contract_size": 100000, "min_lots": Fraction("0.01"), "max_lots": 100, "lot_step": Fraction("0.01"),
     "stops_level": 0, "freeze_level": 0, "hedged_margin": 50, "margin_factor_long": 1, "margin_factor_short": 1,
     "swap_mode": "points", "swap_long": 0, "swap_short": 0, "triple_swap_day": "Wed", "commission_per_lot": 0,
     "pending_life": "gtc", "fixed_spread": None, "max_leverage": None, "asset_class": None, "execution": None,
     "expires": None, "hours": None,
+    "commission_percent": 0, "swap_days": None, "holiday_swap": "charged", "holidays": [],
 }  # fmt: skip
 TERMS = {
     "quote_seconds": 3, "gap_min_points": 0, "uncovered_price": "larger_side", "max_orders": None,
@@ -78,7 +81,7 @@ class Valuer:
         self.positions, self.orders = [], []
 
     def money(self, amount, currency=None):
-        unit = 1 if (currency or self.currency) == "JPY" else Fraction(1, 100)
+        unit = Fraction(1, 10 ** PLACES.get(currency or self.currency, 2))
         return floor(abs(amount) / unit + Fraction(1, 2)) * unit * (1 if amount > 0 else -1)
 
     def point(self, symbol):
@@ -105,6 +108,10 @@ class Valuer:
     def rate(self, source, target, pick):
         if source == target:
             return 1
+        if source in HUNDREDTHS:
+            return Fraction(self.rate(HUNDREDTHS[source], target, pick), 100)
+        if target in HUNDREDTHS:
+            return self.rate(source, HUNDREDTHS[target], pick) * 100
         rate = 0
         for counts in (self.is_priced, self.quotes.get):
             through_usd = self.pair_rate(source, "USD", pick, counts) * self.pair_rate("USD", target, pick, counts)
@@ -183,6 +190,14 @@ class Books(Valuer):
         self.settle()
 
     def session(self, symbol, time):
+        holidays = [dt.datetime.combine(day, dt.time()) for day in self.instruments[symbol]["holidays"]]
+        usual = self.usual_session(symbol, time)
+        if not usual or any(day <= time < day + DAY for day in holidays):
+            return None
+        start = max([usual[0], *(day + DAY for day in holidays if day < time)])
+        return start, min([usual[1], *(day for day in holidays if day > time)])
+
+    def usual_session(self, symbol, time):
         hours = self.instruments[symbol]["hours"]
         monday = dt.datetime.combine(time.date() - time.weekday() * DAY, dt.time())
         for text in hours or ():
@@ -205,7 +220,10 @@ class Books(Valuer):
 
     def check_not_close_only(self, symbol):
         if expires := self.instruments[symbol]["expires"]:
-            need(self.now < expires - {0: 3, 6: 2}.get(expires.weekday(), 1) * DAY, "close_only")
+            since = expires - DAY
+            while since.weekday() > 4 or since.date() in self.instruments[symbol]["holidays"]:
+                since -= DAY
+            need(self.now < since, "close_only")
 
     def cap_leverage(self):
         self.leverage = min(self.leverage, self.leverage_cap())
@@ -223,8 +241,10 @@ class Books(Valuer):
             self.settle()
         self.margin_call = self.is_passed("margin_call_level")
 
-    def commission(self, symbol, lots):
-        return self.money(self.instruments[symbol]["commission_per_lot"] * lots)
+    def commission(self, symbol, lots, price):
+        i = self.instruments[symbol]
+        share = lots * i["contract_size"] * price * i["commission_percent"] / 100
+        return self.money(i["commission_per_lot"] * lots) - (share and self.converted(symbol, -share, price))
 
     def open(self, position):
         instrument, most = self.instruments[position.symbol], self.terms
@@ -237,7 +257,7 @@ class Books(Valuer):
         else:
             position.unit_value = position.price * self.rate(instrument["quote"], self.currency, pick)
         self.cap_leverage()
-        commission = self.commission(position.symbol, position.lots)
+        commission = self.commission(position.symbol, position.lots, position.price)
         is_covered = self.free_margin(after, self.orders) >= commission
         is_excused = self.margin(after) < self.margin(self.positions) and not most["locking_needs_margin"]
         need(is_covered or is_excused, "not_enough_money")
@@ -247,7 +267,7 @@ class Books(Valuer):
     def close(self, position, lots, price, reason, marks=()):
         profit = self.profit(replace(position, lots=lots), price)
         swap = self.money(position.swap * lots / position.lots)
-        self.balance += profit + swap - (reason != "close_by") * self.commission(position.symbol, lots)
+        self.balance += profit + swap - (reason != "close_by") * self.commission(position.symbol, lots, price)
         position.lots, position.swap = position.lots - lots, position.swap - swap
         self.positions = [p for p in self.positions if p.lots]
         self.history.append(
@@ -266,7 +286,7 @@ class Books(Valuer):
     def advance(self, time):
         while True:
             rollover = dt.datetime.combine(self.now.date(), self.terms["rollover_time"])
-            while rollover <= self.now or self.day_ended_at(rollover).weekday() > 4:
+            while rollover <= self.now or not self.rolls_over(self.day_ended_at(rollover).weekday()):
                 rollover += DAY
             ends = [i["expires"] for i in self.instruments.values() if i["expires"] and i["expires"] > self.now]
             due = min([rollover, *ends, *(order.expires for order in self.orders if order.expires)])
@@ -291,10 +311,25 @@ class Books(Valuer):
     def by_number(tickets, symbol=None):
         return sorted((t for t in tickets if symbol in (None, t.symbol)), key=lambda t: t.number)
 
+    def rolls_over(self, weekday):
+        return weekday < 5 or any(i["swap_days"] and i["swap_days"][weekday] for i in self.instruments.values())
+
+    def nights(self, symbol, today):
+        """Each night of the coming weeks is handed to the day that charges it."""
+        i, total = self.instruments[symbol], 0
+        week = i["swap_days"] or [3 if day == i["triple_swap_day"] else 1 for day in DAYS[:5]] + [0, 0]
+        moved = i["holidays"] if i["holiday_swap"] == "day_before" else []
+        for night in (today + ahead * DAY for ahead in range(30)):
+            charging = night
+            while week[night.weekday()] and (charging in moved or not week[charging.weekday()]):
+                charging -= DAY
+            total += week[night.weekday()] * (charging == today)
+        return total
+
     def charge_swap(self, p):
         i, price = self.instruments[p.symbol], self.price(p.symbol, -p.sign)
-        per_unit = self.point(p.symbol) if i["swap_mode"] == "points" else price / 100 / 360
-        nights = 3 if DAYS[self.day_ended_at(self.now).weekday()] == i["triple_swap_day"] else 1
+        modes = {"points": self.point(p.symbol), "percent": price / 100 / 360, "money": Fraction(1, i["contract_size"])}
+        per_unit, nights = modes[i["swap_mode"]], self.nights(p.symbol, self.day_ended_at(self.now).date())
         rate = i["swap_long" if p.sign > 0 else "swap_short"]
         amount = self.converted(p.symbol, nights * rate * per_unit * self.units(p), price)
         if self.terms["swap_to"] == "position":
