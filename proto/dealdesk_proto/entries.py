@@ -30,16 +30,25 @@ _TOPICS: dict[type, str] = {
     **dict.fromkeys(get_args(HedgeEvent), "hedge"),
 }
 _TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {
-    e.Opened: lambda event: (event.deal.ticket, event.rest.ticket) if event.rest else (event.deal.ticket,),
-    **dict.fromkeys((e.Closed, e.DealCorrected, e.DealAnnulled), lambda event: (event.deal.ticket,)),
+    e.Opened: lambda event: _with_orders(event.deal.ticket, event) if event.order else (event.deal.ticket,),
+    e.Closed: lambda event: _with_orders(event.deal.ticket, event.netted) if event.netted else (event.deal.ticket,),
+    **dict.fromkeys((e.DealCorrected, e.DealAnnulled), lambda event: (event.deal.ticket,)),
     **dict.fromkeys((e.Posted, e.SwapCharged), lambda event: (event.ticket,) if event.ticket else ()),
     **dict.fromkeys((e.Placed, e.Cancelled), lambda event: (event.order.ticket,)),
     **dict.fromkeys(
         (e.PositionChanged, e.OrderChanged),
         lambda event: tuple(side.ticket for side in (event.before, event.after) if side),
     ),
-    **dict.fromkeys((e.PassedThrough, e.PassThroughEnded), lambda event: (event.routing.ticket,)),
+    **dict.fromkeys((e.PassedThrough, e.PassThroughEnded), lambda event: _locked_by(event.routing)),
 }
+
+
+def _with_orders(ticket: int, filled: e.Opened | e.Netted) -> tuple[int, ...]:
+    return ticket, *(order.ticket for order in (filled.order, filled.rest) if order and order.ticket != ticket)
+
+
+def _locked_by(order: e.PassThroughOrder) -> tuple[int, ...]:
+    return (order.ticket,) if order.nets in (0, order.ticket) else (order.ticket, order.nets)
 
 
 def request_key(request: Request, outcome: Reason | None) -> str:

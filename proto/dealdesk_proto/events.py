@@ -51,6 +51,15 @@ class Opened(Tagged, frozen=True):
     deal: Deal
     order: Order | None = None  # the pending order that it came from
     rest: Order | None = None  # what providers left unfilled of that order, under a new ticket
+    added_to: Position | None = None  # a netting account's position before the deal; `position` is the two together
+
+
+class Netted(Value, frozen=True):
+    """The buy or sell that closed volume of a netting account's opposite position."""
+
+    opens: Decimal  # the units that were left over, which the next deal of the record opens
+    order: Order | None = None  # the pending order that it came from; this close ends it unless something opens
+    rest: Order | None = None  # what providers left unfilled of that order, under a new ticket
 
 
 class Closed(Tagged, frozen=True):
@@ -61,6 +70,14 @@ class Closed(Tagged, frozen=True):
     swap: Decimal
     marks: tuple[str, ...] = ()
     rest: Position | None = None
+    netted: Netted | None = None
+
+
+def order_behind(event: Opened | Closed) -> Order | None:
+    """The pending order that the deal filled. On a netting account its ticket may differ from the deal's."""
+    if isinstance(event, Opened):
+        return event.order
+    return event.netted.order if event.netted else None
 
 
 class PositionChanged(Tagged, frozen=True):
@@ -86,7 +103,7 @@ class OrderChanged(Tagged, frozen=True):
 
 class Cancelled(Tagged, frozen=True):
     order: Order
-    reason: str  # client, dealer, disconnected, expired, gap, contract_end, remedy, or the reason why the entry failed
+    reason: str  # client, dealer, disconnected, expired, gap, contract_end, split, remedy, or why the entry failed
     marks: tuple[str, ...] = ()
 
 
@@ -232,6 +249,8 @@ class PassThroughOrder(Value, frozen=True):
     request: Request | None = None  # None for a trigger or a stop-out
     marks: tuple[str, ...] = ()  # that the close will carry
     min_units: Decimal | None = None  # the client takes no smaller fill
+    nets: int = 0  # the ticket of a netting account's position that it adds to or closes, which is locked too
+    closes: Decimal = Decimal(0)  # the lots of that position that it closes; `opens` is still the whole deal
 
 
 class PassedThrough(Tagged, frozen=True, tag="Routed"):

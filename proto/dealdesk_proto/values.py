@@ -13,7 +13,7 @@ Ratio = int | Decimal
 Side = Literal["buy", "sell"]
 OrderKind = Literal["buy_limit", "sell_limit", "buy_stop", "sell_stop"]
 OrderType = Literal[OrderKind, "buy_stop_limit", "sell_stop_limit"]  # as people name them; see `Order.type`
-CloseReason = Literal["client", "dealer", "sl", "tp", "stop_out", "close_by", "contract_end"]
+CloseReason = Literal["client", "dealer", "sl", "tp", "stop_out", "close_by", "contract_end", "split"]
 Basis = Literal[
     "market",
     "level",

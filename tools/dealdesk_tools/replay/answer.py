@@ -48,6 +48,8 @@ def answer_of(replay: Replay) -> Answer:
 
     def ending(time: int, event: e.Closed | e.Cancelled) -> Answer:
         why = {"reason": event.reason, "marks": list(event.marks), "time": iso(time, replay.scenario.zone)}
+        if event.reason == "split":  # the answer has one reason for all that the desk ends at the last quote
+            why |= {"reason": "contract_end", "cause": "split"}
         if isinstance(event, e.Cancelled):
             return order(event.order) | {"event": "cancelled"} | why
         return named(event.position) | {

@@ -28,6 +28,7 @@ RULES = {
     "R5": "volumes and partial closes",
     "R6": "close by",
     "R8": "request limits",
+    "R9": "netting",
     "O1": "where a level may be",
     "O2": "the freeze level",
     "O3": "the life of a pending order",
@@ -65,12 +66,14 @@ _CLOSES = {
     "stop_out": (" by the stop-out", "S3"),
     "close_by": (" against the opposite position", "R6"),
     "contract_end": (" as the contract ended", "N4"),
+    "split": (", which the volume's step cannot hold", "N3"),
 }
 _CANCELS = {
     "client": ("deleted", "O3"),
     "expired": ("expired", "O3"),
     "gap": ("cancelled: the gap jumped its take profit too", "O7"),
     "contract_end": ("cancelled as the contract ended", "N4"),
+    "split": ("cancelled: the split left less than one step of it", "N3"),
 }
 _BASES = {
     "level": " (its level)",
@@ -182,9 +185,14 @@ def _of_a_ticket(event: e.Event) -> Iterator[tuple[int, str, str]]:
     if isinstance(event, e.Opened):
         position, how = event.position, "order triggered: " if event.order else ""
         text = f"{how}{'bought' if position.side == 'buy' else 'sold'} {_filled(event.deal)}{_levels(position)}"
-        yield position.ticket, text + _marks(position.marks), "O6" if event.order else "R3"
+        if event.added_to:
+            yield position.ticket, f"{text}; now {_number(position.lots)} at {_number(position.open_price)}", "R9"
+        else:
+            yield position.ticket, text + _marks(position.marks), "O6" if event.order else "R3"
     elif isinstance(event, e.Closed):
         how, rule = _CLOSES.get(event.reason, ("", "R5" if event.rest else "R3"))
+        if event.netted:
+            how, rule = f" by an opposite {'order that triggered' if event.netted.order else 'deal'}", "R9"
         result = f"profit {event.profit:f}" + (f", swap {event.swap:f}" if event.swap else "")
         yield event.position.ticket, f"closed {_filled(event.deal)}{how}: {result}{_marks(event.marks)}", rule
     elif isinstance(event, e.Placed):

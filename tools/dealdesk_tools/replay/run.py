@@ -132,7 +132,7 @@ class Replay:
 def _made(event: e.Event) -> Position | Order | None:
     """The position or order that the event gave a new ticket, if any."""
     if isinstance(event, e.Opened):
-        return event.position
+        return None if event.added_to else event.position
     if isinstance(event, e.Placed):
         return event.order
     return event.after if isinstance(event, e.PositionChanged) and event.cause == "close_by" else None

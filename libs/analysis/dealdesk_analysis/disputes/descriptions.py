@@ -22,6 +22,7 @@ _CLOSED = {
     "stop_out": "by stop-out",
     "close_by": "against an opposite position",
     "contract_end": "at the contract's end",
+    "split": "because the split left them off the volume's step",
 }
 _CANCELLED = {
     "client": "The client deleted the order",
@@ -30,6 +31,7 @@ _CANCELLED = {
     "expired": "The order expired",
     "gap": "The order was cancelled: a gap jumped it together with its take profit",
     "contract_end": "The order was cancelled at the contract's end",
+    "split": "The order was cancelled: the split left less than one step of it",
     "remedy": "The order was deleted",
 }
 _LEFT_THE_QUEUE = {
@@ -146,12 +148,21 @@ def told(event: e.Event, currency: str) -> str | None:
     match event:
         case e.Placed(order):
             return f"Placed: {described(order)}"
+        case e.Opened(position, deal, order) if event.added_to:
+            how = f"Order {order.ticket} triggered and added" if order else "Added"
+            more = f"{lots(deal.lots)} at {deal.price:f} (deal {deal.number})"
+            return f"{how} {more}, which makes position {position.ticket} {described(position)}"
         case e.Opened(position, deal, order):
             how = "The order triggered and opened" if order and deal.basis != "remedy" else "Opened"
             return f"{how} {described(position)} (deal {deal.number})"
         case e.Closed(_, deal, reason, profit, swap):
             result = f"profit {profit:f}{f', swap {swap:f}' if swap else ''} {currency}"
-            return f"Closed {lots(deal.lots)} at {deal.price:f} {_CLOSED[reason]}: {result} (deal {deal.number})"
+            how = _CLOSED[reason]
+            if order := e.order_behind(event):
+                how = f"of position {deal.ticket}, by the opposite order {order.ticket}"
+            elif event.netted:
+                how += f", with an opposite {deal.side}"
+            return f"Closed {lots(deal.lots)} at {deal.price:f} {how}: {result} (deal {deal.number})"
         case e.PositionChanged() | e.OrderChanged():
             return _changed(event)
         case e.Cancelled(_, reason):

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from dealdesk_common.base.decimals import kept
 from dealdesk_common.base.times import NEVER
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.pricing import Conditions, PriceState, state_for
+from dealdesk_common.rules.splits import divided
 from dealdesk_proto.values import ZERO, Quote, Side
 
 # A remembered break reads "halt", "split by 4" or "halt, split by 4". Two splits read "split by 2 4".
@@ -256,7 +256,7 @@ class LastQuote:
             self._splits = ()
         elif self.quote:
             self.quote = split_quote(self.quote, ratio)
-            self.bid, self.ask = kept(self.bid / ratio), kept(self.ask / ratio)
+            self.bid, self.ask = divided(self.bid, ratio), divided(self.ask, ratio)
             self.withdraw(PriceState.NO_QUOTE)
             self._splits = (ratio, *self._splits)
 
@@ -293,4 +293,4 @@ def is_past_splits(bid: Decimal, new_bid: Decimal, ratios: Sequence[Decimal]) ->
 
 
 def split_quote(quote: Quote, ratio: Decimal) -> Quote:
-    return replace(quote, bid=kept(quote.bid / ratio), ask=kept(quote.ask / ratio))
+    return replace(quote, bid=divided(quote.bid, ratio), ask=divided(quote.ask, ratio))

@@ -33,6 +33,7 @@ class SymbolSpec:
         self.symbol = symbol
         self.instrument = instrument
         self.point = Decimal(1).scaleb(-instrument.digits)
+        self.tick = instrument.tick_size or self.point  # levels are multiples of it
         self.execution = instrument.execution or terms.execution
         self.stops_distance = max(instrument.stops_level, 1) * self.point
         self.freeze_distance = instrument.freeze_level * self.point
@@ -86,6 +87,7 @@ class Group:
         validity.check_type(terms, f"types.{name}", market.terms)
         self.name = name
         self.terms = terms
+        self.is_netting = terms.positions == "netting"
         self.queue_time_max = span(terms.queue_seconds)
         self.specs: dict[str, SymbolSpec] = {}
         for symbol, instrument in market.terms.instruments.items():

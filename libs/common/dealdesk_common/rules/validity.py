@@ -103,6 +103,9 @@ def check_instrument(instrument: Instrument, where: str) -> None:
             all(day is None or day.year in YEARS for day in days), f"{where}.{key}", f"must be in {YEARS_IN_WORDS}"
         )
     _require(instrument.min_lots <= instrument.max_lots, f"{where}.min_lots", "is above max_lots")
+    if (tick := instrument.tick_size) is not None:
+        problem = f"is a step of the price, above 0 and with at most {instrument.digits} decimals, not {tick:f}"
+        _require(tick > 0 and tick == round(tick, instrument.digits), f"{where}.tick_size", problem)
     _require(instrument.commission_percent <= 100, f"{where}.commission_percent", "is above 100")
     if (week := instrument.swap_days) is not None:
         _require(len(week) == 7, f"{where}.swap_days", f"give seven numbers, from Monday to Sunday, not {len(week)}")

@@ -13,7 +13,7 @@ from dealdesk_common.state.shard import BrokenLogError, Facts, ShardState
 from dealdesk_common.state.sharing import share_values
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import Order, Position
+from dealdesk_proto.values import ZERO, Order, Position
 
 OFFERS_MAX = 64  # an account's oldest offer lapses beyond this
 OFFERS_KEPT_EXPIRED = 8  # so that accepting one late still goes through the checks that come before its age
@@ -149,6 +149,25 @@ class Book(ShardState):
         older = [offer for offer in offers[:-OFFERS_KEPT_EXPIRED] if offer.until >= self.facts.time]
         account.offers = {offer.id: offer for offer in (*older, *offers[-OFFERS_KEPT_EXPIRED:])}
 
+    def _passed_to_providers(self, account: Account, event: e.PassedThrough) -> None:
+        """A netting account's order is kept in two parts: what it closes and what it opens. Either may be empty."""
+        order = event.routing
+        if not (order.nets and order.opens):
+            account.pass_throughs[order.ticket] = order
+            return
+        closed = order.closes * (order.units / order.lots)
+        lots, units = order.lots - order.closes, order.units - closed
+        cost = ZERO if lots else order.reserved
+        closing = replace(order, ticket=order.nets, lots=order.closes, units=closed, opens=None, reserved=cost)
+        opens = replace(order.opens, lots=lots, units=units) if lots else None
+        opening = replace(order, lots=lots, units=units, opens=opens, reserved=order.reserved - cost)
+        for part in (closing, opening) if lots else (opening, closing):  # the two may share one ticket
+            account.pass_throughs[part.ticket] = part
+
+    def _back_from_providers(self, account: Account, event: e.PassThroughEnded) -> None:
+        del account.pass_throughs[event.routing.ticket]
+        account.pass_throughs.pop(event.routing.nets, None)
+
     def _joined_the_queue(self, account: Account, event: e.Referred) -> None:
         account.referrals += (event.referral.number,)
 
@@ -191,8 +210,8 @@ _FOLDS: dict[type, Any] = {
     e.Referred: Book._joined_the_queue,
     e.ReferralEnded: Book._left_the_queue,
     e.OfferUsed: lambda book, account, event: account.offers.pop(event.id),
-    e.PassedThrough: lambda book, account, event: account.pass_throughs.update({event.routing.ticket: event.routing}),
-    e.PassThroughEnded: lambda book, account, event: account.pass_throughs.pop(event.routing.ticket),
+    e.PassedThrough: Book._passed_to_providers,
+    e.PassThroughEnded: Book._back_from_providers,
     e.MarginCall: lambda book, account, event: setattr(account, "margin_call", event.on),
     e.AccountChanged: Book._changed,
     e.LeverageChanged: Book._leverage_changed,

@@ -8,6 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from dealdesk_common.base.decimals import kept
+from dealdesk_common.rules.splits import multiplied
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Closed
 from dealdesk_proto.office import Split
@@ -128,9 +129,9 @@ class Hedges(Struct, array_like=True):
         self.split_at[symbol] = time
         holdings = self.holdings.get(symbol, {})
         for provider in holdings:
-            holdings[provider] = split.exact(holdings[provider] * split.ratio)
+            holdings[provider] = split.exact(multiplied(holdings[provider], split.ratio))
         for result in self.results.get(symbol, {}).values():
-            result.hedged = split.exact(result.hedged * split.ratio)
+            result.hedged = split.exact(multiplied(result.hedged, split.ratio))
 
     def _change(self, event: h.HedgeChanged) -> None:
         hedge = event.hedge

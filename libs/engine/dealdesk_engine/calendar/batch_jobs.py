@@ -6,22 +6,18 @@ slices while trading goes on, and lets a restart resume where it stopped.
 """
 
 import datetime as dt
-from decimal import Decimal
 from typing import TypeVar
 
-from msgspec.structs import replace
-
-from dealdesk_common.base.decimals import kept
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.holdings import quote_rate_of
 from dealdesk_common.rules.market import Market, SymbolSpec
 from dealdesk_common.rules.nights import nights_charged
 from dealdesk_common.state.account import Account
+from dealdesk_engine.calendar.splitting import apply_split
 from dealdesk_engine.journal import AccountStep, Journal, Step
 from dealdesk_engine.margin import margin_status
 from dealdesk_engine.trading.deals import book_closing, last_price
 from dealdesk_proto import events as e
-from dealdesk_proto.office import Dividend, Split
+from dealdesk_proto.office import Dividend
 from dealdesk_proto.values import Order, Position, opposite
 
 T = TypeVar("T", Order, Position)
@@ -80,7 +76,8 @@ class BatchRunner:
         elif isinstance(work, Dividend):
             _pay_dividend(step, work)
         else:
-            _split(step, work)
+            step.group = step.book.group(account)  # a split never waits, so these are its prices, already divided
+            apply_split(step, work)
         step.write()
 
     def _frozen_market(self) -> Market:
@@ -143,25 +140,3 @@ def _pay_dividend(step: AccountStep, dividend: Dividend) -> None:
         amount = position.units * (dividend.long if position.side == "buy" else -dividend.short)
         price = spec.last_quote.closing_price(position.side)
         step.post("dividend", amounts.converted(step.group, spec, step.currency, amount, price), position.ticket)
-
-
-def _split(step: AccountStep, split: Split) -> None:
-    def divided(price: Decimal) -> Decimal:
-        return split.exact(kept(price / split.ratio))
-
-    def scaled(item: T) -> T:
-        sl, tp = (level and divided(level) for level in (item.sl, item.tp))
-        lots, units = (split.exact(volume * split.ratio) for volume in (item.lots, item.units))
-        return replace(item, lots=lots, units=units, sl=sl, tp=tp)
-
-    for p in _held(step.account.positions, split.symbol):
-        after = replace(scaled(p), open_price=divided(p.open_price), unit_value=divided(p.unit_value))
-        instrument = step.group.specs[p.symbol].instrument
-        if p.quote_rate or instrument.initial_margin or instrument.maintenance_margin:
-            after = replace(after, quote_rate=divided(quote_rate_of(p)))  # so that more lots hold the same margin
-        step.emit(e.PositionChanged(p, after, "split"))
-    for order in _held(step.account.orders, split.symbol):
-        split_order = replace(scaled(order), price=divided(order.price), limit=order.limit and divided(order.limit))
-        step.emit(e.OrderChanged(order, split_order, "split"))
-    for offer in [offer for offer in step.account.offers.values() if offer.symbol == split.symbol]:
-        step.emit(e.OfferUsed(offer.id))

@@ -11,8 +11,8 @@ from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_common.rules.pricing import PriceState
 from dealdesk_engine.dealer import prices
 from dealdesk_engine.journal import AccountStep
-from dealdesk_engine.trading import guards
-from dealdesk_engine.trading.deals import Price, book_closing, book_opening, check_entry, units_in
+from dealdesk_engine.trading import guards, netting
+from dealdesk_engine.trading.deals import Price, book_closing, units_in
 from dealdesk_proto import events as e
 from dealdesk_proto.dealing import CloseAt, OpenAt
 from dealdesk_proto.reasons import Reason
@@ -24,16 +24,18 @@ def open_at(step: AccountStep, action: OpenAt) -> Reason:
     if spec is None:
         return Reason.UNKNOWN_SYMBOL
     has_ended = Reason.MARKET_CLOSED if spec.state(step.now) is PriceState.ENDED else None
-    if refusal := guards.volume(step, spec, action.lots) or has_ended or guards.close_only(step, spec):
+    if refusal := netting.check_deal(step, spec, action.side, action.lots, has_ended):
         return refusal
     named = _checked(step, spec, action.side, action.lots * spec.instrument.contract_size, action.price)
     if isinstance(named, Reason):
         return named
-    entry = check_entry(step, spec, action.side, action.lots, named.price, (None, None))
+    entry = netting.check_money(step, spec, action.side, action.lots, named.price, (None, None))
     if isinstance(entry, Reason):
         return entry
     step.emit(named)
-    book_opening(step, replace(entry.position, marks=("started/dealer",)), Price(named.price, "dealer_price"))
+    netting.book(
+        step, replace(entry.position, marks=("started/dealer",)), entry.nets, Price(named.price, "dealer_price")
+    )
     return Reason.DONE
 
 

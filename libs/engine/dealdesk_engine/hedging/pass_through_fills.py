@@ -9,13 +9,13 @@ from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_engine.calendar.batch_jobs import end_contract
 from dealdesk_engine.journal import AccountStep, Step
-from dealdesk_engine.trading import guards
-from dealdesk_engine.trading.deals import Price, book_closing, book_opening
+from dealdesk_engine.trading import guards, netting
+from dealdesk_engine.trading.deals import Price, book_closing
 from dealdesk_engine.trading.triggers import fire
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import FinishPassThrough, HedgeChanged
 from dealdesk_proto.reasons import Reason
-from dealdesk_proto.values import ZERO, Position
+from dealdesk_proto.values import ZERO, Order, Position
 
 
 def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
@@ -42,7 +42,12 @@ def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
         mean = hedge.value / hedge.filled if hedge else action.price
         price = Price(client_price(spec, pass_through, mean), "provider", routing=pass_through.number)
         if pass_through.opens:
-            _open(step, replace(pass_through.opens, lots=lots, units=units), price)
+            _open(
+                step,
+                replace(pass_through.opens, lots=lots, units=units),
+                account.positions.get(pass_through.nets),
+                price,
+            )
         else:
             book_closing(
                 step,
@@ -79,20 +84,23 @@ def _lots_filled(step: AccountStep, spec: SymbolSpec, pass_through: e.PassThroug
         return pass_through.lots
     least, lot_step = spec.instrument.min_lots, spec.instrument.lot_step
     lots = units * pass_through.lots / pass_through.units
-    if whole := step.account.positions.get(pass_through.ticket) or step.account.orders.get(pass_through.ticket):
+    account = step.account
+    if whole := (account.orders if pass_through.opens else account.positions).get(pass_through.ticket):
         lots = min(lots, whole.lots - least)
     lots = lots // lot_step * lot_step
+    if pass_through.closes and lots < (held := account.positions[pass_through.nets]).lots:
+        lots = min(lots, (held.lots - least) // lot_step * lot_step)
     is_enough = lots * (pass_through.units / pass_through.lots) >= (pass_through.min_units or 0)
     return lots if lots >= least and is_enough else ZERO
 
 
-def _open(step: AccountStep, filled: Position, price: Price) -> None:
+def _open(step: AccountStep, filled: Position, held: Position | None, price: Price) -> None:
     position = amounts.opened_at(step.group, step.currency, filled, price.value, step.now)
     order, rest = step.account.orders.get(filled.ticket), None
     if order and filled.lots < order.lots:
         ticket = step.book.facts.last_ticket + 1
         rest = replace(order, ticket=ticket, lots=order.lots - filled.lots, units=order.units - filled.units)
-    book_opening(step, position, price, order, rest)
+    netting.book(step, position, held, price, order, rest)
     if rest and (refusal := guards.room_for_a_ticket(step, 0)):  # one ticket has become two
         step.emit(e.Cancelled(rest, refusal.value))
 
@@ -115,5 +123,8 @@ def _catch_up_with_the_price(hedgers: Step, pass_through: e.PassThroughOrder, ti
     spec = step.group.specs[pass_through.symbol]
     if not spec.unpriced(step.now):
         orders = step.account.orders
+        if step.group.is_netting or pass_through.nets:  # the whole instrument waited
+            items: list[Position | Order] = [*step.account.positions.values(), *orders.values()]
+            tickets = sorted(item.ticket for item in items if item.symbol == spec.symbol)
         fire(step, spec, [t for t in tickets if not (t in orders and 0 < orders[t].expires <= step.now)])
         step.write(commits_with_next=True)

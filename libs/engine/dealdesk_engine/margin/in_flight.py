@@ -33,7 +33,8 @@ class InFlight:
         alike: dict[tuple[str, str, bool, bool], list[PassThroughOrder]] = {}
         for ticket, pass_through in account.pass_throughs.items():
             kind = (pass_through.symbol, pass_through.side, pass_through.opens is None, ticket in account.orders)
-            alike.setdefault(kind, []).append(pass_through)
+            if pass_through.lots:  # an empty part of a netting account's order only locks its ticket
+                alike.setdefault(kind, []).append(pass_through)
         self._outcomes: dict[str, list[Outcome]] = {}
         for (symbol, *_), pass_throughs in alike.items():
             unfilled = self.outcomes(symbol)
@@ -90,7 +91,7 @@ def balance_bounds(group: Group, account: Account) -> tuple[Decimal, Decimal]:
         spec = group.specs[pass_through.symbol]
         price = spec.last_quote.price(pass_through.side)
         booked = amounts.deal_commission(group, spec, account.currency, pass_through.lots, price)
-        if not pass_through.opens:
+        if pass_through.lots and not pass_through.opens:
             position = account.positions[ticket]
             booked += amounts.floating_profit(group, account.currency, replace(position, units=pass_through.units))
             booked += amounts.swap_share(account.currency, position, pass_through.lots)

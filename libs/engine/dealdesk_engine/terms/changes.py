@@ -17,6 +17,7 @@ from dealdesk_engine.terms import corporate_events, plausibility
 from dealdesk_engine.terms.file_edits import FileEdits, patch_of
 from dealdesk_engine.terms.news import news_of
 from dealdesk_engine.terms.notice import NoticeRules
+from dealdesk_engine.trading.netting import held_twice
 from dealdesk_proto import events as e
 from dealdesk_proto.office import ChangeTerms, Delist, FileTerms, Schedule, Unschedule
 from dealdesk_proto.reasons import Reason
@@ -166,6 +167,8 @@ def carry_out(step: Step, scheduled: e.Scheduled) -> None:
 def cannot_hold(account: Account, before: Group, after: Group) -> str | None:
     """Why the account's positions and orders could not be valued under other terms, if so."""
     currency = account.currency
+    if after.is_netting and not before.is_netting and held_twice(account):
+        return _too_many_positions(account)
     if account.orders and after.terms.pending_reserve and after.rates.quoted_route("USD", currency) is None:
         return f"account {account.number} has orders, and no rate from USD to reserve for them"
     for symbol in sorted(_symbols_held(account)):
@@ -182,6 +185,14 @@ def cannot_hold(account: Account, before: Group, after: Group) -> str | None:
     return None
 
 
+def _too_many_positions(account: Account) -> str:
+    return f"netting allows one position in {held_twice(account)}, and account {account.number} has several"
+
+
+def _turns_to_netting(group: Group, after: Market) -> bool:
+    return not group.is_netting and group.name in after.groups and after.groups[group.name].is_netting
+
+
 def _symbols_held(account: Account) -> frozenset[str]:
     held = (account.positions, account.orders, account.pass_throughs)
     return frozenset(item.symbol for items in held for item in items.values())
@@ -194,6 +205,10 @@ def _market_after(step: Step, patch: Patch) -> Market:
     after.check_hedged_margins(before)
     after.check_triple_swap_days(before)
     alike = {(a.type, a.currency, _symbols_held(a), bool(a.orders)): a for a in step.book.accounts.values()}
+    if turning := {name for name, group in before.groups.items() if _turns_to_netting(group, after)}:
+        for account in step.book.accounts.values():
+            if account.type in turning and held_twice(account):
+                raise InputError(f"types.{account.type}.positions: {_too_many_positions(account)}")
     after.check_routes_outlast(before, {*after.terms.currencies, *(a.currency for a in alike.values())}, step.now)
     for account in alike.values():
         if account.type not in after.groups:

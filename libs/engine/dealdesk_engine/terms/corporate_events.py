@@ -1,14 +1,13 @@
 """Checks requests for a dividend or a split, and starts the batch job that applies them to the accounts."""
 
 from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.rules import splits
 from dealdesk_engine.calendar.batch_jobs import begin_batch_job
 from dealdesk_engine.journal import Step
 from dealdesk_engine.terms import plausibility
 from dealdesk_engine.terms.news import news_of
 from dealdesk_proto.office import Delist, Dividend, Split
 from dealdesk_proto.reasons import Reason
-
-SPLIT_RATIO_MAX = 10_000
 
 
 def check(step: Step, action: Dividend | Split | Delist) -> Reason | None:
@@ -18,8 +17,8 @@ def check(step: Step, action: Dividend | Split | Delist) -> Reason | None:
         return _check_reversal(step, action)
     if isinstance(action, Dividend) and not all(is_sane(rate) and rate >= 0 for rate in (action.long, action.short)):
         return step.refuse(Reason.INVALID_AMOUNT, "both rates are 0 or more: longs are paid and shorts are charged")
-    if isinstance(action, Split) and not (is_sane(action.ratio) and 1 <= action.ratio * SPLIT_RATIO_MAX <= 10**8):
-        return step.refuse(Reason.INVALID_AMOUNT, f"the ratio is from 1/{SPLIT_RATIO_MAX} to {SPLIT_RATIO_MAX}")
+    if isinstance(action, Split) and not splits.is_possible(action.ratio):
+        return step.refuse(Reason.INVALID_AMOUNT, f"the ratio is from 1/{splits.RATIO_MAX} to {splits.RATIO_MAX}")
     if isinstance(action, Delist):
         return None
     return plausibility.refusal(step, plausibility.of_corporate_event(step.book.market, action))

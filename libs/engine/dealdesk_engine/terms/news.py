@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from dealdesk_common.base.times import date_of, micros, moment_of
 from dealdesk_common.base.typed import plain, read_as
+from dealdesk_common.rules import splits
 from dealdesk_common.rules.patches import leaves
 from dealdesk_engine.journal import Step
 from dealdesk_engine.terms.notice import instrument_key
@@ -82,7 +83,8 @@ def event_in_words(terms: Terms, change: Change) -> str:
     if isinstance(change, Split) and change.reverses:
         return f"split by {change.exact(1 / change.ratio):f} reversed: volumes, prices and levels are as before it"
     if isinstance(change, Split):
-        return f"split: volumes are multiplied by {change.ratio:f}, and prices and levels are divided by it"
+        scaled = f"volumes are multiplied by {splits.in_words(change.ratio)}, and prices and levels are divided by it"
+        return f"split: {scaled}{'; what does not fit the volume step is closed' if change.ratio % 1 else ''}"
     return "delisting: positions close at the last quote, and orders are cancelled"
 
 

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from dealdesk_common.base.times import iso
-from dealdesk_common.rules import amounts
+from dealdesk_common.rules import amounts, splits
 from dealdesk_common.rules.market import Market, SymbolSpec
 from dealdesk_engine.journal import Step
 from dealdesk_proto.office import Dividend, Split
@@ -63,7 +63,10 @@ def of_corporate_event(market: Market, event: Dividend | Split) -> Iterator[Doub
     symbol = event.symbol
     if isinstance(event, Split):
         if market.terms.instruments[symbol].base:
-            yield Doubt(f"{symbol} split {event.ratio:f}", f"{symbol} is a currency pair, and those are not split")
+            yield Doubt(
+                f"{symbol} split {splits.in_words(event.ratio)}",
+                f"{symbol} is a currency pair, and those are not split",
+            )
         return
     prices = (_last_price(group.specs[symbol]) for group in market.groups.values())
     price = min(filter(None, prices), default=None)

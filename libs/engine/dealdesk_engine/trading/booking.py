@@ -7,8 +7,10 @@ until they answer.
 from decimal import Decimal
 
 from dealdesk_common.rules import amounts
+from dealdesk_common.rules.netting import lots_closed
 from dealdesk_engine.journal import AccountStep
-from dealdesk_engine.trading.deals import Entry, Price, book_closing, book_opening, units_in
+from dealdesk_engine.trading import netting
+from dealdesk_engine.trading.deals import Entry, Price, book_closing, units_in
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import CloseReason, Order, Position, opposite
@@ -18,7 +20,7 @@ def enter(step: AccountStep, entry: Entry, price: Price, order: Order | None = N
     position = entry.position
     if position.pass_through:
         return _route(step, position, position.lots, price, entry, None, ())
-    book_opening(step, position, price, order)
+    netting.book(step, position, entry.nets, price, order)
     return Reason.DONE
 
 
@@ -46,6 +48,7 @@ def _route(
     assert last_quote.quote
     markup = last_quote.ask - last_quote.quote.ask if side == "buy" else last_quote.quote.bid - last_quote.bid
     limit = None if price.worst is None else price.worst - markup if side == "buy" else price.worst + markup
+    nets = entry.nets if entry else None
     pass_through = e.PassThroughOrder(
         step.book.facts.last_pass_through + 1,
         step.number,
@@ -63,6 +66,8 @@ def _route(
         None if reason == "stop_out" else step.request,
         marks,
         price.min_lots and units_in(position, price.min_lots),
+        nets.ticket if nets else 0,
+        lots_closed(nets, side, lots),
     )
     step.emit(e.PassedThrough(pass_through))
     return Reason.IN_PROCESS

@@ -10,16 +10,18 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.holdings import NOTHING, Holdings, margin_to_open, total_margin
+from dealdesk_common.rules.holdings import NOTHING, Holdings, change, margin_to_open, total_margin
 from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_common.rules.netting import added
 from dealdesk_common.rules.rates import NoRateError
+from dealdesk_common.rules.splits import trimmed
 from dealdesk_engine.journal import AccountStep
 from dealdesk_engine.margin.in_flight import InFlight
 from dealdesk_engine.trading import guards
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.terms import DealingRule, HedgeRule
-from dealdesk_proto.values import ZERO, Basis, CloseReason, Deal, Order, Position, Side, opposite
+from dealdesk_proto.values import ZERO, Basis, CloseReason, Deal, Order, Position, Ratio, Side, opposite
 
 Rule = TypeVar("Rule", HedgeRule, DealingRule)
 
@@ -39,6 +41,15 @@ class Entry(NamedTuple):
 
     position: Position
     cost: Decimal  # its spread and commission, to hold back while it is with the providers
+    nets: Position | None = None  # a netting account's position that it adds to or closes
+
+
+class Room(NamedTuple):
+    """What the rest of a netting account's deal does for the volume that opens. That needs no ticket of its own."""
+
+    gain: Decimal  # in equity
+    closes: Position | None = None
+    leverage_cap: Ratio | None = None  # by the balance after that close
 
 
 def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
@@ -66,14 +77,18 @@ def check_entry(
     price: Decimal,
     stops: tuple[Decimal | None, Decimal | None],
     order: Order | None = None,
+    room: Room | None = None,
 ) -> Entry | Reason:
     """The limits and the margin check: would the account afford this position and its costs? Nothing is booked."""
     account, group, currency = step.account, step.group, step.currency
-    holdings = step.book.holdings(account)
+    holdings = staying = step.book.holdings(account)
+    if room and room.closes:
+        staying = dict(holdings)
+        change(staying, room.closes, -1)
     if refusal := (
         guards.classed(step, spec)
-        or guards.room_for_a_ticket(step, 0 if order else 1)
-        or guards.room_for_lots(step, holdings, lots)
+        or (None if room else guards.room_for_a_ticket(step, 0 if order else 1))
+        or guards.room_for_lots(step, staying, lots)
     ):
         return refusal
     rule = hedge_rule(step, spec.symbol, lots)
@@ -107,21 +122,27 @@ def check_entry(
         return step.refuse(Reason.NO_CONVERSION_RATE, str(error))
     reserved += margin_to_open(spec, currency, position)
     step.cap_leverage()
+    leverage = account.leverage
+    if room:
+        charges, leverage = charges - room.gain, min(leverage, room.leverage_cap or leverage)
     if account.pass_throughs:
-        refusal = _check_margin_in_flight(step, holdings, position, reserved + charges)
+        in_flight = InFlight(group, replace(account, leverage=leverage) if room else account, staying)
+        refusal = _check_margin_in_flight(step, in_flight, holdings, position, reserved + charges)
     else:
-        with_it = {**holdings, spec.symbol: holdings.get(spec.symbol, NOTHING).changed(position, 1)}
-        margin = total_margin(group, currency, account.leverage, with_it)
+        with_it = {**staying, spec.symbol: staying.get(spec.symbol, NOTHING).changed(position, 1)}
+        margin = total_margin(group, currency, leverage, with_it)
         refusal = guards.equity_covers(step, holdings, margin + reserved + charges)
         may_lock = not group.terms.locking_needs_margin
-        if refusal and may_lock and margin < total_margin(group, currency, account.leverage, holdings):
+        if refusal and may_lock and margin < total_margin(group, currency, leverage, staying):
             refusal = None
-    return refusal or Entry(position, max(charges, ZERO) if passes_through else ZERO)
+    return refusal or Entry(position, max(charges, ZERO) if passes_through or room else ZERO)
 
 
-def _check_margin_in_flight(step: AccountStep, holdings: Holdings, position: Position, costs: Decimal) -> Reason | None:
+def _check_margin_in_flight(
+    step: AccountStep, in_flight: InFlight, holdings: Holdings, position: Position, costs: Decimal
+) -> Reason | None:
     """However the orders in flight end, equity must cover the position, or the position must lower the margin."""
-    in_flight, symbol = InFlight(step.group, step.account, holdings), position.symbol
+    symbol = position.symbol
     needs = []
     for holding, cost in in_flight.outcomes(symbol):
         margin = in_flight.margin(symbol, holding.changed(position, 1))
@@ -156,11 +177,17 @@ def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, unit
 
 
 def book_opening(
-    step: AccountStep, position: Position, price: Price, order: Order | None = None, rest: Order | None = None
+    step: AccountStep,
+    position: Position,
+    price: Price,
+    order: Order | None = None,
+    rest: Order | None = None,
+    adding_to: Position | None = None,
 ) -> None:
-    deal = _deal(step, position, position.side, position.lots, position.units, price)
-    step.emit(e.Opened(position, deal, order, rest))
-    step.post("commission", deal.commission, position.ticket)
+    after = added(step.group.specs[position.symbol], adding_to, position) if adding_to else position
+    deal = _deal(step, after, position.side, position.lots, position.units, price)
+    step.emit(e.Opened(after, deal, order, rest, added_to=adding_to))
+    step.post("commission", deal.commission, after.ticket)
 
 
 def units_in(position: Position, lots: Decimal) -> Decimal:
@@ -168,7 +195,13 @@ def units_in(position: Position, lots: Decimal) -> Decimal:
 
 
 def book_closing(
-    step: AccountStep, position: Position, lots: Decimal, price: Price, reason: CloseReason, marks: tuple[str, ...] = ()
+    step: AccountStep,
+    position: Position,
+    lots: Decimal,
+    price: Price,
+    reason: CloseReason,
+    marks: tuple[str, ...] = (),
+    netted: e.Netted | None = None,
 ) -> e.Closed:
     units = units_in(position, lots)
     deal = _deal(step, position, opposite(position.side), lots, units, price)
@@ -177,7 +210,9 @@ def book_closing(
     rest = None
     if lots < position.lots:
         rest = replace(position, lots=position.lots - lots, units=position.units - units, swap=position.swap - swap)
-    closed = e.Closed(position, deal, reason, profit, swap, position.marks + marks, rest)
+        if reason == "split":  # a third of a share went, and would leave its 36 decimals behind as zeros
+            rest = replace(rest, lots=trimmed(rest.lots), units=trimmed(rest.units))
+    closed = e.Closed(position, deal, reason, profit, swap, position.marks + marks, rest, netted)
     step.emit(closed)
     step.post("profit", profit, position.ticket)
     step.post("swap", swap, position.ticket)

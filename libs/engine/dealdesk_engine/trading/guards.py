@@ -53,8 +53,10 @@ def frozen(spec: SymbolSpec, kind: OrderKind, level: Decimal | None) -> Reason |
 
 
 def on_grid(step: AccountStep, spec: SymbolSpec, level: Decimal) -> Reason | None:
-    if is_sane(level) and level > 0 and not level % spec.point:
+    if is_sane(level) and level > 0 and not level % spec.tick:
         return None
+    if spec.tick != spec.point:
+        return step.refuse(Reason.INVALID_STOPS, f"a level is above 0, and a multiple of {spec.tick:f}")
     return step.refuse(Reason.INVALID_STOPS, f"a level is above 0, with at most {spec.instrument.digits} decimals")
 
 
@@ -81,7 +83,9 @@ def room_for_a_ticket(step: AccountStep, adding: int) -> Reason | None:
     account, most = step.account, step.group.terms.max_orders
     if most is None:
         return None
-    with_providers = sum(1 for ticket, r in account.pass_throughs.items() if r.opens and ticket not in account.orders)
+    with_providers = sum(
+        1 for ticket, r in account.pass_throughs.items() if r.opens and not r.nets and ticket not in account.orders
+    )
     if len(account.positions) + len(account.orders) + with_providers + adding <= most:
         return None
     return step.refuse(Reason.LIMIT_EXCEEDED, f"at most {most} positions and orders")

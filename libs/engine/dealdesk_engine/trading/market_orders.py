@@ -13,8 +13,8 @@ from dealdesk_common.base.times import span
 from dealdesk_common.rules import levels
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_engine.journal import AccountStep
-from dealdesk_engine.trading import booking, guards
-from dealdesk_engine.trading.deals import Price, check_entry, current_price, last_price
+from dealdesk_engine.trading import booking, guards, netting
+from dealdesk_engine.trading.deals import Price, current_price, last_price
 from dealdesk_engine.trading.referring import is_released, refer
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
@@ -27,12 +27,7 @@ def open_position(step: AccountStep, action: Open) -> Reason:
     if spec is None:
         return Reason.UNKNOWN_SYMBOL
     stops = (action.sl or None, action.tp or None)
-    refusal = (
-        guards.classed(step, spec)
-        or guards.volume(step, spec, action.lots)
-        or spec.unpriced(step.now)
-        or guards.close_only(step, spec)
-    )
+    refusal = netting.check_deal(step, spec, action.side, action.lots, spec.unpriced(step.now))
     if not refusal and (action.sl or action.tp):
         if not step.group.terms.stops_on_market_order:
             return step.refuse(Reason.INVALID_STOPS, "set them once the position is open")
@@ -44,7 +39,7 @@ def open_position(step: AccountStep, action: Open) -> Reason:
     )
     if isinstance(price, Reason):
         return price
-    entry = check_entry(step, spec, action.side, action.lots, price.value, stops)
+    entry = netting.check_money(step, spec, action.side, action.lots, price.value, stops)
     if isinstance(entry, Reason):
         return entry
     _use_up_offer(step, action)

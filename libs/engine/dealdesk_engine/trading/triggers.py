@@ -12,8 +12,8 @@ from msgspec.structs import replace
 from dealdesk_common.rules import levels
 from dealdesk_common.rules.market import SymbolSpec
 from dealdesk_engine.journal import AccountStep
-from dealdesk_engine.trading import booking, guards
-from dealdesk_engine.trading.deals import Price, check_entry
+from dealdesk_engine.trading import booking, netting
+from dealdesk_engine.trading.deals import Price
 from dealdesk_proto import events as e
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.terms import AccountType
@@ -50,10 +50,13 @@ def fire(step: AccountStep, spec: SymbolSpec, tickets: list[int]) -> None:
     if not can_fire(spec, step.now):
         return
     for ticket in tickets:
-        if ticket not in account.pass_throughs and (order := account.orders.get(ticket)):
-            _enter_if_due(step, spec, order)
-        if ticket not in account.pass_throughs and (position := account.positions.get(ticket)):
+        order = None if ticket in account.pass_throughs else account.orders.get(ticket)
+        added_to = _enter_if_due(step, spec, order) if order else None
+        position = account.positions.get(added_to.ticket if added_to else ticket)
+        if position and position.ticket not in account.pass_throughs:
             _leave_if_due(step, spec, position)
+    if held := netting.held_in(step, spec.symbol):  # an order may have moved its open price, and so its trailing stop
+        tickets = [held.ticket]
     for ticket in tickets:
         position = account.positions.get(ticket)
         if position and ticket not in account.pass_throughs and (stop := levels.trailed_stop(spec, position)):
@@ -64,29 +67,31 @@ def _price(fill: levels.Fill, limit: Decimal | None) -> Price:
     return Price(fill.price, fill.basis, worst=limit)
 
 
-def _enter_if_due(step: AccountStep, spec: SymbolSpec, order: Order) -> None:
-    terms = step.group.terms
+def _enter_if_due(step: AccountStep, spec: SymbolSpec, order: Order) -> Position | None:
+    """Returns the netting account's position that the order added to, if any."""
+    terms, side = step.group.terms, side_of(order.kind)
     call = called_for(terms, spec, order)
-    if call is None:
-        return
+    if call is None or (call.what == "entry" and netting.is_waiting(step, spec.symbol)):
+        return None
     fill = call.fill
     if call.what == "gap_cancel":
         step.emit(e.Cancelled(order, "gap", ("cancelled/gap",) if terms.gap_marks else ()))
-        return
+        return None
     if call.what == "becomes_limit":
         _become_limit(step, order)
-        return
-    entry = guards.close_only(step, spec) or check_entry(
-        step, spec, side_of(order.kind), order.lots, fill.price, (order.sl, order.tp), order
+        return None
+    entry = netting.check_against_position(step, spec, side, order.lots) or netting.check_money(
+        step, spec, side, order.lots, fill.price, (order.sl, order.tp), order
     )
     if isinstance(entry, Reason):
         step.emit(e.Cancelled(order, entry.value))
-        return
+        return None
     if fill.in_gap and terms.gap_marks:
         entry = entry._replace(position=replace(entry.position, marks=("started/gap",)))
     if order.limit and entry.position.pass_through:  # what the providers leave of it waits as a limit order
         order = _become_limit(step, order)
     booking.enter(step, entry, _price(fill, order.price if levels.is_limit(order.kind) else None), order)
+    return entry.nets if entry.nets and entry.nets.side == side else None
 
 
 def _become_limit(step: AccountStep, order: Order) -> Order:

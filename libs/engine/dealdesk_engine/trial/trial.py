@@ -16,7 +16,7 @@ from dealdesk_common.state.book import Book
 from dealdesk_engine.calendar.batch_jobs import begin_batch_job
 from dealdesk_engine.engine import Engine
 from dealdesk_engine.journal import Journal
-from dealdesk_engine.trading.deals import check_entry
+from dealdesk_engine.trading.netting import check_money
 from dealdesk_engine.trading.triggers import fire
 from dealdesk_engine.trial.copies import book_for, copy_of_book, copy_prices
 from dealdesk_proto import events as e
@@ -124,4 +124,4 @@ def affords(book: Book, account: Account, now: int, symbol: str, side: Side, lot
     copy_prices(book.market, copy.market)
     step = Journal(copy).account_step(copy.accounts[account.number])
     spec = step.group.specs[symbol]
-    return not isinstance(check_entry(step, spec, side, lots, spec.last_quote.price(side), (None, None)), Reason)
+    return not isinstance(check_money(step, spec, side, lots, spec.last_quote.price(side), (None, None)), Reason)
