@@ -11,10 +11,11 @@ from msgspec.structs import replace
 from dealdesk_common.base.times import SECOND, instant, span
 from dealdesk_common.base.topology import ACCOUNTS_PER_SHARD, Topology
 from dealdesk_common.rules.market import zone_named
+from dealdesk_common.rules.patches import patched
 from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_common.settings.terms_file import bundled_types, terms_from
 from dealdesk_proto.office import NewAccount
-from dealdesk_proto.terms import Dealing, DealingRule, HedgeRule, Hedging, Terms
+from dealdesk_proto.terms import Dealing, DealingRule, HedgeRule, Hedging, Patch, Terms
 from dealdesk_tools.simulator.world import Weather
 
 SHARE = "ACME"  # pays dividends and splits; never hedged, as no simulated provider would split our position
@@ -50,6 +51,27 @@ _INSTRUMENTS = {
         "swap_long": "-3",
     },
 }
+_TIERS = [{"up_to": 50_000, "leverage": 500}, {"up_to": 150_000, "leverage": 200}, {"leverage": 100}]
+# For the first account type and the second.
+_FURTHER_MARGINS: tuple[Patch, Patch] = (
+    {
+        "stop_out_close": "partial",
+        "stop_out_first": "largest_margin",
+        "instruments": {
+            "EURUSD": {"leverage_by_notional": _TIERS},
+            "USDJPY": {"initial_margin": 90_000, "maintenance_margin": 60_000},
+            CROSS: {"locked_margin": "larger_leg"},
+        },
+    },
+    {
+        "stop_out_close": "partial",
+        "stop_out_first": "oldest",
+        "instruments": {
+            "EURUSD": {"leverage_by_notional": _TIERS, "locked_margin": "larger_leg"},
+            SHARE: {"initial_margin": 800},
+        },
+    },
+)
 _RING = (("EUR", Decimal(10_000)), ("JPY", Decimal(0)), ("USD", Decimal(0)))
 _ZONES = ("UTC", "Europe/Athens", "America/New_York")
 _FIRST_DAYS = (dt.date(2026, 3, 4), dt.date(2026, 3, 25), dt.date(2026, 10, 21))  # each before a clock change
@@ -114,6 +136,8 @@ def make_plan(random: Random, seconds: int) -> Plan:
     volatility = random.choice((0.0002, 0.001, 0.003))
     # Mostly the spike filter suits the market, and holds only its gaps.
     limit = None if random.random() < 0.15 else round(volatility * random.choice((40_000, 100_000)))
+    if accounts[-1].leverage == 500:  # as half of the runs have
+        types = {name: patched(types[name], patch) for name, patch in zip(types, _FURTHER_MARGINS, strict=True)}
     return Plan(
         topology,
         replace(

@@ -1,6 +1,5 @@
 """Decides for one deal whether it should have happened, and at what price."""
 
-from contextlib import suppress
 from copy import copy
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from itertools import filterfalse, islice, pairwise
@@ -13,11 +12,8 @@ from dealdesk_analysis.disputes.course import Due
 from dealdesk_analysis.disputes.descriptions import LEVEL_NAMES, quoted, when
 from dealdesk_analysis.disputes.evidence import Point, Span, is_good, point_of
 from dealdesk_analysis.disputes.prices import Prices, Scene
-from dealdesk_analysis.disputes.trials import account_at
 from dealdesk_common.base.times import MINUTE, SECOND
 from dealdesk_common.rules.pricing import PriceState
-from dealdesk_common.rules.rates import NoRateError
-from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
 from dealdesk_proto.history import BaseQuote
 from dealdesk_proto.log import Search
@@ -226,35 +222,6 @@ def on_a_firm_quote(prices: Prices, record: e.Record, symbol: str, side: Side) -
         return not_in_the_base(prices, earlier.time)
     decision = at_the_market(prices, earlier, symbol, side, seen.quote)
     return decision._replace(words=f"The client dealt on a firm quote. {decision.words}")
-
-
-def stopped_out(prices: Prices, record: e.Record, symbol: str, side: Side) -> Decision | None:
-    """Returns None if the stop-out was due even without the quotes that should not have counted."""
-    figures = next((event for event in record.events if isinstance(event, e.StopOut)), None)
-    if figures is None:
-        return None
-    terms, point = prices.terms_at(record.seq), point_of(record)
-    if not margin_status.is_passed(terms, terms.stop_out_level, figures.equity, figures.margin):
-        return Decision(f"The margin level had not passed {terms.stop_out_level:f}%.", cause="obvious_error")
-    account = account_at(prices, record.time, record.seq)
-    symbols = {position.symbol for position in account.positions.values()}
-    last = (prices.scene(each, point, as_seen=True).quote for each in sorted(prices.related(symbols, record.seq)))
-    faults = [fault for seen in last if seen and (fault := discredited(prices, record, symbol, side, seen))]
-    if not faults:
-        return None
-    corrected, equity = prices.group(symbols, point), None
-    for backing in (fault.testimony.backing for fault in faults if fault.testimony):
-        if backing.market:
-            corrected.specs[backing.quote.symbol].last_quote.adopt(backing.market)
-    if all(corrected.specs[each].last_quote.quote for each in symbols):
-        with suppress(NoRateError):
-            equity = margin_status.equity(corrected, account)
-    if equity is None:
-        return not_in_the_base(prices, record.time)
-    if margin_status.is_passed(terms, terms.stop_out_level, equity, figures.margin):
-        return None
-    fault = next((each for each in faults if each.struck), faults[0])
-    return fault._replace(words=f"{fault.words} Without it equity was {equity:f}, and no stop-out was due.")
 
 
 def suspected_spike(prices: Prices, seen: BaseQuote) -> Span | None:

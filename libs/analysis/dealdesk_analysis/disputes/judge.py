@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from msgspec.structs import replace
 
-from dealdesk_analysis.disputes import attempts, by_hand, decisions
+from dealdesk_analysis.disputes import attempts, by_hand, decisions, stop_outs
 from dealdesk_analysis.disputes.course import Due, Watch, due_on
 from dealdesk_analysis.disputes.decisions import Decision
 from dealdesk_analysis.disputes.descriptions import LEVEL_NAMES, changes, quoted, when
@@ -194,12 +194,11 @@ class Judge:
             self._inquiry.suspects += [] if span in self._inquiry.suspects else [span]
         if what in LEVEL_NAMES:
             return self._triggered(record, side, seen if seen and self._was_the_last(seen, record) else None)
-        if what == "stop_out" and (fault := decisions.stopped_out(prices, record, symbol, side)):
+        if what == "stop_out" and (fault := stop_outs.fault_in(prices, record, self._ticket, symbol, side)):
             return fault
         decision = decisions.at_the_market(prices, record, symbol, side, seen, is_pass_through=is_pass_through)
         if what == "stop_out" and not decision.cause:
-            level = prices.terms_at(record.seq).stop_out_level
-            return decision._replace(words=f"The margin level had passed {level:f}%. {decision.words}")
+            return decision._replace(words=f"{stop_outs.in_words(prices, record, self._ticket)} {decision.words}")
         return decision
 
     def _was_the_last(self, seen: BaseQuote, record: e.Record) -> bool:
