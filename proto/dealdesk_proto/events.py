@@ -24,6 +24,7 @@ from dealdesk_proto.values import (
     Order,
     Position,
     Quote,
+    Ratio,
     Remittance,
     Side,
     Tagged,
@@ -278,7 +279,7 @@ class StopOut(Tagged, frozen=True):
 class AccountOpened(Tagged, frozen=True):
     type: str
     currency: str
-    leverage: int
+    leverage: Ratio
     name: str
 
 
@@ -296,7 +297,7 @@ class AccountChanged(Tagged, frozen=True):
 
 
 class LeverageChanged(Tagged, frozen=True):
-    leverage: int
+    leverage: Ratio
     by: Literal["client", "dealer", "balance"]
 
 

@@ -62,7 +62,7 @@ ADDITIONS: dict[Extra, Addition] = {
     Extra.UsedMargin: Addition("AMT", "BA"),
     Extra.MarginLevel: Addition("FLOAT", "BA"),
     Extra.Credit: Addition("AMT", "BA"),
-    Extra.Leverage: Addition("INT", "BA U1"),
+    Extra.Leverage: Addition("FLOAT", "BA U1"),
     Extra.Digits: Addition("INT", "y"),
     Extra.MaxTradeUnits: Addition("QTY", "y"),
     Extra.StopsLevelPoints: Addition("INT", "y"),

@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from dealdesk_proto.terms import Patch, Terms
-from dealdesk_proto.values import ZERO, AccountStatus, Login, Remittance, Tagged, Value
+from dealdesk_proto.values import ZERO, AccountStatus, Login, Ratio, Remittance, Tagged, Value
 
 SUSPENSION_TOPIC = "payment_suspension"  # of the notes that suspend and resume payments; the key is the account, or 0
 REVERSAL_TOPIC = "reversal"  # the key is the record that is reversed
@@ -98,7 +98,7 @@ class NewAccount(Value, frozen=True):
     number: int
     type: str
     currency: str
-    leverage: int
+    leverage: Ratio
     name: str = ""
     deposit: Decimal = ZERO  # negative for a debt that is carried over from another server
     credit: Decimal = ZERO

@@ -15,7 +15,7 @@ Execution = Literal["market", "instant", "request"]
 FillAt = Literal["level", "market"]
 Weekday = Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 Count = Annotated[int, Meta(ge=0, le=10**9)]
-Leverage = Annotated[int, Meta(ge=1, le=10_000)]
+Leverage = Annotated[int, Meta(ge=1, le=10_000)] | Decimal  # a `Ratio`; the bounds hold for both kinds
 
 # Plain JSON values, with decimals and dates as text.
 # Tables merge key by key, None restores a key's default or removes an entry, anything else replaces.

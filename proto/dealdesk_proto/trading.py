@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from dealdesk_proto.values import OrderKind, Side, Tagged
+from dealdesk_proto.values import OrderKind, Ratio, Side, Tagged
 
 
 class Open(Tagged, frozen=True):
@@ -97,7 +97,7 @@ class CancelRequest(Tagged, frozen=True):
 
 
 class SetLeverage(Tagged, frozen=True):
-    value: int
+    value: Ratio
 
 
 TradingAction = (

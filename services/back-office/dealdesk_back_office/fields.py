@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from dealdesk_common.base.decimals import is_sane
 from dealdesk_common.base.time_input import maybe_time as maybe_time
 from dealdesk_common.base.time_input import time_of as time_of
+from dealdesk_proto.values import ratio_of
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -43,6 +44,7 @@ def _text(chars_max: int, chars_min: int = 0) -> StringConstraints:
 
 Number = Annotated[Decimal, AfterValidator(_sane)]
 Whole = Annotated[int, Field(ge=0, le=2**62), BeforeValidator(_no_boolean)]
+LeverageNumber = Annotated[Number, Field(ge=0), BeforeValidator(_no_boolean), AfterValidator(ratio_of)]
 Line = Annotated[str, _text(200), AfterValidator(_one_line)]
 Name = Annotated[str, _text(200, 1), AfterValidator(_one_line)]
 CSV_BODY = {"requestBody": {"required": True, "content": {"text/csv": {"schema": {"type": "string"}}}}}

@@ -85,12 +85,12 @@ def test_a_partial_stop_out_sends_the_providers_only_what_it_must(side, sign):
         fill(desk, "1.1")
     price = D("1.1") - sign * D("0.008")
     at(desk, price)  # equity of 1,000 carries 1.81 lots
-    at(desk, price)
     desk.restart()
+    at(desk, price)
     assert [(order.ticket, order.lots) for order in desk.account.pass_throughs.values()] == [(1, D("0.19"))]
     fill(desk, price, "0.5")
     fill(desk, price)
-    assert stopped_out(desk) == [(1, D("0.09")), (1, D("0.10"))]
+    assert stopped_out(desk) == [(1, D("0.09")), (2, D("0.10"))]  # the larger loss by then
     assert not desk.account.pass_throughs
 
 

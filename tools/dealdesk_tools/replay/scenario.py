@@ -20,7 +20,7 @@ from dealdesk_common.rules.splits import ratio_of
 from dealdesk_common.rules.validity import check_currency
 from dealdesk_common.settings.terms_file import TermsFile, bundled_types
 from dealdesk_proto.terms import AccountType, Leverage, Terms
-from dealdesk_proto.values import ZERO
+from dealdesk_proto.values import ZERO, Ratio
 
 _AT_MARKET = ("price", "deviation", "quote", "limit")
 _PENDING = (("symbol", "lots", "price"), ("sl", "tp", "expires"))
@@ -67,7 +67,7 @@ class Step(Struct, frozen=True, kw_only=True):
     expires: dt.datetime | None = None
     deviation: int = 0
     points: int = 0
-    value: int = 0
+    value: Ratio = 0
     amount: Decimal = ZERO
     long: Decimal = ZERO
     short: Decimal = ZERO

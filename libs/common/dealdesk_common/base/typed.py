@@ -16,6 +16,7 @@ from msgspec import inspect as types
 from dealdesk_common.base.decimals import is_sane
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_proto.terms import Holiday, SpikeFilter
+from dealdesk_proto.values import ratio_of
 
 T = TypeVar("T")
 
@@ -56,7 +57,12 @@ def _tidy(kind: types.Type, value: Any, where: str) -> Any:
         return _tidy(kind.type, value, where)
     if isinstance(kind, types.UnionType):
         others = [member for member in kind.types if not isinstance(member, types.NoneType)]
-        return _tidy(others[0], value, where) if value is not None and len(others) == 1 else value
+        if value is None:
+            return None
+        match others:
+            case [types.IntType() as whole, types.DecimalType()]:
+                return ratio_of(_within(whole, _number(value, where), where))
+        return _tidy(others[0], value, where) if len(others) == 1 else value
     if isinstance(kind, types.StructType):
         if kind.cls in _SHORT_FORMS and not isinstance(value, dict):
             value = {_SHORT_FORMS[kind.cls]: value}
@@ -143,11 +149,16 @@ def _number(value: Any, where: str) -> Decimal:
 def _bounded(kind: types.IntType | types.FloatType, number: Decimal, where: str) -> int | float:
     if isinstance(kind, types.IntType) and number != number.to_integral_value():
         raise _fault(where, f"expected a whole number, found {number}")
+    _within(kind, number, where)
+    return int(number) if isinstance(kind, types.IntType) else float(number)
+
+
+def _within(kind: types.IntType | types.FloatType, number: Decimal, where: str) -> Decimal:
     if kind.ge is not None and number < kind.ge:
         raise _fault(where, f"{number} is less than {kind.ge}")
     if kind.le is not None and number > kind.le:
         raise _fault(where, f"{number} is more than {kind.le}")
-    return int(number) if isinstance(kind, types.IntType) else float(number)
+    return number
 
 
 def _year_first(text: str) -> str:

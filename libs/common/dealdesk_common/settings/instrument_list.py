@@ -8,6 +8,7 @@ from msgspec import inspect as types
 
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain, read_as
+from dealdesk_common.files.leverage_cells import leverage_in, tiers_in
 from dealdesk_common.files.tables import Row, read_table
 from dealdesk_common.rules import nights, validity
 from dealdesk_common.rules.hours import weekly_spans
@@ -71,6 +72,10 @@ def read_instrument_list(path: Path) -> dict[str, dict[str, Any]]:
 
 def _value(row: Row, column: str) -> Any:
     cell = row.text(column)
+    if column == "max_leverage":
+        return leverage_in(row, column)
+    if column == "leverage_by_notional":
+        return tiers_in(row, column)
     if column in _NUMBERS:
         return row.number(column)
     if column in ("base", "quote"):

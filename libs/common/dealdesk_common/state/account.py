@@ -5,7 +5,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from dealdesk_proto.events import Offer, PassThroughOrder
-from dealdesk_proto.values import ZERO, AccountStatus, Order, Position
+from dealdesk_proto.values import ZERO, AccountStatus, Order, Position, Ratio
 
 
 class Account(Struct, array_like=True, gc=False):
@@ -15,7 +15,7 @@ class Account(Struct, array_like=True, gc=False):
     name: str
     type: str
     currency: str
-    leverage: int
+    leverage: Ratio
     opened: int
     status: AccountStatus = "active"
     balance: Decimal = ZERO
@@ -36,6 +36,6 @@ class Account(Struct, array_like=True, gc=False):
     requests: int = 0
     trades: int = 0
     breaches: int = 0
-    leverage_cut: int = 0  # once a dealer has lowered the leverage, the most that the client may choose
+    leverage_cut: Ratio = 0  # once a dealer has lowered the leverage, the most that the client may choose
     referrals: tuple[int, ...] = ()  # the numbers of its requests in the dealers' queue
     restore_asked: int = 0  # when the client asked for it back from the archive, until a dealer answers

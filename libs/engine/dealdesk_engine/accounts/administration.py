@@ -1,6 +1,8 @@
 """Opens and changes accounts and logins, and records notes, notices and the end of a day."""
 
-from dealdesk_common.base.decimals import is_money, padded_money
+from decimal import Decimal
+
+from dealdesk_common.base.decimals import is_money, is_sane, padded_money
 from dealdesk_common.base.errors import nearest
 from dealdesk_common.base.times import DAY, date_of
 from dealdesk_common.base.topology import ACCOUNT_NUMBER_MAX, shard_of
@@ -14,6 +16,7 @@ from dealdesk_proto import events as e
 from dealdesk_proto.office import ChangeAccount, EndDay, Enrol, NewAccount, Note, Notify, Reserve, SetLogin
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import SetLeverage
+from dealdesk_proto.values import Ratio, ratio_of
 
 LEVERAGE_MAX = 10_000
 CLIENT_LEVERAGE_MAX = 1_000  # for a type that names no limit of its own
@@ -27,7 +30,7 @@ def enrol(step: Step, action: Enrol) -> Reason:
     journal = step.journal
     for new in action.accounts:
         opening = Step(journal, new.number, None)
-        opening.emit(e.AccountOpened(new.type, new.currency, new.leverage, new.name))
+        opening.emit(e.AccountOpened(new.type, new.currency, ratio_of(new.leverage), new.name))
         opening.write(commits_with_next=True)
         funding = journal.account_step(step.book.accounts[new.number])
         comment = "Opening balance" if new.deposit < 0 else "Opening deposit"
@@ -81,7 +84,7 @@ def _fault_in(step: Step, new: NewAccount) -> str | None:
         return f"unknown type {new.type}; {nearest(new.type, terms.types)}"
     if terms.currencies and new.currency not in terms.currencies:
         return f"accounts are kept in {', '.join(terms.currencies)}, not {new.currency}"
-    if not 1 <= new.leverage <= LEVERAGE_MAX:
+    if not _is_leverage(new.leverage, LEVERAGE_MAX):
         return f"leverage is from 1 to {LEVERAGE_MAX}"
     if not is_money(new.deposit, new.currency):
         return f"{new.deposit} is not an amount of {new.currency} to deposit"
@@ -142,14 +145,19 @@ def _archive_notice(account: Account) -> e.Notice:
     return e.Notice("archive", f"Account {account.number} is archived", text)
 
 
-def client_leverage_max(group: Group, account: Account) -> int:
+def _is_leverage(value: Ratio, most: Ratio) -> bool:
+    return is_sane(Decimal(value)) and 1 <= value <= most
+
+
+def client_leverage_max(group: Group, account: Account) -> Ratio:
     """The highest leverage that the client may choose, where the type lets clients choose at all."""
     caps = (amounts.leverage_cap(group, account.currency, account.balance), group.terms.max_leverage)
     return min(min(filter(None, caps), default=CLIENT_LEVERAGE_MAX), account.leverage_cut or LEVERAGE_MAX)
 
 
 def set_leverage(step: AccountStep, action: SetLeverage) -> Reason:
-    account, most = step.account, LEVERAGE_MAX
+    account = step.account
+    most: Ratio = LEVERAGE_MAX
     if step.by_client:
         if not step.group.terms.client_leverage:
             return step.refuse(Reason.NOT_ALLOWED, "on this account type only a dealer changes the leverage")
@@ -158,9 +166,9 @@ def set_leverage(step: AccountStep, action: SetLeverage) -> Reason:
         if account.leverage_changed and step.now - account.leverage_changed < DAY:
             return Reason.TOO_SOON
         most = client_leverage_max(step.group, account)
-    if not 1 <= action.value <= most:
+    if not _is_leverage(action.value, most):
         return step.refuse(Reason.LIMIT_EXCEEDED, f"leverage is from 1 to {most}")
-    step.emit(e.LeverageChanged(action.value, "client" if step.by_client else "dealer"))
+    step.emit(e.LeverageChanged(ratio_of(action.value), "client" if step.by_client else "dealer"))
     return Reason.DONE
 
 

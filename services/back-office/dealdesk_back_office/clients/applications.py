@@ -14,7 +14,7 @@ from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.topology import ACCOUNT_NUMBER_MAX, shard_of
 from dealdesk_proto.office import Enrol, NewAccount
 from dealdesk_proto.terms import Terms
-from dealdesk_proto.values import Login
+from dealdesk_proto.values import Login, Ratio
 
 LEVERAGE_MAX = 10_000
 USUAL_LEVERAGE = 100
@@ -65,7 +65,7 @@ def check_email(address: str) -> None:
 
 
 def new_account(
-    terms: Terms, name: str, number: int | None, kind: str, currency: str, leverage: int | None, deposit: Decimal
+    terms: Terms, name: str, number: int | None, kind: str, currency: str, leverage: Ratio | None, deposit: Decimal
 ) -> NewAccount:
     """Fills in the defaults. A missing number becomes 0, to be assigned later. Errors begin with the field's name."""
     if not kind and len(terms.types) != 1:

@@ -12,6 +12,7 @@ from dealdesk_back_office.auth.hashing import check_password
 from dealdesk_back_office.clients.applications import Joining, carried_over, check_email, check_login_name, new_account
 from dealdesk_back_office.clients.directory import Client
 from dealdesk_common.base.errors import InputError
+from dealdesk_common.files.leverage_cells import leverage_in
 from dealdesk_common.files.tables import Row, Table, folded, read_table
 from dealdesk_proto.office import NewAccount
 from dealdesk_proto.terms import Terms
@@ -135,9 +136,8 @@ def _read_row(row: Row, terms: Terms, defaults: dict[str, str]) -> tuple[Client,
         check_login_name(row.text("login"))
     if row.text("password"):
         check_password(row.text("password"))
-    ratio = re.fullmatch(r"1\s*[:/]\s*([0-9]{1,9})", row.text("leverage"))
     kind, currency = (row.text(column) or defaults.get(column, "") for column in ("type", "currency"))
-    leverage, deposit = int(ratio[1]) if ratio else row.whole("leverage"), row.number("deposit") or Decimal(0)
+    leverage, deposit = leverage_in(row, "leverage"), row.number("deposit") or Decimal(0)
     new = new_account(terms, details["name"], row.whole("account"), kind, currency, leverage, Decimal(0))
     new = carried_over(new, deposit, row.number("credit") or Decimal(0))
     return Client(row.text("login") or str(new.number or ""), **details, accounts=()), new

@@ -17,6 +17,7 @@ from dealdesk_proto.office import Note, Transfer
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action
 from dealdesk_proto.trading import SetLeverage
+from dealdesk_proto.values import ratio_of
 
 PAYMENT_TOPIC = "payment"  # the back office shows a dealer each such note that has no key
 NOTES_A_DAY_MAX = 20  # of each topic, for an account
@@ -28,10 +29,10 @@ DETAILS_CHARS_MAX = 200
 def account_action(backend: Backend, client: Client, fields: Fields, account: Account) -> Generator[bool, None, Action]:
     what = fields.get(Extra.AccountAction, "").lower()
     if what == "leverage":
-        leverage = whole_of(fields.get(Extra.Leverage))
-        if not leverage:
+        leverage = decimal_of(fields.get(Extra.Leverage))
+        if leverage is None or leverage < 1:
             raise RefusedError(Reason.LIMIT_EXCEEDED, f"{Extra.Leverage} is the leverage, 1 or more")
-        return SetLeverage(leverage)
+        return SetLeverage(ratio_of(leverage))
     if what == "transfer":
         target = backend.account(client, {1: fields.get(Extra.TargetAccount, "")})
         return Transfer(target.number, target.currency, _amount(fields, account), backend.placed.get(target.number))

@@ -94,7 +94,7 @@ def refuse_restoring(api: Api, as_json: bool, account: int, why: str) -> None:
 @click.argument("client")
 @click.option("--type")
 @click.option("--currency")
-@click.option("--leverage", type=int)
+@click.option("--leverage", metavar="NUMBER")
 @click.option("--deposit", metavar="AMOUNT")
 @click.option("--number", type=int, help="[default: the next free one]")
 @why_option
@@ -116,7 +116,7 @@ def change(api: Api, as_json: bool, account: int, **body: Any) -> None:
 
 @subcommand(command, "change-leverage")
 @account_argument
-@click.argument("leverage", type=int)
+@click.argument("leverage")
 @why_option
 def set_leverage(api: Api, as_json: bool, account: int, **body: Any) -> None:
     """Set an account's leverage, with positions open or not."""

@@ -53,7 +53,7 @@ def show(api: Api, as_json: bool, client: str) -> None:
 @password_option
 @click.option("--type", help="The account's type.")
 @click.option("--currency")
-@click.option("--leverage", type=int)
+@click.option("--leverage", metavar="NUMBER")
 @click.option("--deposit", metavar="AMOUNT")
 @click.option("--number", type=int, help="The account's. [default: the next free one]")
 @click.option("--why", default="new client", show_default=True)

@@ -29,7 +29,19 @@ from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.clients.registrar import Registrar, fingerprint_of
 from dealdesk_back_office.dealing.previewing import Previewer
 from dealdesk_back_office.errors import ApiError, done, not_found
-from dealdesk_back_office.fields import CSV_BODY, Body, Cursor, Limit, Line, Name, Number, Reasoned, Whole, Why
+from dealdesk_back_office.fields import (
+    CSV_BODY,
+    Body,
+    Cursor,
+    LeverageNumber,
+    Limit,
+    Line,
+    Name,
+    Number,
+    Reasoned,
+    Whole,
+    Why,
+)
 from dealdesk_back_office.mail.detail_changes import GUARDED_DETAILS
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.second_person import matters
@@ -47,7 +59,7 @@ TheRegistrar = Annotated[Registrar, part(Registrar)]
 class AccountWanted(Body):
     type: Line = Field("", description="May be left out if the desk has only one")
     currency: Line = Field("", description="Left out: the first of the terms' currencies")
-    leverage: Whole | None = None
+    leverage: LeverageNumber | None = None
     deposit: Number = Decimal(0)
     number: Whole | None = Field(None, description="Left out: the next free one")
 

@@ -13,7 +13,7 @@ from dealdesk_back_office.api.access import KEY_PATTERN, Anyone, Key, OwnOrDeali
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.errors import not_found
-from dealdesk_back_office.fields import Body, InPath, Line, Name, Number, When, Whole, maybe_time
+from dealdesk_back_office.fields import Body, InPath, LeverageNumber, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_proto import trading
@@ -116,7 +116,7 @@ class Accepting(Instruction):
 
 
 class Leverage(Instruction):
-    leverage: Whole
+    leverage: LeverageNumber
 
 
 class _Dealing:

@@ -58,7 +58,7 @@ const changeLeverage = (account) =>
   ask({
     title: `Leverage of account ${account.number}`,
     intro: () => note("It applies at once, to open positions too."),
-    fields: [{ name: "leverage", label: "Leverage, 1 to", kind: "whole", value: `${account.leverage}` }, WHY],
+    fields: [{ name: "leverage", label: "Leverage, 1 to", kind: "amount", value: `${account.leverage}` }, WHY],
     action: "Change",
     submit: (values) => send(account.number, "POST", "/leverage", values),
     done: "The leverage is changed",

@@ -28,7 +28,7 @@ const MEASURES = {
   cap_leverage: {
     label: "Cap leverage",
     value: "Highest leverage",
-    effect: "It may stop accounts out. Lift it under Terms.",
+    effect: "It may stop accounts out. It leaves margin per lot as it is. Lift it under Terms.",
   },
 };
 

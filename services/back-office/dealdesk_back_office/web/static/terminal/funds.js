@@ -82,7 +82,7 @@ const changeLeverage = (account) =>
   ask({
     title: "Change leverage",
     intro: () => note("With no open position, and once in 24 hours."),
-    fields: [{ name: "leverage", label: "Leverage, 1 to", kind: "whole", value: `${account.leverage}` }],
+    fields: [{ name: "leverage", label: "Leverage, 1 to", kind: "amount", value: `${account.leverage}` }],
     obstacle: () => live.account?.position_count > 0 && "Close the open positions first",
     action: "Change",
     submit: (values) => send(account.number, "POST", "/leverage", values),
