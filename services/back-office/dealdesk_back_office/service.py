@@ -5,11 +5,13 @@ import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import uvicorn
 
 from dealdesk_back_office.app import make_app
 from dealdesk_back_office.auth.authenticator import Authenticator
+from dealdesk_back_office.connections import Listener, TimedHttp
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.topology import QUOTE_GATEWAY
@@ -18,6 +20,7 @@ from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import DRAIN_SECONDS_MAX, Node
+from dealdesk_common.runtime.open_files import allow_many_open_files
 from dealdesk_common.settings.addresses import web_port
 from dealdesk_proto.wire import Message
 
@@ -25,7 +28,6 @@ from dealdesk_proto.wire import Message
 IDLE_PAUSE_SECONDS = 0.025
 WAITING_PAUSE_SECONDS = 0.001
 BUSY_ABOVE_MESSAGES = 100
-CONNECTIONS_MAX = 5_000
 SOCKET_MESSAGE_BYTES_MAX = 4_096
 
 
@@ -44,8 +46,8 @@ async def _serve(node: Node) -> None:
     office = Office(node.settings)
     for shard, replica in enumerate(office.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)
-    server = _Server(_configuration(office))
     listener = _listen(office)
+    server = _Server(_configuration(office, listener))
     await office.part(Authenticator).open()
     log.info("started", port=web_port(node.settings))
     serving, starting = asyncio.create_task(server.serve([listener])), asyncio.create_task(office.start())
@@ -90,7 +92,7 @@ async def _pause(office: Office, *, is_busy: bool) -> None:
             await office.has_work.wait()
 
 
-def _configuration(office: Office) -> uvicorn.Config:
+def _configuration(office: Office, listener: Listener) -> uvicorn.Config:
     settings, web = office.settings, office.settings.web
     configuration = uvicorn.Config(
         make_app(office),
@@ -100,7 +102,7 @@ def _configuration(office: Office) -> uvicorn.Config:
         server_header=False,
         proxy_headers=bool(web.trusted_proxies),
         forwarded_allow_ips=list(web.trusted_proxies),
-        limit_concurrency=CONNECTIONS_MAX,
+        http=partial(TimedHttp, listener),  # type: ignore[arg-type]
         timeout_keep_alive=30,
         timeout_graceful_shutdown=DRAIN_SECONDS_MAX,
         ws="websockets-sansio",
@@ -116,14 +118,13 @@ def _configuration(office: Office) -> uvicorn.Config:
     return configuration
 
 
-def _listen(office: Office) -> socket.socket:
+def _listen(office: Office) -> Listener:
     host, port = office.settings.web.listen, web_port(office.settings)
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise InputError(f"web: cannot listen on {host} port {port}: {error.strerror}") from error
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
-    return listener
+    return Listener(listener, allow_many_open_files(), office.settings.web.send_seconds)
 
 
 class _Server(uvicorn.Server):

@@ -1,10 +1,8 @@
 """The fix-gateway process: it listens for clients, and runs the acceptor and the core on one thread."""
 
-import resource
 import socket
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from ipaddress import ip_network
 
@@ -17,6 +15,7 @@ from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import IDLE_MS, Node
+from dealdesk_common.runtime.open_files import allow_many_open_files
 from dealdesk_common.settings.addresses import fix_port
 from dealdesk_common.settings.desk import Settings
 from dealdesk_fix_gateway import metrics
@@ -31,7 +30,6 @@ from dealdesk_proto.requests import Request
 ANSWERS_WAIT_SECONDS = 2
 LOGOUTS_WAIT_SECONDS = 2.5
 WAITING_MS = 10
-OPEN_FILES_WANTED = 65_536
 
 
 def tls_of(settings: Settings) -> Tls | None:
@@ -132,10 +130,7 @@ class Shell:
 def run(node: Node) -> None:
     settings = node.settings
     tls = tls_of(settings)
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):  # a session holds three open files
-        wanted = OPEN_FILES_WANTED if hard == resource.RLIM_INFINITY else min(hard, OPEN_FILES_WANTED)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+    allow_many_open_files()
     with listen(settings.fix.listen, fix_port(settings)) as listener:
         listener.setblocking(False)
         shell = Shell(node, listener, tls)

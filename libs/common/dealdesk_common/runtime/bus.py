@@ -3,6 +3,8 @@
 A node has an inbox (ROUTER), a publisher (PUB), a DEALER for each peer and a SUB for each subscription. Nothing here
 blocks or retries: a message that cannot be sent at once is counted and dropped, and the cores resend it. One thread
 owns a bus, and other threads reach it through `call_soon`.
+
+A message that is too large for one frame travels in several, so that no record can be too large to commit or to read.
 """
 
 import socket
@@ -26,6 +28,9 @@ from dealdesk_proto import wire
 QUEUE_MESSAGES_MAX = 2_000  # for each peer, each way
 BATCH_MESSAGES_MAX = 200  # taken from one socket before the others get a turn
 REDIAL_SECONDS = 3.0
+LARGE_BYTES = 4 * 2**20  # a peer's queue holds one message of this size at most, so that resends cannot fill the memory
+PART_BYTES = wire.FRAME_BYTES_MAX - 2**20  # leaves room for encryption
+UNPOLLABLE_EVERY_MS = 1
 
 _TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d", BATCH_READERS: b"g"}
 _REPLY = "@"
@@ -57,6 +62,8 @@ class Bus:
         self._redialled = time.monotonic()
         self._calls: deque[Callable[[], object]] = deque()
         self._watched: dict[int, Callable[[], object]] = {}
+        self._unpollable: list[Callable[[], object]] = []
+        self._large: dict[str, zmq.MessageTracker] = {}  # the last large message to each peer or topic
         self._bell, self._ringer = socket.socketpair()
         self._bell.setblocking(False)
         self._ringer.setblocking(False)
@@ -97,8 +104,14 @@ class Bus:
 
     def poll(self, timeout_ms: int) -> list[Received]:
         received: list[Received] = []
-        for source, _ in self._poller.poll(timeout_ms):
+        for when_readable in self._unpollable:
+            timeout_ms = min(timeout_ms, UNPOLLABLE_EVERY_MS)
+            when_readable()
+        for source, events in self._poller.poll(timeout_ms):
             if isinstance(source, int):
+                if events == zmq.POLLERR:  # macOS cannot poll a kqueue, and would say so at once on every turn.
+                    self._poller.unregister(source)
+                    self._unpollable.append(self._watched[source])
                 self._watched[source]()
             else:
                 self._read(source, received)
@@ -110,16 +123,24 @@ class Bus:
     def send(self, sends: Iterable[Send]) -> None:
         for to, message in sends:
             frame = wire.encode(message)
+            is_large = len(frame) >= LARGE_BYTES
+            if is_large and self._has_large_unsent(to):
+                _DROPPED.inc()
+                continue
             try:
                 if to in _TOPICS and self._publisher:
-                    self._publisher.send(_TOPICS[to] + frame, _NOBLOCK)
+                    way, frame = self._publisher, _TOPICS[to] + frame
                 elif to[0] == _REPLY and self._inbox:
-                    self._inbox.send(bytes.fromhex(to[1:]), _MORE)
-                    self._inbox.send(frame, _NOBLOCK)
+                    way = self._inbox
+                    way.send(bytes.fromhex(to[1:]), _MORE)
                 else:
                     if to not in self._peers:
                         self.connect(to)
-                    self._peers[to].send(frame, _NOBLOCK)
+                    way = self._peers[to]
+                if is_large:
+                    self._large[to] = _send_in_parts(way, frame)
+                else:
+                    way.send(frame, _NOBLOCK)
             except zmq.Again:
                 _DROPPED.inc()
 
@@ -131,6 +152,10 @@ class Bus:
         self._context.destroy(linger=100)
         self._bell.close()
         self._ringer.close()
+
+    def _has_large_unsent(self, to: str) -> bool:
+        self._large = {peer: tracker for peer, tracker in self._large.items() if not tracker.done}
+        return to in self._large
 
     def _guard(self, keyring: Keyring) -> None:
         """Without an authenticator, CURVE would let in anyone who knows our public key."""
@@ -171,7 +196,10 @@ class Bus:
                     sender, frame = _REPLY + identity.hex(), b"".join(frames)
                 else:
                     sender, topic_bytes = self._senders[source]
-                    frame = source.recv(_NOBLOCK)[topic_bytes:]
+                    frame = source.recv(_NOBLOCK)
+                    if len(frame) == PART_BYTES and source.rcvmore:
+                        frame = b"".join([frame, *source.recv_multipart(_NOBLOCK)])
+                    frame = frame[topic_bytes:]
             except zmq.Again:
                 return
             try:
@@ -223,3 +251,10 @@ class Bus:
         self._senders[made] = (node, int(kind == zmq.SUB))
         self._poller.register(made, zmq.POLLIN)
         return made
+
+
+def _send_in_parts(way: Socket, frame: bytes) -> zmq.MessageTracker:
+    views = [memoryview(frame)[start : start + PART_BYTES] for start in range(0, len(frame), PART_BYTES)]
+    parts = [zmq.Frame(view, track=True, copy=False) for view in views]
+    way.send_multipart(parts, _NOBLOCK, copy=False)
+    return zmq.MessageTracker(*parts)

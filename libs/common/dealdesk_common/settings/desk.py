@@ -27,6 +27,7 @@ from dealdesk_proto.terms import Section
 
 SETTINGS_VERSION = 1
 SETTINGS_FILE = "desk.toml"
+DATA_VARIABLE = "DEALDESK_DATA"
 _PREFIX = "DEALDESK_"
 
 
@@ -76,7 +77,16 @@ def load_settings(file: Path, environment: Mapping[str, str] = os.environ) -> Se
         key = str(error).partition(":")[0].partition("[")[0]
         raise InputError(f"{overridden.get(key, file)}: {error}") from error
     source = file.resolve()
-    return replace(settings, source=source, data=source.parent / settings.data, terms=source.parent / settings.terms)
+    data = source.parent / settings.data
+    # DEALDESK_DATA also tells a command where the desk is, and then it counts from the current folder.
+    if overridden.get("data") == DATA_VARIABLE and settings.data.resolve() == source.parent:
+        if data.resolve() != source.parent and (data / "log_0.db").exists():
+            raise InputError(
+                f"{DATA_VARIABLE}={settings.data} means {source.parent}, but {data} holds a desk's log too: "
+                f"remove that folder if it was never used, or else set {DATA_VARIABLE} to it and give --config {source}"
+            )
+        data = source.parent
+    return replace(settings, source=source, data=data, terms=source.parent / settings.terms)
 
 
 def _override(table: dict[str, Any], environment: Mapping[str, str]) -> dict[str, str]:

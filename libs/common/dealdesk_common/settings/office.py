@@ -28,6 +28,7 @@ class WebSettings(Section, frozen=True, kw_only=True):
     login_wait_seconds: AtLeastOne = 60
     requests_per_second: AtLeastOne = 50  # for each client's login, in bursts of four seconds' worth
     answer_seconds: AtLeastOne = 30  # how long a call waits for another service
+    send_seconds: AtLeastOne = 15  # how long a caller may take to send a request; a large body gets more
     history_days: AtLeastOne = 90  # older history is shown only when asked for
     archive_idle_accounts: bool = True
     require_two_factor_of_staff: bool = False

@@ -9,7 +9,7 @@ from dealdesk_common.base.typed import plain
 from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_proto.terms import AccountType, Terms
-from dealdesk_tools.cli.options import json_option
+from dealdesk_tools.cli.options import data_option, json_option
 
 
 @click.group()
@@ -19,14 +19,7 @@ def command() -> None:
 
 @command.command()
 @click.argument("file", required=False, type=click.Path(path_type=Path))
-@click.option(
-    "--data",
-    type=click.Path(path_type=Path),
-    default=".",
-    envvar="DEALDESK_DATA",
-    metavar="DIR",
-    help="Without FILE, check the terms of the desk in this folder. [default: the current one]",
-)
+@data_option("Without FILE, check the terms of the desk in this folder.")
 @json_option
 def check(file: Path | None, data: Path, as_json: bool) -> None:
     """Load the terms and their instrument list as a desk would. With --json, print them with every default."""

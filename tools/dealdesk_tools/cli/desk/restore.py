@@ -5,19 +5,12 @@ from pathlib import Path
 import click
 
 from dealdesk_common.settings.desk import SETTINGS_FILE
-from dealdesk_tools.cli.options import json_option
+from dealdesk_tools.cli.options import data_option, json_option
 
 
 @click.command()
 @click.argument("backup", type=click.Path(path_type=Path))
-@click.option(
-    "--data",
-    type=click.Path(path_type=Path, file_okay=False),
-    default=".",
-    envvar="DEALDESK_DATA",
-    metavar="DIR",
-    help="The folder to restore into. [default: the current one]",
-)
+@data_option("The folder to restore into.")
 @click.option(
     "--config",
     type=click.Path(path_type=Path, dir_okay=False),

@@ -18,6 +18,7 @@ from dealdesk_common.rules.market import zone_named
 from dealdesk_common.settings.addresses import web_port
 from dealdesk_common.settings.desk import SETTINGS_FILE, Settings, load_settings
 from dealdesk_common.settings.office import LOCAL_TOKEN_FILE
+from dealdesk_tools.cli.options import data_option
 
 TIMEOUT_SECONDS = 300
 PAGE_ITEMS = 1_000
@@ -164,9 +165,7 @@ def with_source(
     folder = click.Path(path_type=Path)
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @click.option(
-            "--data", type=folder, default=".", envvar="DEALDESK_DATA", metavar="DIR", help="The desk's folder."
-        )
+        @data_option("The desk's folder.")
         @click.option("--config", type=folder, envvar="DEALDESK_CONFIG", metavar="FILE", help="Its settings.")
         @click.option("--url", envvar="DEALDESK_URL", metavar="URL", help="A back office elsewhere; needs a token.")
         @click.option("--token", envvar="DEALDESK_TOKEN", metavar="TOKEN", help="An API token. [env: DEALDESK_TOKEN]")
