@@ -5,6 +5,7 @@ out afresh from every position, and every order is looked at on every quote. Tim
 """
 
 import datetime as dt
+from copy import copy
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import count
@@ -21,11 +22,12 @@ INSTRUMENT = {
     "pending_life": "gtc", "fixed_spread": None, "max_leverage": None, "asset_class": None, "execution": None,
     "expires": None, "hours": None,
     "commission_percent": 0, "swap_days": None, "holiday_swap": "charged", "holidays": [],
+    "initial_margin": None, "maintenance_margin": None, "leverage_by_notional": [], "locked_margin": "percent",
 }  # fmt: skip
 TERMS = {
     "quote_seconds": 3, "gap_min_points": 0, "uncovered_price": "larger_side", "max_orders": None,
     "max_total_lots": None, "max_quote_age": None, "leverage_by_balance": [], "leverage_by_class": {},
-    "day_orders_unless_round_the_clock": False,
+    "day_orders_unless_round_the_clock": False, "stop_out_close": "whole", "stop_out_first": "largest_loss",
 }  # fmt: skip
 
 
@@ -144,14 +146,30 @@ class Valuer:
 
         i = self.instruments[symbol]
         caps = (self.leverage, i["max_leverage"], self.terms["leverage_by_class"].get(i["asset_class"]))
-        per_lot = Fraction(i["contract_size"]) / min(filter(None, caps))
+        leverage, money_a_lot = min(filter(None, caps)), i["maintenance_margin"] or i["initial_margin"]
+        per_lot = money_a_lot or Fraction(i["contract_size"]) / leverage
         smaller, larger = sorted(([p for p in held if p.sign == sign] for sign in (1, -1)), key=lots)
+        if smaller and i["locked_margin"] == "larger_leg":
+            return max(self.margin_in(symbol, smaller), self.margin_in(symbol, larger))
         factor = i["margin_factor_long" if larger[0].sign > 0 else "margin_factor_short"]
         priced_as = held if self.terms["uncovered_price"] == "all" else larger
         uncovered = (lots(larger) - lots(smaller)) * per_lot * unit_value(priced_as) * factor
         mean = Fraction(i["margin_factor_long"] + i["margin_factor_short"], 2)
         locked = 2 * lots(smaller) * per_lot * unit_value(held) * mean * i["hedged_margin"] / 100
-        return self.money(uncovered) + self.money(locked)
+        if money_a_lot or not i["leverage_by_notional"]:
+            return self.money(uncovered) + self.money(locked)
+        notional, below, margin = (uncovered + locked) * leverage, 0, 0
+        for tier in i["leverage_by_notional"]:
+            top = tier.get("up_to", notional)
+            margin += max(0, min(top, notional) - below) / Fraction(min(tier["leverage"], leverage))
+            below = top
+        return self.money(margin)
+
+    def to_open(self, position):
+        i = self.instruments[position.symbol]
+        extra = i["initial_margin"] - i["maintenance_margin"] if i["initial_margin"] and i["maintenance_margin"] else 0
+        factor = i["margin_factor_long" if position.sign > 0 else "margin_factor_short"]
+        return self.money(max(0, extra) * position.lots * position.unit_value * factor)
 
     def free_margin(self, positions, orders):
         reserve = self.terms["pending_reserve"] * sum(order.lots for order in orders)
@@ -236,10 +254,29 @@ class Books(Valuer):
     def check_levels(self):
         self.settle()
         while self.is_passed("stop_out_level") and (priced := [p for p in self.positions if self.is_priced(p.symbol)]):
-            worst = min(priced, key=lambda p: (self.profit(p) + p.swap, p.number))
-            self.close(worst, worst.lots, self.price(worst.symbol, -worst.sign), "stop_out")
+            worst = min(priced, key=lambda p: (self.stop_out_rank(p), p.number))
+            self.close(worst, self.stop_out_lots(worst), self.price(worst.symbol, -worst.sign), "stop_out")
             self.settle()
         self.margin_call = self.is_passed("margin_call_level")
+
+    def stop_out_rank(self, p):
+        if self.terms["stop_out_first"] == "oldest":
+            return p.opened
+        return -self.margin([p]) if self.terms["stop_out_first"] == "largest_margin" else self.profit(p) + p.swap
+
+    def stop_out_lots(self, position):
+        """Closes each volume in turn, on a copy."""
+        i = self.instruments[position.symbol]
+        lots = i["min_lots"]
+        while self.terms["stop_out_close"] == "partial" and position.lots - lots >= i["min_lots"]:
+            trial, part = copy(self), replace(position)
+            trial.positions, trial.history = [part if p is position else p for p in self.positions], []
+            trial.close(part, lots, self.price(part.symbol, -part.sign), "stop_out")
+            trial.settle()
+            if not trial.is_passed("stop_out_level"):
+                return lots
+            lots += i["lot_step"]
+        return position.lots
 
     def commission(self, symbol, lots, price):
         i = self.instruments[symbol]
@@ -252,13 +289,15 @@ class Books(Valuer):
         need(not most["max_orders"] or len(after) + len(self.orders) <= most["max_orders"], "limit_exceeded")
         need(not most["max_total_lots"] or sum(p.lots for p in after) <= most["max_total_lots"], "limit_exceeded")
         pick = max if position.sign > 0 else min
-        if instrument["base"] and instrument["quote"] != self.currency:
+        if instrument["initial_margin"] or instrument["maintenance_margin"]:
+            position.unit_value = self.rate(instrument["quote"], self.currency, pick)
+        elif instrument["base"] and instrument["quote"] != self.currency:
             position.unit_value = self.rate(instrument["base"], self.currency, pick)
         else:
             position.unit_value = position.price * self.rate(instrument["quote"], self.currency, pick)
         self.cap_leverage()
         commission = self.commission(position.symbol, position.lots, position.price)
-        is_covered = self.free_margin(after, self.orders) >= commission
+        is_covered = self.free_margin(after, self.orders) >= commission + self.to_open(position)
         is_excused = self.margin(after) < self.margin(self.positions) and not most["locking_needs_margin"]
         need(is_covered or is_excused, "not_enough_money")
         position.number, position.opened = position.number or next(self.numbers), self.now

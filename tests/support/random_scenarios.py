@@ -8,6 +8,7 @@ from dealdesk_common.settings.terms_file import bundled_types
 from tests.support.naive_desk import DAYS
 from tests.support.naive_requests import NaiveDesk
 from tests.support.random_charges import vary_charges
+from tests.support.random_margins import vary_margins
 
 TYPES = bundled_types()
 _SHARE = {"contract_size": 100, "digits": 2}
@@ -71,6 +72,7 @@ class Maker:
             "steps": [{"do": "wait", "at": self.time}],
         }
         vary_charges(self.scenario, Random(f"charges {seed} {type_name}"), self.time.date())
+        vary_margins(self.scenario, Random(f"margins {seed} {type_name}"))
         self.bids = {symbol: bid for symbol, (_, bid) in _INSTRUMENTS.items()}
         self.traded = random.sample(list(instruments), 2)
         self.naive = NaiveDesk(self.scenario, TYPES[type_name])

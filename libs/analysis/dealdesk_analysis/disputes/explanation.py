@@ -25,7 +25,7 @@ TICKS_AFTER = 60
 TRAILING_LINES_MAX = 3  # of a longer run of moves, the first and the last are told
 
 _TYPE_TERMS = ("limit_fill", "stop_fill", "gap_limit_fill", "gap_cancel", "gap_min_points", "stop_out_level")
-_MORE_TERMS = ("spread", "max_quote_age", "claims_in_money_only")
+_MORE_TERMS = ("stop_out_close", "stop_out_first", "spread", "max_quote_age", "claims_in_money_only")
 _BACKING_WORDS: dict[BackingStatus, str] = {
     "stood_by": "The providers stood by our quote.",
     "jump": "The providers had left our quote.",

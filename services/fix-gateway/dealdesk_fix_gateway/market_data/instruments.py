@@ -55,7 +55,12 @@ def _described(spec: SymbolSpec, extras: bool) -> str:
         (15, i.base or i.quote),
         (561, plain(i.lot_step * i.contract_size)),
         (562, plain(i.min_lots * i.contract_size)),
-        (58, ", ".join((f"{i.digits} digits in {i.quote}, {spec.execution} execution", *_further_charges(i)))),
+        (
+            58,
+            ", ".join(
+                (f"{i.digits} digits in {i.quote}, {spec.execution} execution", *_further_charges(i), *_margins(i))
+            ),
+        ),
     )
     if extras:
         text += body(
@@ -78,6 +83,19 @@ def _further_charges(instrument: Instrument) -> Iterator[str]:
         yield f"swap nights from Monday {' '.join(map(str, instrument.swap_days))}"
     if instrument.holiday_swap == "day_before":
         yield "holidays' swaps the day before"
+
+
+def _margins(instrument: Instrument) -> Iterator[str]:
+    if held := instrument.maintenance_margin or instrument.initial_margin:
+        to_open = max(held, instrument.initial_margin or held)
+        yield f"margin {plain(held)} {instrument.quote} a lot and {plain(to_open)} to open"
+    elif instrument.leverage_by_notional:
+        yield "leverage at most " + " then ".join(
+            f"1:{tier.leverage}" + (f" up to {plain(tier.up_to)}" if tier.up_to else "")
+            for tier in instrument.leverage_by_notional
+        )
+    if instrument.locked_margin == "larger_leg":
+        yield "margin on the larger leg"
 
 
 def hours(backend: Backend, client: Client, heard: Heard) -> dict[str, str]:

@@ -16,7 +16,7 @@ from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import DAY, MINUTE
 from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.rules import amounts
-from dealdesk_common.rules.holdings import NOTHING, margin_of
+from dealdesk_common.rules.holdings import NOTHING, margin_of, margin_to_open
 from dealdesk_common.rules.market import Group, SymbolSpec
 from dealdesk_common.runtime import clock
 from dealdesk_engine.trial.trial import affords
@@ -143,6 +143,7 @@ async def preview_order(
 ) -> Any:
     """What opening would take now. `margin` is what it adds, and is negative where it locks an opposite position.
 
+    `margin_to_open` must be free as well, but is not held: it is the initial margin less the maintenance margin.
     `enough` is whether the volume would pass the margin check and the account's limits at the current price.
     """
     account, book = caller.account(office, number), office.book_of(number)
@@ -151,7 +152,7 @@ async def preview_order(
     if spec.last_quote.quote is None:
         raise refusal(Reason.OFF_QUOTES)
     at, units = price or spec.last_quote.price(side), lots * spec.instrument.contract_size
-    position = Position(0, symbol, side, lots, units, at, amounts.unit_value(group, spec, currency, side, at), 0)
+    position = amounts.opened_at(group, currency, Position(0, symbol, side, lots, units, at, at, 0), at, 0)
     held = book.holdings(account).get(symbol, NOTHING)
     before, after = (margin_of(group, spec, currency, account.leverage, h) for h in (held, held.changed(position, 1)))
     commission = amounts.deal_commission(group, spec, currency, lots, at)
@@ -161,6 +162,7 @@ async def preview_order(
         "currency": currency,
         "price": views.on_grid(spec, at),
         "margin": after - before,
+        "margin_to_open": margin_to_open(spec, currency, position),
         "commission": commission,
         "spread": spread,
         "reserve": amounts.pending_reserve(group, currency, lots if price else Decimal(0)),

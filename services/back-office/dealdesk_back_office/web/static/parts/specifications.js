@@ -3,6 +3,7 @@
 import * as f from "../lib/format.js";
 import { facts, panel } from "./basics.js";
 import { commissionOf, nightsOf, swapOf } from "./charges.js";
+import { lockedMarginOf, marginOf, stopOutOf } from "./margins.js";
 import { figure, prose, Rows, text } from "./table.js";
 
 const CALENDAR = {
@@ -24,7 +25,8 @@ const INSTRUMENTS = {
     figure("Digits", (each) => each.digits),
     figure("Contract", (each) => f.grouped(each.contract_size)),
     figure("Lots", (each) => `${each.min_lots}–${f.grouped(each.max_lots)} by ${each.lot_step}`),
-    figure("Leverage", (each) => each.max_leverage && `1:${each.max_leverage}`),
+    prose("Leverage or margin", (each) => marginOf(each)),
+    text("Locked", lockedMarginOf),
     figure("Stops, pt", (each) => each.stops_level),
     figure("Commission", (each) => commissionOf(each)),
     figure("Swap long", (each) => swapOf(each, "swap_long")),
@@ -44,6 +46,7 @@ export function specifications({ account_type, timezone, terms, instruments, cal
     ["Spread", f.title(terms.spread)],
     ["Margin call", f.percent(terms.margin_call_level)],
     ["Stop-out", f.percent(terms.stop_out_level)],
+    ["Stop-out closes", stopOutOf(terms)],
     ["Negative balance protection", terms.negative_balance_protection ? "Yes" : "No"],
     ["Rollover", terms.rollover_time],
     ["Times are in", timezone],

@@ -5,6 +5,7 @@ import { live, prices } from "../lib/stream.js";
 import { component, el, nextTick, ref } from "../lib/view.js";
 import { button, choice, facts, panel } from "../parts/basics.js";
 import { commissionOf, nightsOf, swapOf } from "../parts/charges.js";
+import { lockedMarginOf, marginOf } from "../parts/margins.js";
 import { tell } from "../parts/dialog.js";
 import { Prices, spreadOf } from "../parts/prices.js";
 import { Holdings } from "../trading/holdings.js";
@@ -50,6 +51,8 @@ function showContract(i) {
       ["Execution", i.execution],
       ["One lot", `${i.contract_size} ${i.base ?? "units"}`],
       ["Lots", `${i.min_lots} to ${i.max_lots}, in steps of ${i.lot_step}`],
+      ["Leverage or margin", marginOf(i, live.account?.currency) || "The account's leverage"],
+      ["Margin when locked", lockedMarginOf(i)],
       ["Commission", commissionOf(i, live.account?.currency)],
       ["Stops level", `${i.stops_level} points`],
       ["Freeze level", `${i.freeze_level} points`],
