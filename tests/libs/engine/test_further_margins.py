@@ -121,13 +121,22 @@ def test_the_fewest_of_ten_billion_volumes_is_found():
     assert abs(lots - D("18.181818")) < D("0.00002")
 
 
+def test_new_tiers_apply_to_open_positions_and_clients_are_told_in_words():
+    desk = RuleDesk(terms_of())
+    desk.open("sell", 2)
+    desk.done(office.ChangeTerms({"instruments": {"EURUSD": {"leverage_by_notional": TIERS}}}), 0)
+    assert desk.figures.margin == 50_000 // 100 + 100_000 // 50 + 70_000 // 20
+    assert "1:500 up to 50000 then 1:50 up to 150000 then 1:20" in desk.events(e.Notice)[-1].text
+
+
 def by_trying_each(group, account, equity, position):
     step, spec = D("0.01"), group.specs["EURUSD"]
+    price = spec.last_quote.closing_price(position.side)
     others = [each for each in account.positions.values() if each is not position]
     for lots in (step * n for n in range(1, int(position.lots / step))):
         part, rest = (replace(position, lots=x, units=x * 100_000) for x in (lots, position.lots - lots))
         profits = [amounts.floating_profit(group, "USD", each) for each in (part, rest, position)]
-        after = equity + profits[0] + profits[1] - profits[2] + amounts.commission(spec, "USD", lots)
+        after = equity + profits[0] + profits[1] - profits[2] + amounts.deal_commission(group, spec, "USD", lots, price)
         margin = total_margin(group, "USD", account.leverage, summed([*others, rest]))
         if not margin_status.is_passed(group.terms, group.terms.stop_out_level, after, margin):
             return lots
@@ -142,6 +151,7 @@ def test_the_search_passes_over_no_volume_that_is_enough(seed):
         "locked_margin": dice.choice(["percent", "percent", "larger_leg"]),
         "hedged_margin": dice.choice([0, 50, 200]),
         "margin_factor_short": dice.choice([1, 3]),
+        "commission_percent": dice.choice([0, "0.03"]),
         "commission_per_lot": dice.choice([0, "7.77"]),
     }
     terms = PARTIAL | {"uncovered_price": dice.choice(["all", "larger_side"])}

@@ -12,7 +12,7 @@ from msgspec.structs import astuple, replace
 
 from dealdesk_common.base.decimals import ONE, kept, round_money, smallest_unit
 from dealdesk_common.rules.market import Group, SymbolSpec
-from dealdesk_proto.terms import NotionalTier
+from dealdesk_common.rules.notional_tiers import margin_by_tiers
 from dealdesk_proto.values import ZERO, Position, Ratio
 
 
@@ -113,18 +113,9 @@ def margin_of(group: Group, spec: SymbolSpec, currency: str, leverage: Ratio, ho
         both_factors = instrument.margin_factor_long + instrument.margin_factor_short
         locked = smaller * all_value * both_factors * instrument.hedged_margin / (all_units * 100)
     if tiers:
-        return round_money(_by_tiers(uncovered + locked, tiers, leverage), currency)
+        return round_money(margin_by_tiers(uncovered + locked, tiers, leverage), currency)
     margin = round_money(uncovered / leverage, currency)
     return margin + round_money(locked / leverage, currency) if locked else margin
-
-
-def _by_tiers(notional: Decimal, tiers: Iterable[NotionalTier], leverage: Ratio) -> Decimal:
-    margin = start = ZERO
-    for tier in tiers:
-        end = notional if tier.up_to is None else min(notional, tier.up_to)
-        margin += (end - start) / min(leverage, tier.leverage)
-        start = end
-    return margin
 
 
 def margin_to_open(spec: SymbolSpec, currency: str, position: Position) -> Decimal:

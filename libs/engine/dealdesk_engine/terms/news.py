@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 from dealdesk_common.base.times import date_of, micros, moment_of
 from dealdesk_common.base.typed import plain, read_as
 from dealdesk_common.rules import splits
+from dealdesk_common.rules.notional_tiers import tiers_in_words
 from dealdesk_common.rules.patches import leaves
 from dealdesk_engine.journal import Step
 from dealdesk_engine.terms.notice import instrument_key
 from dealdesk_proto.events import Notice
 from dealdesk_proto.office import Change, ChangeTerms, Dividend, Split
-from dealdesk_proto.terms import Holiday, Patch, Terms
+from dealdesk_proto.terms import Holiday, NotionalTier, Patch, Terms
 
 MARKET_NEWS = "market"  # the kind of these notices
 
@@ -64,6 +65,8 @@ def key_in_words(key: str, value: Any, now: int, zone: dt.tzinfo) -> str:
     if key == "holidays":
         coming = [day for day in read_as(tuple[Holiday, ...], value, key) if day.date >= date_of(now, zone)]
         return "holidays: " + ("; ".join(f"{day.date} {holiday_in_words(day)}" for day in coming) or "none to come")
+    if key == "leverage_by_notional":
+        return f"{name}: {tiers_in_words(read_as(tuple[NotionalTier, ...], value, key))}"
     if isinstance(value, bool):
         return f"{name}: {'yes' if value else 'no'}"
     return f"{name}: {', '.join(map(str, value)) if isinstance(value, (list, tuple)) else value}"

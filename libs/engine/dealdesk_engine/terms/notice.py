@@ -5,6 +5,7 @@ from typing import Any
 
 from dealdesk_common.base.times import DAY, add_working_days, instant, moment_of
 from dealdesk_common.rules.market import Market
+from dealdesk_common.rules.notional_tiers import tiers_in_words
 from dealdesk_common.rules.patches import KeyPath, difference
 from dealdesk_engine.journal import Step
 from dealdesk_proto.events import Notice
@@ -99,7 +100,8 @@ class NoticeRules:
 def _lines(prefix: str, old: Any, new: Any) -> Iterator[str]:
     for key, value in difference(old, new).items() if old != new else ():
         if key not in _WITHOUT_NOTICE and key != "instruments" and getattr(old, key) != getattr(new, key):
-            yield f"{prefix}{key}: {_shown(value)}"
+            words = tiers_in_words(new.leverage_by_notional) if key == "leverage_by_notional" else _shown(value)
+            yield f"{prefix}{key}: {words}"
 
 
 def _shown(value: Any) -> str:

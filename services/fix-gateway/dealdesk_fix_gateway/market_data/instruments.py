@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dealdesk_common.base.times import LATEST
 from dealdesk_common.fix.text import body, plain, timestamp
 from dealdesk_common.rules.market import SymbolSpec
+from dealdesk_common.rules.notional_tiers import tiers_in_words
 from dealdesk_common.rules.pricing import PriceState
 from dealdesk_fix_gateway import fields as table
 from dealdesk_fix_gateway.backend import Backend
@@ -90,10 +91,7 @@ def _margins(instrument: Instrument) -> Iterator[str]:
         to_open = max(held, instrument.initial_margin or held)
         yield f"margin {plain(held)} {instrument.quote} a lot and {plain(to_open)} to open"
     elif instrument.leverage_by_notional:
-        yield "leverage at most " + " then ".join(
-            f"1:{tier.leverage}" + (f" up to {plain(tier.up_to)}" if tier.up_to else "")
-            for tier in instrument.leverage_by_notional
-        )
+        yield f"leverage at most {tiers_in_words(instrument.leverage_by_notional)}"
     if instrument.locked_margin == "larger_leg":
         yield "margin on the larger leg"
 
