@@ -108,6 +108,7 @@ class TicketHistory(Value, frozen=True):
     posted: Decimal = ZERO  # all that it did to the balance
     remedies: int = 0
     entangled: bool = False  # a split or a close by has touched it, so its deals cannot be undone
+    averaged: bool = False  # a netting account added to it, so its open price is no one deal's
 
 
 class AmendDeal(Tagged, frozen=True):

@@ -1,7 +1,6 @@
 """The control commands that change a simulated provider's prices. Other commands go to its order session."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from decimal import Decimal
 from typing import Annotated, Any, Literal
 
@@ -11,6 +10,7 @@ from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import SECOND, span
 from dealdesk_common.base.typed import read_as
 from dealdesk_common.fix import text as fix
+from dealdesk_common.rules.splits import RATIO_MAX, is_possible, ratio_of
 from dealdesk_proto.terms import Section
 from dealdesk_provider.playback import Price
 from dealdesk_provider.provider import EVERY_SYMBOL, SimulatedProvider
@@ -18,7 +18,6 @@ from dealdesk_provider.provider import EVERY_SYMBOL, SimulatedProvider
 STALE_BY = 60 * SECOND
 LEVELS_MAX = 50
 JUMP_SAYINGS = 3  # in place of the ticks that follow a real jump
-RATIO_MAX = 10_000
 
 
 class Arguments(Section, frozen=True, kw_only=True):
@@ -202,9 +201,6 @@ class Commands:
 
 
 def _ratio_of(text: str) -> Decimal:
-    new, colon, old = text.partition(":")
-    with suppress(ArithmeticError):
-        ratio = Decimal(new) / Decimal(old if colon else 1)
-        if ratio * RATIO_MAX >= 1 and ratio <= RATIO_MAX:
-            return ratio
+    if is_possible(ratio := ratio_of(text, "ratio")):
+        return ratio
     raise InputError(f"ratio: give new shares for each old one, such as 4 or 1:3, from 1:{RATIO_MAX} to {RATIO_MAX}")

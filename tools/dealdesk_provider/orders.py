@@ -9,6 +9,7 @@ from dealdesk_common.base.decimals import is_sane
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.typed import read_as
 from dealdesk_common.fix import text as fix
+from dealdesk_common.rules.splits import multiplied
 from dealdesk_common.settings.providers import OrderSession
 from dealdesk_proto import provider_orders as m
 from dealdesk_proto.readable import readable
@@ -100,7 +101,8 @@ class OrderSide:
         return answer
 
     def split(self, symbol: str, ratio: Decimal) -> None:
-        self._book.shift(symbol, self._book.positions.get(symbol, 0) * (ratio - 1))
+        held = self._book.positions.get(symbol, Decimal(0))
+        self._book.shift(symbol, multiplied(held, ratio) - held)
         self._store.save(self._book)
 
     def close(self) -> None:

@@ -1,15 +1,18 @@
 """The kinds of value that a call may hold, each with its bounds."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any
 
 from fastapi import Path, Query
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, WrapValidator
 
 from dealdesk_common.base.decimals import is_sane
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.time_input import maybe_time as maybe_time
 from dealdesk_common.base.time_input import time_of as time_of
+from dealdesk_common.rules import splits
 from dealdesk_proto.values import ratio_of
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
@@ -38,11 +41,21 @@ def _no_boolean(value: Any) -> Any:
     return _sane(value) if isinstance(value, Decimal) else value
 
 
+def _split_ratio(value: Any, as_number: Callable[[Any], Decimal]) -> Decimal:
+    if not splits.is_fraction(value):
+        return as_number(value)
+    try:
+        return splits.ratio_of(value)
+    except InputError as error:
+        raise ValueError(str(error)) from error
+
+
 def _text(chars_max: int, chars_min: int = 0) -> StringConstraints:
     return StringConstraints(strip_whitespace=True, min_length=chars_min, max_length=chars_max)
 
 
 Number = Annotated[Decimal, AfterValidator(_sane)]
+SplitRatio = Annotated[Number, WrapValidator(_split_ratio)]
 Whole = Annotated[int, Field(ge=0, le=2**62), BeforeValidator(_no_boolean)]
 LeverageNumber = Annotated[Number, Field(ge=0), BeforeValidator(_no_boolean), AfterValidator(ratio_of)]
 Line = Annotated[str, _text(200), AfterValidator(_one_line)]

@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.rules.fills import point_of
 from dealdesk_common.state.hedges import shard_of_hedge
-from dealdesk_engine.remedies.ticket_history import provider_amendment
+from dealdesk_engine.remedies.ticket_history import pass_through_in, provider_amendment
 from dealdesk_hedger.outgoing import Outgoing
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Record
@@ -31,34 +31,42 @@ class Amendments:
         for hedge in self._outgoing.active_hedges():
             if hedge.owes_remedy and hedge.number not in self._working and hedge.number not in self._resting:
                 self._working.add(hedge.number)
-                self._read(hedge, [], [])
+                self._read(hedge, hedge.ticket, [], [])
 
-    def _read(self, hedge: h.Hedge, records: list[Record], page: list[Record]) -> None:
+    def _read(self, hedge: h.Hedge, ticket: int, records: list[Record], page: list[Record]) -> None:
         if records and not page:
-            self._amend(hedge, records)
+            self._amend(hedge, ticket, records)
             return
         records = records + page
-        query = Search(0, ticket=hedge.ticket, after=records[-1].seq if records else 0, limit=PAGE_RECORDS)
+        query = Search(0, ticket=ticket, after=records[-1].seq if records else 0, limit=PAGE_RECORDS)
         if not self._outgoing.search(
-            shard_of_hedge(hedge.number), query, lambda found: self._read(hedge, records, found)
+            shard_of_hedge(hedge.number), query, lambda found: self._read(hedge, ticket, records, found)
         ):
             self._rest(hedge)
 
-    def _amend(self, hedge: h.Hedge, records: list[Record]) -> None:
+    def _amend(self, hedge: h.Hedge, ticket: int, records: list[Record]) -> None:
         units, price = self._net_fill(hedge)
         why = f"the provider {'corrected' if units else 'cancelled'} hedge {hedge.number}"
-        action = provider_amendment(records, hedge.routing, units, price, why)
+        action = provider_amendment(records, hedge.routing, units, price, why, ticket)
+        order = pass_through_in(records, hedge.routing)
+
+        def go_on(given: Decimal) -> None:
+            """A netting account's position comes second, so that what a reversal opened is out of its way."""
+            if order and order.nets not in (0, ticket):
+                self._read(hedge, order.nets, [], [])
+            else:
+                self._finish(hedge, given, "")
 
         def answered(record: Record) -> None:
             if record.outcome in _PASSING:
                 self._rest(hedge)
             elif record.outcome is Reason.DONE:
-                self._finish(hedge, units, "")
+                go_on(units)
             else:
                 self._finish(hedge, hedge.given or ZERO, f"{record.outcome}: {record.detail}")
 
         if action is None:
-            self._finish(hedge, ZERO, "")
+            go_on(ZERO)
         elif not self._outgoing.submit(shard_of_hedge(hedge.number), action, answered, account=hedge.account):
             self._rest(hedge)
 

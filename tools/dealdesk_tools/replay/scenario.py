@@ -16,7 +16,7 @@ from dealdesk_common.base.typed import as_table, plain, read_as, tidy_keys
 from dealdesk_common.files.text import read_toml
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.patches import merge
-from dealdesk_common.rules.splits import ratio_of
+from dealdesk_common.rules.splits import is_fraction, ratio_of
 from dealdesk_common.rules.validity import check_currency
 from dealdesk_common.settings.terms_file import TermsFile, bundled_types
 from dealdesk_proto.terms import AccountType, Leverage, Terms
@@ -187,19 +187,16 @@ def _step(number: int, given: Any) -> Step:
         for key in needed:
             if key not in keys:
                 raise InputError(f"{key}: missing; {do} needs {', '.join(needed)}")
-        step = read_as(Step, {key: value for key, value in keys.items() if not _is_fraction(key, value)})
-        if _is_fraction("ratio", keys.get("ratio")):
-            step = replace(step, ratio=ratio_of(keys["ratio"], "ratio"))
+        fraction = keys.pop("ratio") if is_fraction(keys.get("ratio")) else None
+        step = read_as(Step, keys)
+        if fraction:
+            step = replace(step, ratio=ratio_of(fraction, "ratio"))
         if step.at and step.at.year not in YEARS:
             raise InputError(f"at: must be in {YEARS_IN_WORDS}")
     except InputError as error:
         label = next((f" ({value})" for key, value in given.items() if key.lower() == "id"), "")
         raise InputError(f"step {number}{label}, {error}") from error
     return step
-
-
-def _is_fraction(key: str, value: Any) -> bool:
-    return key == "ratio" and isinstance(value, str) and any(sign in value.lower() for sign in (":", "/", "for"))
 
 
 def _where(number: int, step: Step) -> str:

@@ -62,7 +62,7 @@ class Check(NamedTuple):
 
     deal: Deal
     time: int
-    what: str  # client, dealer, entry, sl, tp, stop_out, close_by, contract_end
+    what: str  # client, dealer, entry, sl, tp, stop_out, close_by, contract_end, split
     asked: Decimal | None  # the level, or the price that the client saw
     words: str
     testimony: Testimony | None = None

@@ -67,6 +67,7 @@ def into_request(evidence: Evidence, account: int, seq: int) -> Inquiry:
     action = record.request.action
     made = (event for event in record.events if isinstance(event, (e.Opened, e.Placed)))
     tickets = [event.deal.ticket if isinstance(event, e.Opened) else event.order.ticket for event in made]
+    tickets += (event.deal.ticket for event in record.events if isinstance(event, e.Closed) and event.netted)
     if ticket := getattr(action, "ticket", 0) or next(iter(tickets), 0):
         return into_ticket(evidence, ticket, lambda owner: owner == account)
     prices = Prices(evidence, account)

@@ -50,7 +50,23 @@ def why_only_money(inquiry: Inquiry, finding: Finding) -> str:
         return f"{inquiry.symbol} is no longer traded"
     if _is_entangled(inquiry, finding):
         return "a split or a close by has changed the ticket"
+    if _was_netted_from(inquiry, finding.point.seq + finding.is_rerun):
+        return "its volume has been netted with another deal's"
+    if terms.positions == "netting" and (why := _why_netting_prevents_it(inquiry, finding)):
+        return why
     return _why_it_cannot_be_held(inquiry, finding)
+
+
+def _why_netting_prevents_it(inquiry: Inquiry, finding: Finding) -> str:
+    held = account_at(inquiry.prices, LATEST).positions.values()
+    has_another = any(each.symbol == inquiry.symbol and each.ticket != inquiry.history.ticket for each in held)
+    only_deletes = finding.kind == "bad_opening" or (finding.kind == "breach" and inquiry.history.order)
+    return f"the netting account has another position in {inquiry.symbol}" if has_another and not only_deletes else ""
+
+
+def _was_netted_from(inquiry: Inquiry, seq: int) -> bool:
+    later = (event for record in inquiry.records if record.seq >= seq for event in record.events)
+    return any(getattr(event, "added_to", None) or getattr(event, "netted", None) for event in later)
 
 
 def _why_it_cannot_be_held(inquiry: Inquiry, finding: Finding) -> str:
@@ -219,6 +235,10 @@ class RemedyPlanner:
     def _run_again(self) -> str:
         """Undoes what has happened since the fault, and books what would have happened instead."""
         finding, draft = self._finding, self._draft
+        if _was_netted_from(self._inquiry, finding.point.seq + 1):
+            raise RefusalError(
+                Reason.NOT_ALLOWED, "other deals were netted with it since; work out the sum and indemnify"
+            )
         item = finding.due.item if finding.due else finding.instead
         course = run_since(self._prices, item, finding.point, finding.due) if item else Course(None)
         if course.is_cut_short:
@@ -296,7 +316,10 @@ class RemedyPlanner:
 
     def _deals_since(self) -> list[r.Dealt]:
         then = {dealt.deal.number for dealt in self._history_then().deals}
-        return [dealt for dealt in self._inquiry.history.deals if dealt.deal.number not in then]
+        history = self._inquiry.history
+        return [
+            dealt for dealt in history.deals if dealt.deal.number not in then and dealt.deal.ticket == history.ticket
+        ]
 
     def _events_since(self) -> Iterator[e.Event]:
         """The ticket's events since the fault, leaving out other faults' remedies."""

@@ -43,7 +43,7 @@ def _opened_instead(prices: Prices, order: Order, deletion: e.Record, until: int
                     ahead = 0
                 elif ahead is not None and (other.symbol, side_of(other.kind), other.units) == wanted:
                     ahead += 1
-            elif isinstance(event, e.Opened) and is_by_hand and ahead is not None:
+            elif isinstance(event, e.Opened) and not event.added_to and is_by_hand and ahead is not None:
                 if (event.deal.symbol, event.deal.side, event.deal.units) != wanted:
                     continue
                 if not ahead:

@@ -170,7 +170,7 @@ def fairness(evidence: Evidence, since: int, until: int, waiting: list[int]) -> 
 
 def _add_slippage(slippage: dict[tuple[str, str], Slippage], inquiry: Inquiry, check: Check) -> None:
     deal, prices = check.deal, inquiry.prices
-    if check.what in ("close_by", "contract_end"):
+    if check.what in ("close_by", "contract_end", "split"):
         return
     seq = next(record.seq for record in inquiry.records if record.time >= check.time)
     spec = prices.spec(deal.symbol, seq)

@@ -30,6 +30,11 @@ def ratio_of(text: str, where: str = "") -> Decimal:
     raise InputError(f"{where}: {problem}" if where else problem)
 
 
+def is_fraction(given: object) -> bool:
+    """Whether what was given is meant as a fraction, and not as a plain number."""
+    return isinstance(given, str) and any(sign in given.lower() for sign in (":", "/", "for"))
+
+
 def is_possible(ratio: Decimal) -> bool:
     in_range = ratio.is_finite() and ONE / RATIO_MAX <= ratio <= RATIO_MAX
     return in_range and (is_sane(ratio) or _fraction(ratio) is not None)

@@ -3,6 +3,7 @@
 Every entry is checked before any is booked, so a remedy is applied whole or not at all.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR
 from typing import Any
@@ -14,7 +15,7 @@ from dealdesk_common.rules.rates import NoRateError
 from dealdesk_engine.journal import AccountStep
 from dealdesk_engine.remedies.drafts import Draft, reduced
 from dealdesk_engine.remedies.ticket_history import part_of
-from dealdesk_engine.trading import guards
+from dealdesk_engine.trading import guards, netting
 from dealdesk_engine.trading.deals import check_entry, hedge_rule
 from dealdesk_proto import events as e
 from dealdesk_proto import remedies as r
@@ -46,6 +47,9 @@ def remedy(step: AccountStep, action: r.Remedy) -> Reason:
             return step.refuse(Reason.NOT_ALLOWED, "this account type's claims are settled in money only")
         if refusal := _changed_since(step, remedy_plan) or _unsound(step, remedy_plan) or _no_room(step, remedy_plan):
             return refusal
+    opened = Counter(filter(None, map(_symbol_opened, remedy_plans)))
+    if step.group.is_netting and (twice := next((symbol for symbol, count in opened.items() if count > 1), None)):
+        return _one_position_only(step, twice)
     for remedy_plan in remedy_plans:
         _apply(step, remedy_plan, "remedy", action.claim)
     return Reason.DONE
@@ -158,9 +162,29 @@ def _cannot_hold(step: AccountStep, ticket: int, item: Position | Order | None) 
         return Reason.INVALID_VOLUME
     if spec.last_quote.quote is None:
         return Reason.OFF_QUOTES
+    if isinstance(item, Position) and ticket not in step.account.positions:
+        if netting.is_waiting(step, item.symbol):
+            return Reason.LOCKED
+        if netting.held_in(step, item.symbol):
+            return _one_position_only(step, item.symbol)
     if step.group.rates.quoted_route(spec.instrument.quote, step.currency) is None:
         return Reason.NO_CONVERSION_RATE
     return None
+
+
+def _one_position_only(step: AccountStep, symbol: str) -> Reason:
+    return step.refuse(Reason.NOT_ALLOWED, f"a netting account holds only one position in {symbol}; settle in money")
+
+
+def _symbol_opened(remedy_plan: r.RemedyPlan) -> str | None:
+    """The instrument in which the plan leaves a position that the account does not hold now."""
+    position = None
+    for entry in () if remedy_plan.position else remedy_plan.entries:
+        if isinstance(entry, (r.SetPosition, r.BookOpening)):
+            position = entry.position
+        elif isinstance(entry, r.BookClosing) and position:
+            position = reduced(position, entry.deal.units, entry.swap)
+    return position.symbol if position else None
 
 
 def _apply(step: AccountStep, remedy_plan: r.RemedyPlan, cause: e.Cause, claim: int) -> None:

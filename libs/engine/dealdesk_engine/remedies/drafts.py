@@ -107,7 +107,8 @@ class Draft:
     def correct(self, dealt: r.Dealt, price: Decimal) -> None:
         """Corrects a deal's price. Volume that is still open takes the new price, and the rest is settled in money."""
         deal, position = dealt.deal, self.position
-        if not (dealt.opens and position and position.open_price == deal.price) or self.history.entangled:
+        is_mixed = self.history.entangled or self.history.averaged
+        if not (dealt.opens and position and position.open_price == deal.price) or is_mixed:
             self.pay_difference(dealt, price)
             return
         self.entries.append(r.Reprice(deal, price))
@@ -127,7 +128,7 @@ class Draft:
 
     def annul_opening(self, dealt: r.Dealt, units: Decimal) -> None:
         """Annuls `units` of an opening. Volume that is still open goes first, and then the latest closings."""
-        if units >= dealt.deal.units:
+        if units >= dealt.deal.units and sum(each.opens for each in self.history.deals) == 1:
             self.annul_everything()
             return
         part = part_of(dealt, units, self.currency)
@@ -138,14 +139,22 @@ class Draft:
             self.set_position(
                 reduced(position, taken, round_money(position.swap * taken / position.units, self.currency))
             )
+            refund += self._from_the_average(dealt, position, taken)
             units -= taken
         for closing in reversed(self.history.deals):
             if units and not closing.opens:
                 part = part_of(closing, min(units, closing.deal.units), self.currency)
                 self.entries.append(r.Annul(part.deal))
                 refund -= part.result + part.swap + part.deal.commission
+                refund += self._from_the_average(dealt, closing.position, part.deal.units)
                 units -= part.deal.units
         self.pay(refund)
+
+    def _from_the_average(self, dealt: r.Dealt, position: Position, units: Decimal) -> Decimal:
+        """Volume leaves a netted position at its average price, so the difference to the deal's price is settled."""
+        if not self.history.averaged:
+            return ZERO
+        return worth_of_move(self.group, self.currency, position, units, dealt.deal.price, position.open_price)
 
     def annul_closing(self, dealt: r.Dealt, units: Decimal) -> Position:
         """Annuls `units` of a closing, and returns the position with them back in it, for the caller to set."""

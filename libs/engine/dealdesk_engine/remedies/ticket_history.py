@@ -32,32 +32,38 @@ def part_of(dealt: Dealt, units: Decimal, currency: str) -> Dealt:
 
 
 class HistoryBuilder:
-    """Takes a ticket's events in the log's order, and ignores those of other tickets."""
+    """Takes a ticket's events in the log's order, and ignores those of other tickets.
 
-    def __init__(self, ticket: int, currency: str = _FINEST_CURRENCY) -> None:
+    On a netting account, a pending order may deal on a position that has another ticket. `with_netted_deals` counts
+    those deals as the order's too.
+    """
+
+    def __init__(self, ticket: int, currency: str = _FINEST_CURRENCY, *, with_netted_deals: bool = False) -> None:
         self.ticket = ticket
+        self._with_netted_deals = with_netted_deals
         self.position: Position | None = None
         self.order: Order | None = None
         self.deals: dict[int, Dealt] = {}
         self.posted = ZERO
         self._currency = currency
         self._remedies = 0
-        self._entangled = False
+        self._entangled = self._averaged = False
         self._just_corrected = 0
 
     @property
     def history(self) -> TicketHistory:
         deals = tuple(self.deals.values())
         return TicketHistory(
-            self.ticket, self.position, self.order, deals, self.posted, self._remedies, self._entangled
+            self.ticket, self.position, self.order, deals, self.posted, self._remedies, self._entangled, self._averaged
         )
 
     def take(self, event: e.Event) -> None:
         corrected, self._just_corrected = self._just_corrected, 0
         self._follow_changes(event)
-        if isinstance(event, e.Opened) and event.deal.ticket == self.ticket:
+        if isinstance(event, e.Opened) and self._is_its_deal(event):
             self.deals[event.deal.number] = Dealt(event.deal, event.position, True, event.order)
-        elif isinstance(event, e.Closed) and event.deal.ticket == self.ticket:
+            self._averaged |= event.added_to is not None
+        elif isinstance(event, e.Closed) and self._is_its_deal(event):
             self.deals[event.deal.number] = Dealt(event.deal, event.position, False, None, event.profit, event.swap)
             self._entangled |= event.reason == "close_by"
         elif isinstance(event, e.DealCorrected) and (dealt := self.deals.get(event.deal.number)):
@@ -76,6 +82,10 @@ class HistoryBuilder:
             self.position = replace(self.position, swap=self.position.swap + event.amount)
         elif isinstance(event, e.Noted) and event.topic == REMEDY_TOPIC:
             self._remedies += event.key == remedy_key(self.ticket, self._remedies)
+
+    def _is_its_deal(self, event: e.Opened | e.Closed) -> bool:
+        order = e.order_behind(event) if self._with_netted_deals else None
+        return event.deal.ticket == self.ticket or (order is not None and order.ticket == self.ticket)
 
     def _follow_changes(self, event: e.Event) -> None:
         kind, ticket = type(event), self.ticket
@@ -119,25 +129,36 @@ def history_of(ticket: int, records: Iterable[e.Record]) -> TicketHistory:
     return builder.history
 
 
+def pass_through_in(records: list[e.Record], number: int) -> e.PassThroughOrder | None:
+    sent = (event.routing for record in records for event in record.events if isinstance(event, e.PassedThrough))
+    return next((each for each in sent if each.number == number), None)
+
+
 def provider_amendment(
-    records: list[e.Record], pass_through: int, units: Decimal, provider_price: Decimal | None, why: str = ""
+    records: list[e.Record],
+    pass_through: int,
+    units: Decimal,
+    provider_price: Decimal | None,
+    why: str = "",
+    ticket: int = 0,
 ) -> AmendDeal | None:
     """Builds the request that makes a client's deal match the providers' corrected fills.
 
     `records` are all those of the ticket. The request states how the deal must end up, so repeating it does no harm.
     The result is None if the pass-through order has no deal left.
+
+    A netting account's order may have dealt on two tickets. `ticket` then says which, and `units` is for both together.
     """
-    pass_throughs = (
-        event.routing for record in records for event in record.events if isinstance(event, e.PassedThrough)
-    )
-    order = next((each for each in pass_throughs if each.number == pass_through), None)
+    order = pass_through_in(records, pass_through)
     if order is None:
         return None
-    history = history_of(order.ticket, records)
-    deal = next((dealt.deal for dealt in history.deals if dealt.deal.routing == pass_through), None)
-    if deal is None:
+    history = history_of(ticket or order.ticket, records)
+    dealt = next((dealt for dealt in history.deals if dealt.deal.routing == pass_through), None)
+    if dealt is None:
         return None
-    price = deal.price
+    if dealt.opens and order.closes:  # what was filled closed the old position first
+        units = max(units - order.closes * (order.units / order.lots), ZERO)
+    deal, price = dealt.deal, dealt.deal.price
     if provider_price and deal.side == "buy":
         price = min(provider_price, order.limit or provider_price) + order.markup
     elif provider_price:

@@ -10,9 +10,10 @@ from typing import Any, Literal, NamedTuple
 
 from dealdesk_back_office.errors import not_found, refusal
 from dealdesk_back_office.office import Office
-from dealdesk_common.base.decimals import kept
+from dealdesk_common.base.decimals import ONE
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import DAY, iso
+from dealdesk_common.rules import splits
 from dealdesk_engine.accounts.reversals import REVERSED_AT_ONCE_MAX, obstacle
 from dealdesk_proto import events as e
 from dealdesk_proto.log import Search
@@ -74,7 +75,7 @@ async def _plan_split(office: Office, split: Split, begun: dict[int, e.Record], 
     for shard, first in begun.items():
         if first.seq not in office.books[shard].facts.reversals:
             await _check_nothing_followed(office, shard, first.seq, split.symbol)
-            plan.actions[shard] = Split(split.symbol, kept(1 / split.ratio), split.is_quoted, first.seq)
+            plan.actions[shard] = Split(split.symbol, splits.divided(ONE, split.ratio), split.is_quoted, first.seq)
     if not plan.actions:
         raise refusal(Reason.ALREADY_EXISTS, f"{words} has been reversed")
     return plan

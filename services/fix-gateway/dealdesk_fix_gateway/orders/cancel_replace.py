@@ -32,6 +32,7 @@ class Target(NamedTuple):
     ticket: int
     ref: str  # empty if it was named by its ticket
     answer: Report | None  # what its own request was told
+    is_netting: bool = False  # its fills need not have made a position under its ticket
 
 
 def target_of(backend: Backend, account: Account, ref: str, ticket: str | None, record: Record | None) -> Target:
@@ -41,7 +42,7 @@ def target_of(backend: Backend, account: Account, ref: str, ticket: str | None, 
         reports = [item for item in wording.reports + wording.answers if isinstance(item, Report)]
         if own := [report for report in reports if report.ref == ref]:
             last = [report for report in own if report.leg == own[0].leg][-1]
-            return Target(last.leg, last.ticket, ref, last)
+            return Target(last.leg, last.ticket, ref, last, backend.group(account).is_netting)
     named = _NAMED_AFTER_TICKET.fullmatch(ref)
     # A bare number may be a mistyped ClOrdID, so it names only an order that has no other name.
     if named and (named[2] or (int(ref) in account.orders and not account.orders[int(ref)].ref)):
@@ -58,7 +59,8 @@ def working(account: Account, target: Target) -> Report | None:
     """A report of the order as it is now, or None if it has ended."""
     if target.leg == "entry":
         order = account.orders.get(target.ticket)
-        if order is None and target.ref and target.ticket in account.positions:  # what a part fill left
+        if order is None and target.ref and (target.is_netting or target.ticket in account.positions):
+            # A part fill leaves the rest under a new ticket.
             order = next((other for other in account.orders.values() if other.ref == target.ref), None)
         return r.of_order(order) if order else None
     if target.leg == "sl" or target.leg == "tp":

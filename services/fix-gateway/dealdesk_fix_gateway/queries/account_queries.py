@@ -142,9 +142,9 @@ class Queries:
                 text = body((571, report.exec_id), (572, fill.get("19")), (150, report.exec_type), (17, report.exec_id))
                 text += body((570, "Y"), (55, report.symbol), (32, fill["32"]), (31, fill["31"]))
                 text += body((75, self.day(account, record.time)), (60, timestamp(record.time)))
-                if client.extras and report.leg not in ("entry", "amendment"):
+                if client.extras and report.is_closing:
                     text += report.extras
-                effect = None if report.leg == "amendment" else "O" if report.leg == "entry" else "C"
+                effect = None if report.leg == "amendment" else "C" if report.is_closing else "O"
                 text += body((552, 1), (54, report.side), (37, report.ticket), (11, report.ref), (1, account.number))
                 yield text + body((12, fill.get("12")), (13, fill.get("13")), (77, effect), (58, report.text))
 

@@ -61,6 +61,13 @@ class Report(Struct, gc=False):
     more: str = ""  # other standard fields
     extras: str = ""
     exec_id: str = ""
+    # On a netting account, an entry may act on a position that has another ticket.
+    closes: int = 0
+    adds_to: int = 0
+
+    @property
+    def is_closing(self) -> bool:
+        return bool(self.closes) or self.leg not in ("entry", "amendment")
 
     def becomes(self, exec_type: str, status: str | None = None, text: str = "") -> "Report":
         self.exec_type, self.status, self.text = exec_type, status or exec_type, text
@@ -82,7 +89,9 @@ class Report(Struct, gc=False):
         if units:
             text += f"38={units}\x01"
         if self.ticket and self.leg != "amendment":
-            text += "77=O\x01" if self.leg == "entry" else f"77=C\x01583={self.ticket}\x01"
+            text += "77=O\x01" if self.leg == "entry" and not self.closes else "77=C\x01"
+            if link := self.closes or self.adds_to or (self.leg != "entry" and self.ticket):
+                text += f"583={link}\x01"
         if self.original or self.text:
             text += body((41, self.original), (58, self.text))
         return text + self.extras if extras else text

@@ -201,7 +201,7 @@ def dividend(api: Api, as_json: bool, key: str, **body: Any) -> None:
 @why_unless_preview
 @key_option
 def split(api: Api, as_json: bool, key: str, **body: Any) -> None:
-    """Multiply volumes and divide prices by RATIO."""
+    """Multiply volumes and divide prices by RATIO, such as 4, or 1:3 for a reverse split."""
     if not is_previewed(api, "/splits", body, as_json):
         _show_change(api, _send(api, "POST", "/splits", body, key), as_json)
 

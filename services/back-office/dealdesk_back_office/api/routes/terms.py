@@ -16,7 +16,7 @@ from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.dealing.emergency import Measure, patch_for
 from dealdesk_back_office.dealing.previewing import Previewer
 from dealdesk_back_office.errors import done, not_found, refusal
-from dealdesk_back_office.fields import Name, Number, Reasoned, When, Whole, Why, maybe_time
+from dealdesk_back_office.fields import Name, Number, Reasoned, SplitRatio, When, Whole, Why, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain
@@ -58,7 +58,7 @@ class NewDividend(Confirmable, Corporate):
 
 
 class NewSplit(Confirmable, Corporate):
-    ratio: Number = Field(description="New units for one old")
+    ratio: SplitRatio = Field(description='New units for old ones: a number, or a fraction such as "1:3"')
     quoted: bool = Field(False, description="The last quote shows the split already, so it is not divided")
 
 

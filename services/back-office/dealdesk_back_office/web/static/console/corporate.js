@@ -30,7 +30,7 @@ const EVENTS = [
     label: "Split",
     path: "/splits",
     fields: [
-      { name: "ratio", label: "New units for one old", kind: "price" },
+      { name: "ratio", label: "New units for old ones", kind: "text", hint: "Such as 4, or 1:3 for a reverse split" },
       { name: "quoted", label: "The last quote shows it already", kind: "check" },
     ],
   },
