@@ -34,6 +34,7 @@ _TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {
     e.Closed: lambda event: _with_orders(event.deal.ticket, event.netted) if event.netted else (event.deal.ticket,),
     **dict.fromkeys((e.DealCorrected, e.DealAnnulled), lambda event: (event.deal.ticket,)),
     **dict.fromkeys((e.Posted, e.SwapCharged), lambda event: (event.ticket,) if event.ticket else ()),
+    e.Imported: lambda event: (event.ticket,),
     **dict.fromkeys((e.Placed, e.Cancelled), lambda event: (event.order.ticket,)),
     **dict.fromkeys(
         (e.PositionChanged, e.OrderChanged),

@@ -31,7 +31,7 @@ from dealdesk_proto.values import (
     Value,
 )
 
-Cause = Literal["modify", "trail", "trailing", "split", "close_by", "remedy", "correction", "triggered"]
+Cause = Literal["modify", "trail", "trailing", "split", "close_by", "remedy", "correction", "triggered", "import"]
 PostingKind = Literal[
     "profit",
     "swap",
@@ -84,7 +84,8 @@ def order_behind(event: Opened | Closed) -> Order | None:
 class PositionChanged(Tagged, frozen=True):
     """A position changed without a deal.
 
-    Only a remedy or a correction can leave out `before`, to restore a position, or `after`, to delete one.
+    Only a remedy or a correction can leave out `before`, to restore a position, or `after`, to delete one. An import
+    has no `before`.
     """
 
     before: Position | None
@@ -290,6 +291,17 @@ class Reserved(Tagged, frozen=True):
     shard: int
 
 
+class Imported(Tagged, frozen=True):
+    """Says where a position or an order came from. The `PositionChanged` or `Placed` that books it follows."""
+
+    ticket: int
+    old_ticket: int
+    time: int  # when it was opened or placed there
+    source: str
+    dealer: str
+    comment: str = ""  # the old server's
+
+
 class AccountChanged(Tagged, frozen=True):
     name: str
     type: str
@@ -466,6 +478,7 @@ Event = (
     | ReferralEnded
     | DealerPriced
     | Reserved
+    | Imported
 )
 
 

@@ -199,6 +199,7 @@ class AdjustHolding(Tagged, frozen=True):
     units: Decimal
     price: Decimal
     trade: str = ""  # the id of the break that this explains; `units` may then be 0
+    passed_through: bool = False  # it belongs to the pass-through book, as the hedge of an imported position may
 
 
 class BookCost(Tagged, frozen=True):

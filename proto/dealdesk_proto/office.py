@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from dealdesk_proto.terms import Patch, Terms
-from dealdesk_proto.values import ZERO, AccountStatus, Login, Ratio, Remittance, Tagged, Value
+from dealdesk_proto.values import ZERO, AccountStatus, Login, OrderKind, Ratio, Remittance, Side, Tagged, Value
 
 SUSPENSION_TOPIC = "payment_suspension"  # of the notes that suspend and resume payments; the key is the account, or 0
 REVERSAL_TOPIC = "reversal"  # the key is the record that is reversed
@@ -94,6 +94,32 @@ class Note(Tagged, frozen=True):
     body: dict[str, Any]
 
 
+class Carried(Value, frozen=True):
+    """A position or an order that a new account brings from another server."""
+
+    ticket: int  # on that server
+    symbol: str
+    lots: Decimal
+    price: Decimal
+    time: int  # when it was opened or placed
+    sl: Decimal | None
+    tp: Decimal | None
+    comment: str
+
+
+class CarriedPosition(Carried, frozen=True):
+    side: Side
+    swap: Decimal = ZERO
+    commission: Decimal = ZERO  # for both opening and closing, and not yet taken from the balance
+    hedged_at: str = ""  # the provider that holds its hedge already
+
+
+class CarriedOrder(Carried, frozen=True):
+    kind: OrderKind
+    expires: int = 0
+    limit: Decimal | None = None
+
+
 class NewAccount(Value, frozen=True):
     number: int
     type: str
@@ -102,6 +128,13 @@ class NewAccount(Value, frozen=True):
     name: str = ""
     deposit: Decimal = ZERO  # negative for a debt that is carried over from another server
     credit: Decimal = ZERO
+    source: str = ""  # where its positions and orders come from
+    positions: tuple[CarriedPosition, ...] = ()
+    orders: tuple[CarriedOrder, ...] = ()
+
+    @property
+    def carried(self) -> tuple[CarriedPosition | CarriedOrder, ...]:
+        return (*self.positions, *self.orders)
 
 
 class Enrol(Tagged, frozen=True):

@@ -107,6 +107,7 @@ class Position(Value, frozen=True):
     pass_through: bool = False
     hedged_percent: int = 0  # hedged whatever the broker's limit; 100 for pass-through
     quote_rate: Decimal | None = None  # under margin per lot, the quote currency's rate, fixed at opening
+    commission_paid: bool = False  # it was imported with the commission for its close too, so it pays no more
 
 
 class Order(Value, frozen=True):

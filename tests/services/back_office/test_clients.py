@@ -14,7 +14,7 @@ from dealdesk_common.base.topology import shard_of_ticket
 from dealdesk_common.runtime import clock
 from dealdesk_proto.office import Enrol, NewAccount, Reserve
 from dealdesk_proto.requests import Request
-from dealdesk_proto.trading import Open
+from dealdesk_proto.trading import Close, Open
 from tests.support.office import keyed, ok, refused
 from tests.support.waiting import wait_for
 
@@ -185,3 +185,4 @@ def test_any_number_may_live_in_any_shard_and_in_only_one(office, number, shard)
     body = {"target": number, "amount": "25", "why": "a test"}
     ok(office.dealer.post(f"/accounts/{source}/transfers", json=body, headers=keyed()))
     wait_for(lambda: office.desk.account(number).balance == 1025)
+    office.desk.ask(number, Close(ticket))

@@ -92,7 +92,11 @@ def deal_on(scene: Scene, group: Group, currency: str, item: Position, side: Sid
     """A remedy's deal for the whole of `item`. Execution gives it its number."""
     spec, quote = scene.spec, scene.quote
     assert quote
-    fee, last_quote = amounts.deal_commission(group, spec, currency, item.lots, price), spec.last_quote
+    last_quote = spec.last_quote
+    if side == item.side:
+        fee = amounts.deal_commission(group, spec, currency, item.lots, price)
+    else:
+        fee = amounts.closing_commission(group, currency, item, item.lots, price)
     seen = (last_quote.bid, last_quote.ask, quote.time, quote.seq)
     return Deal(0, item.ticket, item.symbol, side, item.lots, item.units, price, fee, *seen, "remedy")
 

@@ -110,6 +110,9 @@ def changes(before: Position | Order, after: Position | Order) -> str:
 
 def _changed(event: e.PositionChanged | e.OrderChanged) -> str:
     before, after = event.before, event.after
+    if after and event.cause == "import" and isinstance(after, Position):
+        paid = ". Its commission covers the close too" if after.commission_paid else ""
+        return f"Carried over: {described(after)}, with a swap of {after.swap:f}{paid}"
     if before is None or after is None:
         return f"Restored: {described(after)}" if after else "The position was deleted"
     if before.ticket != after.ticket:
@@ -139,13 +142,17 @@ def waited(referral: e.Referral, time: int) -> str:
 
 
 def dealer_in(event: e.Event) -> str:
-    if isinstance(event, e.DealerPriced):
+    if isinstance(event, (e.DealerPriced, e.Imported)):
         return event.dealer
     return event.referral.dealer if isinstance(event, (e.ReferralTaken, e.ReferralEnded)) else ""
 
 
 def told(event: e.Event, currency: str) -> str | None:
     match event:
+        case e.Imported(_, old_ticket, time, source, _, comment):
+            dated = f"{moment_of(time, dt.UTC):%Y-%m-%d %H:%M:%S} UTC"
+            said = f", with the comment '{comment}'" if comment else ""
+            return f"Imported from {source}, where it was ticket {old_ticket} of {dated}{said}"
         case e.Placed(order):
             return f"Placed: {described(order)}"
         case e.Opened(position, deal, order) if event.added_to:

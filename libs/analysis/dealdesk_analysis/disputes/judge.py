@@ -34,6 +34,10 @@ def is_remedy(record: e.Record) -> bool:
     return any(isinstance(event, e.Noted) and event.topic == REMEDY_TOPIC for event in record.events[:1])
 
 
+def is_import(record: e.Record) -> bool:
+    return any(isinstance(event, e.Imported) for event in record.events[:1])
+
+
 def _side_of_deal(item: Item) -> Side:
     return side_of(item.kind) if isinstance(item, Order) else opposite(item.side)
 
@@ -126,7 +130,11 @@ class Judge:
                 self._cancelled_by_trigger(record, event.order)
             elif event.reason in ("client", "disconnected"):
                 self._changed_by_hand(record, event.order, None)
-        elif isinstance(event, e.Placed) and event.order.ticket == ticket:
+        elif isinstance(event, e.Imported):
+            self._inquiry.remarks.append(
+                f"It came from {event.source} as ticket {event.old_ticket}. What happened to it there is not judged."
+            )
+        elif isinstance(event, e.Placed) and event.order.ticket == ticket and not is_import(record):
             self._changed_by_hand(record, None, event.order)
         elif isinstance(event, (e.PositionChanged, e.OrderChanged)) and event.cause == "modify":
             self._changed_by_hand(record, event.before, event.after)

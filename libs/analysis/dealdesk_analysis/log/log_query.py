@@ -54,10 +54,11 @@ class LogQuery(NamedTuple):
 
 
 def record_view(shard: int, record: Record, zone: dt.tzinfo) -> dict[str, Any]:
-    """A record for the API. An import's long lists are cut short, since each account has a record of its own."""
+    """A record for the API. An import's long lists are cut short, since each account and ticket has its own record."""
     view = {"shard": shard, **asdict(record), "text": words_of(record, zone)}
     if record.request and isinstance(enrol := record.request.action, Enrol):
         most = EVENTS_WORDED_MAX
-        action = replace(enrol, accounts=enrol.accounts[:most], logins=enrol.logins[:most], notes=enrol.notes[:most])
+        accounts = tuple(replace(new, positions=(), orders=()) for new in enrol.accounts[:most])
+        action = replace(enrol, accounts=accounts, logins=enrol.logins[:most], notes=enrol.notes[:most])
         view |= {"request": replace(record.request, action=action), "events": record.events[:most]}
     return view

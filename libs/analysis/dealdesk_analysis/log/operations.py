@@ -15,7 +15,7 @@ Group = Literal["deals", "money", "orders"]
 
 class Operation(Struct, frozen=True, kw_only=True, gc=False):
     group: Group
-    # deals: open, close, corrected, annulled, restored, deleted. orders: placed, changed, cancelled.
+    # deals: open, close, corrected, annulled, restored, deleted, imported. orders: placed, changed, cancelled.
     # money: the kind of the posting.
     kind: str
     seq: int
@@ -45,8 +45,14 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
         return Operation(group=group, kind=kind, seq=record.seq, time=record.time, account=record.account, **fields)
 
     origin = record.request.origin if record.request else ""
+    imported: dict[str, Any] = {}
     for event in record.events:
-        if isinstance(event, e.Opened):
+        if isinstance(event, e.Imported):
+            imported = {"reason": "import", "comment": f"was ticket {event.old_ticket}"}
+        elif isinstance(event, e.PositionChanged) and imported and (new := event.after):
+            fields = {key: getattr(new, key) for key in ("ticket", "symbol", "side", "lots", "sl", "tp")}
+            yield row("deals", "imported", **fields, price=new.open_price, **imported)
+        elif isinstance(event, e.Opened):
             position, reason = event.position, event.order.type if event.order else origin
             levels = {"sl": position.sl, "tp": position.tp, "comment": " ".join(position.marks)}
             yield row("deals", "open", **_deal(event.deal), **levels, reason=reason)
@@ -59,7 +65,7 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
             amount, total = (padded_money(each, event.currency) for each in (event.amount, event.total))
             yield row("money", event.kind, amount=amount, total=total, to_credit=event.to_credit, **names)
         elif isinstance(event, e.Placed):
-            yield row("orders", "placed", **_order(event.order), reason=origin)
+            yield row("orders", "placed", **_order(event.order) | {"reason": origin} | imported)
         elif isinstance(event, e.OrderChanged):
             yield row("orders", "changed", **_order(event.after), reason=event.cause)
         elif isinstance(event, e.Cancelled):

@@ -122,6 +122,7 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     trading.Open: _open,
     office.Enrol: lambda a: f"enrol {len(a.accounts)} accounts and {len(a.logins)} logins",
     office.Reserve: lambda a: f"reserve {len(a.numbers)} account numbers for shard {a.shard}",
+    e.Imported: lambda v: f"'{v.dealer}' imported #{v.ticket} from {v.source}, where it was ticket {v.old_ticket}",
     e.Reserved: lambda v: f"reserved {len(v.numbers)} numbers",
     office.FileTerms: lambda a: "apply the terms file",
     office.Note: lambda a: f"note {a.topic} {a.key}",

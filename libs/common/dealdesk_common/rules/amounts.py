@@ -73,6 +73,12 @@ def deal_commission(group: Group, spec: SymbolSpec, currency: str, lots: Decimal
     return by_the_lot + converted(group, spec, currency, -value * instrument.commission_percent / 100, price)
 
 
+def closing_commission(group: Group, currency: str, position: Position, lots: Decimal, price: Decimal) -> Decimal:
+    if position.commission_paid:
+        return ZERO
+    return deal_commission(group, group.specs[position.symbol], currency, lots, price)
+
+
 def swap(group: Group, currency: str, position: Position, days: int) -> Decimal:
     spec = group.specs[position.symbol]
     price = spec.last_quote.closing_price(position.side)

@@ -47,4 +47,5 @@ def added(spec: SymbolSpec, held: Position, more: Position) -> Position:
         tp=more.tp or held.tp,
         pass_through=held.pass_through or more.pass_through,
         hedged_percent=max(held.hedged_percent, more.hedged_percent),
+        commission_paid=False,  # or whatever is added to an imported position would close for nothing
     )

@@ -113,7 +113,8 @@ class Hedges(Struct, array_like=True):
             made = event.adjustment
             if made.units:
                 self._hold(made.symbol, made.provider, made.units)
-                self._trade(made.symbol, "internal", made.units, made.units * made.price)
+                book: BookName = "pass_through" if made.passed_through else "internal"
+                self._trade(made.symbol, book, made.units, made.units * made.price)
             if made.trade:
                 self.explained[made.provider] = [*self.explained.get(made.provider, [])[1 - BREAKS_MAX :], made.trade]
                 self._drop_break(made.provider, made.trade)

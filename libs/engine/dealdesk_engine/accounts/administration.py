@@ -9,6 +9,7 @@ from dealdesk_common.base.topology import ACCOUNT_NUMBER_MAX, shard_of
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.market import Group
 from dealdesk_common.state.account import Account
+from dealdesk_engine.accounts import carrying_over
 from dealdesk_engine.calendar.due import are_in_step
 from dealdesk_engine.journal import AccountStep, Step
 from dealdesk_engine.terms.changes import cannot_hold
@@ -28,6 +29,7 @@ def enrol(step: Step, action: Enrol) -> Reason:
     if refusal := _check_enrolment(step, action):
         return refusal
     journal = step.journal
+    carrying_over.mark_prices(journal, action.accounts)
     for new in action.accounts:
         opening = Step(journal, new.number, None)
         opening.emit(e.AccountOpened(new.type, new.currency, ratio_of(new.leverage), new.name))
@@ -39,6 +41,7 @@ def enrol(step: Step, action: Enrol) -> Reason:
         funding.cap_leverage()
         # A debt that is carried over opens as it stood, so this record skips negative balance protection.
         Step.write(funding, commits_with_next=True)
+        carrying_over.carry_over(journal, funding.account, new, step.request.actor if step.request else "")
     for each in action.notes:
         noting = journal.shard_step()
         note(noting, each)
@@ -51,6 +54,8 @@ def enrol(step: Step, action: Enrol) -> Reason:
 def _check_enrolment(step: Step, action: Enrol) -> Reason | None:
     if max(len(action.accounts), len(action.logins), len(action.notes)) > ENROLLED_AT_ONCE_MAX:
         return step.refuse(Reason.LIMIT_EXCEEDED, f"at most {ENROLLED_AT_ONCE_MAX} at once")
+    if sum(len(new.carried) for new in action.accounts) > (most := carrying_over.CARRIED_AT_ONCE_MAX):
+        return step.refuse(Reason.LIMIT_EXCEEDED, f"at most {most} positions and orders at once")
     numbers: set[int] = set()
     for new in action.accounts:
         if new.number in step.book.accounts or new.number in numbers:
@@ -90,6 +95,8 @@ def _fault_in(step: Step, new: NewAccount) -> str | None:
         return f"{new.deposit} is not an amount of {new.currency} to deposit"
     if not is_money(new.credit, new.currency) or new.credit < 0:
         return f"{new.credit} is not an amount of {new.currency} to give as credit"
+    for carried, fault in carrying_over.faults_in(step.book.market.groups[new.type], new, step.now):
+        return f"ticket {carried.ticket}: {fault}"
     return None
 
 

@@ -93,6 +93,7 @@ def balance_bounds(group: Group, account: Account) -> tuple[Decimal, Decimal]:
         booked = amounts.deal_commission(group, spec, account.currency, pass_through.lots, price)
         if pass_through.lots and not pass_through.opens:
             position = account.positions[ticket]
+            booked = amounts.closing_commission(group, account.currency, position, pass_through.lots, price)
             booked += amounts.floating_profit(group, account.currency, replace(position, units=pass_through.units))
             booked += amounts.swap_share(account.currency, position, pass_through.lots)
         least += min(booked, ZERO)

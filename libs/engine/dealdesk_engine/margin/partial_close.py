@@ -71,7 +71,7 @@ class _Search:
         group, account, position, currency = self._group, self._account, self._position, self._account.currency
         units = lots * (position.units / position.lots)
         booked = amounts.profit(group, currency, position, self._price, units)
-        booked += amounts.deal_commission(group, self._spec, currency, lots, self._price)
+        booked += amounts.closing_commission(group, currency, position, lots, self._price)
         floating = amounts.profit(group, currency, position, self._price, position.units - units)
         equity = self._equity - self._profit + booked + floating
         if position.pass_through:  # it must be enough while the providers have it, too

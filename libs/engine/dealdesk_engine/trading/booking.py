@@ -61,7 +61,7 @@ def _route(
         markup,
         step.now,
         position if entry else None,
-        entry.cost if entry else -amounts.deal_commission(step.group, spec, step.currency, lots, price.value),
+        entry.cost if entry else -amounts.closing_commission(step.group, step.currency, position, lots, price.value),
         reason,
         None if reason == "stop_out" else step.request,
         marks,

@@ -157,7 +157,12 @@ def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, unit
     spec = step.group.specs[position.symbol]
     last_quote = spec.last_quote
     assert last_quote.quote, "a position's instrument always has a last quote"
-    is_free = price.basis == "close_by"
+    if price.basis == "close_by":
+        commission = ZERO
+    elif side == position.side:
+        commission = amounts.deal_commission(step.group, spec, step.currency, lots, price.value)
+    else:
+        commission = amounts.closing_commission(step.group, step.currency, position, lots, price.value)
     return Deal(
         step.book.facts.last_deal + 1,
         position.ticket,
@@ -166,7 +171,7 @@ def _deal(step: AccountStep, position: Position, side: Side, lots: Decimal, unit
         lots,
         units,
         price.value,
-        ZERO if is_free else amounts.deal_commission(step.group, spec, step.currency, lots, price.value),
+        commission,
         last_quote.bid,
         last_quote.ask,
         last_quote.quote.time,

@@ -130,7 +130,7 @@ def _for_adding(step: AccountStep, spec: SymbolSpec, held: Position, more: Posit
 def _after_closing(step: AccountStep, spec: SymbolSpec, held: Position, price: Decimal) -> Room:
     group, currency = step.group, step.currency
     booked = amounts.profit(group, currency, held, price, held.units)
-    booked += amounts.deal_commission(group, spec, currency, held.lots, price)
+    booked += amounts.closing_commission(group, currency, held, held.lots, price)
     cap = amounts.leverage_cap(group, currency, step.account.balance + booked + held.swap)
     return Room(booked - amounts.floating_profit(group, currency, held), held, cap)
 

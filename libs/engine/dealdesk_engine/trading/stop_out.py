@@ -55,7 +55,7 @@ def _close(step: AccountStep, position: Position, equity: Decimal) -> Decimal:
     if lots < position.lots:  # the two parts' profits are rounded apart
         return margin_status.equity(group, account)
     # It closes at the price that it was valued at, so only the commission moves equity.
-    return equity + amounts.deal_commission(group, spec, step.currency, lots, price.value)
+    return equity + amounts.closing_commission(group, step.currency, position, lots, price.value)
 
 
 def _margin(step: AccountStep) -> Decimal:

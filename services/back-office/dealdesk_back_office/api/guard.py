@@ -27,7 +27,7 @@ IMPORT_BYTES_MAX = 16 * 2**20
 LOGIN_PATH = "/api/login"
 PATHS_WITHOUT_LOGIN = (LOGIN_PATH, "/api/password-reset", "/api/password-reset/confirm")
 _PATHS_WITHOUT_FACTOR = ("/api/me", "/api/logout", "/api/me/two-factor", "/api/me/two-factor/confirm")
-IMPORT_PATHS = ("/api/clients/import", "/api/providers/trades")
+IMPORT_PATHS = ("/api/clients/import", "/api/metatrader/import", "/api/providers/trades")
 BURST_SECONDS = 4
 
 _HEADERS = {

@@ -30,8 +30,10 @@ def fingerprint_of(joining: Sequence[Joining]) -> str:
 
 
 def _fields_of(new: NewAccount) -> tuple[object, ...]:
-    """No credit adds no field, so that a list which an older release imported is still known."""
+    """What an account lacks adds no field, so that a list which an older release imported is still known."""
     fields = (new.number, new.type, new.currency, new.leverage, new.name, new.deposit)
+    if new.carried:
+        return (*fields, new.credit, new.positions, new.orders)
     return (*fields, new.credit) if new.credit else fields
 
 

@@ -58,6 +58,15 @@ def opening(joining: Sequence[Joining]) -> Matter:
     return Matter("opening balance", words, accounts=known[:1], sums=dict(sums), fingerprint=fingerprint_of(joining))
 
 
+def moving(joining: Sequence[Joining], worth: dict[str, Decimal]) -> Matter:
+    """An import from MetaTrader. `worth` counts the positions' profit too, which moves while the matter waits."""
+    accounts = [new for each in joining for new in each.accounts]
+    positions, orders = sum(len(new.positions) for new in accounts), sum(len(new.orders) for new in accounts)
+    matter = opening(joining)
+    words = f"import from MetaTrader of {len(accounts)} accounts, with {positions} positions and {orders} orders"
+    return replace(matter, kind="import", words=f"{words}: {matter.words}" if matter.sums else words, sums=worth)
+
+
 def _opening_words(new: NewAccount) -> str:
     return f"{new.deposit:f} {new.currency}" + (f" and credit of {new.credit:f}" if new.credit else "")
 

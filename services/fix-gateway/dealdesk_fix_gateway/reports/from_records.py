@@ -198,7 +198,8 @@ class Wording:
             report = r.of_position(position)
             if after is None:
                 report.status, report.filled = "4", Decimal(0)
-            what = "" if before and after else ": position restored" if after else ": position deleted"
+            is_plain = (before and after) or cause == "import"
+            what = "" if is_plain else ": position restored" if after else ": position deleted"
             self._restate(report, cause + what, (before or position).ticket)
         self._levels(before, after, cause)
 

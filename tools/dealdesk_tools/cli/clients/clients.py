@@ -1,18 +1,16 @@
 """dealdesk clients"""
 
-import os
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import click
 
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.files.tables import table_bytes
 from dealdesk_common.files.text import read_bytes
 from dealdesk_tools.cli.office.api import Api, RefusedError
 from dealdesk_tools.cli.office.options import key_option, limit_option, password_option, segment, subcommand, why_option
+from dealdesk_tools.cli.office.passwords import password_file
 from dealdesk_tools.cli.office.show import print_json, print_table, show_list, show_one
 
 _COLUMNS = ("id", "name", "email", "phone", "country", "accounts")
@@ -93,19 +91,14 @@ def import_list(api: Api, as_json: bool, file: Path, passwords: Path | None, **q
     login, account, type, currency, leverage, deposit, credit, password, phone, country, address and comment.
     """
     content = read_bytes(file)
-    with ExitStack() as undo:
-        if passwords and not query["dry_run"]:  # made first: they are shown only once
-            out = undo.enter_context(os.fdopen(os.open(passwords, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb"))
-            undo.callback(lambda: None if out.tell() else passwords.unlink())
+    with password_file(None if query["dry_run"] else passwords) as keep:
         try:
             result = api.call("POST", "/clients/import", params=query | {"name": file.name}, content=content).json()
         except RefusedError as error:
             if as_json or len(error.body.get("problems", ())) < 2:
                 raise
             raise InputError("\n".join(["nothing was imported:", *error.body["problems"]])) from error
-        if passwords and not query["dry_run"]:
-            made = [(row["login"], row.pop("password"), row["number"], row["email"]) for row in result["accounts"]]
-            out.write(table_bytes([("login", "password", "account", "email"), *made]))
+        keep(result["accounts"])
     if as_json:
         print_json(result)
         return

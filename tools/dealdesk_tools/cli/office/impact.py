@@ -30,14 +30,18 @@ def is_previewed(api: Api, path: str, body: dict[str, Any], as_json: bool) -> bo
     if as_json:
         print_json(impact)
         return True
-    show_one(api, impact, _COUNTS, as_json)
+    print_impact(api, impact)
+    click.echo("\n".join(["", *impact["warnings"], "Nothing has changed."]))
+    return True
+
+
+def print_impact(api: Api, impact: dict[str, Any]) -> None:
+    show_one(api, impact, _COUNTS, False)
     print_table(api, impact["money"], _MONEY, "Money, as clients are paid and charged")
     if impact["swaps_before"]:
         print_table(api, impact["swaps_before"], _MONEY, "The next night's swaps without the change")
     print_table(api, impact["accounts"], _ACCOUNT, f"Accounts, the gravest {len(impact['accounts'])}")
     print_left_out(api, impact)
-    click.echo("\n".join(["", *impact["warnings"], "Nothing has changed."]))
-    return True
 
 
 def print_left_out(api: Api, answer: dict[str, Any]) -> None:

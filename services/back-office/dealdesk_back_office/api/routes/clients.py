@@ -50,6 +50,7 @@ from dealdesk_common.base.errors import InputError
 from dealdesk_proto.office import NewAccount
 
 PROBLEMS_SHOWN_MAX = 50
+_ACCOUNT_COLUMNS = ("number", "type", "currency", "leverage", "name", "deposit", "credit")
 
 router = api_router("clients")
 TheClients = Annotated[Clients, part(Clients)]
@@ -215,7 +216,8 @@ def _imported(joined: list[Joining], passwords: list[str | None], ignored: list[
             if new.credit:
                 credit[new.currency] += new.credit
             details = {column: getattr(each.client, column) for column in DETAILS}
-            rows.append({"login": each.client.id, "password": password, **asdict(new), **details})
+            account = {column: getattr(new, column) for column in _ACCOUNT_COLUMNS}
+            rows.append({"login": each.client.id, "password": password, **account, **details})
     return {
         "clients": len(joined),
         "accounts": rows,
