@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect as types
 
+from dealdesk_common.base.dates import year_first
 from dealdesk_common.base.decimals import is_sane
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_proto.terms import Holiday, SpikeFilter
@@ -22,9 +23,6 @@ T = TypeVar("T")
 
 _YES_NO = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_DATE = re.compile(r"(\d{4}|\d\d?)([./ -])(\d\d?|[A-Z]{3,9})\2(\d{4}|\d\d?)(?:[T ]+(\d\d?)(:.*))?", re.ASCII)
-_MONTH_FIRST = re.compile(r"^([A-Z]{3,9})\.?[ -](\d\d?),?[ -](?=\d{4})", re.ASCII)
 _CLOCK_TIME = re.compile(r"(\d{1,2}):(\d\d)(:\d\d(?:\.\d+)?)?")
 _SHORT_FORMS: dict[type, str] = {Holiday: "date", SpikeFilter: "points"}  # the key that a bare value stands for
 _type_info: Callable[[Any], types.Type] = cache(types.type_info)
@@ -161,31 +159,14 @@ def _within(kind: types.IntType | types.FloatType, number: Decimal, where: str) 
     return number
 
 
-def _year_first(text: str) -> str:
-    """Respells a date that can be read only one way. Dots mean day first; 01/02/2024 is left to be refused."""
-    found = _DATE.fullmatch(_MONTH_FIRST.sub(r"\2 \1 ", " ".join(text.split())))
-    if found is None:
-        return text
-    first, mark, month, last, hour, rest = found.groups()
-    year, day = (first, last) if len(first) == 4 else (last, first)
-    if month[:3] in _MONTHS:
-        year = f"20{year}" if len(year) == 2 else year  # A spreadsheet writes 13-Jan-27.
-        month = str(_MONTHS.index(month[:3]) + 1)
-    elif month.isdigit() and len(first) < 4 and mark != "." and int(day) <= 12 and int(day) != int(month):
-        if int(month) <= 12:
-            return text
-        day, month = month, day
-    return f"{year}-{month:0>2}-{day:0>2}" + (f"T{hour:0>2}{rest}" if hour else "")
-
-
 def _moment(kind: types.Type, value: Any, where: str) -> dt.datetime | dt.date | dt.time:
     text = value.isoformat() if isinstance(value, (dt.date, dt.time)) else str(value).strip()
-    year_first = _year_first(text.upper())
+    respelt = year_first(text)
     try:
         if isinstance(kind, types.DateTimeType):
-            return dt.datetime.fromisoformat(year_first)
+            return dt.datetime.fromisoformat(respelt)
         if isinstance(kind, types.DateType):
-            return dt.date.fromisoformat(re.sub(r"T00:00(:00)?$", "", year_first))
+            return dt.date.fromisoformat(re.sub(r"T00:00(:00)?$", "", respelt))
         clock = _CLOCK_TIME.fullmatch(text)
         return dt.time.fromisoformat(f"{int(clock[1]):02}:{clock[2]}{clock[3] or ''}" if clock else "none")
     except ValueError:

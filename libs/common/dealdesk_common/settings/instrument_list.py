@@ -1,11 +1,13 @@
 """An instrument list as a spreadsheet exports it: a row for each symbol, a column for each key."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from msgspec import inspect as types
 
+from dealdesk_common.base.dates import WEEKDAY_BEFORE_DATE
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain, read_as
 from dealdesk_common.files.leverage_cells import leverage_in, tiers_in
@@ -40,6 +42,7 @@ def _number_keys() -> frozenset[str]:
 
 
 _NUMBERS = _number_keys() | {"spike_filter"}
+_PERCENTS = frozenset({"commission_percent", "halt_move_percent", "hedged_margin"})
 
 
 def read_instrument_list(path: Path) -> dict[str, dict[str, Any]]:
@@ -76,6 +79,8 @@ def _value(row: Row, column: str) -> Any:
         return leverage_in(row, column)
     if column == "leverage_by_notional":
         return tiers_in(row, column)
+    if column in _PERCENTS and (figure := cell.removesuffix("%").rstrip()) not in (cell, ""):
+        return replace(row, cells={column: figure}).number(column)
     if column in _NUMBERS:
         return row.number(column)
     if column in ("base", "quote"):
@@ -86,6 +91,8 @@ def _value(row: Row, column: str) -> Any:
         return re.split(r"[\s,;/|]+", cell.strip("[]() "))
     if column not in ("hours", "holidays"):
         return cell
+    if column == "holidays":
+        cell = WEEKDAY_BEFORE_DATE.sub("", cell)  # Its comma would part two holidays.
     parts = [" ".join(part.split()) for part in _BETWEEN.split(cell) if part.strip()]
     if column == "holidays":
         return [_holiday(row, part) for part in parts]
