@@ -44,6 +44,8 @@ def _rates(desk: SimulatedDesk, source: str, target: str, start: int, end: int) 
     """Every true rate of that time."""
     if source == target:
         return [1]
+    if "USC" in (source, target):  # the other is USD
+        return [0.01 if source == "USC" else 100]
     if source + target in desk.walk.prices:
         return desk.walk.between(source + target, start, end, 1)
     return [1 / price for price in desk.walk.between(target + source, start, end, 1)]

@@ -74,16 +74,16 @@ def transfers_not_once(logs: Iterable[Log]) -> Iterator[str]:
 
 
 def swaps_not_once(log: Log, now: int) -> Iterator[str]:
-    """Finds swaps missed or charged twice. The log's zone, rollover times and account types must never change."""
+    """Finds swaps missed or charged twice. The zone, rollover times, swap days and account types must never change."""
     terms = Terms()
     types: dict[int, str] = {}
-    opened: dict[int, tuple[int, int]] = {}  # by ticket: the account, and when
+    opened: dict[int, tuple[int, str, int]] = {}  # by ticket: the account, the symbol, and when
     due: Counter[tuple[int, str]] = Counter()
     booked: Counter[tuple[int, str]] = Counter()
 
     def close(ticket: int, end: int) -> None:
-        account, start = opened.pop(ticket)
-        due.update((ticket, day.isoformat()) for day in _rollovers(terms, types[account], start, end))
+        account, symbol, start = opened.pop(ticket)
+        due.update((ticket, day.isoformat()) for day in _rollovers(terms, types[account], symbol, start, end))
 
     for record in log:
         for event in record.events:
@@ -98,19 +98,20 @@ def swaps_not_once(log: Log, now: int) -> Iterator[str]:
                 if before:
                     close(before.ticket, record.time)
                 if after:
-                    opened[after.ticket] = (record.account, record.time)
+                    opened[after.ticket] = (record.account, after.symbol, record.time)
     for ticket in list(opened):
         close(ticket, now)
     for ticket, day in sorted((due - booked) + (booked - due)):
         yield f"position {ticket} has {booked[ticket, day]} swaps for {day}, not {due[ticket, day]}"
 
 
-def _rollovers(terms: Terms, type_name: str, start: int, end: int) -> Iterator[dt.date]:
+def _rollovers(terms: Terms, type_name: str, symbol: str, start: int, end: int) -> Iterator[dt.date]:
     zone = zone_named(terms.timezone)
     day, at = date_of(start, zone), terms.types[type_name].rollover_time
+    charges = terms.instruments[symbol].swap_days or (1, 1, 1, 1, 1, 0, 0)
     while (time := instant(day, zone, at)) <= end:
         ended = day - ONE_DAY if at.hour < 12 else day
-        if time > start and ended.weekday() < 5:
+        if time > start and charges[ended.weekday()]:
             yield ended
         day += ONE_DAY
 

@@ -41,7 +41,17 @@ _INSTRUMENTS = {
         "commission_per_lot": "3.5",
         "asset_class": "fx_major",
     },
-    CROSS: {"base": "EUR", "quote": "JPY", "digits": 3, "hedged_margin": 0, "asset_class": "fx_major"},
+    CROSS: {
+        "base": "EUR",
+        "quote": "JPY",
+        "digits": 3,
+        "hedged_margin": 0,
+        "asset_class": "fx_major",
+        "commission_percent": "0.002",
+        "swap_mode": "money",
+        "swap_short": "-450",
+        "swap_days": [1, 0, 2, 1, 1, 1, 1],
+    },
     SHARE: {
         "quote": "USD",
         "digits": 2,
@@ -73,7 +83,7 @@ _FURTHER_MARGINS: tuple[Patch, Patch] = (
     },
 )
 _RING = (("EUR", Decimal(10_000)), ("JPY", Decimal(0)), ("USD", Decimal(0)))
-_ZONES = ("UTC", "Europe/Athens", "America/New_York")
+_ZONES = ("UTC", "Europe/Athens", "America/New_York", "NY+7")
 _FIRST_DAYS = (dt.date(2026, 3, 4), dt.date(2026, 3, 25), dt.date(2026, 10, 21))  # each before a clock change
 
 
@@ -95,7 +105,7 @@ class Plan(NamedTuple):
 @cache
 def _all_terms() -> Terms:
     types = {name: {"extends": name} for name in bundled_types()}
-    return terms_from({"currencies": ["USD", "EUR", "JPY"], "instruments": _INSTRUMENTS, "types": types})
+    return terms_from({"currencies": ["USD", "EUR", "JPY", "USC"], "instruments": _INSTRUMENTS, "types": types})
 
 
 def make_plan(random: Random, seconds: int) -> Plan:
@@ -119,6 +129,8 @@ def make_plan(random: Random, seconds: int) -> Plan:
         for shard in range(topology.shards)
         for number in range(1, 1 + random.randint(2, 4))
     )
+    if accounts[-1].currency == "USD" and accounts[-1].leverage == 500:  # so a third of the runs have a cent account
+        accounts = (*accounts[:-1], replace(accounts[-1], currency="USC", deposit=accounts[-1].deposit * 100))
     passed = tuple(account.number for account in accounts if random.random() < 0.3)
     rules = (
         HedgeRule(symbols=(SHARE,)),

@@ -44,6 +44,7 @@ class _Count:
         self._quotes = desk.onlooker.shown
         self._mids = {symbol: (quote.bid + quote.ask) / 2 for symbol, quote in self._quotes.items()}
         self._dollars = {"USD": Decimal(1), "EUR": self._mids["EURUSD"], "JPY": 1 / self._mids["USDJPY"]}
+        self._dollars["USC"] = Decimal("0.01")
 
     def cash(self, accounts: dict[int, Account], logs: list[Log]) -> Decimal:
         total = ZERO
