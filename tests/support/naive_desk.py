@@ -20,7 +20,7 @@ INSTRUMENT = {
     "stops_level": 0, "freeze_level": 0, "hedged_margin": 50, "margin_factor_long": 1, "margin_factor_short": 1,
     "swap_mode": "points", "swap_long": 0, "swap_short": 0, "triple_swap_day": "Wed", "commission_per_lot": 0,
     "pending_life": "gtc", "fixed_spread": None, "max_leverage": None, "asset_class": None, "execution": None,
-    "expires": None, "hours": None,
+    "expires": None, "hours": None, "tick_size": None,
     "commission_percent": 0, "swap_days": None, "holiday_swap": "charged", "holidays": [],
     "initial_margin": None, "maintenance_margin": None, "leverage_by_notional": [], "locked_margin": "percent",
 }  # fmt: skip
@@ -28,6 +28,7 @@ TERMS = {
     "quote_seconds": 3, "gap_min_points": 0, "uncovered_price": "larger_side", "max_orders": None,
     "max_total_lots": None, "max_quote_age": None, "leverage_by_balance": [], "leverage_by_class": {},
     "day_orders_unless_round_the_clock": False, "stop_out_close": "whole", "stop_out_first": "largest_loss",
+    "positions": "hedging",
 }  # fmt: skip
 
 
@@ -46,6 +47,10 @@ def exact(value):
     if isinstance(value, list):
         return [exact(item) for item in value]
     return Fraction(value) if hasattr(value, "as_integer_ratio") and not isinstance(value, bool) else value
+
+
+def fraction(ratio):
+    return Fraction(str(ratio).replace(":", "/"))
 
 
 @dataclass(eq=False)
@@ -88,6 +93,9 @@ class Valuer:
 
     def point(self, symbol):
         return Fraction(1, 10 ** int(self.instruments[symbol]["digits"]))
+
+    def tick(self, symbol):
+        return self.instruments[symbol]["tick_size"] or self.point(symbol)
 
     def price(self, symbol, sign):
         return self.quotes[symbol][2 if sign > 0 else 1]
@@ -283,10 +291,44 @@ class Books(Valuer):
         share = lots * i["contract_size"] * price * i["commission_percent"] / 100
         return self.money(i["commission_per_lot"] * lots) - (share and self.converted(symbol, -share, price))
 
+    def netted_with(self, symbol):
+        return next((p for p in self.positions if p.symbol == symbol and self.terms["positions"] == "netting"), None)
+
+    def only_closes(self, symbol, sign, lots):
+        held = self.netted_with(symbol)
+        if not held or held.sign == sign or lots > held.lots:
+            return False
+        need(lots == held.lots or held.lots - lots >= self.instruments[symbol]["min_lots"], "invalid_volume")
+        return True
+
+    def deal(self, new):
+        """Gives the position that it opened or added to. A reversal is tried on a copy first."""
+        held = self.netted_with(new.symbol)
+        if not held or held.sign == new.sign:
+            return self.open(new)
+        if new.lots <= held.lots:
+            return self.close(held, new.lots, new.price, "client")
+        new.lots -= held.lots
+        trial = copy(self)
+        trial.positions, trial.history, trial.numbers = [replace(p) for p in self.positions], [], count(1)
+        for desk, rest in ((trial, replace(new)), (self, new)):
+            whole = desk.netted_with(new.symbol)
+            desk.close(whole, whole.lots, new.price, "client")
+            desk.open(rest)
+        return new
+
+    def together(self, held, more):
+        lots, unit = held.lots + more.lots, self.point(held.symbol) / 10**5
+        price = floor((held.lots * held.price + more.lots * more.price) / lots / unit + Fraction(1, 2)) * unit
+        value = (held.lots * held.unit_value + more.lots * more.unit_value) / lots
+        return replace(held, lots=lots, price=price, unit_value=value, sl=more.sl or held.sl, tp=more.tp or held.tp)
+
     def open(self, position):
-        instrument, most = self.instruments[position.symbol], self.terms
+        instrument, most, held = self.instruments[position.symbol], self.terms, self.netted_with(position.symbol)
         after = [*self.positions, position]
-        need(not most["max_orders"] or len(after) + len(self.orders) <= most["max_orders"], "limit_exceeded")
+        need(
+            not most["max_orders"] or len(after) - bool(held) + len(self.orders) <= most["max_orders"], "limit_exceeded"
+        )
         need(not most["max_total_lots"] or sum(p.lots for p in after) <= most["max_total_lots"], "limit_exceeded")
         pick = max if position.sign > 0 else min
         if instrument["initial_margin"] or instrument["maintenance_margin"]:
@@ -295,13 +337,20 @@ class Books(Valuer):
             position.unit_value = self.rate(instrument["base"], self.currency, pick)
         else:
             position.unit_value = position.price * self.rate(instrument["quote"], self.currency, pick)
+        if held:
+            after = [self.together(p, position) if p is held else p for p in self.positions]
         self.cap_leverage()
         commission = self.commission(position.symbol, position.lots, position.price)
         is_covered = self.free_margin(after, self.orders) >= commission + self.to_open(position)
         is_excused = self.margin(after) < self.margin(self.positions) and not most["locking_needs_margin"]
         need(is_covered or is_excused, "not_enough_money")
+        self.balance -= commission
+        if held:
+            vars(held).update(vars(self.together(held, position)))
+            return held
         position.number, position.opened = position.number or next(self.numbers), self.now
-        self.positions, self.balance = after, self.balance - commission
+        self.positions = after
+        return position
 
     def close(self, position, lots, price, reason, marks=()):
         profit = self.profit(replace(position, lots=lots), price)
@@ -407,10 +456,9 @@ class Books(Valuer):
         before, self.quotes[symbol] = self.quotes.get(symbol), (self.now, bid, ask)
         is_gap = bool(before) and max(bid - before[2], before[1] - ask) > self.terms["gap_min_points"] * point
         for ticket in self.by_number(self.positions + self.orders, symbol):
-            if ticket.kind:
-                self.enter(ticket, is_gap, before)
-            if ticket in self.positions:
-                self.leave(ticket, is_gap)
+            position = self.enter(ticket, is_gap, before) if ticket.kind else ticket
+            if position in self.positions:
+                self.leave(position, is_gap)
         for p in self.by_number(self.positions, symbol):
             price = self.price(symbol, -p.sign)
             stop = price - p.sign * p.trail * point
@@ -419,21 +467,22 @@ class Books(Valuer):
 
     def enter(self, order, is_gap, before):
         if not (fill := self.fill(order.symbol, order.sign, "stop" not in order.kind, order.price, is_gap)):
-            return
+            return None
         if order.limit:
             order.kind, order.price, order.limit = order.kind.replace("_stop", ""), order.limit, 0
             fill = self.price(order.symbol, order.sign), fill[1]
             if order.sign * (fill[0] - order.price) > 0:
-                return
+                return None
         ends = sorted((before[1 if order.sign > 0 else 2], self.price(order.symbol, -order.sign)))
         if fill[1] and self.terms["gap_cancel"] and ends[0] < order.tp < ends[1]:
             self.cancel(order, "gap", ["cancelled/gap"] * self.terms["gap_marks"])
-            return
+            return None
         self.orders.remove(order)
         order.price, order.kind, order.marks = fill[0], "", ["started/gap"] * (fill[1] and self.terms["gap_marks"])
         try:
-            self.check_not_close_only(order.symbol)
-            self.open(order)
+            if not self.only_closes(order.symbol, order.sign, order.lots):
+                self.check_not_close_only(order.symbol)
+            return self.deal(order)
         except RefusedError as refusal:
             self.cancel(order, str(refusal))
 

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import replace
 from fractions import Fraction
 
-from tests.support.naive_desk import DAY, Books, RefusedError, Ticket, exact, need
+from tests.support.naive_desk import DAY, Books, RefusedError, Ticket, exact, fraction, need
 
 
 class NaiveDesk(Books):
@@ -54,7 +54,7 @@ class NaiveDesk(Books):
 
     def check_level(self, symbol, sign, is_limit, level, price=None, *, is_new=True):
         least = max(1, self.instruments[symbol]["stops_level"]) * self.point(symbol)
-        need(level > 0 and not (is_new and level % self.point(symbol)), "invalid_stops")
+        need(level > 0 and not (is_new and level % self.tick(symbol)), "invalid_stops")
         need(self.distance(symbol, sign, is_limit, level, price) >= least, "invalid_stops")
 
     def check_stops(self, symbol, sign, sl, tp, price=None, kept=(0, 0)):
@@ -72,7 +72,7 @@ class NaiveDesk(Books):
         return price
 
     def check_limit(self, symbol, limit):
-        need(limit > 0 and not limit % self.point(symbol), "invalid_stops")
+        need(limit > 0 and not limit % self.tick(symbol), "invalid_stops")
 
     def price_by_mode(self, step, symbol, sign, lots):
         mode, price = self.instruments[symbol]["execution"] or self.terms["execution"], self.price(symbol, sign)
@@ -97,11 +97,13 @@ class NaiveDesk(Books):
         symbol, sign, sl, tp = step["symbol"], 1 if step["do"] == "buy" else -1, step.get("sl", 0), step.get("tp", 0)
         self.check_class(symbol)
         self.check_volume(symbol, step["lots"])
+        only_closes = self.only_closes(symbol, sign, step["lots"])
         self.check_priced(symbol)
-        self.check_not_close_only(symbol)
+        if not only_closes:
+            self.check_not_close_only(symbol)
         need(self.terms["stops_on_market_order"] or not (sl or tp), "invalid_stops")
         self.check_stops(symbol, sign, sl, tp)
-        self.open(Ticket(step["id"], symbol, sign, step["lots"], self.agree(step, symbol, sign, step["lots"]), sl, tp))
+        self.deal(Ticket(step["id"], symbol, sign, step["lots"], self.agree(step, symbol, sign, step["lots"]), sl, tp))
         self.firm_quotes.pop(step.get("quote"), None)
 
     def do_close(self, step):
@@ -249,7 +251,7 @@ class NaiveDesk(Books):
             self.balance += self.converted(p.symbol, amount, self.price(p.symbol, -p.sign))
 
     def do_split(self, step):
-        symbol, ratio = step["symbol"], step["ratio"]
+        symbol, ratio = step["symbol"], fraction(step["ratio"])
         for t in self.by_number(self.positions + self.orders, symbol):
             t.lots, t.limit = t.lots * ratio, Fraction(t.limit) / ratio
             t.price, t.sl, t.tp, t.unit_value = (Fraction(x) / ratio for x in (t.price, t.sl, t.tp, t.unit_value))
@@ -258,6 +260,14 @@ class NaiveDesk(Books):
             self.quotes[symbol] = time, bid / ratio, ask / ratio
             self.awaited.add(symbol)
             self.unsplit.setdefault(symbol, []).append(bid)
+        lot_step = self.instruments[symbol]["lot_step"]
+        for p in self.by_number(self.positions, symbol):
+            if p.lots % lot_step:
+                self.close(p, p.lots % lot_step, self.price(symbol, -p.sign), "contract_end")
+        for order in self.by_number(self.orders, symbol):
+            order.lots -= order.lots % lot_step
+            if not order.lots:
+                self.cancel(order, "contract_end")
         self.requotes = {name: offer for name, offer in self.requotes.items() if offer["offered"] != symbol}
         self.firm_quotes = {name: offer for name, offer in self.firm_quotes.items() if offer[0] != symbol}
 

@@ -5,10 +5,11 @@ from decimal import Decimal
 from random import Random
 
 from dealdesk_common.settings.terms_file import bundled_types
-from tests.support.naive_desk import DAYS
+from tests.support.naive_desk import DAYS, fraction
 from tests.support.naive_requests import NaiveDesk
 from tests.support.random_charges import vary_charges
 from tests.support.random_margins import vary_margins
+from tests.support.random_netting import vary_netting
 
 TYPES = bundled_types()
 _SHARE = {"contract_size": 100, "digits": 2}
@@ -73,6 +74,7 @@ class Maker:
         }
         vary_charges(self.scenario, Random(f"charges {seed} {type_name}"), self.time.date())
         vary_margins(self.scenario, Random(f"margins {seed} {type_name}"))
+        vary_netting(self.scenario, Random(f"netting {seed} {type_name}"))
         self.bids = {symbol: bid for symbol, (_, bid) in _INSTRUMENTS.items()}
         self.traded = random.sample(list(instruments), 2)
         self.naive = NaiveDesk(self.scenario, TYPES[type_name])
@@ -200,9 +202,9 @@ class Maker:
     def corporate(self, _):
         if self.random.random() < 0.5:
             return {"do": "dividend", "symbol": "ACME", "long": Decimal("1.055"), "short": Decimal("1.3")}
-        ratio = self.random.choice([2, 3, Decimal("0.5")])
+        ratio = self.random.choice([2, 3, Decimal("0.5"), "1:3", "3:2", "7:3"])
         if self.random.random() < 0.8:  # or else the provider does not follow
-            self.bids["ACME"] = int(self.bids["ACME"] / ratio)
+            self.bids["ACME"] = int(self.bids["ACME"] / fraction(ratio))
         return {"do": "split", "symbol": "ACME", "ratio": ratio}
 
     def halt(self, symbol):
