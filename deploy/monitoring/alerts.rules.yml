@@ -1,4 +1,5 @@
 # Each alert has an entry of its name in the runbook in docs/operations.md. `page` wakes someone, `warn` can wait.
+# After a change, run scripts/alert_rule.py.
 groups:
   - name: desk
     rules:
@@ -8,15 +9,46 @@ groups:
         labels: {severity: page}
         annotations: {summary: "Prometheus has no target in the job dealdesk"}
       - alert: ServiceDown
-        expr: up{job="dealdesk"} == 0
+        expr: up{job="dealdesk"} == 0 unless on (service, shard) up{job="dealdesk"} == 1
         for: 30s
         labels: {severity: page}
         annotations: {summary: "{{ $labels.instance }} does not answer"}
+      - alert: ServiceGone
+        expr: |
+          group by (service, shard) (last_over_time(dealdesk_copies[6h]))
+          unless on (service, shard) up{job="dealdesk"}
+          and on () count(up{job="dealdesk"})
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "No copy of {{ $labels.service }} is among the targets"}
       - alert: ServiceNotReady
-        expr: avg_over_time(dealdesk_ready[1m]) < 0.5
+        expr: |
+          avg_over_time(dealdesk_ready[1m]) < 0.5
+          unless on (service, shard) (avg_over_time(dealdesk_ready[1m]) >= 0.5 and dealdesk_ready)
         for: 1m
         labels: {severity: page}
         annotations: {summary: "{{ $labels.instance }} is not caught up, or cannot work"}
+      - alert: StandbyLost
+        expr: |
+          count by (service, shard) (avg_over_time(dealdesk_ready[1m]) >= 0.5 and dealdesk_ready)
+          < max by (service, shard) (dealdesk_copies)
+        for: 3m
+        labels: {severity: warn}
+        annotations: {summary: "Only one copy of {{ $labels.service }} works"}
+      - alert: NoLeader
+        expr: max by (lease) (dealdesk_leader{lease!="execution"}) == 0
+        for: 30s
+        labels: {severity: page}
+        annotations: {summary: "Neither copy of {{ $labels.lease }} leads"}
+      - alert: LeaderKeepsChanging
+        expr: max by (lease) (changes(dealdesk_lease_epoch[15m])) > 4
+        labels: {severity: warn}
+        annotations: {summary: "The lease of {{ $labels.lease }} keeps changing hands"}
+      - alert: FixStoreFailing
+        expr: dealdesk_fix_store_failing == 1
+        for: 30s
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} cannot store its sessions"}
       - alert: ServiceRestarting
         expr: changes(process_start_time_seconds{job="dealdesk"}[15m]) >= 3
         labels: {severity: warn}

@@ -36,6 +36,77 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page, instance: hedger}
             exp_annotations: {summary: "hedger is not caught up, or cannot work"}
+  - name: "One of a pair wakes nobody, whether it is down, not ready or gone; a roll is let pass"
+    interval: 15s
+    input_series:
+      - {series: 'up{job="dealdesk", service="hedger", instance="hedger-0"}', values: 1x40}
+      - {series: 'up{job="dealdesk", service="hedger", instance="hedger-1"}', values: 1x8 0x31}
+      - {series: 'dealdesk_copies{service="hedger", instance="hedger-0"}', values: 2x40}
+      - {series: 'dealdesk_ready{service="hedger", instance="hedger-0"}', values: 1x40}
+      - {series: 'dealdesk_ready{service="hedger", instance="hedger-1"}', values: 1 0 0 0 1x4 stale}
+      - {series: 'dealdesk_copies{service="execution", shard="0", instance="execution-0-0"}', values: 2x40}
+      - {series: 'dealdesk_ready{service="execution", shard="0", instance="execution-0-0"}', values: 1x40}
+      - {series: 'dealdesk_ready{service="execution", shard="0", instance="execution-0-1"}', values: 1x8 0x31}
+      - {series: 'dealdesk_copies{service="execution", shard="1", instance="execution-1-0"}', values: 1x40}
+      - {series: 'dealdesk_ready{service="execution", shard="1", instance="execution-1-0"}', values: 1x40}
+    alert_rule_test:
+      - {alertname: StandbyLost, eval_time: 4m}
+      - {alertname: ServiceDown, eval_time: 8m}
+      - {alertname: ServiceNotReady, eval_time: 8m}
+      - alertname: StandbyLost
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: {severity: warn, service: hedger}
+            exp_annotations: {summary: "Only one copy of hedger works"}
+          - exp_labels: {severity: warn, service: execution, shard: "0"}
+            exp_annotations: {summary: "Only one copy of execution works"}
+  - name: "ServiceGone: a pod that cannot be placed is no target, so it is never down"
+    interval: 15s
+    input_series:
+      - {series: 'up{job="dealdesk", service="back-office"}', values: 1x20}
+      - {series: 'up{job="dealdesk", service="hedger"}', values: 1x8 stale}
+      - {series: 'dealdesk_copies{service="hedger"}', values: 2x8 stale}
+    alert_rule_test:
+      - {alertname: ServiceGone, eval_time: 2m}
+      - alertname: ServiceGone
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: page, service: hedger}
+            exp_annotations: {summary: "No copy of hedger is among the targets"}
+  - name: "NoLeader: a failover is let pass"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_leader{lease="hedger", instance="hedger"}', values: 1 0x12}
+      - {series: 'dealdesk_leader{lease="hedger", instance="hedger-b"}', values: 0 0 1 1 1 0x8}
+    alert_rule_test:
+      - {alertname: NoLeader, eval_time: 1m}
+      - alertname: NoLeader
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: page, lease: hedger}
+            exp_annotations: {summary: "Neither copy of hedger leads"}
+  - name: "LeaderKeepsChanging: the two handovers of a roll are let pass"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_lease_epoch{lease="hedger"}', values: 1 2 3 3 3 4 5 6}
+    alert_rule_test:
+      - {alertname: LeaderKeepsChanging, eval_time: 1m}
+      - alertname: LeaderKeepsChanging
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warn, lease: hedger}
+            exp_annotations: {summary: "The lease of hedger keeps changing hands"}
+  - name: "FixStoreFailing: a failover of the database is let pass"
+    interval: 15s
+    input_series:
+      - {series: 'dealdesk_fix_store_failing{instance="fix-gateway"}', values: 0 1 1 0 0 1x8}
+    alert_rule_test:
+      - {alertname: FixStoreFailing, eval_time: 1m}
+      - alertname: FixStoreFailing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: page, instance: fix-gateway}
+            exp_annotations: {summary: "fix-gateway cannot store its sessions"}
   - name: "ServiceRestarting: the third restart"
     interval: 15s
     input_series:

@@ -12,6 +12,7 @@ from tests.support.machine import lacking, program
 from tests.support.paths import ROOT
 
 OVERLAYS = ROOT / "deploy/k8s/overlays"
+POD_INDEX = "apps.kubernetes.io/pod-index"
 MONITORING = ROOT / "deploy/monitoring"
 
 
@@ -22,6 +23,7 @@ def _kubectl(*arguments):
 
 @cache
 def built(overlay):
+    """`overlay` is the name of one of ours, or a path."""
     result = _kubectl("kustomize", str(OVERLAYS / overlay))
     if result.returncode and not re.search(r"Kustomize Version: v([5-9]|\d\d)", _kubectl("version", "--client").stdout):
         lacking("kubectl 1.27 or newer, for Kustomize 5")
@@ -53,7 +55,7 @@ def expanded(text, environment):
     return re.sub(r"\$\((\w+)\)", lambda found: environment.get(found[1], found[0]), text)
 
 
-def environment_of(template, container):
+def environment_of(template, container, copy=0):
     """As the kubelet works it out: in order, each value seeing those before it."""
     environment = {}
     for variable in container.get("env", ()):
@@ -61,7 +63,7 @@ def environment_of(template, container):
             environment[variable["name"]] = expanded(variable["value"], environment)
         else:
             label = re.fullmatch(r"metadata.labels\['(.+)'\]", variable["valueFrom"]["fieldRef"]["fieldPath"])[1]
-            environment[variable["name"]] = template["metadata"]["labels"].get(label, "")
+            environment[variable["name"]] = (template["metadata"]["labels"] | {POD_INDEX: str(copy)})[label]
     return environment
 
 

@@ -1,4 +1,5 @@
-# The two ways in. Unlike the services' own addresses, they lead only to a pod that is ready.
+# The two ways in. Unlike the services' own addresses, they lead only to pods that are ready. A standby passes
+# each connection to the leader. Set no sessionAffinity, which would keep sending a client to a dead machine.
 apiVersion: v1
 kind: Service
 metadata: {name: fix}

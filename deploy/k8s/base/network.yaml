@@ -7,7 +7,7 @@ spec:
   policyTypes: [Ingress]
   ingress:
     - from: [{podSelector: {matchLabels: {app.kubernetes.io/part-of: dealdesk}}}]
-      ports: [{port: 9830}, {port: 9831}, {port: 9832}]
+      ports: [{port: 9830}, {port: 9831}, {port: 9832}, {port: 9833}]
     - from: [{namespaceSelector: {matchLabels: {kubernetes.io/metadata.name: monitoring}}}]
       ports: [{port: 9832}]
 ---

@@ -43,6 +43,7 @@ SECTIONS = {
         "backup": "desk.backup",
         "restore": "desk.restore",
         "migrate": "desk.migrate",
+        "kubernetes": "desk.kubernetes",
     },
     "Developing": {
         "replay": "developing.replay",

@@ -2,7 +2,8 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 namespace: dealdesk-demo
-resources: [namespace.yaml, ../../base, providers, volume.yaml]
+resources: [namespace.yaml, processes.yaml, network.yaml, volume.yaml]
+components: [../../base]
 images:
   - {name: dealdesk, newName: localhost/dealdesk, newTag: 0.1.0}
 configMapGenerator:

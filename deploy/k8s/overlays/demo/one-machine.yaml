@@ -13,7 +13,7 @@ spec:
       initContainers:
         - name: keys
           image: dealdesk
-          command: [flock, /data/keys.lock, dealdesk, keys, --config, /etc/dealdesk/settings/desk.toml]
+          command: [flock, /data/keys.lock, dealdesk, make-keys, --config, /etc/dealdesk/settings/desk.toml]
           securityContext:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false

@@ -3,18 +3,29 @@
 from importlib import import_module
 
 import click
+from prometheus_client import Gauge
 
-from dealdesk_common.base.topology import SHARD_SERVICES, service_of
+from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.topology import SHARD_SERVICES, service_of, shard_of_node
 from dealdesk_common.runtime.node import Node
-from dealdesk_common.settings.addresses import PROVIDER_PREFIX, address_of
+from dealdesk_common.settings.addresses import PROVIDER_PREFIX, address_of, all_nodes
 from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.cli.options import with_settings
+
+COPIES = Gauge("dealdesk_copies", "How many copies of this service the settings ask for")
+
+
+def copies_of(settings: Settings, node: str) -> list[str]:
+    service = service_of(node)
+    nodes = settings.topology.shard_nodes(shard_of_node(node)) if service in SHARD_SERVICES else all_nodes(settings)
+    return [each for each in nodes if service_of(each) == service]
 
 
 @click.command()
 @click.argument("service")
+@click.option("--copy", type=click.IntRange(0, 1), help="Run its first copy (0) or its second (1), as a pod does.")
 @with_settings
-def command(settings: Settings, service: str) -> None:
+def command(settings: Settings, service: str, copy: int | None) -> None:
     """Run one service in the foreground.
 
     SERVICE is quote-gateway, fix-gateway, hedger, back-office or swap-scheduler; or order-router, execution, audit-log
@@ -25,6 +36,12 @@ def command(settings: Settings, service: str) -> None:
     if service in SHARD_SERVICES:
         name = next(node for node in settings.topology.shard_nodes(0) if service_of(node) == service)
     address_of(settings, name)  # refuses an unknown name
+    if copy is not None:
+        copies = copies_of(settings, name)
+        if copy >= len(copies):
+            raise InputError(f"--copy {copy}: {name} has no second copy; see `standby` in {settings.source}")
+        name = copies[copy]
+    COPIES.set(len(copies_of(settings, name)))
     package = "provider" if name.startswith(PROVIDER_PREFIX) else service_of(name).replace("-", "_")
     module = import_module(f"dealdesk_{package}.service")
     node = Node(settings, name)

@@ -1,7 +1,0 @@
-apiVersion: kustomize.config.k8s.io/v1beta1
-kind: Kustomization
-resources: [../shard]
-nameSuffix: "-0"
-labels:
-  - pairs: {dealdesk/shard: "0"}
-    includeSelectors: true

@@ -1,7 +1,0 @@
-apiVersion: kustomize.config.k8s.io/v1beta1
-kind: Kustomization
-resources: [../../../base/copy]
-nameSuffix: "-1a"
-labels:
-  - pairs: {dealdesk/shard: "1", dealdesk/copy: a}
-    includeSelectors: true
