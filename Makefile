@@ -12,7 +12,7 @@ NAUTILUS_PYTHON ?= python3.12
 # Tests start hundreds of processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install check test test-lowest lint format bench lock
+.PHONY: demo install check test test-lowest cluster-test lint format bench lock
 
 demo: install
 	@$(BIN)/dealdesk demo --data demo-data --base-port $(PORT) --tour
@@ -29,6 +29,10 @@ test: lint
 # With each dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/python $(PYTEST) -rfEs $(ARGS)
+
+# Kills the nodes of whatever cluster kubectl points at. docs/operations.md says what to give it.
+cluster-test: .venv/installed-test
+	$(BIN)/python -m pytest -x -v -rfEs --timeout 1800 tests/cluster $(ARGS)
 
 lint: .venv/installed-test node_modules/installed
 	$(BIN)/ruff check .

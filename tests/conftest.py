@@ -1,4 +1,4 @@
-"""Which tests may be left out: the slow ones with --quick, and in CI none but those that need a container engine."""
+"""Which tests may be left out: the slow ones with --quick, and in CI none."""
 
 import os
 
@@ -8,6 +8,8 @@ from tests.support import machine
 from tests.support.postgres import database_url, postgres_url
 
 __all__ = ["database_url", "postgres_url"]
+
+collect_ignore = ["cluster"]  # These kill machines, so they run only when named, as by `make cluster-test`.
 
 
 def pytest_addoption(parser):
@@ -27,8 +29,7 @@ def pytest_runtest_setup(item):
 def _fail_if_skipped_in_ci(report):
     if os.environ.get("CI") and report.skipped and not machine.is_quick_run:
         reason = report.longrepr[-1] if isinstance(report.longrepr, tuple) else "an expected failure"
-        if machine.NEEDS_CONTAINERS not in reason:
-            report.outcome, report.longrepr = "failed", f"In CI nothing may be skipped. {reason}"
+        report.outcome, report.longrepr = "failed", f"In CI nothing may be skipped. {reason}"
     return report
 
 

@@ -4,7 +4,6 @@ import shutil
 
 import pytest
 
-NEEDS_CONTAINERS = "needs a container engine, and an image built from this tree named in DEALDESK_TEST_IMAGE"
 
 is_quick_run = False
 

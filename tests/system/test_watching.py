@@ -184,7 +184,7 @@ def test_the_rules_run_and_their_labels_exist_and_none_is_an_account(prometheus)
     labels = set(prometheus.get("labels", **{"match[]": '{__name__=~"dealdesk_.*"}'}))
     assert labels <= {
         *("__name__", "job", "instance", "service", "shard", "le", "symbol", "provider", "session"),
-        *("outcome", "reason", "direction", "status", "delivery", "kind", "what", "cause"),
+        *("outcome", "reason", "direction", "status", "delivery", "kind", "what", "cause", "lease"),
     }
 
 
