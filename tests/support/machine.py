@@ -4,7 +4,6 @@ import shutil
 
 import pytest
 
-
 is_quick_run = False
 
 
