@@ -19,6 +19,7 @@ class TakeLease(Tagged, frozen=True, tag="Claim"):
     """Asks to become the shard's only writer.
 
     The lease is granted if `epoch` is still the current one. From then on the previous holder's appends are refused.
+    A writer hands over by asking for the lease with an empty `writer`.
     """
 
     writer: str
@@ -31,6 +32,7 @@ class Writer(Tagged, frozen=True):
     writer: str
     epoch: int
     head: int
+    leaving: str = ""  # the audit log that answers, if it is stopping and its twin should be asked
 
 
 class Append(Tagged, frozen=True):
@@ -90,6 +92,7 @@ class Found(Tagged, frozen=True):
     ids: list[str]
     head: int
     records: dict[str, bytes]
+    leaving: str = ""  # as in `Writer`
 
 
 class Search(Tagged, frozen=True):

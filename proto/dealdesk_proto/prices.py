@@ -30,6 +30,7 @@ class Quotes(Tagged, frozen=True):
     head: int
     quotes: list[Quote]
     clock: ClockCheck | None = None
+    ended_epoch: int = 0  # in the last message of a leader that hands over, the epoch of its lease
 
 
 class ReadQuotes(Tagged, frozen=True):

@@ -40,7 +40,7 @@ def run(node: Node) -> None:
         closing(SimulatedProvider(clock.now(), settings, name, bus, instruments)) as provider,
         ControlServer(control_port(settings, name), bus, Commands(provider).run),
     ):
-        bus.connect(QUOTE_GATEWAY)
+        bus.connect(*settings.topology.copies(QUOTE_GATEWAY))
         log.info("started")
         _serve(node, bus, provider)
     log.info("stopped")
@@ -52,7 +52,7 @@ def _serve(node: Node, bus: Bus, provider: SimulatedProvider) -> None:
         now = clock.now()
         provider.turn(now)
         if ask(now):
-            bus.send([Send(QUOTE_GATEWAY, ReadInstruments(known))])
+            bus.send(Send(gateway, ReadInstruments(known)) for gateway in node.topology.copies(QUOTE_GATEWAY))
         node.health.report(True)
         longest = (
             PLAYBACK_WAIT_MS if any(playback.is_running for playback in pricer.playbacks.values()) else WAIT_MS_MAX

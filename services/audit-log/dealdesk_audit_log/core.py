@@ -44,6 +44,7 @@ class AuditLog:
         self.shard = shard
         self.head: Head | None = None  # as last seen; None after a failure
         self.batcher = CommitBatcher()
+        self.leaving = ""  # our name, once we are stopping and have a twin
         self._store = store
         self._on_failure = on_failure
         self._failed_after: Head | None = None  # the head that the last write failed to move
@@ -61,7 +62,9 @@ class AuditLog:
         try:
             if isinstance(message, m.Lookup):
                 seq = self._checked(self._store.head()).seq  # read first, so that the lookup covers at least this much
-                self._sends.append(Send(sender, m.Found(message.ids, seq, self._store.lookup(message.ids))))
+                self._sends.append(
+                    Send(sender, m.Found(message.ids, seq, self._store.lookup(message.ids), self.leaving))
+                )
             elif isinstance(message, m.Append):
                 self._append(sender, message)
             elif isinstance(message, m.TakeLease):
@@ -92,7 +95,7 @@ class AuditLog:
         self.head = self._checked(head)
         if head.epoch == append.epoch:
             self._publish(head, records, writer_alive=True)
-        self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq)))
+        self._sends.append(Send(sender, m.Writer(head.writer, head.epoch, head.seq, self.leaving)))
 
     def _commit(self, head: Head, append: m.Append) -> tuple[Head, list[bytes]] | None:
         # A resent batch may overlap what is on disk. One epoch has one writer, so the overlap is the same records.

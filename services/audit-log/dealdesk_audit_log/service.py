@@ -16,7 +16,7 @@ from dealdesk_audit_log.sql_store import SqlLogStore, open_store
 from dealdesk_common.base.errors import DeskError, StoreError
 from dealdesk_common.base.times import MILLISECOND, SECOND
 from dealdesk_common.base.topology import shard_of_node
-from dealdesk_common.messaging.core import Interval, Send
+from dealdesk_common.messaging.core import HEARTBEAT_EVERY, Interval, Send
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS
 from dealdesk_common.runtime.node import IDLE_MS, Node
@@ -25,6 +25,7 @@ from dealdesk_proto.wire import Message
 
 QUESTIONS_MAX = 200  # more are dropped, and asked again
 QUIET = SECOND // 5
+NOTICE = HEARTBEAT_EVERY + QUIET  # so that even an idle writer hears that we are leaving
 MARK_HEAD_EVERY = 10 * SECOND
 
 _HEAD = Gauge("dealdesk_log_head", "The number of the last record on disk")
@@ -70,6 +71,8 @@ class _Service(AuditLog):
         self._readers = _Readers(node, open_store(node.settings, shard))
         self._complaint = Interval(5 * SECOND)
         self._now = self._appended = 0
+        self._node = node
+        self._left = 0  # when it began to send the others to its twin
         self._is_debugging = node.is_debugging
         self._snapshotter = Snapshotter(node.settings, store)
         _HEAD.set_function(lambda: self.head.seq if self.head else 0)
@@ -89,13 +92,16 @@ class _Service(AuditLog):
 
     def is_quiet(self) -> bool:
         """When every service is told to stop at once, the log stays for the others' last records."""
-        return abs(self._now - self._appended) > QUIET
+        has_told_the_writer = not self._node.topology.standby or (self.leaving and abs(self._now - self._left) > NOTICE)
+        return bool(has_told_the_writer) and abs(self._now - self._appended) > QUIET
 
     def idle_ms(self) -> int:
         return BATCH_EVERY // MILLISECOND // 4 if self.batcher.gathered else IDLE_MS
 
     def drain(self, now: int) -> list[Send]:
         self._now = now
+        if self._node.stopping.is_set() and self._node.topology.standby and not self.leaving:
+            self.leaving, self._left = self._node.name, now
         if self.head:
             with suppress(StoreError):
                 self._snapshotter.tend(self.head.seq)

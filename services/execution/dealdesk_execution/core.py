@@ -1,7 +1,7 @@
 """Follows the shard's log as a standby, and takes the writer's lease when no writer is alive.
 
 The database grants the lease by raising the epoch, and from then on refuses the old writer's appends. A writer that has
-lost its lease throws its state away and follows the log again.
+lost its lease throws its state away and follows the log again. One that is told to stop gives the lease up.
 """
 
 from dealdesk_common.base.times import SECOND
@@ -27,6 +27,7 @@ class Execution:
         self._token = ""  # our name as a writer; new for each lease, so that no grant is mistaken for an older one
         self._crashed: set[str] = set()
         self._now = 0
+        self.is_stopping = False  # it takes no lease, and hands over the one that it has
         self._follow()
 
     def _follow(self) -> None:
@@ -51,6 +52,13 @@ class Execution:
     def is_busy(self) -> bool:
         return self.writer is not None and self.writer.is_busy
 
+    @property
+    def is_drained(self) -> bool:
+        """Whether all that it decided is on disk, and a standby, if there is one, is free to take over."""
+        if self._topology.standby:
+            return not (self.writer or self._lease_request or self._granted)
+        return not (self.writer and self.writer.backlog)
+
     def receive(self, now: int, sender: str, message: Message) -> None:
         if self.writer:
             self.writer.receive(now, message)
@@ -61,7 +69,7 @@ class Execution:
         if isinstance(message, log.Committed) and message.shard == self.shard:
             self._observe(now, message)
         elif isinstance(message, log.Writer) and self._lease_request and message.epoch > self._lease_request.epoch:
-            self._granted = message if message.writer == self._lease_request.writer else None
+            self._granted = message if message.writer == self._lease_request.writer != "" else None
             self._lease_request, self._writer_heard = None, now
 
     def drain(self, now: int) -> list[Send]:
@@ -73,6 +81,8 @@ class Execution:
         if self.writer:
             sends = self.writer.drain(now)
             if not self.writer.has_stopped:
+                if self.is_stopping and self._topology.standby and not self.writer.backlog:
+                    return sends + self._hand_over(now, self.writer.epoch)
                 return sends
             self._follow()
         if self._current and not (self._lease_request or self._granted) and self._should_take_lease(now, self._current):
@@ -80,7 +90,13 @@ class Execution:
             self._lease_request = log.TakeLease(self._token, self._current.epoch)
             self._log.answered()
         requests = [self._log.ask(now, self._lease_request)] if self._lease_request and self._log.is_due(now) else []
-        return requests + self.replica.drain(now)
+        return requests if self.is_stopping else requests + self.replica.drain(now)
+
+    def _hand_over(self, now: int, epoch: int) -> list[Send]:
+        self._follow()
+        self._lease_request = request = log.TakeLease("", epoch)
+        self._log.rest(now)
+        return [Send(name, request) for name in self._topology.logs(self.shard)]
 
     def _observe(self, now: int, message: log.Committed) -> None:
         # While the log itself is away, the writer's silence says nothing.
@@ -93,7 +109,7 @@ class Execution:
             self._granted = None
 
     def _should_take_lease(self, now: int, current: log.Committed) -> bool:
-        if not self.replica.is_current(now):
+        if self.is_stopping or not self.replica.is_current(now):
             return False
         # A restarted process takes over from its predecessor at once. It does so only once, or two processes with the
         # same name would take the lease from each other for ever.

@@ -7,6 +7,7 @@ from prometheus_client import REGISTRY, Counter, Gauge, Histogram
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.messaging.core import BATCH_READERS, Interval, Send
+from dealdesk_common.runtime.leases import LEADER
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS, report_lag
 from dealdesk_common.runtime.node import Node
@@ -57,12 +58,14 @@ class _Service(Execution):
 
     def drain(self, now: int) -> list[Send]:
         self._is_timed, began = False, time.perf_counter()
+        self.is_stopping = self._stopping.is_set()
         sends = super().drain(now)
         if self._is_timed:
             _DECIDING.observe(time.perf_counter() - began)
         epoch = self.writer.epoch if self.writer else None
         if epoch != self._epoch:
             self._epoch = epoch
+            LEADER.labels(f"execution-{self.shard}").set(epoch is not None)
             log.info("writing" if epoch else "no longer the writer", epoch=epoch)
         if self._measuring(now):
             self.prices.measure(now, self.writer)
@@ -93,11 +96,13 @@ class _Service(Execution):
 def run(node: Node) -> None:
     service = _Service(node)
     logs = node.topology.logs(service.shard)
-    node.bus.subscribe(QUOTE_GATEWAY)
+    gateways = node.topology.copies(QUOTE_GATEWAY)
+    LEADER.labels(f"execution-{service.shard}").set(0)
+    node.bus.subscribe(*gateways)
     node.bus.subscribe(*logs, among=BATCH_READERS)
-    node.bus.connect(QUOTE_GATEWAY, *node.topology.routers(service.shard), *logs)
+    node.bus.connect(*gateways, *node.topology.routers(service.shard), *logs)
     REGISTRY.register(service.prices)
     _IS_WRITER.set_function(lambda: service.writer is not None)
     _BACKLOG.set_function(lambda: writer.backlog if (writer := service.writer) else 0)
     report_lag(service.shard, lambda: 0 if service.writer else service.replica.lag)
-    node.run(service, is_drained=lambda: not (service.writer and service.writer.backlog))
+    node.run(service, is_drained=lambda: service.is_drained)

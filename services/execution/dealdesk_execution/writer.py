@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable
 
 from dealdesk_common.base.times import SECOND
-from dealdesk_common.base.topology import Topology
+from dealdesk_common.base.topology import QUOTE_GATEWAY, Topology
 from dealdesk_common.messaging.core import HEARTBEAT_EVERY, Asker, Interval, Send
 from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.rules.pricing import PriceState
@@ -53,7 +53,7 @@ class Writer:
         self.epoch = epoch
         self.committed = book.facts.seq
         self.engine = Engine(book)
-        self.quotes = QuoteReader(book.facts.marked_seq)
+        self.quotes = QuoteReader(book.facts.marked_seq, topology.copies(QUOTE_GATEWAY))
         self.quotes.doubt(now)
         self.timekeeper = Timekeeper(self.engine, self.quotes.clock)
         self.has_stopped = False  # it has lost the lease, or its book can no longer be trusted
@@ -248,6 +248,8 @@ class Writer:
         if self._sent_up_to is not None and state.head >= self._sent_up_to:
             self._sent_up_to = None
             self._log.answered()
+        if state.leaving:
+            self._log.turn_from(state.leaving)
         self._acknowledged, self.committed = now, max(self.committed, state.head)
         while self._backlog and self._backlog[0].seq <= self.committed:
             self.engine.journal.commits_with_next.discard(self._backlog.popleft().seq)

@@ -42,6 +42,7 @@ class Hedger:
         self._amendments = Amendments(outgoing)
         self._round = Interval(ROUND_EVERY)
         self.is_stopping = False  # starts nothing new
+        self.is_leading = True  # a standby follows the log and the depth, and starts nothing either
 
     @property
     def is_ready(self) -> bool:
@@ -119,7 +120,8 @@ class Hedger:
     def drain(self, now: int) -> list[Send]:
         outgoing = self.outgoing
         outgoing.now = now
-        if self.is_stopping:
+        if self.is_stopping or not self.is_leading:
+            self._pass_through.changed.clear()  # the next round looks at them all
             return outgoing.drain()
         is_round = self._round(now)
         if is_round:

@@ -25,6 +25,7 @@ _DIFFERENCES = Gauge(
 _RECONCILED = Gauge("dealdesk_reconciled_timestamp_seconds", "When the last reconciliation was", ["provider"])
 _SESSION = Gauge("dealdesk_order_session_up", "Whether a provider's order session is logged on", ["provider"])
 _PASS_THROUGHS = Gauge("dealdesk_routings", "Clients' orders that are with the providers")
+LEADERS_GAUGES = (_UNHEDGED, _SHORTFALL, _UNKNOWN, _DIFFERENCES, _RECONCILED, _SESSION, _PASS_THROUGHS)
 
 
 def update(hedger: Hedger) -> None:

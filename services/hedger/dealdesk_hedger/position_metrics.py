@@ -12,6 +12,7 @@ _POSITION = Gauge("dealdesk_provider_position_lots", "Our position; longs are po
 _CAP = Gauge("dealdesk_provider_position_cap_lots", "The cap on it, where one is set", ["provider", "symbol"])
 _GROSS = Gauge("dealdesk_gross_position_lots", "Longs plus shorts over all providers", ["symbol"])
 _COSTS = Gauge("dealdesk_provider_costs", "Charged since the log began", ["provider", "kind", "currency"])
+LEADERS_GAUGES = (_POSITION, _CAP, _GROSS, _COSTS)
 
 
 def update(outgoing: Outgoing) -> None:

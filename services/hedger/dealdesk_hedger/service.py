@@ -9,12 +9,12 @@ from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.fix import text as fix
 from dealdesk_common.messaging.core import BATCH_READERS, DEPTH_READERS, Interval, Send
 from dealdesk_common.providers.dialect import Dialect
-from dealdesk_common.providers.link import ProviderLink
+from dealdesk_common.providers.link import SESSION_GAUGES, ProviderLink
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
-from dealdesk_common.runtime.node import Node
-from dealdesk_hedger import metrics
+from dealdesk_common.runtime.node import DRAIN_SECONDS_MAX, Node
+from dealdesk_hedger import metrics, position_metrics
 from dealdesk_hedger.core import Hedger
 from dealdesk_hedger.fix.requests import MESSAGE_TYPES, REQUEST_KINDS
 from dealdesk_hedger.fix.translator import Translator
@@ -22,6 +22,7 @@ from dealdesk_hedger.fix.values import UnreadableReportError
 from dealdesk_proto.provider_orders import AskPositions, AskTrades, NewOrder, Rejected, ToProvider
 from dealdesk_proto.wire import Message
 
+HANDOVER_SECONDS_MAX = 1  # clients wait meanwhile, and the standby can ask about an order that is still open
 PAUSE_SECONDS = 0.02  # between turns while no client's order can be waiting, so that depths come in larger batches
 
 
@@ -30,6 +31,7 @@ class Shell:
 
     def __init__(self, node: Node) -> None:
         self._node = node
+        self.lease = node.lease()
         sessions = {name: each.orders for name, each in node.settings.providers.items() if each.orders}
         self.hedger = hedger = Hedger(node.topology, sessions)
         hedger.outgoing.alert = _alert
@@ -50,6 +52,7 @@ class Shell:
 
     def drain(self, now: int) -> list[Send]:
         self.hedger.is_stopping = self._node.stopping.is_set()
+        self.hedger.is_leading = self.lease.is_held
         self._follow_terms()
         if not self._hears_each_commit and self.hedger.may_keep_clients_waiting:
             self._hears_each_commit = True
@@ -75,7 +78,7 @@ class Shell:
         def on_state(is_logged_on: bool) -> None:
             soon(partial(self._session_changed, name, is_logged_on))
 
-        return ProviderLink(self._node.settings, name, "orders", on_message, on_state)
+        return ProviderLink(self._node.settings, name, "orders", on_message, on_state, epoch=self._epoch)
 
     def _drop_copy(self, name: str) -> ProviderLink:
         soon = self._node.bus.call_soon
@@ -83,9 +86,13 @@ class Shell:
         def on_state(is_logged_on: bool) -> None:
             soon(lambda: self.hedger.drop_copy_changed(clock.now(), name, is_logged_on=is_logged_on))
 
-        return ProviderLink(
-            self._node.settings, name, "drop_copy", lambda text: soon(partial(self._heard_copy, name, text)), on_state
-        )
+        def on_message(text: str) -> None:
+            soon(partial(self._heard_copy, name, text))
+
+        return ProviderLink(self._node.settings, name, "drop_copy", on_message, on_state, epoch=self._epoch)
+
+    def _epoch(self) -> int:
+        return self.lease.epoch
 
     def _follow_terms(self) -> None:
         facts = self.hedger.outgoing.replicas[0].state.facts
@@ -156,12 +163,14 @@ def _alert(what: str, **facts: object) -> None:
 
 def run(node: Node) -> None:
     shell, topology = Shell(node), node.topology
-    node.bus.subscribe(QUOTE_GATEWAY, among=DEPTH_READERS)
+    node.bus.subscribe(*topology.copies(QUOTE_GATEWAY), among=DEPTH_READERS)
     node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
-    node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
+    node.bus.connect(*topology.all_logs(), *topology.all_routers())
+    shell.lease.export_only_while_leading(*SESSION_GAUGES, *metrics.LEADERS_GAUGES, *position_metrics.LEADERS_GAUGES)
     for shard, replica in enumerate(shell.hedger.outgoing.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)
     with ExitStack() as stack:
         for link in (*shell.links.values(), *shell.drop_copies.values()):
             stack.callback(link.stop)
-        node.run(shell, is_drained=lambda: shell.hedger.is_drained)
+        patience = HANDOVER_SECONDS_MAX if topology.standby else DRAIN_SECONDS_MAX
+        node.run(shell, is_drained=lambda: shell.hedger.is_drained, drain_seconds=patience)

@@ -5,9 +5,12 @@
 3. in process: sent to execution, again and again, until execution says that its outcome is on disk.
 
 The queue is kept in memory alone: every sender resends until it sees the outcome, so a restart loses nothing.
+
+With standbys a shard has two routers. Each gets every request and passes it on, and execution runs the copy that comes
+first. So neither leads, and the loss of one changes nothing.
 """
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, OrderedDict, defaultdict, deque
 from itertools import chain, islice
 
 from msgspec import Struct
@@ -30,6 +33,8 @@ CHECKED_AHEAD_MAX = 10_000  # execution remembers too few ids to trust a much ol
 BATCH_MAX = 500
 EXECUTION_SILENCE_MAX = 1_500 * MILLISECOND
 WAIT_WORTH_TELLING = 250 * MILLISECOND
+GATHER_FOR = 2_500 * MILLISECOND  # by then every sender has resent what it is waiting for
+LEFT_TO_THE_LOG_MAX = 100_000  # beyond this the oldest is forgotten, and its sender asks once more
 
 
 class _Item(Struct, gc=False):
@@ -65,6 +70,9 @@ class Router:
         self._overdue: set[str] = set()  # those that were already in process at the last resend
         self._unanswered: Counter[int] = Counter()  # clients' trading requests, by account
         self._log = Asker(topology.logs(shard))
+        self._has_twin = self._is_gathering = topology.standby
+        self._started: int | None = None
+        self._left_to_the_log: OrderedDict[str, None] = OrderedDict()
         self._execution = ""
         self._epoch = 0
         self._heard = 0
@@ -78,7 +86,8 @@ class Router:
 
     @property
     def is_ready(self) -> bool:
-        return bool(self._execution) and abs(self._now - self._heard) <= EXECUTION_SILENCE_MAX
+        is_heard = bool(self._execution) and abs(self._now - self._heard) <= EXECUTION_SILENCE_MAX
+        return is_heard and not self._is_gathering
 
     @property
     def oldest_wait_seconds(self) -> float:
@@ -100,7 +109,9 @@ class Router:
 
     def drain(self, now: int) -> list[Send]:
         self._now = now
-        if not self._checking and len(self._accepted) < CHECKED_AHEAD_MAX:
+        if self._is_gathering:
+            self._gather(now)
+        elif not self._checking and len(self._accepted) < CHECKED_AHEAD_MAX:
             self._checking = [self._unchecked.popleft() for _ in range(min(len(self._unchecked), WINDOW))]
         if self._checking and self._log.is_due(now):
             self._sends.append(self._log.ask(now, Lookup([item.key for item in self._checking])))
@@ -111,6 +122,18 @@ class Router:
                 self._tell_waiting(now)
         sends, self._sends = self._sends, []
         return sends
+
+    def _gather(self, now: int) -> None:
+        """A router that starts gets new requests before the older ones that its twin holds. They must not overtake."""
+        if self._started is None:
+            self._started = now
+        if abs(now - self._started) >= GATHER_FOR:
+            self._is_gathering = False
+            self._unchecked = deque(sorted(self._unchecked, key=lambda item: item.request.received))
+            accounts = set()
+            for item in (item for item in self._unchecked if item.request.is_client_trading):
+                item.behind = item.request.account in accounts
+                accounts.add(item.request.account)
 
     def _take(self, now: int, sender: str, request: Request) -> None:
         # While its id is taken by other contents, a request is ignored. Resent later, it is refused from the log.
@@ -136,6 +159,8 @@ class Router:
         if not self._checking or found.ids != [item.key for item in self._checking]:
             return
         self._log.answered()
+        if found.leaving:
+            self._log.turn_from(found.leaving)
         repeated: dict[str, list[bytes]] = defaultdict(list)
         for item in self._checking:
             body = found.records.get(item.key)
@@ -143,12 +168,22 @@ class Router:
                 item.checked_seq = found.head
                 self._accepted.append(item)
             elif (first := _request_in(body)) and item.request.repeats(first):
-                repeated[item.sender].append(body)
+                if not self._is_left_to_the_log(item, first):
+                    repeated[item.sender].append(body)
                 self._forget(item)
             else:
                 self._refuse_reused_id(item)
         self._checking = []
         self._sends += [Send(sender, m.Repeated(self.shard, bodies)) for sender, bodies in repeated.items()]
+
+    def _is_left_to_the_log(self, item: _Item, first: Request) -> bool:
+        """Whether the twin was only quicker with this very request. Its sender is told only if it asks again."""
+        if not self._has_twin or first.received != item.request.received or item.key in self._left_to_the_log:
+            return False
+        self._left_to_the_log[item.key] = None
+        if len(self._left_to_the_log) > LEFT_TO_THE_LOG_MAX:
+            self._left_to_the_log.popitem(last=False)
+        return True
 
     def _refuse_reused_id(self, item: _Item) -> None:
         key = request_key(item.request, Reason.DUPLICATE_ID)

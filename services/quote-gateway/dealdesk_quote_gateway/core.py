@@ -59,12 +59,15 @@ class QuoteGateway:
         sessions: Mapping[str, PriceSession],
         settings: QuoteSettings,
         watcher: Watcher | None = None,
+        follower: InstrumentFollower | None = None,
+        stream: QuoteStream | None = None,
     ) -> None:
+        """One that takes over is given the `follower` and the `stream` that it kept as a standby."""
         self.providers = {name: Provider(session) for name, session in sessions.items()}
         self.instruments: dict[str, Instrument] = {}  # a new object whenever they change
         self.composites: dict[str, Composite] = {}
-        self.follower = InstrumentFollower(topology.logs(0))
-        self.stream = QuoteStream(now, settings.ring_quotes)
+        self.follower = follower or InstrumentFollower(topology.logs(0))
+        self.stream = stream or QuoteStream(now, settings.ring_quotes)
         self.witnesses = Witnesses(now, has_providers=bool(sessions))
         self._settings = settings
         self._watcher = watcher or Unwatched()
@@ -73,6 +76,8 @@ class QuoteGateway:
         self._answers: list[Send] = []
         self._heartbeat = Interval(HEARTBEAT_EVERY)
         self._timers = Interval(TIMERS_EVERY)
+        if self.follower.has_started and self.follower.seq:
+            self._follow(now)
 
     def connected(self, now: int, provider: str) -> None:
         self.disconnected(now, provider)

@@ -40,11 +40,15 @@ class InstrumentFollower:
         self.marks: tuple[Quote, ...] = ()  # the last prices that the log knew when we started
         self.quote_seq = 0  # and the last quote number
         self.has_started = False
+        self.keeps_marks = False  # a standby keeps `marks` and `quote_seq` current, for when it takes over
         self._replica = Replica(ShardState, 0, logs)
 
     @property
     def lag(self) -> int:
         return self._replica.lag
+
+    def is_current(self, now: int) -> bool:
+        return self._replica.is_current(now)
 
     def news(self) -> InstrumentsRead:
         """The instruments for a simulated provider, which is not told of our splits."""
@@ -82,7 +86,8 @@ class InstrumentFollower:
         bodies = reader.receive(now, message)
         for seq, body in enumerate(bodies, reader.seq - len(bodies) + 1):
             is_news = _TERMS_CHANGED in body or _BATCH_JOB_BEGAN in body
-            if is_news or (not self.has_started and (_MARKED in body or seq == reader.seq)):
+            is_starting = self.keeps_marks or not self.has_started
+            if is_news or (is_starting and (_MARKED in body or seq == reader.seq)):
                 try:
                     self._read(decode_record(body))
                 except UnreadableError as error:

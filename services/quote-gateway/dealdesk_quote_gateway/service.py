@@ -1,125 +1,119 @@
-"""The quote-gateway process: a FIX session for each provider, the core, and the quote base."""
+"""The quote-gateway process: the lease, a FIX session for each provider, the core, and the quote base."""
 
 import queue
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from decimal import Decimal
 from functools import partial
-from typing import get_args
 
-from prometheus_client import Counter, Gauge
+from prometheus_client import Gauge
 
-from dealdesk_common.base.errors import nearest
-from dealdesk_common.base.times import SECOND
-from dealdesk_common.messaging.core import BATCH_READERS, Interval, Send
+from dealdesk_common.base.topology import QUOTE_GATEWAY
+from dealdesk_common.messaging.core import BATCH_READERS, Send
 from dealdesk_common.providers.endpoints import check_providers
-from dealdesk_common.providers.link import ProviderLink
+from dealdesk_common.providers.link import SESSION_GAUGES, ProviderLink
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import Node
-from dealdesk_proto.prices import Quotes
-from dealdesk_proto.values import Withdrawal
 from dealdesk_proto.wire import Message
 from dealdesk_quote_gateway.core import QuoteGateway
-from dealdesk_quote_gateway.feed import Feed
+from dealdesk_quote_gateway.instruments import InstrumentFollower
+from dealdesk_quote_gateway.leader import LEADERS_GAUGES, Leader
+from dealdesk_quote_gateway.pair import PairedGateway
 from dealdesk_quote_gateway.quote_base.recorder import Recorder
+from dealdesk_quote_gateway.stream import QuoteStream
 
 WAITING_MESSAGES_MAX = 5_000  # beyond it the sessions are not read, and the desk falls behind its providers
 TURN_MESSAGES_MAX = 300
 
-_RECEIVED = Counter("dealdesk_quotes_received_total", "Best bids and asks stated by a provider", ["provider"])
-_DROPPED = Counter("dealdesk_quotes_dropped_total", "Providers' quotes that were not used", ["provider", "reason"])
-_SPIKES = Counter("dealdesk_spikes_total", "Quotes that the spike filter dropped", ["provider", "symbol"])
-_PUBLISHED = Counter("dealdesk_quotes_published_total", "Quotes published")
-_REFUSED = Counter("dealdesk_price_requests_refused_total", "Requests that a provider refused", ["provider"])
-_AGE = Gauge("dealdesk_quote_age_seconds", "Since a provider stated the price, or since the start", ["symbol"])
-_LIVE = Gauge("dealdesk_instrument_live", "1 while some provider gives the instrument a price", ["symbol"])
-_WITHDRAWN = Gauge("dealdesk_price_withdrawn", "1 while the price is withdrawn for this cause", ["symbol", "cause"])
-_WITHDRAWALS = Counter("dealdesk_price_withdrawals_total", "Times that a price was withdrawn", ["cause"])
-_LAG = Gauge("dealdesk_provider_lag_seconds", "How late a provider's last price was read", ["provider"])
-_QUOTING = Gauge("dealdesk_provider_instruments", "Instruments in which a provider has a good price", ["provider"])
 _WAITING = Gauge("dealdesk_price_messages_waiting", "Providers' messages that the gateway has yet to read")
-_CLOCK_LEAD = Gauge("dealdesk_clock_lead_seconds", "How far our clock is ahead of a provider's", ["provider"])
-_CLOCK_WRONG = Gauge("dealdesk_clock_error_seconds", "How far the clock is ahead while providers contradict it; else 0")
-_REASONS = ("crossed", "stale", "spike", "not_positive", "malformed", "unknown_symbol", "behind", "split", "frozen")
 
 
 class _Service:
-    def __init__(self, node: Node, recorder: Recorder) -> None:
+    def __init__(self, node: Node) -> None:
         settings = node.settings
-        sessions = {name: provider.prices for name, provider in settings.providers.items() if provider.prices}
-        self._node, self._recorder = node, recorder
-        self.gateway = QuoteGateway(clock.now(), node.topology, sessions, settings.quotes, self)
-        self._feeds = {name: Feed(name, settings.providers[name], self.gateway, self, _refused) for name in sessions}
+        self._node = node
+        self.lease = node.lease()
+        self.pair = PairedGateway(clock.now(), node.name, node.topology, settings.quotes.ring_quotes, self._take_over)
+        self._leader: Leader | None = None
+        self._recorder: Recorder | None = None
+        self._recorded_epoch = 0
         self._waiting: queue.Queue[tuple[str, str | bool, int]] = queue.Queue(WAITING_MESSAGES_MAX)
         self._is_rung = False
-        self._received = {name: _RECEIVED.labels(name) for name in sessions}
-        self._fresh: dict[str, float] = {}
-        self._causes: dict[str, str] = {}  # of the prices that are withdrawn
-        self._quoting = dict.fromkeys(sessions, False)
-        self._verdict = self.gateway.witnesses.verdict
-        self._gauge_interval = Interval(SECOND // 2)
         self.links = {
-            name: ProviderLink(settings, name, "prices", partial(self._put, name), partial(self._put, name))
-            for name in sessions
+            name: ProviderLink(settings, name, "prices", put := partial(self._put, name), put, epoch=self._epoch)
+            for name, provider in settings.providers.items()
+            if provider.prices
         }
-        for name in sessions:
-            for reason in _REASONS:
-                _DROPPED.labels(name, reason)
-        for cause in get_args(Withdrawal):
-            _WITHDRAWALS.labels(cause)
         _WAITING.set_function(self._waiting.qsize)
 
     @property
     def is_ready(self) -> bool:
-        return self.gateway.is_ready
+        return self.pair.is_ready
 
     @property
     def is_busy(self) -> bool:
         return not self._waiting.empty()
 
-    def raw(self, provider: str, symbol: str, time: int, bid: Decimal, ask: Decimal) -> None:
-        self._received[provider].inc()
-        self._recorder.keep_raw(provider, symbol, time, bid, ask)
-
-    def dropped(self, provider: str, symbol: str, reason: str, count: int = 1) -> None:
-        _DROPPED.labels(provider, reason).inc(count)
-        if reason == "spike":
-            _SPIKES.labels(provider, symbol).inc(count)
-            log.info("spike dropped", provider=provider, symbol=symbol, quotes=count)
-        elif reason == "frozen":
-            log.info("provider stood still while the price moved", provider=provider, symbol=symbol)
-
     def receive(self, now: int, sender: str, message: Message) -> None:
-        if not self._recorder.receive(sender, message):
-            self.gateway.receive(now, sender, message)
+        if not (self._leader and self._recorder and self._recorder.receive(sender, message)):
+            self.pair.receive(now, sender, message)
 
     def drain(self, now: int) -> list[Send]:
         self._is_rung = False
+        self.follow_the_lease(now)
+        leader = self._leader
         for _ in range(min(self._waiting.qsize(), TURN_MESSAGES_MAX)):
-            name, heard, arrived = self._waiting.get_nowait()
-            if isinstance(heard, str):
-                self._feeds[name].hear(now, heard, max(0, now - arrived))
-            else:
-                self._feeds[name].set_state(now, heard)
-        for name, feed in self._feeds.items():
-            if (sent := self.links[name].take_peer_time()) is not None:
-                self.gateway.hear_time(now, name, sent)
-            if outgoing := feed.drain(now):
-                self.links[name].send_all(outgoing)
-        sends = self.gateway.drain(now)
-        for _, message in sends:
-            if isinstance(message, Quotes) and message.quotes:
-                _PUBLISHED.inc(len(message.quotes))
-                self._recorder.publish(message.quotes)
-                for quote in message.quotes:
-                    if quote.cause:
-                        _WITHDRAWALS.labels(quote.cause).inc()
-        if self._gauge_interval(now):
-            self._report(now)
-            self._report_the_clock(now)
-        return sends
+            heard = self._waiting.get_nowait()
+            if leader:
+                leader.hear(now, *heard)
+        if leader is None:
+            return self.pair.drain(now)
+        leader.tend_sessions(now)
+        return self._published(now, leader, self.pair.drain(now))
+
+    def follow_the_lease(self, now: int) -> None:
+        epoch = self.lease.epoch
+        if self._leader and epoch != self.pair.epoch:
+            self._leader = None
+            for link in self.links.values():
+                link.drop()
+        # A lease that only ran out may be ours again, and what waits to be stored is kept until another has it.
+        if self._recorder and max(epoch, self.lease.last_epoch) > self._recorded_epoch:
+            self._recorder.stop()
+            self._recorder = None
+        self.pair.lead(now, epoch)
+
+    def hand_over(self) -> None:
+        if self._leader:
+            now = clock.now()
+            self._node.bus.send(self._published(now, self._leader, self.pair.hand_over(now)))
+
+    def close(self) -> None:
+        if self._recorder:
+            self._recorder.close()
+
+    def _published(self, now: int, leader: Leader, sends: list[Send]) -> list[Send]:
+        leader.record(now, sends)
+        return sends if self.lease.epoch == self._recorded_epoch else []
+
+    def _take_over(self, now: int, follower: InstrumentFollower, stream: QuoteStream) -> QuoteGateway:
+        settings, bus, epoch = self._node.settings, self._node.bus, self.pair.epoch
+        if self._recorder is None:
+            self._recorded_epoch = epoch
+            self._recorder = Recorder(
+                settings,
+                reply=lambda send: bus.call_soon(lambda: bus.send([send])),
+                may_write=lambda: self.lease.epoch == epoch,
+                inherited=self.pair.inherited,
+            )
+            self._recorder.start()
+        self._leader = Leader(now, settings, self.links, self._recorder, follower, stream)
+        return self._leader.gateway
+
+    def _epoch(self) -> int:
+        """The sessions open only once the loop has taken over, or it would miss their logons."""
+        epoch = self.lease.epoch
+        return epoch if self._leader and epoch == self._recorded_epoch else 0
 
     def _put(self, name: str, heard: str | bool) -> None:
         """Called on a session's thread, to queue what it heard for the main loop."""
@@ -132,79 +126,25 @@ class _Service:
             self._is_rung = True
             self._node.bus.call_soon(_nothing)
 
-    def _report(self, now: int) -> None:
-        composites = self.gateway.composites
-        if composites.keys() != self._fresh.keys():
-            self._warn_of_unknown_symbols()
-        for symbol in self._fresh.keys() - composites.keys():
-            del self._fresh[symbol]
-            _AGE.remove(symbol)
-            _LIVE.remove(symbol)
-            self._report_cause(symbol, "")
-        for symbol, composite in composites.items():
-            last = composite.last
-            if last and last.live:
-                self._fresh[symbol] = last.stated
-            _AGE.labels(symbol).set(max(0, now - self._fresh.setdefault(symbol, now)) / SECOND)
-            _LIVE.labels(symbol).set(bool(last and last.live))
-            self._report_cause(symbol, last.cause if last else "no_provider")
-        for name, provider in self.gateway.providers.items():
-            _LAG.labels(name).set(0 if provider.is_silent else provider.lag.delay / SECOND)
-        for health in self.gateway.health().providers:
-            _QUOTING.labels(health.provider).set(health.quoting)
-            if bool(health.quoting) != self._quoting[health.provider]:
-                self._quoting[health.provider] = bool(health.quoting)
-                is_shut = self.links[health.provider].is_shut
-                tell: Callable[..., object] = log.info if health.quoting or is_shut else log.warning
-                tell("provider is quoting" if health.quoting else "provider dropped out", provider=health.provider)
-
-    def _report_cause(self, symbol: str, cause: str) -> None:
-        if (before := self._causes.pop(symbol, None)) and before != cause:
-            _WITHDRAWN.remove(symbol, before)
-        if cause:
-            self._causes[symbol] = cause
-            _WITHDRAWN.labels(symbol, cause).set(1)
-
-    def _report_the_clock(self, now: int) -> None:
-        witnesses = self.gateway.witnesses
-        check = witnesses.check(now)
-        self._recorder.clock_confirmed = now if check.verdict == "confirmed" else 0
-        _CLOCK_WRONG.set(check.error / SECOND)
-        for name in self.links:
-            _CLOCK_LEAD.labels(name).set(witnesses.leads.get(name, 0) / SECOND)
-        if check.verdict != self._verdict:
-            self._verdict = check.verdict
-            tell: Callable[..., object] = log.info if check.verdict == "confirmed" else log.warning
-            tell("the clock was checked against the providers", verdict=check.verdict, ahead=check.error / SECOND)
-
-    def _warn_of_unknown_symbols(self) -> None:
-        known = {symbol.upper() for symbol in self.gateway.instruments}
-        for name, provider in self._node.settings.providers.items():
-            for symbol in dict.fromkeys((*provider.instruments, *provider.symbols, *provider.contract_units)):
-                if symbol != "*" and symbol.upper() not in known:
-                    log.warning(f"providers.{name}: the terms list no {symbol}; {nearest(symbol, known)}")
-
 
 def _nothing() -> None:
     pass
 
 
-def _refused(provider: str, symbol: str, why: str) -> None:
-    _REFUSED.labels(provider).inc()
-    log.warning("the provider refused a request for prices", provider=provider, symbol=symbol, why=why[:200])
-
-
 def run(node: Node) -> None:
     check_providers(node.settings)
     bus, logs = node.bus, node.topology.logs(0)
+    twins = [copy for copy in node.topology.copies(QUOTE_GATEWAY) if copy != node.name]
     bus.subscribe(*logs, among=BATCH_READERS)
-    bus.connect(*logs)
+    bus.subscribe(*twins)
+    bus.connect(*logs, *twins)
     with ExitStack() as stack:
-        recorder = Recorder(node.settings, reply=lambda send: bus.call_soon(lambda: bus.send([send])))
-        recorder.start()
-        stack.callback(recorder.close)
-        service = _Service(node, recorder)
-        report_lag(0, lambda: service.gateway.follower.lag)
+        service = _Service(node)
+        stack.callback(service.close)
+        service.lease.on_change = lambda: bus.call_soon(_nothing)
+        service.lease.export_only_while_leading(*SESSION_GAUGES, *LEADERS_GAUGES)
+        service.follow_the_lease(clock.now())
+        report_lag(0, lambda: service.pair.follower.lag)
         for link in service.links.values():
             link.start()
             stack.callback(link.stop)
@@ -212,3 +152,4 @@ def run(node: Node) -> None:
         if not service.links:
             log.warning("no provider has a price session, so every instrument is off quotes")
         node.run(service, pause_ms=2)
+        service.hand_over()

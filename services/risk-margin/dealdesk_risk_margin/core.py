@@ -1,9 +1,12 @@
-"""Risk-margin's core: it follows one shard and the quotes, and asks execution to check the accounts at risk."""
+"""Risk-margin's core: it follows one shard and the quotes, and asks execution to check the accounts at risk.
+
+Execution decides each check for itself, so two copies can run at once and neither leads.
+"""
 
 from collections import deque
 
 from dealdesk_common.base.times import MILLISECOND
-from dealdesk_common.base.topology import Topology
+from dealdesk_common.base.topology import QUOTE_GATEWAY, Topology
 from dealdesk_common.messaging.core import Interval, Send
 from dealdesk_common.messaging.outbox import Outbox
 from dealdesk_common.messaging.replica import Replica
@@ -33,7 +36,7 @@ class Risk:
     def __init__(self, shard: int, topology: Topology) -> None:
         self.shard = shard
         self.replica = Replica(Book, shard, topology.logs(shard))
-        self.quotes = QuoteReader()
+        self.quotes = QuoteReader(gateways=topology.copies(QUOTE_GATEWAY))
         self.screen: Screen | None = None  # once the replica has caught up
         self.outbox = Outbox(topology)
         self._asked: set[int] = set()  # or resting

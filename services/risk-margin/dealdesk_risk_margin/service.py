@@ -10,8 +10,8 @@ from dealdesk_risk_margin.core import Risk
 def run(node: Node) -> None:
     risk = Risk(shard_of_node(node.name), node.topology)
     logs = node.topology.logs(risk.shard)
-    node.bus.subscribe(QUOTE_GATEWAY)
+    node.bus.subscribe(*node.topology.copies(QUOTE_GATEWAY))
     node.bus.subscribe(*logs, among=BATCH_READERS)
-    node.bus.connect(QUOTE_GATEWAY, *node.topology.routers(risk.shard), *logs)
+    node.bus.connect(*node.topology.copies(QUOTE_GATEWAY), *node.topology.routers(risk.shard), *logs)
     report_lag(risk.shard, lambda: risk.replica.lag)
     node.run(risk)

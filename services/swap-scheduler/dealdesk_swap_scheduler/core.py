@@ -1,7 +1,7 @@
 """The scheduler's core: it looks after the calendar, the terms file and the second half of each transfer.
 
 It keeps no state of its own. It compares the log with what should be there, and sends requests whose ids make repeats
-harmless.
+harmless. Of a pair only the leader asks for anything, since two that saw different terms files would undo each other.
 """
 
 import datetime as dt
@@ -34,6 +34,8 @@ class Scheduler:
         self.file: Terms | None = None  # the shell sets it whenever the broker's file is saved
         self.confirmed: tuple[str, ...] = ()  # and with it the file's `confirm`
         self.terms_refused: dict[int, int] = {}  # when, by shard; until that shard has the terms that it should
+        self.is_leading = True
+        self._topology = topology
         self._on_terms_answer = on_terms_answer
         self._terms_in_flight: set[int] = set()
         self._refused_file: Terms | None = None
@@ -46,6 +48,18 @@ class Scheduler:
     def is_ready(self) -> bool:
         return all(replica.is_current(self._now) and replica.state.facts.terms_seq for replica in self.replicas)
 
+    @property
+    def is_warm(self) -> bool:
+        """Whether it could lead. A new desk has no terms, and so is not ready, until a scheduler has led."""
+        return all(replica.is_current(self._now) for replica in self.replicas)
+
+    def lead(self, *, is_leading: bool) -> None:
+        if self.is_leading and not is_leading:
+            self.outbox = Outbox(self._topology)
+            self._terms_in_flight.clear()
+            self.terms_refused.clear()
+        self.is_leading = is_leading
+
     def receive(self, now: int, sender: str, message: Message) -> None:
         for shard, replica in enumerate(self.replicas):
             for record in replica.receive(now, message):
@@ -56,7 +70,7 @@ class Scheduler:
 
     def drain(self, now: int) -> list[Send]:
         self._now = now
-        if self._look(now):
+        if self.is_leading and self._look(now):
             for replica in self.replicas:
                 if replica.is_current(now):
                     self._keep_terms(now, replica.state)

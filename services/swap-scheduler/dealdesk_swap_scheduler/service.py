@@ -47,6 +47,7 @@ class _Service(Scheduler):
     def __init__(self, node: Node) -> None:
         super().__init__(node.topology, _report)
         self.is_file_faulty = False
+        self._lease = node.lease(is_warm=lambda: self.is_warm)
         self._terms_file = TermsFile(node.settings.terms)
         self._watch = Interval(SECOND)
         self._measuring = Interval(SECOND)
@@ -95,13 +96,14 @@ class _Service(Scheduler):
             except InputError as error:
                 self.is_file_faulty = True
                 log.error("terms refused; the old ones stay", why=str(error))
+        self.lead(is_leading=self._lease.is_held)
         return super().drain(now)
 
 
 def run(node: Node) -> None:
     service, topology = _Service(node), node.topology
     node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
-    node.bus.connect(*topology.all_logs(), *map(topology.router, range(topology.shards)))
+    node.bus.connect(*topology.all_logs(), *topology.all_routers())
     _TERMS_REFUSED.set_function(lambda: service.is_file_faulty or bool(service.terms_refused))
     for shard, replica in enumerate(service.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)

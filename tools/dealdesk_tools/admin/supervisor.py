@@ -20,7 +20,7 @@ from types import TracebackType
 from typing import IO, Self
 
 from dealdesk_common.base.errors import DeskError
-from dealdesk_common.base.topology import BACK_OFFICE, FIX_GATEWAY, HEDGER, service_of
+from dealdesk_common.base.topology import BACK_OFFICE, DESK_SERVICES, FIX_GATEWAY, HEDGER, service_of
 from dealdesk_common.runtime.keys import keys_folder
 from dealdesk_common.runtime.node import SUPERVISED
 from dealdesk_common.runtime.retrying import try_for
@@ -158,16 +158,24 @@ class Supervisor:
             self.tend(report)
 
     def _kill_when_frozen(self, node: str, stopping: threading.Event, report: Callable[[str], None]) -> None:
-        blocks_standby = service_of(node) == "audit-log" and self.settings.standby and not self.settings.database
-        patience = SILENT_LOG_SECONDS_MAX if blocks_standby else SILENT_SECONDS_MAX
+        patience = self._patience_with(node)
         watched, heard = None, 0.0  # a child that has yet to answer is still starting
         while not stopping.wait(patience / 6):
             child = self.children[node]
             if probe(self.settings, node, "/healthz")[0] == 200:
                 watched, heard = child, time.monotonic()
             elif child is watched and time.monotonic() - heard > patience and child.poll() is None:
-                report(f"{node} has not answered for {patience} s, and is killed")
+                report(f"{node} has not answered for {patience:g} s, and is killed")
                 child.kill()
+
+    def _patience_with(self, node: str) -> float:
+        """A frozen process keeps its ports, its providers' sessions and SQLite's locks from its standby."""
+        settings, service = self.settings, service_of(node)
+        if settings.standby and service in DESK_SERVICES:
+            return max(settings.lease_seconds, SILENT_LOG_SECONDS_MAX)
+        if settings.standby and service == "audit-log" and not settings.database:
+            return SILENT_LOG_SECONDS_MAX
+        return SILENT_SECONDS_MAX
 
     def stop(self) -> None:
         for turn in range(4):

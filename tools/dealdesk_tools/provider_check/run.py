@@ -99,6 +99,6 @@ def _deal(orders: OrderCheck, symbol: str, report: Report) -> None:
 
 def _refuse_if_in_use(settings: Settings, name: str) -> None:
     """A second Logon under the same ids would end the desk's session, and a deal would be on no record of ours."""
-    for node in (QUOTE_GATEWAY, HEDGER):
+    for node in (*settings.topology.copies(QUOTE_GATEWAY), *settings.topology.copies(HEDGER)):
         if f'dealdesk_provider_session_up{{provider="{name}",' in probe(settings, node, "/metrics")[1]:
             raise DeskError(f"the running desk's {node} uses {name}; stop it, or check the provider's test system")

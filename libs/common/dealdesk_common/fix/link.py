@@ -5,11 +5,12 @@ import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
+from dealdesk_common.base.errors import StoreError
 from dealdesk_common.fix.pending_connections import PendingConnections
 from dealdesk_common.fix.schedule import Schedule
 from dealdesk_common.fix.session import FixSession, SessionTerms
@@ -19,11 +20,13 @@ from dealdesk_common.fix.tls import Tls
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 
-CONNECT_SECONDS = 5
+CONNECT_SECONDS = 2
 UNSENT_BYTES_MAX = 16 * 2**20  # a peer that leaves more unread is cut off
 TICK_SECONDS = 0.2
 SENT_REMEMBERED = 5_000
 FIRST_PAUSE_SECONDS = 0.05
+EAGER_HEARTBEATS = 3  # for this long after taking over, the pause between attempts stays short
+EAGER_PAUSE_SECONDS = 1
 STEADY_SECONDS = 10  # after a shorter session the pause before the next goes on doubling
 TURNED_AWAY_SECONDS = 2  # a peer that logs out within this time had only pretended to be open
 
@@ -41,6 +44,9 @@ class Link:
 
     An initiator keeps to the hours of `schedule`, and either end to its resets. With `doubts_logons`, a peer that
     logged out at once last time must stay for a while before the session counts as logged on.
+
+    For one of a pair of processes, `epoch` gives that of its lease, or 0. The link connects or listens only under a
+    lease, and asks again before each write. `shared_store` opens the store of numbers, for each connection.
     """
 
     def __init__(
@@ -58,6 +64,8 @@ class Link:
         reconnect_seconds_max: float = 2,
         schedule: Schedule | None = None,
         doubts_logons: bool = False,
+        epoch: Callable[[], int] = lambda: 1,
+        shared_store: Callable[[], SessionStore] | None = None,
     ) -> None:
         self.terms = terms
         self.address = address
@@ -66,6 +74,8 @@ class Link:
         self._on_logout, self._on_failure = on_logout, on_failure
         self._tls = tls
         self._store = FileSessionStore(store) if store else SessionStore()
+        self._epoch, self._shared_store = epoch, shared_store
+        self._connected_under = 0
         self._password = password
         self._reconnect_seconds_max = reconnect_seconds_max
         self._schedule = schedule or Schedule()
@@ -101,10 +111,16 @@ class Link:
             return next((f"35={kind}\x01{body}" for at, kind, body in reversed(self._sent) if at == number), None)
 
     def start(self) -> None:
-        if not self.terms.initiator:
-            refused = partial(self._call, self._on_failure)
-            self._pending = PendingConnections(self.address, self.terms, self._password, self._tls, refused)
+        if not self.terms.initiator and self._epoch():
+            self._listen()
         self._thread.start()
+
+    def _listen(self) -> PendingConnections:
+        refused = partial(self._call, self._on_failure)
+        self._pending = self._pending or PendingConnections(
+            self.address, self.terms, self._password, self._tls, refused
+        )
+        return self._pending
 
     def send(self, kind: str, body: str, *, keep: bool = False) -> bool:
         """Sends a message without blocking, from any thread.
@@ -146,8 +162,16 @@ class Link:
 
     def _run(self) -> None:
         pause_max = self._reconnect_seconds_max if self.terms.initiator else 0
-        pause = FIRST_PAUSE_SECONDS
+        pause, eager_until = FIRST_PAUSE_SECONDS, 0.0
         while not self._stopping.is_set():
+            if not self._epoch():
+                if self._pending:
+                    self._pending.close()
+                self._pending, pause = None, FIRST_PAUSE_SECONDS
+                # The peer refuses us until it misses the old leader's heartbeats, and we must be there when it does.
+                eager_until = time.monotonic() + EAGER_HEARTBEATS * self.terms.heartbeat_seconds
+                self._stopping.wait(FIRST_PAUSE_SECONDS)
+                continue
             if self.terms.initiator and self.is_shut:
                 self._is_in_doubt, pause = False, FIRST_PAUSE_SECONDS
                 self._stopping.wait(TICK_SECONDS)
@@ -155,7 +179,7 @@ class Link:
             if self._attempt() >= STEADY_SECONDS:
                 pause = FIRST_PAUSE_SECONDS
             self._stopping.wait(min(pause, pause_max))
-            pause = min(2 * pause, pause_max)
+            pause = min(2 * pause, EAGER_PAUSE_SECONDS if time.monotonic() < eager_until else pause_max)
         for resource in (self._pending, self._store, self._bell, self._ringer):
             if resource:
                 resource.close()
@@ -163,17 +187,44 @@ class Link:
     def _attempt(self) -> float:
         """Gives the seconds for which it was logged on."""
         try:
-            opened = self._pending.admit(TICK_SECONDS) if self._pending else self._connect()
+            opened = self._connect() if self.terms.initiator else self._listen().admit(TICK_SECONDS)
         except OSError as error:
             self._call(self._on_failure, error.strerror or str(error))
+            if not self.terms.initiator:  # a frozen leader on this machine may still hold the port
+                self._stopping.wait(TICK_SECONDS)
             return 0
         if opened is None:
             return 0
         began = time.monotonic()
         with opened[0] as connection:
-            was_logged_on, why = self._converse(connection, opened[1])
+            try:
+                with self._store_for_a_connection():
+                    was_logged_on, why = self._converse(connection, opened[1])
+            except (ConnectionError, StoreError) as error:
+                was_logged_on, why = False, str(error)
         self._call(self._on_logout if was_logged_on else self._on_failure, why)
         return time.monotonic() - began if was_logged_on else 0
+
+    @contextmanager
+    def _store_for_a_connection(self) -> Iterator[None]:
+        self._connected_under = self._epoch()
+        self._check_the_lease()
+        if self._shared_store is None:
+            yield
+            return
+        last, self._store = self._store, self._shared_store()
+        self._store.gave_up_gap = last.gave_up_gap
+        try:
+            yield
+        finally:
+            shared, self._store = self._store, SessionStore()
+            self._store.gave_up_gap = shared.gave_up_gap
+            shared.close()
+
+    def _check_the_lease(self) -> None:
+        if not self._connected_under or self._epoch() != self._connected_under:
+            self._connected_under = 0  # even if the lease comes back, what was held up must not leave late
+            raise ConnectionError("this process no longer leads")
 
     def _connect(self) -> tuple[socket.socket, bytes]:
         connection = socket.create_connection(self.address, CONNECT_SECONDS)
@@ -240,6 +291,7 @@ class Link:
         return "it is time to reset the sequence numbers" if self._schedule.last_reset(now) > last_reset else ""
 
     def _wait(self, selector: selectors.BaseSelector, connection: socket.socket) -> bytes:
+        self._check_the_lease()
         if len(self._unsent) > UNSENT_BYTES_MAX:
             raise ConnectionError("the peer stopped reading")
         selector.modify(connection, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._unsent else 0))
@@ -255,6 +307,7 @@ class Link:
 
     def _write(self, session: FixSession, connection: socket.socket) -> None:
         self._unsent += session.take_output()
+        self._check_the_lease()
         if self._unsent:
             with suppress(*WOULD_BLOCK):
                 del self._unsent[: connection.send(self._unsent)]

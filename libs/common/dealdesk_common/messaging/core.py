@@ -62,6 +62,10 @@ class Asker:
     def answered(self) -> None:
         self._asked = None
 
+    def turn_from(self, peer: str) -> None:
+        """The peer has said that it is stopping, so the next question goes to another."""
+        self._turn += self._peers[self._turn % len(self._peers)] == peer
+
     def rest(self, now: int) -> None:
         """The answer was of no use, so the next question waits as if none had come."""
         self._asked = now

@@ -87,8 +87,9 @@ class LogReader(_Stream[bytes]):
 
 
 class QuoteReader(_Stream[Quote]):
-    def __init__(self, after: int = 0) -> None:
-        super().__init__([QUOTE_GATEWAY], after)
+    def __init__(self, after: int = 0, gateways: Sequence[str] = (QUOTE_GATEWAY,)) -> None:
+        super().__init__(gateways, after)
+        self._gateways = gateways
         # Set when the quotes just given out are only each instrument's last: those between these numbers are gone.
         self.missed: tuple[int, int] | None = None
         self.clock = ClockTrust()
@@ -135,4 +136,7 @@ class QuoteReader(_Stream[Quote]):
         if self.is_caught_up:
             self._asker.answered()
             return []
-        return [self._asker.ask(now, ReadQuotes(self.seq))] if self._asker.is_due(now) else []
+        if not self._asker.is_due(now):
+            return []
+        question = self._asker.ask(now, ReadQuotes(self.seq)).message
+        return [Send(gateway, question) for gateway in self._gateways]  # only the leader answers

@@ -11,6 +11,7 @@ from dealdesk_common.base.errors import InputError
 from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.link import Link
 from dealdesk_common.fix.session import SessionTerms
+from dealdesk_common.fix.shared_store import SharedSessions, are_sessions_shared
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.providers.dictionary import read_dictionary
 from dealdesk_common.providers.endpoints import check_providers, endpoint, schedule_of, session_of
@@ -26,6 +27,7 @@ CURES_REMEMBERED = 1_000
 _UP = Gauge("dealdesk_provider_session_up", "1 while the session is logged on", ["provider", "session"])
 _SHUT = Gauge("dealdesk_provider_session_shut", "1 outside the session's hours", ["provider", "session"])
 _FAILURES = Counter("dealdesk_provider_logon_failures_total", "Attempts with no logon", ["provider", "session"])
+SESSION_GAUGES = (_UP, _SHUT)
 
 # A provider that finds a gap in our numbers, as it does after refused Logons, may discard all that follows the gap and
 # ask for it again. These are harmless twice, and a subscription that was lost would leave us with no prices.
@@ -51,7 +53,9 @@ class ProviderLink:
         on_state: Callable[[bool], object],
         *,
         their_end: bool = False,
+        epoch: Callable[[], int] | None = None,
     ) -> None:
+        """A service gives the `epoch` of its lease, and has the session only while that is not 0."""
         check_providers(settings)
         session = session_of(settings, name, purpose)
         assert session
@@ -77,6 +81,8 @@ class ProviderLink:
                 raise InputError(f"its dictionary has no message of type {needed}; is it the other session's?")
         except InputError as error:
             raise InputError(f"{settings.source}: providers.{name}.{purpose}: {error}") from error
+        is_shared = epoch is not None and not session.reset_on_logon and are_sessions_shared(settings)
+        self._shared = shared = SharedSessions(settings) if is_shared else None
         self._link = Link(
             _terms(name, session, their_end, self._tags),
             endpoint(settings, name, purpose, their_end=their_end),
@@ -85,7 +91,9 @@ class ProviderLink:
             on_logout=self._logged_out,
             on_failure=self._failed,
             tls=tls,
-            store=None if session.reset_on_logon else numbers,
+            store=None if session.reset_on_logon or shared else numbers,
+            shared_store=(lambda: shared.open(f"providers/{numbers.name}").result()) if shared else None,
+            epoch=epoch or (lambda: 1),
             password=session.password,
             reconnect_seconds_max=session.reconnect_seconds_max or usual_wait,
             schedule=schedule_of(replace(session, hours=None, holidays=()) if their_end else session),
@@ -129,6 +137,8 @@ class ProviderLink:
 
     def stop(self) -> None:
         self._link.stop()
+        if self._shared:
+            self._shared.close()
 
     def drop(self) -> None:
         """Cuts the connection with no Logout."""

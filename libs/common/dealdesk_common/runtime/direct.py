@@ -68,7 +68,7 @@ class DirectConnection:
         return self.ask(self._topology.logs(shard), Search(next(self._ids), limit=0), Searched).head
 
     def last_quotes(self) -> list[Quote]:
-        return self.ask([QUOTE_GATEWAY], ReadQuotes(0), QuotesRead).quotes
+        return self.ask(self._topology.copies(QUOTE_GATEWAY), ReadQuotes(0), QuotesRead).quotes
 
     def book(self, shard: int = 0) -> Book:
         """The shard's state, with everything that was on disk when this was called."""
@@ -93,7 +93,7 @@ class DirectConnection:
         for request in requests:
             if reason := outbox.submit(request, shard):
                 raise DeskError(f"{request.id}: {reason.words}")
-        self.bus.connect(self._topology.router(shard))
+        self.bus.connect(*self._topology.routers(shard))
         reader = LogReader(shard, self._topology.logs(shard), self.head(shard))
         answers: dict[str, Record] = {}
         for now, message in self._exchange("order-router", lambda now: outbox.drain(now) + reader.drain(now)):

@@ -2,9 +2,10 @@
 
 import secrets
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
-from prometheus_client import Counter, Gauge
+from prometheus_client import REGISTRY, Counter, Gauge, Metric
+from prometheus_client.registry import Collector
 
 from dealdesk_common.base.errors import DeskError
 from dealdesk_common.base.times import SECOND
@@ -31,17 +32,28 @@ _EPOCH = Gauge("dealdesk_lease_epoch", "The lease's epoch as last read, which ri
 _FAILURES = Counter("dealdesk_lease_failures_total", "Times that the lease could not be read or renewed", ["lease"])
 
 
+def _open_database(settings: Settings, name: str) -> Database:
+    """On SQLite each lease has a file, so that a process frozen in a write holds up no other pair."""
+    if settings.database:
+        return Database(settings.database, "leases", MIGRATIONS)
+    return Database(settings.data / "leases", name, MIGRATIONS)
+
+
+class _LeadersMetrics(Collector):
+    def __init__(self, keeper: "LeaseKeeper", metrics: Sequence[Collector]) -> None:
+        self._keeper = keeper
+        self._metrics = metrics
+
+    def collect(self) -> list[Metric]:
+        return [family for metric in self._metrics for family in metric.collect()] if self._keeper.is_held else []
+
+
 class SqlLeaseStore:
     """Each change is one statement, so on PostgreSQL a frozen process holds no lock."""
 
     def __init__(self, settings: Settings, name: str) -> None:
         self._name = name
-        # On SQLite each lease has a file, so that a process frozen in a write holds up no other pair.
-        self.database = (
-            Database(settings.database, "leases", MIGRATIONS)
-            if settings.database
-            else Database(settings.data / "leases", name, MIGRATIONS)
-        )
+        self.database = _open_database(settings, name)
 
     def read(self) -> LeaseRow:
         found = self.database.row("SELECT holder, epoch, beats, fit_beats FROM leases WHERE name = ?", [self._name])
@@ -91,6 +103,19 @@ class LeaseKeeper:
     def is_in_touch(self) -> bool:
         """Whether the database answers. A standby that cannot reach it is not ready."""
         return self._lease is None or self._lease.row is not None
+
+    @property
+    def last_epoch(self) -> int:
+        """The epoch as last read, whoever holds it; 0 while the database is away."""
+        row = self._lease and self._lease.row
+        return row.epoch if row else 0
+
+    def export_only_while_leading(self, *metrics: Collector) -> None:
+        """A standby has no sessions and no prices, and must not raise the alerts that say so."""
+        if self._lease:
+            for metric in metrics:
+                REGISTRY.unregister(metric)
+            REGISTRY.register(_LeadersMetrics(self, metrics))
 
     def release(self) -> None:
         """Hands over, for good. Call it once nothing more will be sent."""

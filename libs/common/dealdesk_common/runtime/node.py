@@ -52,15 +52,18 @@ class Node:
     def bus(self) -> Bus:
         return Bus(self.settings, self.name)
 
-    def lease(self, name: str = "") -> LeaseKeeper:
+    def lease(self, name: str = "", *, is_warm: Callable[[], bool] | None = None) -> LeaseKeeper:
         """Starts to contend for a lease, by default the service's own. `close` hands it over.
 
         Only a node that is ready takes a lease, so a standby must report ready once it is warm. A leader that is not
-        ready, or whose loop is stuck, loses the lease to a standby that is.
+        ready, or whose loop is stuck, loses the lease to a standby that is. A service that gets ready only once it
+        has a leader gives `is_warm`, to stand in for readiness.
         """
 
         def is_fit() -> bool:
-            return self.health.is_ready and self.health.has_turned_within(self.settings.lease_seconds / 2)
+            can_work = is_warm() if is_warm else self.health.is_ready
+            is_turning = self.health.has_turned_within(self.settings.lease_seconds / 2)
+            return can_work and is_turning and not self.stopping.is_set()
 
         keeper = LeaseKeeper(self.settings, self.name, is_fit, name)
         self._leases.append(keeper)
@@ -73,6 +76,7 @@ class Node:
         is_drained: Callable[[], bool] = lambda: True,
         pause_ms: int = 0,
         idle_ms: Callable[[], int] = lambda: IDLE_MS,
+        drain_seconds: float = DRAIN_SECONDS_MAX,
     ) -> None:
         """Drives the core until told to stop, then until `is_drained` or for a few seconds at most.
 
@@ -83,7 +87,7 @@ class Node:
             self.turn(core, idle_ms())
             if pause_ms and not core.is_busy:
                 time.sleep(pause_ms / 1000)
-        deadline = time.monotonic() + DRAIN_SECONDS_MAX
+        deadline = time.monotonic() + drain_seconds
         while not is_drained() and time.monotonic() < deadline:
             self.turn(core)
         log.info("stopped")

@@ -37,8 +37,16 @@ _WAITING = Gauge("dealdesk_quote_base_waiting", "Quotes waiting to be written")
 
 
 class Recorder:
-    def __init__(self, settings: Settings, reply: Callable[[Send], object]) -> None:
-        """`reply` is called from the recorder's thread."""
+    def __init__(
+        self,
+        settings: Settings,
+        reply: Callable[[Send], object],
+        may_write: Callable[[], bool] = lambda: True,
+        inherited: Sequence[Quote] = (),
+    ) -> None:
+        """`reply` and `may_write` are called from the recorder's thread. See `Writer` for `inherited`."""
+        self._may_write = may_write
+        self._inherited = _as_stored(inherited)
         self.clock_confirmed = 0  # when the providers last confirmed the clock
         self._settings = settings
         self._reply = reply
@@ -88,16 +96,19 @@ class Recorder:
             self._asked.set()
         return True
 
-    def close(self) -> None:
-        """Writes what is waiting."""
+    def stop(self) -> None:
         self._stopping.set()
         self._asked.set()
+
+    def close(self) -> None:
+        """Writes what is waiting."""
+        self.stop()
         if self._thread.is_alive():
             self._thread.join(CLOSE_SECONDS)
 
     def _run(self) -> None:
         with closing(QuoteBase(self._settings)) as base:
-            writer = Writer(base, self._settings.quote_base, self._started)
+            writer = Writer(base, self._settings.quote_base, self._started, self._may_write, self._inherited)
             tidying, expiry, complaint, is_expiring = (
                 Interval(WRITE_EVERY),
                 Interval(MINUTE),
@@ -145,9 +156,6 @@ class Recorder:
     def _take(self) -> Batch:
         now = clock.now()
         quotes = [self._published.popleft() for _ in range(min(len(self._published), BATCH_MAX))]
-        published = (
-            BaseQuote(q.symbol, q.time, q.bid, q.ask, q.seq, q.live, stated=q.stated, cause=q.cause) for q in quotes
-        )
         raw = [self._raw.popleft() for _ in range(min(len(self._raw), BATCH_MAX))]
         latest = self._overflow
         holes = [self._overflows.popleft() for _ in range(len(self._overflows))]
@@ -155,7 +163,7 @@ class Recorder:
             holes.insert(0, latest)
             self._overflow_taken = latest
         until = min(now, self._published[0].time) if self._published else now
-        return Batch(now, until, _storable(published), _storable(raw), holes)
+        return Batch(now, until, _as_stored(quotes), _storable(raw), holes)
 
     def _answer(self, base: QuoteBase, asked: int, failure: str) -> None:
         """Answers the questions asked before the last write, so that none misses a quote, until the
@@ -173,6 +181,12 @@ class Recorder:
             self._reply(Send(sender, answer))
             if clock.now() - began > WRITE_EVERY:
                 return
+
+
+def _as_stored(quotes: Iterable[Quote]) -> list[BaseQuote]:
+    return _storable(
+        BaseQuote(q.symbol, q.time, q.bid, q.ask, q.seq, q.live, stated=q.stated, cause=q.cause) for q in quotes
+    )
 
 
 def _storable(quotes: Iterable[BaseQuote]) -> list[BaseQuote]:

@@ -18,26 +18,29 @@ class Clocks(NamedTuple):
     error: float  # the quote gateway's against the providers', while they contradict it
     leads: Mapping[str, float]  # the quote gateway's against each provider's
     log_leads: Mapping[str, float]  # each writer that does not trust its clock, and its log's time against that clock
+    gateway: str = QUOTE_GATEWAY  # the copy that leads
 
 
 def clock_problems(settings: Settings, clocks: Clocks) -> list[str]:
     problems = []
-    gateway = clocks.offsets.get(QUOTE_GATEWAY, 0)
+    gateway = clocks.offsets.get(clocks.gateway, 0)
     if clocks.error:
-        problems.append(f"the clock of {QUOTE_GATEWAY} is {_off_by(clocks.error)} the providers', so nothing is priced")
+        problems.append(
+            f"the clock of {clocks.gateway} is {_off_by(clocks.error)} the providers', so nothing is priced"
+        )
     else:
         for name, lead in clocks.leads.items():
             session = settings.providers[name].prices if name in settings.providers else None
             if session and abs(lead) > session.stale_seconds:
                 problems.append(f"provider {name}: by its SendingTime, its clock is {_off_by(-lead)} ours")
         if abs(gateway) > _ERROR_MAX:
-            problems.append(f"the clock of {QUOTE_GATEWAY} is {_off_by(gateway)} this machine's")
+            problems.append(f"the clock of {clocks.gateway} is {_off_by(gateway)} this machine's")
     true_offset = gateway - clocks.error
-    whose = "the providers'" if clocks.error else f"{QUOTE_GATEWAY}'s" if gateway else "this machine's"
+    whose = "the providers'" if clocks.error else f"{clocks.gateway}'s" if gateway else "this machine's"
     problems += [
         f"the clock of {node} is {_off_by(offset - true_offset)} {whose}"
         for node, offset in clocks.offsets.items()
-        if node != QUOTE_GATEWAY and abs(offset - true_offset) > _ERROR_MAX
+        if node != clocks.gateway and abs(offset - true_offset) > _ERROR_MAX
     ]
     for node, lead in clocks.log_leads.items():
         why = f"its log is {_off_by(lead)} its clock" if lead else "the providers have not confirmed its clock"

@@ -1,5 +1,6 @@
 """A desk's health, from each service's health port. Nothing here needs a key or a login."""
 
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal
 
@@ -35,7 +36,7 @@ _FIGURES = {
 class Service(Struct, frozen=True):
     name: str
     state: State
-    role: str  # an execution is "writer" or "standby"
+    role: str  # "leader" or "standby", and for an execution "writer" or "standby"; empty where all copies work alike
     figures: dict[str, int]
 
 
@@ -72,9 +73,15 @@ class _Reading:
     def each(self, metric: str) -> list[tuple[dict[str, str], float]]:
         return [(sample.labels, sample.value) for sample in self._samples.get(metric, ())]
 
-    def service(self) -> Service:
+    @property
+    def leads(self) -> bool:
+        return ({"lease": service_of(self.node)}, 1) in self.each("leader")
+
+    def service(self, *, is_paired: bool) -> Service:
         figures = {word: int(self.total(metric)) for metric, word in _FIGURES.items() if self.has(metric)}
         role = ("writer" if self.total("execution_writer") else "standby") if self.has("execution_writer") else ""
+        if is_paired and any(labels["lease"] == service_of(self.node) for labels, _ in self.each("leader")):
+            role = "leader" if self.leads else "standby"
         return Service(self.node, self.state, role, figures)
 
 
@@ -86,9 +93,10 @@ def status_of(settings: Settings) -> Status:
         problems = ["no service answers; is the desk running?"]
     else:
         problems = [f"{node} is {reading.state}" for node, reading in readings.items() if reading.state != "ready"]
-        problems += clock_problems(settings, _clocks(readings))
+        problems += _of_leases(readings) + clock_problems(settings, _clocks(readings))
         problems += _of_shards(settings, readings) + _of_prices(readings) + _of_the_rest(readings)
-    return Status(not problems, [reading.service() for reading in readings.values()], problems, _causes(readings))
+    services = [reading.service(is_paired=settings.standby) for reading in readings.values()]
+    return Status(not problems, services, problems, _causes(readings))
 
 
 def scrape_targets(settings: Settings) -> list[dict[str, object]]:
@@ -100,14 +108,30 @@ def scrape_targets(settings: Settings) -> list[dict[str, object]]:
     ]
 
 
+def _leader(readings: dict[str, _Reading], service: str) -> _Reading:
+    """The copy that leads, or else the first."""
+    return next(
+        (each for node, each in readings.items() if service_of(node) == service and each.leads), readings[service]
+    )
+
+
+def _of_leases(readings: dict[str, _Reading]) -> list[str]:
+    leaders: Counter[str] = Counter()
+    for reading in readings.values():
+        for labels, is_held in () if reading.has("execution_writer") else reading.each("leader"):
+            leaders[labels["lease"]] += int(is_held)
+    return [f"nobody holds the lease of {name}, so its work waits" for name, count in leaders.items() if not count]
+
+
 def _clocks(readings: dict[str, _Reading]) -> Clocks:
-    gateway = readings[QUOTE_GATEWAY]
+    gateway = _leader(readings, QUOTE_GATEWAY)
     writers = [each for each in readings.values() if each.total("execution_writer") and each.has("clock_trusted")]
     return Clocks(
         {node: each.clock_offset for node, each in readings.items() if each.has("clock_timestamp_seconds")},
         gateway.total("clock_error_seconds"),
         {labels["provider"]: lead for labels, lead in gateway.each("clock_lead_seconds")},
         {each.node: each.total("log_lead_seconds") for each in writers if not each.total("clock_trusted")},
+        gateway.node,
     )
 
 
@@ -116,28 +140,31 @@ def _of_shards(settings: Settings, readings: dict[str, _Reading]) -> list[str]:
     for shard in range(settings.shards):
         if not any(readings[node].total("execution_writer") for node in topology.executions(shard)):
             problems.append(f"shard {shard} has no writer, so nothing on it is executed")
-        if (waited := readings[topology.router(shard)].total("queue_oldest_seconds")) > QUEUE_SECONDS_MAX:
+        waited = max(readings[router].total("queue_oldest_seconds") for router in topology.routers(shard))
+        if waited > QUEUE_SECONDS_MAX:
             problems.append(f"a request has waited {waited:.0f} s in the queue of shard {shard}")
     return problems
 
 
 def _of_sessions(readings: dict[str, _Reading]) -> list[str]:
     """A session may be down outside its own hours, and while every market is closed."""
-    markets = readings[SCHEDULER].each("market_open")
+    markets = _leader(readings, SCHEDULER).each("market_open")
     if markets and not any(is_open for _, is_open in markets):
         return []
     return [
         f"provider {labels['provider']}: the {labels['session']} session is not logged on"
-        for node in (QUOTE_GATEWAY, HEDGER)
-        for labels, is_up in readings[node].each("provider_session_up")
-        if not is_up and (labels, 1) not in readings[node].each("provider_session_shut")
+        for leader in (_leader(readings, QUOTE_GATEWAY), _leader(readings, HEDGER))
+        for labels, is_up in leader.each("provider_session_up")
+        if not is_up and (labels, 1) not in leader.each("provider_session_shut")
     ]
 
 
 def _of_prices(readings: dict[str, _Reading]) -> list[str]:
     problems = _of_sessions(readings)
-    trading = {labels["symbol"] for labels, is_open in readings[SCHEDULER].each("market_open") if is_open}
-    dead = {labels["symbol"] for labels, is_live in readings[QUOTE_GATEWAY].each("instrument_live") if not is_live}
+    trading = {labels["symbol"] for labels, is_open in _leader(readings, SCHEDULER).each("market_open") if is_open}
+    dead = {
+        labels["symbol"] for labels, is_live in _leader(readings, QUOTE_GATEWAY).each("instrument_live") if not is_live
+    }
     # With no writer to give a cause, the gateway still knows which instruments have no price.
     causes = dict.fromkeys(trading & dead, "") | _causes(readings)
     for cause, symbols in by_cause(causes).items():
@@ -167,7 +194,7 @@ def by_cause(causes: dict[str, str]) -> dict[str, str]:
 
 
 def _of_the_rest(readings: dict[str, _Reading]) -> list[str]:
-    hedger, scheduler = readings[HEDGER], readings[SCHEDULER]
+    hedger, scheduler = _leader(readings, HEDGER), _leader(readings, SCHEDULER)
     problems = [
         f"provider {labels['provider']}: {words}: {count:.0f}"
         for metric, words in (

@@ -36,13 +36,14 @@ def follow(
             LogReader(shard, settings.topology.logs(shard), max(0, connection.head(shard) - back)) for shard in shards
         ]
         readers: dict[str, LogReader | QuoteReader] = {f"the log of shard {log.shard}": log for log in logs}
-        prices = QuoteReader()
+        gateways = settings.topology.copies(QUOTE_GATEWAY)
+        prices = QuoteReader(gateways=gateways)
         if quotes or depth:
             connection.last_quotes()  # fails if there is no gateway
-            bus.subscribe(QUOTE_GATEWAY)
+            bus.subscribe(*gateways)
             readers["the quote gateway"] = prices
         if depth:
-            bus.subscribe(QUOTE_GATEWAY, among=DEPTH_READERS)
+            bus.subscribe(*gateways, among=DEPTH_READERS)
         remark(f"Following {', '.join(readers)}. Ctrl-C stops.")
         silent: set[str] = set()
         while True:
