@@ -4,6 +4,7 @@ import random
 from decimal import Decimal as D
 
 import pytest
+from click.testing import CliRunner
 from msgspec.structs import replace
 
 from dealdesk_analysis.reports.stress import stress
@@ -16,6 +17,7 @@ from dealdesk_proto import office
 from dealdesk_proto.hedging import FinishPassThrough
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Open
+from dealdesk_tools.cli import main
 from tests.support.rule_desk import RuleDesk, terms_of
 
 PARTIAL = {"stop_out_close": "partial", "stop_out_level": 50}
@@ -127,6 +129,29 @@ def test_new_tiers_apply_to_open_positions_and_clients_are_told_in_words():
     desk.done(office.ChangeTerms({"instruments": {"EURUSD": {"leverage_by_notional": TIERS}}}), 0)
     assert desk.figures.margin == 50_000 // 100 + 100_000 // 50 + 70_000 // 20
     assert "1:500 up to 50000 then 1:50 up to 150000 then 1:20" in desk.events(e.Notice)[-1].text
+
+
+def test_margin_per_lot_needs_no_rate_for_the_base():
+    cross = {"base": "CHF", "quote": "EUR", "digits": 5, "initial_margin": 1_000}
+    desk = RuleDesk(terms_of(instruments={"CHFEUR": cross}))
+    desk.quote("1.05", "1.05", "CHFEUR")
+    desk.open("sell", 1, "CHFEUR")
+    assert desk.figures.margin == 1_100
+
+
+def test_margin_per_lot_that_looks_like_a_percentage_must_be_confirmed():
+    record = RuleDesk(terms_of()).record(office.ChangeTerms({"instruments": {"EURUSD": {"initial_margin": 5}}}), 0)
+    assert record.outcome is Reason.IMPLAUSIBLE
+    assert "EURUSD margin 5 USD a lot is a leverage of 1:22000" in record.detail
+
+
+def test_checking_terms_warns_that_margin_per_lot_escapes_a_cap(tmp_path):
+    (tmp_path / "terms.toml").write_text(
+        'types.eu.extends = "esma"\n'
+        'instruments.OIL = { quote = "USD", digits = 2, asset_class = "commodity", initial_margin = 500 }'
+    )
+    result = CliRunner().invoke(main, ["terms", "check", str(tmp_path / "terms.toml")])
+    assert "eu accounts hold margin per lot in OIL, so no limit on leverage applies" in result.stderr
 
 
 def by_trying_each(group, account, equity, position):

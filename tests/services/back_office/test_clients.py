@@ -69,6 +69,20 @@ def test_a_managers_list_keeps_its_numbers_credit_and_debts(office):
     ]
 
 
+def test_a_leverage_may_be_a_fraction_and_a_whole_one_stays_an_integer(office):
+    text = "Account;Name;Group;Leverage\n640011;A;market;1:33.3\n640012;B;market;33,3\n640013;C;market;50.0\n"
+    assert "leverage: from 1 to" in office.dealer.post("/clients/import", content=text + "640014;D;market;0.5").text
+    ok(office.dealer.post("/clients/import", content=text))
+
+    def leverages():
+        return [ok(office.dealer.get(f"/accounts/{number}"))["leverage"] for number in (640_011, 640_012, 640_013)]
+
+    assert leverages() == ["33.3", "33.3", 50]
+    office.json("accounts", "change-leverage", 640_011, "66.60", *WHY)
+    ok(office.dealer.post("/accounts/640012/leverage", json={"leverage": 12.5, "why": "a test"}))
+    wait_for(lambda: leverages() == ["66.6", "12.5", 50])
+
+
 def test_credit_and_debts_add_to_the_sum_that_needs_a_second_person():
     owing = NewAccount(1, "market", "USD", 100, "A", Decimal(-700))
     funded = NewAccount(2, "market", "USD", 100, "A", Decimal(700), Decimal(50))

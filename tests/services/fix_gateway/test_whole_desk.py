@@ -15,6 +15,11 @@ TERMS = """
 instruments.EURUSD = { base = "EUR", quote = "USD", digits = 5 }
 types.direct = { extends = "novotrend", markup = 5, withdraw_with_positions = true }
 hedging.rules = [{ mode = "pass_through" }]
+[types.partial]
+extends = "novotrend"
+client_leverage = true
+stop_out_close = "partial"
+instruments.EURUSD = { initial_margin = 9000, maintenance_margin = 5000 }
 """
 BUY = "35=D|55=EURUSD|54=1|38=100000|40=1"
 
@@ -108,6 +113,28 @@ def test_money_that_margin_holds_cannot_be_asked_for(peer):
     assert outcome(peer, f"{BUY}|11=a") == "150=F"
     assert peer.ask("35=U1|11=b|5030=withdrawal|5031=99500|58=My bank") == "35=U2|5033=not_enough_money"
     assert peer.ask("35=U1|11=c|5030=withdrawal|5031=90000|58=My bank") == "35=U2|5033=done"
+
+
+def test_a_partial_stop_out_under_margin_per_lot_goes_through_the_provider(office, provider, ours):
+    provider.pin("EURUSD", "1.10000", "1.10000")
+    wait_for(lambda: [quote.ask for quote in office.desk.line.last_quotes()] == [Decimal("1.1")], 60)
+    number = new_login(office.desk, type="partial")
+    with Peer(office.desk, number, dictionary=ours) as peer:
+        peer.log_on()
+        assert peer.ask("35=U1|11=a|5030=leverage|5013=33.30") == "35=U2|5033=done"
+        assert "margin 5000 USD a lot and 9000 to open" in peer.ask("35=x|320=list|559=4")[58]
+        assert outcome(peer, "35=D|11=b|55=EURUSD|54=1|38=1200000|40=1") == "150=8"
+        assert outcome(peer, "35=D|11=c|55=EURUSD|54=1|38=1000000|40=1") == "150=F"
+        provider.pin("EURUSD", "1.00900", "1.00900")  # equity of 9,000 carries 9 lots at a level of 20%
+        assert next(each for each in iter(peer.read, None) if each.get(150) == "F") == "32=100000|58=stop_out"
+    office.catch_up()
+    account = ok(office.dealer.get(f"/accounts/{number}"))
+    assert (account["leverage"], account["margin"]) == ("33.3", "45000.00")
+    preview = ok(office.dealer.get(f"/accounts/{number}/margin?symbol=EURUSD&side=buy&lots=2"))
+    assert (preview["margin"], preview["margin_to_open"]) == ("10000.00", "8000.00")
+    assert "45000.00" in office.dealer.get(f"/accounts/{number}/statements/today?format=csv").text
+    explained = wait_for(lambda: office.run("explain", account["positions"][0]["ticket"], "--json").stdout)
+    assert "The fewest lots that restored the level were 1.00 of its 10" in explained
 
 
 def test_a_claim_is_filed_once_as_of_its_receipt_even_while_the_back_office_is_down(office, peer):

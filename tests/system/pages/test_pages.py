@@ -213,8 +213,8 @@ def test_withdrawal_transfer_leverage_password_and_statements(visit, floor):
     tab.press("Transfer…")
     tab.answer("Review", "Confirm", amount="0.10")
     tab.press("Leverage…")
-    tab.answer("Change", leverage=50)
-    expect(tab.figure("Leverage")).to_have_text("1:50")
+    tab.answer("Change", leverage="33.3")
+    expect(tab.figure("Leverage")).to_have_text("1:33.3")
 
     with tab.page.expect_download() as download:
         tab.panel("Monthly statements").get_by_role("link", name="CSV").click()

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from dealdesk_common.base.decimals import ONE, kept, round_money
 from dealdesk_common.rules.market import Group, SymbolSpec
+from dealdesk_proto.terms import Instrument
 from dealdesk_proto.values import ZERO, Position, Ratio, Side
 
 
@@ -34,11 +35,18 @@ def floating_profit(group: Group, currency: str, position: Position) -> Decimal:
     return profit(group, currency, position, price, position.units)
 
 
+def has_margin_per_lot(instrument: Instrument) -> bool:
+    return bool(instrument.initial_margin or instrument.maintenance_margin)
+
+
 def unit_value(group: Group, spec: SymbolSpec, currency: str, side: Side, open_price: Decimal) -> Decimal:
     instrument = spec.instrument
     if instrument.quote == currency:
         return open_price
-    if instrument.base:
+    # Margin per lot needs no rate of the base, so the lack of one must not refuse the position.
+    if instrument.base and not (
+        has_margin_per_lot(instrument) and group.rates.route(instrument.base, currency) is None
+    ):
         return kept(group.rates.convert(ONE, instrument.base, currency, high=side == "buy"))
     return kept(group.rates.convert(open_price, instrument.quote, currency, high=side == "buy"))
 
@@ -46,7 +54,7 @@ def unit_value(group: Group, spec: SymbolSpec, currency: str, side: Side, open_p
 def quote_rate(group: Group, spec: SymbolSpec, currency: str, side: Side) -> Decimal | None:
     """What a position fixes beside its unit value if its margin is money a lot, and otherwise None."""
     instrument = spec.instrument
-    if not (instrument.initial_margin or instrument.maintenance_margin):
+    if not has_margin_per_lot(instrument):
         return None
     return kept(group.rates.convert(ONE, instrument.quote, currency, high=side == "buy"))
 

@@ -19,6 +19,7 @@ from dealdesk_proto.values import Side
 DIVIDEND_PERCENT_MAX = 20  # of the price
 SWAP_PERCENT_MAX = 1  # of the position, for one night
 COMMISSION_PERCENT_MAX = 2  # of a deal
+LEVERAGE_MAX = 2_000  # that margin per lot amounts to
 NIGHTS_A_WEEK = 7
 DOUBTS_NAMED_MAX = 10
 
@@ -92,6 +93,8 @@ def of_terms(before: Market, after: Market, effective: int) -> Iterator[Doubt]:
                 yield from _of_swap_days(spec)
             if all(old.instrument.commission_percent != spec.instrument.commission_percent for old in olds):
                 yield from _of_commission(spec)
+            if all(_held_a_lot(old) != _held_a_lot(spec) for old in olds):
+                yield from _of_margin_per_lot(spec)
             # A desk's first terms may list contracts that have ended, since nobody can hold them.
             if before.groups and spec.expires <= effective and all(o.expires != spec.expires for o in olds):
                 yield _of_expiry(spec, after, effective)
@@ -138,6 +141,18 @@ def _of_commission(spec: SymbolSpec) -> Iterator[Doubt]:
     if percent > COMMISSION_PERCENT_MAX:
         name = f"{spec.symbol} commission_percent {percent.normalize():f}"
         yield Doubt(name, f"{name} takes over {COMMISSION_PERCENT_MAX}% of every deal")
+
+
+def _held_a_lot(spec: SymbolSpec) -> Decimal | None:
+    return spec.instrument.maintenance_margin or spec.instrument.initial_margin
+
+
+def _of_margin_per_lot(spec: SymbolSpec) -> Iterator[Doubt]:
+    """A percentage, or a sum in another currency than the quote's, would leave positions with next to no margin."""
+    held, price, instrument = _held_a_lot(spec), _last_price(spec), spec.instrument
+    if held and price and (leverage := price * instrument.contract_size / held) > LEVERAGE_MAX:
+        name = f"{spec.symbol} margin {held.normalize():f} {instrument.quote} a lot"
+        yield Doubt(name, f"{name} is a leverage of 1:{leverage:.0f}, which is over 1:{LEVERAGE_MAX}")
 
 
 def _of_expiry(spec: SymbolSpec, market: Market, effective: int) -> Doubt:

@@ -34,6 +34,7 @@ def check(file: Path | None, data: Path, as_json: bool) -> None:
         click.echo(f"{what} ({len(names)}): {', '.join(names) or 'none, so nothing can be traded yet'}")
     _warn_of_slips(terms, source.confirmed)
     _warn_of_missing_classes(terms)
+    _warn_of_idle_leverage(terms)
 
 
 def _warn_of_missing_classes(terms: Terms) -> None:
@@ -42,6 +43,23 @@ def _warn_of_missing_classes(terms: Terms) -> None:
     for name, group in Market(terms).groups.items():
         if symbols := [symbol for symbol, spec in group.specs.items() if spec.lacks_class]:
             words = f"{name} accounts cannot open {', '.join(symbols)}: give each an asset_class in leverage_by_class"
+            click.echo(f"Warning: {words}", err=True)
+
+
+def _warn_of_idle_leverage(terms: Terms) -> None:
+    """Margin per lot takes the place of leverage, and so of every limit on it."""
+    from dealdesk_common.rules.amounts import has_margin_per_lot
+    from dealdesk_common.rules.market import Market
+
+    for name, group in Market(terms).groups.items():
+        is_capped = group.terms.leverage_by_class or group.terms.max_leverage
+        if symbols := [
+            symbol
+            for symbol, spec in group.specs.items()
+            if has_margin_per_lot(spec.instrument)
+            and (is_capped or spec.instrument.max_leverage or spec.instrument.leverage_by_notional)
+        ]:
+            words = f"{name} accounts hold margin per lot in {', '.join(symbols)}, so no limit on leverage applies"
             click.echo(f"Warning: {words}", err=True)
 
 
