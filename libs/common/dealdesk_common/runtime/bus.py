@@ -24,16 +24,20 @@ from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.addresses import address_of
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto import wire
+from dealdesk_proto.log import Append
+from dealdesk_proto.queue import Dispatch, Submit
 
 QUEUE_MESSAGES_MAX = 2_000  # for each peer, each way
 BATCH_MESSAGES_MAX = 200  # taken from one socket before the others get a turn
 REDIAL_SECONDS = 3.0
-LARGE_BYTES = 4 * 2**20  # a peer's queue holds one message of this size at most, so that resends cannot fill the memory
+LARGE_BYTES = 6 * 2**20  # a peer's queue holds one message of this size at most, so that resends cannot fill the memory
+LARGE_BYTES_A_SECOND = 2 * 2**20  # large work is given time at this rate before it is sent again
 PART_BYTES = wire.FRAME_BYTES_MAX - 2**20  # leaves room for encryption
 UNPOLLABLE_EVERY_MS = 1
 
 _TOPICS = {EVERYONE: b"m", DEPTH_READERS: b"d", BATCH_READERS: b"g"}
 _REPLY = "@"
+_WORK = (Submit, Dispatch, Append)
 _NOBLOCK, _MORE, _POLLIN = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
 
 UNREADABLE = Counter("dealdesk_bus_unreadable_total", "Messages that were malformed or from a newer release")
@@ -63,7 +67,7 @@ class Bus:
         self._calls: deque[Callable[[], object]] = deque()
         self._watched: dict[int, Callable[[], object]] = {}
         self._unpollable: list[Callable[[], object]] = []
-        self._large: dict[str, zmq.MessageTracker] = {}  # the last large message to each peer or topic
+        self._large: dict[str, tuple[zmq.MessageTracker, float]] = {}  # by peer: the last one, and when the next may go
         self._bell, self._ringer = socket.socketpair()
         self._bell.setblocking(False)
         self._ringer.setblocking(False)
@@ -124,7 +128,7 @@ class Bus:
         for to, message in sends:
             frame = wire.encode(message)
             is_large = len(frame) >= LARGE_BYTES
-            if is_large and self._has_large_unsent(to):
+            if is_large and not self._has_room_for_large(to):
                 _DROPPED.inc()
                 continue
             try:
@@ -138,7 +142,8 @@ class Bus:
                         self.connect(to)
                     way = self._peers[to]
                 if is_large:
-                    self._large[to] = _send_in_parts(way, frame)
+                    rest = len(frame) / LARGE_BYTES_A_SECOND if isinstance(message, _WORK) else 0
+                    self._large[to] = _send_in_parts(way, frame), time.monotonic() + rest
                 else:
                     way.send(frame, _NOBLOCK)
             except zmq.Again:
@@ -153,9 +158,10 @@ class Bus:
         self._bell.close()
         self._ringer.close()
 
-    def _has_large_unsent(self, to: str) -> bool:
-        self._large = {peer: tracker for peer, tracker in self._large.items() if not tracker.done}
-        return to in self._large
+    def _has_room_for_large(self, to: str) -> bool:
+        now = time.monotonic()
+        self._large = {peer: (sent, due) for peer, (sent, due) in self._large.items() if now < due or not sent.done}
+        return to not in self._large
 
     def _guard(self, keyring: Keyring) -> None:
         """Without an authenticator, CURVE would let in anyone who knows our public key."""

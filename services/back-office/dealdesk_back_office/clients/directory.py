@@ -1,4 +1,11 @@
-"""Clients' details and which accounts are theirs, from the notes in shard 0's log."""
+"""Clients' details and which accounts are theirs, from the notes in shard 0's log.
+
+The details of a long list would make one commit that holds up trading. So they are logged beforehand as drafts, a few
+hundred at a time, and count only once the commit that opens the accounts confirms them.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 import msgspec
 from sortedcontainers import SortedDict
@@ -10,6 +17,8 @@ from dealdesk_proto.office import Note
 from dealdesk_proto.values import Login
 
 CLIENT_TOPIC = "client"
+DRAFTS_TOPIC = "client_drafts"
+DRAFTS_A_NOTE = 250
 
 
 class Client(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
@@ -27,10 +36,20 @@ class Client(msgspec.Struct, frozen=True, gc=False, omit_defaults=True):
         return Note(CLIENT_TOPIC, self.id, msgspec.json.decode(msgspec.json.encode(self)))
 
 
+def as_drafts(notes: Sequence[Note], batch: str) -> tuple[list[Note], Note]:
+    """Packs new clients' notes into drafts, and gives the note that confirms them all."""
+    parts = (notes[start : start + DRAFTS_A_NOTE] for start in range(0, len(notes), DRAFTS_A_NOTE))
+    drafts = [Note(DRAFTS_TOPIC, batch, {"clients": [note.body for note in part]}) for part in parts]
+    return drafts, Note(DRAFTS_TOPIC, batch, {"confirmed": True})
+
+
 class Clients:
     def __init__(self, office: Office) -> None:
         self.by_id: SortedDict[str, Client] = SortedDict()
         self.by_account: dict[int, Client] = {}
+        self.on_change: list[Callable[[Record, Client, Client], None]] = []  # with the details before and after
+        self._drafts: defaultdict[str, list[Client]] = defaultdict(list)
+        office.follow_notes(DRAFTS_TOPIC, self._drafted)  # first, since old notes come a topic at a time
         office.follow_notes(CLIENT_TOPIC, self._noted)
 
     def get(self, client_id: str) -> Client:
@@ -42,6 +61,18 @@ class Clients:
         return self.by_id.get(login.name) or next(filter(None, map(self.by_account.get, login.accounts)), None)
 
     def _noted(self, record: Record, noted: Noted) -> None:
-        client = self.by_id[noted.key] = msgspec.convert(noted.body, Client)
+        before, client = self.by_id.get(noted.key), msgspec.convert(noted.body, Client)
+        self._keep(client)
+        if before:
+            for listener in self.on_change:
+                listener(record, before, client)
+
+    def _drafted(self, record: Record, noted: Noted) -> None:
+        self._drafts[noted.key] += msgspec.convert(noted.body.get("clients", []), list[Client])
+        for client in self._drafts.pop(noted.key) if noted.body.get("confirmed") else ():
+            self._keep(client)
+
+    def _keep(self, client: Client) -> None:
+        self.by_id[client.id] = client
         for number in client.accounts:
             self.by_account[number] = client

@@ -10,7 +10,7 @@ import msgspec
 
 from dealdesk_back_office.auth.history import LoginHistory
 from dealdesk_back_office.auth.two_factor import TWO_FACTOR_TOPIC
-from dealdesk_back_office.clients.directory import CLIENT_TOPIC, Client, Clients
+from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.store import Store
@@ -36,11 +36,10 @@ class DetailChanges:
     def __init__(self, office: Office) -> None:
         self._office = office
         self._clients, self._history = office.part(Clients), office.part(LoginHistory)
-        self._last: dict[str, Client] = {}
         self._kept: defaultdict[str, dict[str, deque[Change]]] = defaultdict(dict)
         self._untold: list[tuple[str, Change]] = []
         self._has_news = asyncio.Event()
-        office.follow_notes(CLIENT_TOPIC, self._client_noted)
+        self._clients.on_change.append(self._client_changed)
         office.follow_notes(TWO_FACTOR_TOPIC, self._factor_noted)
         self._history.on_new_password.append(self._password_set)
         office.background(self._keep_telling)
@@ -50,11 +49,9 @@ class DetailChanges:
         every = (change for kind in self._kept.get(client_id, {}).values() for change in kind)
         return sorted(every, key=lambda change: change.seq, reverse=True)
 
-    def _client_noted(self, record: Record, noted: Noted) -> None:
-        before, after = self._last.get(noted.key), self._clients.get(noted.key)
-        self._last[noted.key] = after
+    def _client_changed(self, record: Record, before: Client, after: Client) -> None:
         for name, what in GUARDED_DETAILS.items():
-            if before and getattr(before, name) != getattr(after, name):
+            if getattr(before, name) != getattr(after, name):
                 self._add(after, record, what, getattr(before, name), getattr(after, name))
 
     def _password_set(self, record: Record, login: Login) -> None:

@@ -5,14 +5,13 @@ import socket
 from contextlib import closing
 
 import pytest
-from prometheus_client import REGISTRY
 
 from dealdesk_common.messaging.core import EVERYONE, Send
 from dealdesk_common.runtime import bus
 from dealdesk_common.runtime.bus import Bus
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto import wire
-from dealdesk_proto.log import Read, Records
+from dealdesk_proto.log import Append, Entry, Read, Records
 from tests.support.ports import port_range
 from tests.support.waiting import wait_for
 
@@ -52,17 +51,13 @@ def test_a_message_of_any_size_arrives_whole_by_every_way(pair, parts):
     assert delivered(server, Send(EVERYONE, message), caller) == NODE
 
 
-def test_resends_of_a_large_message_do_not_pile_up(pair):
-    _, caller, _ = pair
-    before = REGISTRY.get_sample_value("dealdesk_bus_dropped_total")
-    message = Records(0, 0, 1, [bytes(2**20)])
-
-    def one_is_dropped():
-        caller.send([Send(NODE, message)] * 2)
-        return REGISTRY.get_sample_value("dealdesk_bus_dropped_total") > before
-
-    wait_for(one_is_dropped)
-    assert len(caller._large) == 1
+def test_large_work_is_not_sent_again_while_it_is_being_done(pair, monkeypatch):
+    server, caller, _ = pair
+    monkeypatch.setattr(bus, "LARGE_BYTES_A_SECOND", 1)
+    work, last, heard = Append(1, [Entry(1, 0, 0, None, None, (), bytes(bus.LARGE_BYTES))]), Read(1), []
+    caller.send([Send(NODE, work)] * 3 + [Send(NODE, last)])
+    wait_for(lambda: heard.extend(message for _, message in server.poll(20)) or last in heard)
+    assert heard.count(work) == 1
 
 
 def test_a_descriptor_that_cannot_be_polled_is_still_served_and_wakes_nobody(pair):
