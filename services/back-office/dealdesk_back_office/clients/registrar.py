@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest
 from dealdesk_back_office.clients.applications import Joining, enrolments, numbered
-from dealdesk_back_office.clients.directory import Client, Clients
+from dealdesk_back_office.clients.directory import DRAFTS_A_NOTE, Client, Clients, as_drafts
 from dealdesk_back_office.errors import done, refusal
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
@@ -121,11 +121,20 @@ class Registrar:
             joining = [j if j.password_hash else j._replace(client=self._clients.get(j.client.id)) for j in joining]
             for target, enrol in enrolments(joining, shard=shard):
                 if target not in earlier:
+                    if len(enrol.notes) > DRAFTS_A_NOTE and all(each.password_hash for each in joining):
+                        enrol = await self._with_drafts(caller, why, enrol)
                     request = replace(caller.request(0, enrol, why), id=request_id, context=fingerprint)
                     done(await office.submit(request, target))
             for each in joining:
                 await self._extend_login(caller, why, each)
         return joining, 0 in earlier
+
+    async def _with_drafts(self, caller: Caller, why: str, enrol: Enrol) -> Enrol:
+        """Logs the clients' details ahead, and gives the enrolment that only confirms them."""
+        drafts, confirmation = as_drafts(enrol.notes, caller.request_id(None))
+        for draft in drafts:
+            done(await self._office.submit(caller.request(0, draft, why), 0))
+        return replace(enrol, notes=(confirmation,))
 
     def _check(self, joining: Sequence[Joining]) -> None:
         try:
