@@ -49,9 +49,9 @@ def _total(amounts: Iterable[Decimal | None]) -> Decimal:
     return sum(filter(None, amounts), ZERO)
 
 
-def _either(what: str, stated: Decimal, usual: Decimal, other: Decimal) -> Check:
-    """For a total that terminals and servers add up in two ways."""
-    return Check(what, stated, other if stated == other else usual)
+def _either(what: str, stated: Decimal, usual: Decimal, *others: Decimal) -> Check:
+    """For a total that terminals and servers add up in more than one way."""
+    return Check(what, stated, stated if stated in others else usual)
 
 
 def read_statement(sheet: Sheet) -> Export | None:
@@ -83,7 +83,8 @@ class _Reader:
         self.orders: list[WorkingOrder] = []
         self.closed: list[ClosedTrade] = []
         self.deposits = ZERO
-        self.deals: list[list[Decimal]] = []  # of each MT5 buy or sell, its charges, swap and profit
+        self.tables = 0  # how many have been read
+        self.other_nets: list[Decimal] = []  # what else an MT5 report's total net profit may rightly be
         self.checks: list[Check] = []
         self.notes: list[str] = []
 
@@ -94,6 +95,7 @@ class _Reader:
                 self._mt5_section(section)
             else:
                 self._mt4_section(section)
+            self.tables += bool(section.headings.cells)
         figures = read_summary(self.sheet, sections[-1].rest, self.is_mt5)
         self._check_summary(figures)
         account = replace(
@@ -203,14 +205,27 @@ class _Reader:
         if is_mailed:
             self.notes.append("A mailed statement has deals and no closed positions, so none is listed.")
             return
-        dealt = [line for line in section.rows if type_of(line.at(3)) in trades.SIDES]
-        self.deals = [[self.sheet.amount(line, place) for place in places] for line in dealt]
-        if not self.closed and any(line.at(4).lower() != "in" for line in dealt):
+        self._check_closed_by_deals(section.rows, places)
+
+    def _check_closed_by_deals(self, rows: list[Line], places: list[int]) -> None:
+        """`places` are those of the deals' charges, swap and profit."""
+
+        def total(lines: list[Line], *columns: int) -> Decimal:
+            return _total(self.sheet.amount(line, place) for line in lines for place in columns)
+
+        dealt = [line for line in rows if type_of(line.at(3)) in trades.SIDES]
+        charges = [line for line in rows if type_of(line.at(3)) not in (*trades.SIDES, "balance", "credit")]
+        entries = [self.sheet.fields(line, {"lots": 5}).volumes()[0] for line in dealt if line.at(4).lower() == "in"]
+        # The net profit is that of the deals. Those match the closed positions only if each opened in the period.
+        has_table = bool(self.closed) or self.tables > 1
+        if charges or not has_table or _total(entries) != _total(each.lots for each in self.closed):
+            self.other_nets = [total(dealt, *places), total(dealt + charges, *places)]
+        if not has_table:
             self.notes.append("The report has deals and no table of closed positions, so none is listed.")
             return
-        for column, at in (("swap", -2), ("profit", -1)):
-            stated, found = _total(deal[at] for deal in self.deals), _total(getattr(t, column) for t in self.closed)
-            self.checks.append(Check(f"{column} of closed positions, by the deals", stated, found))
+        for column, place in (("swap", places[-2]), ("profit", places[-1])):
+            found = _total(getattr(each, column) for each in self.closed)
+            self.checks.append(Check(f"{column} of closed positions, by the deals", total(dealt, place), found))
 
     def _check_summary(self, figures: dict[str, Decimal]) -> None:
         closed, floating = _total(each.net for each in self.closed), _total(each.net for each in self.positions)
@@ -218,9 +233,7 @@ class _Reader:
         if not self.is_mt5:
             expected += [("closed", "closed P/L", closed), ("deposits", "deposits and withdrawals", self.deposits)]
         elif "net" in figures:
-            # It includes the commission for opening what is still open.
-            of_deals = _total(map(_total, self.deals)) if self.deals else closed
-            self.checks.append(_either("total net profit", figures["net"], closed, of_deals))
+            self.checks.append(_either("total net profit", figures["net"], closed, *self.other_nets))
         self.checks += [Check(what, figures[key], found) for key, what, found in expected if key in figures]
         equity = Check("equity", figures["equity"], figures["balance"] + figures.get("credit", ZERO) + floating)
         self.checks.append(equity)

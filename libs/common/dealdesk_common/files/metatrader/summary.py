@@ -19,7 +19,7 @@ from dealdesk_common.files.tables import folded
 _LABELLED = re.compile(r"(\D[^:：]*)[:：]\s*(.*)")
 _LOGIN = re.compile(r"([0-9]{1,19})(?:\s*\((.*)\))?")
 _CURRENCY = re.compile(r"[A-Z]{2}[A-Za-z]{1,3}")
-_LEVERAGE = re.compile(r"1\s*:\s*[1-9][0-9]{0,5}(\.[0-9]+)?")
+_LEVERAGE = re.compile(r"1\s*:\s*[1-9][0-9]{0,5}([.,][0-9]{1,2})?")
 _DATE = re.compile(r"\d.*\d:\d\d")
 _ENGLISH = {
     "depositwithdrawal": "deposits",
@@ -73,7 +73,7 @@ def read_head(sheet: Sheet, lines: list[Line]) -> Head | None:
                 login=int(login[1]),
                 name=str("".join(before[-1:]) if login[2] else after[0]),
                 currency=currency.upper(),
-                leverage=Decimal(leverage.partition(":")[2]) if leverage else None,
+                leverage=Decimal(leverage.partition(":")[2].replace(",", ".")) if leverage else None,
                 is_netting="hedge" not in modes if modes else None,
                 line=line.number,
             )
