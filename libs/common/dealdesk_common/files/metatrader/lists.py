@@ -1,6 +1,6 @@
 """Reads a manager's list of accounts or of trades. A manager chooses the columns, so these go by their headings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
 from dealdesk_common.base.errors import InputError
@@ -115,6 +115,10 @@ class _List:
         )
 
 
+def _sums(records: Sequence[object], *keys: str) -> dict[str, Decimal]:
+    return {key: Decimal(sum(getattr(record, key) or 0 for record in records)) for key in keys}
+
+
 def _accounts(table: _List) -> Export:
     accounts = [
         Account(
@@ -132,8 +136,7 @@ def _accounts(table: _List) -> Export:
         )
         for fields in table.rows()
     ]
-    columns = ("balance", "credit", "equity", "margin")
-    sums = {column: sum((getattr(account, column) or 0 for account in accounts), Decimal(0)) for column in columns}
+    sums = _sums(accounts, "balance", "credit", "equity", "margin")
     return Export(name=table.sheet.name, kind="accounts", accounts=tuple(accounts), checks=table.checks(sums))
 
 
@@ -158,8 +161,7 @@ def _trades(table: _List) -> Export:
             closed.append(trades.closed_trade(fields, login))
         else:
             positions.append(trades.open_position(fields, login))
-    deals = [*positions, *closed]
-    sums = {key: sum((getattr(deal, key) or 0 for deal in deals), Decimal(0)) for key in (*trades.CHARGES, "profit")}
+    sums = _sums([*positions, *closed], *trades.CHARGES, "profit")
     left_out = {"Balance and credit rows": payments, "Orders that have ended": ended}
     notes = [f"{what} are left out: {count}." for what, count in left_out.items() if count]
     notes += [
