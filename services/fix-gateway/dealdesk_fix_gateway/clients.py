@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from dealdesk_common.base.times import SECOND
+from dealdesk_common.base.times import NEVER, SECOND
 from dealdesk_common.fix.text import Fields
 from dealdesk_proto.fix import MAIN
 from dealdesk_proto.reasons import Reason
@@ -58,6 +58,7 @@ class Client:
         self.output: list[Outgoing] = []
         self.inbox: deque[Heard] = deque()
         self.job: Job | None = None
+        self.job_heard = 0  # when the job's message came
         self.in_flight = 0
         self.is_gone = False
         self.cut_off = ""  # why the shell must end it
@@ -73,6 +74,11 @@ class Client:
     @property
     def is_durable(self) -> bool:
         return self.kind == MAIN
+
+    @property
+    def oldest_waiting(self) -> int:
+        """When the first message came that has yet to become a request or be answered."""
+        return self.job_heard if self.job else self.inbox[0].time if self.inbox else NEVER
 
     @property
     def is_congested(self) -> bool:

@@ -7,7 +7,7 @@ in order. While one waits, for the log or for room, the rest wait behind it and 
 
 from collections.abc import Callable, Mapping
 
-from dealdesk_common.base.topology import Topology
+from dealdesk_common.base.topology import QUOTE_GATEWAY, Topology
 from dealdesk_common.fix.text import body, parse
 from dealdesk_common.messaging.core import Send
 from dealdesk_common.messaging.outbox import Outbox
@@ -45,8 +45,9 @@ class Gateway:
         self.orders = Orders(backend, self.delivery)
         self.prices = Prices(backend)
         self.on_crash: Callable[[Client, Exception], None] | None = None  # without it, a fault of ours is raised
+        self.leads: Callable[[], bool] = lambda: True  # a standby only follows the log
         self._window = requests_in_flight
-        self._quotes = QuoteReader()
+        self._quotes = QuoteReader(gateways=topology.copies(QUOTE_GATEWAY))
         self._last_quotes: dict[str, Quote] = {}
         self._clients: dict[str, list[Client]] = {}
         self._waiting: dict[Client, None] = {}  # have a job or an inbox
@@ -55,7 +56,7 @@ class Gateway:
         queries = Queries(backend, self.orders)
         self._watches = Watches(backend, queries)
         self._positions = Positions(backend, queries)
-        self._disconnects = Disconnects(backend)
+        self._disconnects = Disconnects(backend, lambda: self.leads())
         self._visits = Outbox(topology)  # a logon keeps the client's accounts from being archived as idle
         self._jobs: dict[str, Callable[[Client, Heard], Job]] = {
             **dict.fromkeys(("D", "F", "G", "q", ACCOUNT_REQUEST), self.orders.take),
@@ -244,7 +245,7 @@ class Gateway:
                 heard = client.inbox.popleft()
                 if not self._take_quickly(client, heard):
                     client.spend(now, MESSAGE_EFFORT)
-                    client.job = self._job(client, heard)
+                    client.job, client.job_heard = self._job(client, heard), heard.time
         except Exception as error:
             if self.on_crash is None:
                 raise

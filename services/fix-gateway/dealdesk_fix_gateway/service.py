@@ -1,6 +1,5 @@
 """The fix-gateway process: it listens for clients, and runs the acceptor and the core on one thread."""
 
-import socket
 import time
 from collections.abc import Callable
 from functools import partial
@@ -9,9 +8,11 @@ from ipaddress import ip_network
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.base.topology import NUMBERS_PER_SHARD, QUOTE_GATEWAY
+from dealdesk_common.fix.shared_store import are_sessions_shared
 from dealdesk_common.fix.sockets import listen
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.runtime import clock
+from dealdesk_common.runtime.doors.door import Door
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import IDLE_MS, Node
@@ -25,10 +26,12 @@ from dealdesk_fix_gateway.sessions.acceptor import Acceptor
 from dealdesk_fix_gateway.sessions.addresses import address_of
 from dealdesk_fix_gateway.sessions.authenticator import Authenticator
 from dealdesk_fix_gateway.sessions.session_files import Files
+from dealdesk_fix_gateway.sessions.stored_sessions import StoredSessions
 from dealdesk_proto.requests import Request
 
 ANSWERS_WAIT_SECONDS = 2
 LOGOUTS_WAIT_SECONDS = 2.5
+HANDOVER_WAIT_SECONDS = 0.3  # for each of those, when a standby is waiting
 WAITING_MS = 10
 
 
@@ -61,19 +64,27 @@ def _is_loopback(host: str) -> bool:
 
 
 class Shell:
-    def __init__(self, node: Node, listener: socket.socket, tls: Tls | None) -> None:
+    def __init__(self, node: Node, tls: Tls | None) -> None:
         settings, topology, bus = node.settings, node.topology, node.bus
         self.gateway = gateway = Gateway(topology, settings.fix.requests_in_flight)
-        self.authenticator = Authenticator(self._hash_of, partial(bus.call_soon, lambda: None))
-        self._files = Files(settings.data / "fix")
+        wake = partial(bus.call_soon, lambda: None)
+        self.authenticator = Authenticator(self._hash_of, wake)
+        self._files = StoredSessions(settings, wake) if are_sessions_shared(settings) else Files(settings.data / "fix")
+        self._is_warm, self._term = False, 0
+        public = (settings.fix.listen, fix_port(settings))
+        self._door = door = Door(settings, node.name, public, self._is_fit) if settings.standby else None
+        if door:
+            door.on_change, gateway.leads = wake, lambda: door.lease.is_held and self._term > 0
+        listener = door.arrivals if door else listen(*public)
+        listener.setblocking(False)
         self.acceptor = Acceptor(settings.fix, listener, tls, gateway, self._files, self.authenticator)
         self._node = node
-        self._is_stirred = self._has_begun = False
+        self._is_stirred = self._has_begun = self._is_twin_lost = False
         self._now = self._timed_at = 0
         self._is_debugging = settings.log.level == "debug"
         gateway.on_crash, gateway.orders.on_answer = self._crashed, self._answered
-        bus.subscribe(QUOTE_GATEWAY, *topology.all_logs())
-        bus.connect(QUOTE_GATEWAY, *topology.all_logs(), *map(topology.router, range(topology.shards)))
+        bus.subscribe(*topology.copies(QUOTE_GATEWAY), *topology.all_logs())
+        bus.connect(*topology.copies(QUOTE_GATEWAY), *topology.all_logs(), *topology.all_routers())
         bus.watch(self.acceptor.selector.fileno(), self._stir)
         metrics.SESSIONS.set_function(lambda: len(self.acceptor.connections))
         metrics.IN_FLIGHT.set_function(lambda: len(gateway.orders.pending))
@@ -90,16 +101,48 @@ class Shell:
             gateway.receive(now, sender, message)
         if not self._has_begun and gateway.knows_logins:
             has_tickets = any(r.state.facts.last_ticket % NUMBERS_PER_SHARD for r in gateway.backend.replicas)
-            self._has_begun, acceptor.may_have_lost_numbers = True, self._files.note_first_start(has_tickets)
+            self._has_begun = True
+            self._files.note_first_start(has_tickets)
+        if self._door:
+            self._follow(self._door)
         acceptor.listen(now, self._is_stirred)
         bus.send(gateway.drain(now))
         acceptor.speak(now)
-        self._node.health.report(gateway.is_ready and not self._node.stopping.is_set())
+        self._is_warm = gateway.is_ready and not self._node.stopping.is_set()
+        self._node.health.report(self._is_warm and (self._door is None or self._door.is_ready))
+
+    def stop(self) -> None:
+        gateway, acceptor, door = self.gateway, self.acceptor, self._door
+        if door:
+            door.shut()
+        acceptor.stop_accepting()
+        waits = (HANDOVER_WAIT_SECONDS,) * 2 if door else (ANSWERS_WAIT_SECONDS, LOGOUTS_WAIT_SECONDS)
+        self.turn_until(lambda: not (gateway.orders.pending or gateway.has_waiting), waits[0])
+        acceptor.log_everyone_out()
+        self.turn_until(lambda: acceptor.is_empty, waits[1])
+        acceptor.drop_everyone("the gateway is stopping")
+        self._files.close()
+        if door:
+            door.close()
+        self.authenticator.close()
 
     def turn_until(self, is_done: Callable[[], bool], seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while not is_done() and time.monotonic() < deadline:
             self.turn()
+
+    def _is_fit(self) -> bool:
+        return self._is_warm and self._node.health.has_turned_within(self._node.settings.lease_seconds / 2)
+
+    def _follow(self, door: Door) -> None:
+        if (term := door.term) != self._term:
+            if self._term:
+                self.acceptor.drop_everyone("this gateway no longer leads")
+            self._term = term
+        if (is_lost := door.twin.is_lost) and not self._is_twin_lost:
+            # Or those logins would count as logged on, and be refused, until their heartbeats were overdue.
+            self.acceptor.drop_everyone("the standby that passed it on is lost", only_relayed=True)
+        self._is_twin_lost = is_lost
 
     def _patience_ms(self) -> int:
         if self.gateway.is_busy or self.acceptor.is_busy:
@@ -131,15 +174,9 @@ def run(node: Node) -> None:
     settings = node.settings
     tls = tls_of(settings)
     allow_many_open_files()
-    with listen(settings.fix.listen, fix_port(settings)) as listener:
-        listener.setblocking(False)
-        shell = Shell(node, listener, tls)
-        log.info("started", port=fix_port(settings), tls=tls is not None)
-        while not node.stopping.is_set():
-            shell.turn()
-        shell.acceptor.stop_accepting()
-        shell.turn_until(lambda: not (shell.gateway.orders.pending or shell.gateway.has_waiting), ANSWERS_WAIT_SECONDS)
-        shell.acceptor.log_everyone_out()
-        shell.turn_until(lambda: shell.acceptor.is_empty, LOGOUTS_WAIT_SECONDS)
-        shell.authenticator.close()
+    shell = Shell(node, tls)
+    log.info("started", port=fix_port(settings), tls=tls is not None)
+    while not node.stopping.is_set():
+        shell.turn()
+    shell.stop()
     log.info("stopped")

@@ -1,9 +1,11 @@
 """Cancel on disconnect.
 
 Such an order carries the name of its session into the log. Any whose session is not among those now logged on is
-cancelled, so it makes no difference whether the client left or the gateway died and started again.
+cancelled, so it makes no difference whether the client left or the gateway died and started again. A standby
+knows none of the sessions, and so must not ask.
 """
 
+from collections.abc import Callable
 from itertools import count
 
 from dealdesk_common.base.times import SECOND
@@ -24,9 +26,10 @@ IN_FLIGHT_MAX = 256
 
 
 class Disconnects:
-    def __init__(self, backend: Backend) -> None:
+    def __init__(self, backend: Backend, leads: Callable[[], bool]) -> None:
         self.outbox = Outbox(backend.topology)
         self._backend = backend
+        self._leads = leads
         self._live: set[str] = set()
         self._accounts: dict[str, set[int]] = {}  # where each session may have orders
         self._asking: set[tuple[str, int]] = set()
@@ -80,7 +83,7 @@ class Disconnects:
             return False
         orders = [order for order in account.orders.values() if order.session == session]
         specs = self._backend.group(account).specs
-        if any(not why_not_deletable(account, specs[order.symbol], order, now) for order in orders):
+        if self._leads() and any(not why_not_deletable(account, specs[order.symbol], order, now) for order in orders):
             action = DeleteAll(session=session)
             request = Request(f"fix-cancel:{self._unique()}", number, action, now, actor=FIX_GATEWAY)
             if not self.outbox.submit(request, self._backend.shard_of(number)):

@@ -60,6 +60,11 @@ class Orders:
     def is_full(self) -> bool:
         return len(self.pending) > OUTBOX_MAX - QUOTES_A_REQUEST_MAX
 
+    def has_passed_on(self, time: int) -> bool:
+        """Whether the desk has every request that was received until then, from any client."""
+        oldest = next((each.request.received for each in self.pending.values() if not each.status), None)
+        return oldest is None or oldest > time
+
     def take_quickly(self, client: Client, heard: Heard) -> bool:
         """The fast path for an ordinary NewOrderSingle. Returns False if the message must go through `take`."""
         fields = heard.fields

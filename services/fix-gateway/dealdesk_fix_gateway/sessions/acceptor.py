@@ -9,10 +9,13 @@ import selectors
 import socket
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 
+from dealdesk_common.base.errors import DeskError
 from dealdesk_common.base.times import MILLISECOND, MINUTE, SECOND, span
 from dealdesk_common.fix.frames import Framer, OversizedError
+from dealdesk_common.fix.store import SessionStore
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.messaging.core import Interval
 from dealdesk_common.runtime.logs import log
@@ -25,8 +28,9 @@ from dealdesk_fix_gateway.sessions.authenticator import Attempt, Authenticator
 from dealdesk_fix_gateway.sessions.connection import ClientConnection
 from dealdesk_fix_gateway.sessions.logons import LOGON_BYTES_MAX, Logon
 from dealdesk_fix_gateway.sessions.peer import READ_BYTES, Peer
-from dealdesk_fix_gateway.sessions.session_files import Files
+from dealdesk_fix_gateway.sessions.session_files import Files, Kept, at_once
 from dealdesk_proto.fix import LIVE
+from dealdesk_proto.values import Login
 
 PENDING_CONNECTIONS_MAX = 1_024  # beyond this, the address with the most loses its oldest
 CLOSING_CONNECTIONS_MAX = 1_024
@@ -51,6 +55,11 @@ class ClosingConnection:
         self.bytes_ignored = 0
 
 
+def _give_back(kept: Future[Kept]) -> None:
+    if not kept.cancelled() and not kept.exception():
+        kept.result().store.close()
+
+
 class Acceptor:
     def __init__(
         self,
@@ -63,7 +72,6 @@ class Acceptor:
     ) -> None:
         self.selector = selectors.DefaultSelector()
         self.connections: dict[Peer, ClientConnection] = {}
-        self.may_have_lost_numbers = False
         self.is_busy = False
         self._settings = settings
         self._listener = listener
@@ -72,6 +80,7 @@ class Acceptor:
         self._files = files
         self._authenticator = authenticator
         self._pending_connections: dict[Peer, PendingConnection] = {}
+        self._opening: dict[Peer, tuple[Logon, str, Future[Kept]]] = {}  # pending, with the right password
         self._closing: dict[Peer, ClosingConnection] = {}
         self._by_client: dict[Client, ClientConnection] = {}
         self._by_name: dict[tuple[str, str], list[ClientConnection]] = {}
@@ -101,6 +110,9 @@ class Acceptor:
                 self._guarded(connection.peer, self._take_messages)
         if self._authenticator.has_work:
             self._authenticator.work(now)
+        if self._opening:
+            for peer in [peer for peer, (*_, kept) in self._opening.items() if kept.done()]:
+                self._guarded(peer, self._admit)
 
     def speak(self, now: int) -> None:
         """The second half of a turn: writes the core's output to the peers."""
@@ -125,6 +137,14 @@ class Acceptor:
             self._guarded(peer, self._speak)
             connection.session.log_out(self._now, "server_busy: the gateway is stopping")
             self._guarded(peer, self._speak)
+
+    def drop_everyone(self, why: str, *, only_relayed: bool = False) -> None:
+        """With no Logout, since another gateway may be using the sessions' numbers by now."""
+        was_closing, self._is_closing = self._is_closing, not only_relayed
+        for peer in [*self._pending_connections, *self.connections]:
+            if peer.is_relayed or not only_relayed:
+                self._close(peer, why)
+        self._is_closing = was_closing
 
     def _guarded(self, peer: Peer, step: Callable[..., None], *arguments: object) -> None:
         """Runs a step so that any failure closes only that connection."""
@@ -249,45 +269,65 @@ class Acceptor:
         self._watch(peer, is_reading=len(framer) < READ_BYTES)
 
     def _judged(self, peer: Peer, logon: Logon, matched: str | None) -> None:
-        login = self._gateway.login(logon.name)
         if matched is None:
             self._refuse(peer, logon, "throttled", "too_many_requests: too many wrong passwords; try again shortly")
-        elif not (login and matched == login.password_hash):
+        elif self._allowed(peer, logon, matched):
+            is_kept = logon.kind != LIVE
+            kept = self._files.open(logon.name, logon.kind) if is_kept else at_once(Kept(SessionStore(), {}))
+            self._opening[peer] = (logon, matched, kept)
+            self._pending_connections[peer].deadline = self._now + span(self._settings.logon_seconds)
+            if kept.done():
+                self._admit(peer)
+
+    def _allowed(self, peer: Peer, logon: Logon, matched: str) -> Login | None:
+        """The login, unless the Logon has now been refused."""
+        login = self._gateway.login(logon.name)
+        if not (login and matched == login.password_hash):
             self._refuse(peer, logon, "wrong_password", "not_allowed: wrong login or password")
         elif not is_allowed(peer.address, login.allowed_addresses):
             self._refuse(peer, logon, "barred", f"not_allowed: this login may not be used from address {peer.address}")
         elif why := self._gateway.barred(login) or self._why_no_room(logon):
             self._refuse(peer, logon, "barred", why)
         else:
-            session = logon.open_session(
-                self._now, self._pending_connections[peer].framer, self._files, self.may_have_lost_numbers
-            )
-            if not session.is_logged_on:
-                peer.unsent += session.take_output()
-                session.store.close()
-                self._refuse(peer, logon, "invalid", session.ended or "a garbled Logon", is_told=True)
-                return
-            client = self._gateway.log_on(
-                login,
-                self._files.cursors(login.name),
-                logon.kind,
-                extras=logon.wants_extras,
-                cancels_on_disconnect=logon.cancels_on_disconnect,
-            )
-            connection = ClientConnection(peer, session, client, self._gateway, self._files)
-            del self._pending_connections[peer]
-            self.connections[peer] = self._by_client[client] = connection
-            self._by_name.setdefault((logon.name, logon.kind), []).append(connection)
-            metrics.LOGONS.labels("done").inc()
-            log.info("logged on", login=login.name, session=logon.kind, address=str(peer.address))
-            connection.has_backlog = True
-            self._speak(peer)
+            return login
+        return None
+
+    def _admit(self, peer: Peer) -> None:
+        logon, matched, kept = self._opening.pop(peer)
+        try:
+            store, cursors = kept.result()
+        except DeskError as error:
+            log.error("a session cannot be read", login=logon.name, why=str(error))
+            self._refuse(peer, logon, "barred", "server_busy: the sessions' store does not answer")
+            return
+        if not (login := self._allowed(peer, logon, matched)):  # it may have changed during the wait
+            store.close()
+            return
+        session = logon.open_session(self._now, self._pending_connections[peer].framer, self._files, store)
+        if not session.is_logged_on:
+            peer.unsent += session.take_output()
+            store.close()
+            self._refuse(peer, logon, "invalid", session.ended or "a garbled Logon", is_told=True)
+            return
+        client = self._gateway.log_on(
+            login, cursors, logon.kind, extras=logon.wants_extras, cancels_on_disconnect=logon.cancels_on_disconnect
+        )
+        connection = ClientConnection(peer, session, client, self._gateway, self._files)
+        del self._pending_connections[peer]
+        self.connections[peer] = self._by_client[client] = connection
+        self._by_name.setdefault((logon.name, logon.kind), []).append(connection)
+        metrics.LOGONS.labels("done").inc()
+        log.info("logged on", login=login.name, session=logon.kind, address=str(peer.address))
+        connection.has_backlog = True
+        self._speak(peer)
 
     def _why_no_room(self, logon: Logon) -> str:
         key = (logon.name, logon.kind)
         for other in list(self._by_name.get(key, ())):
             if other.peer.has_hung_up():
                 self._finish_reading(other)
+        for peer in [peer for peer, (other, *_) in self._opening.items() if (other.name, other.kind) == key]:
+            self._close(peer)  # only the last to open a session can store it
         if len(self._by_name.get(key, ())) >= (LIVE_SESSIONS_MAX if logon.kind == LIVE else 1):
             return "not_allowed: this login is already logged on"
         return "server_busy: too many sessions" if len(self.connections) >= self._settings.sessions_max else ""
@@ -317,7 +357,7 @@ class Acceptor:
         self._held.pop(connection, None)
         self._by_name[client.login.name, client.kind].remove(connection)
         log.info("logged out", login=client.login.name, session=client.kind, why=why[:200])
-        cursors = connection.end()
+        cursors = connection.end(self._now, is_gateway_leaving=self._is_closing)
         return partial(self._files.save_cursors, client.login.name, cursors) if cursors else None
 
     def _leave(self, peer: Peer, on_read_all: Callable[[], None] | None) -> None:
@@ -344,6 +384,9 @@ class Acceptor:
             metrics.LOGONS.labels("no_logon").inc()
             if newcomer.attempt:
                 newcomer.attempt.is_abandoned = True
+        if opening := self._opening.pop(peer, None):
+            opening[2].add_done_callback(_give_back)
+            opening[2].cancel()
         self._closing.pop(peer, None)
         peer.is_closed = True
         self._watch(peer, is_reading=False)

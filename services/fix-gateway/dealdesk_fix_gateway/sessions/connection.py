@@ -32,6 +32,8 @@ class ClientConnection:
         self._probe: tuple[str, int, dict[int, int]] | None = None  # its id and time, and what its answer confirms
         self._unconfirmed_since = 0
         self._counted = (session.taken, 0, 0)
+        session.store.answered_until = session.store.next_in
+        self._heard_until = (session.store.next_in, 0)  # a number of the client's, and when we had read all before it
 
     def is_reading(self, now: int) -> bool:
         return self._gateway.wants_more(now, self.client) and len(self.peer.unsent) < UNSENT_BYTES_MAX
@@ -70,6 +72,7 @@ class ClientConnection:
         client = self.client
         self.speak(now)
         self.session.tick(now, is_listening=self.is_reading(now) and not self.has_backlog)
+        self._note_answers(now)
         self.session.store.save()
         if not (client.is_durable and client.has_unconfirmed and self.session.is_logged_on):
             return
@@ -80,14 +83,26 @@ class ClientConnection:
             client.has_unconfirmed, self._unconfirmed_since = False, 0
             self.session.send(now, "1", f"112={self._probe[0]}\x01")
 
-    def end(self) -> dict[int, int] | None:
+    def end(self, now: int, *, is_gateway_leaving: bool) -> dict[int, int] | None:
         """Ends the session. Returns the cursors to save if the peer now closes having read everything."""
         client, session = self.client, self.session
+        self._note_answers(now)
+        if not is_gateway_leaving:  # what it has sent is still carried out
+            session.store.answered_until = 0
         is_whole = session.peer_logged_out and client.is_durable and not client.output and not client.is_gone
         cursors = self._gateway.delivery.cursors(client) if is_whole else None
         self._gateway.log_off(client)
         session.store.close()
         return cursors
+
+    def _note_answers(self, now: int) -> None:
+        """Orders that only this gateway knows of would die with it, so the next one must ask for them again."""
+        client, store, (number, time) = self.client, self.session.store, self._heard_until
+        if not (client.in_flight or client.inbox or client.job):
+            number = store.next_in
+        elif client.oldest_waiting <= time or not self._gateway.orders.has_passed_on(time):
+            return
+        store.answered_until, self._heard_until = number, (store.next_in, now)
 
     def _after_session_messages(self, now: int) -> None:
         session = self.session

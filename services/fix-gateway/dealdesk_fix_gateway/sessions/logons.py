@@ -63,13 +63,14 @@ class Logon(NamedTuple):
         names = body((49, self.kind[:64] or MAIN), (56, self.name[:256] or "UNKNOWN"))
         return frame(("35=5\x01" + names + body((34, 1), (52, timestamp(now)), (58, why))).encode())
 
-    def open_session(self, now: int, framer: Framer, files: Files, may_have_lost_numbers: bool) -> FixSession:
+    def open_session(self, now: int, framer: Framer, files: Files, store: SessionStore) -> FixSession:
         """Opens the session and gives it the Logon. On return it has answered, and is either logged on or ended."""
-        store = SessionStore() if self.kind == LIVE else files.store(self.name, self.kind)
         number = int(self.fields[34])
-        if store.is_new and may_have_lost_numbers and number > 1 and self.fields.get(141) != "Y":
+        if store.is_new and files.may_have_lost_numbers and number > 1 and self.fields.get(141) != "Y":
             # Its earlier orders are not asked for again: those that count are in the log, and the rest are stale.
             store.next_in, store.next_out = number, whole_of(self.fields.get(789)) or NUMBER_AFTER_LOSS
+        if store.may_be_behind:  # it may have reset its numbers just before the last gateway died
+            store.next_in = min(store.next_in, number)
         terms = SessionTerms(sender=self.kind, target=self.name, initiator=False, dictionary=files.dictionary)
         session = FixSession(terms, store, now)
         session.framer, framer.message_bytes_max = framer, MESSAGE_BYTES_MAX

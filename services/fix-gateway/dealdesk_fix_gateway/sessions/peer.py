@@ -10,6 +10,7 @@ import termios
 from contextlib import suppress
 
 from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
+from dealdesk_common.runtime.doors.arrivals import Relayed
 from dealdesk_fix_gateway.sessions.addresses import Address, neighbourhood
 
 READ_BYTES = 16_384  # a whole TLS record, so that none is left half read where no poll would find it
@@ -22,6 +23,7 @@ class Peer:
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES)
         self.socket = tls.wrap_socket(connection, True, do_handshake_on_connect=False) if tls else connection
         self.address = address
+        self.is_relayed = isinstance(connection, Relayed)  # through the standby
         self.neighbourhood = neighbourhood(address)
         self.drained_at = now
         self.unsent = bytearray()
@@ -72,6 +74,8 @@ class Peer:
 
     def took_everything(self) -> bool:
         """Whether a peer that closed had read everything. One that closes with bytes unread resets the connection."""
+        if self.is_relayed:  # the standby took it, which says nothing of the client
+            return False
         try:
             unacknowledged = struct.unpack("i", fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4)))[0]
             failed = self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
