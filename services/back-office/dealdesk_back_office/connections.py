@@ -6,7 +6,9 @@ runs out of file descriptors.
 """
 
 import asyncio
+import os
 import socket
+from contextlib import suppress
 from typing import Any
 
 import h11
@@ -23,15 +25,20 @@ _CUT_OFF = Counter("dealdesk_http_connections_cut_total", "Connections that were
 
 class Listener(socket.socket):
     def __init__(self, listening: socket.socket, open_files: int, send_seconds: float) -> None:
-        super().__init__(fileno=listening.detach())
+        super().__init__(fileno=os.dup(listening.fileno()))
+        self._listening = listening  # the port, or the door of a pair
+        listening.setblocking(False)
         self.send_seconds = send_seconds
         self.senders: dict[TimedHttp, None] = {}  # those whose request is not yet whole, oldest first
         self._places = min(CONNECTIONS_MAX, max(open_files - OTHER_FILES, open_files // 2))
         self._accepted: list[socket.socket] = []
-        # Connections inherit these options.
-        self.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if hasattr(socket, "TCP_USER_TIMEOUT"):  # It ends a caller who stops reading.
-            self.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNREAD_SECONDS_MAX * 1000)
+
+    def listen(self, backlog: int = 0, /) -> None:
+        self._listening.listen(backlog)
+
+    def close(self) -> None:
+        self._listening.close()
+        super().close()
 
     def accept(self) -> tuple[socket.socket, Any]:
         if len(self._accepted) >= self._places:
@@ -40,10 +47,14 @@ class Listener(socket.socket):
             if self.senders:
                 next(iter(self.senders)).cut_off("too_many")
             else:
-                super().accept()[0].close()
+                self._listening.accept()[0].close()
                 _CUT_OFF.labels("too_many").inc()
             raise BlockingIOError  # The loop comes back on its next turn.
-        connection, address = super().accept()
+        connection, address = self._listening.accept()
+        with suppress(OSError):  # the caller may be gone already
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if hasattr(socket, "TCP_USER_TIMEOUT"):  # It ends a caller who stops reading.
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, UNREAD_SECONDS_MAX * 1000)
         self._accepted.append(connection)
         return connection, address
 

@@ -15,7 +15,7 @@ from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wai
 
 from dealdesk_back_office.errors import ApiError, not_found, refusal
 from dealdesk_common.base.errors import DeskError
-from dealdesk_common.base.topology import shard_of
+from dealdesk_common.base.topology import QUOTE_GATEWAY, shard_of
 from dealdesk_common.messaging.core import Send
 from dealdesk_common.messaging.outbox import Outbox
 from dealdesk_common.messaging.replica import Replica
@@ -46,15 +46,18 @@ class Office:
         self.settings = settings
         self.topology = topology = settings.topology
         self.replicas = [Replica(Book, shard, topology.logs(shard)) for shard in range(topology.shards)]
-        self.quotes = QuoteReader()
+        self.quotes = QuoteReader(gateways=topology.copies(QUOTE_GATEWAY))
         self.outbox = Outbox(topology, REQUESTS_WAITING_MAX)
         self.started = asyncio.Event()  # set once the replicas and the notes are loaded
+        self.has_lease: Callable[[], bool] = lambda: True  # safe from any thread
+        self.is_standby = settings.standby  # until it leads
         self.has_work = asyncio.Event()  # wakes the shell
         self.editing = asyncio.Lock()  # held from reading a login or a client until its new value is on disk
         self.shard_applied = 0  # whose record the listeners are being told of
         self.watchers: dict[int, set[Callable[[Record], None]]] = {}  # told of each record of an account
         self._parts: dict[Any, Any] = {}
         self._jobs: list[Callable[[], Awaitable[None]]] = []
+        self._loads: list[Callable[[], Awaitable[None]]] = []
         self._tasks: set[asyncio.Task[Any]] = set()
         self._on_event: dict[type, list[Listener]] = {Noted: [self._noted]}
         self._on_note: dict[str, list[Listener]] = defaultdict(list)
@@ -90,8 +93,12 @@ class Office:
         self._on_message[kind] = listener
 
     def background(self, job: Callable[[], Awaitable[None]]) -> None:
-        """Runs a job once the office has started, and again after each failure until it returns."""
+        """Runs a job once the office leads, and again after each failure until it returns."""
         self._jobs.append(job)
+
+    def load_in_background(self, job: Callable[[], Awaitable[None]]) -> None:
+        """The same for a job that only reads, which a standby runs too."""
+        self._loads.append(job)
 
     # State.
 
@@ -231,6 +238,13 @@ class Office:
         for record, noted in self._early_notes:
             self._noted(record, noted)
         self._early_notes.clear()
+        for job in self._loads:
+            self.spawn(until_it_returns(job))
+        if not self.is_standby:
+            self.lead()
+
+    def lead(self) -> None:
+        self.is_standby = False
         for job in self._jobs:
             self.spawn(until_it_returns(job))
 

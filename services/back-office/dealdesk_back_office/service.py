@@ -11,9 +11,11 @@ import uvicorn
 
 from dealdesk_back_office.app import make_app
 from dealdesk_back_office.auth.authenticator import Authenticator
+from dealdesk_back_office.auth.local_token import LocalToken
 from dealdesk_back_office.connections import Listener, TimedHttp
+from dealdesk_back_office.leading import HANDOVER_SECONDS, Leading
 from dealdesk_back_office.office import Office
-from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.errors import InputError, StoreError
 from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.messaging.core import BATCH_READERS
 from dealdesk_common.runtime import clock
@@ -33,10 +35,11 @@ SOCKET_MESSAGE_BYTES_MAX = 4_096
 
 def run(node: Node) -> None:
     topology = node.topology
-    node.bus.subscribe(QUOTE_GATEWAY)
+    node.bus.subscribe(*topology.copies(QUOTE_GATEWAY))
+    node.bus.connect(*topology.copies(QUOTE_GATEWAY))
     node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
     for shard in range(topology.shards):
-        node.bus.connect(QUOTE_GATEWAY, topology.router(shard), topology.risk(shard), *topology.logs(shard))
+        node.bus.connect(*topology.routers(shard), *topology.risks(shard), *topology.logs(shard))
     logging.getLogger().addHandler(_AsJson(logging.WARNING))
     asyncio.run(_serve(node))
     log.info("stopped")
@@ -46,21 +49,44 @@ async def _serve(node: Node) -> None:
     office = Office(node.settings)
     for shard, replica in enumerate(office.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)
-    listener = _listen(office)
+    office.part(LocalToken).write()
+    pair = Leading(node, office) if node.settings.standby else None
+    listening = pair.door.arrivals if pair else _listen(office)
+    listener = Listener(listening, allow_many_open_files(), node.settings.web.send_seconds)
     server = _Server(_configuration(office, listener))
-    await office.part(Authenticator).open()
+    work = _serve_in_turn(pair, server, listener) if pair else _serve_alone(office, server, listener)
     log.info("started", port=web_port(node.settings))
-    serving, starting = asyncio.create_task(server.serve([listener])), asyncio.create_task(office.start())
-    turn = _Turn(office, server)
-    while not serving.done():
+    serving, starting = asyncio.create_task(work), asyncio.create_task(office.start())
+    turn = _Turn(office, server, pair)
+    while not (serving.done() or (node.stopping.is_set() and office.is_standby)):
         if starting.done():
             starting.result()
+        if pair:
+            pair.look()
         server.should_exit = node.stopping.is_set()
         office.has_work.clear()
         node.turn(turn)
         await _pause(office, is_busy=turn.messages > BUSY_ABOVE_MESSAGES)
         turn.messages = 0
-    serving.result()
+    if not serving.cancel():
+        serving.result()
+    if pair:
+        await pair.hand_over()
+
+
+async def _serve_alone(office: Office, server: uvicorn.Server, listener: Listener) -> None:
+    try:
+        await office.part(Authenticator).open()
+    except StoreError as error:
+        log.warning("sessions were not restored", why=str(error))
+    await server.serve([listener])
+
+
+async def _serve_in_turn(pair: Leading, server: uvicorn.Server, listener: Listener) -> None:
+    await pair.take_over()
+    mail = asyncio.create_task(pair.finish_mail())
+    await server.serve([listener])
+    await mail
 
 
 class _Turn:
@@ -68,14 +94,17 @@ class _Turn:
 
     is_busy = True
 
-    def __init__(self, office: Office, server: uvicorn.Server) -> None:
+    def __init__(self, office: Office, server: uvicorn.Server, pair: Leading | None) -> None:
         self.messages = 0
         self.drain = office.drain
         self._office = office
         self._server = server
+        self._pair = pair
 
     @property
     def is_ready(self) -> bool:
+        if self._pair:
+            return self._pair.is_ready
         return self._server.started and self._office.is_current(clock.now())
 
     def receive(self, now: int, sender: str, message: Message) -> None:
@@ -104,7 +133,7 @@ def _configuration(office: Office, listener: Listener) -> uvicorn.Config:
         forwarded_allow_ips=list(web.trusted_proxies),
         http=partial(TimedHttp, listener),  # type: ignore[arg-type]
         timeout_keep_alive=30,
-        timeout_graceful_shutdown=DRAIN_SECONDS_MAX,
+        timeout_graceful_shutdown=HANDOVER_SECONDS if settings.standby else DRAIN_SECONDS_MAX,
         ws="websockets-sansio",
         ws_max_size=SOCKET_MESSAGE_BYTES_MAX,
         ws_per_message_deflate=False,
@@ -118,13 +147,12 @@ def _configuration(office: Office, listener: Listener) -> uvicorn.Config:
     return configuration
 
 
-def _listen(office: Office) -> Listener:
+def _listen(office: Office) -> socket.socket:
     host, port = office.settings.web.listen, web_port(office.settings)
     try:
-        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as error:
         raise InputError(f"web: cannot listen on {host} port {port}: {error.strerror}") from error
-    return Listener(listener, allow_many_open_files(), office.settings.web.send_seconds)
 
 
 class _Server(uvicorn.Server):

@@ -1,4 +1,4 @@
-"""The back office's own tables: sessions, second factors, and what was mailed. Everything else is in the log."""
+"""The back office's own tables: sessions, second factors, throttles and mail. Everything else is in the log."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -34,6 +34,11 @@ MIGRATIONS: Migrations = [
         "CREATE TABLE recovery_codes (login TEXT, digest TEXT, PRIMARY KEY (login, digest))",
         """CREATE TABLE reset_links (
             digest TEXT PRIMARY KEY, login TEXT NOT NULL, standing TEXT NOT NULL, expires INTEGER NOT NULL)""",
+    ],
+    [
+        "CREATE TABLE local_tokens (node TEXT PRIMARY KEY, digest TEXT NOT NULL)",
+        "CREATE TABLE throttles (kind TEXT, digest TEXT, clear_at INTEGER NOT NULL, PRIMARY KEY (kind, digest))",
+        "ALTER TABLE mail ADD COLUMN why TEXT NOT NULL DEFAULT ''",
     ],
 ]
 

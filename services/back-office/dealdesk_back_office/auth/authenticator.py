@@ -1,7 +1,6 @@
 """Sessions and API tokens. Only their hashes are kept, and each is checked against its login on every call."""
 
 import ipaddress
-import os
 import re
 import secrets
 from collections import defaultdict
@@ -13,8 +12,9 @@ from prometheus_client import Counter
 
 from dealdesk_back_office.auth.caller import LOCAL, Caller
 from dealdesk_back_office.auth.hashing import digest, matches
+from dealdesk_back_office.auth.kept_throttles import KeptThrottles
+from dealdesk_back_office.auth.local_token import LocalToken
 from dealdesk_back_office.auth.permissions import EVERY_PERMISSION, Permissions
-from dealdesk_back_office.auth.throttle import Throttle
 from dealdesk_back_office.auth.two_factor import TwoFactor
 from dealdesk_back_office.errors import ApiError, forbidden
 from dealdesk_back_office.office import Office
@@ -23,7 +23,6 @@ from dealdesk_common.base.errors import StoreError
 from dealdesk_common.base.times import SECOND, span
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
-from dealdesk_common.settings.office import LOCAL_TOKEN_FILE
 from dealdesk_proto.events import Noted, Record
 from dealdesk_proto.values import Login
 
@@ -75,27 +74,24 @@ class Authenticator:
         self._permissions = office.part(Permissions)
         self._sessions: dict[str, WebSession] = {}
         self._by_login: dict[str, list[str]] = {}
-        wait = web.login_wait_seconds * SECOND
-        self._guesses = Throttle(web.login_attempts, wait)
-        self._wider_guesses = Throttle(web.login_attempts * WIDER_BY, wait // WIDER_BY)
+        wait, throttles = web.login_wait_seconds * SECOND, office.part(KeptThrottles)
+        self._guesses = throttles.make("password", web.login_attempts, wait)
+        self._wider_guesses = throttles.make("wider", web.login_attempts * WIDER_BY, wait // WIDER_BY)
         self._checks = 0
-        self._local = ""
+        self._local = office.part(LocalToken)
         office.follow_notes(TOKEN_TOPIC, self._token_noted)
 
     async def open(self) -> None:
-        self._write_local_token()
-        try:
-            await self._store.execute("DELETE FROM sessions WHERE expires < ?", clock.now())
-            for key, *session in await self._store.rows("SELECT * FROM sessions ORDER BY expires"):
-                self._remember(key, WebSession(*session))
-        except StoreError as error:
-            log.warning("sessions were not restored", why=str(error))
+        """Reads the sessions that an earlier run, or the other copy, began."""
+        await self._store.execute("DELETE FROM sessions WHERE expires < ?", clock.now())
+        for key, *session in await self._store.rows("SELECT * FROM sessions ORDER BY expires"):
+            self._remember(key, WebSession(*session))
 
     def caller(self, secret: str, address: str, operator: str = "") -> Caller | None:
         """`operator` is the system user behind a command that shows the local token."""
         key, now, logins = digest(secret), clock.now(), self._office.state.facts.logins
         login = None
-        if key == self._local:
+        if self._local.has_digest(key):
             name = re.sub(r"[^\w.-]", "", operator)[:40]
             return Caller(Login(LOCAL + name, "", "admin"), secret, EVERY_PERMISSION)
         if (session := self._sessions.get(key)) and now < session.expires:
@@ -215,21 +211,6 @@ class Authenticator:
             maker = self._maker_by_hash[token.token_hash] = record.request.actor if record.request else ""
             if maker != token.login:
                 self.token_makers[token.login].add(maker)
-
-    def _write_local_token(self) -> None:
-        """Writes a new token at each start, so that a copy in a backup is worthless."""
-        file, secret = self._office.settings.data / LOCAL_TOKEN_FILE, secrets.token_urlsafe(32)
-        draft = file.with_suffix(".draft")
-        try:
-            file.parent.mkdir(parents=True, exist_ok=True)
-            draft.unlink(missing_ok=True)
-            with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as opened:
-                opened.write(secret)
-            draft.replace(file)
-        except OSError as error:
-            log.warning("commands on this machine will need a token", file=file, why=error.strerror)
-        else:
-            self._local = digest(secret)
 
 
 def _is_within(address: str, networks: tuple[str, ...]) -> bool:

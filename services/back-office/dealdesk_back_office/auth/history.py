@@ -26,7 +26,7 @@ class LoginHistory:
         self._reached = 0
         self._early: list[tuple[Record, LoginSet]] = []
         office.on_event(LoginSet, self._heard)
-        office.background(self._load)
+        office.load_in_background(self._load)
 
     def password_set_by(self, name: str) -> str:
         return self._passwords[name].set_by if name in self._passwords else ""

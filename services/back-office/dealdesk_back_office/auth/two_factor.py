@@ -12,7 +12,7 @@ import pyotp
 
 from dealdesk_back_office.auth.caller import Caller
 from dealdesk_back_office.auth.hashing import digest
-from dealdesk_back_office.auth.throttle import Throttle
+from dealdesk_back_office.auth.kept_throttles import KeptThrottles
 from dealdesk_back_office.errors import ApiError, done
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.store import Store
@@ -59,7 +59,7 @@ class TwoFactor:
         self._office = office
         self._store = office.part(Store)
         self._logins: set[str] = set()
-        self._guesses = Throttle(GUESSES_AT_ONCE, GUESS_EVERY)
+        self._guesses = office.part(KeptThrottles).make("code", GUESSES_AT_ONCE, GUESS_EVERY)
         office.follow_notes(TWO_FACTOR_TOPIC, self._noted)
 
     def is_on(self, name: str) -> bool:

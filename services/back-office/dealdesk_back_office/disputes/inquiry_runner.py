@@ -48,7 +48,7 @@ class InquiryRunner:
         return self._ask(self._office.topology.logs(shard), query, Searched).records
 
     def find_quotes(self, query: FindQuotes) -> QuotesFound:
-        return self._ask((QUOTE_GATEWAY,), query, QuotesFound)
+        return self._ask(self._office.topology.copies(QUOTE_GATEWAY), query, QuotesFound)
 
     def _ask(self, nodes: tuple[str, ...], question: Any, answer: type[T]) -> T:
         assert self._loop

@@ -16,11 +16,15 @@ from dealdesk_common.runtime.database import Database, Row
 ROWS_AT_ONCE = 5_000
 
 _SHOWN = ("id", "account", "time", "kind", "subject", "text", "period", "address", "delivery", "read")
-_SELECT = """SELECT id, account, time, kind, subject, body, period, address, delivery, is_read
+_SELECT = """SELECT id, account, time, kind, subject, body, period, address, delivery, is_read, why
     FROM mail JOIN letters ON id = letter WHERE"""
 _ADD_LETTER = """INSERT INTO letters VALUES ((SELECT COALESCE(MAX(id), 0) + 1 FROM letters), ?, ?, ?, ?, ?, ?)
     ON CONFLICT (name) DO NOTHING"""
-_ADD_MAIL = "INSERT INTO mail VALUES (?, (SELECT id FROM letters WHERE name = ?), ?, ?, ?, 0) ON CONFLICT DO NOTHING"
+_ADD_MAIL = """INSERT INTO mail VALUES (?, (SELECT id FROM letters WHERE name = ?), ?, ?, ?, 0, '')
+    ON CONFLICT DO NOTHING"""
+_UNDELIVERED = "delivery IN ('waiting', 'refused')"
+_SEND_AGAIN = f"""UPDATE mail SET address = ?, delivery = ?, due = ?, why = ''
+    WHERE account = ? AND letter = ? AND {_UNDELIVERED}"""
 
 
 class Letter(NamedTuple):
@@ -41,6 +45,7 @@ class _Filing(NamedTuple):
 class Mailbox:
     def __init__(self, office: Office) -> None:
         self.has_mail_to_send = asyncio.Event()
+        self.is_asked_again = asyncio.Event()  # which ends a wait for the mail server
         self.changes: Counter[int] = Counter()  # by account, for the stream to notice
         self._store = office.part(Store)
         self._clients = office.part(Clients)
@@ -93,8 +98,27 @@ class Mailbox:
         return list(map(_shown, await self._store.rows(sql, account, before, limit)))
 
     async def undelivered(self, start: int, limit: int) -> list[dict[str, Any]]:
-        sql = f"{_SELECT} delivery IN ('waiting', 'refused') ORDER BY letter DESC, account LIMIT ? OFFSET ?"
-        return list(map(_shown, await self._store.rows(sql, limit, start)))
+        """Only these say `why`, since the mail server's words are not for clients."""
+        sql = f"{_SELECT} {_UNDELIVERED} ORDER BY letter DESC, account LIMIT ? OFFSET ?"
+        return [_shown(row) | {"why": row[-1]} for row in await self._store.rows(sql, limit, start)]
+
+    async def find_undelivered(self, account: int | None, letter: int | None) -> list[Row]:
+        """The account, the letter and the address of each."""
+        given = {name: value for name, value in (("account", account), ("letter", letter)) if value is not None}
+        narrowed = "".join(f" AND {name} = ?" for name in given)
+        sql = f"SELECT account, letter, address FROM mail WHERE {_UNDELIVERED}{narrowed}"
+        return await self._store.rows(sql, *given.values())
+
+    async def send_again(self, found: list[Row]) -> None:
+        """To the address that the client has now, since a wrong one is the usual reason."""
+        rows, due = [], clock.now() if len(found) > 1 else 0
+        for account, letter, old in found:
+            address = client.email if (client := self._clients.by_account.get(account)) else old
+            rows.append((address, "waiting" if address else "internal", due, account, letter))
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            await self._store.execute_many(_SEND_AGAIN, rows[start : start + ROWS_AT_ONCE])
+        self.has_mail_to_send.set()
+        self.is_asked_again.set()
 
     async def unread(self, account: int) -> int:
         return int(
@@ -110,7 +134,7 @@ class Mailbox:
 
 
 def _shown(row: Row) -> dict[str, Any]:
-    return dict(zip(_SHOWN, row, strict=True)) | {"read": bool(row[-1])}
+    return dict(zip(_SHOWN, row[:-1], strict=True)) | {"read": bool(row[-2])}
 
 
 def _file_all(batch: list[_Filing], database: Database) -> None:

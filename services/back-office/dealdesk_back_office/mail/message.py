@@ -14,6 +14,8 @@ from email.mime.text import MIMEText
 from email.policy import compat32
 from email.utils import format_datetime, formataddr
 
+import idna
+
 from dealdesk_analysis.statements.render import as_csv, as_html, as_text, file_name
 from dealdesk_analysis.statements.statement import Statement
 from dealdesk_back_office.auth.hashing import digest
@@ -26,8 +28,13 @@ _READABLE.body_encoding = QP
 
 
 def in_ascii(address: str) -> str:
+    """By IDNA 2008. The older rules turn straße.de into strasse.de, which is another domain. Raises ValueError."""
     local, _, domain = address.rpartition("@")
-    return Address(username=local, domain=domain.encode("idna").decode()).addr_spec
+    if not local.isascii():
+        raise ValueError("only ASCII may stand before the @")
+    labels = idna.uts46_remap(domain, std3_rules=False).split(".") if not domain.isascii() else domain.split(".")
+    encoded = (label if label.isascii() else idna.alabel(label).decode() for label in labels)
+    return Address(username=local, domain=".".join(encoded)).addr_spec
 
 
 def compose(sender: Address, to: str, account: int, letter: Letter, statement: Statement | None) -> bytes:

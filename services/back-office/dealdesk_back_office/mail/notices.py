@@ -68,6 +68,8 @@ class Notices:
             office.background(partial(self._follow, shard))
 
     def _heard(self, record: e.Record, event: object) -> None:
+        if self._office.is_standby:  # it will begin at the place that the leader saved
+            return
         if not isinstance(event, e.Noted) or event.topic in (PAYMENT_TOPIC, MAINTENANCE_TOPIC, REMEDY_TOPIC):
             waiting = self._waiting[self._office.shard_applied]
             if not waiting or waiting[-1] is not record:

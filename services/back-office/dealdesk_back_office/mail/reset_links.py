@@ -8,7 +8,7 @@ import asyncio
 import secrets
 
 from dealdesk_back_office.auth.hashing import digest
-from dealdesk_back_office.auth.throttle import Throttle
+from dealdesk_back_office.auth.kept_throttles import KeptThrottles
 from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.mail.delivery import Delivery
@@ -39,7 +39,8 @@ class ResetLinks:
         self._office = office
         self._store = office.part(Store)
         self._asked: asyncio.Queue[str] = asyncio.Queue(WAITING_MAX)
-        self._links, self._calls = Throttle(LINKS_AT_ONCE, LINK_EVERY), Throttle(CALLS_AT_ONCE, CALL_EVERY)
+        self._links = office.part(KeptThrottles).make("link", LINKS_AT_ONCE, LINK_EVERY)
+        self._calls = office.part(KeptThrottles).make("reset", CALLS_AT_ONCE, CALL_EVERY)
         office.background(self._keep_sending)
 
     def admit(self, address: str) -> None:

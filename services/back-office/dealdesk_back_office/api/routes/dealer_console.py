@@ -222,10 +222,8 @@ async def run_stress_test(office: TheOffice, caller: Staff, body: Shocks) -> Any
 
 @router.get("/nearest")
 async def list_nearest_to_stop_out(office: TheOffice, caller: Staff, limit: Few = 50) -> Any:
-    risks = map(office.topology.risk, range(office.topology.shards))
-    shown = await asyncio.gather(
-        *(office.ask([r], ShowNearest(0, limit), NearestShown, VIEW_SECONDS_MAX) for r in risks)
-    )
+    risks = map(office.topology.risks, range(office.topology.shards))
+    shown = await asyncio.gather(*(office.ask(r, ShowNearest(0, limit), NearestShown, VIEW_SECONDS_MAX) for r in risks))
     margin_statuses = [margin_status for answer in shown for margin_status in answer.accounts]
     if len(shown) > 1:
         margin_statuses.sort(
@@ -241,8 +239,8 @@ async def list_nearest_to_stop_out(office: TheOffice, caller: Staff, limit: Few 
 @router.get("/queue")
 async def show_queue(office: TheOffice, caller: Staff, limit: Few = 100) -> Any:
     """The requests that wait, oldest first."""
-    routers = map(office.topology.router, range(office.topology.shards))
-    shown = await asyncio.gather(*(office.ask([r], ShowQueue(0, limit), QueueShown, VIEW_SECONDS_MAX) for r in routers))
+    routers = map(office.topology.routers, range(office.topology.shards))
+    shown = await asyncio.gather(*(office.ask(r, ShowQueue(0, limit), QueueShown, VIEW_SECONDS_MAX) for r in routers))
     oldest = sorted((item for answer in shown for item in answer.oldest), key=lambda item: item[0].received)
     fields = ("id", "account", "received", "origin", "actor")
     items = [

@@ -234,7 +234,7 @@ async def strike_spike(office: TheOffice, runner: TheRunner, caller: ForDealing,
     async with _second_person(office, caller, touched.plans if body.token else [], body.why):
         if any(quote.struck == PROPOSED_STRIKE for quote in touched.quotes):
             strike = StrikeQuotes(0, caller.request_id(None), *span, caller.name, body.why)
-            if error := (await office.ask([QUOTE_GATEWAY], strike, QuotesCorrected)).error:
+            if error := (await office.ask(office.topology.copies(QUOTE_GATEWAY), strike, QuotesCorrected)).error:
                 raise InputError(error)
 
     async def outcome(plan: previews.Plan) -> dict[str, Any]:

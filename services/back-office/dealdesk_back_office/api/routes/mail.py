@@ -22,6 +22,8 @@ from dealdesk_common.base.errors import InputError
 from dealdesk_common.runtime import clock
 from dealdesk_proto.office import Note, Notify
 
+RESENT_TOPIC = "mail_resent"
+
 router = api_router("mail")
 TheMailbox = Annotated[Mailbox, part(Mailbox)]
 TheMaintenance = Annotated[Maintenance, part(Maintenance)]
@@ -31,6 +33,11 @@ class NewNotice(Reasoned):
     subject: Name
     text: Text
     account: Whole | None = Field(None, description="Left out: every client")
+
+
+class Resending(Reasoned):
+    account: Whole | None = Field(None, description="Left out: every account")
+    letter: Whole | None = Field(None, description="A letter's `id`. Left out: every letter")
 
 
 class NewWindow(Reasoned):
@@ -61,10 +68,24 @@ async def mark_read(office: TheOffice, mailbox: TheMailbox, caller: Anyone, numb
 
 @router.get("/mail/undelivered")
 async def list_undelivered(mailbox: TheMailbox, caller: Staff, cursor: Cursor = "", limit: Limit = 100) -> Any:
-    """E-mail that is waiting, or that the mail server refused."""
+    """E-mail that is waiting, or that the mail server refused. `why` is the last answer that it got."""
     start = numbers_in(cursor)[0] if cursor else 0
     letters = await mailbox.undelivered(start, limit + 1)
     return {"items": letters[:limit], "next": str(start + limit) if letters[limit:] else None}
+
+
+@router.post("/mail/undelivered/resend")
+async def resend_undelivered(office: TheOffice, mailbox: TheMailbox, caller: ForClients, body: Resending) -> Any:
+    """Sends undelivered e-mail again, at once and to each client's present address. Nothing delivered is repeated."""
+    account = office.account(body.account).number if body.account else 0
+    found = await mailbox.find_undelivered(body.account, body.letter)
+    if body.letter is not None and not found:
+        raise not_found(f"undelivered letter {body.letter}" + (f" of account {account}" if account else ""))
+    if found:
+        note = Note(RESENT_TOPIC, str(body.letter or ""), {"letters": len(found)})
+        done(await office.submit(caller.request(account, note, body.why)))
+        await mailbox.send_again(found)
+    return {"letters": len(found)}
 
 
 @router.post("/notices")

@@ -96,7 +96,9 @@ async def list_bars(
     end, start = maybe_time(until, zone, "until") or clock.now(), maybe_time(since, zone, "since")
     if start is None:
         start = max(0, end - 2 * limit * minutes * MINUTE - 4 * DAY)  # enough to span weekends
-    found = await office.ask([QUOTE_GATEWAY], FindBars(0, symbol, start, end, minutes, limit), BarsFound)
+    found = await office.ask(
+        office.topology.copies(QUOTE_GATEWAY), FindBars(0, symbol, start, end, minutes, limit), BarsFound
+    )
     if found.error:
         raise InputError(found.error)
     prices, markup = ("open", "high", "low", "close"), spec.last_quote.markup
@@ -119,7 +121,9 @@ async def list_ticks(
     zone = office.state.market.zone
     start, end = maybe_time(cursor or since, zone, "since") or 0, maybe_time(until, zone, "until") or clock.now()
     found = await office.ask(
-        [QUOTE_GATEWAY], FindQuotes(0, symbol, start, end, limit, struck=True, raw=raw), QuotesFound
+        office.topology.copies(QUOTE_GATEWAY),
+        FindQuotes(0, symbol, start, end, limit, struck=True, raw=raw),
+        QuotesFound,
     )
     if found.error:
         raise InputError(found.error)

@@ -18,6 +18,7 @@ import { blotter } from "./deals.js";
 import { Emergency } from "./emergency.js";
 import { Log } from "./log.js";
 import { Logins } from "./logins.js";
+import { Mail } from "./mail.js";
 import { overview, priceType } from "./overview.js";
 import { payments } from "./payments.js";
 import { Providers } from "./providers.js";
@@ -84,6 +85,7 @@ export default component([], () => {
     { name: "stress", title: "Stress", key: "s", list: Stress },
     { name: "terms", title: "Terms", key: "t", list: Terms },
     { name: "emergency", title: "Emergency", key: "e", list: Emergency },
+    { name: "mail", title: "Mail", key: "i", list: Mail },
     { name: "logins", title: "Logins", key: "g", list: Logins },
     { name: "log", title: "Log", key: "l", list: Log },
     { name: "tickets", title: "Ticket", one: (ticket) => Explanation({ ticket }) },
