@@ -30,6 +30,7 @@ from tests.support.waiting import wait_for
 TESTS = ROOT / "tests"
 SHIFTED_CLOCK = TESTS / "support/shifted_clock"
 USUAL = [TESTS / "libs/engine/cases/overnight" / name for name in ("a-week.toml", "contract-end.toml")]
+USUAL.append(TESTS / "libs/engine/cases/further/a-weekend-in-cents.toml")
 NAMED = [Path(name) for name in os.environ.get("LIVE_CASES", "").split()]
 CASES = [case for path in NAMED for case in (sorted(path.rglob("*.toml")) if path.is_dir() else [path])] or USUAL
 
