@@ -42,6 +42,7 @@ class Client:
     main session, which is sent the reports that it missed. With `catch_up` off, it is instead one of several extra
     sessions that a login may have. `store` keeps sequence numbers between runs; without it they are reset.
     With `cancel_on_disconnect`, the pending orders that it places are cancelled when its connection ends.
+    It notices a dead machine after about 2.4 times `heartbeat_seconds`, so give 3 to follow a failover quickly.
     """
 
     def __init__(
@@ -58,10 +59,18 @@ class Client:
         store: Path | None = None,
         timeout_seconds: float = 30,
         cancel_on_disconnect: bool = False,
+        heartbeat_seconds: int = 30,
     ) -> None:
         context = Tls(server=False, ca=ca) if tls or ca else None
         self.connection = Connection(
-            (host, port), login, password, MAIN if catch_up else LIVE, context, store, cancel_on_disconnect
+            (host, port),
+            login,
+            password,
+            MAIN if catch_up else LIVE,
+            context,
+            store,
+            cancel_on_disconnect,
+            heartbeat_seconds,
         )
         self.account = account
         self.timeout_seconds = timeout_seconds

@@ -49,11 +49,17 @@ class Connection:
         tls: Tls | None,
         store: Path | None,
         cancel_on_disconnect: bool = False,
+        heartbeat_seconds: int = 30,
     ) -> None:
         logon = body((553, login), (554, password), (Extra.WantExtras, "Y"))
         logon += body((Extra.CancelOnDisconnect, "Y" if cancel_on_disconnect else None))
         terms = SessionTerms(
-            sender=login, target=target, initiator=True, reset_on_logon=store is None, logon_fields=logon
+            sender=login,
+            target=target,
+            initiator=True,
+            reset_on_logon=store is None,
+            logon_fields=logon,
+            heartbeat_seconds=heartbeat_seconds,
         )
         self.link = Link(
             terms,

@@ -46,7 +46,9 @@ class Scheduler:
 
     @property
     def is_ready(self) -> bool:
-        return all(replica.is_current(self._now) and replica.state.facts.terms_seq for replica in self.replicas)
+        """A standby does not wait for a new shard's terms: the leader may not know of that shard until it restarts."""
+        awaited = self.replicas if self.is_leading else self.replicas[:1]
+        return self.is_warm and all(replica.state.facts.terms_seq for replica in awaited)
 
     @property
     def is_warm(self) -> bool:

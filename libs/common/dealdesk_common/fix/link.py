@@ -21,6 +21,7 @@ from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.logs import log
 
 CONNECT_SECONDS = 2
+QUICK_CONNECTS, QUICK_CONNECT_SECONDS = 4, 0.5
 UNSENT_BYTES_MAX = 16 * 2**20  # a peer that leaves more unread is cut off
 TICK_SECONDS = 0.2
 SENT_REMEMBERED = 5_000
@@ -227,10 +228,20 @@ class Link:
             raise ConnectionError("this process no longer leads")
 
     def _connect(self) -> tuple[socket.socket, bytes]:
-        connection = socket.create_connection(self.address, CONNECT_SECONDS)
+        connection = self._dial()
+        connection.settimeout(CONNECT_SECONDS)
         if self._tls:
             connection = self._tls.context().wrap_socket(connection, server_hostname=self.address[0])
         return connection, b""
+
+    def _dial(self) -> socket.socket:
+        """A load balancer sends some connections to a dead machine for a while. Another try is quicker than a wait."""
+        for _ in range(QUICK_CONNECTS):
+            with suppress(TimeoutError):
+                return socket.create_connection(self.address, QUICK_CONNECT_SECONDS)
+            if self._stopping.is_set():
+                raise TimeoutError("timed out")
+        return socket.create_connection(self.address, CONNECT_SECONDS)
 
     def _converse(self, connection: socket.socket, data: bytes) -> tuple[bool, str]:
         tune(connection)
