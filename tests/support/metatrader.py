@@ -119,6 +119,11 @@ def mt5_report(*, has_history=True, say=str):
         [CLOSED, "22", "EURUSD", "sell", "out", "0.5", "1.08200", "13", "-1.75", "0.00", "-1.20", "100.00", "5 095.30"],
         [("", 8), "-3.50", "0.00", "-1.20", "5 100.00", "5 095.30"],
     ]
+
+    def begun(ticket, symbol):
+        """The report of the Trade tab starts a row with the symbol, and the history with the time."""
+        return [CLOSED, ticket, symbol] if has_history else [symbol, ticket, CLOSED]
+
     return [
         [(say("Trade Report"), 14)],
         [(say("Name") + ":", 3), ("A Client", 10)],
@@ -126,10 +131,10 @@ def mt5_report(*, has_history=True, say=str):
         [(say("Date") + ":", 3), ("2025.03.18 10:00", 10)],
         *(history if has_history else []),
         headings(f"{levels},Market Price,Swap,Profit,Comment"),
-        [CLOSED, "14", "7203", "sell", "1.5K", "25.125", "26.000", "", "25.025", "-0.40", "150.00", "42"],
+        [*begun("14", "7203"), "sell", "1.5K", "25.125", "26.000", "", "25.025", "-0.40", "150.00", "42"],
         [("", 9), "-0.40", "150.00"],
         headings(f"{levels},Market Price,State,Comment"),
-        [CLOSED, "15", "EURUSD", "buy stop limit", "2 / 0.5", "1.09000", "", "", "1.08200", ("placed", 2), "later"],
+        [*begun("15", "EURUSD"), "buy stop limit", "2 / 0.5", "1.09000", "", "", "1.08200", ("placed", 2), "later"],
         figures(("Balance", "5 095.30"), ("Free Margin", "5 068.02")),
         figures(("Credit Facility", "200.00"), ("Margin", "376.88")),
         figures(("Floating P/L", "149.60"), ("Margin Level", "1 444.73%")),

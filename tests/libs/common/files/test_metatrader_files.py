@@ -177,3 +177,9 @@ def test_a_managers_trades(saved, headings):
     assert (position.sl, position.tp, position.net) == (149, None, D("6.21"))
     assert (order.type, closed.close_price) == ("sell_stop", D("1.08"))
     assert export.notes == ("Balance and credit rows are left out: 1.",)
+
+
+def test_a_comment_does_not_decide_the_decimal_mark_and_a_time_may_be_a_spreadsheets_number():
+    text = "Deal;Login;Time;Type;Symbol;Lots;Price;Comment\n1;7;45730.3958333333;buy;usdjpy;0.10;150.125;12,50"
+    (position,) = read_export(text.encode()).positions
+    assert (position.open_price, position.open_time) == (D("150.125"), dt.datetime(2025, 3, 14, 9, 30))

@@ -48,6 +48,7 @@ _TRADE_HEADINGS = {
     "state": "state, состояние",
 }
 _NEEDED_BY_TRADES = ("login", "ticket", "symbol", "type", "lots", "open_time", "open_price")
+_FIGURES = ("balance", "credit", "equity", "margin", "lots", "open_price", "sl", "tp", "last_price", "swap", "profit")
 _TOTALS = ("total", "summary", "sum", "grandtotal", "gesamt", "итого", "всего")
 _ENDED = ("filled", "cancel", "expired", "rejected")
 
@@ -78,6 +79,9 @@ class _List:
         self.places = places
         self.headings, *self._lines = sheet.lines[at:]
         self._totals: list[Fields] = []
+        # A client's comment or address may look like a number in another locale.
+        figures = [place for column, place in places.items() if column in _FIGURES]
+        sheet.take_decimal_mark_from(line.at(place) for line in self._lines for place in figures)
         for column in needed:
             if column not in places:
                 raise self.error(f"no column is headed {column.replace('_', ' ')}")

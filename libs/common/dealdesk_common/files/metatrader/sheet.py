@@ -15,7 +15,7 @@ from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import moment_of
 from dealdesk_common.files.tables import Row, Table, read_records
 from dealdesk_common.files.text import decode, encoding_of, is_binary
-from dealdesk_common.files.ticks.stamps import Stamps, date_order_of, is_stamp
+from dealdesk_common.files.ticks.stamps import Stamps, date_order_of, is_serial, is_stamp
 from dealdesk_common.files.workbooks import (
     CELLS_MAX,
     OLD_WORKBOOK_MARK,
@@ -68,9 +68,13 @@ class Sheet:
         self.lines = lines
         cells = [cell for line in lines for cell in line.cells if cell]
         self.stamps = Stamps(dt.UTC, date_order_of(filter(is_time, cells)))
-        # The table serves only to tell the decimal mark from all the file's numbers.
-        self.table = Table(name, separator, [], [])
-        self.table.rows = [Row(self.table, 0, {"": cell}) for cell in set(cells) if not isinstance(cell, Figure)]
+        self._separator = separator
+        self.take_decimal_mark_from(cells)
+
+    def take_decimal_mark_from(self, cells: Iterable[str]) -> None:
+        """The numbers among these cells that can be read only one way decide what 150.125 means."""
+        self.table = Table(self.name, self._separator, [], [])
+        self.table.rows = [Row(self.table, 0, {"": cell}) for cell in {c for c in cells if not isinstance(c, Figure)}]
 
     def fields(self, line: Line, places: Mapping[str, int]) -> "Fields":
         cells = {column: cell for column, place in places.items() if (cell := line.at(place))}
@@ -137,7 +141,8 @@ class Fields:
     def time(self, column: str) -> dt.datetime:
         cell = self.text(column)
         try:
-            return moment_of(self._sheet.stamps.read(cell if ":" in cell else f"{cell} 00:00")).replace(tzinfo=None)
+            time = moment_of(self._sheet.stamps.read(cell if ":" in cell or is_serial(cell) else f"{cell} 00:00"))
+            return time.replace(tzinfo=None)
         except (ValueError, OverflowError):
             problem = f"{cell[:40]!r} is no time, or can be read two ways; write it as 2025.03.14 09:30:00"
             raise self.error(column, problem) from None
@@ -164,7 +169,8 @@ def read_sheet(data: bytes, name: str, encoding: str | None = None) -> Sheet:
     if _PAGE.search(text, 0, 4_096):
         return Sheet(name, list(_page_lines(text, name)))
     separator, records = read_records(text, name)
-    return Sheet(name, [Line(number, cells) for number, cells in records if any(cells)], separator)
+    lines = [Line(number, [" ".join(cell.split()) for cell in cells]) for number, cells in records if any(cells)]
+    return Sheet(name, lines, separator)
 
 
 def _decoded(data: bytes, name: str, encoding: str | None) -> str:
@@ -194,7 +200,7 @@ def _is_unicode(data: bytes) -> bool:
 def _tidy(cells: Iterable[str]) -> list[str]:
     """MetaTrader's point is always a decimal point. A comma comes from a spreadsheet, and is judged as in CSV."""
     plain = (" ".join(cell.split()) for cell in cells)
-    return [cell if "," in cell else Figure(cell) for cell in plain]
+    return [Figure(cell) if "." in cell and "," not in cell else cell for cell in plain]
 
 
 def _page_lines(text: str, name: str) -> Iterator[Line]:
@@ -207,13 +213,15 @@ def _page_lines(text: str, name: str) -> Iterator[Line]:
             cells: list[str] = []
             aside = ""
             for cell in row.iterchildren("td", "th"):
-                words, span = "".join(cell.itertext()), cell.get("colspan", "")
+                words, span = "".join(cell.itertext()) if len(cell) else cell.text or "", cell.get("colspan")
                 if "hidden" in cell.get("class", "").split():
                     aside = words
                     continue
                 if not cells:
                     aside = re.sub(r"^#-?\d+ ?", "", cell.get("title", ""))  # An expert's number comes first.
-                cells += [words, *[""] * (min(int(span), SPAN_MAX) - 1 if re.fullmatch("[0-9]{1,3}", span) else 0)]
+                cells.append(words)
+                if span and re.fullmatch("[0-9]{1,3}", span):
+                    cells += [""] * (min(int(span), SPAN_MAX) - 1)
             if (count := count + len(cells)) > CELLS_MAX:
                 raise InputError(f"{name}: has over {CELLS_MAX:,} cells; save a shorter period")
             if any(tidy := _tidy(cells)):
