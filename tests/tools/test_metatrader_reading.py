@@ -183,4 +183,8 @@ def test_verify_takes_a_managers_lists_and_a_desks_terms(tmp_path):
     found = json.loads(run("verify", "--json", accounts, trades, "--data", "desk").stdout)
     assert (found["differences"], found["margins"][0]["ours"]) == ([], "5500.00")
     assert found["counts"]["floating profit"]["agrees"] == 1
+    in_euros = run("verify", accounts, trades, "--data", "desk", "--group", "REAL\\standard=standard:EUR")
+    assert (in_euros.exit_code, "90.99" in in_euros.stdout) == (1, True)  # 100 USD at 1.099
+    assert "no group real" in run("verify", accounts, trades, "--group", "real=standard").stderr
+    assert "is not running" in run("verify", accounts, trades, "--data", "desk", "--live").stderr
     assert "give the list of open trades with it" in run("verify", accounts).stderr

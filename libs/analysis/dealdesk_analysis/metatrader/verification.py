@@ -25,12 +25,13 @@ TELLING_UNITS = 100  # a profit of fewer cents says too little about its rate
 
 
 class Choices(NamedTuple):
-    """What the user says in place of the files."""
+    """What the user says where the files are silent."""
 
     type: str | None = None
     leverage: Decimal | None = None
-    currency: str | None = None  # only for accounts whose own is not stated
+    currency: str | None = None
     symbols: Mapping[str, str] = {}  # ours, by the file's
+    groups: Mapping[str, str] = {}  # TYPE or TYPE:CURRENCY, by MetaTrader's group
 
 
 class Verification(NamedTuple):
@@ -68,13 +69,24 @@ class _Verifier:
                 if account.login in sources:
                     raise InputError(f"{export.name}: account {account.login} is in {sources[account.login]} too")
                 accounts[account.login], sources[account.login] = account, export.name
+        groups = {account.group for account in accounts.values() if account.group}
+        for group in self.choices.groups:
+            if not matching_symbol(group, groups):
+                raise InputError(f"the files have no group {group}; {nearest(group, groups)}")
         for login, account in accounts.items():
-            currency = account.currency or (self.choices.currency or "USD").upper()
+            stated = account.currency or self._chosen_for(account)[1] or self.choices.currency
+            currency = (stated or "USD").upper()
             validity.check_currency(currency, f"account {login}")
-            if not (account.currency or self.choices.currency):
+            if not stated:
                 self.assumptions["Accounts whose currency is not stated are taken to be in USD."] = None
-            accounts[login] = replace(account, currency=currency, leverage=self.choices.leverage or account.leverage)
+            accounts[login] = replace(account, currency=currency, leverage=account.leverage or self.choices.leverage)
         return accounts
+
+    def _chosen_for(self, account: Account) -> tuple[str, str]:
+        """The type and the currency that the user gave the account's group. Either may be empty."""
+        group = matching_symbol(account.group, self.choices.groups)
+        name, _, currency = (self.choices.groups[group] if group else "").partition(":")
+        return name, currency
 
     def _match(self, terms: Terms, by_symbol: Mapping[str, list[Deal]]) -> Terms:
         for ours in self.choices.symbols.values():
@@ -105,10 +117,11 @@ class _Verifier:
         return Terms(instruments=instruments, types={"usual": AccountType()})
 
     def _group(self, account: Account) -> Group:
-        groups, chosen = self.market.groups, self.choices.type
-        if chosen and chosen not in groups:
-            raise InputError(f"the terms have no account type {chosen}; {nearest(chosen, groups)}")
-        name = chosen or matching_symbol(account.group.rpartition("\\")[2], groups)
+        groups, chosen = self.market.groups, self._chosen_for(account)[0] if self.has_terms else ""
+        for given in filter(None, (chosen, self.choices.type)):
+            if given not in groups:
+                raise InputError(f"the terms have no account type {given}; {nearest(given, groups)}")
+        name = chosen or matching_symbol(account.group, groups) or self.choices.type
         if name is None:
             name = next(iter(groups))
             if len(groups) > 1:

@@ -15,7 +15,8 @@ from dealdesk_common.files.metatrader.export import Account, Export, Trade
 from dealdesk_common.files.metatrader.reader import read_export
 from dealdesk_common.files.metatrader.symbols_raw import is_symbols_raw, read_symbols
 from dealdesk_common.files.text import read_bytes
-from dealdesk_tools.cli.metatrader.printing import encoding_option, print_section, printable, warn_of
+from dealdesk_tools.cli.metatrader.options import encoding_option
+from dealdesk_tools.cli.metatrader.printing import print_section, printable, warn_of
 from dealdesk_tools.cli.options import json_option
 
 ROWS_SHOWN = 20

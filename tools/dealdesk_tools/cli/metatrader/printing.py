@@ -1,4 +1,4 @@
-"""What the commands that read MetaTrader's files share."""
+"""Prints what was read from MetaTrader's files."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,10 +6,6 @@ import click
 
 from dealdesk_common.files.metatrader.export import Export
 from dealdesk_tools.cli.tables import print_rows
-
-encoding_option = click.option(
-    "--encoding", metavar="NAME", help="The file's code page, such as cp1250, if it cannot be told."
-)
 
 
 def printable(value: object) -> str:

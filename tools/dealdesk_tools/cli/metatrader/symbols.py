@@ -13,7 +13,8 @@ from dealdesk_common.files.metatrader.instruments import Listing, listing_of
 from dealdesk_common.files.metatrader.symbols_raw import read_symbols
 from dealdesk_common.files.tables import table_bytes
 from dealdesk_common.files.text import read_bytes
-from dealdesk_tools.cli.metatrader.printing import encoding_option, printable
+from dealdesk_tools.cli.metatrader.options import encoding_option
+from dealdesk_tools.cli.metatrader.printing import printable
 from dealdesk_tools.cli.options import json_option
 
 NAMES_SHOWN = 8
