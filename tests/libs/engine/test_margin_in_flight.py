@@ -176,10 +176,13 @@ def test_the_rest_of_a_part_filled_order_stays_only_within_max_orders(most, left
     assert (len(desk.account.positions), len(desk.account.orders)) == (1, left)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(40))
 def test_no_mix_of_fills_and_part_fills_needs_more_than_is_held_back(seed):
     dice = random.Random(seed)
     keys = {"hedged_margin": dice.choice([0, 25, 50, 100]), "margin_factor_short": dice.choice([1, 2])}
+    tiers = [{"up_to": 150_000, "leverage": 100}, {"leverage": 70}]
+    further = [{"leverage_by_notional": tiers}, {"initial_margin": 700}, {"locked_margin": "larger_leg"}]
+    keys |= [*[{}] * 5, *further][seed % 8]
     desk = direct(100_000, *(dice.choice([-3, -1, 1, 2]) for _ in range(3)), commission_per_lot=7, **keys)
     account, group = desk.account, desk.book.group(desk.account)
     for ticket in dice.sample(sorted(account.positions), 2):

@@ -13,6 +13,7 @@ from dealdesk_common.base.errors import StoreError
 from dealdesk_common.settings.desk import load_settings
 from dealdesk_proto import events as e
 from tests.support.postgres import database_url
+from tests.support.rule_desk import RuleDesk, terms_of
 
 __all__ = ["database_url"]
 
@@ -56,3 +57,27 @@ def test_a_margin_call_is_mailed_however_often_the_store_refused_it(bare_office)
 
     bare_office.scan = scan
     assert [letter["kind"] for letter in asyncio.run(fail_then_mend())] == ["margin_call"]
+
+
+def test_a_run_of_partial_stop_outs_is_mailed_sparingly_and_the_last_close_always(bare_office):
+    desk = RuleDesk(terms_of(terms={"stop_out_close": "partial", "stop_out_level": 50}), balance=1_200)
+    desk.open()
+    for price in [*(D("1.0935") - step * D("0.0002") for step in range(12)), D("1.08")]:
+        desk.quote(price, price)
+    assert len(desk.events(e.StopOut)) == 13
+    notices, mailbox = bare_office.part(Notices), bare_office.part(Mailbox)
+    for record in desk.records:
+        bare_office.state.apply(record)
+
+    async def scan(*_):
+        for record in desk.records:
+            yield record
+        scanned.set()
+
+    async def mailed():
+        bare_office.spawn(notices._follow(0))
+        await asyncio.wait_for(scanned.wait(), 30)
+        return await mailbox.page(1, 2**62, 50)
+
+    bare_office.scan, scanned = scan, asyncio.Event()
+    assert [letter["kind"] for letter in asyncio.run(mailed())].count("stop_out") == MARGIN_CALLS_AT_ONCE + 1

@@ -119,6 +119,8 @@ class Notices:
         if isinstance(event, e.Notice):
             return None if _is_market_news(record, event) else (event.kind, event.subject, event.text)
         if isinstance(event, e.StopOut):
+            if self._may_be_in_part(record) and self._is_too_soon(shard, record, "stop_out"):
+                return None
             closes = [each.deal for each in record.events if isinstance(each, e.Closed)]
             lines = [f"#{d.ticket}: {d.side} {d.lots:f} {d.symbol} at {d.price:f}" for d in closes]
             text = (
@@ -126,9 +128,8 @@ class Notices:
             )
             return "stop_out", f"Stop-out on account {record.account}", "\n".join([text, *lines])
         if isinstance(event, e.MarginCall) and event.on:
-            if self._margin_calls[shard].seconds_to_wait(record.account, record.time):
+            if self._is_too_soon(shard, record, "margin_call"):
                 return None
-            self._margin_calls[shard].count(record.account, record.time)
             text = f"{self._margin_words(record, event)} Add money or close positions, or they may be closed for you."
             return "margin_call", f"Margin call on account {record.account}", text
         if isinstance(event, e.LeverageChanged) and event.by != "client":
@@ -140,6 +141,21 @@ class Notices:
         if isinstance(event, e.Noted) and event.topic == PAYMENT_TOPIC and event.key and record.request:
             return self._payment(int(event.key), event.body["status"], record.request.why)
         return None
+
+    def _may_be_in_part(self, record: e.Record) -> bool:
+        """A partial stop-out leaves the account at its level, so each quote against it brings another."""
+        if closes := [event for event in record.events if isinstance(event, e.Closed)]:
+            return all(close.rest for close in closes)
+        account = self._office.account(record.account)  # the providers have it
+        return self._office.book_of(account.number).group(account).terms.stop_out_close == "partial"
+
+    def _is_too_soon(self, shard: int, record: e.Record, kind: str) -> bool:
+        """Counts the letter, unless the account has had too many of its kind lately."""
+        throttle, key = self._margin_calls[shard], (record.account, kind)
+        if throttle.seconds_to_wait(key, record.time):
+            return True
+        throttle.count(key, record.time)
+        return False
 
     def _when(self, time: int) -> str:
         return f"{moment_of(time, self._office.state.market.zone):%Y-%m-%d %H:%M:%S %Z}"
