@@ -55,7 +55,7 @@ def test_the_files_become_accounts_in_whatever_order_they_come():
 @pytest.mark.parametrize(
     ("texts", "choices", "words"),
     [
-        ((ACCOUNTS, TRADES), {"hedged": {}}, "2.csv, line 2, ticket 501: hedged: say which provider"),
+        ((ACCOUNTS, TRADES), {"hedged": {}}, "hedged: say which provider hedges EURUSD already"),
         ((ACCOUNTS, TRADES), {"symbols": {}}, "this desk has no 'eurusd.m'"),
         ((ACCOUNTS, TRADES), {"groups": {}}, "say which account type real\\std becomes"),
         ((ACCOUNTS, ACCOUNTS), {}, "it is also in 1.csv, line 2"),

@@ -91,7 +91,7 @@ def plan_move(exports: Sequence[mt.Export], terms: Terms, choices: Choices) -> M
 
 def _check_whole(exports: Sequence[mt.Export], terms: Terms, choices: Choices) -> None:
     accounts = [account for export in exports for account in export.accounts]
-    trades = [trade for export in exports for trade in (*export.positions, *export.orders)]
+    trades = [trade for export in exports for trade in _open_trades(export)]
     if not accounts:
         raise InputError("the files list no account; give the list of accounts together with that of the trades")
     if len(accounts) > ENROLLED_AT_ONCE_MAX or len(trades) > CARRIED_AT_ONCE_MAX:
@@ -143,31 +143,48 @@ def _account(account: mt.Account, terms: Terms, choices: Choices) -> tuple[Clien
     return Client(str(account.login), name, account.email), carried_over(new, account.balance, account.credit or ZERO)
 
 
+def _open_trades(export: mt.Export) -> tuple[mt.OpenPosition | mt.WorkingOrder, ...]:
+    return (*export.positions, *export.orders)
+
+
+def _provider(choices: Choices, symbol: str) -> str:
+    return choices.hedged.get(symbol) or choices.hedged.get(EVERY_SYMBOL, "")
+
+
+def _our_symbols(move: Move, exports: Sequence[mt.Export], terms: Terms, choices: Choices) -> dict[str, str]:
+    """Our name for each of the files' symbols. What is wrong with one is said once, however many trades it has."""
+    symbols = {}
+    for written in sorted({trade.symbol for export in exports for trade in _open_trades(export)}):
+        if ours := _looked_up(choices.symbols, written) or mt.matching_symbol(written, terms.instruments):
+            symbols[written] = ours
+        else:
+            close = nearest(written[:CELL_CHARS_MAX].upper(), terms.instruments)
+            move.problems.append(f"symbol: this desk has no {written[:CELL_CHARS_MAX]!r}; {close}")
+    held = {symbols[each.symbol] for export in exports for each in export.positions if each.symbol in symbols}
+    if unsaid := sorted(symbol for symbol in held if not _provider(choices, symbol)):
+        move.problems.append(f"hedged: say which provider hedges {', '.join(unsaid)} already, or {NOT_HEDGED}")
+    return symbols
+
+
 def _trades(
     move: Move, exports: Sequence[mt.Export], terms: Terms, choices: Choices
 ) -> tuple[dict[int, list[CarriedPosition | CarriedOrder]], dict[int, str]]:
     """Each login's positions and orders, and the file that they came from."""
     carried: dict[int, list[CarriedPosition | CarriedOrder]] = defaultdict(list)
     sources: dict[int, str] = {}
-    symbols: dict[str, str | None] = {}
+    symbols = _our_symbols(move, exports, terms, choices)
     for export in exports:
-        trades: tuple[mt.OpenPosition | mt.WorkingOrder, ...] = (*export.positions, *export.orders)
-        for trade in trades:
-            row, written = Row(f"{_place(export, trade.line)}, ticket {trade.ticket}", trade), trade.symbol
-            if written not in symbols:
-                symbols[written] = _looked_up(choices.symbols, written) or mt.matching_symbol(
-                    written, terms.instruments
-                )
+        for trade in _open_trades(export):
+            row = Row(f"{_place(export, trade.line)}, ticket {trade.ticket}", trade)
             try:
                 if (trade.login, NewAccount, 0) not in move.rows:
                     raise InputError(f"no file lists its account, {trade.login}")
                 if not 0 < trade.ticket <= TICKET_MAX:
                     raise InputError("that is not a ticket")
-                if (symbol := symbols[written]) is None:
-                    raise InputError(f"this desk has no {written!r}; {nearest(written.upper(), terms.instruments)}")
                 is_position = isinstance(trade, mt.OpenPosition)
                 move.claim((trade.login, CarriedPosition if is_position else CarriedOrder, trade.ticket), row)
-                carried[trade.login].append(_carried(trade, symbol, choices))
+                if trade.symbol in symbols:
+                    carried[trade.login].append(_carried(trade, symbols[trade.symbol], choices))
                 sources.setdefault(trade.login, f"MetaTrader ({_text(export.name)})")
             except InputError as error:
                 move.problems.append(f"{row.where}: {error}")
@@ -183,9 +200,7 @@ def _carried(trade: mt.OpenPosition | mt.WorkingOrder, symbol: str, choices: Cho
         placed, expires = micros(trade.placed, zone), micros(trade.expires, zone) if trade.expires else 0
         shared = (trade.ticket, symbol, trade.lots, trade.price, placed, sl, tp, comment)
         return CarriedOrder(*shared, kind, expires, trade.limit or None)
-    provider = choices.hedged.get(symbol) or choices.hedged.get(EVERY_SYMBOL)
-    if provider is None:
-        raise InputError(f"hedged: say which provider holds the hedge of {symbol} already, or {NOT_HEDGED}")
+    provider = _provider(choices, symbol)
     shared = (trade.ticket, symbol, trade.lots, trade.open_price, micros(trade.open_time, zone), sl, tp, comment)
     hedged_at = "" if provider == NOT_HEDGED else provider
     return CarriedPosition(*shared, trade.side, trade.swap, trade.commission + trade.taxes, hedged_at)
