@@ -15,6 +15,8 @@ from dealdesk_tools.cli.office.options import subcommand
 from dealdesk_tools.cli.office.passwords import password_file
 from dealdesk_tools.cli.office.show import print_json, print_table
 
+ACCOUNTS_SHOWN_MAX = 200  # unless they have passwords to show; --json has them all
+
 _MONEY = ("balance", "credit", "commission", "swap")
 _ACCOUNT = ("number", "name", "type", "currency", "leverage", *_MONEY, "positions", "orders")
 
@@ -39,7 +41,7 @@ _ACCOUNT = ("number", "name", "type", "currency", "leverage", *_MONEY, "position
 @click.option("--passwords", type=click.Path(path_type=Path), help="A new CSV file for the passwords that are made.")
 @click.option("--confirm", is_flag=True, help="Import in spite of the dry run's doubts.")
 @click.option("--why", default="moved from MetaTrader", show_default=True)
-def command(api: Api, as_json: bool, files: tuple[Path, ...], passwords: Path | None, **body: Any) -> None:
+def import_files(api: Api, as_json: bool, files: tuple[Path, ...], passwords: Path | None, **body: Any) -> None:
     """Import accounts with their money, positions and orders, all or nothing.
 
     FILES are statements and reports, or a manager's list of accounts with its list of open trades. Repeating an import
@@ -81,7 +83,11 @@ def _pairs(option: str, given: Iterable[str]) -> dict[str, str]:
 
 def _show(api: Api, result: dict[str, Any]) -> None:
     accounts = result["accounts"]
-    print_table(api, accounts, (*_ACCOUNT, "password") if accounts[0].get("password") else _ACCOUNT)
+    if accounts[0].get("password"):
+        print_table(api, accounts, (*_ACCOUNT, "password"))
+    else:
+        title = f"The first {ACCOUNTS_SHOWN_MAX} accounts" if accounts[ACCOUNTS_SHOWN_MAX:] else ""
+        print_table(api, accounts[:ACCOUNTS_SHOWN_MAX], _ACCOUNT, title)
     print_table(api, result["totals"], ("currency", *_MONEY), "Totals, as in the files")
     if result["exposure"]:
         print_table(api, result["exposure"], ("symbol", "net_lots", "hedged_at"), "The clients' net positions")

@@ -13,4 +13,4 @@ def command() -> None:
 command.add_command(inspecting.inspect)
 command.add_command(symbols.write_symbols)
 command.add_command(verifying.verify_files)
-command.add_command(importing.command)
+command.add_command(importing.import_files)
