@@ -2,6 +2,7 @@ import re
 import socket
 
 import pytest
+from click.testing import CliRunner
 
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.providers.endpoints import check_providers
@@ -9,6 +10,7 @@ from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.settings.desk import load_settings
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_tools.admin.starter import free_base_port, write_starter_files
+from dealdesk_tools.cli import main
 from tests.support.demos import dealdesk, started
 from tests.support.ports import port_range
 from tests.support.waiting import wait_for
@@ -82,3 +84,20 @@ def test_a_mistake_is_named(file, old, new, environment, words):
 def test_settings_as_windows_saves_them(file, encoding):
     file.write_text(file.read_text().replace('"Dealdesk"', '"Брокер"'), encoding, newline="\r\n")
     assert load_settings(file, {}).name == "Брокер"
+
+
+def test_a_relative_folder_in_the_environment_is_the_desks_own(file, monkeypatch):
+    monkeypatch.chdir(file.parent.parent)
+    environment = {"DEALDESK_DATA": file.parent.name}
+    assert load_settings(file, environment).data == file.parent
+    (file.parent / file.parent.name).mkdir()
+    (file.parent / file.parent.name / "log_0.db").touch()
+    with pytest.raises(InputError, match="holds a desk's log too"):
+        load_settings(file, environment)
+
+
+def test_the_folder_that_a_command_is_given_outranks_the_environment(file, tmp_path):
+    write_starter_files(tmp_path / "other", 9800)
+    words = ["migrate", "--data", str(tmp_path / "other")]
+    assert CliRunner().invoke(main, words, env={"DEALDESK_DATA": str(file.parent)}).exit_code == 0
+    assert list(tmp_path.rglob("log_0.db")) == [tmp_path / "other/log_0.db"]

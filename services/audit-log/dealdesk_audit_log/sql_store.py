@@ -7,13 +7,13 @@ In SQLite every append moves the head row. PostgreSQL keeps each old version of 
 open, so there an append only locks the row, and `mark_head` moves it now and then.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from hashlib import sha256
 from typing import Any
 
 from dealdesk_audit_log.store import GENESIS, Head
 from dealdesk_common.base.times import NEVER
-from dealdesk_common.runtime.database import Database, Migrations, Row, open_database
+from dealdesk_common.runtime.database import Database, Migrations, open_database
 from dealdesk_common.settings.desk import Settings
 from dealdesk_proto.log import Entry, Search, SnapshotPart
 
@@ -55,12 +55,11 @@ _FENCE = "UPDATE head SET seq = ?, hash = ? WHERE epoch = ? AND seq = ?"
 _APPEND_IN_POSTGRES = """
     WITH fence AS (
         SELECT 1 FROM head WHERE epoch = ? AND greatest(seq, (SELECT max(seq) FROM records)) = ? FOR UPDATE),
+    batch (seq) AS (
+        SELECT * FROM unnest(?::int8[], ?::int8[], ?::int8[], ?::bytea[], ?::text[], ?b::bytea[], ?b::bytea[])),
     opened AS (
-        INSERT INTO records SELECT ?::int8, ?::int8, ?::int8, ?::bytea, ?::text, ?::bytea, ?::bytea FROM fence
-        ON CONFLICT DO NOTHING RETURNING 1),
-    rest AS (
-        INSERT INTO records SELECT batch.* FROM opened,
-        unnest(?::int8[], ?::int8[], ?::int8[], ?::bytea[], ?::text[], ?::bytea[], ?::bytea[]) AS batch),
+        INSERT INTO records SELECT batch.* FROM fence, batch WHERE batch.seq = ? ON CONFLICT DO NOTHING RETURNING seq),
+    rest AS (INSERT INTO records SELECT batch.* FROM opened, batch WHERE batch.seq <> opened.seq),
     mentioned AS (INSERT INTO mentions SELECT pairs.* FROM opened, unnest(?::int8[], ?::int8[]) AS pairs)
     SELECT 1 FROM opened"""
 
@@ -102,8 +101,9 @@ class SqlLogStore:
         ]
         mentions = [(ticket, entry.seq) for entry in entries for ticket in entry.tickets]
         if database.is_postgres:
-            columns = [*_columns_of(rows[1:], 7), *_columns_of(mentions, 2)]
-            return database.execute(_APPEND_IN_POSTGRES, [*fence, *rows[0], *columns]) > 0
+            columns = [*map(list, zip(*rows, strict=True))]
+            pairs = [[ticket for ticket, _ in mentions], [seq for _, seq in mentions]]
+            return database.execute(_APPEND_IN_POSTGRES, [*fence, *columns, entries[0].seq, *pairs]) > 0
         with database.transaction():
             if not database.execute(_FENCE, [entries[-1].seq, hashes[-1], *fence]):
                 return False
@@ -200,10 +200,6 @@ class SqlLogStore:
             self.database.execute("INSERT INTO snapshots VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING", row)
         for old in self.snapshot_seqs()[SNAPSHOTS_KEPT:]:
             self.database.execute("DELETE FROM snapshots WHERE seq = ?", [old])
-
-
-def _columns_of(rows: Sequence[Row], width: int) -> list[list[Any]]:
-    return [list(column) for column in zip(*rows, strict=True)] or [[]] * width
 
 
 def _is_sound(body: object, digest: object) -> bool:

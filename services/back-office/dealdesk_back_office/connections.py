@@ -43,14 +43,15 @@ class Listener(socket.socket):
     def accept(self) -> tuple[socket.socket, Any]:
         if len(self._accepted) >= self._places:
             self._accepted = [each for each in self._accepted if each.fileno() != -1]
-        if len(self._accepted) >= self._places:
-            if self.senders:
-                next(iter(self.senders)).cut_off("too_many")
-            else:
-                self._listening.accept()[0].close()
-                _CUT_OFF.labels("too_many").inc()
-            raise BlockingIOError  # The loop comes back on its next turn.
+        if len(self._accepted) > self._places:
+            raise BlockingIOError  # The sender who made room is closed on the loop's next turn.
         connection, address = self._listening.accept()
+        if len(self._accepted) == self._places:
+            if not self.senders:
+                connection.close()
+                _CUT_OFF.labels("too_many").inc()
+                raise ConnectionAbortedError
+            next(iter(self.senders)).cut_off("too_many")
         with suppress(OSError):  # the caller may be gone already
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if hasattr(socket, "TCP_USER_TIMEOUT"):  # It ends a caller who stops reading.

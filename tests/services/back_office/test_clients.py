@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from dealdesk_back_office.clients.applications import Joining
-from dealdesk_back_office.clients.directory import Client
+from dealdesk_back_office.clients.directory import DRAFTS_A_NOTE, Client, as_drafts
 from dealdesk_back_office.clients.registrar import fingerprint_of
 from dealdesk_back_office.second_person import matters
 from dealdesk_common.base.topology import shard_of_ticket
@@ -200,3 +200,19 @@ def test_any_number_may_live_in_any_shard_and_in_only_one(office, number, shard)
     ok(office.dealer.post(f"/accounts/{source}/transfers", json=body, headers=keyed()))
     wait_for(lambda: office.desk.account(number).balance == 1025)
     office.desk.ask(number, Close(ticket))
+
+
+def test_a_long_lists_details_count_only_once_its_accounts_open(office):
+    abandoned, _ = as_drafts([Client("listed-ghost", "Ghost").as_note()], "cut short")
+    office.desk.ask(0, abandoned[0], "dealer")
+    rows = [f"listed-{n},Клиент {n},c{n}@example.com,market,USD" for n in range(DRAFTS_A_NOTE + 1)]
+    text = "\n".join(["login,name,email,type,currency", *rows])
+    assert ok(office.admin.post("/clients/import", content=text.encode()))["clients"] == len(rows)
+    ok(office.admin.patch("/clients/listed-0", json={"email": "new@example.com", "why": "asked"}))
+
+    def emails():
+        return [office.admin.get(f"/clients/listed-{n}").json().get("email") for n in (0, DRAFTS_A_NOTE, "ghost")]
+
+    assert emails() == ["new@example.com", f"c{DRAFTS_A_NOTE}@example.com", None]
+    office.restart()
+    assert emails() == ["new@example.com", f"c{DRAFTS_A_NOTE}@example.com", None]

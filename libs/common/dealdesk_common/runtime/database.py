@@ -248,7 +248,8 @@ class Database:
 
 @lru_cache(maxsize=1024)
 def _for_postgres(sql: str) -> str:
-    for ours, theirs in (("%", "%%"), ("?", "%s"), ("BLOB", "BYTEA"), (" WITHOUT ROWID", ""), ("INTEGER", "BIGINT")):
+    sql = sql.replace("%", "%%").replace("?b", "%b")  # `?b` sends a value in binary, which suits a long array of bytes
+    for ours, theirs in (("?", "%s"), ("BLOB", "BYTEA"), (" WITHOUT ROWID", ""), ("INTEGER", "BIGINT")):
         sql = sql.replace(ours, theirs)
     return sql
 
