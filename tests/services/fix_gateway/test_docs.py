@@ -9,13 +9,14 @@ from tests.support.fix_peers import Peer, password_hash
 from tests.support.paths import ROOT
 
 PAGE = ROOT / "docs/fix.md"
-TYPES = {"alice": "market", "bob": "instant", "carol": "request"}
+TYPES = {"alice": "market", "bob": "instant", "carol": "request", "dave": "netting"}
 
 
 def test_the_examples_are_true(tmp_path, ours):
     lines = "".join(re.findall(r"```fix\n(.*?)```", PAGE.read_text(), re.DOTALL)).splitlines()
     assert len(lines) > 70
-    terms = TERMS + 'types.request = { extends = "paladin", execution = "request" }'
+    terms = TERMS + 'types.request = { extends = "paladin", execution = "request" }\n'
+    terms += 'types.netting = { extends = "novotrend", positions = "netting" }'
     with running_desk(tmp_path, ["fix-gateway"], terms=terms) as desk, ExitStack() as stack:
         for number, (name, kind) in enumerate(TYPES.items(), 1):
             desk.open_account(number, "100000", kind, logins=[Login(name, password_hash(), accounts=(number,))])

@@ -6,7 +6,10 @@ is known only between bounds, so an account always gets the benefit of the doubt
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from dealdesk_common.rules.holdings import summed, total_margin
 from dealdesk_common.state.account import Account
@@ -101,11 +104,15 @@ class _Audit:
             if event.deal.basis not in ("dealer_price", "dealer_quote"):
                 yield from self._judge_deal(record, event.deal)
             if isinstance(event, e.Opened) and not event.deal.routing:
-                yield from self._judge_opening(record, event.position)
+                netted = event.added_to.ticket if event.added_to else 0
+                yield from self._judge_opening(record, event.position, event.deal.units, event.deal.price, netted)
         elif isinstance(event, e.PassedThrough):
             self._passed_through_at[event.routing.number] = self._moment(record)
-            if event.routing.opens:
-                yield from self._judge_opening(record, event.routing.opens)
+            order = event.routing
+            if order.opens and order.closes < order.lots:
+                units = order.units * (order.lots - order.closes) / order.lots
+                opening, netted = replace(order.opens, units=units), order.nets if order.closes else 0
+                yield from self._judge_opening(record, opening, units, opening.open_price, netted)
         elif isinstance(event, e.StopOut):
             least, most = self._equity(self._book.accounts[record.account], self._moment(record))
             if not least <= event.equity <= most:
@@ -147,10 +154,17 @@ class _Audit:
             detail = f"deal {deal.number} in {deal.symbol} at {price:g} ({deal.basis})"
             yield Breach(TRUE_PRICES, f"{detail}; the true price was {min(truth):g} to {max(truth):g}")
 
-    def _judge_opening(self, record: e.Record, opening: Position) -> Iterator[Breach]:
-        """With none of the orders that providers hold filled, and with all of them. Lowering the margin is allowed."""
+    def _judge_opening(
+        self, record: e.Record, opening: Position, units: Decimal, price: Decimal, netted: int
+    ) -> Iterator[Breach]:
+        """With none of the orders that providers hold filled, and with all of them. Lowering the margin is allowed.
+
+        `opening` takes the place of the ticket `netted`, if any, and `units` of it were dealt at `price`.
+        """
         account = self._book.accounts[record.account]
-        held, pass_throughs = list(account.positions.values()), account.pass_throughs
+        held = [position for position in account.positions.values() if position.ticket != netted]
+        pass_throughs = {ticket: part for ticket, part in account.pass_throughs.items() if part.lots}
+        dealt = replace(opening, units=units, open_price=price, swap=Decimal(0))
         leaving = {
             ticket for ticket, r in pass_throughs.items() if not r.opens and r.lots == account.positions[ticket].lots
         }
@@ -158,7 +172,7 @@ class _Audit:
         for positions in (held, filled) if pass_throughs else (held,):
             margin = self._margin(account, [*positions, opening])
             if margin >= self._margin(account, positions):
-                most = self._equity(account, self._moment(record), [opening])[1]
+                most = self._equity(account, self._moment(record), [dealt])[1]
                 if margin > most:
                     detail = f"ticket {opening.ticket} takes the margin to {margin:.2f}, with equity at most {most:.2f}"
                     yield Breach(WITHIN_MARGIN, detail)

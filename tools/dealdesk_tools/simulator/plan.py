@@ -150,6 +150,8 @@ def make_plan(random: Random, seconds: int) -> Plan:
     limit = None if random.random() < 0.15 else round(volatility * random.choice((40_000, 100_000)))
     if accounts[-1].leverage == 500:  # as half of the runs have
         types = {name: patched(types[name], patch) for name, patch in zip(types, _FURTHER_MARGINS, strict=True)}
+    if accounts[0].leverage == 500:  # likewise
+        types[max(types)] = replace(types[max(types)], positions="netting")
     return Plan(
         topology,
         replace(

@@ -5,7 +5,7 @@ The engine decides both: the request is run again on a copy of the account as it
 
 from msgspec.structs import replace
 
-from dealdesk_analysis.disputes.course import Due
+from dealdesk_analysis.disputes.course import Due, opened_alone
 from dealdesk_analysis.disputes.descriptions import asked_for, quoted, when
 from dealdesk_analysis.disputes.evidence import Point
 from dealdesk_analysis.disputes.findings import Finding
@@ -63,11 +63,12 @@ def judge_attempt(
         f"({quoted(scene)}) and never processed."
     )
     finding = Finding(f"{_FAULT}{record.seq}", "unprocessed", point, words)
+    if opened := opened_alone(answer.events, 0):
+        finding.instead, finding.fair_price = opened, opened.open_price
+        finding.due = Due("entry", None, opened.open_price, "market", scene, opened)
+        return finding
     for event in answer.events:
-        if isinstance(event, e.Opened):
-            finding.instead, finding.fair_price = replace(event.position, ticket=0), event.deal.price
-            finding.due = Due("entry", None, event.deal.price, "market", scene, finding.instead)
-        elif isinstance(event, e.Closed):
+        if isinstance(event, e.Closed):
             part = reduced(event.position, event.position.units - event.deal.units, ZERO)
             finding.due = Due("client", None, event.deal.price, "market", scene, part)
             finding.fair_price = event.deal.price

@@ -48,6 +48,26 @@ def _call_on(scene: Scene, item: Position | Order) -> triggers.Call | None:
     return triggers.called_for(scene.terms, scene.spec, item)
 
 
+def had_to_wait(prices: Prices, due: Due) -> bool:
+    """A netting account's order does not trigger while providers have another of its orders in the instrument."""
+    if not (isinstance(due.item, Order) and due.what == "entry" and due.scene.terms.positions == "netting"):
+        return False
+    in_flight = account_at(prices, due.scene.point.time).pass_throughs
+    return due.item.ticket not in in_flight and any(each.symbol == due.item.symbol for each in in_flight.values())
+
+
+def opened_alone(events: list[e.Event], ticket: int) -> Position | None:
+    """The buy or sell among the events, as a position by itself. That is what it is worth, however it was netted."""
+    deals = [x for x in events if isinstance(x, e.Opened) or (isinstance(x, e.Closed) and x.netted)]
+    if not deals:
+        return None
+    last = deals[-1]
+    lots, units = sum((x.deal.lots for x in deals), ZERO), sum((x.deal.units for x in deals), ZERO)
+    alone = replace(last.position, ticket=ticket, side=last.deal.side, lots=lots, units=units, swap=ZERO)
+    alone = replace(alone, open_price=last.deal.price)
+    return alone if isinstance(last, e.Opened) else replace(alone, sl=None, tp=None, trailing_points=0, marks=())
+
+
 class Watch:
     """Runs one order or position over quotes, as execution would."""
 
@@ -148,13 +168,13 @@ def _enter(prices: Prices, course: Course, due: Due) -> None:
     """An order meets the checks of any entry, on the account as it then stood."""
     if isinstance(order := course.item, Order):
         account = account_at(prices, due.scene.point.time)
-        account.pass_throughs.pop(order.ticket, None)
+        if own := account.pass_throughs.pop(order.ticket, None):
+            account.pass_throughs.pop(own.nets, None)
         trial = trial_on(prices, due.scene, holding(account, order))
-        course.item = None
-        for event in _events(trial.trigger(account.number, order.symbol, order.ticket)):
-            if isinstance(event, e.Opened):
-                course.item = event.position
-            elif isinstance(event, e.Cancelled):
+        events = _events(trial.trigger(account.number, order.symbol, order.ticket))
+        course.item = opened_alone(events, order.ticket)
+        for event in events:
+            if isinstance(event, e.Cancelled):
                 course.refused = event.reason
     if course.item:
         course.entry, course.exit = due, due_on(due.scene, course.item)

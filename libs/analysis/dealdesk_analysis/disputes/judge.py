@@ -10,7 +10,7 @@ from itertools import pairwise
 from msgspec.structs import replace
 
 from dealdesk_analysis.disputes import attempts, by_hand, decisions, stop_outs
-from dealdesk_analysis.disputes.course import Due, Watch, due_on
+from dealdesk_analysis.disputes.course import Due, Watch, due_on, had_to_wait
 from dealdesk_analysis.disputes.decisions import Decision
 from dealdesk_analysis.disputes.descriptions import LEVEL_NAMES, changes, quoted, when
 from dealdesk_analysis.disputes.evidence import Point, point_of
@@ -27,7 +27,7 @@ from dealdesk_proto.values import Deal, Order, Position, Side, opposite, side_of
 
 Item = Position | Order
 
-_NOT_BY_A_TRIGGER = ("client", "dealer", "disconnected", "expired", "contract_end", "remedy")
+_NOT_BY_A_TRIGGER = ("client", "dealer", "disconnected", "expired", "contract_end", "split", "remedy")
 
 
 def is_remedy(record: e.Record) -> bool:
@@ -43,9 +43,9 @@ def _side_of_deal(item: Item) -> Side:
 
 
 def _level(event: e.Opened | e.Closed) -> Decimal | None:
-    if isinstance(event, e.Opened):
-        return event.order.price if event.order else None
-    return {"sl": event.position.sl, "tp": event.position.tp}.get(event.reason)
+    if order := e.order_behind(event):
+        return order.price
+    return {"sl": event.position.sl, "tp": event.position.tp}.get(event.reason) if isinstance(event, e.Closed) else None
 
 
 def _tighter(position: Position, other: Decimal | None) -> Decimal | None:
@@ -57,7 +57,7 @@ class Judge:
     def __init__(self, prices: Prices, ticket: int, symbol: str, records: list[e.Record]) -> None:
         self._prices = prices
         self._ticket = ticket
-        self._builder = HistoryBuilder(ticket, prices.currency)
+        self._builder = HistoryBuilder(ticket, prices.currency, with_netted_deals=True)
         self._inquiry = Inquiry(prices, symbol, records, self._builder.history)
         self._here = point_of(records[0])
         self._watch: Watch | None = None  # the ticket as it ought to be
@@ -99,7 +99,10 @@ class Judge:
         if watch is None or self._due or self._passed_through or not watch.has_levels:
             return
         for here, there in pairwise([start, *prices.turning_points(start.seq, end.seq), end]):
-            if due := watch.run(here, there):
+            due = watch.run(here, there)
+            while due and had_to_wait(prices, due):
+                due = watch.run(due.scene.point, there)
+            if due:
                 self._due = due
                 break
         if watch.bid_only and not any("The chart's bid" in remark for remark in self._inquiry.remarks):
@@ -118,13 +121,22 @@ class Judge:
 
     def _judge(self, record: e.Record, event: e.Event) -> None:
         ticket = self._ticket
-        if isinstance(event, e.PassedThrough) and event.routing.ticket == ticket:
+        if isinstance(event, e.PassedThrough) and ticket in (event.routing.ticket, event.routing.nets):
             pass_through = event.routing
+            if pass_through.ticket != ticket and not pass_through.request:
+                self._give_way(record)
+                self._passed_through = "entry", Decision("Another ticket's order locked it.")
+                return
             what = pass_through.reason or ("client" if pass_through.request else "entry")
             seen = self._prices.scene(pass_through.symbol, point_of(record), as_seen=True).quote
             self._passed_through = what, self._decide(record, what, pass_through.side, seen, is_pass_through=True)
-        elif isinstance(event, (e.Opened, e.Closed)) and event.deal.ticket == ticket:
-            self._deal(record, event)
+        elif isinstance(event, (e.Opened, e.Closed)):
+            # A deal that a pending order made on a netting account's position is judged under the order's ticket.
+            order = e.order_behind(event)
+            if (order or event.deal).ticket == ticket:
+                self._deal(record, event)
+            elif event.deal.ticket == ticket:
+                self._give_way(record)
         elif isinstance(event, e.Cancelled) and event.order.ticket == ticket:
             if event.reason not in _NOT_BY_A_TRIGGER:
                 self._cancelled_by_trigger(record, event.order)
@@ -141,13 +153,18 @@ class Judge:
         elif isinstance(event, e.OrderChanged) and event.cause == "triggered" and event.before.ticket == ticket:
             self._became_a_limit(record, event.before)
 
+    def _give_way(self, record: e.Record) -> None:
+        """An order came first on this quote, so what the quote calls for depends on the position that it left."""
+        if self._due and self._due.scene.quote and self._due.scene.quote.seq == record.quote_seq:
+            self._due = None
+
     def _became_a_limit(self, record: e.Record, order: Order) -> None:
         if not self._due and self._watch and self._watch.item == order:
             self._check_trigger(record, order, "It turned the stop-limit into a limit order.")
 
     def _deal(self, record: e.Record, event: e.Opened | e.Closed) -> None:
-        deal, opens = event.deal, isinstance(event, e.Opened)
-        what: str = event.reason if isinstance(event, e.Closed) else "entry" if event.order else "client"
+        deal, opens, due = event.deal, isinstance(event, e.Opened), self._due
+        what: str = "entry" if e.order_behind(event) else event.reason if isinstance(event, e.Closed) else "client"
         if deal.basis == "provider" and self._passed_through:
             what, decision = self._passed_through
             words = f"{decision.words} It went to the providers, whose price with the markup was {deal.price:f}."
@@ -160,6 +177,10 @@ class Judge:
             decision = by_hand.at_a_dealers_price(self._prices, record, deal)
         elif what == "close_by":
             decision = Decision("A close by uses the opposite position's open price, and no quote.", deal.price)
+        elif what == "split":
+            decision = Decision(
+                "A split left this much off the volume's step, so it closed at the last quote.", deal.price
+            )
         elif what == "contract_end":
             decision = Decision("The contract ended, so it closed at the last quote.", deal.price)
         else:
@@ -174,6 +195,8 @@ class Judge:
             self._missed()
             self._bar("unprocessed", "the client has dealt on it since", unless_closing=True)
         self._conclude(record, deal, opens, decision)
+        if what == "entry" and isinstance(event, e.Closed) and event.netted and event.netted.opens:
+            self._due = due  # for the rest of the order, which opens next
 
     def _conclude(self, record: e.Record, deal: Deal, opens: bool, decision: Decision) -> None:
         point = point_of(record)
@@ -332,8 +355,9 @@ class Judge:
 
     def _follow(self, record: e.Record, event: e.Event, before: Item | None) -> None:
         """Keeps the ticket as it ought to be in step with the log."""
-        if isinstance(event, e.PassThroughEnded) and event.routing.ticket == self._ticket and not event.lots:
-            self._passed_through = None
+        if isinstance(event, e.PassThroughEnded) and not event.lots:
+            is_ours = self._ticket in (event.routing.ticket, event.routing.nets)
+            self._passed_through = None if is_ours else self._passed_through
         item, ought = self._item, self._watch and self._watch.item
         if item == before:
             return

@@ -55,10 +55,14 @@ def operations_of(record: e.Record) -> Iterator[Operation]:
         elif isinstance(event, e.Opened):
             position, reason = event.position, event.order.type if event.order else origin
             levels = {"sl": position.sl, "tp": position.tp, "comment": " ".join(position.marks)}
+            if event.added_to:
+                levels["comment"] = f"added; now {position.lots:f} lots at {position.open_price:f}"
             yield row("deals", "open", **_deal(event.deal), **levels, reason=reason)
         elif isinstance(event, e.Closed):
             result = {"open_price": event.position.open_price, "profit": event.profit, "swap": event.swap}
             levels = {"sl": event.position.sl, "tp": event.position.tp, "comment": " ".join(event.marks)}
+            if order := e.order_behind(event):
+                levels["comment"] = " ".join((f"by order {order.ticket}", *event.marks))
             yield row("deals", "close", **_deal(event.deal), **result, **levels, reason=event.reason)
         elif isinstance(event, e.Posted):
             names = {"ticket": event.ticket or None, "number": event.number or None, "comment": event.comment}

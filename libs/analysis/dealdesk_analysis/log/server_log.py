@@ -136,7 +136,7 @@ _WORDINGS: dict[type, Callable[[Any], str]] = {
     hedging.NoteIncidents: lambda _: "note incidents with providers",
     hedging.IncidentsNoted: lambda v: "; ".join(f"{i.provider}: {i.what} x{i.count}: {i.text}" for i in v.incidents),
     e.Noted: _noted,
-    e.Opened: lambda v: f"opened {_deal(v.deal)}{_levels(v.position)}",
+    e.Opened: lambda v: f"{'added' if v.added_to else 'opened'} {_deal(v.deal)}{_levels(v.position)}",
     e.Closed: lambda v: f"closed ({v.reason}) {_deal(v.deal)}, profit {v.profit:f}",
     e.PositionChanged: lambda v: f"position {_position(v.before)} became {_position(v.after)} ({v.cause})",
     e.Placed: lambda v: f"placed {_order(v.order)}",

@@ -99,7 +99,7 @@ def check_money(
     alone = replace(held, ticket=ticket, side=side, lots=lots, units=units, open_price=price, swap=ZERO, marks=())
     closes = lots_closed(held, side, lots)
     if closes == lots:
-        cost = -amounts.deal_commission(step.group, spec, step.currency, lots, price)
+        cost = -amounts.closing_commission(step.group, step.currency, held, lots, price)
         return Entry(replace(alone, sl=None, tp=None, trailing_points=0), cost, held)
     room = _after_closing(step, spec, held, price) if closes else _for_adding(step, spec, held, alone)
     entry = check_entry(step, spec, side, lots - closes, price, stops, order, room)

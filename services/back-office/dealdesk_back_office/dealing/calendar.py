@@ -22,6 +22,7 @@ PUBLIC_INSTRUMENT_KEYS = (
     "base",
     "quote",
     "digits",
+    "tick_size",
     "contract_size",
     "min_lots",
     "max_lots",
@@ -52,6 +53,7 @@ PUBLIC_INSTRUMENT_KEYS = (
     "close_only",
 )
 PUBLIC_TYPE_KEYS = (
+    "positions",
     "execution",
     "spread",
     "margin_call_level",

@@ -49,6 +49,7 @@ def list_instruments(backend: Backend, client: Client, heard: Heard) -> Job:
 
 def _described(spec: SymbolSpec, extras: bool) -> str:
     i = spec.instrument
+    ticks = f", levels in steps of {i.tick_size:f}" if i.tick_size else ""  # FIX 4.4 has no field for it
     text = body(
         (55, spec.symbol),
         (231, plain(i.contract_size)),

@@ -35,7 +35,8 @@ class Wording:
         self._count = 0
         self._asked = asked_by(record.request)
         self._ref = record.request.ref if record.request else ""
-        self._pass_through_units: Decimal | None = None
+        self._pass_through: e.PassThroughOrder | None = None  # that the record's deals fill
+        self._reversing: Report | None = None  # the closing part of a deal whose rest opens next
         if self._asked and record.outcome not in _ACCEPTED:
             self._refused()
         elif self._asked and self._asked.kind == "q":
@@ -105,9 +106,10 @@ class Wording:
             report.becomes("4", text="done: there was nothing to change")
         self.answers.append(self._named(report))
 
-    def _filled(self, report: Report, deal: Deal) -> Report:
-        report.exec_type, report.exec_id, report.filled, report.price = "F", str(deal.number), deal.units, deal.price
-        report.status = "1" if report.units and deal.units < report.units else "2"
+    def _filled(self, report: Report, deal: Deal, earlier: Report | None = None) -> Report:
+        filled = earlier.filled + deal.units if earlier else deal.units
+        report.exec_type, report.exec_id, report.filled, report.price = "F", str(deal.number), filled, deal.price
+        report.status = "1" if report.units and filled < report.units else "2"
         report.more = f"32={plain(deal.units)}\x0131={fixed(deal.price)}\x01"
         if deal.commission:
             report.more += f"12={fixed(-deal.commission)}\x0113=3\x01"
@@ -116,7 +118,7 @@ class Wording:
 
     def _cancel_unfilled(self, fill: Report) -> None:
         rest = Report(fill.leg, fill.ticket, fill.ref, fill.symbol, fill.side, fill.units, fill.terms)
-        rest.filled, rest.price = fill.filled, fill.price
+        rest.filled, rest.price, rest.closes, rest.adds_to = fill.filled, fill.price, fill.closes, fill.adds_to
         self._add(rest.becomes("4", text=explained(Reason.NO_LIQUIDITY)))
 
     def _market_terms(self) -> str:
@@ -126,37 +128,79 @@ class Wording:
         return body((40, asked.order_type), (44, asked.price if asked.order_type == "2" else None), (59, asked.life))
 
     def _opened(self, event: e.Opened) -> None:
-        position, deal, order = event.position, event.deal, event.order
+        position, deal, order, held = event.position, event.deal, event.order, event.added_to
+        closing, self._reversing = self._reversing, None
         if order:
             report = r.of_order(order)
         else:
-            side, units = r.SIDES[deal.side], self._pass_through_units or deal.units
-            report = Report("entry", deal.ticket, position.ref, deal.symbol, side, units, self._market_terms())
+            ref = (self._ref if self._asked else "") if held else position.ref
+            report = self._of_market_order("entry", deal, ref, closing.filled + deal.units if closing else deal.units)
             report.extras = r.stops_of(position)
-        if position.marks or deal.basis == "remedy":
+        if held:
+            report.adds_to = held.ticket
+        elif position.marks or deal.basis == "remedy":
             report.text = " ".join(position.marks) or "remedy"
-        self._filled(report, deal)
-        if event.rest:
-            self._restate(r.of_order(event.rest), "part_filled", deal.ticket)
-            self._levels(None, event.rest, "part_filled")
-        elif report.status == "1":
-            self._cancel_unfilled(report)
-        if not order and (position.sl or position.tp):
+        self._unfilled(self._filled(report, deal, closing), event.rest)
+        if held:
+            self._levels(order, None, "netted")
+            self._levels(held, position, "position_increased")
+        elif order and closing:
+            self._levels(order, position, "netted")
+        elif not order and (position.sl or position.tp):
             self._levels(None, position, "")
 
+    def _of_market_order(self, leg: r.Leg, deal: Deal, ref: str, units: Decimal) -> Report:
+        """One that went to providers keeps the ticket and the volume that it was sent with."""
+        sent = self._pass_through
+        ticket, units = (sent.ticket, sent.units) if sent else (deal.ticket, units)
+        return Report(leg, ticket, ref, deal.symbol, r.SIDES[deal.side], units, self._market_terms())
+
+    def _unfilled(self, fill: Report, rest: Order | None) -> None:
+        if rest:
+            self._restate(r.of_order(rest), "part_filled", fill.ticket)
+            self._levels(None, rest, "part_filled")
+        elif fill.status == "1":
+            self._cancel_unfilled(fill)
+
+    def _netted(self, event: e.Closed, by: e.Netted) -> None:
+        """A buy or a sell closed volume. If it goes on to open the rest, the two fills are of one order."""
+        deal = event.deal
+        if by.order:
+            report = r.of_order(by.order)
+        else:
+            report = self._of_market_order("entry", deal, self._ref if self._asked else "", deal.units + by.opens)
+            if by.opens:
+                report.ticket = next(each.deal.ticket for each in self.record.events if isinstance(each, e.Opened))
+        report.closes, report.extras = deal.ticket, _RESULT % (fixed(event.profit), fixed(event.swap))
+        if event.reason != "client" or event.marks:
+            report.text = " ".join((event.reason, *event.marks))
+        self._filled(report, deal)
+        if by.opens:
+            self._reversing = report
+        else:
+            self._unfilled(report, by.rest)
+            self._levels(by.order, None, "netted")
+        self._levels_after_close(event)
+
     def _closed(self, event: e.Closed) -> None:
+        if event.netted:
+            self._netted(event, event.netted)
+            return
         position, deal, reason = event.position, event.deal, event.reason
         report = r.of_level(position, reason) if reason == "sl" or reason == "tp" else None
         if report is None:
-            ref, units = self._ref if self._asked else "", self._pass_through_units or deal.units
-            report = Report("close", deal.ticket, ref, deal.symbol, r.SIDES[deal.side], units, self._market_terms())
+            report = self._of_market_order("close", deal, self._ref if self._asked else "", deal.units)
         if reason != "client" or event.marks:
             report.text = " ".join(("remedy" if deal.basis == "remedy" else reason, *event.marks))
         report.extras = _RESULT % (fixed(event.profit), fixed(event.swap))
         if self._filled(report, deal).status == "1" and report.leg == "close" and reason != "stop_out":
             self._cancel_unfilled(report)
+        self._levels_after_close(event, but=report.leg)
+
+    def _levels_after_close(self, event: e.Closed, but: str = "") -> None:
+        position = event.position
         if position.sl or position.tp:
-            self._levels(position, event.rest, "part_closed" if event.rest else "position_closed", but=report.leg)
+            self._levels(position, event.rest, "part_closed" if event.rest else "position_closed", but=but)
         if position.trailing_points and not event.rest:
             self._add(r.of_trail(position).becomes("4", text="position_closed"))
 
@@ -260,7 +304,7 @@ class Wording:
             self.answers.append(self._named(report))
 
     def _pass_through_ended(self, event: e.PassThroughEnded) -> None:
-        self._pass_through_units = event.routing.units
+        self._pass_through = event.routing
 
     def _offered(self, event: e.Offered) -> None:
         offer, asked = event.offer, self._asked

@@ -22,7 +22,7 @@ const INSTRUMENTS = {
     text("Symbol", (each) => each.symbol),
     prose("Description", (each) => [each.description, each.close_only && "close only"].filter(Boolean).join("; ")),
     text("Currency", (each) => each.quote),
-    figure("Digits", (each) => each.digits),
+    figure("Digits", (each) => (each.tick_size ? `${each.digits}, by ${each.tick_size}` : each.digits)),
     figure("Contract", (each) => f.grouped(each.contract_size)),
     figure("Lots", (each) => `${each.min_lots}–${f.grouped(each.max_lots)} by ${each.lot_step}`),
     prose("Leverage or margin", (each) => marginOf(each)),
@@ -43,6 +43,7 @@ const INSTRUMENTS = {
 export function specifications({ account_type, timezone, terms, instruments, calendar }) {
   const about = [
     ["Execution", f.title(terms.execution)],
+    ["Positions", f.title(terms.positions)],
     ["Spread", f.title(terms.spread)],
     ["Margin call", f.percent(terms.margin_call_level)],
     ["Stop-out", f.percent(terms.stop_out_level)],

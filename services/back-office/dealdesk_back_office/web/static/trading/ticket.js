@@ -142,13 +142,14 @@ export const Ticket = component(["symbol", "done"], (props) => {
 
   function costs() {
     const shown = (amount) => (cost.data ? f.money(amount, cost.data.currency) : "–");
-    const { margin, margin_to_open, commission, reserve, point_value, free_margin_after } = cost.data ?? {};
+    const { closes, margin, margin_to_open, commission, reserve, point_value, free_margin_after } = cost.data ?? {};
     return facts(
       [
         ["Margin needed", shown(margin)],
         unlessZero(margin_to_open) && ["Also needed to open", shown(margin_to_open)],
         unlessZero(commission) && ["Commission", shown(commission)],
         unlessZero(reserve) && ["Reserved until filled", shown(reserve)],
+        unlessZero(closes) && ["Lots that it closes", f.lots(closes)],
         ["One point", shown(point_value)],
         [
           "Free margin after",
