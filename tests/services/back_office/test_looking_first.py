@@ -2,6 +2,7 @@
 
 from decimal import Decimal as D
 
+from dealdesk_proto.office import ChangeAccount
 from tests.support.office import keyed, letters, ok, refused
 from tests.support.waiting import wait_for
 
@@ -50,6 +51,24 @@ def test_a_dividend_is_booked_as_previewed_and_reversed_once(office):
     assert statement["totals"]["dividend"] == "0.00"
     assert "Reverses the dividend of DIVI" in statement["operations"][-1]["comment"]
     wait_for(lambda: letters(office.dealer, short, "reversal"))
+
+
+def test_a_reverse_split_of_a_netted_position(office):
+    share(office, "FEWER", {820_002: "buy"})
+    ok(
+        office.dealer.patch(
+            "/terms", json={"patch": {"types": {"net": {"positions": "netting"}}}, "emergency": True, "why": "test"}
+        )
+    )
+    wait_for(lambda: "net" in office.desk.line.book(0).market.groups)
+    assert office.desk.ask(820_002, ChangeAccount(type="net"), "dealer").outcome == "done"
+    order = {"symbol": "FEWER", "side": "sell", "lots": 4}
+    wait_for(lambda: D(ok(office.dealer.get("/accounts/820002/margin", params=order))["closes"]) == 4)
+    assert D(ok(office.dealer.get("/accounts/820002/margin", params=order))["margin"]) < 0
+    assert "such as 4 or 1:3" in office.run("market", "split", "FEWER", "1:0", *WHY).output
+    assert office.json("market", "split", "FEWER", "1:3", "--preview")["positions_closed"] == 1
+    office.json("market", "split", "FEWER", "1:3", *WHY)
+    wait_for(lambda: [(p["lots"], D(p["open_price"])) for p in shown(office, 820_002)["positions"]] == [("3", 300)])
 
 
 def test_a_split_is_reversed_exactly_unless_somebody_has_dealt(office):

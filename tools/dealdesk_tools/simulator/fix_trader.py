@@ -51,11 +51,12 @@ class FixTrader:
             return
         self.unanswered.pop(fields.get(11, ""), None)
         if fields[150] == "F":
-            self.fills[HeardFill(int(fields[17]), int(fields[37]), Decimal(fields[32]), Decimal(fields[31]))] = None
+            ticket = fields.get(583, fields[37])  # the position's, which on a netting account may not be the order's
+            self.fills[HeardFill(int(fields[17]), int(ticket), Decimal(fields[32]), Decimal(fields[31]))] = None
             if fields.get(77) != "C":
                 side = 3 - int(fields[54])
                 self._closings.append(
-                    body((1, fields[1]), (55, fields[55]), (54, side), (38, fields[32]), (77, "C"), (583, fields[37]))
+                    body((1, fields[1]), (55, fields[55]), (54, side), (38, fields[32]), (77, "C"), (583, ticket))
                 )
 
     def after_gateway(self, process: Process[Gateway], now: int) -> None:

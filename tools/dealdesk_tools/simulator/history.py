@@ -13,6 +13,7 @@ from typing import NamedTuple
 from dealdesk_common.base.times import ONE_DAY, date_of, instant
 from dealdesk_common.rules import levels
 from dealdesk_common.rules.market import zone_named
+from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
 from dealdesk_common.state.changes import POSITION_CHANGE
 from dealdesk_proto import events as e
@@ -127,10 +128,17 @@ def triggered(book: Book, symbol: str | None = None) -> Iterator[tuple[int, Orde
                 continue
             if isinstance(item, Order):
                 is_reached = levels.distance_now(spec, item.kind, item.price) <= 0
+                is_reached = is_reached and item.ticket not in _waiting_orders(book, account)
             else:
                 is_reached = levels.exit_of(group.terms, spec, item) is not None
             if is_reached and spec.last_quote.live:
                 yield account.number, item
+
+
+def _waiting_orders(book: Book, account: Account) -> list[int]:
+    """A netting account's orders wait while providers have one in the same instrument."""
+    busy = {each.symbol for each in account.pass_throughs.values()} if book.group(account).is_netting else ()
+    return [ticket for ticket, order in account.orders.items() if order.symbol in busy] if busy else []
 
 
 def quotes_passed_over(shard: int, log: Log, quotes: Sequence[Quote]) -> Iterator[str]:
@@ -153,3 +161,5 @@ def quotes_passed_over(shard: int, log: Log, quotes: Sequence[Quote]) -> Iterato
         for event in record.events:
             for ticket in tickets_of(event):
                 owed.pop(ticket, None)
+        for ticket in _waiting_orders(book, book.accounts[record.account]) if record.account in book.accounts else ():
+            owed.pop(ticket, None)

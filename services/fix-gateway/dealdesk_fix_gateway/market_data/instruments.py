@@ -49,7 +49,7 @@ def list_instruments(backend: Backend, client: Client, heard: Heard) -> Job:
 
 def _described(spec: SymbolSpec, extras: bool) -> str:
     i = spec.instrument
-    ticks = f", levels in steps of {i.tick_size:f}" if i.tick_size else ""  # FIX 4.4 has no field for it
+    ticks = [f"levels in steps of {i.tick_size:f}"] if i.tick_size else []  # FIX 4.4 has no field for it
     text = body(
         (55, spec.symbol),
         (231, plain(i.contract_size)),
@@ -60,7 +60,12 @@ def _described(spec: SymbolSpec, extras: bool) -> str:
         (
             58,
             ", ".join(
-                (f"{i.digits} digits in {i.quote}, {spec.execution} execution", *_further_charges(i), *_margins(i))
+                (
+                    f"{i.digits} digits in {i.quote}, {spec.execution} execution",
+                    *ticks,
+                    *_further_charges(i),
+                    *_margins(i),
+                )
             ),
         ),
     )
