@@ -18,7 +18,9 @@ from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.rules import amounts
 from dealdesk_common.rules.holdings import NOTHING, margin_of, margin_to_open
 from dealdesk_common.rules.market import Group, SymbolSpec
+from dealdesk_common.rules.netting import lots_closed, position_in
 from dealdesk_common.runtime import clock
+from dealdesk_engine.trading.deals import units_in
 from dealdesk_engine.trial.trial import affords
 from dealdesk_proto.history import BarsFound, FindBars, FindQuotes, QuotesFound
 from dealdesk_proto.reasons import Reason
@@ -147,6 +149,7 @@ async def preview_order(
 ) -> Any:
     """What opening would take now. `margin` is what it adds, and is negative where it locks an opposite position.
 
+    On a netting account, `closes` is the lots of the opposite position that it would close first.
     `margin_to_open` must be free as well, but is not held: it is the initial margin less the maintenance margin.
     `enough` is whether the volume would pass the margin check and the account's limits at the current price.
     """
@@ -158,15 +161,22 @@ async def preview_order(
     at, units = price or spec.last_quote.price(side), lots * spec.instrument.contract_size
     position = amounts.opened_at(group, currency, Position(0, symbol, side, lots, units, at, at, 0), at, 0)
     held = book.holdings(account).get(symbol, NOTHING)
-    before, after = (margin_of(group, spec, currency, account.leverage, h) for h in (held, held.changed(position, 1)))
+    netted = position_in(group, account.positions.values(), symbol)
+    closes = lots_closed(netted, side, lots)
+    opening = replace(position, lots=lots - closes, units=(lots - closes) * spec.instrument.contract_size)
+    left = held
+    if netted and closes:
+        left = held.changed(replace(netted, lots=closes, units=units_in(netted, closes)), -1)
+    before, after = (margin_of(group, spec, currency, account.leverage, h) for h in (held, left.changed(opening, 1)))
     commission = amounts.deal_commission(group, spec, currency, lots, at)
-    spread = Decimal(0) if price else amounts.floating_profit(group, currency, position)
+    spread = Decimal(0) if price else amounts.floating_profit(group, currency, opening)
     free = views.money_of(office, account)["free_margin"] - (after - before) + commission + spread
     return {
         "currency": currency,
         "price": views.on_grid(spec, at),
         "margin": after - before,
-        "margin_to_open": margin_to_open(spec, currency, position),
+        "margin_to_open": margin_to_open(spec, currency, opening),
+        "closes": closes,
         "commission": commission,
         "spread": spread,
         "reserve": amounts.pending_reserve(group, currency, lots if price else Decimal(0)),
