@@ -17,6 +17,8 @@ from dealdesk_common.fix.text import body
 from dealdesk_common.fix.tls import Tls
 from dealdesk_proto.fix import Extra
 
+# So that it is back, at the gateway's standby, within seconds of a machine's death.
+DEAD_AFTER_SECONDS, RECONNECT_SECONDS_MAX = 5, 0.5
 UNASKED_MAX = 100_000  # the oldest are dropped if nobody takes them; of prices, only the latest are kept
 
 _HUNG_UP = ("EOF", "reset by peer", "closed the connection")  # without a Logout
@@ -70,6 +72,8 @@ class Connection:
             on_failure=self._failed,
             tls=tls,
             store=store,
+            reconnect_seconds_max=RECONNECT_SECONDS_MAX,
+            dead_after_seconds=DEAD_AFTER_SECONDS,
         )
         self.on_message: Callable[[Message], None] | None = None
         self.subscriptions: list[tuple[str, str]] = []  # sent again at each logon

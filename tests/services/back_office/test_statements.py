@@ -133,9 +133,10 @@ class Past:
 class Inbox:
     def __init__(self):
         self.messages = []
+        self.knows_everyone = False
 
     async def handle_RCPT(self, server, session, envelope, address, options):
-        if address.startswith("unknown"):
+        if address.startswith("unknown") and not self.knows_everyone:
             return "550 no such user"
         envelope.rcpt_tos.append(address)
         return "250 OK"
@@ -209,6 +210,15 @@ def test_mail_waits_for_the_server_and_is_sent_once(old):
             old.json("mail", "send", subject, "text", "--account", ANN, "--why", "a test")
             wait_for(lambda subject=subject: subject in [letter["subject"] for letter in mail(ANN)])
             wait_for(lambda: {each["delivery"] for each in old.json("mail", "undelivered")} == {"refused"})
+        first, *others = old.json("mail", "undelivered")
+        assert first["why"] == "550 no such user"
+        assert old.run("mail", "resend", "--why", "a test").exit_code == 2
+        one = ("--account", first["account"], "--letter", first["id"], "--why", "the mailbox is open now")
+        inbox.knows_everyone = True
+        assert old.json("mail", "resend", *one) == {"letters": 1}
+        wait_for(lambda: old.json("mail", "undelivered") == others)
+        assert inbox.messages.pop()["To"] == first["address"]
+        assert "no undelivered letter" in old.run("mail", "resend", *one).output
     finally:
         server.stop()
     subjects = Counter(message["Subject"] for message in inbox.messages)

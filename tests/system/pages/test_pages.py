@@ -15,7 +15,7 @@ from dealdesk_proto.log import Search
 from dealdesk_proto.office import ChangeTerms, Deposit, Enrol, NewAccount
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close, Open
-from tests.support.office import PASSWORD, keyed, ok
+from tests.support.office import PASSWORD, keyed, letters, ok
 from tests.support.waiting import wait_for
 
 POSITIONS = "**/api/accounts/*/positions"
@@ -340,6 +340,23 @@ def test_a_providers_swap_is_booked_and_comes_off_the_profit(visit, floor):
     expect(tab.row("Costs", "alpha")).to_contain_text("1,234.50USD")
     tab.page.keyboard.press("r")
     expect(tab.page.get_by_role("row", name="Provider swap")).to_contain_text("1,234.50")
+
+
+def test_undelivered_mail_is_sent_again_to_a_corrected_address(visit, floor):
+    dealer, why = floor.office.dealer, {"why": "a test"}
+    client = {"name": "Ann", "email": "ann@-typo-ü.example", "accounts": [{"type": "market"}], **why}
+    made = ok(dealer.post("/clients", json=client))
+    [number] = made["accounts"]
+    ok(dealer.post("/notices", json={"subject": "Welcome", "text": "Hello", "account": number, **why}))
+    tab = visit("dealer", "mail")
+    row = tab.row("Undelivered e-mail", "Welcome")
+    expect(row).to_contain_text("the address cannot be used")
+    ok(dealer.patch(f"/clients/{made['id']}", json={"email": "ann@example.com", **why}))
+    tab.press("Send again…", row)
+    tab.answer("Send again", **why)
+    expect(row).to_have_count(0)
+    [letter] = letters(dealer, number, "notice")
+    assert (letter["address"], letter["delivery"]) == ("ann@example.com", "sent")
 
 
 def test_risk_is_shown_live_and_stressed(visit, floor):

@@ -14,7 +14,7 @@ from dealdesk_common.base.errors import StoreError
 from dealdesk_common.fix.pending_connections import PendingConnections
 from dealdesk_common.fix.schedule import Schedule
 from dealdesk_common.fix.session import FixSession, SessionTerms
-from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
+from dealdesk_common.fix.sockets import WOULD_BLOCK, give_up_after, tune
 from dealdesk_common.fix.store import FileSessionStore, SessionStore
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.runtime import clock
@@ -65,6 +65,7 @@ class Link:
         reconnect_seconds_max: float = 2,
         schedule: Schedule | None = None,
         doubts_logons: bool = False,
+        dead_after_seconds: int = 0,  # of silence from the peer's machine; with 0, only heartbeats tell
         epoch: Callable[[], int] = lambda: 1,
         shared_store: Callable[[], SessionStore] | None = None,
     ) -> None:
@@ -81,6 +82,7 @@ class Link:
         self._reconnect_seconds_max = reconnect_seconds_max
         self._schedule = schedule or Schedule()
         self._doubts_logons = doubts_logons
+        self._dead_after_seconds = dead_after_seconds
         self._is_in_doubt = False
         self._lock = threading.Lock()
         self._stopping = threading.Event()
@@ -245,6 +247,8 @@ class Link:
 
     def _converse(self, connection: socket.socket, data: bytes) -> tuple[bool, str]:
         tune(connection)
+        if self._dead_after_seconds:
+            give_up_after(connection, self._dead_after_seconds)
         last_reset = self._schedule.last_reset(clock.now())
         self._store.follow_reset(last_reset)
         session, was_logged_on = FixSession(self.terms, self._store, clock.now()), False

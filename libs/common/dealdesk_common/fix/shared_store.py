@@ -12,7 +12,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 from prometheus_client import Gauge
@@ -228,6 +228,7 @@ class SharedSessions:
             store.note_written(kept_bytes)
 
     def _open(self, name: str) -> SharedSessionStore:
+        self._adopt_sqlite()
         if any(store.name == name for store in list(self._changed)):
             self._write()
         self._adopt(name)
@@ -249,6 +250,7 @@ class SharedSessions:
         return bytes(row[0]) if row else b""
 
     def _adopt_folder(self, folder: str) -> int:
+        self._adopt_sqlite()
         files = sorted(file for file in (self._folder / folder).glob("*") if file.is_file())
         sessions = [f"{folder}/{file.stem}" for file in files if file.suffix == ".numbers"]
         for name in sessions:
@@ -259,6 +261,20 @@ class SharedSessions:
                 self._database.execute("INSERT INTO notes VALUES (?, ?) ON CONFLICT DO NOTHING", note)
                 file.unlink()
         return len(sessions)
+
+    def _adopt_sqlite(self) -> None:
+        """Takes over the sessions of a desk that has moved to PostgreSQL."""
+        old, new = Database(self._folder, STORE, MIGRATIONS), self._database
+        if not (new.is_postgres and old.exists()):
+            return
+        with closing(old), new.transaction():
+            new.be_patient()
+            for table in old.tables():
+                if rows := old.rows(f"SELECT * FROM {table}"):
+                    values = ", ".join("?" * len(rows[0]))
+                    new.execute_many(f"INSERT INTO {table} VALUES ({values}) ON CONFLICT DO NOTHING", rows)
+        for file in self._folder.glob(f"{STORE}.db*"):
+            file.unlink(missing_ok=True)
 
     def _adopt(self, name: str) -> None:
         """What the database already knows of a session is newer than its files."""

@@ -54,4 +54,6 @@ class StoredSessions(Files):
             with suppress(OSError):
                 marker = (self._folder / BEGAN).read_text()
             self._sessions.save_note(BEGAN, marker.encode())
+        with suppress(OSError):  # or it would vouch for the database even after that was emptied
+            (self._folder / BEGAN).unlink()
         self.may_have_lost_numbers, self._is_prepared = marker == began(log_has_tickets=True), True

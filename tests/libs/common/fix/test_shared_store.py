@@ -97,3 +97,14 @@ def test_a_desk_that_gives_up_its_standby_keeps_its_stored_sessions(tmp_path):
     sessions.open("ann").result()
     sessions.close(30)
     assert are_sessions_shared(Settings(data=tmp_path))
+
+
+def test_sessions_follow_a_desk_from_sqlite_to_postgres(tmp_path, postgres_url):
+    before = SharedSessions(Settings(data=tmp_path, standby=True))
+    used(before, 7, 4, FIRST).close()
+    before.close(30)
+    after = SharedSessions(Settings(data=tmp_path, database=postgres_url))
+    store = after.open("ann").result()
+    after.close(30)
+    assert (store.next_in, store.next_out, store.kept()) == (7, 4, [FIRST])
+    assert list((tmp_path / "fix").iterdir()) == []
