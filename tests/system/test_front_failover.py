@@ -58,7 +58,7 @@ def test_clients_carry_on_through_a_handover_and_a_death(office):
     desk = office.desk
     desk.quote("EURUSD", "1.10000", "1.10020")
     peer = Peer(desk, new_login(desk)).log_on("141=Y|5008=Y")
-    account = int(peer.login)
+    account, peer.answers_tests = int(peer.login), False  # an answer that crossed the Logout would leave a gap
     assert peer.ask(f"{BUY}|11=first") == "150=F"
     assert peer.ask(f"{BUY.replace('40=1', '40=2')}|44=1.05|11=tied") == "150=0"
     local = office.http((desk.settings.data / "office.token").read_text())
@@ -72,7 +72,7 @@ def test_clients_carry_on_through_a_handover_and_a_death(office):
     stopped = [leader(desk, service) for service in (FIX_GATEWAY, BACK_OFFICE)]
     for node in stopped:
         desk.supervisor.children[node].terminate()
-    assert peer.read() == "35=5"
+    assert "35=5" in list(iter(peer.read, None))
     assert [desk.supervisor.children[node].wait() for node in stopped] == [0, 0]
     last = peer.last_in
     peer, number = back_again(desk, peer)

@@ -116,9 +116,7 @@ def test_no_letter_holds_up_those_behind_it_and_each_can_be_sent_again(new_offic
     asyncio.run(run())
 
 
-def test_mail_waits_while_we_may_not_send_and_two_mailers_send_it_once(
-    new_office, server
-):
+def test_mail_waits_while_we_may_not_send_and_two_mailers_send_it_once(new_office, server):
     one, other = new_office(), new_office()
     addresses = [f"client{number}@example.com" for number in range(9)]
 

@@ -11,6 +11,8 @@ from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.desk import Settings
 from dealdesk_fix_gateway.sessions.session_files import BEGAN, SESSIONS, Files, Kept, began, cursors_in, stem_of
 
+LAST_WRITE_SECONDS_MAX = 4
+
 
 class StoredSessions(Files):
     """A Logon waits for the database, on another thread. Nothing else does."""
@@ -36,7 +38,7 @@ class StoredSessions(Files):
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
-        self._sessions.close()
+        self._sessions.close(LAST_WRITE_SECONDS_MAX)
 
     def _open(self, login: str, kind: str) -> Kept:
         self._prepare()
