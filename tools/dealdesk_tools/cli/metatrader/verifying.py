@@ -66,7 +66,7 @@ def _terms(file: Path | None, data: Path | None, is_live: bool) -> tuple[Terms |
     "--leverage",
     callback=_leverage,
     metavar="N",
-    help="For accounts that state none. [default: what the margin implies]",
+    help="For accounts that state none. [default: from the margin]",
 )
 @encoding_option
 @json_option
