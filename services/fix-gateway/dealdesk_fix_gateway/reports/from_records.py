@@ -151,7 +151,7 @@ class Wording:
 
     def _of_market_order(self, leg: r.Leg, deal: Deal, ref: str, units: Decimal) -> Report:
         """One that went to providers keeps the ticket and the volume that it was sent with."""
-        sent = self._pass_through
+        sent = self._pass_through if deal.routing else None
         ticket, units = (sent.ticket, sent.units) if sent else (deal.ticket, units)
         return Report(leg, ticket, ref, deal.symbol, r.SIDES[deal.side], units, self._market_terms())
 
