@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import msgspec
 
+from dealdesk_common.base.errors import StoreError
 from dealdesk_common.fix.shared_store import SharedSessions
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.settings.desk import Settings
@@ -41,6 +42,11 @@ class StoredSessions(Files):
         self._sessions.close(LAST_WRITE_SECONDS_MAX)
 
     def _open(self, login: str, kind: str) -> Kept:
+        with suppress(StoreError):  # a standby's connection lies idle, and may have died with an earlier primary
+            return self._read(login, kind)
+        return self._read(login, kind)
+
+    def _read(self, login: str, kind: str) -> Kept:
         self._prepare()
         told = self._sessions.note(f"{stem_of(login, '')}.told").result()
         return Kept(self._sessions.open(stem_of(login, kind)).result(), cursors_in(told))
