@@ -183,3 +183,33 @@ def test_a_comment_does_not_decide_the_decimal_mark_and_a_time_may_be_a_spreadsh
     text = "Deal;Login;Time;Type;Symbol;Lots;Price;Comment\n1;7;45730.3958333333;buy;usdjpy;0.10;150.125;12,50"
     (position,) = read_export(text.encode()).positions
     assert (position.open_price, position.open_time) == (D("150.125"), dt.datetime(2025, 3, 14, 9, 30))
+
+
+def test_an_mt5_period_without_deals_agrees_with_its_totals():
+    lines = [line for line in mt5_report()[:-1] if line[0] != OPENED and "out" not in line]
+    totals = lines.index([("", 8), "-3.50", "0.00", "-1.20", "5 100.00", "5 095.30"])
+    lines[totals] = [("", 8), "0.00", "0.00", "0.00", "0.00", "5 095.30"]
+    export = read(lines)
+    assert (export.differences, export.closed, len(export.positions)) == ([], (), 1)
+
+
+def test_a_statement_that_an_mt5_server_mails():
+    start = ["Open Time", "Ticket", "Type", "Size", "Item", "Price"]
+    row = [OPENED, "5", "buy", "0.20", "XAUUSD", "2900.00"]
+    export = read(
+        [
+            ["A/C No: 70001", "Name: A Client", "Currency: USD", "2025.03.14 23:59"],
+            [*start, "Order", ("Comment", 2), "Entry", "Commission", "Fee", "Swap", "Profit"],
+            [*row, "4", ("", 2), "in", "-0.70", "0.00", "0.00", "0.00"],
+            [("", 10), "-0.70", "0.00", "0.00", "0.00"],
+            [*start, "S / L", "T / P", ("Market Price", 2), "Swap", ("Profit", 3)],
+            [*row, "", "", ("2901.00", 2), "-0.50", ("20.00", 3)],
+            [("", 10), "-0.50", "", "20.00"],
+            ["Closed Trade P/L:", "-0.70", "Previous Ledger Balance:", "1 000.00"],
+            ["Total Credit Facility:", "0.00", "Balance:", "999.30"],
+            ["Equity:", "1 018.80", "Floating P/L:", "19.50", "Margin Requirements:", "580.00"],
+        ]
+    )
+    (account,), (position,) = export.accounts, export.positions
+    assert (export.kind, export.differences, account.balance, account.margin) == ("mt5_report", [], D("999.30"), 580)
+    assert (position.symbol, position.lots, position.net) == ("XAUUSD", D("0.2"), D("19.50"))

@@ -1,7 +1,6 @@
 """dealdesk metatrader import"""
 
 from base64 import b64encode
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import click
 
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.files.text import read_bytes
+from dealdesk_tools.cli.metatrader.options import pairs_of
 from dealdesk_tools.cli.office.api import Api, RefusedError
 from dealdesk_tools.cli.office.impact import print_impact
 from dealdesk_tools.cli.office.options import subcommand
@@ -47,8 +47,8 @@ def import_files(api: Api, as_json: bool, files: tuple[Path, ...], passwords: Pa
     FILES are statements and reports, or a manager's list of accounts with its list of open trades. Repeating an import
     changes nothing.
     """
-    body["hedged"] = _pairs("--hedged", (each if "=" in each else f"*={each}" for each in body["hedged"]))
-    body["groups"], body["symbols"] = _pairs("--group", body["groups"]), _pairs("--symbol", body["symbols"])
+    body["hedged"] = pairs_of("--hedged", (each if "=" in each else f"*={each}" for each in body["hedged"]))
+    body["groups"], body["symbols"] = pairs_of("--group", body["groups"]), pairs_of("--symbol", body["symbols"])
     body["leverage"] = body["leverage"] and body["leverage"].removeprefix("1:")
     body["files"] = [{"name": file.name, "content": b64encode(read_bytes(file)).decode()} for file in files]
     with password_file(None if body["dry_run"] else passwords) as keep:
@@ -68,17 +68,6 @@ def import_files(api: Api, as_json: bool, files: tuple[Path, ...], passwords: Pa
         click.echo("These accounts have been imported before. Nothing has changed.")
     else:
         _show(api, result)
-
-
-def _pairs(option: str, given: Iterable[str]) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for each in given:
-        name, _, value = (part.strip() for part in each.rpartition("="))
-        if not (name and value):
-            raise InputError(f"{option}: {each!r} is not like NAME=VALUE")
-        if pairs.setdefault(name, value) != value:
-            raise InputError(f"{option}: {name} is given as both {pairs[name]} and {value}")
-    return pairs
 
 
 def _show(api: Api, result: dict[str, Any]) -> None:

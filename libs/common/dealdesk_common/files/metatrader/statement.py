@@ -93,7 +93,7 @@ class _Reader:
             if section.rows and is_number(section.rows[0].at(1)):  # Only MT5 has the ticket second.
                 self.is_mt5 = True
                 self._mt5_section(section)
-            else:
+            elif section.rows or not self.is_mt5:
                 self._mt4_section(section)
             self.tables += bool(section.headings.cells)
         figures = read_summary(self.sheet, sections[-1].rest, self.is_mt5)
