@@ -33,14 +33,23 @@ _PREFIX = "DEALDESK_"
 
 class Settings(Section, frozen=True, kw_only=True):
     version: int = SETTINGS_VERSION
-    name: str = "Dealdesk"  # the broker's, for pages and mail
+    """The version of this file's format. A file from a newer release is refused."""
+    name: str = "Dealdesk"
+    """The broker's name, as pages, statements and mail show it."""
     data: Path = Path()
+    """The folder for the SQLite files, the services' logs and the mail outbox."""
     terms: Path = Path("terms.toml")
-    database: str = ""  # a postgresql:// URL; empty for SQLite files in `data`
+    """The file of account types and instruments."""
+    database: str = ""
+    """A `postgresql://` URL. When it is empty, the stores are SQLite files in `data`."""
     base_port: Annotated[int, Meta(ge=1024, le=65_436)] = 9800
+    """The first of the 100 ports that a desk uses. Clients reach FIX on it, and the pages on the next."""
     shards: Annotated[int, Meta(ge=1, le=64)] = 1
+    """How many shards share the accounts. One host can run three at most."""
     standby: bool = False
-    lease_seconds: Annotated[float, Meta(ge=0.5, le=60)] = 5  # a standby takes over from a leader silent for this long
+    """Whether every service has a second copy, which takes over when the first fails."""
+    lease_seconds: Annotated[float, Meta(ge=0.5, le=60)] = 5
+    """How long a leader may be silent before its standby takes over."""
     bus: BusSettings = BusSettings()
     log: LogSettings = LogSettings()
     fix: FixSettings = FixSettings()

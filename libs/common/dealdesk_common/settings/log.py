@@ -9,4 +9,6 @@ from dealdesk_proto.terms import Section
 
 class LogSettings(Section, frozen=True, kw_only=True):
     level: Literal["debug", "info", "warning", "error"] = "info"
-    snapshot_records: Annotated[int, Meta(ge=1)] = 20_000  # new records that call for a snapshot
+    """How much the services log. `debug` adds a line for each request in each service."""
+    snapshot_records: Annotated[int, Meta(ge=1)] = 20_000
+    """How many new records of the server log call for a snapshot."""

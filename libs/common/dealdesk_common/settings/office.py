@@ -18,34 +18,58 @@ AtLeastOne = Annotated[int, Meta(ge=1, le=10**6)]
 
 class WebSettings(Section, frozen=True, kw_only=True):
     listen: str = "127.0.0.1"
-    port: Port | None = None  # base_port + 1 unless set
-    certificate: Path | None = None  # with `key`, HTTPS is served
+    """The address on which the pages and the API are served."""
+    port: Port | None = None
+    """Their port. It is `base_port` + 1 unless set."""
+    certificate: Path | None = None
+    """A PEM file. With it and `key`, HTTPS is served."""
     key: Path | None = None
-    origins: tuple[str, ...] = ()  # the pages' public addresses, where a proxy changes the Host header
-    trusted_proxies: tuple[str, ...] = ()  # whose X-Forwarded-For and X-Forwarded-Proto are believed
+    """The certificate's private key."""
+    origins: tuple[str, ...] = ()
+    """The public addresses of the pages, where a proxy changes the Host header."""
+    trusted_proxies: tuple[str, ...] = ()
+    """The proxies whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed. Without this, all of a proxy's
+    users share one throttle."""
     session_hours: Decimal = Decimal(12)
-    login_attempts: AtLeastOne = 5  # wrong passwords for a login from one address, before it has to wait
+    """How long a browser stays logged in."""
+    login_attempts: AtLeastOne = 5
+    """How many wrong passwords a login may have from one address before it has to wait."""
     login_wait_seconds: AtLeastOne = 60
-    requests_per_second: AtLeastOne = 50  # for each client's login, in bursts of four seconds' worth
-    answer_seconds: AtLeastOne = 30  # how long a call waits for another service
-    send_seconds: AtLeastOne = 15  # how long a caller may take to send a request; a large body gets more
-    history_days: AtLeastOne = 90  # older history is shown only when asked for
+    """How long it then waits for each further try."""
+    requests_per_second: AtLeastOne = 50
+    """The calls that each client's login may make, in bursts of four seconds' worth."""
+    answer_seconds: AtLeastOne = 30
+    """How long a call waits for another service before it answers 504."""
+    send_seconds: AtLeastOne = 15
+    """How long a caller may take to send a request. A body that keeps coming at 10 kB a second gets longer."""
+    history_days: AtLeastOne = 90
+    """Older history is shown only to a caller who asks for it with `since`."""
     archive_idle_accounts: bool = True
+    """Whether idle accounts are archived every hour, as their type's terms say."""
     require_two_factor_of_staff: bool = False
+    """Whether the staff must set up two-factor login before they can do anything else."""
     offer_two_factor_to_clients: bool = False
-    # Where clients reach the pages. Links in e-mails are built from it, and without it no password links are sent.
+    """Whether clients may turn on two-factor login."""
     public_url: Annotated[str, Meta(pattern=r"^(https?://[^\s/#?]+[^\s#?]*)?$")] = ""
-    public_types: tuple[str, ...] = ()  # the account types whose specifications and calendar need no login
+    """Where clients reach the pages. Links in e-mail are built from it, and without it no password links are sent."""
+    public_types: tuple[str, ...] = ()
+    """The account types whose specifications and calendar need no login."""
 
 
 class ApprovalSettings(Section, frozen=True, kw_only=True):
     """What needs a second member of staff. By default nothing does."""
 
-    above: Decimal | None = None  # the most that is moved for one client in 24 hours without one
-    login_above: Decimal | None = None  # the same for one login, over all clients; five times `above` unless set
+    above: Decimal | None = None
+    """The most that the staff may move for one client in 24 hours without a second person. With 0, every sum needs
+    one."""
+    login_above: Decimal | None = None
+    """The most that one login may move alone in 24 hours, over all clients. It is five times `above` unless set."""
     currency: Annotated[str, Meta(pattern="^[A-Z]{3}$")] = "USD"
-    details: bool = False  # a change of a client's e-mail, password or payout details
-    hours: Annotated[int, Meta(ge=1, le=24 * 365)] = 72  # how long a request waits
+    """The currency of both limits. A sum with no rate to it always needs approval."""
+    details: bool = False
+    """Whether a change of a client's e-mail, password or payout details needs approval."""
+    hours: Annotated[int, Meta(ge=1, le=24 * 365)] = 72
+    """How long a request waits for approval before it expires."""
 
     def __post_init__(self) -> None:
         if any(
@@ -58,8 +82,14 @@ class ApprovalSettings(Section, frozen=True, kw_only=True):
 
 class MailSettings(Section, frozen=True, kw_only=True):
     sender: str = "dealdesk@localhost"
-    host: str = ""  # with none, each message is a file in the data folder's outbox/
+    """The address that mail comes from."""
+    host: str = ""
+    """The SMTP server. With none, each message is written as an `.eml` file in the data folder's `outbox/`."""
     port: Port = 25
+    """The SMTP server's port."""
     security: Literal["none", "starttls", "tls"] = "none"
+    """How the connection to the server is encrypted."""
     user: str = ""
+    """The login at the server, if it needs one."""
     password: str = ""
+    """That login's password. Pass it in a file, with `DEALDESK_MAIL__PASSWORD_FILE`."""
