@@ -29,6 +29,8 @@ def test_short_seeds_break_no_promise(group):
         assert happened[what], f"no seed had any {what}"
     for what in ("silent symbols", "lags", "early provider splits", "halts", "clock jumps", "rounds of transfers"):
         assert happened[what], f"no seed had any {what}"
+    for what in ("takeovers", "lost leaders", "handovers"):
+        assert happened[what], f"no seed had any {what}"
 
 
 @pytest.mark.parametrize("bug", BUGS)

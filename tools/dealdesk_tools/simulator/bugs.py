@@ -11,6 +11,8 @@ from dealdesk_analysis.reports import profit
 from dealdesk_audit_log.core import AuditLog
 from dealdesk_audit_log.sql_store import SqlLogStore
 from dealdesk_common.base.errors import StoreError
+from dealdesk_common.base.times import NEVER
+from dealdesk_common.messaging.lease import Lease, LeaseRow
 from dealdesk_common.messaging.outbox import Outbox
 from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.rules.last_quote import LastQuote
@@ -28,6 +30,7 @@ from dealdesk_proto.events import Posted
 from dealdesk_proto.log import Append
 from dealdesk_proto.prices import Quotes
 from dealdesk_proto.reasons import Reason
+from dealdesk_quote_gateway.stream import QuoteStream
 from dealdesk_risk_margin.screen import Screen
 from dealdesk_tools.simulator import checks, economics
 
@@ -104,8 +107,23 @@ def _ageless(real: Any, last_quote: LastQuote, now: int) -> Any:
     return PriceState.PRICED if last_quote.quote and state.reason is Reason.OFF_QUOTES else state
 
 
+def _never_runs_out(real: Any, lease: Lease, old: LeaseRow, new: LeaseRow) -> None:
+    real(lease, old, new)
+    lease._term = (*lease._term[:2], NEVER)
+
+
 BUGS = {
     "no-fence": Bug("the log takes a superseded writer's records", checks.FENCED, AuditLog, "_append", _unfenced),
+    "endless-lease": Bug(
+        "a leader that cannot reach the database goes on leading", checks.ONE_LEADER, Lease, "_write", _never_runs_out
+    ),
+    "same-numbers": Bug(
+        "a quote gateway that takes over counts on from the last quote that it heard",
+        checks.NUMBERED_ONCE,
+        QuoteStream,
+        "after_a_gap",
+        lambda _, stream, *__: stream,
+    ),
     "early-publish": Bug(
         "the log publishes what the disk refused", checks.HEARD_IS_LOGGED, AuditLog, "_append", _publishes_regardless
     ),

@@ -32,6 +32,8 @@ LEDGER = "the ledger sums to zero"
 SWAPS = "each swap is booked once"
 REBUILT = "state rebuilt from the log equals live state"
 FENCED = "a superseded writer adds nothing"
+ONE_LEADER = "the two of a pair never both act"
+NUMBERED_ONCE = "no number is given to two quotes"
 RISK_AGREES = "risk's replica agrees"
 STOP_OUTS = "no passed stop-out level is left standing"
 TRIGGERS = "no triggered order is left standing"
@@ -46,6 +48,8 @@ PROMISES = (
     SWAPS,
     REBUILT,
     FENCED,
+    ONE_LEADER,
+    NUMBERED_ONCE,
     RISK_AGREES,
     STOP_OUTS,
     TRIGGERS,
@@ -124,6 +128,9 @@ class Checker:
                 yield from (Finding(TRIGGERS, detail) for detail in history.quotes_passed_over(shard, log, quotes))
         for epoch, body in (each for each in self._committed if each not in self._offered):
             yield Finding(FENCED, f"record {decode_record(body).seq} of another writer was committed in epoch {epoch}")
+        yield from (Finding(ONE_LEADER, pair.overlaps[0]) for pair in self._desk.pairs.values() if pair.overlaps)
+        for number in self._desk.onlooker.renumbered[:1]:
+            yield Finding(NUMBERED_ONCE, f"two quotes have the number {number}")
         yield from (Finding(LEDGER, detail) for detail in history.transfers_not_once(logs))
         for fill in sorted(self._desk.fix_trader.fills.keys() - history.fills_in(logs)):
             yield Finding(HEARD_IS_LOGGED, f"the FIX client was told of {fill}")
@@ -142,18 +149,18 @@ class Checker:
         return [process.core for process in self._world.running() if process.name in names]
 
     def _behind(self, shard: int, head: int) -> Iterator[Finding]:
-        core = self._desk.core
+        core, topology = self._desk.core, self._topology
         followers = [
             *((REBUILT, execution.name, execution.book) for execution in self._executions(shard)),
-            (RISK_AGREES, "risk", core(self._topology.risk(shard)).replica.state),
-            (REBUILT, SCHEDULER, core(SCHEDULER).replicas[shard].state),
+            *((RISK_AGREES, name, core(name).replica.state) for name in topology.risks(shard)),
+            *((REBUILT, name, core(name).replicas[shard].state) for name in topology.copies(SCHEDULER)),
             (REBUILT, FIX_GATEWAY, core(FIX_GATEWAY).backend.replicas[shard].state),
-            (HEDGES, HEDGER, core(HEDGER).outgoing.replicas[shard].state),
+            *((HEDGES, name, core(name).outgoing.replicas[shard].state) for name in topology.copies(HEDGER)),
         ]
         for promise, name, state in followers:
             if state.facts.seq != head:
                 yield Finding(promise, f"{name} is at record {state.facts.seq} of shard {shard}'s {head}")
-        if queued := len(core(self._topology.router(shard))):
+        if queued := max(len(core(name)) for name in topology.routers(shard)):
             yield Finding(ONE_OUTCOME, f"{queued} requests are still in shard {shard}'s queue")
 
     def _overdue(self, book: Book) -> Iterator[Finding]:
@@ -231,7 +238,7 @@ class Checker:
         for promise, name, book in (
             *((REBUILT, execution.name, execution.book) for execution in self._executions(shard)),
             (REBUILT, "the newest snapshot", restarted),
-            (RISK_AGREES, "risk", self._desk.core(self._topology.risk(shard)).replica.state),
+            *((RISK_AGREES, name, self._desk.core(name).replica.state) for name in self._topology.risks(shard)),
         ):
             if book.facts.seq == verdict.head and state_hash(book) != verdict.state_hash:
                 yield Finding(promise, f"{name} differs from shard {shard}'s log at record {verdict.head}")

@@ -1,5 +1,6 @@
 """Wires the production cores into a world, as each service's shell does into the real one."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
 from itertools import product
@@ -17,6 +18,9 @@ from dealdesk_hedger.core import Hedger
 from dealdesk_order_router.core import Router
 from dealdesk_proto.requests import Request
 from dealdesk_quote_gateway.core import QuoteGateway
+from dealdesk_quote_gateway.instruments import InstrumentFollower
+from dealdesk_quote_gateway.pair import PairedGateway
+from dealdesk_quote_gateway.stream import QuoteStream
 from dealdesk_risk_margin.core import Risk
 from dealdesk_swap_scheduler.core import Scheduler
 from dealdesk_tools.simulator.dealer import Dealer
@@ -25,17 +29,16 @@ from dealdesk_tools.simulator.fix_trader import FIX_TRADER, FixTrader
 from dealdesk_tools.simulator.greedy import Greedy
 from dealdesk_tools.simulator.markets import Provider, Walk
 from dealdesk_tools.simulator.onlooker import Onlooker
+from dealdesk_tools.simulator.pairs import Pair
 from dealdesk_tools.simulator.plan import Plan
 from dealdesk_tools.simulator.price_feed import PRICING, PriceFeed
 from dealdesk_tools.simulator.queue_dealers import QueueDealers
 from dealdesk_tools.simulator.traders import TRADERS, Traders
 from dealdesk_tools.simulator.world import Process, Service, SimulatedConnection, World
 
-_QUOTES = (QUOTE_GATEWAY, EVERYONE)
 
-
-def _from(logs: tuple[str, ...], *audiences: str) -> tuple[tuple[str, str], ...]:
-    return tuple(product(logs, audiences))
+def _from(publishers: tuple[str, ...], *audiences: str) -> tuple[tuple[str, str], ...]:
+    return tuple(product(publishers, audiences))
 
 
 def _raise(_: Request, error: Exception) -> None:
@@ -61,8 +64,17 @@ class SimulatedDesk:
             QueueDealers(world, self.traders)
         self.dealer = Dealer(world, self.walk, list(self.providers.values()), self.traders, self.onlooker)
         self._gateway_started = 0
+        self.pairs = {
+            SCHEDULER: self._pair(SCHEDULER, self._lead_scheduler, lambda core: core.is_warm),
+            HEDGER: self._pair(HEDGER, self._lead_hedger),
+            QUOTE_GATEWAY: self._pair(QUOTE_GATEWAY, self._lead_quote_gateway),
+        }
+        gateways = self.pairs[QUOTE_GATEWAY]
+        self._quotes = _from(gateways.names, EVERYONE)
         self._order_sessions = {name: self._order_session(name) for name in plan.providers}
-        self._price_feeds = [PriceFeed(world, provider, self.onlooker) for provider in self.providers.values()]
+        self._price_feeds = [
+            PriceFeed(world, provider, self.onlooker, gateways) for provider in self.providers.values()
+        ]
         self.fix_trader = FixTrader(world, plan)
         self.sessions = [self.fix_trader.session, *self._order_sessions.values()]
         self.sessions += [feed.session for feed in self._price_feeds]
@@ -84,29 +96,40 @@ class SimulatedDesk:
     def _add_shard(self, shard: int) -> None:
         topology, services = self.plan.topology, self.world.services
         logs = topology.logs(shard)
-        streams = (_QUOTES, *_from(logs, BATCH_READERS))
+        streams = (*self._quotes, *_from(logs, BATCH_READERS))
         for name in logs:
             services[name] = Service(lambda _: AuditLog(shard, self.disks[shard]))
         for name in topology.executions(shard):
             services[name] = Service(partial(self._execution, name), streams)
-        services[topology.router(shard)] = Service(lambda _: Router(shard, topology))
-        services[topology.risk(shard)] = Service(lambda _: Risk(shard, topology), streams)
+        for name in topology.routers(shard):
+            services[name] = Service(lambda _: Router(shard, topology))
+        for name in topology.risks(shard):
+            services[name] = Service(lambda _: Risk(shard, topology), streams)
 
     def _add_desk_services(self) -> None:
         topology, services = self.plan.topology, self.world.services
         logs, dealing = topology.all_logs(), dict.fromkeys(self.providers, _ORDER_SESSION)
-        services[SCHEDULER] = Service(self._scheduler, _from(logs, BATCH_READERS))
-        services[QUOTE_GATEWAY] = Service(
-            self._quote_gateway, _from(topology.logs(0), BATCH_READERS), self._after_quote_gateway
-        )
+        schedulers, hedgers, gateways = (self.pairs[name] for name in (SCHEDULER, HEDGER, QUOTE_GATEWAY))
+        for name in schedulers.names:
+            services[name] = Service(self._scheduler, _from(logs, BATCH_READERS), before_turn=schedulers.before_turn)
+        for name in gateways.names:
+            twins = tuple(copy for copy in gateways.names if copy != name)
+            services[name] = Service(
+                partial(self._paired_gateway, name),
+                (*_from(topology.logs(0), BATCH_READERS), *_from(twins, EVERYONE)),
+                self._after_quote_gateway,
+                before_turn=gateways.before_turn,
+            )
         services[FIX_GATEWAY] = Service(
-            lambda _: Gateway(topology), (_QUOTES, *_from(logs, EVERYONE)), self.fix_trader.after_gateway
+            lambda _: Gateway(topology), (*self._quotes, *_from(logs, EVERYONE)), self.fix_trader.after_gateway
         )
-        services[HEDGER] = Service(
-            lambda _: Hedger(topology, dealing),
-            ((QUOTE_GATEWAY, DEPTH_READERS), *_from(logs, EVERYONE, BATCH_READERS)),
-            self._after_hedger,
-        )
+        for name in hedgers.names:
+            services[name] = Service(
+                lambda _: Hedger(topology, dealing),
+                (*_from(gateways.names, DEPTH_READERS), *_from(logs, EVERYONE, BATCH_READERS)),
+                self._after_hedger,
+                before_turn=hedgers.before_turn,
+            )
         for name, provider in self.providers.items():
             services[name] = Service(partial(lambda kept, _: kept, provider), (), self._after_provider, is_ours=False)
 
@@ -116,9 +139,32 @@ class SimulatedDesk:
         watcher.on_record = partial(self.onlooker.see_record, shard_of_node(name))
         return Execution(name, self.plan.topology, watcher)
 
-    def _quote_gateway(self, now: int) -> QuoteGateway:
+    def _pair(
+        self, service: str, lead: Callable[[Process[Any], int, int], None], *is_fit: Callable[[Any], bool]
+    ) -> Pair:
+        return Pair(self.world, self.plan.topology.copies(service), lambda: self.disks[0].is_away, lead, *is_fit)
+
+    def _lead_scheduler(self, process: Process[Scheduler], _: int, epoch: int) -> None:
+        process.core.lead(is_leading=epoch > 0)
+
+    def _lead_hedger(self, process: Process[Hedger], _: int, epoch: int) -> None:
+        process.core.is_leading = epoch > 0
+        for session in self._order_sessions.values():
+            session.drop_from(process)
+
+    def _lead_quote_gateway(self, process: Process[PairedGateway], now: int, epoch: int) -> None:
+        if process.core.gateway:
+            for feed in self._price_feeds:
+                feed.session.drop_from(process)
+        process.core.lead(now, epoch)
+
+    def _paired_gateway(self, name: str, now: int) -> PairedGateway:
+        return PairedGateway(now, name, self.plan.topology, self.plan.quotes.ring_quotes, self._quote_gateway)
+
+    def _quote_gateway(self, now: int, follower: InstrumentFollower, stream: QuoteStream) -> QuoteGateway:
         self._gateway_started = self.world.now
-        return QuoteGateway(now, self.plan.topology, dict.fromkeys(self.providers, PRICING), self.plan.quotes)
+        sessions = dict.fromkeys(self.providers, PRICING)
+        return QuoteGateway(now, self.plan.topology, sessions, self.plan.quotes, None, follower, stream)
 
     def _scheduler(self, _: int) -> Scheduler:
         scheduler = Scheduler(self.plan.topology)
@@ -129,9 +175,9 @@ class SimulatedDesk:
         def changed(hedger: Hedger, now: int, is_logged_on: bool) -> None:
             (hedger.logged_on if is_logged_on else hedger.logged_out)(now, name)
 
-        return SimulatedConnection(self.world, (HEDGER, name), changed)
+        return SimulatedConnection(self.world, (HEDGER, name), changed, self.pairs[HEDGER].leader)
 
-    def _after_quote_gateway(self, process: Process[QuoteGateway], now: int) -> None:
+    def _after_quote_gateway(self, process: Process[PairedGateway], now: int) -> None:
         for feed in self._price_feeds:
             feed.after_gateway(process, now)
 

@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from dealdesk_common.base.times import DAY, HOUR, MILLISECOND, SECOND
 from dealdesk_provider.order_book import Fault, FaultKind
+from dealdesk_quote_gateway.pair import PairedGateway
 from dealdesk_tools.simulator.desk import SimulatedDesk
 from dealdesk_tools.simulator.markets import Provider
 from dealdesk_tools.simulator.world import Process, Weather
@@ -29,6 +30,8 @@ class Faults:
             *[self._provider_lags, desk.dealer.split, desk.dealer.halt] * 2,
             *[self._session_drops, self._clock_jumps],
         ]
+        if desk.plan.topology.standby:
+            menu += [self._leader_is_lost, self._leader_is_lost, self._hand_over] * 2
         # Each seed leaves out some kinds of fault, so that the others come often enough to coincide.
         menu = self._random.sample(menu, self._random.randint(6, len(menu)))
         world.weather = desk.plan.weather
@@ -158,6 +161,32 @@ class Faults:
         replace = partial(self._replace, old)
         self._endings.append(replace)
         world.after(world.between(SECOND, 2 * SECOND), partial(self._end, replace))
+
+    def _leader_is_lost(self) -> None:
+        """It comes back, in the belief that it still leads."""
+        if leader := self._random.choice(list(self._desk.pairs.values())).leader():
+            how = self._random.choice(("is_frozen", "is_cut_off"))
+            self._set_for_a_while("lost leaders", leader, f"{leader.name} {how}", how)
+
+    def _hand_over(self) -> None:
+        """A leader is told to stop, as in a rolling upgrade."""
+        world, pair = self._world, self._random.choice([None, *self._desk.pairs.values()])
+        leader = pair.leader() if pair else self._writer(self._random.choice(self._desk.disks).shard)
+        if leader is None or leader.is_frozen:
+            return
+        world.note("handovers", leader.name)
+        if pair is None:
+            leader.core.is_stopping = True
+            self._for_a_while(partial(self._restart_now, leader), 2 * SECOND)
+            return
+        if isinstance(leader.core, PairedGateway):
+            world.send(leader, leader.core.hand_over(world.clock_of(leader.name) + leader.skew))
+        pair.release(leader)
+        self._kill([leader])
+
+    def _restart_now(self, process: Process[Any]) -> None:
+        self._world.kill(process)
+        self._restart(process.name)
 
     def _replace(self, old: Process[Any]) -> None:
         if old.is_alive and self._world.current[old.name] is old:

@@ -16,6 +16,7 @@ class Onlooker:
         self.quotes: dict[int, Quote] = {}  # all that were published, by number
         self.published: dict[int, int] = {}  # when
         self.shown: dict[str, Quote] = {}  # each symbol's last live one
+        self.renumbered: list[int] = []  # numbers that were given to a second quote
         self._world = world
         self._quote_age_max = quote_age_max
         self._decided: dict[tuple[int, ...], int] = {}
@@ -27,6 +28,8 @@ class Onlooker:
                 self.quotes[quote.seq], self.published[quote.seq] = quote, self._world.now
                 if quote.live:
                     self.shown[quote.symbol] = quote
+            elif (first := self.quotes[quote.seq]).symbol != quote.symbol or first.bid != quote.bid:
+                self.renumbered.append(quote.seq)
 
     def see_record(self, shard: int, record: Record) -> None:
         self._decided.setdefault(_key(shard, record), self._world.now)

@@ -10,7 +10,7 @@ from random import Random
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from dealdesk_common.base.times import MILLISECOND, SECOND
-from dealdesk_common.messaging.core import EVERYONE, Core
+from dealdesk_common.messaging.core import EVERYONE, Core, Send
 from dealdesk_proto import wire
 
 C = TypeVar("C", bound=Core, covariant=True)
@@ -54,6 +54,7 @@ class Service(NamedTuple):
     subscribes: tuple[tuple[str, str], ...] = ()  # each publisher, and among which of its readers
     after_turn: Callable[[Any, int], None] | None = None  # for what a core says outside the bus
     is_ours: bool = True  # so it runs on the desk's clock
+    before_turn: Callable[[Any, int], None] | None = None  # for its lease
 
 
 class World:
@@ -148,6 +149,8 @@ class World:
         now, core = self.clock_of(process.name) + process.skew, process.core
         calls, process.inbox = process.inbox, []
         try:
+            if before_turn := self.services[process.name].before_turn:
+                before_turn(process, now)
             for call in calls:
                 call(now)
             sends = core.drain(now)
@@ -155,10 +158,13 @@ class World:
             raise CoreCrashError(f"{process.name}: {type(error).__name__}: {error}") from error
         if process.after_turn:
             process.after_turn(process, now)
-        for to, message in sends:
-            self._send(process, to, message)
+        self.send(process, sends)
         if core.is_busy:
             self.wake(process)
+
+    def send(self, sender: Process[Any], sends: Iterable[Send]) -> None:
+        for to, message in sends:
+            self._send(sender, to, message)
 
     def _send(self, sender: Process[Any], to: str, message: wire.Message) -> None:
         frame = wire.encode(message)
@@ -193,8 +199,18 @@ class World:
 class SimulatedConnection:
     """A FIX connection between two services: in order and whole, until it breaks and loses what was on its way."""
 
-    def __init__(self, world: World, ends: tuple[str, str], changed: Callable[[Any, int, bool], object]) -> None:
-        """`changed` is called with the first end's core, its time, and whether the session is now logged on."""
+    def __init__(
+        self,
+        world: World,
+        ends: tuple[str, str],
+        changed: Callable[[Any, int, bool], object],
+        leader: Callable[[], Process[Any] | None] | None = None,
+    ) -> None:
+        """`changed` is called with the first end's core, its time, and whether the session is now logged on.
+
+        If the first end is a pair, `leader` says which of the two has the session.
+        """
+        self._leader = leader or (lambda: world.current[ends[0]])
         self._world = world
         self._names = ends
         self._changed = changed
@@ -219,8 +235,15 @@ class SimulatedConnection:
             self._tell(self._ends[0], is_logged_on=False)
             self._ends, self._arrival = None, 0
 
+    def drop_from(self, process: Process[Any]) -> None:
+        if self._ends and process in self._ends:
+            self.drop()
+
     def _tend(self) -> None:
-        ends = tuple(self._world.current[name] for name in self._names)
+        if (first := self._leader()) is None:
+            self.drop()
+            return
+        ends = (first, self._world.current[self._names[1]])
         can_talk = all(end.is_alive and not end.is_cut_off for end in ends)
         if self._ends and not (can_talk and ends == self._ends):
             self.drop()
