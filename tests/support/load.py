@@ -10,6 +10,7 @@ from dealdesk_audit_log.sql_store import open_store
 from dealdesk_audit_log.verify import verify_desk
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.direct import DirectConnection
+from dealdesk_proto.events import Opened
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 from dealdesk_proto.trading import Close, Open
@@ -45,7 +46,8 @@ class Load:
                 records = line.submit(*requests)
                 self.heard[account] += records
                 done = [record for record in records if record.outcome is Reason.DONE]
-                actions = [] if actions else [Close(record.events[0].position.ticket) for record in done]
+                opened = [event for record in done for event in record.events if isinstance(event, Opened)]
+                actions = [Close(event.position.ticket) for event in opened]
 
 
 @contextmanager

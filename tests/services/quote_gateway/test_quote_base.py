@@ -6,6 +6,7 @@ from queue import Queue
 import pytest
 from msgspec.structs import astuple, replace
 
+from dealdesk_common.base.errors import StoreError
 from dealdesk_common.base.times import DAY, HOUR, MINUTE, SECOND
 from dealdesk_common.runtime import clock
 from dealdesk_common.settings.desk import Settings
@@ -121,6 +122,18 @@ def test_retention_counts_from_storing(base):
         writer.expire(clock.now() + days * DAY)
         assert (len(find(base).quotes), len(find(base, raw=True).quotes)) == kept
     assert len(bars(base, 1)) == 1
+
+
+def test_a_new_leader_stores_what_the_old_one_had_not_and_the_old_one_stores_no_more(base):
+    leads, quotes = [True], [quote(second, "1.1", second) for second in (1, 2, 3)]
+    old = Writer(base, QuoteBaseSettings(), NOON, lambda: leads[0])
+    old.write(Batch(1, NOON, quotes[:1], [], []))
+    leads[0] = False
+    Writer(base, QuoteBaseSettings(), NOON, inherited=quotes[:2]).write(Batch(2, NOON, quotes[2:], [], []))
+    with pytest.raises(StoreError, match="does not hold the lease"):
+        old.write(Batch(3, NOON, quotes[1:2], [], []))
+    assert find(base).quotes == quotes
+    assert [bar.ticks for bar in bars(base, 1)] == [3]
 
 
 def test_a_crash_leaves_a_known_hole_and_a_clean_stop_does_not(base):

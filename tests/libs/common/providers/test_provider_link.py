@@ -5,6 +5,7 @@ import queue
 import socket
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from prometheus_client import REGISTRY
@@ -28,10 +29,12 @@ class Provider:
         self._listener.settimeout(30)
         self.heard, self.states = queue.Queue(), queue.Queue()  # by our end
 
-    def start_ours(self, purpose, keys=""):
+    def start_ours(self, purpose, keys="", epoch=None):
         port, file = self._listener.getsockname()[1], self._folder / "desk.toml"
-        file.write_text(f'[providers.lp.{purpose}]\nhost = "127.0.0.1"\nport = {port}\n{keys}')
-        ours = ProviderLink(load_settings(file), "lp", purpose, self.heard.put, self.states.put)
+        file.write_text(
+            f'standby = {str(bool(epoch)).lower()}\n[providers.lp.{purpose}]\nhost = "127.0.0.1"\nport = {port}\n{keys}'
+        )
+        ours = ProviderLink(load_settings(file), "lp", purpose, self.heard.put, self.states.put, epoch=epoch)
         ours.start()
         self._stack.callback(ours.stop)
         self._stack.callback(ours.drop)
@@ -68,6 +71,24 @@ class Provider:
 def provider(tmp_path):
     with ExitStack() as stack:
         yield Provider(tmp_path, stack)
+
+
+def test_a_session_moves_with_the_lease_and_the_old_leader_sends_nothing_more(provider):
+    epochs = {"old": 1, "new": 0}
+    old, new = (provider.start_ours("orders", "reset_on_logon = false", partial(epochs.get, name)) for name in epochs)
+    provider.log_on()
+    assert provider.next_state()
+    old.send("D", "11=first\x01")
+    last = int(provider.read()[34])
+    epochs["old"] = 0
+    old.send("D", "11=late\x01")
+    with pytest.raises(AssertionError, match="we closed the connection"):
+        provider.read()
+    assert not provider.next_state()
+    epochs["new"] = 2
+    logon = provider.log_on(2)
+    assert provider.next_state()
+    assert (int(logon[34]) > last, 141 in logon, new.is_logged_on) == (True, False, True)
 
 
 def test_a_request_for_prices_is_sent_again_without_each_tag_that_is_rejected(provider):
