@@ -4,6 +4,7 @@ import { clock } from "../lib/format.js";
 import { address, go, route } from "../lib/route.js";
 import { logOut, me } from "../lib/session.js";
 import { live } from "../lib/stream.js";
+import { otherTheme, switchTheme } from "../lib/theme.js";
 import { component, el, focus, onUnmounted, watchEffect } from "../lib/view.js";
 import { button, facts, note } from "./basics.js";
 import { dialogs, tell } from "./dialog.js";
@@ -80,6 +81,7 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
         el("nav", { "aria-label": "Pages" }, inMenu().map(entry)),
         props.tools?.(),
         Connection(),
+        themeSwitch(),
         button("?", showKeys, { class: "plain roomy", "aria-label": "Keys" }),
         button(me.value.login, askForPassword, {
           class: "plain roomy who",
@@ -92,6 +94,11 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
       el("main", { key: `${current()?.name}/${route.value.id}` }, content()),
     );
 });
+
+export function themeSwitch() {
+  const label = `Switch to the ${otherTheme()} theme`;
+  return button("◐", switchTheme, { class: "plain icon", "aria-label": label, title: label });
+}
 
 const Connection = component([], () => () => {
   const time = el("time.roomy", { title: me.value?.timezone }, clock(live.time));

@@ -4,10 +4,11 @@ import "../libraries/lightweight-charts.js";
 import { get } from "../lib/api.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
+import { remembered } from "../lib/remembered.js";
 import { live, prices } from "../lib/stream.js";
+import { colour, theme } from "../lib/theme.js";
 import { component, computed, el, onMounted, onUnmounted, ref, watch } from "../lib/view.js";
 import { button, choice, panel, problem } from "../parts/basics.js";
-import { remembered } from "./remembered.js";
 
 const PERIODS = [
   ["1", "M1"],
@@ -32,8 +33,6 @@ function levelsOf(symbol) {
     ]);
   return levels.filter(Boolean).slice(0, LEVELS_MAX);
 }
-
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 
 function paint(chart, series) {
   const [line, up, down] = ["line", "up", "down"].map(colour);
@@ -81,7 +80,6 @@ export const Candles = component(["symbol"], (props) => {
     const now = levelsOf(props.symbol);
     return JSON.stringify(now) === JSON.stringify(before) ? before : now;
   });
-  const scheme = matchMedia("(prefers-color-scheme: dark)");
   let chart, series, last;
   let lines = [];
 
@@ -142,15 +140,12 @@ export const Candles = component(["symbol"], (props) => {
   onMounted(() => {
     [chart, series] = makeChart(element.value, globalThis.LightweightCharts);
     repaint();
-    scheme.addEventListener("change", repaint);
+    watch(theme, repaint);
     watch(() => found.data, drawBars, { immediate: true });
     watch(() => prices.get(props.symbol), drawPrice, { flush: "post" });
     watch([levels, fit], drawLevels);
   });
-  onUnmounted(() => {
-    scheme.removeEventListener("change", repaint);
-    chart.remove();
-  });
+  onUnmounted(() => chart.remove());
 
   return () => {
     const tools = [

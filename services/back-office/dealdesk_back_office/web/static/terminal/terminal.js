@@ -6,6 +6,7 @@ import { Explanation } from "../disputes/explanation.js";
 import { get } from "../lib/api.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
+import { remembered } from "../lib/remembered.js";
 import { follow, live, records } from "../lib/stream.js";
 import { component, el, onUnmounted } from "../lib/view.js";
 import { history, mail, moneyOf, Statements } from "../parts/account.js";
@@ -15,7 +16,6 @@ import { announce } from "../trading/send.js";
 import { archived, funds } from "./funds.js";
 import { Instruments } from "./instruments.js";
 import { journal } from "./journal.js";
-import { remembered } from "./remembered.js";
 import { TRADE_KEYS, Trade } from "./trade.js";
 
 const ACCOUNTS_MAX = 1000;

@@ -1,5 +1,6 @@
 // The trading page: market watch, chart, ticket, positions and orders. A phone shows one part at a time.
 
+import { remembered } from "../lib/remembered.js";
 import { go } from "../lib/route.js";
 import { live, prices } from "../lib/stream.js";
 import { component, el, nextTick, ref } from "../lib/view.js";
@@ -11,7 +12,6 @@ import { Prices, spreadOf } from "../parts/prices.js";
 import { Holdings } from "../trading/holdings.js";
 import { Ticket } from "../trading/ticket.js";
 import { Candles } from "./candles.js";
-import { remembered } from "./remembered.js";
 
 const PARTS = [
   ["watch", "Prices"],
