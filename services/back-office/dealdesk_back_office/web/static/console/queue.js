@@ -2,6 +2,7 @@
 
 import { newKey, post } from "../lib/api.js";
 import * as f from "../lib/format.js";
+import { remembered } from "../lib/remembered.js";
 import { canWrite, me } from "../lib/session.js";
 import { isLive, live } from "../lib/stream.js";
 import { component, el, onUnmounted, ref, watch } from "../lib/view.js";
@@ -10,7 +11,6 @@ import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { buttons, figure, List, prose, table, text } from "../parts/table.js";
 import { toast } from "../parts/toasts.js";
-import { remembered } from "../terminal/remembered.js";
 import { confirming } from "./confirming.js";
 
 const sound = remembered("queue-sound", "on");

@@ -11,7 +11,10 @@ export function remembered(name, atFirst, { inEveryTab = false } = {}) {
   } catch {
     // Storage is switched off: the choice lasts as long as the page.
   }
-  if (inEveryTab)
-    addEventListener("storage", ({ key, newValue }) => key === name && (value.value = newValue ?? atFirst));
+  if (inEveryTab) {
+    addEventListener("storage", ({ key, newValue }) => {
+      if (key === name) value.value = newValue ?? atFirst;
+    });
+  }
   return value;
 }
