@@ -69,6 +69,11 @@ def tickets_of(event: e.Event) -> tuple[int, ...]:
     return find(event) if find else ()
 
 
+def old_ticket_key(old_ticket: int) -> int:
+    """An imported ticket is indexed under its old number too, made negative so that it is never one of ours."""
+    return -old_ticket
+
+
 def topic_of(event: e.Event) -> str | None:
     if isinstance(event, e.Noted):
         return event.topic.replace("\0", "")  # PostgreSQL would refuse the record, and so every later one
@@ -83,6 +88,8 @@ def entry_of(record: e.Record) -> Entry:
         found = tickets_of(event)
         if found:
             tickets.update(found)
+            if type(event) is e.Imported:
+                tickets.add(old_ticket_key(event.old_ticket))
         elif topic is None:
             topic = topic_of(event)
     # A refused request is part of its ticket's history too.

@@ -22,6 +22,7 @@ SECTIONS = {
         "ticks": "ticks.ticks",
     },
     "Clients and money": {
+        "search": "clients.search",
         "clients": "clients.clients",
         "metatrader": "metatrader.metatrader",
         "accounts": "clients.accounts",

@@ -7,6 +7,7 @@ from decimal import Decimal
 from msgspec import Struct
 
 from dealdesk_analysis.reports.valuation import Valuation
+from dealdesk_common.providers.corrections import is_in_doubt
 from dealdesk_common.state.hedges import Performance
 from dealdesk_common.state.shard import ShardState
 from dealdesk_proto.hedging import HedgeOrder, Incident, Occasion, Source, TradeBreak
@@ -70,6 +71,7 @@ class OrderLine(Struct, frozen=True):
     status: str  # sent, unknown, filled, part_filled, unfilled, not_found or withdrawn
     ticket: int  # the client's; 0 for net exposure
     text: str
+    in_doubt: bool = False  # a dealer may resolve it
 
 
 def provider_report(states: Sequence[ShardState], currency: str | None = None) -> list[ProviderLine]:
@@ -174,6 +176,7 @@ def order_lines(states: Sequence[ShardState], limit: int = 50) -> list[OrderLine
             _status(order),
             hedge.ticket,
             f"the client's deal was not amended: {hedge.trouble}" if hedge.trouble else order.text,
+            is_in_doubt(order, states[0].facts.hedges),
         )
         for state in states
         for hedge in (*state.facts.hedges.active.values(), *state.facts.hedges.recent.values())

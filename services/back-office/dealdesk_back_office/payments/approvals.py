@@ -73,7 +73,7 @@ class Payments:
         """`body` has the payment's kind, amount and status, and its details or target."""
         note = Note(PAYMENT_TOPIC, "", msgspec.to_builtins(body))
         record = done(await self._office.submit(caller.request(account, note, why, key)))
-        return self.by_number[_number_of(self._office, record)]
+        return self.by_number[payment_number(self._office, record)]
 
     async def decide(self, caller: Caller, payment: Payment, status: Status, why: str) -> None:
         """Making the same decision again changes nothing. If execution refuses the money, the payment is held."""
@@ -124,7 +124,7 @@ class Payments:
             payment.status, payment.operation = step.status, noted.body.get("operation")
         else:
             currency = self._office.account(record.account).currency
-            number = _number_of(self._office, record)
+            number = payment_number(self._office, record)
             known = {"number": number, "account": record.account, "currency": currency, "time": record.time}
             payment = msgspec.convert({**noted.body, **known, "steps": []}, Payment)
             payment.by_staff = record.request.origin == "dealer"
@@ -140,5 +140,6 @@ def _step(payment: Payment, step: int, origin: Origin, by: str, why: str, body: 
     return Request(f"payment:{payment.number}:{step}", payment.account, note, clock.now(), origin, by, why)
 
 
-def _number_of(office: Office, record: Record) -> int:
+def payment_number(office: Office, record: Record) -> int:
+    """The number of the payment that this record filed, if it filed one."""
     return office.shard_of(record.account) * NUMBERS_PER_SHARD + record.seq

@@ -9,17 +9,15 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from dealdesk_analysis.reports import trade_file
-from dealdesk_common.base.errors import DeskError, InputError, nearest
+from dealdesk_common.base.errors import DeskError, InputError
+from dealdesk_common.providers import corrections
 from dealdesk_common.providers.costs import key_of_cost
-from dealdesk_common.rules.fills import ASSUMED, question_about
 from dealdesk_common.runtime import clock
 from dealdesk_common.runtime.direct import DirectConnection
 from dealdesk_common.settings.desk import Settings
-from dealdesk_common.state.hedges import Hedges, hedge_number, shard_of_hedge
 from dealdesk_proto import hedging as h
 from dealdesk_proto.events import Record
 from dealdesk_proto.log import Search
-from dealdesk_proto.provider_orders import OrderReport
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action, Request
 
@@ -88,44 +86,15 @@ def _scan(connection: DirectConnection, query: Search, shard: int) -> Iterator[R
 
 
 def resolve(settings: Settings, order_id: str, units: Decimal, price: Decimal | None, why: str) -> None:
-    number = hedge_number(order_id) or 0
-    shard = min(shard_of_hedge(number), settings.shards - 1)
+    query, shard = corrections.search_for_order(order_id, settings.shards)
     with DirectConnection(settings, ANSWER_SECONDS) as connection:
-        records = _scan(connection, Search(0, ticket=number), shard) if number else ()
-        changes = [event.hedge for record in records for event in record.events if isinstance(event, h.HedgeChanged)]
-        order = next((o for o in changes[-1].orders if o.id == order_id), None) if changes else None
-        if order is None or not _is_in_doubt(order, connection.book().facts.hedges):
-            raise InputError(
-                f"{order_id} is not an unknown order, nor a break, nor booked at an assumed price; "
-                "see `dealdesk hedges orders breaks`"
-            )
-        if not 0 <= units <= order.slice.units:
-            raise InputError(f"--filled: from 0 to the order's {order.slice.units:f} units")
-        if units and not (price and price > 0):
-            raise InputError("--price: give the mean price of what was filled")
-        report = OrderReport(order_id, "state", True, units, price, question=question_about(order), text=why)
-        _submit(connection, h.BookReport(number, report, recalled=changes[-1]), why, shard)
-
-
-def _is_in_doubt(order: h.HedgeOrder, hedges: Hedges) -> bool:
-    last = hedges.reconciled.get(order.slice.provider)
-    is_a_break = last is not None and any(each.id == order.id for each in last.breaks)
-    return order.status == "unknown" or is_a_break or any(fill.id == ASSUMED and fill.units for fill in order.fills)
+        records, hedges = _scan(connection, query, shard), connection.book().facts.hedges
+        _submit(connection, corrections.resolution(order_id, units, price, why, records, hedges), why, shard)
 
 
 def adjust(settings: Settings, adjustment: h.AdjustHolding, why: str) -> None:
     with DirectConnection(settings, ANSWER_SECONDS) as connection:
-        facts = connection.book().facts
-        providers = {*settings.providers, *facts.hedges.performance}
-        if adjustment.provider not in providers:
-            raise InputError(f"unknown provider {adjustment.provider!r}; {nearest(adjustment.provider, providers)}")
-        last = facts.hedges.reconciled.get(adjustment.provider)
-        if adjustment.trade and not (last and any(each.id == adjustment.trade for each in last.breaks)):
-            raise InputError(f"--trade: no break is named {adjustment.trade!r}; `dealdesk hedges breaks` lists them")
-        if adjustment.symbol not in facts.hedges.currencies and (adjustment.units or not adjustment.trade):
-            raise InputError(
-                f"unknown instrument {adjustment.symbol!r}; {nearest(adjustment.symbol, facts.hedges.currencies)}"
-            )
+        corrections.check_adjustment(settings, connection.book().facts.hedges, adjustment)
         _submit(connection, adjustment, why)
 
 

@@ -147,6 +147,7 @@ async def show_providers(office: TheOffice, caller: Staff, currency: Line = "", 
     books, now = office.books, clock.now()
     return {
         "time": now,
+        "taking_orders": [name for name, provider in office.settings.providers.items() if provider.orders],
         "health": [] if office.quotes.is_silent(now) else office.part(Reports).feed.providers,
         "performance": providers.provider_report(books, _currency(office, currency)),
         "positions": providers.provider_positions(books),

@@ -1,0 +1,1 @@
+"""Finds clients, accounts, tickets, payments and claims from whatever a member of staff types."""
