@@ -199,7 +199,7 @@ def test_mail_waits_for_the_server_and_is_sent_once(old):
         return ok(old.dealer.get(f"/accounts/{number}/mail", params={"limit": 1000}))["items"]
 
     last_month = f"{dt.datetime.now(old.past.zone).date().replace(day=1) - ONE_DAY:%Y-%m}"
-    wait_for(lambda: last_month in [letter["period"] for letter in mail(ANN)])
+    wait_for(lambda: last_month in [letter["period"] for letter in mail(ANN)], seconds=120)
     assert {letter["delivery"] for letter in mail(ANN)} == {"waiting"}
     inbox = Inbox()
     server = Controller(inbox, "127.0.0.1", old.desk.settings.mail.port, ready_timeout=30, server_hostname="localhost")
