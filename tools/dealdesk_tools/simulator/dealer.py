@@ -1,22 +1,24 @@
-"""A simulated dealer who books splits and halts. The desk and each provider split at different times."""
+"""A simulated dealer who books splits, halts and an import. The desk and each provider split at different times."""
 
 from decimal import Decimal
 from functools import partial
 from itertools import count
 
-from dealdesk_common.base.times import MILLISECOND, SECOND
+from dealdesk_common.base.times import DAY, MILLISECOND, SECOND
 from dealdesk_proto import office
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action, Request
 from dealdesk_tools.simulator.markets import Provider, Walk
 from dealdesk_tools.simulator.onlooker import Onlooker
 from dealdesk_tools.simulator.plan import SHARE
-from dealdesk_tools.simulator.traders import TRADERS, Traders
+from dealdesk_tools.simulator.traders import IMPORTED_ACCOUNT, TRADERS, Traders
 from dealdesk_tools.simulator.world import World
 
 RATIO = 2
 SPLIT_DELAY_MAX = 5 * SECOND
 HALT_MAX = 4 * SECOND
+IMPORTED_SYMBOLS = ("EURUSD", "USDJPY")
+_MATTERS = {office.Split: "split", office.ChangeTerms: "halt", office.Enrol: "import"}
 
 
 class Dealer:
@@ -36,6 +38,7 @@ class Dealer:
         self._halt = ""  # the symbol of the run's one halt
         self._wants_halt = self._goes_mad = False
         self._resume_at = 0
+        self._has_imported = False
         world.every(100 * MILLISECOND, 500 * MILLISECOND, lambda: world.hand(world.current[TRADERS], self._tend))
 
     @property
@@ -77,6 +80,8 @@ class Dealer:
 
     def _tend(self, now: int) -> None:
         self._read_answers()
+        if not (self._has_imported or self._walk.is_still):
+            self._import(now)
         for shard, booked in enumerate(self._booked):
             if booked < self._shares:
                 self._ask(now, shard, "split", office.Split(SHARE, Decimal(RATIO)))
@@ -87,6 +92,35 @@ class Dealer:
             is_due = symbol != self._halt or (not self._wants_halt and self._world.now >= self._resume_at)
             if is_due and (symbol != SHARE or set(self._booked) == {self._walk.shares}):
                 self._ask(now, 0, "halt", _halting(symbol, is_halted=False))
+
+    def _import(self, now: int) -> None:
+        """Brings an account from another server, with unhedged positions, a stop and an order.
+
+        The levels are far off. One that the price had passed on the way would rightly fill away from the true price.
+        """
+        market, random = self._traders.replicas[0].state.market, self._world.random
+        bids = {quote.symbol: quote.bid for quote in self._traders.replicas[0].state.facts.marks}
+        if not (bids.keys() >= set(IMPORTED_SYMBOLS) and market.groups):
+            return
+        self._has_imported, kind = True, random.choice(sorted(market.groups))
+        group, then, lots = market.groups[kind], now - 3 * DAY, Decimal("0.3")
+
+        def beside(symbol: str, points: int) -> Decimal:
+            point = group.specs[symbol].point
+            return bids[symbol].quantize(point) + points * point
+
+        euro, yen = IMPORTED_SYMBOLS
+        owed = Decimal(0 if group.is_netting else -3)
+        positions = (
+            office.CarriedPosition(
+                1, euro, lots, beside(euro, 90), then, beside(euro, -50_000), None, "", "buy", Decimal(-2)
+            ),
+            office.CarriedPosition(2, yen, lots, beside(yen, 40), then, None, None, "", "sell", Decimal(1), owed),
+        )
+        orders = (office.CarriedOrder(3, euro, lots, beside(euro, 90_000), then, None, None, "", "sell_limit"),)
+        deposit = Decimal(random.choice((300, 5_000)))
+        new = office.NewAccount(IMPORTED_ACCOUNT, kind, "USD", 100, "", deposit, positions=positions, orders=orders)
+        self._ask(now, 0, "import", office.Enrol((new,)))
 
     def _see_to_the_halt(self, now: int) -> None:
         world, symbol = self._world, self._halt
@@ -119,11 +153,13 @@ class Dealer:
 
     def _read_answers(self) -> None:
         for shard, request, record in self._traders.heard[self._heard :]:
-            matter = "split" if isinstance(request.action, office.Split) else "halt"
+            matter = _MATTERS.get(type(request.action), "")
             if self._asking.get((shard, matter)) == request.id:
                 del self._asking[shard, matter]
                 if matter == "split" and record.outcome is Reason.DONE:
                     self._booked[shard] *= RATIO
+                elif matter == "import" and record.outcome is Reason.DONE:
+                    self._world.note("imports")
         self._heard = len(self._traders.heard)
 
 

@@ -22,6 +22,7 @@ from dealdesk_proto.values import Login, OrderKind, Side
 from dealdesk_proto.wire import Message
 from dealdesk_tools.simulator.plan import FIX_LOGIN, ITS_CREDIT, SHARE, SMALL_DEPOSIT, Plan
 
+IMPORTED_ACCOUNT = 99  # which the dealer opens in the course of a run
 TRADERS = "traders"
 
 _LOTS = tuple(map(Decimal, ("0.01", "0.1", "0.35", "1", "1", "2.5")))
@@ -125,7 +126,8 @@ class Traders:
             if shard not in self._enrolled and replica.state.facts.terms_seq:
                 self._enrolled.add(shard)
                 accounts = tuple(new for new in self._plan.accounts + self._plan.ring if shard_of(new.number) == shard)
-                logins = () if shard else (Login(FIX_LOGIN, "", accounts=tuple(a.number for a in self._plan.accounts)),)
+                numbers = (*(new.number for new in self._plan.accounts), IMPORTED_ACCOUNT)
+                logins = () if shard else (Login(FIX_LOGIN, "", accounts=numbers),)
                 self.ask(now, 0, office.Enrol(accounts, logins), "dealer", shard)
                 for new in (new for new in accounts if new.deposit == SMALL_DEPOSIT):
                     self.ask(now, new.number, office.Credit(Decimal(ITS_CREDIT)), "dealer")
