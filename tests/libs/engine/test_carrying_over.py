@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import pytest
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from dealdesk_analysis.log.operations import operations_of
@@ -12,7 +13,7 @@ from dealdesk_common.settings.providers import OrderSession
 from dealdesk_common.state.snapshot import state_hash
 from dealdesk_engine.accounts import carrying_over
 from dealdesk_proto import events as e
-from dealdesk_proto.office import CarriedOrder, CarriedPosition, Enrol, NewAccount
+from dealdesk_proto.office import CarriedOrder, CarriedPosition, ChangeAccount, ChangeTerms, Enrol, NewAccount
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close
 from tests.support.disputes import Court
@@ -73,6 +74,28 @@ def test_a_position_needs_no_margin_to_come_and_is_stopped_out_like_any_other():
     desk, account = desk_with(replace(POSITION, commission=Decimal(-7)), deposit=60, commission_per_lot="3.5")
     assert [(closed.reason, closed.deal.commission) for closed in desk.events(e.Closed)] == [("stop_out", 0)]
     assert account.balance == 53
+
+
+def test_a_position_that_has_paid_for_its_close_never_comes_under_netting():
+    desk, account = desk_with(replace(POSITION, commission=Decimal(-7)))
+    netting = replace(desk.book.facts.terms.types["main"], positions="netting")
+    desk.done(ChangeTerms({"types": {"net": to_builtins(netting)}}, emergency=True), 0)
+    turning = ChangeTerms({"types": {"main": {"positions": "netting"}}}, emergency=True)
+    assert "has paid for its close" in desk.record(turning, 0).detail
+    assert "has paid for its close" in desk.record(ChangeAccount(type="net"), 2).detail
+    desk.done(Close(next(iter(account.positions))), 2)
+    desk.done(ChangeAccount(type="net"), 2)
+
+
+def test_a_weekends_import_is_valued_at_fridays_close_and_waits_for_the_opening():
+    desk = RuleDesk(terms_of("novotrend", hours="Mon-Fri 00:00-22:00"), start="2024-01-12T10:00")
+    desk.wait_until("2024-01-13T12:00")
+    desk.done(Enrol((moved(replace(POSITION, sl=Decimal("1.10100"))),)), 0)
+    desk.restart()
+    desk.wait_until("2024-01-15T00:01")
+    assert (len(desk.book.accounts[2].positions), desk.swaps()) == (1, [])
+    desk.quote("1.10050", "1.10070")
+    assert [closed.reason for closed in desk.events(e.Closed)] == ["sl"]
 
 
 def test_a_debt_stands_though_an_order_follows_it():

@@ -167,8 +167,8 @@ def carry_out(step: Step, scheduled: e.Scheduled) -> None:
 def cannot_hold(account: Account, before: Group, after: Group) -> str | None:
     """Why the account's positions and orders could not be valued under other terms, if so."""
     currency = account.currency
-    if after.is_netting and not before.is_netting and held_twice(account):
-        return _too_many_positions(account)
+    if after.is_netting and not before.is_netting and (problem := _cannot_net(account)):
+        return problem
     if account.orders and after.terms.pending_reserve and after.rates.quoted_route("USD", currency) is None:
         return f"account {account.number} has orders, and no rate from USD to reserve for them"
     for symbol in sorted(_symbols_held(account)):
@@ -185,8 +185,13 @@ def cannot_hold(account: Account, before: Group, after: Group) -> str | None:
     return None
 
 
-def _too_many_positions(account: Account) -> str:
-    return f"netting allows one position in {held_twice(account)}, and account {account.number} has several"
+def _cannot_net(account: Account) -> str | None:
+    if symbol := held_twice(account):
+        return f"netting allows one position in {symbol}, and account {account.number} has several"
+    # With other lots added to it, it would pay for its close twice or they would close for nothing.
+    if paid := next((position for position in account.positions.values() if position.commission_paid), None):
+        return f"netting cannot hold ticket {paid.ticket} of account {account.number}, which has paid for its close"
+    return None
 
 
 def _turns_to_netting(group: Group, after: Market) -> bool:
@@ -207,8 +212,8 @@ def _market_after(step: Step, patch: Patch) -> Market:
     alike = {(a.type, a.currency, _symbols_held(a), bool(a.orders)): a for a in step.book.accounts.values()}
     if turning := {name for name, group in before.groups.items() if _turns_to_netting(group, after)}:
         for account in step.book.accounts.values():
-            if account.type in turning and held_twice(account):
-                raise InputError(f"types.{account.type}.positions: {_too_many_positions(account)}")
+            if account.type in turning and (unfit := _cannot_net(account)):
+                raise InputError(f"types.{account.type}.positions: {unfit}")
     after.check_routes_outlast(before, {*after.terms.currencies, *(a.currency for a in alike.values())}, step.now)
     for account in alike.values():
         if account.type not in after.groups:
