@@ -1,6 +1,7 @@
 """Runs in the back office's pod, of this release or of 0.1.0: makes the traders, and a ladder of doomed accounts.
 
 Each account of the ladder holds a lot of GBPUSD, and has the money to last until the price has fallen to its own step.
+It imports by the names of 0.1.0, which both releases have.
 """
 
 import os
@@ -8,9 +9,9 @@ import sys
 from decimal import Decimal
 from pathlib import Path
 
+from dealdesk_common.passwords import hash_password
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.direct import DirectConnection
-from dealdesk_common.runtime.passwords import hash_password
+from dealdesk_common.runtime.direct import DirectLine
 from dealdesk_common.settings.desk import load_settings
 from dealdesk_proto.office import Enrol, NewAccount
 from dealdesk_proto.reasons import Reason
@@ -60,5 +61,5 @@ def deposit_for(ask, last_bid):
 
 
 if __name__ == "__main__":
-    with DirectConnection(load_settings(Path(os.environ["DEALDESK_CONFIG"])), 120) as connection:
+    with DirectLine(load_settings(Path(os.environ["DEALDESK_CONFIG"])), 120) as connection:
         prepare(connection)

@@ -77,6 +77,8 @@ class Desk:
 
     def install_the_release(self, image):
         """From its own manifests, as its manual said."""
+        if self.pods():  # A run with KEEP has left it.
+            return
         folder, keys = self._folder / "release", self._folder / "keys"
         folder.mkdir()
         files = subprocess.run(["git", "archive", RELEASE_COMMIT, "deploy"], cwd=ROOT, capture_output=True, check=True)
