@@ -282,6 +282,7 @@ class AccountOpened(Tagged, frozen=True):
     currency: str
     leverage: Ratio
     name: str
+    demo: bool = False  # it holds play money, for as long as it exists
 
 
 class Reserved(Tagged, frozen=True):

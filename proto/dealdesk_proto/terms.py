@@ -162,6 +162,7 @@ class AccountType(Section, frozen=True, kw_only=True):
     positions: Literal["hedging", "netting"] = "hedging"
     stop_out_close: Literal["whole", "partial"] = "whole"
     stop_out_first: Literal["largest_loss", "largest_margin", "oldest"] = "largest_loss"
+    demo: bool = False  # its accounts hold play money, which is never paid out, hedged or counted as the broker's
 
 
 class HedgeRule(Section, frozen=True, kw_only=True):

@@ -94,6 +94,10 @@ class AccountStep(Step):
         self.currency = account.currency
         self.group = group
 
+    @property
+    def is_demo(self) -> bool:
+        return self.number in self.book.facts.demo_accounts
+
     def post(
         self,
         kind: e.PostingKind,

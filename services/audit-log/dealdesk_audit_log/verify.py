@@ -77,7 +77,7 @@ def imbalances(book: Book) -> dict[str, Decimal]:
     sums: dict[str, Decimal] = defaultdict(Decimal)
     for account in book.accounts.values():
         sums[account.currency] += account.balance + account.credit
-    for currency, kinds in book.facts.ledger.items():
+    for currency, kinds in (*book.facts.ledger.items(), *book.facts.demo_ledger.items()):
         sums[currency] += sum(kinds.values())
     return {currency: total for currency, total in sums.items() if total}
 

@@ -131,6 +131,9 @@ class Office:
             return account
         raise not_found(f"account {number}")
 
+    def is_demo(self, number: int) -> bool:
+        return number in self.book_of(number).facts.demo_accounts
+
     def accounts(self) -> Iterator[Account]:
         """Yields every account. Copy them into a list before any `await`, since the state may change then."""
         for book in self.books:

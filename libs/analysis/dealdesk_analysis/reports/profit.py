@@ -69,7 +69,7 @@ def profit_report(books: Sequence[Book], currency: str | None = None) -> ProfitR
     sums: Sums = defaultdict(lambda: defaultdict(Decimal))
     for book in books:
         _add_totals(sums, book, valuation)
-        for account in filter(bears_on_profit, book.accounts.values()):
+        for account in filter(bears_on_profit, book.real_accounts()):
             _add_account(sums, book, account)
 
     def money(group: str, part: str) -> Decimal:

@@ -153,7 +153,7 @@ def _suffered(
     book: Book, last: dict[str, Quote], moved: dict[str, Quote], now: int
 ) -> Iterator[tuple[str, Decimal, Casualty | None]]:
     """Yields each account's currency, the change in its equity, and what happened to it."""
-    copy, traded = copy_of_book(book, filter(is_exposed, book.accounts.values())), _traded(book, moved, now)
+    copy, traded = copy_of_book(book, filter(is_exposed, book.real_accounts())), _traded(book, moved, now)
     copy.market.restore(last.values())
     copy.market.conditions.copy_from(Conditions())
     copy.facts.terms = _opened(copy.facts.terms, traded)

@@ -1,6 +1,6 @@
 """A shard's whole state: the `ShardState` and every account. It changes only by applying events."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from msgspec.structs import replace
@@ -32,6 +32,11 @@ class Book(ShardState):
 
     def group(self, account: Account) -> Group:
         return self.market.groups[account.type]
+
+    def real_accounts(self) -> Iterator[Account]:
+        """Every account but the demo ones, which are no part of the broker's risk or profit."""
+        demo = self.facts.demo_accounts
+        return (account for account in self.accounts.values() if account.number not in demo)
 
     def holdings(self, account: Account) -> sums.Holdings:
         """The account's positions summed by instrument. The caller must not change the result."""

@@ -86,6 +86,8 @@ class Facts(Struct, array_like=True):
     suspensions: dict[int, tuple[int, str, str]] = {}  # of payments, by account or 0 for all: since when, by whom, why
     reversals: dict[int, int] = {}  # how many reversals each record has had
     placed: dict[int, int] = {}  # in shard 0, the directory: the shard of each number that is reserved or out of range
+    demo_accounts: dict[int, int] = {}  # with when each was opened. No total above counts them
+    demo_ledger: dict[str, dict[str, Decimal]] = {}  # as `ledger`, for their play money
 
     def suspends_payments(self, account: int) -> bool:
         return 0 in self.suspensions or account in self.suspensions
@@ -124,8 +126,8 @@ class ShardState:
             self.change_position(number, *POSITION_CHANGE[kind](event))
         if fold := _FOLDS.get(kind):
             fold(self, event)
-        elif kind is e.AccountOpened and self.shard == 0 and shard_of(number):
-            self.facts.placed[number] = 0
+        elif fold := _FOLDS_BY_ACCOUNT.get(kind):
+            fold(self, number, event)
 
     def change_order(self, number: int, before: Order | None, after: Order | None) -> None:
         facts = self.facts
@@ -139,12 +141,13 @@ class ShardState:
                 facts.expiries[after.expires] = facts.expiries.get(after.expires, 0) + 1
 
     def change_position(self, number: int, before: Position | None, after: Position | None) -> None:
-        if before:
-            self._expose(before, -1)
-        if after:
-            self._expose(after, 1)
-            if after.ticket > self.facts.last_ticket:
-                self.facts.last_ticket = after.ticket
+        if number not in self.facts.demo_accounts:
+            if before:
+                self._expose(before, -1)
+            if after:
+                self._expose(after, 1)
+        if after and after.ticket > self.facts.last_ticket:
+            self.facts.last_ticket = after.ticket
 
     def _expose(self, position: Position, sign: int) -> None:
         exposure = self.facts.exposure.get(position.symbol)
@@ -156,18 +159,27 @@ class ShardState:
         if position.hedged_percent:
             exposure.covered += units * position.hedged_percent / 100
 
-    def _dealt(self, event: e.Opened | e.Closed) -> None:
+    def _account_opened(self, number: int, event: e.AccountOpened) -> None:
+        if self.shard == 0 and shard_of(number):
+            self.facts.placed[number] = 0
+        if event.demo:
+            self.facts.demo_accounts[number] = self.facts.time
+
+    def _dealt(self, number: int, event: e.Opened | e.Closed) -> None:
         if event.deal.number > self.facts.last_deal:
             self.facts.last_deal = event.deal.number
-        if type(event) is e.Closed:
+        if type(event) is e.Closed and number not in self.facts.demo_accounts:
             self.facts.hedges.realise(event)
 
-    def _posted(self, event: e.Posted) -> None:
-        ledger = self.facts.ledger.setdefault(event.currency, {})
+    def _posted(self, number: int, event: e.Posted) -> None:
+        is_demo = number in self.facts.demo_accounts
+        ledger = (self.facts.demo_ledger if is_demo else self.facts.ledger).setdefault(event.currency, {})
         ledger[event.kind] = ledger.get(event.kind, ZERO) - event.amount
         # A transfer that arrives carries the number that another shard gave it.
         if event.number and event.number // NUMBERS_PER_SHARD == self.shard:
             self.facts.last_operation = max(self.facts.last_operation, event.number)
+        if is_demo:
+            return
         if event.to_credit:
             self._credit_moved(event)
         elif event.kind == "transfer":
@@ -279,10 +291,13 @@ class ShardState:
                     last_quote.split(ratio)
 
 
-_FOLDS: dict[type, Any] = {
+_FOLDS_BY_ACCOUNT: dict[type, Any] = {
+    e.AccountOpened: ShardState._account_opened,
     e.Opened: ShardState._dealt,
     e.Closed: ShardState._dealt,
     e.Posted: ShardState._posted,
+}
+_FOLDS: dict[type, Any] = {
     e.PassedThrough: ShardState._passed_through,
     e.PassThroughEnded: lambda state, event: state.facts.pass_throughs.pop(event.routing.number),
     e.Referred: ShardState._referred,

@@ -32,7 +32,8 @@ def enrol(step: Step, action: Enrol) -> Reason:
     carrying_over.mark_prices(journal, action.accounts)
     for new in action.accounts:
         opening = Step(journal, new.number, None)
-        opening.emit(e.AccountOpened(new.type, new.currency, ratio_of(new.leverage), new.name))
+        is_demo = step.book.facts.terms.types[new.type].demo
+        opening.emit(e.AccountOpened(new.type, new.currency, ratio_of(new.leverage), new.name, is_demo))
         opening.write(commits_with_next=True)
         funding = journal.account_step(step.book.accounts[new.number])
         comment = "Opening balance" if new.deposit < 0 else "Opening deposit"
@@ -129,6 +130,8 @@ def change_account(step: AccountStep, action: ChangeAccount) -> Reason:
     if status == "archived" and (account.positions or account.orders or account.pass_throughs):
         return Reason.POSITIONS_OPEN
     if type_name != account.type:
+        if market.groups[type_name].terms.demo != step.is_demo:
+            return step.refuse(Reason.NOT_ALLOWED, "a demo account never becomes a real one, nor a real one a demo")
         # Types roll over at different times: moving between the two would charge a swap twice or never.
         if account.positions and not are_in_step(step.book, type_name, account.type):
             return step.refuse(Reason.TOO_SOON, "only one of the two types has rolled over today")

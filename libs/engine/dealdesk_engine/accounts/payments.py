@@ -17,6 +17,8 @@ from dealdesk_proto.office import Credit, Deposit, ReceiveTransfer, SettleTransf
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Remittance
 
+PLAY_MONEY = "a demo account holds play money, which cannot be withdrawn or transferred"
+
 
 def deposit(step: AccountStep, action: Deposit) -> Reason:
     if refusal := _check_amount(step, action.amount):
@@ -42,7 +44,7 @@ def _return_deposit(step: AccountStep, action: Withdraw) -> Reason:
     """It is no withdrawal, so it bears no fee and open positions do not bar it. They must still keep their margin."""
     if step.by_client:
         return step.refuse(Reason.NOT_ALLOWED, "only a dealer pays a deposit back")
-    if refusal := _check_not_suspended(step) or _check_amount(step, action.amount) or check_funds(step, action.amount):
+    if refusal := _check_may_pay(step) or _check_amount(step, action.amount) or check_funds(step, action.amount):
         return refusal
     step.post("deposit", -action.amount, number=next_number(step), comment=action.destination)
     return Reason.DONE
@@ -83,6 +85,8 @@ def transfer(step: AccountStep, action: Transfer) -> Reason:
 
 def receive_transfer(step: AccountStep, action: ReceiveTransfer) -> Reason:
     remittance = action.remittance
+    if step.is_demo:  # the money goes back to its sender
+        return step.refuse(Reason.NOT_ALLOWED, PLAY_MONEY)
     if remittance.currency != step.currency:
         return step.refuse(Reason.NOT_ALLOWED, f"the account is kept in {step.currency}")
     step.post("transfer", remittance.amount, number=remittance.number, comment=f"From account {remittance.source}")
@@ -121,12 +125,14 @@ def _check_amount(step: AccountStep, amount: Decimal) -> Reason | None:
     return step.refuse(Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(step.currency):f} {step.currency}")
 
 
-def _check_not_suspended(step: AccountStep) -> Reason | None:
+def _check_may_pay(step: AccountStep) -> Reason | None:
+    if step.is_demo:
+        return step.refuse(Reason.NOT_ALLOWED, PLAY_MONEY)
     return Reason.PAYMENTS_SUSPENDED if step.book.facts.suspends_payments(step.number) else None
 
 
 def _check_payout(step: AccountStep, amount: Decimal) -> Reason | None:
-    if refusal := _check_not_suspended(step) or _check_amount(step, amount):
+    if refusal := _check_may_pay(step) or _check_amount(step, amount):
         return refusal
     if margin_status.must_close_first(step.group, step.account):
         return Reason.POSITIONS_OPEN

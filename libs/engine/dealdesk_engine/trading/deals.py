@@ -53,6 +53,8 @@ class Room(NamedTuple):
 
 
 def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
+    if step.is_demo:
+        return _INTERNAL
     return first_matching(step.book.facts.terms.hedging.rules, step, symbol, lots) or _INTERNAL
 
 

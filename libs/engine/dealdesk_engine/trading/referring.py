@@ -31,7 +31,7 @@ def refer(
     """None if the request goes on without a dealer."""
     facts, request = step.book.facts, step.request
     rules = facts.terms.dealing.rules
-    if not (rules and request and step.by_client) or is_released(step):
+    if not (rules and request and step.by_client) or is_released(step) or step.is_demo:
         return None
     rule = first_matching(rules, step, spec.symbol, lots)
     if rule is None or rule.mode == "automatic" or not _needs_a_dealer(step, spec, action):

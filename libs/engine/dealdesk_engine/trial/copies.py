@@ -28,8 +28,9 @@ def copy_of_account(account: Account) -> Account:
 
 def copy_of_book(book: Book, accounts: Iterable[Account] | None = None) -> Book:
     """Copies a book with all its accounts, or only the given ones. Logins are left out."""
-    copied = Book(book.shard, _detached(replace(book.facts, logins={}, marks=(), placed={})))
+    copied = Book(book.shard, _detached(replace(book.facts, logins={}, marks=(), placed={}, demo_accounts={})))
     copied.facts.marks, copied.facts.placed = book.facts.marks, dict(book.facts.placed)
+    copied.facts.demo_accounts = dict(book.facts.demo_accounts)
     copied.accounts = {a.number: copy_of_account(a) for a in (book.accounts.values() if accounts is None else accounts)}
     copy_prices(book.market, copied.market)
     return copied
@@ -62,6 +63,8 @@ def book_for(account: Account, shard: int, facts: Facts, symbols: Iterable[str] 
         setbacks=_detached(facts.setbacks),
         pass_throughs={pass_through.number: pass_through for pass_through in account.pass_throughs.values()},
     )
+    if account.number in facts.demo_accounts:
+        few.demo_accounts[account.number] = account.opened
     book = Book(shard, few)
     book.accounts[account.number] = copy_of_account(account)
     return book

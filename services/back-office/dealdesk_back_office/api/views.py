@@ -41,7 +41,7 @@ def money_of(office: Office, account: Account) -> dict[str, Decimal]:
 def money_in(book: Book, account: Account) -> dict[str, Decimal]:
     group = book.group(account)
     equity, margin, free_margin = margin_status.figures(group, account, book.holdings(account))
-    may_pay_out = not margin_status.must_close_first(group, account)
+    may_pay_out = account.number not in book.facts.demo_accounts and not margin_status.must_close_first(group, account)
     sums = {
         "balance": account.balance,
         "credit": account.credit,
@@ -68,6 +68,7 @@ def account_summary(office: Office, account: Account) -> View:
         "position_count": len(account.positions),
         "order_count": len(account.orders),
         "seq": account.last_seq,
+        "demo": office.is_demo(account.number),
     }
 
 

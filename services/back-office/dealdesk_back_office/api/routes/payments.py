@@ -23,6 +23,7 @@ from dealdesk_back_office.second_person.people import People
 from dealdesk_common.base.decimals import is_money, round_money, smallest_unit
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.state.account import Account
+from dealdesk_engine.accounts.payments import PLAY_MONEY
 from dealdesk_engine.margin import margin_status
 from dealdesk_proto.events import Posted, Record
 from dealdesk_proto.log import Search
@@ -76,6 +77,12 @@ def _payable(account: Account, amount: Decimal) -> Decimal:
             Reason.INVALID_AMOUNT, f"above 0, in steps of {smallest_unit(account.currency):f} {account.currency}"
         )
     return _exact(account, amount)
+
+
+def _check_real(office: Office, *accounts: Account) -> None:
+    """Execution refuses these too, but only once a dealer approves, or after a transfer has left."""
+    if any(office.is_demo(account.number) for account in accounts):
+        raise refusal(Reason.NOT_ALLOWED, PLAY_MONEY)
 
 
 def _booked(record: Record) -> views.View:
@@ -151,6 +158,7 @@ async def return_deposit(office: TheOffice, caller: ForMoney, number: InPath, op
 @router.post("/accounts/{number}/withdrawals")
 async def withdraw(office: TheOffice, caller: ForMoney, number: InPath, body: Withdrawing, key: RequiredKey) -> Any:
     account = office.account(number)
+    _check_real(office, account)
     client = office.part(Clients).by_account.get(number)
     destination = body.destination or (client.payout if client else "")
     if body.hold:
@@ -173,6 +181,7 @@ async def give_credit(office: TheOffice, caller: ForMoney, number: InPath, body:
 async def transfer(office: TheOffice, caller: OwnOrMoney, number: InPath, body: Transferring, key: RequiredKey) -> Any:
     """Moves money between accounts; for a client, only their own. It arrives a moment after the answer."""
     account, target = caller.account(office, number), caller.account(office, body.target)
+    _check_real(office, account, target)
     if caller.is_staff and not body.why:
         raise InputError("why: a dealer says why they act for a client")
     if body.hold:
@@ -195,6 +204,7 @@ async def request_withdrawal(
 ) -> Any:
     """Makes a payment that waits for a dealer. The money stays in the account, and is checked again on approval."""
     account = caller.account(office, number)
+    _check_real(office, account)
     amount = _payable(account, body.amount)
     if await office.lookup(caller.request_id(key), office.shard_of(number)) is None:
         _check_request(office, account, amount, [p for p in payments.by_account.get(number, ()) if p.is_open])
