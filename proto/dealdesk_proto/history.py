@@ -16,6 +16,15 @@ class BaseQuote(Quote, frozen=True):
     struck: int = 0  # the number of the correction that struck it out
 
 
+def is_in_span(quote: Quote, since: int, until: int, first_seq: int = 0, last_seq: int = 0) -> bool:
+    """Quotes can share a time, so either end of a span may be narrowed to the `seq` of one of them."""
+    if not since <= quote.time <= until:
+        return False
+    if quote.seq:
+        return first_seq <= quote.seq <= (last_seq or quote.seq)
+    return not ((first_seq and quote.time == since) or (last_seq and quote.time == until))
+
+
 class Bar(Value, frozen=True):
     """An OHLC bar of bid prices."""
 
@@ -95,6 +104,8 @@ class StrikeQuotes(Tagged, frozen=True):
     until: int
     who: str
     why: str
+    first_seq: int = 0  # as for `is_in_span`
+    last_seq: int = 0
 
 
 class FillQuotes(Tagged, frozen=True):

@@ -15,7 +15,7 @@ from dealdesk_common.settings.desk import load_settings
 from dealdesk_common.settings.terms_file import terms_from
 from dealdesk_proto import events as e
 from dealdesk_proto.entries import entry_of
-from dealdesk_proto.history import BaseQuote, FillQuotes, StrikeQuotes
+from dealdesk_proto.history import BaseQuote, FillQuotes
 from dealdesk_proto.office import Enrol, FileTerms, NewAccount
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
@@ -94,8 +94,8 @@ class Court:
 
     def strike(self, first, last=None):
         self.save()
-        span = Span(first.symbol, first.time, (last or first).time)
-        assert not self.base.answer(StrikeQuotes(0, f"strike{first.time}", *span, "test", "spike")).error
+        span = Span(first.symbol, first.time, (last or first).time, first.seq, (last or first).seq)
+        assert not self.base.answer(span.strike(f"strike{first.time}", "test", "spike")).error
         return span
 
     def ask(self, account, action, origin="client"):

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from dealdesk_analysis.disputes.backing import Backing, Testimony, Witnesses
 from dealdesk_analysis.disputes.course import Due
 from dealdesk_analysis.disputes.descriptions import LEVEL_NAMES, quoted, when
-from dealdesk_analysis.disputes.evidence import Point, Span, is_good, point_of
+from dealdesk_analysis.disputes.evidence import Point, Span, beyond, is_good, point_of
 from dealdesk_analysis.disputes.prices import Prices, Scene
 from dealdesk_common.base.times import MINUTE, SECOND
 from dealdesk_common.rules.pricing import PriceState
@@ -227,16 +227,18 @@ def on_a_firm_quote(prices: Prices, record: e.Record, symbol: str, side: Side) -
 def suspected_spike(prices: Prices, seen: BaseQuote) -> Span | None:
     """Finds a short run of quotes that gapped away and back. Only a dealer can say whether there was news."""
     evidence = prices.evidence
-    earlier = filter(is_good, evidence.backwards(seen.symbol, seen.time - 1))
+    earlier = filter(is_good, beyond(seen, evidence.backwards(seen.symbol, seen.time)))
     before = [seen, *islice(earlier, SPIKE_QUOTES_MAX)]
     for first, calm in pairwise(before):
         jump = max(first.bid - calm.ask, calm.bid - first.ask)
         if jump > SPIKE_SPREADS_MIN * (calm.ask - calm.bid) and 2 * abs(seen.bid - calm.bid) > jump:
-            later = filter(is_good, evidence.forwards(seen.symbol, seen.time + 1, first.time + SPIKE_TIME_MAX))
+            later = filter(
+                is_good, beyond(seen, evidence.forwards(seen.symbol, seen.time, first.time + SPIKE_TIME_MAX))
+            )
             last = seen
             for quote in islice(later, SPIKE_QUOTES_MAX):
                 if 4 * abs(quote.bid - calm.bid) < jump:
-                    return Span(seen.symbol, first.time, last.time)
+                    return Span(seen.symbol, first.time, last.time, first.seq, last.seq)
                 last = quote
             return None
     return None

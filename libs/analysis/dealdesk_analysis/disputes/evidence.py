@@ -5,9 +5,10 @@ seen. Only a quote filled in from another source has no number, and is placed by
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from functools import cached_property
+from itertools import dropwhile
 from typing import Any, NamedTuple, Protocol
 
 from msgspec.structs import replace
@@ -17,7 +18,7 @@ from dealdesk_common.base.times import LATEST, MINUTE, NEVER
 from dealdesk_common.base.topology import shard_of
 from dealdesk_common.settings.providers import QuoteSettings
 from dealdesk_proto import events as e
-from dealdesk_proto.history import BaseQuote, FindQuotes, Hole, QuoteCorrection, QuotesFound
+from dealdesk_proto.history import BaseQuote, FindQuotes, Hole, QuoteCorrection, QuotesFound, StrikeQuotes, is_in_span
 from dealdesk_proto.log import Search
 from dealdesk_proto.terms import Terms
 from dealdesk_proto.wire import decode_record
@@ -57,10 +58,24 @@ def is_good(quote: BaseQuote) -> bool:
     return quote.live and not quote.struck
 
 
+def beyond(quote: BaseQuote, quotes: Iterable[BaseQuote]) -> Iterator[BaseQuote]:
+    """The quotes that come after this one in a reading that starts at its time, which others may share."""
+    rest = dropwhile(lambda each: each.time == quote.time and each.seq != quote.seq, quotes)
+    return (each for each in rest if (each.time, each.seq) != (quote.time, quote.seq))
+
+
 class Span(NamedTuple):
     symbol: str
     since: int
     until: int  # included
+    first_seq: int = 0  # these pick among quotes that share a time
+    last_seq: int = 0
+
+    def holds(self, quote: BaseQuote) -> bool:
+        return is_in_span(quote, self.since, self.until, self.first_seq, self.last_seq)
+
+    def strike(self, key: str, who: str, why: str) -> StrikeQuotes:
+        return StrikeQuotes(0, key, self.symbol, self.since, self.until, who, why, self.first_seq, self.last_seq)
 
 
 class Page(NamedTuple):
@@ -252,9 +267,7 @@ class Evidence:
             def marked(quotes: list[BaseQuote]) -> list[BaseQuote]:
                 """Marks what a real strike would. That passes over withdrawals, which hold no price."""
                 return [
-                    replace(q, struck=PROPOSED_STRIKE)
-                    if span.since <= q.time <= span.until and q.live and not q.struck
-                    else q
+                    replace(q, struck=PROPOSED_STRIKE) if span.holds(q) and q.live and not q.struck else q
                     for q in quotes
                 ]
 

@@ -35,8 +35,11 @@ _BACKING_WORDS: dict[BackingStatus, str] = {
 }
 
 
-def explain(inquiry: Inquiry, *, with_remedy: bool = True) -> dict[str, Any]:
-    prices, focus = inquiry.prices, _focus(inquiry)
+def explain(
+    inquiry: Inquiry, *, with_remedy: bool = True, deal: int | None = None, record: int | None = None
+) -> dict[str, Any]:
+    """The chart and the terms are those of the ticket's deal or record that is named, if one is."""
+    prices, focus = inquiry.prices, _focus(inquiry, deal, record)
     findings = [shown_finding(inquiry, finding) for finding in inquiry.findings]
     remedy, problem = None, ""
     if with_remedy and inquiry.open_findings:
@@ -154,11 +157,21 @@ def summary(inquiry: Inquiry, findings: list[dict[str, Any]]) -> str:
     return f"Wrong{size}. The rule: {first['rule'][0].lower()}{first['rule'][1:]}.{barred}"
 
 
-def _focus(inquiry: Inquiry) -> Point:
-    """The moment in dispute: a fault's, else the last deal's, else the last record's."""
+def _deals_in(record: e.Record) -> list[int]:
+    return [event.deal.number for event in record.events if isinstance(event, (e.Opened, e.Closed))]
+
+
+def _focus(inquiry: Inquiry, deal: int | None, seq: int | None) -> Point:
+    """The moment in dispute: the one asked about, else a fault's, else the last deal's, else the last record's."""
+    if deal is not None or seq is not None:
+        for record in inquiry.records:
+            if seq in (None, record.seq) and deal in (None, *_deals_in(record)):
+                return point_of(record)
+        named = f"record {seq}" if deal is None else f"deal {deal}"
+        raise NotFoundError(f"ticket {inquiry.history.ticket} has no {named}")
     for finding in (*inquiry.open_findings, *inquiry.findings):
         return finding.point
-    deals = [r for r in inquiry.records if any(isinstance(event, (e.Opened, e.Closed)) for event in r.events)]
+    deals = list(filter(_deals_in, inquiry.records))
     return point_of((deals or inquiry.records)[-1])
 
 

@@ -22,7 +22,7 @@ from dealdesk_analysis.disputes.breaks import (
     shows_the_split,
     split_by_providers,
 )
-from dealdesk_analysis.disputes.evidence import Evidence, Point, is_good
+from dealdesk_analysis.disputes.evidence import Evidence, Point, beyond, is_good
 from dealdesk_common.base.times import LATEST, MINUTE, NEVER
 from dealdesk_common.rules.market import Group, Market, SymbolSpec, zone_named
 from dealdesk_common.rules.rates import pairs_among
@@ -224,15 +224,16 @@ class Prices:
 
         With no such bar, or where the terms say so, it is the last quote before the spike.
         """
-        began = struck.time
-        for quote in self.evidence.backwards(struck.symbol, struck.time):
-            if quote.time < began and not quote.struck:
+        first = struck
+        for quote in beyond(struck, self.evidence.backwards(struck.symbol, struck.time)):
+            if not quote.struck:
                 break
-            began = quote.time
+            first = quote
+        began = first.time
         closing = self.scene(struck.symbol, Point(seq, began - began % MINUTE - 1))
         if closing.quote and closing.terms.price_before_spike == "minute_bar":
             return closing
-        return self.scene(struck.symbol, Point(seq, began - 1))
+        return self.scene(struck.symbol, Point(seq, began, first.seq - 1) if first.seq else Point(seq, began - 1))
 
     def related(self, symbols: Iterable[str], seq: int) -> set[str]:
         """The symbols, plus the pairs that convert their money."""

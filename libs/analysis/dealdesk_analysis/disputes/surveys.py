@@ -8,7 +8,7 @@ from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 from dealdesk_analysis.disputes import inquiries, previews, transfers
-from dealdesk_analysis.disputes.evidence import Evidence, Span
+from dealdesk_analysis.disputes.evidence import Evidence, Span, beyond
 from dealdesk_analysis.disputes.explanation import shown_finding, verdict_on
 from dealdesk_analysis.disputes.findings import Check, Finding, Inquiry
 from dealdesk_common.base.decimals import round_money
@@ -35,15 +35,18 @@ class Touched(NamedTuple):
 def check_span(span: Span) -> None:
     if not 0 <= span.until - span.since <= SPIKE_SPAN_MAX:
         raise InputError("a spike ends no earlier than it begins, and lasts an hour at most")
+    if span.last_seq and span.last_seq < span.first_seq:
+        raise InputError("last_seq: it is no lower than first_seq")
 
 
 def touched_by(evidence: Evidence, span: Span, as_of: int, *, in_money: bool = False) -> Touched:
     """The span's quotes must be struck in the evidence, in fact or as a proposal."""
-    quotes = [quote for quote in evidence.forwards(*span) if quote.struck]
+    quotes = [q for q in evidence.forwards(span.symbol, span.since, span.until) if q.struck and span.holds(q)]
     if not quotes:
         raise InputError(f"the quote base has no {span.symbol} quote in that span")
     # The first good quote after a spike looked like a gap, so its fills are in question too.
-    after = next((q for q in evidence.forwards(span.symbol, span.until + 1) if q.seq and not q.struck), None)
+    later = beyond(quotes[-1], evidence.forwards(span.symbol, quotes[-1].time))
+    after = next((quote for quote in later if quote.seq and not quote.struck), None)
     cases = []
     for ticket in _tickets_on(evidence, span, after.seq if after else NEVER):
         inquiry = inquiries.into_ticket(evidence, ticket)
@@ -84,7 +87,7 @@ def shown_spike(span: Span, touched: Touched, as_of: int) -> dict[str, Any]:
         return next((check.what for check in inquiry.checks if check.deal == finding.deal), "")
 
     return span._asdict() | {
-        "quotes": [{"time": quote.time, "bid": quote.bid, "ask": quote.ask} for quote in touched.quotes],
+        "quotes": [{"time": q.time, "bid": q.bid, "ask": q.ask, "seq": q.seq} for q in touched.quotes],
         "touched": [
             {"ticket": inquiry.history.ticket, "account": inquiry.account, "symbol": inquiry.symbol}
             | {"by": closed_by(inquiry, finding), "currency": inquiry.prices.currency}

@@ -55,11 +55,11 @@ class QuoteBase:
                         raise InputError("a bar lasts from a minute to four weeks")
                     bars = self.bars.find(symbol, _bounded(since), _bounded(until), minutes, _capped(limit))
                     return h.BarsFound(question.id, bars)
-                case h.StrikeQuotes(_, correction_id, symbol, since, until, who, why):
+                case h.StrikeQuotes(_, correction_id, symbol, since, until, who, why, first_seq, last_seq):
                     draft = h.QuoteCorrection(
                         0, correction_id, "strike", symbol, since, until, 0, who, why, clock.now()
                     )
-                    return h.QuotesCorrected(question.id, self.corrections.strike(draft))
+                    return h.QuotesCorrected(question.id, self.corrections.strike(draft, first_seq, last_seq))
                 case h.FillQuotes(_, correction_id, symbol, quotes, source, who, why):
                     draft = h.QuoteCorrection(0, correction_id, "fill", symbol, 0, 0, 0, who, why, clock.now(), source)
                     return h.QuotesCorrected(question.id, self.corrections.fill(draft, quotes))

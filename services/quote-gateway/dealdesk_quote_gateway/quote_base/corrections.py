@@ -13,7 +13,7 @@ from dealdesk_common.base.decimals import is_sane
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import HOUR, LATEST, MINUTE, iso
 from dealdesk_common.runtime.database import Database
-from dealdesk_proto.history import BaseQuote, QuoteCorrection
+from dealdesk_proto.history import BaseQuote, QuoteCorrection, is_in_span
 from dealdesk_proto.values import Quote
 from dealdesk_quote_gateway.quote_base.bars import Bars
 from dealdesk_quote_gateway.quote_base.store import Chunks, by_minute, is_good, minute_of, writing
@@ -48,7 +48,7 @@ class Corrections:
     def mark_noted(self, correction: QuoteCorrection) -> None:
         self._database.execute("UPDATE mends SET noted = 1 WHERE number = ?", [correction.number])
 
-    def strike(self, draft: QuoteCorrection) -> QuoteCorrection:
+    def strike(self, draft: QuoteCorrection, first_seq: int = 0, last_seq: int = 0) -> QuoteCorrection:
         _check(draft)
         if draft.until - draft.since > STRIKE_SPAN_MAX:
             raise InputError("a strike covers an hour at most")
@@ -57,7 +57,8 @@ class Corrections:
                 return first
             span = minute_of(draft.since), minute_of(draft.until) + MINUTE - 1
             around = list(self._chunks.between(draft.symbol, *span))
-            hit = [index for index, q in enumerate(around) if is_good(q) and draft.since <= q.time <= draft.until]
+            ends = draft.since, draft.until, first_seq, last_seq
+            hit = [index for index, q in enumerate(around) if is_good(q) and is_in_span(q, *ends)]
             if hit:
                 correction = self._record(replace(draft, quotes=len(hit)))
                 for index in hit:

@@ -255,4 +255,4 @@ def test_a_struck_span_that_holds_a_withdrawal_has_nothing_left_to_strike(court)
     court.quote("1.10000")
     span = court.strike(spike, withdrawal)
     proposed_again = Evidence(court.evidence().sources, court.now, span)
-    assert [quote.struck for quote in proposed_again.forwards(*span)] == [1, 0]
+    assert [quote.struck for quote in proposed_again.forwards(span.symbol, span.since, span.until)] == [1, 0]

@@ -62,7 +62,8 @@ def test_a_stop_hit_by_a_spike_is_restored_with_the_swap_that_it_missed(court, s
     position = account.positions[ticket]
     spike = court.quote(bid_at(side, 500))
     court.quote("1.10000")
-    assert court.explain(ticket)["suspected_spikes"] == [{"symbol": "EURUSD", "since": spike.time, "until": spike.time}]
+    ends = {"since": spike.time, "until": spike.time, "first_seq": spike.seq, "last_seq": spike.seq}
+    assert court.explain(ticket)["suspected_spikes"] == [{"symbol": "EURUSD", **ends}]
     court.quote("1.10000", after=13 * HOUR)
     court.strike(spike)
     told = court.explain(ticket)

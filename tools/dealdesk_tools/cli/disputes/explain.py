@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 @click.command()
 @with_evidence
 @subject_options
+@click.option("--deal", type=click.IntRange(0), metavar="N", help="Chart this one of the ticket's deals.")
 @click.option("--svg", type=click.Path(path_type=Path, dir_okay=False), help="Write the chart to this file too.")
 @json_option
-def command(source: "Api | Stores", svg: Path | None, as_json: bool, **subject: Any) -> None:
+def command(source: "Api | Stores", deal: int | None, svg: Path | None, as_json: bool, **subject: Any) -> None:
     """Tell a ticket's life, work it out again from the quotes, and give a verdict.
 
     With --data it reads only the server log and the quote base, so the desk may be stopped.
@@ -33,7 +34,12 @@ def command(source: "Api | Stores", svg: Path | None, as_json: bool, **subject: 
     from dealdesk_tools.cli.disputes.printing import print_explanation
 
     path = path_of(**subject)
-    told = source.get(f"{path}/explanation") if isinstance(source, Api) else _explained(source, **subject)
+    if deal is not None and subject["ticket"] is None:
+        raise click.UsageError("--deal needs a TICKET")
+    query = {} if deal is None else {"deal": deal}
+    told = (
+        source.get(f"{path}/explanation", **query) if isinstance(source, Api) else _explained(source, deal, **subject)
+    )
     if svg and not told["chart"]:
         raise InputError(f"--svg: there is no chart, because {told['symbol']} was not listed then")
     if svg:
@@ -44,7 +50,7 @@ def command(source: "Api | Stores", svg: Path | None, as_json: bool, **subject: 
         print_explanation(told)
 
 
-def _explained(stores: "Stores", ticket: int | None, account: int | None, record: int | None) -> Any:
+def _explained(stores: "Stores", deal: int | None, ticket: int | None, account: int | None, record: int | None) -> Any:
     from dealdesk_analysis.disputes import inquiries
     from dealdesk_analysis.disputes.evidence import Evidence
     from dealdesk_analysis.disputes.explanation import explain
@@ -52,4 +58,4 @@ def _explained(stores: "Stores", ticket: int | None, account: int | None, record
     evidence = Evidence(stores, clock.now())
     if ticket is None:
         return readable(explain(inquiries.into_request(evidence, account or 0, record or 0)))
-    return readable(explain(inquiries.into_ticket(evidence, ticket)))
+    return readable(explain(inquiries.into_ticket(evidence, ticket), deal=deal))

@@ -91,7 +91,8 @@ def print_suspects(spikes: Iterable[dict[str, Any]], zone: dt.tzinfo) -> None:
     for spike in spikes:
         since, until = (when(spike[end], zone).replace(" ", "T") for end in ("since", "until"))
         say(f"{spike['symbol']} gapped away at {since} and gapped back. If there was no news, it is a spike:")
-        click.echo(f"    dealdesk spikes strike {spike['symbol']} --since {since} --until {until} --dry-run")
+        seqs = "".join(f" --{end}-seq {seq}" for end in ("first", "last") if (seq := spike.get(f"{end}_seq")))
+        click.echo(f"    dealdesk spikes strike {spike['symbol']} --since {since} --until {until}{seqs} --dry-run")
 
 
 def print_remedy(remedy: dict[str, Any]) -> None:
@@ -107,7 +108,8 @@ def print_remedy(remedy: dict[str, Any]) -> None:
 
 def print_spike(spike: dict[str, Any], zone: dt.tzinfo) -> None:
     heading(f"{spike['symbol']} quotes")
-    print_rows(("time", "bid", "ask"), ((when(q["time"], zone), q["bid"], q["ask"]) for q in spike["quotes"]))
+    quotes = ((when(q["time"], zone), q["bid"], q["ask"], q.get("seq") or "") for q in spike["quotes"])
+    print_rows(("time", "bid", "ask", "seq"), quotes)
     heading("What they touched" if spike["touched"] else "They touched no deal and no order.")
     if spike["touched"]:
         names = ("symbol", "kind", "by", "account", "ticket", "deal", "price", "due_price", "amount", "remedied_in")

@@ -9,6 +9,7 @@ from dealdesk_tools.cli.disputes.printing import print_spike
 from dealdesk_tools.cli.office.api import Api
 from dealdesk_tools.cli.office.options import subcommand
 from dealdesk_tools.cli.office.show import print_json
+from dealdesk_tools.cli.ticks.seqs import seq_options
 
 
 @click.group()
@@ -20,6 +21,7 @@ def command() -> None:
 @click.argument("symbol")
 @click.option("--since", required=True, metavar="TIME", help="As 2024-01-31T18:00:05.250, in the platform's zone.")
 @click.option("--until", metavar="TIME", help="Included. [default: --since]")
+@seq_options
 @click.option("--in-money", is_flag=True, help="Settle the differences; leave positions as they are.")
 @click.option("--dry-run", is_flag=True, help="Only show the quotes, what they touched and the remedies.")
 @click.option("--apply", "previewed", metavar="TOKEN", help="Apply the remedies that were previewed with this token.")

@@ -27,6 +27,7 @@ from dealdesk_quote_gateway.quote_base.base import ANSWER_MAX, QuoteBase
 from dealdesk_tools.cli.options import json_option, time_given, with_settings
 from dealdesk_tools.cli.ticks.export import opened_for_export, write_quotes
 from dealdesk_tools.cli.ticks.loading import fill_hole, import_ticks, instruments_for, symbol_among
+from dealdesk_tools.cli.ticks.seqs import seq_options
 from dealdesk_tools.cli.ticks.survey import survey
 
 Command = Callable[..., None]
@@ -195,13 +196,16 @@ def bars(settings: Settings, symbol: str, since: int, until: int, minutes: int, 
 @with_settings
 @click.argument("symbol")
 @_span(required=True)
+@seq_options
 @_who
 @_why
-def strike(settings: Settings, symbol: str, since: int, until: int, who: str, why: str) -> None:
+def strike(
+    settings: Settings, symbol: str, since: int, until: int, first_seq: int, last_seq: int, who: str, why: str
+) -> None:
     """Strike a spike from the quote base and its bars. `dealdesk spikes strike` also finds the deals made on it."""
     with _stored(settings, symbol) as (base, symbol):
         draft = QuoteCorrection(0, uuid4().hex, "strike", symbol, since, until, 0, who, why, clock.now())
-        click.echo(_correction_in_words(base.corrections.strike(draft)))
+        click.echo(_correction_in_words(base.corrections.strike(draft, first_seq, last_seq)))
 
 
 @command.command()

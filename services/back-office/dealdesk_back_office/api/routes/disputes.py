@@ -29,7 +29,7 @@ from dealdesk_common.base.times import ONE_DAY, date_of, instant
 from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_common.runtime import clock
 from dealdesk_proto.events import Record
-from dealdesk_proto.history import QuotesCorrected, StrikeQuotes
+from dealdesk_proto.history import QuotesCorrected
 from dealdesk_proto.reasons import Reason
 
 ACCOUNTS_AT_ONCE = 200
@@ -37,6 +37,8 @@ ACCOUNTS_AT_ONCE = 200
 router = api_router("disputes")
 TheRunner = Annotated[InquiryRunner, part(InquiryRunner)]
 Token = Annotated[str, Field(max_length=60, description="From the preview")]
+TheDeal = Annotated[Whole | None, Query(description="One of the ticket's deals, to chart and give the terms of")]
+TheRecord = Annotated[Whole | None, Query(description="The same for the `seq` of one of the ticket's records")]
 Subject = Callable[[Evidence], Inquiry]
 
 
@@ -57,6 +59,8 @@ class Spike(Body):
     symbol: Name
     since: When
     until: When = Field(description="Included")
+    first_seq: Whole = Field(0, description="The first quote's `seq`, to spare earlier ones that share its time")
+    last_seq: Whole = Field(0, description="The last quote's `seq`, to spare later ones that share its time")
     in_money: bool = False
 
 
@@ -65,12 +69,12 @@ class Strike(Spike):
     token: Token | None = Field(None, description="From the preview, to apply its remedies too")
 
 
-def for_caller(caller: Caller, inquiry: Inquiry) -> dict[str, Any]:
+def for_caller(caller: Caller, inquiry: Inquiry, deal: int | None = None, record: int | None = None) -> dict[str, Any]:
     """A client sees the evidence and the verdict, but only staff see the remedy."""
     if caller.is_staff:
-        return explain(inquiry)
+        return explain(inquiry, deal=deal, record=record)
     inquiry.suspects = []
-    return without_names(explain(inquiry, with_remedy=False))
+    return without_names(explain(inquiry, with_remedy=False, deal=deal, record=record))
 
 
 def _ticket(caller: Caller, ticket: int) -> Subject:
@@ -82,10 +86,12 @@ def _request(office: Office, caller: Caller, number: int, seq: int) -> Subject:
     return lambda evidence: inquiries.into_request(evidence, number, seq)
 
 
-async def _picture(runner: InquiryRunner, caller: Caller, subject: Subject) -> Response:
+async def _picture(
+    runner: InquiryRunner, caller: Caller, subject: Subject, deal: int | None = None, record: int | None = None
+) -> Response:
     def draw(evidence: Evidence) -> str:
         inquiry = subject(evidence)
-        if (chart := explain(inquiry, with_remedy=False)["chart"]) is None:
+        if (chart := explain(inquiry, with_remedy=False, deal=deal, record=record)["chart"]) is None:
             raise not_found(f"instrument {inquiry.symbol}")
         return charts.as_svg(inquiry.symbol, chart, inquiry.prices.zone)
 
@@ -151,15 +157,21 @@ async def _tell_client(office: Office, plan: previews.Plan, record: Record) -> N
 
 
 @router.get("/tickets/{ticket}/explanation")
-async def explain_ticket(runner: TheRunner, caller: Anyone, ticket: InPath) -> Any:
+async def explain_ticket(
+    runner: TheRunner, caller: Anyone, ticket: InPath, deal: TheDeal = None, record: TheRecord = None
+) -> Any:
     """Why this price: the ticket's life, the terms then in force, the ticks, a verdict and, for staff, the remedy."""
-    return await runner.inquire(caller, lambda evidence: for_caller(caller, _ticket(caller, ticket)(evidence)))
+    return await runner.inquire(
+        caller, lambda evidence: for_caller(caller, _ticket(caller, ticket)(evidence), deal, record)
+    )
 
 
 @router.get("/tickets/{ticket}/chart.svg")
-async def chart_ticket(runner: TheRunner, caller: Anyone, ticket: InPath) -> Response:
+async def chart_ticket(
+    runner: TheRunner, caller: Anyone, ticket: InPath, deal: TheDeal = None, record: TheRecord = None
+) -> Response:
     """Bid and ask around the moment in dispute."""
-    return await _picture(runner, caller, _ticket(caller, ticket))
+    return await _picture(runner, caller, _ticket(caller, ticket), deal, record)
 
 
 @router.post("/tickets/{ticket}/remedy/preview")
@@ -206,6 +218,7 @@ def _span(office: Office, spike: Spike) -> Span:
     if len(spike.until) < 26 and not spike.until.isdigit():
         # Times are shown to the millisecond or the second, and a typed one means all of it.
         span = span._replace(until=span.until + (999 if "." in spike.until else 999_999))
+    span = span._replace(first_seq=spike.first_seq, last_seq=spike.last_seq)
     surveys.check_span(span)
     return span
 
@@ -233,7 +246,7 @@ async def strike_spike(office: TheOffice, runner: TheRunner, caller: ForDealing,
         check_token(touched.plans, body.token, as_of)
     async with _second_person(office, caller, touched.plans if body.token else [], body.why):
         if any(quote.struck == PROPOSED_STRIKE for quote in touched.quotes):
-            strike = StrikeQuotes(0, caller.request_id(None), *span, caller.name, body.why)
+            strike = span.strike(caller.request_id(None), caller.name, body.why)
             if error := (await office.ask(office.topology.copies(QUOTE_GATEWAY), strike, QuotesCorrected)).error:
                 raise InputError(error)
 

@@ -115,7 +115,9 @@ function medianAround(ticks, place) {
 const Finder = component(["symbol"], ({ symbol }) => {
   const [version, order, later] = [ref(0), ref("off"), ref(null)];
   const query = () => route.value.query;
-  const span = () => query().since && query().until && { symbol, since: query().since, until: query().until };
+  const seqs = () => ({ first_seq: Number(query().first_seq ?? 0), last_seq: Number(query().last_seq ?? 0) });
+  const span = () =>
+    query().since && query().until && { symbol, since: query().since, until: query().until, ...seqs() };
   const bounds = () => span() && [Number(query().since), Number(query().until)];
   const linked = query().since && Number(query().since) - LEAD;
   const start = () => later.value ?? query().from ?? linked ?? Math.round(serverTime() - LATELY);
@@ -138,9 +140,16 @@ const Finder = component(["symbol"], ({ symbol }) => {
     subject: () => [span(), version.value],
   });
 
-  function pick({ time }, extend) {
-    const ends = [...((extend && bounds()) || []), time];
-    amend({ since: Math.min(...ends), until: Math.max(...ends) });
+  /** Ticks can share a time, so each end of the span is named by its number too. */
+  function pick(tick, extend) {
+    const [since, until] = (extend && bounds()) || [];
+    const held = [
+      { time: since, seq: seqs().first_seq },
+      { time: until, seq: seqs().last_seq },
+    ];
+    const ends = [...(since ? held : []), tick].sort((a, b) => a.time - b.time || a.seq - b.seq);
+    const [first, last] = [ends[0], ends[ends.length - 1]];
+    amend({ since: first.time, until: last.time, first_seq: first.seq, last_seq: last.seq });
   }
 
   function listOf({ ticks }) {
@@ -155,8 +164,8 @@ const Finder = component(["symbol"], ({ symbol }) => {
       ]),
     ];
     const rows = order.value === "off" ? ticks.toSorted((a, b) => compare(abs(b.off), abs(a.off))) : ticks;
-    const [since, until] = bounds() || [];
-    const rowClass = ({ time }) => ({ chosen: since <= time && time <= until });
+    const picked = new Set(preview.data?.quotes?.map(({ time, seq }) => `${time} ${seq}`));
+    const rowClass = ({ time, seq }) => ({ chosen: picked.has(`${time} ${seq}`) });
     return Rows({ key: order.value, rows, size: 20, layout: { columns, rowClass } });
   }
 
@@ -201,7 +210,7 @@ const Finder = component(["symbol"], ({ symbol }) => {
 const searches = ref(0);
 
 function startAfresh() {
-  amend({ since: "", until: "" });
+  amend({ since: "", until: "", first_seq: "", last_seq: "" });
   searches.value++;
 }
 

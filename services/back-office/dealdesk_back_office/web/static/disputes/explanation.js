@@ -3,9 +3,10 @@
 import { get, post } from "../lib/api.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
+import { route } from "../lib/route.js";
 import { isStaff } from "../lib/session.js";
 import { component, el } from "../lib/view.js";
-import { action, facts, link, note, panel, shown } from "../parts/basics.js";
+import { action, badge, facts, link, note, panel, shown } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { figure, prose, table, text } from "../parts/table.js";
@@ -36,10 +37,12 @@ function providersOf({ words, symbol, quotes }) {
   return [note(`${words} Their ${symbol} prices are before markup.`), table({ columns, rows: quotes, cards: true })];
 }
 
-function dealOf(deal) {
+function dealOf(deal, { ticket, chart }) {
+  const isCharted = chart?.focus === deal.time;
+  const charting = isCharted ? badge("charted") : link(`tickets/${ticket}`, "Chart this deal", { deal: deal.deal });
   return el(
     "div",
-    el("p", el("strong", `Deal ${deal.deal}. `), deal.words),
+    el("p", el("strong", `Deal ${deal.deal}. `), deal.words, " ", ticket > 0 && charting),
     deal.providers && providersOf(deal.providers),
   );
 }
@@ -57,7 +60,7 @@ export function explanationOf(told, tools, more) {
         { title: `${subject}, ${told.symbol}`, tools: tools(told) },
         el("p.verdict", { class: { down: told.verdict === "wrong" } }, told.summary),
         told.findings.map((finding) => el("p", finding.words)),
-        told.deals.map(dealOf),
+        told.deals.map((deal) => dealOf(deal, told)),
         [...told.doubts, ...told.remarks].map((remark) => note(remark)),
         told.suspected_spikes.map(spikeLink),
         told.chart && TickChart({ chart: told.chart }),
@@ -103,7 +106,8 @@ function askForRemedy(told, isObviousError) {
 }
 
 export const Explanation = component(["ticket"], ({ ticket }) => {
-  const found = loaded(() => get(`/tickets/${ticket}/explanation`));
+  const moment = () => ({ deal: route.value.query.deal, record: route.value.query.record });
+  const found = loaded(() => get(`/tickets/${ticket}/explanation`, moment()), { subject: moment, keep: true });
   const offer = (told, isObviousError) => () => askForRemedy(told, isObviousError).then(found.reload);
   const tools = (told) => [
     isStaff() && link(`accounts/${told.account}`, `Account ${told.account}`),

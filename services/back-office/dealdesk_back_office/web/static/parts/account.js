@@ -46,8 +46,9 @@ const HISTORY_FILTERS = [
 /** `more(row)` adds a button to a row. */
 export function history(number, more) {
   const { group, since, until } = route.value.query;
-  const why = (row) =>
-    row.group !== "money" && link(`tickets/${row.ticket}`, row.group === "deals" ? "Why this price?" : "Why?");
+  const why = ({ group, ticket, number: deal, seq }) =>
+    group !== "money" &&
+    link(`tickets/${ticket}`, group === "deals" ? "Why this price?" : "Why?", deal ? { deal } : { record: seq });
   const columns = [
     text("Time", (row) => f.moment(row.time), "quiet double"),
     text("What", (row) => f.title(row.kind) + (row.to_credit && row.kind !== "credit" ? ", credit" : "")),
