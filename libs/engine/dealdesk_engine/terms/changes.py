@@ -167,6 +167,8 @@ def carry_out(step: Step, scheduled: e.Scheduled) -> None:
 def cannot_hold(account: Account, before: Group, after: Group) -> str | None:
     """Why the account's positions and orders could not be valued under other terms, if so."""
     currency = account.currency
+    if after.terms.demo != before.terms.demo:
+        return f"types.{after.name}.demo: cannot change while account {account.number} is of this type"
     if after.is_netting and not before.is_netting and (problem := _cannot_net(account)):
         return problem
     if account.orders and after.terms.pending_reserve and after.rates.quoted_route("USD", currency) is None:

@@ -16,6 +16,11 @@ ACCOUNT_TYPE: Groups = {
             "A client may offset two opposite positions against each other, free of commission.",
             rules="R6",
         ),
+        "demo": Words(
+            "Demo accounts",
+            "Its accounts hold play money, which is never paid out, hedged or counted in the broker's reports. This "
+            "cannot change while the type has accounts.",
+        ),
     },
     "Prices and execution": {
         "execution": Words(
