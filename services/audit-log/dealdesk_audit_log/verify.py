@@ -129,7 +129,7 @@ class _Check:
         """Reduces the index by ticket to one checksum for each record."""
         sums = array("Q", bytes(8 * (count + 1)))
         sql = f"SELECT ticket, seq FROM mentions WHERE (ticket, seq) > (?, ?) ORDER BY ticket, seq LIMIT {_PAGE}"
-        after: Row = (-1, 0)
+        after: Row = (-(2**63), 0)  # an imported ticket is also filed under its old number, made negative
         while page := self._store.database.rows(sql, after):
             for ticket, seq in page:
                 if isinstance(seq, int) and 0 < seq <= count:
