@@ -1,10 +1,16 @@
-"""Changes of terms as merge patches: tables merge key by key, None removes, anything else replaces."""
+"""Changes of terms as merge patches: tables merge key by key, None removes, anything else replaces.
 
+Holidays can also be changed one at a time; see `holiday_edits`.
+"""
+
+from contextlib import suppress
 from copy import deepcopy
+from decimal import Decimal, InvalidOperation
 from typing import Any, TypeVar
 
 from dealdesk_common.base.typed import plain, read_as
-from dealdesk_proto.terms import Patch
+from dealdesk_common.rules.holiday_edits import with_whole_lists
+from dealdesk_proto.terms import Patch, Terms
 
 T = TypeVar("T")
 KeyPath = tuple[str, ...]  # the keys that lead to one value, outermost first
@@ -24,7 +30,8 @@ def merge(base: Any, patch: Any) -> Any:
 
 def patched(value: T, patch: Patch, where: str = "") -> T:
     """Raises InputError, naming the key, if the result is not a valid value of the same class."""
-    return read_as(type(value), merge(plain(value), patch), where) if patch else value
+    whole = with_whole_lists(value, patch) if isinstance(value, Terms) else patch
+    return read_as(type(value), merge(plain(value), whole), where) if patch else value
 
 
 def difference(before: Any, after: Any) -> Patch:
@@ -41,6 +48,19 @@ def _difference(before: Patch, after: Patch) -> Patch:
         elif value != before.get(key):
             patch[key] = value
     return patch
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """Compares two plain values. Decimals are text here, so "20" must equal "20.0", and a key of None is no key."""
+    if one == other:
+        return True
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(is_same, one, other))
+    if isinstance(one, dict) and isinstance(other, dict):
+        return all(is_same(one.get(key), other.get(key)) for key in one | other)
+    with suppress(InvalidOperation):
+        return Decimal(str(one)) == Decimal(str(other))
+    return False
 
 
 def leaves(patch: Patch, path: KeyPath = ()) -> dict[KeyPath, Any]:

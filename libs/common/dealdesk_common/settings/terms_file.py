@@ -11,7 +11,7 @@ from dealdesk_common.files.text import read_toml
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.patches import merge
 from dealdesk_common.settings.instrument_list import read_instrument_list
-from dealdesk_proto.terms import Terms
+from dealdesk_proto.terms import AccountType, Terms
 
 TERMS_VERSION = 1
 BUNDLED = Path(str(files("dealdesk_common") / "bundled"))
@@ -40,6 +40,17 @@ def extended(name: str, table: Any, own: dict[str, Any], seen: tuple[str, ...] =
     else:
         raise InputError(f"types.{name}.extends: no other type is named {parent}; {nearest(parent, bundled | own)}")
     return dict(merge(plain(base), keys))
+
+
+def _parents(table: dict[str, Any]) -> dict[str, tuple[str, AccountType]]:
+    """The name and the terms of the type that each account type extends."""
+    own = plain(tidy_keys(table).get("types", {}))
+    names = {name: tidy_keys(keys).get("extends") for name, keys in own.items()}
+    return {
+        name: (str(parent).strip(), read_as(AccountType, extended(name, {"extends": parent}, own)))
+        for name, parent in names.items()
+        if parent is not None
+    }
 
 
 def list_path(table: dict[str, Any], folder: Path) -> Path | None:
@@ -111,6 +122,7 @@ class TermsFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.confirmed: tuple[str, ...] = ()  # its `confirm`, as of the last load
+        self.parents: dict[str, tuple[str, AccountType]] = {}  # what its types extend, likewise
         self._seen: tuple[int, int] | None = (0, 0)
         self._list: Path | None = None
         self._list_seen: tuple[int, int] | None = None
@@ -128,6 +140,7 @@ class TermsFile:
             self._list_seen = _stamp(self._list)
             terms = terms_from(table, self.path.parent)
             self.confirmed = read_as(tuple[str, ...], tidy_keys(table).get("confirm", ()), "confirm")
+            self.parents = _parents(table)
             return terms
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from error

@@ -5,15 +5,14 @@ that are still scheduled. A key that the file did not change is left alone, sinc
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.typed import plain
+from dealdesk_common.rules.holiday_edits import LISTS_OF_DAYS, with_file_edit
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.patches import KeyPath, difference, leaves, nested, value_at
+from dealdesk_common.rules.patches import KeyPath, difference, is_same, leaves, nested, value_at
 from dealdesk_common.state.shard import Facts
 from dealdesk_engine.terms.notice import NoticeRules, instrument_key
 from dealdesk_proto.events import Scheduled
@@ -53,17 +52,24 @@ class FileEdits:
                 else:
                     self.withdrawn[path] = value
         for path, value in self._keys(difference(self._filed, self._file), self._filed):
-            is_undone = path in replaced and _is_same(value, replaced[path])
+            is_undone = path in replaced and is_same(value, replaced[path])
             if not (path in edits or is_undone):
                 edits[path] = Edit(path, value, _only(replaced, path) or {path: value_at(self._filed, path)})
-        self.edits = [edit for edit in edits.values() if not _is_same(edit.value, value_at(self._in_force, edit.path))]
+        self.edits = [edit for edit in edits.values() if not is_same(edit.value, value_at(self._in_force, edit.path))]
 
     def still_wanted(self, scheduled: Scheduled) -> Patch:
         """The part of a scheduled edit that the file still says."""
         return self._patch({p: value for p, value in self._keys_of(scheduled) if self._is_wanted(scheduled, p, value)})
 
     def patch_until(self, time: int) -> Patch:
-        return self._patch({edit.path: edit.value for edit in self.edits if edit.effective <= time})
+        return self._patch({edit.path: self._value_of(edit) for edit in self.edits if edit.effective <= time})
+
+    def _value_of(self, edit: Edit) -> Any:
+        """An edit of the file's holidays leaves alone the days that a dealer has added or removed."""
+        if edit.path[-1] not in LISTS_OF_DAYS or edit.path[0] == "types":
+            return edit.value
+        lists = value_at(self._in_force, edit.path), value_at(self._filed, edit.path), edit.value
+        return with_file_edit(*lists) if all(isinstance(days, list) for days in lists) else edit.value
 
     def set_times(self, rules: NoticeRules, after: Terms) -> None:
         """Each key waits for its own notice, and one that is waiting already keeps its time."""
@@ -134,7 +140,7 @@ class FileEdits:
             is_whole = in_file.keys() <= value_at(patch_of(scheduled), path[:2]).keys()
             if value_at(self._in_force, path[:2]) is None and not is_whole:
                 return False
-        return _is_same(value, value_at(self._file, path))
+        return is_same(value, value_at(self._file, path))
 
     def _patch(self, keys: dict[KeyPath, Any]) -> Patch:
         """Builds a patch from keys. Removing the last key of a table of overrides removes the table too."""
@@ -156,12 +162,3 @@ def _only(keys: dict[KeyPath, Any], path: KeyPath) -> dict[KeyPath, Any]:
 
 def _is_overrides(path: KeyPath) -> bool:
     return len(path) == 4 and path[0] == "types" and path[2] == "instruments"
-
-
-def _is_same(one: Any, other: Any) -> bool:
-    """Compares two plain values. Decimals are text here, so "20" must equal "20.0"."""
-    if one == other:
-        return True
-    with suppress(InvalidOperation):
-        return Decimal(str(one)) == Decimal(str(other))
-    return False

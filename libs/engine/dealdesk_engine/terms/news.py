@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from dealdesk_common.base.times import date_of, micros, moment_of
 from dealdesk_common.base.typed import plain, read_as
 from dealdesk_common.rules import splits
+from dealdesk_common.rules.holiday_edits import with_whole_lists
 from dealdesk_common.rules.notional_tiers import tiers_in_words
 from dealdesk_common.rules.patches import leaves
 from dealdesk_engine.journal import Step
@@ -36,7 +37,7 @@ class Line(NamedTuple):
 
 def lines_of(terms: Terms, patch: Patch) -> Iterator[Line]:
     """`terms` are those before the patch. An instrument or a type that it adds has no clients to tell yet."""
-    for path, value in leaves(patch).items():
+    for path, value in leaves(with_whole_lists(terms, patch)).items():
         if path[0] == "types" and path[2:3] == ("instruments",) and len(path) == 4 and path[1] in terms.types:
             removed = terms.types[path[1]].instruments.get(path[3], {}) if value is None else {}
             yield from (Line(path[3], key, None, (path[1],)) for key in removed)

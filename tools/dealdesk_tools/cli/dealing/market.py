@@ -9,9 +9,10 @@ from typing import Any
 
 import click
 
-from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.typed import plain
 from dealdesk_common.files.text import read_toml
+from dealdesk_common.rules.holiday_edits import LISTS_OF_DAYS, by_date
 from dealdesk_tools.cli.office.api import Api, RefusedError
 from dealdesk_tools.cli.office.impact import is_previewed, preview_option, print_left_out, why_unless_preview
 from dealdesk_tools.cli.office.options import key_option, limit_option, segment, subcommand, why_option
@@ -36,6 +37,7 @@ _at_option = click.option(
 _confirm_option = click.option(
     "--confirm", is_flag=True, default=None, help="Carry it out though it was refused as implausible."
 )
+_all_option = click.option("--all", "everything", is_flag=True, help="Every instrument.")
 _type_option = click.option("--type", help="As this account type has them.")
 
 
@@ -58,6 +60,8 @@ def _show_change(api: Api, answer: dict[str, Any], as_json: bool) -> None:
         click.echo(f"Scheduled for {cell(api, 'time', answer['effective'])}, as {answer['scheduled']}.")
     else:
         show_outcome(api, answer, as_json)
+    for warning in answer.get("warnings", ()):
+        click.echo(f"Warning: {warning}", err=True)
 
 
 def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -86,6 +90,10 @@ def _assign(patch: dict[str, Any], assignment: str) -> None:
         if not isinstance(patch, dict):
             raise InputError(f"{key}: {name} is given twice")
         [(name, inner)] = inner.items()
+    if name in LISTS_OF_DAYS and not (value is None or isinstance(value, list)):
+        if isinstance(patch.get(name), list):
+            raise InputError(f"{key}: {name} is given twice")
+        value = by_date(plain(patch.get(name) or {}), key) | by_date(plain(value), key)
     patch[name] = value
 
 
@@ -136,6 +144,7 @@ def set_terms(api: Api, as_json: bool, assignments: tuple[str, ...], file: Path 
     """Change any terms, or list a new instrument.
 
     A key is as in terms.toml: instruments.EURUSD.stops_level=20. With nothing after =, its default returns.
+    A list replaces the old one, but a lone holiday is added to the others: instruments.EURUSD.holidays=2027-01-01.
     """
     patch = read_toml(file) if file else {}
     for assignment in assignments:
@@ -169,6 +178,50 @@ def set_swaps(api: Api, as_json: bool, symbol: str, long: str, short: str, key: 
     body["patch"] = {"instruments": {symbol: {"swap_long": long, "swap_short": short}}}
     if not is_previewed(api, "/terms", body, as_json):
         _show_change(api, _send(api, "PATCH", "/terms", body, key), as_json)
+
+
+def _change_holiday(api: Api, as_json: bool, key: str, date: str, hours: Any, **body: Any) -> None:
+    symbols, listed = body.pop("symbols"), api.get("/terms")["terms"]["instruments"]
+    if body.pop("everything") == bool(symbols):
+        raise click.UsageError("name the symbols, or give --all")
+    for symbol in symbols:
+        if symbol not in listed:
+            raise InputError(f"unknown instrument {symbol}; {nearest(symbol, listed)}")
+    table = by_date({date: hours}, "holiday")
+    having = [name for name in symbols or listed if any(day["date"] in table for day in listed[name]["holidays"])]
+    if hours is None and not (having or body["effective"]):
+        raise InputError(f"{date} is not a holiday of {', '.join(symbols) or 'any instrument'}")
+    body["patch"] = {"instruments": {symbol: {"holidays": table} for symbol in symbols or listed}}
+    if not is_previewed(api, "/terms", body, as_json):
+        _show_change(api, _send(api, "PATCH", "/terms", body, key), as_json)
+
+
+@subcommand(command, "add-holiday")
+@click.argument("date")
+@click.argument("symbols", nargs=-1)
+@_all_option
+@click.option("--opens", metavar="TIME", help="The market opens late, at this time.")
+@click.option("--closes", metavar="TIME", help="The market closes early, at this time.")
+@_at_option
+@preview_option
+@why_unless_preview
+@key_option
+def add_holiday(api: Api, opens: str | None, closes: str | None, **options: Any) -> None:
+    """Close instruments on DATE, or shorten their hours. Their other holidays stay."""
+    _change_holiday(api, hours={"opens": opens, "closes": closes}, **options)
+
+
+@subcommand(command, "remove-holiday")
+@click.argument("date")
+@click.argument("symbols", nargs=-1)
+@_all_option
+@_at_option
+@preview_option
+@why_unless_preview
+@key_option
+def remove_holiday(api: Api, **options: Any) -> None:
+    """Give instruments their usual hours on DATE. Their other holidays stay."""
+    _change_holiday(api, hours=None, **options)
 
 
 @subcommand(command, "dividend")
@@ -274,7 +327,7 @@ def close_positions(api: Api, as_json: bool, **body: Any) -> None:
 
 def _add_measure(measure: str, help: str, value: str = "") -> None:
     @click.argument("symbols", nargs=-1)
-    @click.option("--all", "everything", is_flag=True, help="Every instrument.")
+    @_all_option
     @why_option
     @key_option
     def take(api: Api, as_json: bool, everything: bool, key: str, **body: Any) -> None:

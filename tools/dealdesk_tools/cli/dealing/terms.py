@@ -2,19 +2,24 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
+from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.typed import plain
 from dealdesk_common.settings.desk import SETTINGS_FILE, load_settings
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_proto.terms import AccountType, Terms
+from dealdesk_tools.cli.office.api import Api, with_api
+from dealdesk_tools.cli.office.options import subcommand
+from dealdesk_tools.cli.office.show import print_json, print_table
 from dealdesk_tools.cli.options import data_option, json_option
 
 
 @click.group()
 def command() -> None:
-    """Check a terms file, and see the account types. Neither needs a running desk."""
+    """Check a terms file, see the account types, and compare a running desk's terms with its file or export them."""
 
 
 @command.command()
@@ -87,7 +92,6 @@ def show(names: tuple[str, ...], file: Path | None, markdown: bool, as_json: boo
     from rich.table import Table
     from rich.text import Text
 
-    from dealdesk_common.base.errors import InputError, nearest
     from dealdesk_tools.cli.dealing.type_table import bundled, markdown_of, rows_of
 
     known = TermsFile(file).load().types if file else bundled()
@@ -110,3 +114,52 @@ def show(names: tuple[str, ...], file: Path | None, markdown: bool, as_json: boo
         for key, *cells in rows:
             table.add_row(key, *map(Text, cells[start : start + across]))
         console.print(table)
+
+
+@subcommand(command, "diff")
+def diff(api: Api, as_json: bool) -> None:
+    """List the keys whose live values are not those of the running desk's terms file.
+
+    An edit of the file that waits for its notice is listed with the time when it takes effect.
+    """
+    found = api.get("/terms/differences")
+    if as_json:
+        print_json(found)
+        return
+    rows = [
+        item
+        | {"key": ".".join(item["path"])}
+        | {side: _in_a_cell(item["path"], item[side]) for side in ("live", "file")}
+        for item in found["items"]
+    ]
+    if rows:
+        print_table(api, rows, ("key", "live", "file", "effective"))
+    else:
+        click.echo("The live terms are those of the file.")
+    if found["warning"]:
+        click.echo(f"Warning: {found['warning']}", err=True)
+
+
+def _in_a_cell(path: list[str], value: Any) -> Any:
+    if len(path) == 2 and path[0] in ("instruments", "types"):
+        return "absent" if value is None else "present"
+    return "not set" if value is None else json.dumps(value) if isinstance(value, (list, dict)) else value
+
+
+@command.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True))
+@with_api
+def export(api: Api, file: str) -> None:
+    """Write a running desk's live terms to FILE, or with - print them.
+
+    Saved over the desk's own terms file, it changes nothing. Name that file as FILE rather than redirect to it: a
+    shell would empty it first, and the desk might read it so.
+    """
+    content = api.call("GET", "/terms/file").content
+    try:
+        with click.open_file(file, "wb", atomic=True) as target:
+            target.write(content)
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from error
+    if file != "-":
+        click.echo(f"Wrote the live terms to {file}.")

@@ -19,8 +19,11 @@ from dealdesk_back_office.errors import done, not_found, refusal
 from dealdesk_back_office.fields import Name, Number, Reasoned, SplitRatio, When, Whole, Why, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
+from dealdesk_common.base.times import date_of
 from dealdesk_common.base.typed import plain
-from dealdesk_common.rules.patches import difference, patched
+from dealdesk_common.rules.holiday_edits import by_date, days_at, lists_in, with_value
+from dealdesk_common.rules.patches import KeyPath, difference, patched
+from dealdesk_common.runtime import clock
 from dealdesk_common.settings.terms_file import extended
 from dealdesk_proto.events import Record
 from dealdesk_proto.office import Change, ChangeTerms, Delist, Dividend, Schedule, Split, Unschedule
@@ -43,7 +46,11 @@ class Confirmable(Timed):
 
 
 class TermsChange(Confirmable):
-    patch: dict[str, Any] = Field(description="The keys of terms.toml that change; null restores a default or removes")
+    patch: dict[str, Any] = Field(
+        description="The keys of terms.toml that change; null restores a default or removes. A list replaces the old "
+        'one. For `holidays` and `non_working_days`, a lone day is added, and a table such as {"2027-01-01": {}, '
+        '"2026-12-25": null} adds and removes days.'
+    )
     emergency: bool = Field(False, description="Waives the notice that clients are owed")
     dry_run: bool = False
 
@@ -139,9 +146,36 @@ def _tidied(terms: Terms, patch: Patch) -> Patch:
     for name, keys in types.items() if isinstance(types, dict) else ():
         if isinstance(keys, dict) and "extends" in keys:
             patch["types"][name] = extended(name, keys, plain(terms.types))
-    after = patched(terms, patch)
+    days = {
+        path: by_date(value, ".".join(path))
+        for path, value in lists_in(patch)
+        if not (value is None or isinstance(value, list))
+    }
+    after = patched(terms, _with_days(patch, days))
     # A value that is already in force must stay in the patch, since another scheduled change may come first.
-    return dict(_overlaid(_as_spelled(patch, plain(after)), difference(terms, after)))
+    return _with_days(_overlaid(_as_spelled(patch, plain(after)), difference(terms, after)), days)
+
+
+def _with_days(patch: Patch, days: dict[KeyPath, Patch]) -> Patch:
+    """Single holidays stay single in the log, so that a scheduled one keeps those that are added before it applies."""
+    for path, table in days.items():
+        patch = with_value(patch, path, table)
+    return patch
+
+
+def _dropped_days(office: Office, patch: Patch) -> list[str]:
+    """Warns of days to come that a whole list leaves out, since its writer may have meant only to add one."""
+    terms, warnings = office.state.facts.terms, []
+    after, today = patched(terms, patch), date_of(clock.now(), office.state.market.zone)
+    for path, value in lists_in(patch):
+        kept = {day.date for day in days_at(after, path)}
+        gone = sorted({day.date for day in days_at(terms, path) if day.date >= today} - kept)
+        if gone and isinstance(value, list):
+            warnings.append(
+                f"The list for {'.'.join(path)} replaces the old one, and so removes {', '.join(map(str, gone))}. "
+                "To add a day and keep the others, give it alone, with no brackets."
+            )
+    return warnings
 
 
 def _overlaid(base: Any, patch: Any) -> Any:
@@ -181,7 +215,9 @@ async def change_terms(office: TheOffice, caller: ForTerms, body: TermsChange, k
         after = office.state.market.under(patched(terms, patch))
         after.check_conversion_routes()
         return {"before": difference(after.terms, terms), "after": difference(terms, after.terms)}
-    return await _change(office, caller, body, key, ChangeTerms(patch, body.emergency), body.effective)
+    warnings = _dropped_days(office, patch)
+    answer = await _change(office, caller, body, key, ChangeTerms(patch, body.emergency), body.effective)
+    return answer | {"warnings": warnings}
 
 
 @router.post("/dividends")
@@ -220,7 +256,9 @@ async def preview_terms(office: TheOffice, caller: Staff, body: TermsPreview) ->
     terms = office.state.facts.terms
     patch = _tidied(terms, body.patch)
     after = patched(terms, patch)
+    warnings = _dropped_days(office, patch)
     impact = await _preview(office, body, ChangeTerms(patch, body.emergency))
+    impact["warnings"] = [*warnings, *impact["warnings"]]
     return impact | {"before": difference(after, terms), "after": difference(terms, after)}
 
 
