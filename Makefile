@@ -12,7 +12,7 @@ NAUTILUS_PYTHON ?= python3.12
 # Tests start hundreds of processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install check test test-lowest cluster-test lint format bench lock
+.PHONY: demo install check test test-lowest cluster-test lint format docs bench lock
 
 demo: install
 	@$(BIN)/dealdesk demo --data demo-data --base-port $(PORT) --tour
@@ -30,7 +30,7 @@ test: lint
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/python $(PYTEST) -rfEs $(ARGS)
 
-# Kills the nodes of whatever cluster kubectl points at. docs/operations.md says what to give it.
+# Kills the nodes of whatever cluster kubectl points at. docs/guides/operate-on-kubernetes.md says what to give it.
 cluster-test: .venv/installed-test
 	$(BIN)/python -m pytest -x -v -rfEs --timeout 1800 tests/cluster $(ARGS)
 
@@ -45,6 +45,11 @@ format: .venv/installed-test node_modules/installed
 	$(BIN)/ruff check --quiet --fix-only .
 	$(BIN)/ruff format --quiet .
 	$(NPM) run --silent format
+
+# The manual, as a site in site/. A broken link fails it.
+docs: .venv/installed-test
+	$(BIN)/python -m scripts.reference
+	$(BIN)/mkdocs build
 
 bench: .venv/installed-test $(NAUTILUS)/installed
 	$(BIN)/dealdesk bench $$(test -e $(NAUTILUS)/installed && echo --nautilus-python $(NAUTILUS)/bin/python) $(ARGS)

@@ -1,4 +1,4 @@
-# Each alert has an entry of its name in the runbook in docs/operations.md. `page` wakes someone, `warn` can wait.
+# Each alert has an entry of its name in docs/guides/runbook.md. `page` wakes someone, `warn` can wait.
 # After a change, run scripts/alert_rule.py.
 groups:
   - name: desk

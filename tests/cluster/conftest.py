@@ -1,4 +1,4 @@
-"""Sets up the cluster test from its variables, which docs/operations.md lists, and prints the pauses at its end."""
+"""Sets up the cluster test from the variables that the manual lists, and prints the pauses at its end."""
 
 import os
 

@@ -23,7 +23,7 @@ def test_each_alert_is_tested_both_ways_and_has_a_runbook_entry():
     tests = yaml.safe_load((MONITORING / "alerts.test.yml").read_text())["tests"]
     checked = {(check["alertname"], "exp_alerts" in check) for test in tests for check in test["alert_rule_test"]}
     assert checked == {(name, fires) for name in alerts() for fires in (False, True)}
-    entries = re.findall(r"(?m)^\| `(\w+)` \| (page|warn) \|", (ROOT / "docs/operations.md").read_text())
+    entries = re.findall(r"(?m)^\| `(\w+)` \| (page|warn) \|", (ROOT / "docs/guides/runbook.md").read_text())
     assert dict(entries) == {name: rule["labels"]["severity"] for name, rule in alerts().items()}
 
 

@@ -1,4 +1,4 @@
-"""The rules of docs/rules.md for one account, written a second time in the plainest way, as an oracle.
+"""The manual's trading rules for one account, written a second time in the plainest way, as an oracle.
 
 It shares no code with the product: fractions instead of decimals, no indexes, no sums, no bands. Every figure is worked
 out afresh from every position, and every order is looked at on every quote. Times are naive datetimes in UTC.

@@ -158,8 +158,7 @@ def test_every_query_and_the_manual_name_only_metrics_that_exist(prometheus):
     for expression in (*queries(), *(rule["expr"] for rule in alerts().values())):
         prometheus.query(expression)
         assert set(METRIC.findall(expression)) <= known, expression
-    section = (ROOT / "docs/operations.md").read_text().partition("## Metrics")[2].partition("\n## ")[0]
-    listed = {f"dealdesk_{name}" for row in re.findall(r"(?m)^\|.*", section) for name in re.findall(r"`(\w+)", row)}
+    listed = set(re.findall(r"(?m)^\| `(dealdesk_\w+)`", (ROOT / "docs/reference/metrics.md").read_text()))
     ours = {name for name in prometheus.get("metadata") if name.startswith("dealdesk_") and "_created" not in name}
     assert listed == ours
 

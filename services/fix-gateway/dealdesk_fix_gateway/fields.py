@@ -1,7 +1,7 @@
 """What becomes of every field of every message that a client may send: it is obeyed, harmless, or refused by name.
 
 A harmless field changes nothing about the deal or the answer, so it is accepted and not read. A test holds this table
-to the dictionary, and docs/fix-fields.md is printed from it. A repeating group is listed by its count, which stands for
+to the dictionary, and the manual's page is printed from it. A repeating group is listed by its count, which stands for
 its members unless they are listed too.
 """
 

@@ -19,7 +19,7 @@ from tests.support.fix_peers import PASSWORD, WAIT_SECONDS, dictionary_in, metri
 from tests.support.paths import ROOT
 from tests.support.waiting import wait_for
 
-PAGE = ROOT / "docs/fix.md"
+PAGE = ROOT / "docs/reference/fix.md"
 BUY = "35=D|55=EURUSD|54=1|38=1000|40=1"
 
 

@@ -1,4 +1,4 @@
-"""Trading, through the real processes. The plain cases are the examples in docs/fix.md."""
+"""Trading, through the real processes. The plain cases are the examples in docs/reference/fix.md."""
 
 from decimal import Decimal
 

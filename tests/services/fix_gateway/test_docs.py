@@ -1,4 +1,4 @@
-"""The examples in docs/fix.md."""
+"""The examples in docs/reference/fix.md."""
 
 import re
 from contextlib import ExitStack
@@ -8,7 +8,7 @@ from tests.support.desks import TERMS, running_desk
 from tests.support.fix_peers import Peer, password_hash
 from tests.support.paths import ROOT
 
-PAGE = ROOT / "docs/fix.md"
+PAGE = ROOT / "docs/reference/fix.md"
 TYPES = {"alice": "market", "bob": "instant", "carol": "request", "dave": "netting"}
 
 

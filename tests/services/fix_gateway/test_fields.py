@@ -8,7 +8,6 @@ from dealdesk_common.fix.dictionary import our_dictionary, stock_dictionary
 from dealdesk_fix_gateway import fields
 from dealdesk_fix_gateway.clients import RefusedError
 from dealdesk_proto.fix import REQUIRED
-from tests.support.paths import ROOT
 
 OURS = ElementTree.fromstring(our_dictionary())
 STOCK = ElementTree.parse(stock_dictionary()).getroot()
@@ -51,7 +50,3 @@ def test_a_refusal_names_its_tag(kind):
         with pytest.raises(RefusedError) as refusal:
             fields.check({35: kind, tag: "77"})
         assert str(tag) in refusal.value.detail.split()
-
-
-def test_the_docs_are_printed_from_the_table():
-    assert (ROOT / "docs/fix-fields.md").read_text() == fields.as_markdown(), "run `dealdesk fix fields`"

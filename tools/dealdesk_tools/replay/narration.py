@@ -1,4 +1,4 @@
-"""What happened, in words, each line with the number of its rule in docs/rules.md."""
+"""What happened, in words, each line with the number of its rule in docs/concepts/trading-rules.md."""
 
 from collections.abc import Iterator
 from decimal import Decimal

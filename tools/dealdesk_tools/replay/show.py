@@ -32,7 +32,7 @@ def show(console: Console, scenario: Scenario, runs: Sequence[Told]) -> None:
             console.print(Text(f"{run.answer['type']}: {run.narration.dropped:,} quotes were dropped in all (Q2)"))
     cited = {line.rule for run in runs for line in run.narration.lines}
     if legend := "; ".join(f"{rule} {title}" for rule, title in RULES.items() if rule in cited):
-        console.print(Text(f"Rules (docs/rules.md): {legend}.", "dim"))
+        console.print(Text(f"Rules (docs/concepts/trading-rules.md): {legend}.", "dim"))
 
 
 def _table(*headings: str) -> Table:

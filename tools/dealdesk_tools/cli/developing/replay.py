@@ -19,7 +19,7 @@ def command(
     """Run scenarios through the trading rules, and show what happened and why.
 
     A folder stands for the .toml files in it. The exit status is 1 if a file has a mistake or its [expect] table is
-    not met. The format and the rules are in docs/rules.md.
+    not met. The format and the rules are in docs/concepts/trading-rules.md.
     """
     from dealdesk_common.settings.terms_file import TermsFile
     from dealdesk_tools.replay.batch import ReplayBatch

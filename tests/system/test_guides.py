@@ -1,0 +1,98 @@
+"""The guides' commands, typed into a real shell in their order."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.support.paths import ROOT
+from tests.support.ports import port_range
+
+DONE = "the command ended with"
+BLOCK = re.compile(r"(?s)Save this as `(\S+)`\.\n\n```\w+\n(.*?)```|```sh\n(.*?)```")
+COMMAND = re.compile(r"(?s)[^\n]*<<'END'\n.*?\nEND\n|(?:[^\n]*\\\n)*[^\n]+\n")
+# What the reader is told to copy from earlier output.
+PLACEHOLDERS = {
+    "TIME": r"(?s)Deal 1, .*?quote\s+of\s+(\S+\s+\S+)",
+    "TOKEN": r"(?s).*--apply (\S+)",
+}
+
+
+class Reader:
+    def __init__(self, shell, port):
+        self.seen = ""
+        self._shell = shell
+        self._port = port
+
+    def follow(self, guide):
+        """Gives what the guide's commands printed. Each must succeed."""
+        start = len(self.seen)
+        for name, saved, typed in BLOCK.findall((ROOT / "docs/guides" / guide).read_text()):
+            for command in [f"cat > {name} <<'END'\n{saved}END\n"] if name else COMMAND.findall(typed):
+                self.type(command.replace("FIX_PORT=9800", f"FIX_PORT={self._port}"))
+        return self.seen[start:]
+
+    def type(self, command):
+        for word, pattern in PLACEHOLDERS.items():
+            if re.search(rf" {word}\b", command):
+                command = command.replace(f" {word}", f" '{' '.join(re.search(pattern, self.seen)[1].split())}'")
+        self._shell.stdin.write(f"{command}echo {DONE} $?\n")
+        self._shell.stdin.flush()
+        printed = ""
+        while DONE not in (line := self._shell.stdout.readline()):
+            assert line, f"the shell ended at {command}{printed}"
+            printed += line
+        assert line.split()[-1] == "0", command + printed
+        self.seen += printed
+
+
+@contextmanager
+def reading_in(folder):
+    with port_range() as port:
+        path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+        environment = os.environ | {"PATH": path, "DEALDESK_BASE_PORT": str(port), "COLUMNS": "200"}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with subprocess.Popen(
+            ["bash"], cwd=folder, env=environment, text=True, start_new_session=True, **pipes
+        ) as shell:
+            try:
+                yield Reader(shell, port)
+            finally:
+                os.killpg(shell.pid, signal.SIGTERM)
+                shell.stdout.read()  # It ends when the desk has stopped.
+
+
+@pytest.fixture(scope="module")
+def reader(tmp_path_factory):
+    """One who has opened a desk."""
+    with reading_in(tmp_path_factory.mktemp("guides")) as made:
+        made.follow("open-a-desk.md")
+        yield made
+
+
+def test_opening_a_desk_leads_to_a_trade_that_is_proved(reader):
+    for promised in ("Nothing needs attention.", "ticket 1", "Verdict: Correct."):
+        assert promised in reader.seen
+
+
+def test_both_fix_clients_trade(reader):
+    printed = reader.follow("write-a-fix-client.md")
+    for promised in ("opened ticket 2", "refused: not_enough_money", "closed at", "|150=F|"):
+        assert promised in printed
+
+
+def test_a_dispute_is_settled(reader):
+    printed = reader.follow("settle-a-dispute.md")
+    assert re.search(r"(?s)Verdict: Correct.*Wrong.*Annul deal 1.*status +settled", printed)
+
+
+def test_a_provider_is_described_and_checked(tmp_path):
+    with reading_in(tmp_path) as reader:
+        printed = reader.follow("connect-a-provider.md")
+    assert re.search(r"(?m)^ok +deal: close", printed)
+    assert not re.search(r"(?m)^failed", printed)
