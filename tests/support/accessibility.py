@@ -25,10 +25,12 @@ def faults_in(page):
         lacking("axe-core, which `make test` installs")
     if not page.evaluate("'axe' in globalThis"):
         page.evaluate(f"() => {{ {AXE.read_text()} }}")  # The pages' policy would refuse a script tag.
-    faults = page.evaluate(_RUN, STANDARDS)
-    if (pixels := page.evaluate(_OVERHANG)) > 1:
-        faults.append(f"something sticks out of the window by {pixels} pixels")
-    return faults
+    return page.evaluate(_RUN, STANDARDS) + overhang_of(page)
+
+
+def overhang_of(page):
+    pixels = page.evaluate(_OVERHANG)
+    return [f"something sticks out of the window by {pixels} pixels"] if pixels > 1 else []
 
 
 def assert_accessible(page):

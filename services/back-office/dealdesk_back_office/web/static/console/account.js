@@ -9,16 +9,17 @@ import { amend, route } from "../lib/route.js";
 import { live } from "../lib/stream.js";
 import { component, el, reactive, ref } from "../lib/view.js";
 import { history, mail, moneyOf, Statements } from "../parts/account.js";
-import { action, badge, button, choice, facts, link, note, panel, problem } from "../parts/basics.js";
+import { action, badge, button, choice, facts, link, note, panel, problem, step } from "../parts/basics.js";
 import { ask, show } from "../parts/dialog.js";
 import { drawn, WHY } from "../parts/fields.js";
-import { toast } from "../parts/toasts.js";
+import { journal } from "../parts/journal.js";
 import { Holdings } from "../trading/holdings.js";
 import { send } from "../trading/send.js";
 import { Ticket } from "../trading/ticket.js";
 import { STATUSES } from "./accounts.js";
+import { sendNotice } from "./announcements.js";
+import { changeClient } from "./clients.js";
 import { closePositions } from "./emergency.js";
-import { changeClient } from "./logins.js";
 import * as money from "./money.js";
 import { closeAt, openAt } from "./named.js";
 import { PaymentList } from "./payments.js";
@@ -64,6 +65,16 @@ const changeLeverage = (account) =>
     done: "The leverage is changed",
   });
 
+const deleteOrders = ({ number, order_count }) =>
+  ask({
+    title: `Delete the ${f.count(order_count, "pending order")} of account ${number}`,
+    fields: [WHY],
+    action: "Delete",
+    danger: true,
+    submit: (values) => send(number, "POST", "/delete-orders", values),
+    done: ({ detail }) => detail || "The orders are deleted",
+  });
+
 function dealFor(account) {
   const symbols = [...live.instruments.keys()];
   const entered = reactive({ symbol: account.positions.at(-1)?.symbol ?? symbols[0] });
@@ -94,7 +105,7 @@ const Details = component(["account"], (props) => {
         ["Withdrawable", f.grouped(withdrawable)],
         ["Opened", f.day(opened)],
         ...Object.entries({
-          Client: id,
+          Client: id && link("clients", id, { id }),
           "E-mail": email,
           Phone: phone,
           Country: country,
@@ -148,6 +159,7 @@ function tabsOf(account) {
         { title: "Claims", tools: action("File a claim…", () => fileClaim(number), CLIENTS) },
         claimList({ account: number }),
       ),
+    journal: () => journal(number),
     statements: () => Statements({ number }),
     mail: () => mail(number),
   };
@@ -157,22 +169,23 @@ export const Account = component(["number"], (props) => () => {
   const { account } = live;
   if (account?.number !== Number(props.number))
     return live.refusal ? problem(f.capital(live.refusal)) : note("Loading…", "loading");
-  const step = (label, take, more) =>
-    action(`${label}…`, () => Promise.resolve(take(account)).catch((error) => toast(error.message, "bad")), more);
+  const offer = (label, take, more) => step(`${label}…`, () => take(account), more);
   const tools = [
     link("log", "Log", { account: account.number }),
-    step("Deposit", money.deposit, MONEY),
-    step("Withdraw", money.withdraw, MONEY),
-    step("Credit", money.credit, MONEY),
-    step("Transfer", money.transfer, MONEY),
-    step("Deal", dealFor, { disabled: !live.terms }),
-    step("Open at", openAt, { disabled: !live.terms }),
-    step("Close at", closeAt, { disabled: !account.position_count }),
-    step("Close all", ({ number }) => closePositions(number), { disabled: !account.position_count }),
-    step("Leverage", changeLeverage),
-    account.restore_asked && step("Answer the request to restore", answerRestore),
-    step("Change", change, CLIENTS),
-    account.client && step("Client", ({ client }) => changeClient(client).then(() => version.value++), CLIENTS),
+    offer("Deposit", money.deposit, MONEY),
+    offer("Withdraw", money.withdraw, MONEY),
+    offer("Credit", money.credit, MONEY),
+    offer("Transfer", money.transfer, MONEY),
+    offer("Deal", dealFor, { disabled: !live.terms }),
+    offer("Open at", openAt, { disabled: !live.terms }),
+    offer("Close at", closeAt, { disabled: !account.position_count }),
+    offer("Close all", ({ number }) => closePositions(number), { disabled: !account.position_count }),
+    offer("Delete orders", deleteOrders, { disabled: !account.order_count }),
+    offer("Leverage", changeLeverage),
+    account.restore_asked && offer("Answer the request to restore", answerRestore),
+    offer("Write", ({ number }) => sendNotice(number), CLIENTS),
+    offer("Change", change, CLIENTS),
+    account.client && offer("Client", ({ client }) => changeClient(client).then(() => version.value++), CLIENTS),
   ];
   const tabs = tabsOf(account);
   const tab = Object.hasOwn(tabs, route.value.query.tab) ? route.value.query.tab : "history";

@@ -6,27 +6,34 @@ import { Explanation } from "../disputes/explanation.js";
 import { get } from "../lib/api.js";
 import { count } from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
-import { amend, go, route } from "../lib/route.js";
+import { amend, route } from "../lib/route.js";
 import { follow, live } from "../lib/stream.js";
-import { component, el, focus } from "../lib/view.js";
+import { component, el } from "../lib/view.js";
 import { choice, link, panel } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
 import { Account } from "./account.js";
 import { accounts } from "./accounts.js";
+import { Maintenance } from "./announcements.js";
 import { Approval, approvals } from "./approvals.js";
+import { Clients } from "./clients.js";
+import { Events } from "./corporate.js";
 import { blotter } from "./deals.js";
 import { Emergency } from "./emergency.js";
+import { Fairness } from "./fairness.js";
 import { Log } from "./log.js";
 import { Logins } from "./logins.js";
 import { Mail } from "./mail.js";
+import { menuOf } from "./menu.js";
 import { overview, priceType } from "./overview.js";
-import { payments } from "./payments.js";
+import { Payment, payments } from "./payments.js";
 import { Providers } from "./providers.js";
 import { QUEUE_KEYS, Queue, ringForRequests } from "./queue.js";
 import { risk } from "./risk.js";
+import { focusSearchBox, Search, searchBox } from "./search.js";
 import { spikes } from "./spikes.js";
 import { Stress } from "./stress.js";
 import { Terms } from "./terms.js";
+import { Tokens } from "./tokens.js";
 
 function claims() {
   const all = route.value.query.all ?? "";
@@ -42,14 +49,6 @@ function claims() {
   return panel({ title: "Claims", tools }, claimList({ status: all ? "" : "waiting" }));
 }
 
-function findAccount(event) {
-  event.preventDefault();
-  const { q } = event.target.elements;
-  go("accounts", { q: q.value.trim() });
-  event.target.reset();
-  q.blur();
-}
-
 export default component([], () => {
   const status = loaded(() => get("/status"), { seconds: 3 });
   const account = () => route.value.page === "accounts" && route.value.id;
@@ -57,49 +56,66 @@ export default component([], () => {
 
   ringForRequests();
 
+  const waiting = (name) => () => status.data?.[`${name}_waiting`];
+  const groups = {
+    Dealing: [
+      { name: "overview", title: "Overview", key: "o", list: () => overview(status) },
+      { name: "queue", title: "Queue", key: "q", list: Queue, count: () => live.queued },
+      { name: "deals", title: "Deals", key: "d", list: blotter },
+      { name: "risk", title: "Risk", key: "r", list: risk },
+      { name: "providers", title: "Providers", key: "p", list: Providers },
+      { name: "stress", title: "Stress", key: "s", list: Stress },
+      { name: "emergency", title: "Emergency", key: "e", list: Emergency },
+    ],
+    Clients: [
+      { name: "clients", title: "Clients", key: "n", list: Clients },
+      { name: "accounts", title: "Accounts", key: "a", list: accounts, one: (number) => Account({ number }) },
+      {
+        name: "payments",
+        title: "Payments",
+        key: "m",
+        list: payments,
+        one: (number) => Payment({ number }),
+        count: waiting("payments"),
+      },
+      {
+        name: "approvals",
+        title: "Approvals",
+        key: "v",
+        list: approvals,
+        one: (number) => Approval({ number }),
+        count: waiting("approvals"),
+      },
+      {
+        name: "claims",
+        title: "Claims",
+        key: "c",
+        list: claims,
+        one: (number) => Claim({ number }),
+        count: waiting("claims"),
+      },
+      { name: "mail", title: "Mail", key: "i", list: Mail },
+    ],
+    Market: [
+      { name: "terms", title: "Terms", key: "t", list: Terms },
+      { name: "events", title: "Corporate events", list: Events },
+      { name: "spikes", title: "Spikes", key: "k", list: spikes },
+    ],
+    Reports: [{ name: "fairness", title: "Fairness", list: Fairness }],
+    System: [
+      { name: "logins", title: "Logins", key: "g", list: Logins },
+      { name: "tokens", title: "API tokens", list: Tokens },
+      { name: "maintenance", title: "Maintenance", list: Maintenance },
+      { name: "log", title: "Log", key: "l", list: Log },
+    ],
+  };
   const pages = [
-    { name: "overview", title: "Overview", key: "o", list: () => overview(status) },
-    { name: "queue", title: "Queue", key: "q", list: Queue, count: () => live.queued },
-    { name: "risk", title: "Risk", key: "r", list: risk },
-    { name: "providers", title: "Providers", key: "p", list: Providers },
-    { name: "deals", title: "Deals", key: "d", list: blotter },
-    { name: "accounts", title: "Accounts", key: "a", list: accounts, one: (number) => Account({ number }) },
-    { name: "payments", title: "Payments", key: "m", list: payments, count: () => status.data?.payments_waiting },
-    {
-      name: "approvals",
-      title: "Approvals",
-      key: "v",
-      list: approvals,
-      one: (number) => Approval({ number }),
-      count: () => status.data?.approvals_waiting,
-    },
-    {
-      name: "claims",
-      title: "Claims",
-      key: "c",
-      list: claims,
-      one: (number) => Claim({ number }),
-      count: () => status.data?.claims_waiting,
-    },
-    { name: "spikes", title: "Spikes", key: "k", list: spikes },
-    { name: "stress", title: "Stress", key: "s", list: Stress },
-    { name: "terms", title: "Terms", key: "t", list: Terms },
-    { name: "emergency", title: "Emergency", key: "e", list: Emergency },
-    { name: "mail", title: "Mail", key: "i", list: Mail },
-    { name: "logins", title: "Logins", key: "g", list: Logins },
-    { name: "log", title: "Log", key: "l", list: Log },
+    ...Object.entries(groups).flatMap(([group, members]) => members.map((page) => ({ ...page, group }))),
+    { name: "search", title: "Search", list: Search },
     { name: "tickets", title: "Ticket", one: (ticket) => Explanation({ ticket }) },
   ];
 
-  const box = {
-    name: "q",
-    type: "search",
-    placeholder: "Find account",
-    "aria-label": "Find account",
-    autocomplete: "off",
-  };
-  const tools = () => el("form.roomy", { onSubmit: findAccount }, el("input", box));
-  const keys = [{ key: "f", title: "Find account", press: () => focus(document.querySelector(".top [name=q]")) }];
+  const keys = [{ key: "f", title: "Search the desk", press: focusSearchBox }];
   const isFeedDown = () => live.state === "live" && status.data?.feed_is_up === false;
   const alert = (text) => el("p.banner.bad", { role: "alert" }, text);
   const restores = loaded(() => get("/accounts", { having: "restore_asked", limit: 1 }), { seconds: 60 });
@@ -123,7 +139,8 @@ export default component([], () => {
       kind: "console",
       pages,
       keys: route.value.page === "queue" ? [...keys, ...QUEUE_KEYS] : keys,
-      tools,
+      tools: searchBox,
+      menu: menuOf,
       above,
     });
 });

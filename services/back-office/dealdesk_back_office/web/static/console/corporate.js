@@ -1,11 +1,17 @@
-// Dividends, splits and delistings, at once or scheduled.
+// Corporate events: dividends, splits and delistings. Each is previewed, and then booked at once or scheduled.
 
-import { post } from "../lib/api.js";
-import { action, facts, note } from "../parts/basics.js";
+import { get, post } from "../lib/api.js";
+import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
+import { route } from "../lib/route.js";
+import { component, el } from "../lib/view.js";
+import { action, facts, note, panel, shown, step } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
-import { WHY } from "../parts/fields.js";
+import { oneOf, WHY } from "../parts/fields.js";
+import { buttons, prose, Rows, text } from "../parts/table.js";
 import { confirming } from "./confirming.js";
 import { impactOf } from "./impact.js";
+import { BatchJobs } from "./reversals.js";
 
 export const EFFECTIVE = {
   name: "effective",
@@ -37,26 +43,71 @@ const EVENTS = [
   { label: "Delisting", path: "/delistings", fields: [] },
 ];
 
-function book({ label, path, fields }, symbol) {
+async function book({ label, path, fields }, symbol) {
+  const symbols = Object.keys((await get("/terms")).terms.instruments).sort();
+  const value = symbols.includes(symbol) ? symbol : undefined;
   return ask({
-    title: `${label} of ${symbol}`,
+    title: label,
     kind: "wide",
-    fields: [...fields, EFFECTIVE, WHY],
+    fields: [{ name: "symbol", label: "Symbol", options: oneOf(symbols), value }, ...fields, EFFECTIVE, WHY],
     review: async (values) => [
       facts([
+        ["Symbol", el("strong", values.symbol)],
         ...fields.map((field) => [field.label, values[field.name] === true ? "yes" : values[field.name]]),
         ["Reason", values.why],
       ]),
-      note(`It applies ${inWords(values.effective)}, to every position in ${symbol}.`),
-      impactOf(await post(`${path}/preview`, { ...values, symbol })),
+      note(`It applies ${inWords(values.effective)}, to every position in ${values.symbol}.`),
+      impactOf(await post(`${path}/preview`, values)),
     ],
     action: `Book the ${label.toLowerCase()}`,
     danger: true,
     isKeyed: true,
-    submit: (values, key) => confirming((more) => post(path, { ...values, symbol, ...more }, key)),
+    submit: (values, key) => confirming((more) => post(path, { ...values, ...more }, key)),
     done: ({ scheduled }) => `${label}: ${scheduled ? "scheduled" : "done"}`,
   });
 }
 
 export const corporateActions = (symbol, reload) =>
-  EVENTS.map((event) => action(`${event.label}…`, () => book(event, symbol).then(reload)));
+  EVENTS.map((event) => step(`${event.label}…`, () => book(event, symbol).then(reload)));
+
+const IN_WORDS = {
+  Dividend: ({ long, short }) => `Dividend: ${long} a unit to longs, and ${short} from shorts`,
+  Split: ({ ratio }) => `Split: ${f.trimmed(ratio.replace(/(\.\d{6})\d+/, "$1"))} new units for each old one`,
+  Delist: () => "Delisting",
+};
+const eventIn = ({ change }) => IN_WORDS[change.is](change);
+
+const callOff = (row) =>
+  ask({
+    title: `Call off an event of ${row.change.symbol}`,
+    intro: () =>
+      facts([
+        ["When", f.moment(row.effective)],
+        ["What", eventIn(row)],
+      ]),
+    fields: [WHY],
+    action: "Call it off",
+    submit: (values) => post(`/scheduled/${encodeURIComponent(row.id)}/cancel`, values),
+    done: "The event is called off",
+  });
+
+export const Events = component([], () => {
+  const found = loaded(() => get("/scheduled"), { seconds: 5 });
+  const columns = [
+    text("When", (row) => f.moment(row.effective), "double"),
+    text("Symbol", (row) => row.change.symbol),
+    prose("What", eventIn),
+    text("By", (row) => (row.from_file ? "the terms file" : "a dealer"), "quiet"),
+    buttons((row) => action("Call off…", () => callOff(row).then(found.reload))),
+  ];
+  const layout = { columns, key: (row) => row.id, cards: true, empty: "No corporate event is scheduled." };
+  return () =>
+    el(
+      "div.stack",
+      panel(
+        { title: "To come", tools: corporateActions(route.value.query.symbol, found.reload) },
+        shown(found, ({ items }) => Rows({ rows: items.filter((row) => row.change.is in IN_WORDS), layout })),
+      ),
+      BatchJobs(),
+    );
+});

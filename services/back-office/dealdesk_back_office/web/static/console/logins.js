@@ -1,63 +1,88 @@
-// Logins: their roles, permissions, passwords and second factors. A client's details are changed here too.
+// Logins: their roles, permissions, accounts, passwords and second factors.
 
 import { get, patch, post } from "../lib/api.js";
 import { route } from "../lib/route.js";
 import { me } from "../lib/session.js";
-import { component, el, ref } from "../lib/view.js";
-import { action, badge, facts, note, panel } from "../parts/basics.js";
-import { ask, tell } from "../parts/dialog.js";
+import { component, ref } from "../lib/view.js";
+import { badge, note, panel, step } from "../parts/basics.js";
+import { ask } from "../parts/dialog.js";
 import { Filters, WHY } from "../parts/fields.js";
 import { buttons, List, text } from "../parts/table.js";
+import { showSecret } from "./secrets.js";
 
 const PERMISSIONS = ["dealing", "money", "clients", "terms"];
 const STAFF_ROLES = ["dealer", "admin", "auditor"];
+const NAME = { name: "name", label: "Login", length: 200 };
 const FILTERS = [
   { name: "q", label: "Find", placeholder: "Login", length: 200 },
   { name: "role", label: "Role", options: [["", "Any"], ...STAFF_ROLES, "client"] },
 ];
 
-const pathOf = (name) => `/logins/${encodeURIComponent(name)}`;
+const isAdmin = () => me.value?.role === "admin";
 const hasPermissions = ({ role }) => role === "dealer" || role === "admin";
+const listed = (written = "") => written.split(/[\s,;]+/).filter(Boolean);
 
-function rightsFields(role, held) {
+function rightsFields({ role, permissions = [], accounts = [], allowed_addresses = [], ...login }) {
   const tick = (name) => ({ name, label: `May change: ${name}`, kind: "check", when: hasPermissions });
   return [
-    { name: "role", label: "Role", value: role, options: STAFF_ROLES },
-    ...PERMISSIONS.map((name) => ({ ...tick(name), value: held.includes(name) })),
+    role !== "client" && { name: "role", label: "Role", value: role, options: STAFF_ROLES },
+    ...PERMISSIONS.map((name) => ({ ...tick(name), value: permissions.some((held) => held === name) })),
+    { name: "read_only", label: "Read-only: it may look, and change nothing", kind: "check", value: login.read_only },
+    isAdmin() && { name: "drop_copy", label: "Gets a drop copy over FIX", kind: "check", value: login.drop_copy },
+    {
+      name: "accounts",
+      label: role === "client" ? "Accounts" : "Accounts that it trades over FIX",
+      value: accounts.join(", "),
+      optional: true,
+      check: (given) => !listed(given).every((each) => /^\d{1,15}$/.test(each)) && "Numbers, with commas between them",
+    },
+    {
+      name: "addresses",
+      label: "Allowed addresses",
+      value: allowed_addresses.join(", "),
+      optional: true,
+      hint: "Such as 192.0.2.0/24. Empty for anywhere",
+    },
   ];
 }
 
 const rightsOf = (values) => ({
   role: values.role,
   permissions: hasPermissions(values) ? PERMISSIONS.filter((name) => values[name]) : undefined,
+  read_only: values.read_only,
+  drop_copy: values.drop_copy,
+  accounts: listed(values.accounts).map(Number),
+  allowed_addresses: listed(values.addresses),
   why: values.why,
 });
 
-const showPassword = (name, password, words) =>
-  tell(`Password of ${name}`, () => [facts([["Password", el("code", password)]]), note(words)]);
+const showPassword = (name, password, words) => showSecret(`Password of ${name}`, "Password", password, words);
 
-async function addLogin() {
+async function addLogin(title, rights) {
   const made = await ask({
-    title: "Add a member of staff",
-    fields: [{ name: "name", label: "Login", length: 200 }, ...rightsFields("dealer", []), WHY],
+    title,
+    fields: [NAME, ...rightsFields(rights), WHY],
     action: "Add",
     submit: (values) => post("/logins", { name: values.name, ...rightsOf(values) }),
   });
   if (made) showPassword(made.name, made.password, "It is shown once. They should change it when they log in.");
 }
 
-const changeLogin = (login) =>
-  ask({
-    title: `Change login ${login.name}`,
-    fields: [
-      ...(login.role === "client" ? [] : rightsFields(login.role, login.permissions)),
-      { name: "enabled", label: "Enabled", kind: "check", value: login.enabled },
-      WHY,
-    ],
+/** It starts as MetaTrader's investor password does: it sees the accounts, and cannot trade. */
+export const addClientLogin = ({ name, accounts }) =>
+  addLogin(`Another login for ${name}`, { role: "client", accounts, read_only: true });
+
+async function changeLogin({ name }) {
+  // The form sends every right, so it starts from the login as it is now, and not as the list once showed it.
+  const login = await get(`/logins/${encodeURIComponent(name)}`);
+  return ask({
+    title: `Change login ${name}`,
+    fields: [...rightsFields(login), { name: "enabled", label: "Enabled", kind: "check", value: login.enabled }, WHY],
     action: "Change",
-    submit: (values) => patch(pathOf(login.name), { ...rightsOf(values), enabled: values.enabled }),
+    submit: (values) => patch(`/logins/${encodeURIComponent(name)}`, { ...rightsOf(values), enabled: values.enabled }),
     done: "The login is changed",
   });
+}
 
 const newPassword = ({ name }) =>
   ask({
@@ -67,7 +92,8 @@ const newPassword = ({ name }) =>
     action: "Make a password",
     async submit(values) {
       try {
-        showPassword(name, (await post(`${pathOf(name)}/password`, values)).password, "It is shown once.");
+        const { password } = await post(`/logins/${encodeURIComponent(name)}/password`, values);
+        showPassword(name, password, "It is shown once.");
       } catch (error) {
         if (error.answer?.password) showPassword(name, error.answer.password, "It works once it has been approved.");
         throw error;
@@ -82,34 +108,13 @@ const removeFactor = ({ name }) =>
     fields: [WHY],
     action: "Remove it",
     danger: true,
-    submit: (values) => post(`${pathOf(name)}/two-factor/remove`, values),
+    submit: (values) => post(`/logins/${encodeURIComponent(name)}/two-factor/remove`, values),
     done: "The second factor is removed",
   });
 
-export async function changeClient(id) {
-  const path = `/clients/${encodeURIComponent(id)}`;
-  const client = await get(path);
-  const labels = { email: "E-mail", phone: "Phone", payout: "Payout details" };
-  const differing = (values) => Object.keys(labels).filter((name) => (values[name] ?? "") !== client[name]);
-  const field = ([name, label]) => ({ name, label, value: client[name], optional: true, length: 200 });
-  return ask({
-    title: `Details of client ${id}`,
-    intro: () => note("The client is told of a new e-mail address or payout details, at the old address too."),
-    fields: [...Object.entries(labels).map(field), WHY],
-    action: "Change",
-    submit(values) {
-      if (!differing(values).length) throw new Error("Nothing is changed");
-      return patch(path, Object.fromEntries([...differing(values), "why"].map((name) => [name, values[name] ?? ""])));
-    },
-    done: "The details are changed",
-  });
-}
-
-export const Logins = component([], () => {
-  const version = ref(0);
-  const isAdmin = () => me.value?.role === "admin";
-  const step = (label, take, login) => action(`${label}…`, () => take(login).then(() => version.value++));
-  const columns = [
+export function loginColumns(changed) {
+  const offer = (label, take, login) => step(label, () => take(login).then(changed), { needs: "clients" });
+  return [
     text("Login", (login) => login.name),
     text("Role", (login) => login.role),
     text("May change", (login) => (login.read_only ? "nothing" : login.permissions.join(", "))),
@@ -120,17 +125,23 @@ export const Logins = component([], () => {
       (login) =>
         login.name !== me.value?.login &&
         (isAdmin() || login.role === "client") && [
-          step("Change", changeLogin, login),
-          step("Password", newPassword, login),
-          login.two_factor && step("Remove two-factor", removeFactor, login),
+          offer("Change…", changeLogin, login),
+          offer("Password…", newPassword, login),
+          login.two_factor && offer("Remove two-factor…", removeFactor, login),
         ],
     ),
   ];
-  const layout = { columns, key: (login) => login.name, empty: "No such login." };
+}
+
+export const Logins = component([], () => {
+  const version = ref(0);
+  const changed = () => version.value++;
+  const addStaff = () => addLogin("Add a member of staff", { role: "dealer" }).then(changed);
+  const layout = { columns: loginColumns(changed), key: (login) => login.name, cards: true, empty: "No such login." };
   return () => {
     const { q, role } = route.value.query;
     return panel(
-      { title: "Logins", tools: [Filters({ fields: FILTERS }), isAdmin() && step("Add staff", addLogin)] },
+      { title: "Logins", tools: [Filters({ fields: FILTERS }), isAdmin() && step("Add staff…", addStaff)] },
       List({ path: "/logins", query: { q, role }, version: version.value, layout }),
     );
   };

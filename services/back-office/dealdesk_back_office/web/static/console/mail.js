@@ -1,4 +1,4 @@
-// E-mail that has not been delivered, and sending it again.
+// E-mail that has not been delivered, sending it again, and writing to every client.
 
 import { post } from "../lib/api.js";
 import * as f from "../lib/format.js";
@@ -7,6 +7,7 @@ import { accountLink, action, badge, note, panel } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { buttons, figure, List, prose, text } from "../parts/table.js";
+import { sendNotice } from "./announcements.js";
 
 export const Mail = component([], () => {
   const version = ref(0);
@@ -32,7 +33,13 @@ export const Mail = component([], () => {
   const layout = { columns, key: (letter) => `${letter.id} ${letter.account}`, empty: "All e-mail is delivered." };
   return () =>
     panel(
-      { title: "Undelivered e-mail", tools: again("Send all again…", "Send all undelivered e-mail again", {}) },
+      {
+        title: "Undelivered e-mail",
+        tools: [
+          action("Write to every client…", () => sendNotice(), { needs: "clients" }),
+          again("Send all again…", "Send all undelivered e-mail again", {}),
+        ],
+      },
       List({ path: "/mail/undelivered", query: {}, seconds: 3, version: version.value, layout }),
     );
 });

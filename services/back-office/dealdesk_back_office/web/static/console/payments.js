@@ -6,10 +6,10 @@ import { loaded } from "../lib/loading.js";
 import { amend, route } from "../lib/route.js";
 import { component, el, ref } from "../lib/view.js";
 import { PAYMENT_COLUMNS } from "../parts/account.js";
-import { accountLink, action, choice, facts, note, panel } from "../parts/basics.js";
+import { accountLink, action, badge, choice, facts, link, note, panel, shown } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
-import { buttons, figure, List } from "../parts/table.js";
+import { buttons, figure, List, prose, table, text } from "../parts/table.js";
 import { Suspensions } from "./suspensions.js";
 
 const DECISIONS = { requested: ["approve", "hold", "refuse"], held: ["approve", "refuse"] };
@@ -40,18 +40,46 @@ const decide = (payment, decision) =>
     done: ({ status }) => `Payment ${payment.number} is ${status}`,
   });
 
+const decisionsOn = (payment, decided) =>
+  DECISIONS[payment.status]?.map((decision) =>
+    action(`${f.title(decision)}…`, () => decide(payment, decision).then(decided), { needs: "money" }),
+  );
+
 export const PaymentList = component(["query"], (props) => {
   const version = ref(0);
-  const step = (payment, decision) =>
-    action(`${f.title(decision)}…`, () => decide(payment, decision).then(() => version.value++), { needs: "money" });
   const columns = [
-    PAYMENT_COLUMNS[0],
+    { ...PAYMENT_COLUMNS[0], cell: (payment) => link(`payments/${payment.number}`, `${payment.number}`) },
     figure("Account", (payment) => accountLink(payment.account)),
     ...PAYMENT_COLUMNS.slice(1),
-    buttons((payment) => DECISIONS[payment.status]?.map((decision) => step(payment, decision))),
+    buttons((payment) => decisionsOn(payment, () => version.value++)),
   ];
   const layout = { columns, key: (payment) => payment.number, empty: "No payments." };
   return () => List({ path: "/payments", query: props.query, seconds: 3, version: version.value, layout });
+});
+
+export const Payment = component(["number"], (props) => {
+  const found = loaded(() => get(`/payments/${props.number}`), { seconds: 5 });
+  const columns = [
+    text("Time", (step) => f.moment(step.time), "quiet double"),
+    text("Status", (step) => badge(step.status)),
+    text("By", (step) => step.by),
+    prose("Why", (step) => step.why),
+  ];
+  return () =>
+    shown(found, (payment) =>
+      panel(
+        { title: `Payment ${payment.number}`, tools: decisionsOn(payment, found.reload) },
+        facts([
+          [f.title(payment.kind), f.money(payment.amount, payment.currency)],
+          ["Account", accountLink(payment.account)],
+          ["To account", accountLink(payment.target)],
+          ["Details", payment.details],
+          ["Booked as", payment.operation],
+        ]),
+        payment.status in DECISIONS && payment.cautions.map((caution) => note(caution, "warn")),
+        table({ columns, rows: payment.steps, cards: true }),
+      ),
+    );
 });
 
 export function payments() {

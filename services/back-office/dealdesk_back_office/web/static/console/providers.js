@@ -9,8 +9,10 @@ import { priceOf } from "../parts/account.js";
 import { action, badge, panel, shown, ticketLink } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
-import { figure, prose, Rows, table, text } from "../parts/table.js";
+import { buttons, figure, prose, Rows, table, text } from "../parts/table.js";
+import { adjust, BREAK_COLUMNS, compareFile, resolve } from "./hedges.js";
 
+const OUR_ORDER = /^\d+-\d+$/;
 const PROVIDER = text("Provider", (row) => row.provider);
 const number = (title, name) => figure(title, (row) => f.grouped(row[name]));
 const units = (title, name) => figure(title, (row) => f.grouped(f.trimmed(row[name])));
@@ -114,15 +116,15 @@ function reconciliationOf({ reconciliation }) {
   return Rows({ rows: reconciliation, size: 20, layout: { columns, empty: "None yet." } });
 }
 
-function breaksOf({ breaks }) {
-  const deal = (title, size, price) =>
-    figure(title, (row) => (sign(row[size]) ? `${f.grouped(row[size])} at ${row[price]}` : "nothing"));
+function breaksOf({ breaks, taking_orders }) {
+  const sides = (row) => ({ Symbol: row.symbol, Ours: f.grouped(row.ours), Theirs: f.grouped(row.theirs) });
   const columns = [
     PROVIDER,
-    text("Order or trade", (row) => row.id),
-    text("Symbol", (row) => row.symbol),
-    deal("Ours", "ours", "our_price"),
-    deal("Theirs", "theirs", "their_price"),
+    ...BREAK_COLUMNS,
+    buttons((row) => [
+      OUR_ORDER.test(row.id) && action("Resolve…", () => resolve(row, sides(row))),
+      action("Book…", () => adjust(taking_orders, row)),
+    ]),
   ];
   return Rows({ rows: breaks, size: 20, layout: { columns, empty: "None." } });
 }
@@ -139,6 +141,7 @@ function incidentsOf({ incidents }) {
 }
 
 function ordersOf({ orders }) {
+  const asked = (row) => `${row.side} ${f.grouped(f.trimmed(row.units))} ${row.symbol} at ${f.moment(row.time)}`;
   const columns = [
     text("Time", (row) => f.moment(row.time), "quiet"),
     PROVIDER,
@@ -150,6 +153,7 @@ function ordersOf({ orders }) {
     text("Status", (row) => badge(row.status)),
     figure("For", (row) => ticketLink(row.ticket) || "net"),
     prose("Note", (row) => row.text),
+    buttons((row) => row.in_doubt && action("Resolve…", () => resolve(row, { Order: asked(row) }))),
   ];
   return Rows({ rows: orders, size: 25, layout: { columns, key: (row) => row.id, empty: "No hedges yet." } });
 }
@@ -165,6 +169,7 @@ const reconcile = () =>
 
 export const Providers = component([], () => {
   const found = loaded(() => get("/providers", { orders: 100 }), { seconds: 2 });
+  const offer = (label, take) => found.data && action(label, () => take(found.data?.taking_orders));
   return () =>
     el(
       "div.columns.risk",
@@ -172,13 +177,16 @@ export const Providers = component([], () => {
         "div.stack",
         panel("Fills", shown(found, fillsOf)),
         panel("Rejects and incidents", shown(found, incidentsOf)),
-        panel("Trades that differ", shown(found, breaksOf)),
+        panel(
+          { title: "Trades that differ", tools: offer("Compare a trade file…", compareFile) },
+          shown(found, breaksOf),
+        ),
         panel("Latest hedges", shown(found, ordersOf)),
       ),
       el(
         "div.stack",
         panel("Health", shown(found, healthOf)),
-        panel("Our positions", shown(found, positionsOf)),
+        panel({ title: "Our positions", tools: offer("Adjust…", adjust) }, shown(found, positionsOf)),
         panel("Gross positions", shown(found, grossOf)),
         panel({ title: "Costs", tools: action("Book a cost…", addCost, { needs: "money" }) }, shown(found, costsOf)),
         panel({ title: "Last reconciliation", tools: action("Reconcile…", reconcile) }, shown(found, reconciliationOf)),

@@ -11,7 +11,15 @@ export const hasEnded = ref(false);
 export const isStaff = () => me.value !== null && me.value.role !== "client";
 
 // What the buttons on each of the console's pages need, unless they say otherwise. On any other page it is dealing.
-const PERMISSIONS = { payments: "money", claims: "clients", logins: "clients", terms: "terms" };
+const PERMISSIONS = {
+  payments: "money",
+  clients: "clients",
+  claims: "clients",
+  logins: "clients",
+  terms: "terms",
+  events: "terms",
+  maintenance: "terms",
+};
 
 /** Clients need no permission, and "" names none. This only hides buttons: the server decides. */
 export function canWrite(permission = PERMISSIONS[route.value.page] ?? "dealing") {

@@ -4,6 +4,7 @@ import { words } from "../lib/format.js";
 import { address } from "../lib/route.js";
 import { canWrite, isStaff } from "../lib/session.js";
 import { el } from "../lib/view.js";
+import { toast } from "./toasts.js";
 
 export const button = (label, onClick, more = {}) => el("button", { type: "button", onClick, ...more }, label);
 
@@ -11,6 +12,12 @@ export const button = (label, onClick, more = {}) => el("button", { type: "butto
 export function action(label, onClick, options) {
   const { needs, ...more } = options ?? {};
   return canWrite(needs) && button(label, onClick, more);
+}
+
+/** As `action`, for one that may fail before its dialog is open. */
+export function step(label, take, options) {
+  const attempt = async () => take();
+  return action(label, () => attempt().catch((error) => toast(error.message, "bad")), options);
 }
 
 export const link = (path, label, query) => el("a", { href: address(path, query) }, label);

@@ -1,5 +1,6 @@
 // The fields of a form. A field is {name, label, kind, value, optional, options, hint, check, when}.
-// Kinds: text, lines, password, amount, price, whole, time, select, check.
+// Kinds: text, lines, password, amount, price, whole, time, date, select, check, file, files, and pairs, which is
+// lines of NAME = VALUE.
 
 import { typed } from "../lib/decimal.js";
 import { amend, route } from "../lib/route.js";
@@ -9,6 +10,9 @@ export const WHY = { name: "why", label: "Reason", hint: "Goes on the record", l
 
 const isShown = (field, values) => field && (!field.when || field.when(values));
 const pairs = (options) => options.map((option) => (Array.isArray(option) ? option : [option, option]));
+
+/** The options of a field that must be chosen, and not just left as it came. */
+export const oneOf = (options) => (options.length === 1 ? options : [["", "Choose…"], ...options]);
 
 export function initial(fields) {
   const first = (field) => (field.kind === "check" ? false : field.options ? pairs(field.options)[0]?.[0] : "");
@@ -34,13 +38,41 @@ export function read(fields, entered) {
 
 function readOne({ kind, optional }, entered) {
   if (kind === "check") return { value: entered };
+  if (kind === "file" || kind === "files") return readFiles(kind, entered);
   const text = kind === "password" ? entered : String(entered).trim();
   if (!text) return optional ? {} : { problem: "Fill this in" };
   if (kind === "whole") return /^\d{1,15}$/.test(text) ? { value: Number(text) } : { problem: "Type a whole number" };
+  if (kind === "pairs") return readPairs(text);
   if (kind === "time") return { value: text.length === 16 ? `${text}:00` : text };
   if (kind !== "amount" && kind !== "price") return { value: text };
   const value = typed(text, { isPrice: kind === "price" });
   return value ? { value } : { problem: "Type a number such as 1250.5, with no thousands mark" };
+}
+
+const readFiles = (kind, files) =>
+  files.length ? { value: kind === "file" ? files[0] : [...files] } : { problem: "Choose a file" };
+
+function readPairs(text) {
+  const lines = text.split("\n").filter((line) => line.trim());
+  const given = lines.map((line) => line.split("=").map((part) => part.trim()));
+  if (given.some((pair) => pair.length !== 2 || pair.includes("")))
+    return { problem: "Type NAME = VALUE on each line" };
+  const value = Object.fromEntries(given);
+  return Object.keys(value).length < given.length ? { problem: "A name is given twice" } : { value };
+}
+
+function fileControl({ name, kind }, entered, common) {
+  const set = (event) => (entered[name] = [...event.target.files]);
+  // A form draws its fields anew when it comes back from its review.
+  function restore({ el: input }) {
+    const chosen = new DataTransfer();
+    for (const file of entered[name]) chosen.items.add(file);
+    input.files = chosen.files;
+  }
+  // It is emptied first, or choosing a corrected file of the same name would change nothing.
+  const onClick = (event) => (event.target.value = entered[name] = "");
+  const handlers = { onInput: set, onChange: set, onClick, onVnodeMounted: restore };
+  return el("input", { ...common, ...handlers, type: "file", multiple: kind === "files" });
 }
 
 export function control(field, entered, more = {}) {
@@ -48,12 +80,15 @@ export function control(field, entered, more = {}) {
   const set = (event) => (entered[name] = kind === "check" ? event.target.checked : event.target.value);
   const common = { name, onInput: set, onChange: set, "aria-label": field.label, ...more };
   if (kind === "check") return el("input", { ...common, type: "checkbox", checked: entered[name] });
+  if (kind === "file" || kind === "files") return fileControl(field, entered, common);
   if (options) {
     const option = ([value, label]) => el("option", { value, selected: value === entered[name] }, label);
     return el("select", common, pairs(options).map(option));
   }
   const written = { ...common, value: entered[name], maxlength: field.length, placeholder: field.placeholder };
   if (kind === "lines") return el("textarea", { ...written, rows: 4 });
+  if (kind === "pairs") return el("textarea", { ...written, rows: 2, spellcheck: false });
+  if (kind === "date") return el("input", { ...written, type: "date" });
   if (kind === "time")
     return el("input", { ...written, type: "datetime-local", step: 1, class: { quiet: !entered[name] } });
   return el("input", {

@@ -20,8 +20,9 @@ const STATES = { connecting: "Connecting", live: "Live", behind: "Behind", lost:
 /**
  * A page is {name, title, key, list, one, count}: `list()` draws it, and `one(id)` draws name/id. One with no key is not
  * in the menu. `keys` are more of {key, title, press}. `above()` and `tools()` add to the frame.
+ * `menu(pages, current, entry)` gives two rows to use in place of the plain menu.
  */
-export const Frame = component(["pages", "keys", "above", "tools", "kind"], (props) => {
+export const Frame = component(["pages", "keys", "above", "tools", "menu", "kind"], (props) => {
   const current = () => props.pages.find((page) => page.name === (route.value.page || props.pages[0].name));
   const inMenu = () => props.pages.filter((page) => page.key);
 
@@ -59,7 +60,7 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
   function entry(page) {
     const waiting = page.count?.();
     const here = { "aria-current": page === current() ? "page" : null, "aria-keyshortcuts": page.key };
-    const attributes = { href: address(page.name), title: `Key: ${page.key}`, ...here };
+    const attributes = { href: address(page.name), title: page.key && `Key: ${page.key}`, ...here };
     return el("a", attributes, page.title, Boolean(waiting) && [" ", el("span.count", `${waiting}`)]);
   }
 
@@ -70,6 +71,9 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
 
   const leave = () => logOut().catch((error) => toast(`Still logged in: ${error.message}`, "bad"));
 
+  const menu = () =>
+    props.menu?.(props.pages, current(), entry) ?? [el("nav", { "aria-label": "Pages" }, inMenu().map(entry))];
+
   return () =>
     me.value &&
     el(
@@ -78,7 +82,7 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
       el(
         "header.top",
         el("strong.broker", me.value.broker),
-        el("nav", { "aria-label": "Pages" }, inMenu().map(entry)),
+        menu()[0],
         props.tools?.(),
         Connection(),
         themeSwitch(),
@@ -89,6 +93,7 @@ export const Frame = component(["pages", "keys", "above", "tools", "kind"], (pro
         }),
         button("Log out", leave, { class: "plain" }),
       ),
+      menu()[1],
       live.state in TROUBLE && el("p.banner.bad", { role: "alert" }, TROUBLE[live.state]),
       props.above?.(),
       el("main", { key: `${current()?.name}/${route.value.id}` }, content()),

@@ -34,6 +34,7 @@ export function table({ columns, rows, key, empty = "Nothing to show.", rowClass
     el("tr", { key: key?.(row) ?? place, class: rowClass?.(row), onClick: onPick && (() => onPick(row)) }, cells(row));
   return el(
     "div.scroll",
+    { tabindex: 0 }, // so that the keys can scroll it
     el(
       "table",
       { class: { cards, pickable: onPick }, onKeydown: moveBetweenRows },

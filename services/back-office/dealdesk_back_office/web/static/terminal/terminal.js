@@ -12,10 +12,10 @@ import { component, el, onUnmounted } from "../lib/view.js";
 import { history, mail, moneyOf, Statements } from "../parts/account.js";
 import { action, note, panel, problem } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
+import { journal } from "../parts/journal.js";
 import { announce } from "../trading/send.js";
 import { archived, funds } from "./funds.js";
 import { Instruments } from "./instruments.js";
-import { journal } from "./journal.js";
 import { TRADE_KEYS, Trade } from "./trade.js";
 
 const ACCOUNTS_MAX = 1000;

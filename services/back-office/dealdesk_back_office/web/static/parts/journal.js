@@ -1,10 +1,10 @@
-// The terminal's journal: each of the client's own requests, and how it ended.
+// An account's journal: each of the client's own requests, and how it ended.
 
 import * as f from "../lib/format.js";
 import { live } from "../lib/stream.js";
 import { el } from "../lib/view.js";
-import { panel } from "../parts/basics.js";
-import { figure, List, prose, text } from "../parts/table.js";
+import { panel } from "./basics.js";
+import { figure, List, prose, text } from "./table.js";
 
 const LAYOUT = {
   columns: [
