@@ -231,7 +231,8 @@ def test_mail_waits_for_the_server_and_is_sent_once(old):
     path = f"/accounts/{ANN}/statements/{MONTH_END:%Y-%m}"
     assert next(message.iter_attachments()).get_payload(decode=True) == old.dealer.get(f"{path}?format=csv").content
     page = message.get_body(["html"]).get_content()
-    assert ("&lt;b&gt;Ann" in page, "<b>" in page, ok(old.dealer.get(path))["equity"] in page) == (True, False, True)
+    equity = f"{Decimal(ok(old.dealer.get(path))['equity']):,f}"
+    assert ("&lt;b&gt;Ann" in page, "<b>" in page, equity in page) == (True, False, True)
 
 
 def test_an_idle_account_with_little_money_is_archived(old):

@@ -1,20 +1,25 @@
 """A statement as HTML, CSV and plain text."""
 
 import datetime as dt
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from dealdesk_analysis.statements.statement import Statement
+from dealdesk_common.base.decimals import padded_money
 from dealdesk_common.base.times import moment_of
 from dealdesk_common.files.tables import table_bytes
 from dealdesk_common.rules.market import zone_named
+from dealdesk_proto.values import ZERO
 
 CSV_COLUMNS = (
     *("section", "time", "kind", "ticket", "number", "symbol", "side", "lots", "price", "open_price", "sl", "tp"),
     *("profit", "swap", "commission", "amount", "total", "reason", "comment"),
 )
+_WORDS = {"sl": "stop loss", "tp": "take profit", "stop_out": "stop-out"}
+_NO_HUNDREDTHS = Decimal("0.00")
 
 
 def _cell(value: Any) -> Any:
@@ -30,6 +35,8 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
+_TEMPLATES.filters["grouped"] = lambda value: "" if value is None else f"{value:,f}"
+_TEMPLATES.filters["spaced"] = lambda name: _WORDS.get(name) or (name or "").replace("_", " ")
 
 
 def file_name(statement: Statement) -> str:
@@ -46,16 +53,29 @@ def summary_of(statement: Statement) -> list[tuple[str, Decimal]]:
     return start + [(name, getattr(statement, name)) for name in ends]
 
 
-def as_html(statement: Statement) -> str:
+def _total(rows: Iterable[object], column: str) -> Decimal:
+    return sum((getattr(row, column) or ZERO for row in rows), ZERO)
+
+
+def as_html(statement: Statement, logo: str = "") -> str:
+    """`logo` is the address of the broker's logo, if it has one."""
     zone = zone_named(statement.timezone)
+
+    def padded(column: str, value: Decimal | None) -> Decimal | None:
+        """Gives a column's figures the same places, so that their points are in line."""
+        if value is None:
+            return None
+        return value + _NO_HUNDREDTHS if column == "lots" else padded_money(value, statement.currency)
+
     template = _TEMPLATES.get_template("statement.html")
-    return template.render(s=statement, summary=summary_of(statement), clock=lambda time: _clock(time, zone))
+    return template.render(s=statement, logo=logo, padded=padded, total=_total, clock=lambda time: _clock(time, zone))
 
 
 def as_text(statement: Statement) -> str:
-    lines = [f"{name.replace('_', ' ').capitalize():<18}{amount:>16f}" for name, amount in summary_of(statement)]
-    heading = f"{statement.title}\nAccount {statement.account}, {statement.name}, in {statement.currency}"
-    return "\n".join([heading, "", *lines, "", "Every operation is in the attached file.", ""])
+    lines = [f"{name.replace('_', ' ').capitalize():<18}{amount:>20,f}" for name, amount in summary_of(statement)]
+    whose = f"Account {statement.account}, {statement.name}, in {statement.currency}"
+    end = "Every operation is in the attached file."
+    return "\n".join([statement.broker, statement.title, whose, "", *lines, "", end, ""])
 
 
 def as_csv(statement: Statement) -> bytes:

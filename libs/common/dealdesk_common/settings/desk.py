@@ -36,6 +36,8 @@ class Settings(Section, frozen=True, kw_only=True):
     """The version of this file's format. A file from a newer release is refused."""
     name: str = "Dealdesk"
     """The broker's name, as pages, statements and mail show it."""
+    logo: Path | None = None
+    """A PNG or JPEG file of up to 100 kB, which pages and statements show beside the name."""
     data: Path = Path()
     """The folder for the SQLite files, the services' logs and the mail outbox."""
     terms: Path = Path("terms.toml")

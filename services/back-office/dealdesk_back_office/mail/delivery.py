@@ -13,6 +13,7 @@ from email.utils import parseaddr
 from prometheus_client import Counter, Gauge
 from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type, wait_exponential
 
+from dealdesk_back_office.brand import Brand
 from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.mail.mailbox import Letter, Mailbox
 from dealdesk_back_office.mail.message import compose, in_ascii
@@ -170,7 +171,7 @@ class Delivery:
             statement = None
             if letter.period:
                 statement = await office.part(Statements).of(office.account(account), letter.period)
-            return compose(self._sender, to, account, letter, statement)
+            return compose(self._sender, to, account, letter, statement, office.part(Brand).logo)
         except ApiError as error:
             return Result("waiting", str(error))
         except Exception:  # one that cannot be made must not hold up the rest

@@ -13,6 +13,7 @@ from dealdesk_back_office.api.access import Anyone, ForClients, ForTerms, Key, S
 from dealdesk_back_office.api.exact_json import api_router, part
 from dealdesk_back_office.api.paging import numbers_in
 from dealdesk_back_office.auth.hashing import digest
+from dealdesk_back_office.brand import Brand
 from dealdesk_back_office.dealing.maintenance import MAINTENANCE_TOPIC, Maintenance, Window
 from dealdesk_back_office.errors import done, not_found
 from dealdesk_back_office.fields import Cursor, InPath, Limit, Name, Reasoned, Text, When, Whole, time_of
@@ -149,7 +150,8 @@ async def show_statement(
     """A daily confirmation or a monthly statement. A trading day ends at the rollover."""
     statement = await office.part(Statements).of(caller.account(office, number), period)
     if format == "html":
-        return Response(as_html(statement), media_type="text/html")
+        logo = office.part(Brand).logo
+        return Response(as_html(statement, logo.data_url if logo else ""), media_type="text/html")
     if format == "csv":
         disposition = f'attachment; filename="{file_name(statement)}.csv"'
         return Response(as_csv(statement), headers={"Content-Disposition": disposition}, media_type="text/csv")

@@ -5,6 +5,7 @@ import { loaded } from "./lib/loading.js";
 import { amend, route } from "./lib/route.js";
 import { component, createApp, el } from "./lib/view.js";
 import { choice, shown } from "./parts/basics.js";
+import { brandHeading } from "./parts/brand.js";
 import { specifications } from "./parts/specifications.js";
 
 async function load() {
@@ -20,7 +21,7 @@ const Page = component([], () => {
     const types = data.public_types.map((name) => [name, name]);
     return el(
       "div.stack",
-      el("h1", data.broker),
+      brandHeading(),
       types.length > 1 && choice("Account type", types, data.account_type, (type) => amend({ type })),
       specifications(data),
     );

@@ -5,6 +5,7 @@ import { route } from "../lib/route.js";
 import { logOut, me, resume } from "../lib/session.js";
 import { component, el } from "../lib/view.js";
 import { button, facts, note } from "./basics.js";
+import { brandHeading } from "./brand.js";
 import { ask, Form, tell } from "./dialog.js";
 
 const PASSWORD = { name: "password", label: "Password", kind: "password", autocomplete: "current-password" };
@@ -100,5 +101,5 @@ export const Reset = component([], () => {
     },
     done: "The password is set. Log in with it",
   };
-  return () => el("main.login", el("h1", "Dealdesk"), Form({ form }));
+  return () => el("main.login", brandHeading(), Form({ form }));
 });

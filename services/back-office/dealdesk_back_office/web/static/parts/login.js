@@ -4,6 +4,7 @@ import { post } from "../lib/api.js";
 import { changePassword, hasEnded, logIn } from "../lib/session.js";
 import { component, el, focus, nextTick, onMounted, ref } from "../lib/view.js";
 import { button, note } from "./basics.js";
+import { brandHeading, brokerName } from "./brand.js";
 import { askForLink, CODE, NEW_PASSWORD, twoFactorButton } from "./credentials.js";
 import { ask, Form } from "./dialog.js";
 
@@ -46,13 +47,13 @@ const offerRestoring = (credentials) =>
 
 export const Login = component([], () => {
   onMounted(() => {
-    document.title = "Dealdesk";
+    document.title = brokerName;
     focus(document.querySelector("[name=login]"));
   });
   return () =>
     el(
       "main.login",
-      el("h1", "Dealdesk"),
+      brandHeading(),
       Form({ form }),
       button("Forgotten password…", askForLink, { class: "plain" }),
     );
