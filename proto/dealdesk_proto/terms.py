@@ -163,6 +163,7 @@ class AccountType(Section, frozen=True, kw_only=True):
     stop_out_close: Literal["whole", "partial"] = "whole"
     stop_out_first: Literal["largest_loss", "largest_margin", "oldest"] = "largest_loss"
     demo: bool = False  # its accounts hold play money, which is never paid out, hedged or counted as the broker's
+    retail: bool = True  # its accounts count in the published share of retail accounts that lost money
 
 
 class HedgeRule(Section, frozen=True, kw_only=True):

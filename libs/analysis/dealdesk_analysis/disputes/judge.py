@@ -17,6 +17,7 @@ from dealdesk_analysis.disputes.evidence import Point, point_of
 from dealdesk_analysis.disputes.findings import RULES, Check, Finding, Inquiry
 from dealdesk_analysis.disputes.prices import Prices
 from dealdesk_analysis.disputes.replacements import replacement_for
+from dealdesk_analysis.log.slippage import level_of
 from dealdesk_common.base.times import LATEST
 from dealdesk_engine.remedies.ticket_history import HistoryBuilder
 from dealdesk_proto import events as e
@@ -40,12 +41,6 @@ def is_import(record: e.Record) -> bool:
 
 def _side_of_deal(item: Item) -> Side:
     return side_of(item.kind) if isinstance(item, Order) else opposite(item.side)
-
-
-def _level(event: e.Opened | e.Closed) -> Decimal | None:
-    if order := e.order_behind(event):
-        return order.price
-    return {"sl": event.position.sl, "tp": event.position.tp}.get(event.reason) if isinstance(event, e.Closed) else None
 
 
 def _tighter(position: Position, other: Decimal | None) -> Decimal | None:
@@ -187,7 +182,7 @@ class Judge:
             seen = self._prices.find(deal.symbol, deal.quote_time, deal.quote_seq)
             decision = self._decide(record, what, deal.side, seen)
         decision = by_hand.with_its_wait(decision, record, deal)
-        asked = decision.asked or _level(event) or getattr(record.request and record.request.action, "price", None)
+        asked = decision.asked or level_of(event) or getattr(record.request and record.request.action, "price", None)
         self._inquiry.checks.append(Check(deal, record.time, what, asked, decision.words, decision.testimony))
         if decision.testimony and decision.testimony.backing.status == "unknown":
             self._inquiry.is_unchecked = True

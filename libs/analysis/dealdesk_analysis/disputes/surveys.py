@@ -11,6 +11,7 @@ from dealdesk_analysis.disputes import inquiries, previews, transfers
 from dealdesk_analysis.disputes.evidence import Evidence, Span, beyond
 from dealdesk_analysis.disputes.explanation import shown_finding, verdict_on
 from dealdesk_analysis.disputes.findings import Check, Finding, Inquiry
+from dealdesk_analysis.log.slippage import UNORDERED_CLOSES, gain_on, price_shown
 from dealdesk_common.base.decimals import round_money
 from dealdesk_common.base.errors import InputError, NotFoundError, RefusalError
 from dealdesk_common.base.times import HOUR, NEVER
@@ -119,7 +120,7 @@ class Slippage:
 
     def add(self, check: Check, asked: Decimal, point: Decimal) -> None:
         deal = check.deal
-        gain = asked - deal.price if deal.side == "buy" else deal.price - asked
+        gain = gain_on(deal, asked)
         self.deals += 1
         self.exact += not gain
         if gain > 0:
@@ -173,14 +174,13 @@ def fairness(evidence: Evidence, since: int, until: int, waiting: list[int]) -> 
 
 def _add_slippage(slippage: dict[tuple[str, str], Slippage], inquiry: Inquiry, check: Check) -> None:
     deal, prices = check.deal, inquiry.prices
-    if check.what in ("close_by", "contract_end", "split"):
+    if check.what in UNORDERED_CLOSES:
         return
     seq = next(record.seq for record in inquiry.records if record.time >= check.time)
     spec = prices.spec(deal.symbol, seq)
     order = check.what if check.what in ("entry", "sl", "tp", "stop_out") else "market"
     row = slippage.setdefault((deal.symbol, order), Slippage(deal.symbol, order, spec.instrument.quote))
-    shown = deal.price if deal.basis == "firm_quote" else deal.ask if deal.side == "buy" else deal.bid
-    row.add(check, check.asked or shown, spec.point)
+    row.add(check, check.asked or price_shown(deal), spec.point)
 
 
 def _subjects(evidence: Evidence, since: int, until: int) -> tuple[set[int], list[e.Record]]:

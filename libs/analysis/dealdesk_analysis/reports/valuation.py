@@ -12,6 +12,7 @@ from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import NEVER
 from dealdesk_common.rules.hours import Hours
 from dealdesk_common.rules.last_quote import LastQuote
+from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.rules.rates import NoRateError, Rates
 from dealdesk_common.state.shard import ShardState
@@ -21,6 +22,12 @@ from dealdesk_proto.values import ZERO, Quote
 
 def last_quotes(states: Sequence[ShardState]) -> list[Quote]:
     return sorted({quote for state in states for quote in state.market.last_quotes()}, key=lambda q: (q.seq, q.symbol))
+
+
+def for_converting(market: Market, quotes: Iterable[Quote], now: int) -> list[Quote]:
+    """Marks the pairs that are not priced, so that they convert only where no other route is."""
+    price_states = market.states(now)
+    return [replace(quote, live=price_states.get(quote.symbol) is PriceState.PRICED) for quote in quotes]
 
 
 class Valuation:
@@ -45,15 +52,14 @@ class Valuation:
 
     @classmethod
     def of(cls, states: Sequence[ShardState], currency: str | None = None) -> "Valuation":
-        """A pair that is not priced converts only where no other route is."""
-        market = states[0].market
-        price_states = market.states(max(state.market.conditions.now for state in states))
-        quotes = (replace(q, live=price_states.get(q.symbol) is PriceState.PRICED) for q in last_quotes(states))
-        return cls(market.terms, quotes, currency)
+        market, now = states[0].market, max(state.market.conditions.now for state in states)
+        return cls(market.terms, for_converting(market, last_quotes(states), now), currency)
 
     def money(self, amount: Decimal, currency: str) -> Decimal:
+        return round_money(self.unrounded(amount, currency), self.currency)
+
+    def unrounded(self, amount: Decimal, currency: str) -> Decimal:
         try:
-            converted = amount and self._rates.convert(amount, currency, self.currency, high=False)
+            return amount and self._rates.convert(amount, currency, self.currency, high=False)
         except NoRateError as error:
             raise InputError(f"the report cannot be given in {self.currency}: there is {error}") from error
-        return round_money(converted, self.currency)

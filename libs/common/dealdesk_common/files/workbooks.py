@@ -1,12 +1,14 @@
-"""Reads an xlsx workbook's sheets as rows of text, so that the readers of CSV can take them.
+"""Reads an xlsx workbook's sheets as rows of text, for the readers of CSV, and writes a table as a workbook.
 
 A workbook is a zip of XML, and a small one can unpack to a huge one, so every measure of its size is bounded.
 """
 
 import datetime as dt
+import io
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import islice
@@ -23,6 +25,10 @@ SHEETS_MAX = 100
 ZIP_MARK = b"PK\x03\x04"
 OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
 WORKBOOK_ADVICE = "a binary workbook that is not xlsx, or has a password; save it as xlsx or CSV"
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_TITLE_CHARS_MAX = 31
+_COLUMN_CHARS_MAX = 40
 
 Rows = list[tuple[int, list[str]]]  # those that are not empty, each with its number
 
@@ -126,3 +132,43 @@ def _text(cell: Any) -> str:
     if isinstance(value, dt.datetime) and value.time() == dt.time.min and "h" not in cell.number_format.lower():
         return value.date().isoformat()
     return str(value).strip()
+
+
+def workbook_bytes(
+    title: str, rows: Sequence[Sequence[object]], *, above: Sequence[str] = (), totals: int = 0
+) -> bytes:
+    """One sheet. The first row has the headings, and the last `totals` rows are bold. Text never becomes a formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
+
+    workbook, bold, right = Workbook(write_only=True), Font(bold=True), Alignment(horizontal="right")
+    sheet = workbook.create_sheet(title[:_TITLE_CHARS_MAX])
+
+    def cell(value: Any, *, is_bold: bool = False) -> Any:
+        made = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value) if isinstance(value, str) else value)
+        if isinstance(value, str):
+            made.data_type, made.quotePrefix = "s", True  # The prefix keeps it text when someone edits the cell.
+        elif isinstance(value, Decimal):
+            made.number_format = f"#,##0.{'0' * len(f'{value:f}'.partition('.')[2])}".rstrip(".")
+        if is_bold:
+            made.font = bold
+        return made
+
+    headings = [cell(heading, is_bold=True) for heading in rows[0]]
+    for place, column in enumerate(zip(*rows, strict=True)):
+        width = min(max(len(str(value)) for value in column) + 4, _COLUMN_CHARS_MAX)
+        sheet.column_dimensions[get_column_letter(place + 1)].width = width
+        if any(isinstance(value, (int, Decimal)) for value in column):
+            headings[place].alignment = right
+    lines = [*above, None] if above else []
+    sheet.freeze_panes = f"A{len(lines) + 2}"
+    for place, line in enumerate(lines):
+        sheet.append([cell(line, is_bold=not place)])
+    sheet.append(headings)
+    for place, row in enumerate(rows[1:], 1):
+        sheet.append([cell(value, is_bold=place >= len(rows) - totals) for value in row])
+    out = io.BytesIO()
+    workbook.save(out)
+    return out.getvalue()

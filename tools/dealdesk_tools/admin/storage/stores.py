@@ -12,6 +12,7 @@ from dealdesk_audit_log import sql_store
 from dealdesk_audit_log.sql_store import SqlLogStore
 from dealdesk_audit_log.verify import Verdict, verify_store
 from dealdesk_back_office import store as office_store
+from dealdesk_back_office.reports import store as reports_store
 from dealdesk_common.base.errors import DeskError
 from dealdesk_common.runtime.database import Database, Migrations, Row
 from dealdesk_common.runtime.retrying import try_for
@@ -94,13 +95,16 @@ def discard(place: Place, shards: int) -> None:
 
 
 def pending(place: Place, shards: int) -> list[str]:
-    """The stores in that place that this release does not know, and so would not copy."""
+    """The stores in that place that this release does not know, and so would not copy.
+
+    The reports' totals are not copied either, but they are made again from the log.
+    """
     if isinstance(place, Path):
         found = {file.stem for file in place.glob("*.db")}
     else:
         with closing(_log(place, 0).database) as database:
             found = {name for (name,) in database.rows("SELECT schemaname FROM pg_tables WHERE tablename = 'format'")}
-    return sorted(found - {store.name for store in stores_in(place, shards)})
+    return sorted(found - {reports_store.STORE, *(store.name for store in stores_in(place, shards))})
 
 
 def _freeze(stack: ExitStack, place: Place, shards: int) -> list[Database]:

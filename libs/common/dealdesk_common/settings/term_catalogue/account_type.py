@@ -5,6 +5,11 @@ from dealdesk_common.settings.term_catalogue.words import Groups, Words
 ACCOUNT_TYPE: Groups = {
     "General": {
         "description": Words("Description", "This says what the account type is for."),
+        "retail": Words(
+            "For retail clients",
+            "Its accounts count in the published share of retail accounts that lost money. Turn it off for "
+            "professional clients. It changes no trading rule.",
+        ),
         "positions": Words(
             "Positions",
             "With `hedging`, each opening is a position of its own. With `netting`, an account holds one position in "

@@ -1,0 +1,1 @@
+"""The reports over the whole brokerage, for any span of trading days. `catalogue` lists them."""
