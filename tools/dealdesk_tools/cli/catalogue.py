@@ -17,6 +17,7 @@ SECTIONS = {
         "terms": "dealing.terms",
         "hedges": "risk.hedges",
         "stress": "risk.stress",
+        "reports": "risk.reports",
         "explain": "disputes.explain",
         "spikes": "disputes.spikes",
         "ticks": "ticks.ticks",

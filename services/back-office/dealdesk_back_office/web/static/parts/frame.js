@@ -7,6 +7,7 @@ import { live } from "../lib/stream.js";
 import { otherTheme, switchTheme } from "../lib/theme.js";
 import { component, el, focus, onUnmounted, watchEffect } from "../lib/view.js";
 import { button, facts, note } from "./basics.js";
+import { logo } from "./brand.js";
 import { dialogs, tell } from "./dialog.js";
 import { askForPassword } from "./login.js";
 import { toast } from "./toasts.js";
@@ -81,7 +82,7 @@ export const Frame = component(["pages", "keys", "above", "tools", "menu", "kind
       { class: [props.kind, { stale: live.state in TROUBLE }] },
       el(
         "header.top",
-        el("strong.broker", me.value.broker),
+        el("strong.broker", logo(), me.value.broker),
         menu()[0],
         props.tools?.(),
         Connection(),
