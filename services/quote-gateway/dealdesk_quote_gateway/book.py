@@ -10,7 +10,7 @@ from decimal import Decimal
 from operator import attrgetter
 
 from dealdesk_proto.prices import Level
-from dealdesk_quote_gateway.updates import BookSide, Entry, Naming, Update
+from dealdesk_quote_gateway.updates import BookSide, Entry, Naming, Skimmed, Update
 
 LEVELS_MAX = 500  # on each side; beyond that the worst is forgotten
 
@@ -38,20 +38,28 @@ class ProviderBook:
         self._in_place: set[BookSide] = set()  # the sides whose rows are in the provider's order
         self._naming: dict[BookSide, Naming] = {}  # of each side's last change
         self._first_place = 1  # some count from 0
+        self._unread: Skimmed | None = None  # the last snapshot, until its levels are needed
 
     def holds(self, key: str) -> bool:
+        self._read_in()
         return any(row.is_called(key) for rows in self._sides.values() for row in rows)
 
     def clear(self) -> None:
         self._sides, self._in_place, self._naming = {"bid": [], "ask": []}, set(), {}
-        self.has_changes = False
+        self.has_changes, self._unread = False, None
 
     def apply(self, update: Update) -> None:
+        if skimmed := update.skimmed:
+            self.has_changes, self._unread = False, skimmed
+            if skimmed.counts_from_zero:
+                self._first_place = 0
+            return
         if 0 in map(_PLACE, update.entries):
             self._first_place = 0
         if update.is_whole:
             self._replace(update.entries)
             return
+        self._read_in()
         for entry in update.entries:
             self.has_changes = True
             for side in self._sides_of(entry):
@@ -60,6 +68,7 @@ class ProviderBook:
                 self._change(side, entry)
 
     def best(self, side: BookSide, count: int) -> tuple[Level, ...]:
+        self._read_in()
         levels = [row.level for row in self._sides[side] if row.level]
         if self._naming.get(side) == "place":
             levels = _not_left_over(levels, side)
@@ -68,6 +77,10 @@ class ProviderBook:
 
     def top(self) -> list[Decimal]:
         return [level.price for side in self._sides for level in self.best(side, 1)]
+
+    def _read_in(self) -> None:
+        if self._unread:
+            self._replace(self._unread.entries())
 
     def _replace(self, entries: list[Entry]) -> None:
         self.clear()

@@ -7,7 +7,7 @@ one. A provider that is a whole spike away from the others has to outlast them f
 While a provider says that the price has jumped, the price is in doubt. It stays only as long as another stands by it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from operator import attrgetter
 
@@ -99,10 +99,14 @@ class Composite:
         for source in self.sources.values():
             source.moved = source.heard = source.asked = 0
 
-    def review(self, now: int, mover: Source | None = None) -> None:
-        """Publishes the best bid and ask if they have changed, or withdraws them."""
+    def review(self, now: int, mover: Source | None = None, late: Collection[str] = ()) -> None:
+        """Publishes the best bid and ask if they have changed, or withdraws them. `late` providers are left out."""
         self.has_new_jump, self._review_at = False, NEVER
         chosen = self._choose(now, mover)
+        # They still vote, or a provider that they had outvoted would come to make the price.
+        if late and not (chosen := [source for source in chosen if source.provider not in late]):
+            self._withdraw(now, "behind")
+            return
         price = self._best(now, chosen) if chosen else None
         has_others = len(chosen) < len(self.sources)
         if has_others or self._doubted is not None:
@@ -135,9 +139,11 @@ class Composite:
                 yield source
 
     def depth(self, now: int) -> Depth:
-        prices = _prices(self.chosen)
-        bids = sorted((level for price in prices for level in price.bids), key=_PRICE, reverse=True)
-        asks = sorted((level for price in prices for level in price.asks), key=_PRICE)
+        books = [source.sides() for source in self.chosen]
+        if len(books) == 1:
+            return Depth(self.symbol, now, *books[0])
+        bids = sorted([level for book in books for level in book[0]], key=_PRICE, reverse=True)
+        asks = sorted([level for book in books for level in book[1]], key=_PRICE)
         return Depth(self.symbol, now, tuple(bids), tuple(asks))
 
     def _follow(self, now: int, source: Source, changes: Iterator[None]) -> None:

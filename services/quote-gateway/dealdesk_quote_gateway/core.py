@@ -19,6 +19,7 @@ from dealdesk_quote_gateway.composite import Composite
 from dealdesk_quote_gateway.freshness import Freshness, freshness_in
 from dealdesk_quote_gateway.instruments import InstrumentFollower
 from dealdesk_quote_gateway.lag import Lag
+from dealdesk_quote_gateway.rush import OLD_IN_A_RUSH, Rush
 from dealdesk_quote_gateway.source import Source, Watcher
 from dealdesk_quote_gateway.stream import QuoteStream
 from dealdesk_quote_gateway.updates import Update
@@ -43,6 +44,7 @@ class Provider:
         self.is_connected = False
         self.is_silent = True
         self.last_quote = 0
+        self.heard_times = 0, 0  # of its last update, by our clock and by its own
         self.lag = Lag()
         self.lag_interval = Interval(SECOND)
         self.wanted: set[str] = set()  # the symbols for which its session is to ask a snapshot
@@ -69,6 +71,9 @@ class QuoteGateway:
         self.follower = follower or InstrumentFollower(topology.logs(0))
         self.stream = stream or QuoteStream(now, settings.ring_quotes)
         self.witnesses = Witnesses(now, has_providers=bool(sessions))
+        self.rush = Rush()
+        self._late: set[str] = set()
+        self._held_back: set[str] = set()  # the symbols whose price lacks a provider that is late in a rush
         self._settings = settings
         self._watcher = watcher or Unwatched()
         self._followed = 0
@@ -94,11 +99,15 @@ class QuoteGateway:
         """`waited` is how long ago the message arrived."""
         state = self.providers[provider]
         if state.is_connected and (source := state.sources.get(update.symbol)):
-            self.hear_time(now, provider, now if update.sent is None else update.sent)
+            times = now, now if update.sent is None else update.sent
+            if times != state.heard_times:  # a burst's messages share their times, and a repeat tells nothing
+                state.heard_times = times
+                self.hear_time(now, provider, times[1])
             if not self.stream.is_clock_sound:
                 source.book.apply(update)  # later changes build on it
                 return
             state.last_quote, state.is_silent = now, False
+            self.rush.updates += 1
             stated = self._when_stated(now, state, update, waited)
             composite = self._changed[update.symbol] = self.composites[update.symbol]
             composite.take(now, source, update, stated, state.lag.is_behind)
@@ -134,12 +143,15 @@ class QuoteGateway:
         for composite in self._changed.values():
             if composite.has_new_jump:
                 composite.review(now)
+        late = self._find_the_late(now)
         is_heartbeat = self._heartbeat(now)
         sends, self._answers = self._answers, []
         # Depth goes first, so that the hedger has it by the time that a quote has triggered an order.
         if changed := self._changed | self.composites if is_heartbeat else self._changed:
             sends.append(Send(DEPTH_READERS, Depths([composite.depth(now) for composite in changed.values()])))
             self._changed = {}
+        if late:
+            self._hold_back(now, late)
         sends += self.stream.drain(is_heartbeat, self.witnesses.check(now))
         if is_heartbeat:
             sends += [Send(readers, self.health()) for readers in (EVERYONE, DEPTH_READERS)]
@@ -212,6 +224,29 @@ class QuoteGateway:
         elif was_behind:
             provider.wanted.update(symbol for symbol, source in provider.sources.items() if source.has_book)
         return now - lag.delay
+
+    def _find_the_late(self, now: int) -> set[str]:
+        """The providers that are read too late for a rush. When one catches up, its prices count again."""
+        self.rush.look(now)
+        providers = self.providers.items() if self.rush.is_on else ()
+        late = {name for name, provider in providers if provider.lag.delay > OLD_IN_A_RUSH and not provider.is_silent}
+        if self._held_back and not self._late <= late:
+            for symbol in sorted(self._held_back & self.composites.keys()):
+                self._changed[symbol] = self.composites[symbol]
+                self.composites[symbol].review(now)
+            self._held_back.clear()
+        self._late = late
+        return late
+
+    def _hold_back(self, now: int, late: set[str]) -> None:
+        """Takes late providers out of each price, in the same message that carries their quotes.
+
+        Those quotes still trigger orders and are stored, but no request is ever dealt at one of them.
+        """
+        for symbol, composite in self.composites.items():
+            if any(source.provider in late for source in composite.chosen):
+                composite.review(now, late=late)
+                self._held_back.add(symbol)
 
     def _watch_the_clock(self, now: int) -> None:
         if self.witnesses.has_stepped(now):

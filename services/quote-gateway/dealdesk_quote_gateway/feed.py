@@ -15,6 +15,7 @@ from dealdesk_common.settings.providers import ProviderSettings
 from dealdesk_quote_gateway.book import ProviderBook
 from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_quote_gateway.market_data import MarketDataReader, head_of
+from dealdesk_quote_gateway.skimming import skim
 from dealdesk_quote_gateway.source import Watcher
 from dealdesk_quote_gateway.updates import Update
 
@@ -71,6 +72,9 @@ class Feed:
 
     def hear(self, now: int, text: str, waited: int = 0) -> None:
         """`waited` is how long ago the message arrived."""
+        if skimmed := skim(text, self._reader):
+            self._take(now, [skimmed[0]], skimmed[1], waited)
+            return
         pairs = fix.pairs(text)
         head = head_of(pairs, (268, 296))
         kind = head.get(35, "")
@@ -86,11 +90,15 @@ class Feed:
         updates = self._readers[kind](pairs, fix.time_of(head.get(122) or head.get(52)))
         if 122 in head:
             updates = [update._replace(is_resent=True) for update in updates]
+        self._take(now, updates, head.get(262, "") if kind == "W" else "", waited)
+
+    def _take(self, now: int, updates: list[Update], request: str, waited: int) -> None:
+        """`request` is a snapshot's MDReqID."""
         was_silent = self._state.is_silent and self._last_symbol
         for update in updates:
             self._last_symbol = update.symbol
-            if kind == "W" and head.get(262) in self._unanswered:
-                self._take_answer(now, update, self._unanswered.pop(head[262]), waited)
+            if request in self._unanswered:
+                self._take_answer(now, update, self._unanswered.pop(request), waited)
                 continue
             self._gateway.update(now, self._name, update, waited)
             if update.symbol in self._retries and update.symbol in self._requests.values():

@@ -52,6 +52,7 @@ class Leader:
         self.gateway = QuoteGateway(now, settings.topology, sessions, settings.quotes, self, follower, stream)
         self._feeds = {name: Feed(name, settings.providers[name], self.gateway, self, _refused) for name in sessions}
         self._received = {name: _RECEIVED.labels(name) for name in sessions}
+        self._uncounted = dict.fromkeys(sessions, 0)  # a counter takes a lock, so it is told once a turn
         self._fresh: dict[str, float] = {}
         self._causes: dict[str, str] = {}  # of the prices that are withdrawn
         self._quoting = dict.fromkeys(sessions, False)
@@ -66,7 +67,7 @@ class Leader:
             _WITHDRAWALS.labels(cause)
 
     def raw(self, provider: str, symbol: str, time: int, bid: Decimal, ask: Decimal) -> None:
-        self._received[provider].inc()
+        self._uncounted[provider] += 1
         self._recorder.keep_raw(provider, symbol, time, bid, ask)
 
     def dropped(self, provider: str, symbol: str, reason: str, count: int = 1) -> None:
@@ -92,6 +93,10 @@ class Leader:
                 self.links[name].send_all(outgoing)
 
     def record(self, now: int, sends: list[Send]) -> None:
+        for name, count in self._uncounted.items():
+            if count:
+                self._received[name].inc(count)
+                self._uncounted[name] = 0
         for _, message in sends:
             if isinstance(message, Quotes) and message.quotes:
                 _PUBLISHED.inc(len(message.quotes))

@@ -4,6 +4,7 @@ A price that is not a number removes its level, since the provider no longer sta
 """
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from decimal import Decimal
 from functools import lru_cache
 
@@ -13,7 +14,7 @@ from dealdesk_common.providers.dialect import Dialect
 from dealdesk_common.settings.providers import PriceSession
 from dealdesk_quote_gateway.updates import BookSide, Entry, Naming, Update
 
-_SIDES: dict[str | None, BookSide] = {"0": "bid", "1": "ask"}
+SIDES: dict[str | None, BookSide] = {"0": "bid", "1": "ask"}
 _NEW, _DELETE = "0", "2"
 _EMPTY_BOOK = "J"
 _NOT_DEALABLE = frozenset("BI")  # QuoteCondition: closed, or not firm
@@ -47,27 +48,42 @@ class MarketDataReader:
         self.dialect = dialect
         self._requests = requests
         self._owner_of = owner_of
-        self._zero_withdraws = session.zero_size == "withdrawn"
+        self.zero_withdraws = session.zero_size == "withdrawn"
         self._is_top_only = session.depth == 1
         self._count = count
 
+    def under(self, dialect: Dialect) -> "MarketDataReader":
+        """This reader as it was with an earlier dialect."""
+        earlier = copy(self)
+        earlier.dialect = dialect
+        return earlier
+
+    def symbol_in(self, fields: Fields) -> str | None:
+        """The instrument that the fields name, or else that of their request."""
+        if 55 in fields or 48 in fields:
+            return self.dialect.symbol_of(fields.get(55), fields.get(48))
+        return self._requests.get(fields.get(262, ""))
+
     def snapshot(self, pairs: list[Pair], sent: int | None) -> list[Update]:
-        fields = dict(reversed(pairs))  # the first of each tag, wherever it is
-        symbol = self._symbol(fields, self._requests.get(fields.get(262, "")))
+        symbol = self.symbol_in(dict(reversed(pairs)))  # the first of each tag, wherever it is
         if symbol is None:
             self._count("unknown_symbol")
             return []
-        entries = [self._level(symbol, side, each) for each in _entries(pairs) if (side := _SIDES.get(each.get(269)))]
-        if quote_id := fields.get(117):
+        return [Update(symbol, self.levels(symbol, pairs), True, sent)]
+
+    def levels(self, symbol: str, pairs: list[Pair]) -> list[Entry]:
+        """A snapshot's entries."""
+        entries = [self._level(symbol, side, each) for each in entries_of(pairs) if (side := SIDES.get(each.get(269)))]
+        if quote_id := next((value for tag, value in pairs if tag == 117), ""):
             entries = [entry._replace(quote_id=quote_id) if not entry.quote_id else entry for entry in entries]
-        return [Update(symbol, entries, True, sent)]
+        return entries
 
     def increment(self, pairs: list[Pair], sent: int | None) -> list[Update]:
         head = head_of(pairs, (268, 279))
-        asked = self._symbol(head, self._requests.get(head.get(262, "")))
+        asked = self.symbol_in(head)
         named, by_symbol = asked, dict[str, list[Entry]]()
         for entry in fix.group(pairs, 279):
-            side = _SIDES.get(entry.get(269))
+            side = SIDES.get(entry.get(269))
             if 55 in entry or 48 in entry:
                 symbol = named = self._symbol(entry, None)
             else:
@@ -119,12 +135,12 @@ class MarketDataReader:
 
     def _level(self, symbol: str, side: BookSide | None, entry: Fields) -> Entry:
         action, key, quote_key = entry.get(279), entry.get(278) or entry.get(280, ""), entry.get(299, "")
-        place = fix.whole_of(told) if (told := entry.get(1023) or entry.get(290)) else None
+        place = place_of(entry)
         naming: Naming = "id" if key else "place" if place is not None else "top" if self._is_top_only else "price"
         if action == _DELETE:
             return Entry(side, key, _number(entry.get(270)), None, "", True, naming, quote_key, place)
         price, units, is_void = self._amounts(symbol, entry.get(270), entry.get(271))
-        is_void = is_void or (276 in entry and not _NOT_DEALABLE.isdisjoint(entry[276].split()))
+        is_void = is_void or not is_dealable(entry)
         quote_id = quote_key or entry.get(278, "")
         return Entry(side, key, price, units, quote_id, False, naming, quote_key, place, action == _NEW, is_void)
 
@@ -136,16 +152,24 @@ class MarketDataReader:
         if (price_text and price is None) or (size_text and size is None):
             self._count("malformed")
             return price, None, True
-        if size is not None and (size < 0 or (not size and self._zero_withdraws)):
+        if size is not None and (size < 0 or (not size and self.zero_withdraws)):
             return price, None, True
         return price, None if size is None else self.dialect.units(symbol, size), False
 
 
-def _entries(pairs: list[Pair]) -> list[Fields]:
+def entries_of(pairs: list[Pair]) -> list[Fields]:
     """A snapshot's entries start with whichever tag follows their count."""
     at = next((place for place, (tag, _) in enumerate(pairs[:-1]) if tag == 268), None)
     first = pairs[at + 1][0] if at is not None else 269
     return fix.group(pairs[at or 0 :], first if first in (278, 279, 290, 1023) else 269)
+
+
+def place_of(entry: Fields) -> int | None:
+    return fix.whole_of(told) if (told := entry.get(1023) or entry.get(290)) else None
+
+
+def is_dealable(entry: Fields) -> bool:
+    return 276 not in entry or _NOT_DEALABLE.isdisjoint(entry[276].split())
 
 
 def _number(text: str | None) -> Decimal | None:

@@ -1,7 +1,7 @@
 """The quote-gateway process: the lease, a FIX session for each provider, the core, and the quote base."""
 
-import queue
-from contextlib import ExitStack, suppress
+from collections import deque
+from contextlib import ExitStack
 from functools import partial
 
 from prometheus_client import Gauge
@@ -24,6 +24,9 @@ from dealdesk_quote_gateway.stream import QuoteStream
 
 WAITING_MESSAGES_MAX = 5_000  # beyond it the sessions are not read, and the desk falls behind its providers
 TURN_MESSAGES_MAX = 300
+# Each turn wakes every service that reads quotes, which costs more than the quotes do. So a rush has fewer turns.
+PAUSE_MS, RUSH_PAUSE_MS = 2, 10
+ROOM_WAIT_SECONDS = 0.005
 
 _WAITING = Gauge("dealdesk_price_messages_waiting", "Providers' messages that the gateway has yet to read")
 
@@ -37,14 +40,14 @@ class _Service:
         self._leader: Leader | None = None
         self._recorder: Recorder | None = None
         self._recorded_epoch = 0
-        self._waiting: queue.Queue[tuple[str, str | bool, int]] = queue.Queue(WAITING_MESSAGES_MAX)
+        self._waiting: deque[tuple[str, str | bool, int]] = deque()
         self._is_rung = False
         self.links = {
             name: ProviderLink(settings, name, "prices", put := partial(self._put, name), put, epoch=self._epoch)
             for name, provider in settings.providers.items()
             if provider.prices
         }
-        _WAITING.set_function(self._waiting.qsize)
+        _WAITING.set_function(lambda: len(self._waiting))
 
     @property
     def is_ready(self) -> bool:
@@ -52,7 +55,7 @@ class _Service:
 
     @property
     def is_busy(self) -> bool:
-        return not self._waiting.empty()
+        return len(self._waiting) >= TURN_MESSAGES_MAX
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         if not (self._leader and self._recorder and self._recorder.receive(sender, message)):
@@ -62,14 +65,19 @@ class _Service:
         self._is_rung = False
         self.follow_the_lease(now)
         leader = self._leader
-        for _ in range(min(self._waiting.qsize(), TURN_MESSAGES_MAX)):
-            heard = self._waiting.get_nowait()
+        for _ in range(min(len(self._waiting), TURN_MESSAGES_MAX)):
+            heard = self._waiting.popleft()
             if leader:
                 leader.hear(now, *heard)
+        if self._waiting:
+            self._ring()
         if leader is None:
             return self.pair.drain(now)
         leader.tend_sessions(now)
         return self._published(now, leader, self.pair.drain(now))
+
+    def pause_ms(self) -> int:
+        return RUSH_PAUSE_MS if self._leader and self._leader.gateway.rush.is_on else PAUSE_MS
 
     def follow_the_lease(self, now: int) -> None:
         epoch = self.lease.epoch
@@ -118,10 +126,13 @@ class _Service:
     def _put(self, name: str, heard: str | bool) -> None:
         """Called on a session's thread, to queue what it heard for the main loop."""
         arrived = clock.now()
-        while not self._node.stopping.is_set():
-            with suppress(queue.Full):
-                self._waiting.put((name, heard, arrived), timeout=0.2)
-                break
+        while len(self._waiting) >= WAITING_MESSAGES_MAX:
+            if self._node.stopping.wait(ROOM_WAIT_SECONDS):
+                return
+        self._waiting.append((name, heard, arrived))
+        self._ring()
+
+    def _ring(self) -> None:
         if not self._is_rung:
             self._is_rung = True
             self._node.bus.call_soon(_nothing)
@@ -151,5 +162,5 @@ def run(node: Node) -> None:
         stack.callback(node.stopping.set)  # lets go of a session that waits for room
         if not service.links:
             log.warning("no provider has a price session, so every instrument is off quotes")
-        node.run(service, pause_ms=2)
+        node.run(service, pause_ms=service.pause_ms)
         service.hand_over()

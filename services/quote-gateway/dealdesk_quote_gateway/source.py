@@ -15,7 +15,7 @@ from dealdesk_common.settings.providers import PriceSession
 from dealdesk_proto.prices import Level
 from dealdesk_proto.values import Quote, Withdrawal
 from dealdesk_quote_gateway.book import ProviderBook
-from dealdesk_quote_gateway.updates import Update
+from dealdesk_quote_gateway.updates import Sides, Skimmed, Update
 
 UNMADE_SPLITS_MAX = 16
 
@@ -33,8 +33,7 @@ class Watcher(Protocol):
 class TrustedPrice(NamedTuple):
     bid: Decimal
     ask: Decimal
-    bids: tuple[Level, ...]
-    asks: tuple[Level, ...]
+    depth: Sides | Skimmed
     stated: int  # by our clock
 
 
@@ -60,7 +59,8 @@ class Source:
         self._guard: SpikeGuard | None = None
         self._waiting: dict[int, TrustedPrice] = {}  # the depth behind each quote in the guard
         self._count = 0
-        self._top: tuple[Level, Level] | None = None
+        self.has_book = False
+        self._top: tuple[Level, ...] = ()  # the best level of each side, unless the last update was skimmed
         self._stood: TrustedPrice | None = None  # the last trusted price
         self._is_sound = False  # what the provider said last was a usable price
         self._ends = NEVER  # when `trusted` lapses unless a good quote comes
@@ -71,12 +71,15 @@ class Source:
         return min(self._ends, self._guard.due) if self._guard else self._ends
 
     @property
-    def has_book(self) -> bool:
-        return self._top is not None
-
-    @property
     def is_quoting(self) -> bool:
         return bool(self.trusted or self.held) and not self.is_out
+
+    def sides(self) -> Sides:
+        """The depth behind the trusted price."""
+        if self.trusted is None:
+            return (), ()
+        depth = self.trusted.depth
+        return depth if isinstance(depth, tuple) else depth.sides(self.provider, self._levels_max)
 
     def filter_by(self, tolerance: Tolerance | None) -> None:
         if tolerance and self._guard:
@@ -105,20 +108,17 @@ class Source:
 
         A provider with no price of its own yet is checked against the published one.
         """
-        self.book.apply(update)
+        said, new_bid, new_ask = self._apply(update, stated)
         was_silent, self.heard = now - self.heard > STILL_MOVING, now
         if not update.was_asked_for:
             self.streamed = now
-        bids, asks = self.book.best("bid", self._levels_max), self.book.best("ask", self._levels_max)
-        if not (bids and asks):
+        self.has_book = said is not None
+        if said is None:
             # What the guard holds is kept: some providers empty a side before each new price.
-            self._top, self._is_sound = None, False
+            self._is_sound = False
             self._lose("jump" if self.held else "no_provider")
             yield
             return
-        said = TrustedPrice(bids[0].price, asks[0].price, bids, asks, stated)
-        before, top = self._top, (bids[0], asks[0])
-        self._top = top
         self._watcher.raw(self.provider, self._symbol, now, said.bid, said.ask)
         fault = self._fault(now, update, said, published, is_late)
         self._is_sound = fault is None
@@ -143,13 +143,17 @@ class Source:
             return
         if (self.trusted is None or self.is_out) and not guard.held:
             guard.restart(published or guard.reference)
-        # A level that this update did not touch is still the same object.
-        new_bid, new_ask = (not update.was_asked_for and (before is None or top[i] is not before[i]) for i in (0, 1))
         self._count += 1
-        self._waiting[self._count] = said
-        spikes = guard.spikes
-        released = guard.take(Quote(self._symbol, now, said.bid, said.ask, self._count), new_bid, new_ask)
-        yield from self._follow(now, guard, released, spikes)
+        spikes, was_holding, is_tick = guard.spikes, bool(guard.held), not update.was_asked_for
+        quote = Quote(self._symbol, now, said.bid, said.ask, self._count)
+        released = guard.take(quote, is_tick and new_bid, is_tick and new_ask)
+        if was_holding or guard.held or not released:
+            self._waiting[self._count] = said
+            yield from self._follow(now, guard, released, spikes)
+        else:
+            self.held = None
+            self._stand(now, said)
+            yield
 
     def expire(self, now: int) -> Iterator[None]:
         if (guard := self._guard) and now >= guard.due:
@@ -162,6 +166,26 @@ class Source:
         if now >= self._ends:
             self.withdraw()
             yield
+
+    def _apply(self, update: Update, stated: int) -> tuple[TrustedPrice | None, bool, bool]:
+        """Gives the book's price, if it has both sides, and whether its best bid and its best ask are new."""
+        book = self.book
+        if skimmed := update.skimmed:
+            book.apply(update)
+            self._top = ()
+            return TrustedPrice(skimmed.bid, skimmed.ask, skimmed, stated), True, True
+        before = self._top
+        if self.has_book and not (before or update.is_whole):
+            before = book.best("bid", 1) + book.best("ask", 1)
+        book.apply(update)
+        bids, asks = book.best("bid", self._levels_max), book.best("ask", self._levels_max)
+        if not (bids and asks):
+            self._top = ()
+            return None, False, False
+        self._top = bids[0], asks[0]
+        # A level that this update did not touch is still the same object.
+        new_bid, new_ask = (all(level is not old for old in before) for level in self._top)
+        return TrustedPrice(bids[0].price, asks[0].price, (bids, asks), stated), new_bid, new_ask
 
     def _fault(
         self, now: int, update: Update, said: TrustedPrice, published: Quote | None, is_late: bool

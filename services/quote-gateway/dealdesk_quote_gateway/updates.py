@@ -1,11 +1,14 @@
 """What a provider said about one instrument, with the dialect taken off: our symbol, and sizes in units."""
 
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
+
+from dealdesk_proto.prices import Level
 
 BookSide = Literal["bid", "ask"]
 # How a change says which level it means: by MDEntryID, by QuoteEntryID, by position, by price, or as the only one.
 Naming = Literal["id", "quote", "place", "price", "top"]
+Sides = tuple[tuple[Level, ...], tuple[Level, ...]]  # the bids and the asks, best first
 
 
 class Entry(NamedTuple):
@@ -24,6 +27,19 @@ class Entry(NamedTuple):
     is_void: bool = False  # the level keeps its place, and has no price to deal on
 
 
+class Skimmed(Protocol):
+    """A whole book of which only the best bid and ask have been read so far."""
+
+    bid: Decimal
+    ask: Decimal
+    counts_from_zero: bool  # some level has the place 0
+
+    def entries(self) -> list[Entry]: ...
+
+    def sides(self, provider: str, count: int) -> Sides:
+        """The best `count` levels of each side, as a book of these entries would give them."""
+
+
 class Update(NamedTuple):
     symbol: str
     entries: list[Entry]
@@ -31,6 +47,7 @@ class Update(NamedTuple):
     sent: int | None = None  # by the provider's clock
     was_asked_for: bool = False  # a probe's answer, which is no new tick
     is_resent: bool = False  # `sent` is then of its first sending
+    skimmed: Skimmed | None = None  # stands in for the entries
 
 
 def snapshot(symbol: str, bid: Decimal, ask: Decimal, units: Decimal | None = None, sent: int | None = None) -> Update:

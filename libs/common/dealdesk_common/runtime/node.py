@@ -74,7 +74,7 @@ class Node:
         core: Core,
         *,
         is_drained: Callable[[], bool] = lambda: True,
-        pause_ms: int = 0,
+        pause_ms: Callable[[], int] | None = None,
         idle_ms: Callable[[], int] = lambda: IDLE_MS,
         drain_seconds: float = DRAIN_SECONDS_MAX,
     ) -> None:
@@ -86,7 +86,7 @@ class Node:
         while not self.stopping.is_set():
             self.turn(core, idle_ms())
             if pause_ms and not core.is_busy:
-                time.sleep(pause_ms / 1000)
+                time.sleep(pause_ms() / 1000)
         deadline = time.monotonic() + drain_seconds
         while not is_drained() and time.monotonic() < deadline:
             self.turn(core)
