@@ -6,6 +6,7 @@ from typing import Any, Literal
 from dealdesk_proto.terms import Patch, Terms
 from dealdesk_proto.values import ZERO, AccountStatus, Login, OrderKind, Ratio, Remittance, Side, Tagged, Value
 
+CLOSE_ALL_TOPIC = "close_all"  # of the note that lists the tickets which one call is to close
 SUSPENSION_TOPIC = "payment_suspension"  # of the notes that suspend and resume payments; the key is the account, or 0
 REVERSAL_TOPIC = "reversal"  # the key is the record that is reversed
 
@@ -131,6 +132,7 @@ class NewAccount(Value, frozen=True):
     source: str = ""  # where its positions and orders come from
     positions: tuple[CarriedPosition, ...] = ()
     orders: tuple[CarriedOrder, ...] = ()
+    must_be_demo: bool = False  # its deposit is play money, so it is refused unless its type is a demo one
 
     @property
     def carried(self) -> tuple[CarriedPosition | CarriedOrder, ...]:

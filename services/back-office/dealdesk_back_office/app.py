@@ -12,6 +12,7 @@ from dealdesk_back_office import web
 from dealdesk_back_office.api.guard import PATHS_WITHOUT_LOGIN, Guard, error_response
 from dealdesk_back_office.api.routes import (
     accounts,
+    alerts,
     approvals,
     audit,
     claims,
@@ -30,6 +31,7 @@ from dealdesk_back_office.api.routes import (
     reversals,
     search,
     sessions,
+    stops,
     stream,
     suspensions,
     terms,
@@ -38,6 +40,7 @@ from dealdesk_back_office.api.routes import (
 from dealdesk_back_office.auth.authenticator import Authenticator
 from dealdesk_back_office.clients.archiving import Housekeeping
 from dealdesk_back_office.clients.directory import Clients
+from dealdesk_back_office.clients.sign_up import SignUp
 from dealdesk_back_office.dealing.maintenance import Maintenance
 from dealdesk_back_office.dealing.specifications import Specifications
 from dealdesk_back_office.disputes.claims import Claims
@@ -46,6 +49,7 @@ from dealdesk_back_office.errors import ApiError
 from dealdesk_back_office.mail.delivery import Delivery
 from dealdesk_back_office.mail.detail_changes import DetailChanges
 from dealdesk_back_office.mail.notices import Notices
+from dealdesk_back_office.mail.price_alerts import PriceAlerts
 from dealdesk_back_office.mail.reset_links import ResetLinks
 from dealdesk_back_office.mail.statement_mailing import Mailing
 from dealdesk_back_office.office import Office
@@ -73,6 +77,8 @@ _PARTS = (
     Decisions,
     DetailChanges,
     ResetLinks,
+    PriceAlerts,
+    SignUp,
 )
 _ROUTES = (
     sessions,
@@ -89,6 +95,8 @@ _ROUTES = (
     manual_dealing,
     previews,
     prices,
+    stops,
+    alerts,
     stream,
     mail,
     terms,

@@ -29,6 +29,7 @@ from dealdesk_proto.events import Noted, Record
 from dealdesk_proto.log import Found, Lookup, Search, Searched
 from dealdesk_proto.office import Transfer
 from dealdesk_proto.requests import Request
+from dealdesk_proto.values import Quote
 from dealdesk_proto.wire import Message, decode_record
 
 T = TypeVar("T")
@@ -55,6 +56,7 @@ class Office:
         self.editing = asyncio.Lock()  # held from reading a login or a client until its new value is on disk
         self.shard_applied = 0  # whose record the listeners are being told of
         self.watchers: dict[int, set[Callable[[Record], None]]] = {}  # told of each record of an account
+        self.on_quote: list[Callable[[Quote, int], None]] = []  # told of each quote, with the time, once `state` has it
         self._parts: dict[Any, Any] = {}
         self._jobs: list[Callable[[], Awaitable[None]]] = []
         self._loads: list[Callable[[], Awaitable[None]]] = []
@@ -311,6 +313,8 @@ class Office:
                 market.withdraw_prices()
             for quote in quotes:
                 market.take(quote)
+                for listener in () if replica.state.shard else self.on_quote:
+                    listener(quote, now)
 
     async def _load_notes(self, query: Search, shard: int) -> None:
         search = AsyncRetrying(retry=retry_if_exception_type(ApiError)).wraps(self.search)

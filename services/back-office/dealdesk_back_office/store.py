@@ -1,4 +1,4 @@
-"""The back office's own tables: sessions, second factors, throttles and mail. Everything else is in the log."""
+"""The back office's own tables: sessions, second factors, throttles, alerts and mail. The rest is in the log."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -39,6 +39,11 @@ MIGRATIONS: Migrations = [
         "CREATE TABLE local_tokens (node TEXT PRIMARY KEY, digest TEXT NOT NULL)",
         "CREATE TABLE throttles (kind TEXT, digest TEXT, clear_at INTEGER NOT NULL, PRIMARY KEY (kind, digest))",
         "ALTER TABLE mail ADD COLUMN why TEXT NOT NULL DEFAULT ''",
+    ],
+    [
+        """CREATE TABLE price_alerts (
+            id TEXT PRIMARY KEY, account INTEGER NOT NULL, symbol TEXT NOT NULL, watches TEXT NOT NULL,
+            direction TEXT NOT NULL, price TEXT NOT NULL, made INTEGER NOT NULL)""",
     ],
 ]
 

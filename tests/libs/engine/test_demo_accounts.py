@@ -78,3 +78,8 @@ def test_an_account_never_changes_between_demo_and_real(desk):
     for name, demo in (("play", False), ("play", None), ("main", True)):
         record = desk.record(ChangeTerms({"types": {name: {"demo": demo}}}), 0)
         assert (record.outcome, f"types.{name}.demo" in record.detail) == (Reason.INVALID_TERMS, True)
+
+
+def test_a_sign_up_never_opens_a_real_account(desk):
+    new = NewAccount(3, "main", "USD", 100, deposit=D(10_000), must_be_demo=True)
+    assert desk.ask(Enrol((new,)), 0) is Reason.INVALID_TERMS

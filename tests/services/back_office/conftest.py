@@ -8,6 +8,8 @@ instruments.ACME = { quote = "USD", digits = 2, contract_size = 1, min_lots = 1,
 instruments.GBPUSD = { base = "GBP", quote = "USD", digits = 5 }
 types.noticed = { extends = "nordfx-pro" }
 types.limited = { execution = "market", max_requests_per_day = 2 }
+types.play = { execution = "market", demo = true }
+types.patient = { execution = "market", one_request_at_a_time = true }
 types.marked = { execution = "market", instruments.GBPUSD = { markup = 5 } }
 """
 
@@ -15,7 +17,7 @@ types.marked = { execution = "market", instruments.GBPUSD = { markup = 5 } }
 @pytest.fixture(scope="session")
 def office(tmp_path_factory):
     """Two shards, and snapshots so frequent that a restart always starts from one."""
-    settings = "shards = 2\nlog.snapshot_records = 20\nweb.requests_per_second = 100"
+    settings = "shards = 2\nlog.snapshot_records = 20\nweb.requests_per_second = 100\nweb.sign_up.type = 'play'"
     with running_office(tmp_path_factory.mktemp("office"), settings=settings, terms=TERMS + MORE_TERMS) as running:
         running.quote("EURUSD", "1.10000", "1.10020")
         yield running

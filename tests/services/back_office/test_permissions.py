@@ -12,7 +12,7 @@ from tests.support.office import PASSWORD, keyed, ok, refused
 WHY = {"why": "a test"}
 # These change nothing, or only the caller's own login, or check the permission of what they decide.
 NEED_NO_PERMISSION = re.compile(
-    r"/api/(login|logout|me/.*|tokens.*|password-reset.*|approvals/.*|stress|.*/read|.*preview)"
+    r"/api/(login|sign-up|logout|me/.*|tokens.*|password-reset.*|approvals/.*|stress|.*/read|.*preview)"
 )
 
 

@@ -6,7 +6,7 @@ from dealdesk_analysis.log.operations import operations_of
 from dealdesk_analysis.log.server_log import worded
 from dealdesk_common.state.activity import RESTORE_TOPIC
 from dealdesk_proto.events import Record
-from dealdesk_proto.office import Note
+from dealdesk_proto.office import CLOSE_ALL_TOPIC, Note
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action
 
@@ -53,6 +53,8 @@ def journal_of(record: Record) -> list[JournalEntry]:
 def _in_words(action: Action) -> str:
     if not isinstance(action, Note):
         return worded(action).replace("=", " ")
+    if action.topic == CLOSE_ALL_TOPIC:
+        return f"close {action.key} positions, of which there were {len(action.body['tickets'])}"
     if action.topic == "payment":
         return f"cancel payment {action.key}" if action.key else f"ask to withdraw {action.body.get('amount')}"
     return "ask to restore the account" if action.topic == RESTORE_TOPIC else f"file a {action.topic.replace('_', ' ')}"

@@ -16,6 +16,22 @@ Port = Annotated[int, Meta(ge=1, le=65_535)]
 AtLeastOne = Annotated[int, Meta(ge=1, le=10**6)]
 
 
+class SignUpSettings(Section, frozen=True, kw_only=True):
+    """Lets anyone open a demo account from the login page. It is off by default."""
+
+    type: str = ""
+    """The account type that is opened, which must have `demo = true` in the terms. With none, nobody can sign up."""
+    deposit: Annotated[int, Meta(ge=1, le=10**12)] = 10_000
+    """The play money that a new account gets, in its own currency."""
+    per_address_a_day: AtLeastOne = 3
+    """How many accounts one network address may open at once. The allowance comes back over a day. An IPv6 address
+    counts with the rest of its /64."""
+    per_hour: AtLeastOne = 60
+    """How many accounts all visitors together may open at once. The allowance comes back over an hour."""
+    accounts_max: AtLeastOne = 10_000
+    """Sign-up closes once the desk has this many demo accounts, archived ones included."""
+
+
 class WebSettings(Section, frozen=True, kw_only=True):
     listen: str = "127.0.0.1"
     """The address on which the pages and the API are served."""
@@ -54,6 +70,8 @@ class WebSettings(Section, frozen=True, kw_only=True):
     """Where clients reach the pages. Links in e-mail are built from it, and without it no password links are sent."""
     public_types: tuple[str, ...] = ()
     """The account types whose specifications and calendar need no login."""
+    sign_up: SignUpSettings = SignUpSettings()
+    """Demo accounts for visitors."""
 
 
 class ApprovalSettings(Section, frozen=True, kw_only=True):

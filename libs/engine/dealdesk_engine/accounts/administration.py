@@ -88,6 +88,8 @@ def _fault_in(step: Step, new: NewAccount) -> str | None:
     terms = step.book.facts.terms
     if new.type not in terms.types:
         return f"unknown type {new.type}; {nearest(new.type, terms.types)}"
+    if new.must_be_demo and not terms.types[new.type].demo:
+        return f"{new.type} is not a demo type"
     if terms.currencies and new.currency not in terms.currencies:
         return f"accounts are kept in {', '.join(terms.currencies)}, not {new.currency}"
     if not _is_leverage(new.leverage, LEVERAGE_MAX):

@@ -25,7 +25,7 @@ from dealdesk_common.settings.desk import Settings
 BODY_BYTES_MAX = 2**20
 IMPORT_BYTES_MAX = 16 * 2**20
 LOGIN_PATH = "/api/login"
-PATHS_WITHOUT_LOGIN = (LOGIN_PATH, "/api/password-reset", "/api/password-reset/confirm")
+PATHS_WITHOUT_LOGIN = (LOGIN_PATH, "/api/sign-up", "/api/password-reset", "/api/password-reset/confirm")
 _PATHS_WITHOUT_FACTOR = ("/api/me", "/api/logout", "/api/me/two-factor", "/api/me/two-factor/confirm")
 IMPORT_PATHS = ("/api/clients/import", "/api/metatrader/import", "/api/providers/trades")
 BURST_SECONDS = 4

@@ -1,7 +1,9 @@
 """Serves the specifications and the calendar to anyone, for the account types that the broker has made public."""
 
 from fastapi import Request, Response
+from fastapi.responses import JSONResponse
 
+from dealdesk_back_office.clients.sign_up import SignUp
 from dealdesk_back_office.dealing.specifications import Specifications
 from dealdesk_back_office.errors import ApiError, not_found
 from dealdesk_back_office.office import Office
@@ -22,3 +24,9 @@ async def serve_specifications(request: Request) -> Response:
     if name not in public:
         raise not_found("such public account type; the broker lists them in web.public_types")
     return Response(specifications.json_of(name, clock.now()), headers=_HEADERS, media_type="application/json")
+
+
+async def serve_sign_up(request: Request) -> Response:
+    """The demo account that the login page may offer, or null."""
+    office: Office = request.app.state.office
+    return JSONResponse({"offer": office.part(SignUp).offer()})

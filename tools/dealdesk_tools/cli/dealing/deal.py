@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 import click
 
+from dealdesk_common.base.errors import DeskError
 from dealdesk_proto.values import OrderType
 from dealdesk_tools.cli.office.api import Api
 from dealdesk_tools.cli.office.options import (
@@ -34,6 +35,7 @@ _at_price = (
     click.argument("price"),
     click.option("--confirm", is_flag=True, help="The price is meant, however far from the last quote."),
 )
+_narrowed = (click.option("--symbol"), click.option("--side", type=click.Choice(["buy", "sell"])))
 _kind = click.argument("kind", type=click.Choice(get_args(OrderType)), metavar="KIND")
 
 
@@ -67,7 +69,10 @@ def _add(name: str, help: str, route: str, *parameters: Callable[[Any], Any], **
 
     def deal(api: Api, as_json: bool, account: int, key: str, ticket: int = 0, **body: Any) -> None:
         where = f"/accounts/{account}/{path.format(ticket=ticket)}"
-        show_outcome(api, api.send(method, where, body | fixed, key), as_json)
+        outcome = api.send(method, where, body | fixed, key)
+        show_outcome(api, outcome, as_json)
+        if name == "close-all" and outcome["detail"]:
+            raise DeskError(outcome["detail"])
 
     function: Callable[..., None] = deal
     for parameter in reversed((account_argument, *parameters, why_option, key_option)):
@@ -91,6 +96,13 @@ _add(
     "POST positions/{ticket}/close-by",
     _ticket,
     click.argument("by"),
+)
+_add(
+    "close-all",
+    "Close every position, or the winning or losing ones. A repeat with the same --key leaves newer ones alone.",
+    "POST close-all",
+    click.option("--which", type=click.Choice(["all", "winning", "losing"]), default="all", show_default=True),
+    *_narrowed,
 )
 _add("close-all-by", "Close an instrument's opposite positions by each other.", "POST close-all-by", _symbol)
 _add(
@@ -117,7 +129,7 @@ _add(
     "delete-all",
     "Delete every pending order, or those of one instrument or side.",
     "POST delete-orders",
-    *(click.option("--symbol"), click.option("--side", type=click.Choice(["buy", "sell"]))),
+    *_narrowed,
 )
 _add("quote", "Ask for a firm quote.", "POST quote", _symbol, _lots)
 _add("accept", "Accept a requote.", "POST accept", click.argument("offer"))

@@ -17,6 +17,7 @@ from dealdesk_back_office.auth.hashing import digest, hashed
 from dealdesk_back_office.auth.permissions import EVERY_PERMISSION, Permissions
 from dealdesk_back_office.auth.two_factor import TwoFactor
 from dealdesk_back_office.clients.archiving import ask_to_restore, note_visit
+from dealdesk_back_office.clients.sign_up import SignUp
 from dealdesk_back_office.errors import done, forbidden, not_found, refusal
 from dealdesk_back_office.fields import Body, Line, Name
 from dealdesk_back_office.office import Office
@@ -40,6 +41,13 @@ class Credentials(Body):
     password: Password
     code: Code = ""
     ask_to_restore: bool = Field(False, description="If every account is archived, asks for them back; status 202")
+
+
+class Visitor(Body):
+    name: Name
+    password: Password
+    email: Line = Field("", description="It is kept for the broker, and nothing is sent to it")
+    currency: Line = Field("", description="Left out: the desk's first")
 
 
 class NewPassword(Body):
@@ -93,6 +101,13 @@ async def log_in(request: Request, office: TheOffice, authenticator: TheAuthenti
             await ask_to_restore(office, error.login, office.account(number))
         return json_response({"outcome": Reason.DONE, "message": "The broker is asked, and will answer by mail"}, 202)
     return _with_session(request, office, *session)
+
+
+@router.post("/sign-up")
+async def sign_up(request: Request, office: TheOffice, authenticator: TheAuthenticator, body: Visitor) -> Response:
+    """Opens a demo account, where the desk allows it, and starts its session. The login is the account's number."""
+    login = await office.part(SignUp).open(address_of(request), body.name, body.email, body.password, body.currency)
+    return _with_session(request, office, *await authenticator.start_session(login))
 
 
 @router.post("/logout")

@@ -10,13 +10,16 @@ from pydantic import Field
 
 from dealdesk_back_office.api import views
 from dealdesk_back_office.api.access import KEY_PATTERN, Anyone, Key, OwnOrDealing, TheOffice
+from dealdesk_back_office.api.catching_up import CatchingUp
 from dealdesk_back_office.api.exact_json import api_router
 from dealdesk_back_office.auth.caller import Caller
-from dealdesk_back_office.errors import not_found
+from dealdesk_back_office.dealing.closing_all import Choice, Closed, ClosingAll, Which
+from dealdesk_back_office.errors import not_found, refusal
 from dealdesk_back_office.fields import Body, InPath, LeverageNumber, Line, Name, Number, When, Whole, maybe_time
 from dealdesk_back_office.office import Office
 from dealdesk_common.base.errors import InputError
 from dealdesk_proto import trading
+from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import OrderType, Side, kind_of
 
 router = api_router("trading")
@@ -95,6 +98,10 @@ class DeletingAll(Instruction):
     side: Side | None = None
 
 
+class ClosingMany(DeletingAll):
+    which: Which = Field("all", description="Winning and losing go by profit and swap together, when the call comes")
+
+
 class Trailing(Instruction):
     points: Whole = Field(description="0 stops trailing")
 
@@ -126,12 +133,22 @@ class _Dealing:
     def time(self, expires: str | None) -> int | None:
         return maybe_time(expires, self.office.state.market.zone, "expires")
 
-    async def __call__(self, action: trading.TradingAction, body: Instruction | None) -> views.View:
+    def _why(self, body: Instruction | None) -> str:
         self.caller.account(self.office, self.number)
         why = body.why if body else ""
         if self.caller.is_staff and not why:
             raise InputError("why: a dealer says why they act for a client")
-        return views.answer(await self.office.submit(self.caller.request(self.number, action, why, self._key)))
+        return why
+
+    async def __call__(self, action: trading.TradingAction, body: Instruction | None) -> views.View:
+        request = self.caller.request(self.number, action, self._why(body), self._key)
+        return views.answer(await self.office.submit(request))
+
+    async def close_all(self, body: ClosingMany) -> Closed:
+        why, choice = self._why(body), Choice(body.which, body.symbol, body.side)
+        await self.office.part(CatchingUp).wait()  # or a position just opened over FIX could be missed
+        account = self.office.account(self.number)
+        return await self.office.part(ClosingAll).close(self.caller, account, choice, why, self._key)
 
 
 async def _dealing(office: TheOffice, caller: OwnOrDealing, number: InPath, key: Key = None) -> _Dealing:
@@ -171,6 +188,33 @@ async def close_by(deal: Deal, ticket: InPath, body: ClosingBy) -> Any:
 @router.post("/accounts/{number}/close-all-by")
 async def close_all_by(deal: Deal, body: OfSymbol) -> Any:
     return await deal(trading.CloseAllBy(body.symbol), body)
+
+
+@router.post("/accounts/{number}/close-all")
+async def close_all(deal: Deal, body: ClosingMany) -> Any:
+    """Closes every position, or the winning or losing ones, at the market. One call takes the oldest 1,000.
+
+    `positions` has each one's outcome, and `detail` says how many stayed open. It is refused if all of them did. A
+    repeat with the same key gets the same answer, and leaves newer positions alone.
+    """
+    noted, outcomes, beyond = await deal.close_all(body)
+    each = {ticket: views.outcome_view(record) for ticket, record in outcomes.items()}
+    # A position that its stop closed in the meantime is gone, which is what was asked.
+    kept = [view for view in each.values() if view["outcome"] not in (Reason.DONE, Reason.UNKNOWN_TICKET)]
+    causes = [*dict.fromkeys(view["message"] for view in kept), *(["Send it again for the rest"] if beyond else [])]
+    detail = f"{len(kept) + beyond} of {len(each) + beyond} not closed: {'; '.join(causes)}" if causes else ""
+    answer = views.outcome_view(noted) | {
+        "detail": detail,
+        "operations": [operation for view in each.values() for operation in view["operations"]],
+        "positions": [
+            {"ticket": t, **{key: v[key] for key in ("outcome", "message", "detail")}} for t, v in each.items()
+        ],
+    }
+    if kept and len(kept) == len(each):
+        error = refusal(kept[0]["outcome"], kept[0]["detail"])
+        error.more = answer | {"outcome": kept[0]["outcome"]}
+        raise error
+    return answer
 
 
 @router.post("/accounts/{number}/orders")
