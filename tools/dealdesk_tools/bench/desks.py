@@ -119,7 +119,10 @@ class BenchDesk:
         self.settings = supervisor.settings
         self.accounts = cycle(accounts)
         self.start_seconds = start_seconds
-        self.providers = ProviderControl(self.settings)
+
+    @property
+    def providers(self) -> ProviderControl:
+        return ProviderControl(self.settings)
 
     def log_on(self, login: str = "trader") -> closing[LoadClient]:
         return closing(LoadClient(fix_port(self.settings), login, PASSWORD))

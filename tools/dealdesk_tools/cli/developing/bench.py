@@ -26,6 +26,8 @@ _PARTS = {
     "quotes": "quotes.beside_nautilus",
     "quotes-at-scale": "quotes.at_scale",
     "feed": "quotes.feed",
+    "books": "books.through_the_gateway",
+    "book-burst": "books.burst",
     "large": "scale.large",
     "restart": "scale.restart",
     "memory": "scale.memory",
