@@ -28,6 +28,7 @@ from dealdesk_back_office.api.routes import (
     payments,
     previews,
     prices,
+    reports,
     reversals,
     search,
     sessions,
@@ -54,6 +55,7 @@ from dealdesk_back_office.mail.reset_links import ResetLinks
 from dealdesk_back_office.mail.statement_mailing import Mailing
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payments
+from dealdesk_back_office.reports.reporting import Reporting
 from dealdesk_back_office.second_person.carrying_out import Decisions
 from dealdesk_back_office.second_person.gate import Gate
 from dealdesk_common.base.errors import DeskError, InputError, NotFoundError, RefusalError
@@ -71,6 +73,7 @@ _PARTS = (
     Delivery,
     Housekeeping,
     dealer_console.Reports,
+    Reporting,
     Claims,
     FixClaims,
     Gate,
@@ -103,6 +106,7 @@ _ROUTES = (
     dealer_console,
     hedges,
     search,
+    reports,
     audit,
     disputes,
     claims,

@@ -45,7 +45,7 @@ class Present:
 
     @cached_property
     def today(self) -> dt.date:
-        return max(tally.today for tally in self.tallies if tally.today)
+        return max(filter(None, (tally.today(self.now) for tally in self.tallies)))
 
     @cached_property
     def first_day(self) -> dt.date:

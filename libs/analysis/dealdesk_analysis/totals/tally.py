@@ -56,10 +56,9 @@ class Tally:
         self.progress = progress or Progress()
         self._shelf = shelf
 
-    @property
-    def today(self) -> dt.date | None:
+    def today(self, now: int) -> dt.date | None:
         """The latest day that has begun for any type. It is None until the log has terms."""
-        return max(self.progress.dates.values(), default=None)
+        return max([*self.progress.dates.values(), *self._dates_at(now).values()], default=None)
 
     @property
     def first_day(self) -> dt.date | None:

@@ -13,11 +13,10 @@ from dealdesk_proto.terms import Terms
 
 APPLIED_SUBJECT = "Terms have changed"
 
-# These follow the market from day to day, so no notice is owed for them.
+# No notice is owed for these. They follow the market from day to day, or change nothing for a client.
 _WITHOUT_NOTICE = frozenset(
-    {"description", "swap_long", "swap_short", "holidays", "spike_filter", "expires", "close_only", "halted"}
+    {"description", "swap_long", "swap_short", "holidays", "spike_filter", "expires", "close_only", "halted", "retail"}
 )
-_ONLY_FOR_REPORTS = "retail"  # It changes nothing for a client.
 
 
 def instrument_key(path: KeyPath) -> tuple[str, str] | None:
@@ -55,7 +54,7 @@ class NoticeRules:
         own = [name for name in self._types if path[0] == "instruments" or path[:2] == ("types", name)]
         found = instrument_key(path)
         if found is None:
-            is_a_term = path[0] == "types" and len(path) > 2 and path[2] not in ("instruments", _ONLY_FOR_REPORTS)
+            is_a_term = path[0] == "types" and len(path) > 2 and path[2] != "instruments"
             return own if is_a_term and path[2] not in _WITHOUT_NOTICE else []
         symbol, key = found
         both = (self._market.terms, after)

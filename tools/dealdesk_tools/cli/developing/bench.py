@@ -29,6 +29,7 @@ _PARTS = {
     "books": "books.through_the_gateway",
     "book-burst": "books.burst",
     "large": "scale.large",
+    "reports": "reports.at_scale",
     "restart": "scale.restart",
     "memory": "scale.memory",
     "disk": "scale.disk",
