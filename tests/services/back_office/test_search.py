@@ -2,10 +2,11 @@
 
 import asyncio
 from base64 import b64encode
+from types import SimpleNamespace
 
 import pytest
 
-from dealdesk_back_office.search.matching import LOOKED_AT_IN_ONE_TURN, Wanted, first_matches
+from dealdesk_back_office.search.matching import LOOKED_AT_IN_ONE_TURN, Index, Wanted, digits_of, folded
 from tests.support.office import keyed, ok, refused
 
 ACCOUNTS = "Login;Name;Leverage;Balance\n7100000001;Moved Over;1:100;2500.00\n"
@@ -32,31 +33,37 @@ def found(office, q, **more):
     ],
 )
 def test_case_accents_and_the_order_of_words_do_not_matter(typed, details, matches):
-    assert Wanted(typed).is_in(details) is matches
+    assert bool(Wanted(typed).places_in([folded(details)])) is matches
 
 
 def test_numbers_and_phones_are_read_as_people_write_them():
     assert [Wanted(typed).number for typed in ("#12", " 12 ", "12a", "-12", "²", "9" * 19)] == [12, 12, 0, 0, 0, 0]
-    typed = ("020 7946 0018", "0044-20-7946-0018", "+442079460018", "0018", "20 7946 0019")
-    assert [Wanted(each).is_phone("+44 20 7946 0018") for each in typed] == [True, True, True, False, False]
+    typed = ("020 7946 0018", "0044-20-7946-0018", "+442079460018", "20 7946", "20 7946 0019")
+    assert [Wanted(each).places_in([digits_of("+44 20 7946 0018")]) for each in typed] == [[0], [0], [0], [0], []]
 
 
-def test_a_long_search_lets_other_work_run_and_stops_when_it_has_enough():
-    turns = []
+def test_a_long_list_is_folded_once_a_slice_at_a_time_and_a_change_is_seen():
+    people = [SimpleNamespace(number=n, name="Ann") for n in range(3 * LOOKED_AT_IN_ONE_TURN)]
+    tasks_then = []
 
-    async def search(wanted):
-        def matches(item):
-            turns.append(len(asyncio.all_tasks()))
-            return item == wanted
+    def text_of(number, name):
+        tasks_then.append(len(asyncio.all_tasks()))
+        return f"{number} {name}"
 
+    index = Index(("number", "name"), text_of)
+
+    async def find(typed, **more):
         other = asyncio.create_task(asyncio.sleep(0))
-        result = await first_matches(range(4 * LOOKED_AT_IN_ONE_TURN), matches, 1)
+        matches = await index.find(people, Wanted(typed), 2, **more)
         await other
-        return result
+        return [each.number for each in matches]
 
-    last = 3 * LOOKED_AT_IN_ONE_TURN - 1
-    assert asyncio.run(search(last)) == [last]
-    assert (len(turns), turns[0], turns[-1]) == (last + 1, 2, 1)
+    assert asyncio.run(find("zoe")) == []
+    assert (len(tasks_then), tasks_then[0], tasks_then[-1]) == (len(people), 2, 1)  # The other task ran meanwhile.
+    people[700].name = "Zoë"
+    assert asyncio.run(find("zoe")) == [700]
+    assert len(tasks_then) == len(people) + LOOKED_AT_IN_ONE_TURN
+    assert asyncio.run(find("ann", last_first=True)) == [len(people) - 1, len(people) - 2]
 
 
 def test_one_search_finds_a_client_an_account_a_ticket_and_a_payment(office):

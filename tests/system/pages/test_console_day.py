@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from dealdesk_common.base.topology import QUOTE_GATEWAY
 from dealdesk_proto import hedging as h
 from dealdesk_proto.provider_orders import OrderReport
 from dealdesk_proto.reasons import Reason
@@ -14,6 +15,7 @@ from dealdesk_proto.trading import Open, Place
 from tests.support.accessibility import assert_accessible, faults_in, overhang_of
 from tests.support.browser import Floor
 from tests.support.office import keyed, letters, ok, refused, running_office
+from tests.support.providers import watching_prices
 from tests.support.waiting import wait_for
 
 TERMS = """
@@ -39,14 +41,14 @@ Order;Login;Open Time;Type;Symbol;Lots;Open Price;S/L;T/P;Market Price;Commissio
 @pytest.fixture(scope="module")
 def floor(browser, tmp_path_factory):
     """With no hedger, so that an order which is unknown stays so."""
-    with running_office(tmp_path_factory.mktemp("web"), (), SETTINGS, TERMS) as office:
-        yield Floor(office, None)
-
-
-@pytest.fixture(autouse=True)
-def _priced(floor):
-    floor.office.quote("EURUSD", "1.10000", "1.10020")
-    floor.office.quote("ACME", "100.00", "100.10")
+    with (
+        running_office(tmp_path_factory.mktemp("web"), (QUOTE_GATEWAY, "provider-alpha"), SETTINGS, TERMS) as office,
+        watching_prices(office.desk.settings) as watch,
+    ):
+        made = Floor(office, watch)
+        seq = made.quote("EURUSD", "1.10000").seq
+        wait_for(lambda: ok(office.admin.get("/status"))["quote_seq"] >= seq)
+        yield made
 
 
 def upload(tab, **texts):
@@ -186,12 +188,21 @@ def test_a_client_is_written_to_and_their_orders_are_deleted(visit, floor):
     assert not floor.desk.account(number).orders
 
 
+def test_a_refusal_in_the_log_is_explained(visit, floor):
+    number, _ = floor.client(deposit="10")
+    assert floor.desk.ask(number, Open("EURUSD", "buy", D(5))).outcome is Reason.NOT_ENOUGH_MONEY
+    tab = visit("dealer", f"log?account={number}")
+    tab.page.get_by_role("link", name="Why?").click()
+    expect(tab.panel("Its life")).to_contain_text("Not enough money", ignore_case=True)
+
+
 def test_an_unknown_hedge_is_resolved_and_a_strange_trade_is_booked_once(visit, floor):
     sent = floor.desk.ask(0, h.SendHedge("EURUSD", "buy", (h.Slice("alpha", D(5000), None, D("1.1")),), 0), "system")
     hedge = sent.events[0].hedge
     order = hedge.orders[0].id
     assert floor.desk.ask(0, h.BookReport(hedge.number, OrderReport(order, "silence")), "system").outcome is Reason.DONE
     tab = visit("dealer", "providers")
+    expect(tab.page.get_by_role("link", name="Providers 1")).to_be_visible()
     tab.press("Resolve…", tab.row("Latest hedges", "unknown"))
     tab.fill(tab.dialog, filled="6000", price="1.1003", why="by phone")
     tab.press("Review")

@@ -155,6 +155,14 @@ def break_line(provider: str, found: TradeBreak) -> BreakLine:
     )
 
 
+def count_to_resolve(states: Sequence[ShardState]) -> int:
+    """The unknown orders and the breaks, which wait for a provider's word or a dealer's."""
+    orders = (order for state in states for hedge in state.facts.hedges.active.values() for order in hedge.orders)
+    unknown = {(order.slice.provider, order.id) for order in orders if order.status == "unknown"}
+    reconciled = states[0].facts.hedges.reconciled
+    return len(unknown.union((provider, each.id) for provider, made in reconciled.items() for each in made.breaks))
+
+
 def incident_lines(states: Sequence[ShardState]) -> list[Incident]:
     """Each provider's latest Rejects and other troubles, newest first."""
     incidents = (each for listed in states[0].facts.hedges.incidents.values() for each in reversed(listed))

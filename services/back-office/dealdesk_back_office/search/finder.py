@@ -17,7 +17,7 @@ from dealdesk_back_office.clients.directory import Client, Clients
 from dealdesk_back_office.disputes.claims import Claims
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.payments.approvals import Payment, Payments, payment_number
-from dealdesk_back_office.search.matching import Wanted, first_matches
+from dealdesk_back_office.search.matching import Index, Wanted, digits_of
 from dealdesk_common.base.topology import shard_of_ticket
 from dealdesk_common.state.account import Account
 from dealdesk_proto.entries import old_ticket_key
@@ -45,6 +45,9 @@ class Finder:
     def __init__(self, office: Office) -> None:
         self._office = office
         self._clients, self._payments = office.part(Clients), office.part(Payments)
+        self._client_index = Index[Client](("phone", "id", "name", "email", "payout"), _with_phone)
+        self._account_index = Index[Account](("number", "name"), _lines)
+        self._payment_index = Index[Payment](("details", "operation"), _lines)
 
     async def find(self, caller: Caller, typed: str, limit: int) -> Findings:
         """`limit` is for each of clients, accounts and payments."""
@@ -72,19 +75,13 @@ class Finder:
             yield Hit("claim", str(claim.number), claim.account, self._owner(claim.account), claim.status, claim.filed)
 
     async def _by_words(self, wanted: Wanted, limit: int) -> Findings:
-        def is_client(c: Client) -> bool:
-            return wanted.is_in(f"{c.id}\n{c.name}\n{c.email}\n{c.payout}") or wanted.is_phone(c.phone)
-
-        def is_account(account: Account) -> bool:
-            return wanted.is_in(f"{account.number}\n{account.name}")
-
-        def is_payment(payment: Payment) -> bool:
-            return wanted.is_in(payment.details) or 0 < wanted.number == payment.operation
-
+        office, most = self._office, limit + 1
         # The plain dict's values, since a SortedDict's are much slower to copy.
-        clients = await first_matches(list(dict.values(self._clients.by_id)), is_client, limit + 1)
-        accounts = await first_matches(list(self._office.accounts()), is_account, limit + 1)
-        payments = await first_matches(list(reversed(self._payments.by_number.values())), is_payment, limit + 1)
+        clients = await self._client_index.find(list(dict.values(self._clients.by_id)), wanted, most)
+        accounts = await self._account_index.find(list(office.accounts()), wanted, most)
+        payments = await self._payment_index.find(
+            list(self._payments.by_number.values()), wanted, most, last_first=True
+        )
         kinds = (list(map(_client, clients)), list(map(_account, accounts)), list(map(self._payment, payments)))
         return Findings([hit for hits in kinds for hit in hits[:limit]], any(hits[limit:] for hits in kinds))
 
@@ -129,6 +126,14 @@ class Finder:
 
     def _owner(self, number: int) -> str:
         return self._office.account(number).name
+
+
+def _lines(*values: object) -> str:
+    return "\n".join(map(str, filter(None, values)))
+
+
+def _with_phone(phone: str, *values: str) -> str:
+    return _lines(digits_of(phone), *values)
 
 
 def _listed(*parts: str) -> str:

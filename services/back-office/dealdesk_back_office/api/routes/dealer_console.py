@@ -137,6 +137,7 @@ async def show_status(office: TheOffice, caller: Staff) -> Any:
         "shards": shards,
         "payments_waiting": sum(payment.is_open for payment in office.part(Payments).by_number.values()),
         "approvals_waiting": sum(each.status == "waiting" for each in office.part(Approvals).open()),
+        "hedges_waiting": providers.count_to_resolve(office.books),
         "claims_waiting": sum(claim.due is not None for claim in office.part(Claims).by_number.values()),
     }
 

@@ -13,7 +13,7 @@ import { importButtons } from "./importing.js";
 import { addClientLogin, loginColumns } from "./logins.js";
 import { DETAILS, detailFields, openAccount, takeOnClient } from "./opening.js";
 
-const FILTERS = [{ name: "q", label: "Find", placeholder: "Id, name, e-mail or phone", length: 200 }];
+const FILTERS = [{ name: "q", label: "Find", placeholder: "Name, e-mail or phone", length: 200 }];
 const COLUMNS = [
   text("Client", (client) => link("clients", client.id, { id: client.id })),
   text("Name", (client) => client.name, "clipped"),
@@ -91,10 +91,11 @@ const Client = component(["id"], (props) => {
 
 export const Clients = component([], () => {
   const version = ref(0);
-  const layout = { columns: COLUMNS, key: (client) => client.id, cards: true, empty: "No such client." };
   return () => {
     const { id, q } = route.value.query;
     if (id) return Client({ id, key: id });
+    const empty = q ? "No such client." : "There is no client yet. Take one on, or import a list.";
+    const layout = { columns: COLUMNS, key: (client) => client.id, cards: true, empty };
     const tools = [
       Filters({ fields: FILTERS }),
       step("New client…", takeOnClient, { class: "primary" }),

@@ -63,7 +63,7 @@ export default component([], () => {
       { name: "queue", title: "Queue", key: "q", list: Queue, count: () => live.queued },
       { name: "deals", title: "Deals", key: "d", list: blotter },
       { name: "risk", title: "Risk", key: "r", list: risk },
-      { name: "providers", title: "Providers", key: "p", list: Providers },
+      { name: "providers", title: "Providers", key: "p", list: Providers, count: waiting("hedges") },
       { name: "stress", title: "Stress", key: "s", list: Stress },
       { name: "emergency", title: "Emergency", key: "e", list: Emergency },
     ],
@@ -113,6 +113,11 @@ export default component([], () => {
     ...Object.entries(groups).flatMap(([group, members]) => members.map((page) => ({ ...page, group }))),
     { name: "search", title: "Search", list: Search },
     { name: "tickets", title: "Ticket", one: (ticket) => Explanation({ ticket }) },
+    {
+      name: "requests",
+      title: "Request",
+      one: (record) => Explanation({ record, account: route.value.query.account }),
+    },
   ];
 
   const keys = [{ key: "f", title: "Search the desk", press: focusSearchBox }];

@@ -4,10 +4,10 @@ import { withQuery } from "../lib/api.js";
 import * as f from "../lib/format.js";
 import { route } from "../lib/route.js";
 import { component, el, ref } from "../lib/view.js";
-import { accountLink, button, panel } from "../parts/basics.js";
+import { accountLink, button, link, panel } from "../parts/basics.js";
 import { tell } from "../parts/dialog.js";
 import { Filters } from "../parts/fields.js";
-import { figure, List, prose, text } from "../parts/table.js";
+import { buttons, figure, List, prose, text } from "../parts/table.js";
 
 const FIELDS = [
   { name: "account", label: "Account", kind: "whole" },
@@ -19,6 +19,8 @@ const FIELDS = [
   { name: "until", label: "To", kind: "time" },
 ];
 
+const isRefused = ({ outcome }) => Boolean(outcome) && !["done", "in_process"].includes(outcome);
+const isTrade = (action) => ["Open", "Place"].includes(action?.is) || action?.ticket > 0;
 const nameOf = (record) => `${record.shard}:${record.seq}`;
 const open = (record) => tell(`Record ${nameOf(record)}`, () => el("pre", JSON.stringify(record, null, 2)));
 
@@ -28,9 +30,15 @@ const LAYOUT = {
     figure("Record", (record) => button(nameOf(record), () => open(record), { class: "plain linked" })),
     figure("Account", (record) => accountLink(record.account)),
     prose("What happened", (record) => el("span.clamped", record.text)),
+    buttons(
+      (record) =>
+        isRefused(record) &&
+        isTrade(record.request?.action) &&
+        link(`requests/${record.seq}`, "Why?", { account: record.account }),
+    ),
   ],
   key: nameOf,
-  rowClass: ({ outcome }) => ({ refused: outcome && !["done", "in_process"].includes(outcome) }),
+  rowClass: (record) => ({ refused: isRefused(record) }),
   empty: "No record matches.",
 };
 

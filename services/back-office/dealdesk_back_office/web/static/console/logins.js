@@ -112,12 +112,17 @@ const removeFactor = ({ name }) =>
     done: "The second factor is removed",
   });
 
+function mayChange({ role, read_only, permissions }) {
+  if (read_only) return "nothing";
+  return role === "client" ? "its accounts" : permissions.join(", ") || "nothing";
+}
+
 export function loginColumns(changed) {
   const offer = (label, take, login) => step(label, () => take(login).then(changed), { needs: "clients" });
   return [
     text("Login", (login) => login.name),
     text("Role", (login) => login.role),
-    text("May change", (login) => (login.read_only ? "nothing" : login.permissions.join(", "))),
+    text("May change", mayChange),
     text("Accounts", (login) => login.accounts.join(", "), "clipped"),
     text("Two-factor", (login) => (login.two_factor ? "on" : "")),
     text("Status", (login) => (login.enabled ? "" : badge("disabled", "bad"))),

@@ -75,11 +75,12 @@ export function explanationOf(told, tools, more) {
   );
 }
 
-function askForRemedy(told, isObviousError) {
+/** `path` is that of the ticket, or of the request's record. */
+function askForRemedy(path, told, isObviousError) {
   const deals = told.deals.map((deal) => [`${deal.deal}`, `Deal ${deal.deal}: ${deal.side} at ${deal.price}`]);
   let token;
   return ask({
-    title: `${isObviousError ? "Obvious error in" : "Remedy"} ticket ${told.ticket}`,
+    title: `${isObviousError ? "Obvious error in" : "Remedy"} ${told.ticket ? `ticket ${told.ticket}` : `request ${told.record}`}`,
     kind: "wide",
     fields: [
       isObviousError && { name: "obvious_error", label: "Deal", options: deals },
@@ -95,25 +96,27 @@ function askForRemedy(told, isObviousError) {
       WHY,
     ],
     async review({ why: _, ...choice }) {
-      const remedy = await post(`/tickets/${told.ticket}/remedy/preview`, choice);
+      const remedy = await post(`${path}/remedy/preview`, choice);
       token = remedy.token;
       return remedyOf(remedy);
     },
     action: "Apply the remedy",
-    submit: (values) => post(`/tickets/${told.ticket}/remedy`, { ...values, token }),
+    submit: (values) => post(`${path}/remedy`, { ...values, token }),
     done: "The remedy is applied",
   });
 }
 
-export const Explanation = component(["ticket"], ({ ticket }) => {
+/** Of a ticket, or of the request in an account's record, which may never have made one. */
+export const Explanation = component(["ticket", "account", "record"], ({ ticket, account, record }) => {
+  const path = ticket ? `/tickets/${ticket}` : `/accounts/${Number(account)}/records/${record}`;
   const moment = () => ({ deal: route.value.query.deal, record: route.value.query.record });
-  const found = loaded(() => get(`/tickets/${ticket}/explanation`, moment()), { subject: moment, keep: true });
-  const offer = (told, isObviousError) => () => askForRemedy(told, isObviousError).then(found.reload);
+  const found = loaded(() => get(`${path}/explanation`, moment()), { subject: moment, keep: true });
+  const offer = (told, isObviousError) => () => askForRemedy(path, told, isObviousError).then(found.reload);
   const tools = (told) => [
     isStaff() && link(`accounts/${told.account}`, `Account ${told.account}`),
-    isStaff() && link("log", "Log", { ticket }),
+    isStaff() && link("log", "Log", told.ticket ? { ticket: told.ticket } : { account: told.account }),
     isStaff() && told.deals.length > 0 && action("Obvious error…", offer(told, true)),
-    action("File a claim…", () => fileClaim(told.account, told.ticket), { needs: "clients" }),
+    action("File a claim…", () => fileClaim(told.account, told.ticket || undefined), { needs: "clients" }),
   ];
   const remedy = (told) =>
     (told.remedy || told.no_remedy) &&
