@@ -49,7 +49,7 @@ format: .venv/installed-test node_modules/installed
 # The manual, as a site in site/. A broken link fails it.
 docs: .venv/installed-test
 	$(BIN)/python -m scripts.reference
-	$(BIN)/mkdocs build
+	$(BIN)/zensical build --clean --strict
 
 bench: .venv/installed-test $(NAUTILUS)/installed
 	$(BIN)/dealdesk bench $$(test -e $(NAUTILUS)/installed && echo --nautilus-python $(NAUTILUS)/bin/python) $(ARGS)

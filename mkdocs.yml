@@ -1,14 +1,7 @@
 site_name: Dealdesk
 site_description: A trade server for retail FX and CFD brokers that can prove every fill
 use_directory_urls: false
-strict: true
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 theme:
-  name: material
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
   palette:
@@ -16,7 +9,6 @@ theme:
       scheme: default
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
-plugins: [search]
 markdown_extensions:
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}

@@ -2,8 +2,10 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import click
 import pytest
@@ -24,10 +26,17 @@ def test_a_generated_page_is_current(name):
 
 @pytest.mark.slow
 def test_the_site_builds_with_no_broken_link(tmp_path):
-    command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
-    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert built.returncode == 0, built.stderr
-    assert "stop-out" in (tmp_path / "search/search_index.json").read_text()
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    shutil.copy(ROOT / "mkdocs.yml", tmp_path)
+    command = [Path(sys.executable).with_name("zensical"), "build", "--strict"]
+    built = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert built.returncode == 0, built.stdout + built.stderr
+    assert "stop-out" in (tmp_path / "site/search.json").read_text()
+
+
+def test_every_page_is_in_the_sites_menu():
+    pages = [str(page.relative_to(ROOT / "docs")) for page in (ROOT / "docs").rglob("*.md")]
+    assert sorted(pages) == sorted(re.findall(r"- (\S+\.md)", (ROOT / "mkdocs.yml").read_text()))
 
 
 def test_the_pages_outside_the_site_link_to_files_and_headings_that_exist():

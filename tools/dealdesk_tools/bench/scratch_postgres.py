@@ -63,7 +63,7 @@ class ScratchPostgres:
         program, options = "initdb", ["-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale"]
         if replica_of:
             program, options = "pg_basebackup", ["-d", replica_of, "--write-recovery-conf", "--checkpoint=fast"]
-        command = [self._bin / program, "-D", "data", "--no-sync", *options]
+        command = [str(self._bin / program), "-D", "data", "--no-sync", *options]
         made = subprocess.run(command, capture_output=True, text=True, **self._as)
         if made.returncode:
             self.close()
