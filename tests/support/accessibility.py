@@ -7,9 +7,10 @@ from tests.support.machine import lacking
 AXE = Path(__file__).parents[2] / "node_modules" / "axe-core" / "axe.min.js"
 STANDARDS = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
 
-# Figures that are being loaded again are dimmed on purpose, so their contrast is not judged.
+# Figures that are being loaded again, or are stale, are dimmed on purpose, so their contrast is not judged.
 _RUN = """async (values) => {
-  const context = { include: [document.querySelector("dialog[open]:last-of-type") ?? document], exclude: [".old"] };
+  const include = [document.querySelector("dialog[open]:last-of-type") ?? document];
+  const context = { include, exclude: [".old", ".stale main"] };
   const options = { runOnly: { type: "tag", values }, resultTypes: ["violations"], preload: false };
   const { violations } = await axe.run(context, options);
   return violations.flatMap(({ id, nodes }) =>

@@ -36,6 +36,7 @@ from dealdesk_back_office.api.routes import (
     stream,
     suspensions,
     terms,
+    terms_file,
     trading,
 )
 from dealdesk_back_office.auth.authenticator import Authenticator
@@ -103,6 +104,7 @@ _ROUTES = (
     stream,
     mail,
     terms,
+    terms_file,
     dealer_console,
     hedges,
     search,

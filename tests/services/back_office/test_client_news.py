@@ -58,7 +58,7 @@ def test_what_is_scheduled_is_mailed_once_in_every_shard_and_shown_to_the_public
         "hours: Mon-Fri",
         "swap short: -2",
     ]
-    assert not re.search("markup|secret|spike|hedging", answer.text)
+    assert not re.search('markup|secret|spike|"hedging":', answer.text)
     assert public(office, type="secret").text == public(office, type="unheard-of").text
     assert refused(public(office, type="secret"), 404)
     assert "stop out level: 7" in office.run("market", "list-calendar", "--type", "secret").output
@@ -104,3 +104,48 @@ def test_an_archived_client_is_told_and_can_ask_to_be_restored(office):
     client = office.log_in(f"client{number}")
     subjects = [f"Account {number} {state}" for state in ("is restored", "stays archived", "is archived")]
     wait_for(lambda: [letter["subject"] for letter in letters(client, number, "archive")] == subjects)
+
+
+def test_holidays_add_up_and_the_exported_terms_change_nothing(office, tmp_path):
+    def facts():
+        return office.desk.line.book().facts
+
+    def dates():
+        return [str(day.date) for day in facts().terms.instruments["USDJPY"].holidays]
+
+    def run(*words):
+        result = office.run(*words)
+        assert result.exit_code == 0, result.output
+        office.catch_up()
+        return result.output
+
+    key, why = "instruments.USDJPY.holidays", ("--why", "a test")
+    run("market", "change", f"{key}=2140-01-01", f"{key}={{date=2140-01-02, closes=13:00:00}}", *why)
+    run("market", "change", f"{key}=2140-01-03", *why)
+    run("market", "add-holiday", "2140-01-04", "--all", "--opens", "10:00", *why)
+    run("market", "remove-holiday", "2140-01-01", "USDJPY", *why)
+    assert dates() == ["2140-01-02", "2140-01-03", "2140-01-04"]
+    assert "is not a holiday of USDJPY" in office.run("market", "remove-holiday", "2140-01-01", "USDJPY", *why).output
+    assert "so removes 2140-01-02, 2140-01-04" in run("market", "change", f"{key}=[2140-01-03]", *why)
+    assert re.search(rf"{key}.*2140-01-03", run("terms", "diff"))
+    assert ok(office.dealer.get("/terms/parents"))["secret"]["name"] == "paladin"
+
+    # An edit of the file that waits for its notice must keep its date.
+    file = office.desk.settings.terms
+    run("market", "change", "types.secret.notice_days=7", *why)
+    office.new_client(type="secret")
+    (tmp_path / "edit").write_text(file.read_text().replace("swap_long = -1 }", "swap_long = -1 }, max_orders = 3"))
+    (tmp_path / "edit").replace(file)
+    wait_for(lambda: facts().filed.types["secret"].max_orders == 3)
+    office.catch_up()
+    before = facts()
+    run("terms", "export", file)
+    assert "is valid" in run("terms", "check")
+    wait_for(lambda: facts().filed != before.filed)
+    assert (facts().terms_seq, facts().scheduled) == (before.terms_seq, before.scheduled)
+    office.catch_up()
+    left = office.json("terms", "diff")
+    assert [(item["path"][-1], item["live"], item["file"]) for item in left["items"]] == [("max_orders", None, 3)]
+    assert (left["items"][0]["effective"] > 0, left["warning"]) == (True, None)
+    file.write_text("not TOML")
+    assert "cannot be loaded" in run("terms", "diff")

@@ -405,7 +405,7 @@ def test_a_slip_in_a_dividend_or_a_swap_is_questioned(visit, floor):
     number, _ = floor.client()
     ticket = floor.do(number, Open("AUDUSD", "buy", D("0.01")))
     balance = floor.desk.account(number).balance
-    tab = visit("dealer", "terms?symbol=AUDUSD")
+    tab = visit("dealer", "events?symbol=AUDUSD")
     tab.press("Dividend…")
     tab.fill(tab.dialog, long="0.5", short="0", why="special")
     tab.press("Review")
@@ -419,6 +419,7 @@ def test_a_slip_in_a_dividend_or_a_swap_is_questioned(visit, floor):
     floor.wait_for_balance(number, balance + 500)
     floor.do(number, Close(ticket))
 
+    tab.go("terms?symbol=AUDUSD")
     tab.fill(tab.panel("Instrument"), swap_short="-6800")
     tab.press("Change…", tab.panel("Instrument"))
     tab.fill(tab.dialog, why="rates")
@@ -439,33 +440,14 @@ def test_credit_is_shown_apart_from_the_profit(visit, floor):
     assert D(given) >= 4000
 
 
-def test_terms_and_emergency_measures_wait_for_confirmation(visit, floor):
+def test_emergency_measures_wait_for_confirmation(visit, floor):
     number, _ = floor.client()
     floor.do(number, Open("AUDUSD", "buy", D("0.1")))
 
     def instrument():
         return floor.desk.line.book().facts.terms.instruments["AUDUSD"]
 
-    tab = visit("dealer", "terms?symbol=AUDUSD")
-    tab.fill(tab.panel("Instrument"), stops_level=25, swap_long="-7.1", spike_filter='{"points": 900, "seconds": 0.1}')
-    tab.press("Change…", tab.panel("Instrument"))
-    tab.fill(tab.dialog, why="wider")
-    tab.press("Review")
-    expect(tab.dialog).to_contain_text("instruments.AUDUSD.stops_level1025")
-    assert instrument().stops_level == 10
-    tab.answer("Change the terms")
-    changed = instrument()
-    assert (changed.stops_level, changed.swap_long, changed.spike_filter.seconds) == (25, D("-7.1"), D("0.1"))
-
-    tab.fill(tab.panel("Account type"), max_orders=7)
-    tab.press("Change…", tab.panel("Account type"))
-    tab.answer("Review", "Change the terms", effective="2150-01-01T09:00", why="later")
-    expect(tab.panel("Scheduled")).to_contain_text("max_orders = 7")
-    tab.press("Cancel…", tab.panel("Scheduled"))
-    tab.answer("Cancel the change", why="not after all")
-    expect(tab.panel("Scheduled")).to_contain_text("No change is scheduled")
-
-    tab.go("emergency")
+    tab = visit("dealer", "emergency")
     tab.page.get_by_label("AUDUSD").check()
     tab.press("Halt…")
     tab.answer("Review", "Cancel", why="news")

@@ -11,7 +11,7 @@ def test_a_dealer_looks_first_reverses_suspends_and_imports(visit, floor):
     number, _ = floor.client()
     ticket = floor.do(number, Open("AUDUSD", "buy", D("0.01")))
     balance = floor.desk.account(number).balance
-    tab = visit("dealer", "terms?symbol=AUDUSD")
+    tab = visit("dealer", "events?symbol=AUDUSD")
     tab.press("Dividend…")
     tab.fill(tab.dialog, long="0.0123", short="0", why="special")
     tab.press("Review")

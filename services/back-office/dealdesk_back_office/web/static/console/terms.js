@@ -1,170 +1,179 @@
-// The terms: edit an instrument's, an account type's or the hedging, see exactly what changes, and confirm.
+// The Terms page. Its forms are made from the server's catalogue of terms; the folder `terms` has their parts.
 
-import { get, patch, post } from "../lib/api.js";
-import * as f from "../lib/format.js";
+import { get } from "../lib/api.js";
 import { loaded } from "../lib/loading.js";
 import { amend, route } from "../lib/route.js";
-import { canWrite } from "../lib/session.js";
-import { component, el, reactive } from "../lib/view.js";
-import { action, button, facts, note, panel, problem, shown } from "../parts/basics.js";
-import { ask } from "../parts/dialog.js";
-import { control, WHY } from "../parts/fields.js";
-import { buttons, prose, table, text } from "../parts/table.js";
-import { confirming } from "./confirming.js";
-import { corporateActions, EFFECTIVE, inWords } from "./corporate.js";
-import { impactOf } from "./impact.js";
-import { flattened, patchFrom, written } from "./patches.js";
-import { BatchJobs } from "./reversals.js";
+import { component, el, reactive, ref } from "../lib/view.js";
+import { action, choice, note, panel, problem, shown } from "../parts/basics.js";
+import { addHoliday, nameNew } from "./terms/changing.js";
+import { TermsForm } from "./terms/form.js";
+import { filePanel, scheduledPanel } from "./terms/lists.js";
+import { defaultsOf, newSheetOf, overridesSheetOf, sheetOf } from "./terms/sheets.js";
 
-function differenceOf({ before, after }) {
-  const was = new Map(flattened(before));
-  const value = (given) => written(given) || "default";
-  const columns = [
-    prose("Term", ([key]) => key),
-    prose("Now", ([key]) => value(was.get(key))),
-    prose("Becomes", ([, given]) => value(given)),
-  ];
-  return table({ columns, rows: flattened(after), empty: "This changes nothing." });
+const KINDS = {
+  instrument: { title: "Instrument", group: "instruments", parameter: "symbol", name: "Symbol", noun: "instrument" },
+  type: { title: "Account type", group: "types", parameter: "type", name: "Name", noun: "account type" },
+};
+
+function chosenOf(parameter, names) {
+  return names.includes(route.value.query[parameter]) ? route.value.query[parameter] : names[0];
 }
 
-function change(changes) {
-  return ask({
-    title: "Change the terms",
-    kind: "wide",
-    fields: [
-      EFFECTIVE,
-      { name: "emergency", label: "An emergency: waive the notice that clients are owed", kind: "check" },
-      WHY,
-    ],
-    async review(values) {
-      const preview = await post("/terms/preview", { ...values, patch: changes });
-      return [
-        differenceOf(preview),
-        note(`It applies ${inWords(values.effective)}, to open positions too. Clients are told.`),
-        impactOf(preview),
-      ];
-    },
-    action: "Change the terms",
-    danger: true,
-    isKeyed: true,
-    submit: (values, key) => confirming((more) => patch("/terms", { ...values, patch: changes, ...more }, key)),
-    done: ({ scheduled }) => (scheduled ? "The change is scheduled" : "The terms are changed"),
-  });
+function picker(label, parameter, names, words = (name) => name) {
+  const chosen = chosenOf(parameter, names);
+  const option = (name) => el("option", { value: name, selected: name === chosen }, words(name));
+  const onChange = (event) => amend({ part: partShown(), [parameter]: event.target.value });
+  return names.length > 0 && el("select", { "aria-label": label, onChange }, names.map(option));
 }
 
-/** `path` leads to `section` in the terms. A value that is not touched follows the server. */
-const Editor = component(["path", "section", "changed"], (props) => {
-  const edits = reactive({});
-  const forget = () => {
-    for (const key of Object.keys(edits)) delete edits[key];
-  };
-  const isEdited = (key) => key in edits && edits[key] !== written(props.section[key]);
+function partShown() {
+  const { part, type, symbol } = route.value.query;
+  return part ?? (type && !symbol ? "type" : "instrument");
+}
 
-  function field([key, value]) {
-    const options = typeof value === "boolean" ? ["true", "false"] : null;
-    const entered = {
-      get [key]() {
-        return edits[key] ?? written(value);
-      },
-      set [key](given) {
-        edits[key] = given;
-      },
-    };
-    const isLong = (value !== null && typeof value === "object") || key === "description" || key.length > 32;
-    const kind = isLong && written(value).length > 80 ? "lines" : "text";
-    const input = control({ name: key, label: key, kind, options, placeholder: "unset" }, entered, {
-      disabled: !canWrite(),
-    });
-    return el("label.field", { key, class: { edited: isEdited(key), long: isLong } }, el("span", key), input);
-  }
-
-  return () => {
-    const { changes, fault } = patchFrom(
-      props.path,
-      props.section,
-      Object.entries(edits).filter(([key]) => isEdited(key)),
-    );
-
-    async function onSubmit(event) {
-      event.preventDefault();
-      if (!changes || !(await change(changes))) return;
-      await props.changed();
-      forget();
-    }
-
-    return el(
-      "form.terms",
-      { onSubmit },
-      el("div.keys", Object.entries(props.section).map(field)),
-      fault && problem(fault),
-      canWrite() &&
-        el(
-          "footer",
-          el("button.primary", { disabled: !changes }, "Change…"),
-          button("Undo", forget, { disabled: !changes && !fault }),
-          el("span.quiet", "An empty key returns to its default. Lists and tables are JSON."),
-        ),
-    );
-  };
-});
-
-function scheduledOf(scheduled, reload) {
-  const what = ({ change: { is, patch: changes, ...rest } }) =>
-    `${is === "ChangeTerms" ? "" : `${is}: `}${flattened(changes ?? rest)
-      .map(([key, value]) => `${key} = ${written(value) || "default"}`)
-      .join("; ")}`;
-  const cancel = (row) =>
-    ask({
-      title: "Cancel a scheduled change",
-      intro: () =>
-        facts([
-          ["From", f.moment(row.effective)],
-          ["Change", what(row)],
-        ]),
-      fields: [WHY],
-      action: "Cancel the change",
-      submit: (values) => post(`/scheduled/${encodeURIComponent(row.id)}/cancel`, values),
-    }).then(reload);
-  const columns = [
-    text("From", (row) => f.moment(row.effective)),
-    prose("Change", what),
-    text("By", (row) => (row.from_file ? "the terms file" : "a dealer"), "quiet"),
-    buttons((row) => action("Cancel…", () => cancel(row))),
+/** The names that a box suggests. */
+function suggestions({ terms, catalogue }) {
+  const types = [...Object.values(terms.types), ...Object.values(catalogue.bundled_types)];
+  const classes = [
+    ...Object.values(terms.instruments).map((each) => each.asset_class),
+    ...types.flatMap((each) => Object.keys(each.leverage_by_class)),
   ];
-  return table({ columns, rows: scheduled, empty: "No change is scheduled." });
+  const known = {
+    symbols: Object.keys(terms.instruments),
+    types: Object.keys(terms.types),
+    currencies: terms.currencies,
+    classes: [...new Set(classes.filter(Boolean))],
+  };
+  const option = (value) => el("option", { value });
+  return Object.entries(known).map(([name, values]) => el("datalist", { id: `known-${name}` }, values.map(option)));
 }
 
 export const Terms = component([], () => {
+  const catalogue = loaded(() => get("/terms/catalogue"));
   const found = loaded(() => get("/terms"), { seconds: 5 });
+  const version = () => found.data?.seq;
+  const compared = loaded(() => get("/terms/differences"), { seconds: 10, version });
+  const parents = loaded(() => get("/terms/parents"), { seconds: 60 });
+  const search = ref("");
+  // Edits outlast a look at another instrument or part of the page.
+  const edits = new Map();
+  const adding = reactive({ instrument: null, type: null });
 
-  function section(title, group, parameter, terms) {
-    const names = Object.keys(terms[group]);
-    const name = names.includes(route.value.query[parameter]) ? route.value.query[parameter] : names[0];
-    const onChange = (event) => amend({ [parameter]: event.target.value });
-    const option = (each) => el("option", { value: each, selected: each === name }, each);
+  function editsAt(path) {
+    const key = JSON.stringify(path);
+    if (!edits.has(key)) edits.set(key, reactive({}));
+    return edits.get(key);
+  }
+
+  const form = (key, sheet) => TermsForm({ key, sheet, search: search.value });
+  const finder = () =>
+    el("input", {
+      type: "search",
+      placeholder: "Find a term",
+      "aria-label": "Find a term",
+      value: search.value,
+      onInput: (event) => (search.value = event.target.value),
+    });
+
+  async function beginAdding(desk, section) {
+    const { group, name, noun } = KINDS[section];
+    const bundled = section === "type" ? Object.entries(desk.catalogue.bundled_types) : [];
+    const models = [
+      ["The defaults", defaultsOf(desk.catalogue, section)],
+      ...Object.entries(desk.terms[group]),
+      ...bundled.map(([each, terms]) => [`${each} (bundled)`, terms]),
+    ];
+    const added = await nameNew(`Add an ${noun}`, name, Object.keys(desk.terms[group]), models);
+    if (added) adding[section] = { ...added, edits: {} };
+  }
+
+  function namedPanel(desk, section) {
+    const { title, group, parameter, noun } = KINDS[section];
+    const [names, added] = [Object.keys(desk.terms[group]), adding[section]];
+    if (added) {
+      const close = (isAdded) => {
+        adding[section] = null;
+        if (isAdded) amend({ part: section, [parameter]: added.name });
+      };
+      return panel(
+        { title: `New ${noun}: ${added.name}`, tools: finder() },
+        names.includes(added.name) && problem(`${added.name} now exists. Adding it would overwrite its terms.`),
+        form(`new ${section}`, newSheetOf(desk, section, group, added, close)),
+      );
+    }
+    const name = chosenOf(parameter, names);
     const tools = [
-      name && group === "instruments" && corporateActions(name, found.reload),
-      el("select", { "aria-label": `Which ${title.toLowerCase()}`, onChange }, names.map(option)),
+      picker(`Which ${noun}`, parameter, names),
+      finder(),
+      action(`Add an ${noun}…`, () => beginAdding(desk, section)),
+      section === "instrument" &&
+        name &&
+        action("Add a holiday to many…", () => addHoliday(desk.catalogue, names).then(desk.reload)),
     ];
     return panel(
       { title, tools },
-      name && Editor({ key: name, path: [group, name], section: terms[group][name], changed: found.reload }),
+      name ? form(`${section} ${name}`, sheetOf(desk, section, [group, name])) : note(`There is no ${noun} yet.`),
+    );
+  }
+
+  function overridesPanel(desk) {
+    const [types, symbols] = [Object.keys(desk.terms.types), ["*", ...Object.keys(desk.terms.instruments)]];
+    const [type, symbol] = [chosenOf("type", types), chosenOf("symbol", symbols)];
+    if (!type) return panel("Overrides", note("There is no account type yet."));
+    function words(name) {
+      const count = Object.keys(desk.terms.types[type].instruments[name] ?? {}).length;
+      return `${name === "*" ? "Every instrument" : name}${count ? ` (${count} overridden)` : ""}`;
+    }
+    const tools = [picker("Which account type", "type", types), picker("Which instrument", "symbol", symbols, words)];
+    return panel(
+      { title: "Overrides", tools },
+      note("An account type can have its own value for any term of an instrument. The rest are inherited."),
+      TermsForm({ key: `${type} ${symbol}`, sheet: overridesSheetOf(desk, type, symbol), search: "" }),
+    );
+  }
+
+  const plainPanel = (title, section, path) => (desk) =>
+    panel(title, TermsForm({ key: section, sheet: sheetOf(desk, section, path), search: "" }));
+
+  function page(desk) {
+    const counted = (label, { length }) => (length ? `${label} (${length})` : label);
+    const parts = [
+      { name: "instrument", label: "Instruments", draw: () => namedPanel(desk, "instrument") },
+      { name: "type", label: "Account types", draw: () => namedPanel(desk, "type") },
+      { name: "overrides", label: "Overrides", draw: overridesPanel },
+      { name: "hedging", label: "Hedging", draw: plainPanel("Hedging", "hedging", ["hedging"]) },
+      { name: "dealing", label: "Dealing", draw: plainPanel("Dealing", "dealing", ["dealing"]) },
+      { name: "desk", label: "The desk", draw: plainPanel("The desk", "desk", []) },
+      { name: "scheduled", label: counted("Scheduled", desk.scheduled), draw: scheduledPanel },
+      {
+        name: "file",
+        label: counted("Terms file", desk.differences),
+        draw: () => shown(compared, () => filePanel(desk)),
+      },
+    ];
+    const part = parts.find(({ name }) => name === partShown()) ?? parts[0];
+    const options = parts.map(({ name, label }) => [name, label]);
+    return el(
+      "div.stack.terms-page",
+      choice("Part of the terms", options, part.name, (name) => amend({ part: name })),
+      part.draw(desk),
+      suggestions(desk),
     );
   }
 
   return () =>
-    shown(found, ({ terms, scheduled }) =>
-      el(
-        "div.columns",
-        el(
-          "div.stack",
-          section("Instrument", "instruments", "symbol", terms),
-          panel("Hedging", Editor({ path: ["hedging"], section: terms.hedging, changed: found.reload })),
-          panel("Dealing", Editor({ path: ["dealing"], section: terms.dealing, changed: found.reload })),
-          panel("Scheduled", scheduledOf(scheduled, found.reload)),
-          BatchJobs(),
-        ),
-        section("Account type", "types", "type", terms),
+    shown(catalogue, () =>
+      shown(found, ({ terms, scheduled }) =>
+        page({
+          catalogue: catalogue.data,
+          terms,
+          scheduled,
+          parents: parents.data ?? {},
+          differences: compared.data?.items ?? [],
+          warning: compared.data?.warning,
+          editsAt,
+          reload: found.reload,
+        }),
       ),
     );
 });
