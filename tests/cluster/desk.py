@@ -161,11 +161,14 @@ class Desk:
             witness.stdin.write("begin\n")
             assert witness.stdout.readline() == "trading\n"
             print(f"{time.strftime('%T', time.gmtime())} {event}")
-            yield
-            self.wait_until_well()
-            time.sleep(SETTLING_SECONDS)
-            witness.stdin.write(f"{self.database_url()}\n")
-            findings = json.loads(witness.stdout.readline())
+            try:
+                yield
+                self.wait_until_well()
+                time.sleep(SETTLING_SECONDS)
+            finally:
+                witness.stdin.write(f"{self.database_url()}\n")
+                said = witness.stdout.readline()
+        findings = json.loads(said)
         print(findings)
         self._report.append((event, target, findings))
         assert findings["faults"] == []

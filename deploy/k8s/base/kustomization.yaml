@@ -55,3 +55,9 @@ patches:
       - op: add
         path: /spec/template/spec/containers/0/resources
         value: {requests: {cpu: 30m, memory: 128Mi}, limits: {memory: 512Mi}}
+  # These go on serving until every node has stopped sending them new clients, who would otherwise be refused.
+  - target: {kind: StatefulSet, labelSelector: "dealdesk/service in (fix-gateway, back-office)"}
+    patch: |
+      - op: add
+        path: /spec/template/spec/containers/0/lifecycle
+        value: {preStop: {sleep: {seconds: 5}}}

@@ -1,5 +1,6 @@
 """A Kustomize overlay with a desk.toml in it: checks its settings, and writes and builds its manifests."""
 
+import json
 from pathlib import Path, PurePosixPath
 
 import yaml
@@ -26,12 +27,6 @@ _HEADING = "# Written from desk.toml by `dealdesk kubernetes write`. Change that
 _MOUNTED_UNDER = "/etc/dealdesk"
 
 
-class _Dumper(yaml.SafeDumper):
-    def ignore_aliases(self, data: object) -> bool:
-        """Kustomize would change every place that shares an anchor."""
-        return True
-
-
 def checked_settings(folder: Path) -> Settings:
     """Raises InputError for whatever can be found wrong without the cluster. Our own environment plays no part."""
     if not (folder / SETTINGS_FILE).is_file():
@@ -54,7 +49,9 @@ def checked_settings(folder: Path) -> Settings:
 
 
 def processes_text(settings: Settings) -> str:
-    return _HEADING + yaml.dump_all(objects_for(settings), Dumper=_Dumper, sort_keys=False, default_flow_style=None)
+    # Through JSON, so that no two places share a table, which YAML would write as an anchor.
+    objects = json.loads(json.dumps(list(objects_for(settings))))
+    return f"{_HEADING}{yaml.safe_dump_all(objects, sort_keys=False, default_flow_style=None)}"
 
 
 def write(folder: Path) -> Settings:

@@ -13,7 +13,7 @@ from dealdesk_tools.admin.kubernetes.processes import PART_OF, SECRET_KEYS, SERV
 
 MIGRATE = "migrate"
 OURS = ",".join(f"{key}={value}" for key, value in PART_OF.items())
-STATUS_SECONDS = 60
+STATUS_SECONDS = SETTLE_SECONDS = 60
 LINES_SHOWN = 5
 
 # Audit logs go first, and executions last, as only they write new kinds of record. The scheduler gives a new shard its
@@ -83,13 +83,17 @@ class Rollout:
             return
         if any(_LABEL_OF_0_1_0 in each["metadata"]["labels"] for each in running):
             raise InputError("release 0.1.0 is running, which cannot be rolled: take a backup, and add --stop-first")
-        ready = {_name(pod) for pod in self._kubectl.get("pods", OURS) if _is_ready(pod)}
-        for name in map(_name, running):
-            if f"{name}-1" in ready and f"{name}-0" not in ready:
-                raise DeskError(
-                    f"{name}-0 is not ready, and a roll would begin by stopping {name}-1, the only copy that works: "
-                    "repair it first, or add --stop-first"
-                )
+
+        def on_one_leg() -> list[str]:
+            ready = {_name(pod) for pod in self._kubectl.get("pods", OURS) if _is_ready(pod)}
+            return [name for name in map(_name, running) if f"{name}-1" in ready and f"{name}-0" not in ready]
+
+        # After a roll that stopped, the other pairs of its stage may still be finishing.
+        for name in try_for(min(self._seconds, SETTLE_SECONDS), on_one_leg, until=_is_empty, pause=1):
+            raise DeskError(
+                f"{name}-0 is not ready, and a roll would begin by stopping {name}-1, the only copy that works: "
+                "repair it first, or add --stop-first"
+            )
 
     def _stop(self) -> None:
         self._say("Stopping every service.")
