@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.metatrader import deal, mt4_statement, page, symbol_record
 from tests.support.paths import ROOT
 from tests.support.ports import port_range
 
@@ -21,6 +22,11 @@ PLACEHOLDERS = {
     "TIME": r"(?s)Deal 1, .*?quote\s+of\s+(\S+\s+\S+)",
     "TOKEN": r"(?s).*--apply (\S+)",
 }
+ACCOUNTS = "Login;Name;Group;Leverage;Balance\n7000000001;Client One;real\\standard;1:30;25000.00\n"
+TRADES = """\
+Order;Login;Open Time;Type;Symbol;Lots;Open Price;S/L;T/P;Market Price;Commission;Swap;Profit
+501;7000000001;2023.11.14 09:30:00;buy;eurusd.m;0.10;1.09900;0;0;1.10000;-0.70;-1.20;10.00
+"""
 
 
 class Reader:
@@ -96,3 +102,16 @@ def test_a_provider_is_described_and_checked(tmp_path):
         printed = reader.follow("connect-a-provider.md")
     assert re.search(r"(?m)^ok +deal: close", printed)
     assert not re.search(r"(?m)^failed", printed)
+
+
+def test_accounts_move_from_metatrader(tmp_path):
+    always = [(day, 0, 0, 24, 0) for day in range(7)]
+    (tmp_path / "symbols.raw").write_bytes(b"".join(symbol_record(name, always) for name in ("EURUSD", "GBPUSD")))
+    closed = deal(1, "buy", "1.00", "eurusd", "1.10000", "1.10100", "100.00")
+    (tmp_path / "statement.htm").write_text(page(mt4_statement([closed])))
+    (tmp_path / "accounts.csv").write_text(ACCOUNTS)
+    (tmp_path / "trades.csv").write_text(TRADES)
+    with reading_in(tmp_path) as reader:
+        printed = reader.follow("move-from-metatrader.md")
+    assert "It came from MetaTrader (trades.csv) as ticket 501." in printed
+    assert "7000000001" in (tmp_path / "passwords.csv").read_text("utf-8-sig")
