@@ -65,7 +65,7 @@ async function archiveIdle() {
 
 export function accounts() {
   const { q, status, having } = route.value.query;
-  const layout = { columns: ACCOUNT_COLUMNS, key: (account) => account.number, empty: "No such account." };
+  const layout = { columns: ACCOUNT_COLUMNS, key: (account) => account.number, cards: true, empty: "No such account." };
   return panel(
     {
       title: "Accounts",

@@ -68,7 +68,7 @@ export default component([], () => {
       { name: "emergency", title: "Emergency", key: "e", list: Emergency },
     ],
     Clients: [
-      { name: "clients", title: "Clients", key: "n", list: Clients },
+      { name: "clients", title: "Clients", key: "u", list: Clients },
       { name: "accounts", title: "Accounts", key: "a", list: accounts, one: (number) => Account({ number }) },
       {
         name: "payments",

@@ -35,6 +35,7 @@ export function deals(query, brief) {
   const layout = {
     columns,
     key: (deal) => `${deal.seq} ${deal.ticket} ${deal.kind} ${deal.number}`,
+    cards: !brief,
     empty: "No deals.",
   };
   return List({ path: "/deals", query, size: brief ? 15 : 50, seconds: 2, layout });

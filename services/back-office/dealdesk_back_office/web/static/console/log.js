@@ -26,7 +26,7 @@ const open = (record) => tell(`Record ${nameOf(record)}`, () => el("pre", JSON.s
 
 const LAYOUT = {
   columns: [
-    text("Time", (record) => f.precisely(record.time), "quiet"),
+    text("Time", (record) => f.precisely(record.time), "quiet double"),
     figure("Record", (record) => button(nameOf(record), () => open(record), { class: "plain linked" })),
     figure("Account", (record) => accountLink(record.account)),
     prose("What happened", (record) => el("span.clamped", record.text)),
@@ -38,6 +38,7 @@ const LAYOUT = {
     ),
   ],
   key: nameOf,
+  cards: true,
   rowClass: (record) => ({ refused: isRefused(record) }),
   empty: "No record matches.",
 };

@@ -30,7 +30,12 @@ export const Mail = component([], () => {
     prose("Why", (letter) => letter.why),
     buttons(({ id, account }) => again("Send again…", `Send letter ${id} again`, { letter: id, account })),
   ];
-  const layout = { columns, key: (letter) => `${letter.id} ${letter.account}`, empty: "All e-mail is delivered." };
+  const layout = {
+    columns,
+    key: (letter) => `${letter.id} ${letter.account}`,
+    cards: true,
+    empty: "All e-mail is delivered.",
+  };
   return () =>
     panel(
       {

@@ -53,7 +53,7 @@ export const PaymentList = component(["query"], (props) => {
     ...PAYMENT_COLUMNS.slice(1),
     buttons((payment) => decisionsOn(payment, () => version.value++)),
   ];
-  const layout = { columns, key: (payment) => payment.number, empty: "No payments." };
+  const layout = { columns, key: (payment) => payment.number, cards: true, empty: "No payments." };
   return () => List({ path: "/payments", query: props.query, seconds: 3, version: version.value, layout });
 });
 

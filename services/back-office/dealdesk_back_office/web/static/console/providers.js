@@ -126,7 +126,7 @@ function breaksOf({ breaks, taking_orders }) {
       action("Book…", () => adjust(taking_orders, row)),
     ]),
   ];
-  return Rows({ rows: breaks, size: 20, layout: { columns, empty: "None." } });
+  return Rows({ rows: breaks, size: 20, layout: { columns, cards: true, empty: "None." } });
 }
 
 function incidentsOf({ incidents }) {
@@ -155,7 +155,11 @@ function ordersOf({ orders }) {
     prose("Note", (row) => row.text),
     buttons((row) => row.in_doubt && action("Resolve…", () => resolve(row, { Order: asked(row) }))),
   ];
-  return Rows({ rows: orders, size: 25, layout: { columns, key: (row) => row.id, empty: "No hedges yet." } });
+  return Rows({
+    rows: orders,
+    size: 25,
+    layout: { columns, key: (row) => row.id, cards: true, empty: "No hedges yet." },
+  });
 }
 
 const reconcile = () =>

@@ -44,7 +44,7 @@ function onSubmit(event) {
 }
 
 export function searchBox() {
-  const words = { placeholder: "Client, account, ticket, payment", "aria-label": "Search the desk" };
+  const words = { placeholder: "Search clients, tickets, payments", "aria-label": "Search the desk" };
   const box = { name: "q", type: "search", autocomplete: "off", maxlength: 200, "aria-keyshortcuts": "f", ...words };
   return el("form.finder", { onSubmit }, el("input", box));
 }

@@ -16,7 +16,10 @@ import { TickChart } from "./ticks.js";
 
 function termsOf({ in_force_since, ...terms }) {
   const value = (given) => (typeof given === "boolean" ? (given ? "yes" : "no") : given);
-  const rest = Object.entries(terms).map(([name, given]) => [f.title(name), value(given)]);
+  const rest = Object.entries(terms).map(([name, given]) => [
+    f.title(name),
+    typeof given === "string" && name !== "type" ? f.words(given) : value(given),
+  ]);
   return facts([["In force since", f.moment(in_force_since)], ...rest], "sums");
 }
 
