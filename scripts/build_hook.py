@@ -20,13 +20,17 @@ LIBRARIES = {
     "vue.LICENSE.txt": "vue/LICENSE",
     "lightweight-charts.js": "lightweight-charts/dist/lightweight-charts.standalone.production.js",
     "lightweight-charts.LICENSE.txt": "lightweight-charts/LICENSE",
+    "trading-signals.LICENSE.txt": "trading-signals/LICENSE",
 }
+# This library is many modules, of which the chart imports the few that it needs.
+TREES = {"trading-signals": "trading-signals/dist"}
 STAMP = "checksum"
 
 
 def checksum(root: Path, folder: Path) -> str:
     """Covers the lock file and the copies, so that a change to either has them fetched again."""
     files = [root / "package-lock.json", *(folder / name for name in LIBRARIES)]
+    files += sorted(file for name in TREES for file in (folder / name).rglob("*.js"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -59,12 +63,16 @@ def fetch(root: Path, folder: Path) -> None:
             shutil.copyfile(root / name, Path(scratch, name))
         if npm(["ci", "--omit=dev", "--loglevel=error"], scratch):
             raise SystemExit(
-                "npm could not fetch Vue and Lightweight Charts; its own message is above. "
+                "npm could not fetch the pages' libraries; its own message is above. "
                 "Behind a mirror, name it in NPM_CONFIG_REGISTRY or in ~/.npmrc."
             )
         folder.mkdir(exist_ok=True)
         for name, source in LIBRARIES.items():
             shutil.copyfile(Path(scratch, "node_modules", source), folder / name)
+        for name, source in TREES.items():
+            shutil.rmtree(folder / name, ignore_errors=True)
+            unneeded = shutil.ignore_patterns("*.map", "*.ts")
+            shutil.copytree(Path(scratch, "node_modules", source), folder / name, ignore=unneeded)
     # The type check reads this in place of the minified script beside it.
     (folder / "lightweight-charts.d.ts").write_text("export {};\n")
     (folder / STAMP).write_text(checksum(root, folder))

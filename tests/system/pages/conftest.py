@@ -21,10 +21,12 @@ TERMS = (
     'types.instant = { extends = "paladin" }\n'
     'types.patient = { extends = "paladin", quote_seconds = 120 }\n'
     'types.request = { extends = "paladin", execution = "request", quote_seconds = 120 }\n'
+    "types.play = { demo = true }\n"
     'hedging.limit_lots = { "*" = 1 }\n'
 )
 SETTINGS = (
     'web.public_url = "https://trade.example.com"\nweb.offer_two_factor_to_clients = true\napproval.above = 1_000_000\n'
+    'web.sign_up.type = "play"\n'
     "[providers.alpha]\nprices = {}\norders = {}\n[simulated.alpha]\n"
 )
 

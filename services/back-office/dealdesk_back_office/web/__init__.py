@@ -9,9 +9,9 @@ from starlette.staticfiles import StaticFiles
 
 from dealdesk_back_office.brand import Brand
 from dealdesk_back_office.errors import not_found
-from dealdesk_back_office.web.public import serve_specifications
+from dealdesk_back_office.web.public import serve_sign_up, serve_specifications
 
-STATIC = Path(__file__).parent / "static"  # The build adds Vue and Lightweight Charts, under libraries/.
+STATIC = Path(__file__).parent / "static"  # The build adds the libraries from npm, under libraries/.
 
 LOGO_ADDRESS = "/public/logo"
 
@@ -65,4 +65,5 @@ def install(app: FastAPI) -> None:
     for address in ("/", "/public", "/static/{name:path}"):
         app.add_route(address, serve, ["GET"], include_in_schema=False)
     app.add_route(LOGO_ADDRESS, serve_logo, ["GET"], include_in_schema=False)
+    app.add_route("/public/sign-up.json", serve_sign_up, ["GET"], include_in_schema=False)
     app.add_route("/public/specifications.json", serve_specifications, ["GET"], include_in_schema=False)

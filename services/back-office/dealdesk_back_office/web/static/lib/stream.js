@@ -3,7 +3,7 @@
 import { get, withQuery } from "./api.js";
 import { sign, subtract } from "./decimal.js";
 import { resume } from "./session.js";
-import { onUnmounted, shallowReactive, watch } from "./view.js";
+import { computed, onUnmounted, shallowReactive, watch } from "./view.js";
 
 const SILENCE_MS_MAX = 3500; // the server's heartbeat comes every second
 const RETRY_MS_MAX = 5000;
@@ -47,6 +47,14 @@ export const serverTime = () => (ahead === null ? Date.now() : performance.now()
 
 /** Checks the clock too, because after the computer sleeps a click can come before any timer has run. */
 export const isLive = () => live.state === "live" && performance.now() - heardAt < SILENCE_MS_MAX;
+
+/** Why nothing can be dealt though the stream is up, as when the feed is down. A market that is closed is no outage. */
+export const outage = computed(() => {
+  const inHours = [...prices.values()].filter(({ state }) => state !== "market_closed");
+  if (live.state !== "live" || !inHours.length) return "";
+  if (inHours.some(({ state }) => state === "open" || state === "close_only")) return "";
+  return [...new Set(inHours.map(({ why }) => why))].slice(0, 3).join("; ");
+});
 
 /** Follows what `subject` gives, {account}, {type} or nothing yet, for as long as the component is shown. */
 export function follow(subject) {

@@ -3,7 +3,7 @@
 import { clock } from "../lib/format.js";
 import { address, go, route } from "../lib/route.js";
 import { logOut, me } from "../lib/session.js";
-import { live } from "../lib/stream.js";
+import { live, outage } from "../lib/stream.js";
 import { otherTheme, switchTheme } from "../lib/theme.js";
 import { component, el, focus, onUnmounted, watchEffect } from "../lib/view.js";
 import { button, facts, note } from "./basics.js";
@@ -16,7 +16,7 @@ const TROUBLE = {
   lost: "Connection lost. Prices and figures are stale, and trading is off. Reconnecting…",
   behind: "The server is catching up with its log. Figures are stale, and trading is off.",
 };
-const STATES = { connecting: "Connecting", live: "Live", behind: "Behind", lost: "Offline" };
+const STATES = { connecting: "Connecting", live: "Live", behind: "Behind", lost: "Offline", unpriced: "No prices" };
 
 /**
  * A page is {name, title, key, list, one, count}: `list()` draws it, and `one(id)` draws name/id. One with no key is not
@@ -108,7 +108,8 @@ export function themeSwitch() {
 
 const Connection = component([], () => () => {
   const time = el("time.roomy", { title: me.value?.timezone }, clock(live.time));
-  return el("span.connection", { class: live.state }, el("span", { role: "status" }, STATES[live.state]), time);
+  const state = outage.value ? "unpriced" : live.state;
+  return el("span.connection", { class: state }, el("span", { role: "status" }, STATES[state]), time);
 });
 
 function focusSearch() {

@@ -7,6 +7,7 @@ import { button, note } from "./basics.js";
 import { brandHeading, brokerName } from "./brand.js";
 import { askForLink, CODE, NEW_PASSWORD, twoFactorButton } from "./credentials.js";
 import { ask, Form } from "./dialog.js";
+import { SignUp } from "./sign-up.js";
 
 const needsCode = ref(false);
 
@@ -56,6 +57,7 @@ export const Login = component([], () => {
       brandHeading(),
       Form({ form }),
       button("Forgotten password…", askForLink, { class: "plain" }),
+      SignUp(),
     );
 });
 

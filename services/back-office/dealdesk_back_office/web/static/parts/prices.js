@@ -1,8 +1,10 @@
 // The table of live prices: the terminal's market watch, and the dealer console's.
 
 import { inPoints, subtract } from "../lib/decimal.js";
+import { remembered } from "../lib/remembered.js";
+import { me } from "../lib/session.js";
 import { live, prices } from "../lib/stream.js";
-import { component, el, ref } from "../lib/view.js";
+import { component, el, focus, nextTick, ref } from "../lib/view.js";
 import { badge, button, note, panel } from "./basics.js";
 import { figure, Rows, text } from "./table.js";
 
@@ -24,13 +26,41 @@ function spreadOrState(instrument) {
   return el("span", { title: `${instrument.symbol}: ${price.why}` }, badge(price.cause, tone));
 }
 
-/** With `pick`, a symbol can be chosen. */
+/** With `pick`, a symbol can be chosen. Favourites come first, and the browser keeps them for each login. */
 export const Prices = component(["title", "chosen", "pick", "tools"], (props) => {
   const filter = ref("");
+  const kept = remembered(`favourites ${me.value?.login}`, "");
+  const onlyFavourites = remembered(`only favourites ${me.value?.login}`, "");
+  const favourites = () => new Set(kept.value.split("\n").filter(Boolean));
 
+  /** A search looks beyond the favourites, or no other symbol could be found and added. */
   function matching() {
-    const part = filter.value.trim().toLowerCase();
-    return [...live.instruments.values()].filter((i) => `${i.symbol} ${i.description}`.toLowerCase().includes(part));
+    const [parts, liked] = [
+      filter.value
+        .toLowerCase()
+        .split(/[\s/]+/)
+        .filter(Boolean),
+      favourites(),
+    ];
+    const about = (each) => `${each.symbol} ${each.description} ${each.asset_class ?? ""}`.toLowerCase();
+    const isShown = (each) =>
+      parts.length
+        ? parts.every((part) => about(each).includes(part))
+        : !(props.pick && onlyFavourites.value) || liked.has(each.symbol);
+    return [...live.instruments.values()].filter(isShown).sort((a, b) => +liked.has(b.symbol) - +liked.has(a.symbol));
+  }
+
+  function star({ symbol }) {
+    const liked = favourites();
+    const isLiked = liked.has(symbol);
+    function toggle(event) {
+      event.stopPropagation();
+      if (!liked.delete(symbol)) liked.add(symbol);
+      kept.value = [...liked].join("\n");
+      nextTick(() => focus(event.target)); // its row has moved
+    }
+    const named = { "aria-label": `Favourite ${symbol}`, "aria-pressed": isLiked };
+    return button(isLiked ? "★" : "☆", toggle, { class: "plain icon star", ...named });
   }
 
   function onSubmit(event) {
@@ -44,11 +74,12 @@ export const Prices = component(["title", "chosen", "pick", "tools"], (props) =>
       : el("span", { title: description }, symbol);
 
   return () => {
-    const box = { type: "search", placeholder: "Filter", "aria-label": "Filter symbols", value: filter.value };
+    const box = { type: "search", placeholder: "Search", "aria-label": "Search symbols", value: filter.value };
     const onInput = (event) => (filter.value = event.target.value);
     const search = el("form", { role: "search", onSubmit }, el("input", { ...box, onInput }));
     const layout = {
       columns: [
+        props.pick && text("★", star, "stars"),
         text("Symbol", name),
         figure("Bid", (each) => quoted(each, "bid")),
         figure("Ask", (each) => quoted(each, "ask")),
@@ -57,10 +88,15 @@ export const Prices = component(["title", "chosen", "pick", "tools"], (props) =>
       key: (each) => each.symbol,
       rowClass: (each) => ({ chosen: each.symbol === props.chosen }),
       onPick: props.pick && ((each) => props.pick(each.symbol)),
-      empty: "No such symbol.",
+      empty: filter.value.trim() ? "No such symbol." : "No favourites yet. Search for a symbol, and press its star.",
     };
+    const only = button("★", () => (onlyFavourites.value = onlyFavourites.value ? "" : "yes"), {
+      "aria-label": "Only favourites",
+      title: "Only favourites",
+      "aria-pressed": Boolean(onlyFavourites.value),
+    });
     return panel(
-      { title: props.title, class: "prices", tools: [props.tools?.(), search] },
+      { title: props.title, class: "prices", tools: [props.tools?.(), search, props.pick && only] },
       live.terms ? Rows({ rows: matching(), size: 100, layout }) : note("Loading…", "loading"),
     );
   };

@@ -114,14 +114,15 @@ const PAYMENTS = {
 /** `accounts` are all of the client's. */
 export function funds(accounts) {
   const account = liveAccount();
-  const others = accounts.filter(({ number }) => number !== account.number);
+  const others = accounts.filter(({ number, demo }) => number !== account.number && !demo);
   const tools = [
-    action("Withdraw…", () => withdraw(account)),
-    action(
-      "Transfer…",
-      () => transfer(account, others),
-      others.length ? {} : { disabled: true, title: "You have no other account" },
-    ),
+    !account.demo && action("Withdraw…", () => withdraw(account)),
+    !account.demo &&
+      action(
+        "Transfer…",
+        () => transfer(account, others),
+        others.length ? {} : { disabled: true, title: "You have no other account" },
+      ),
     live.terms?.client_leverage && action("Leverage…", () => changeLeverage(account)),
     button("Password…", askForPassword),
     twoFactorButton(),

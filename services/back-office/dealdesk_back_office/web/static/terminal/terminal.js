@@ -7,13 +7,14 @@ import { get } from "../lib/api.js";
 import * as f from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { remembered } from "../lib/remembered.js";
-import { follow, live, records } from "../lib/stream.js";
+import { follow, live, outage, records } from "../lib/stream.js";
 import { component, el, onUnmounted } from "../lib/view.js";
 import { history, mail, moneyOf, Statements } from "../parts/account.js";
 import { action, note, panel, problem } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
 import { journal } from "../parts/journal.js";
 import { announce } from "../trading/send.js";
+import { announceAlerts } from "./alerts.js";
 import { archived, funds } from "./funds.js";
 import { Instruments } from "./instruments.js";
 import { TRADE_KEYS, Trade } from "./trade.js";
@@ -33,6 +34,7 @@ export default component([], () => {
   const accounts = () => own.data?.items.filter(({ status }) => status !== "archived") ?? [];
   const number = () => (accounts().find((each) => `${each.number}` === chosen.value) ?? accounts()[0])?.number;
   follow(() => own.data && { account: number() });
+  announceAlerts();
   records.addEventListener("record", onRecord);
   onUnmounted(() => records.removeEventListener("record", onRecord));
 
@@ -67,7 +69,11 @@ export default component([], () => {
 
   function tools() {
     const option = (each) =>
-      el("option", { value: each.number, selected: each.number === number() }, `${each.number} ${each.currency}`);
+      el(
+        "option",
+        { value: each.number, selected: each.number === number() },
+        `${each.number} ${each.currency}${each.demo ? " demo" : ""}`,
+      );
     const onChange = (event) => (chosen.value = event.target.value);
     return accounts().length > 1
       ? el("select", { "aria-label": "Account", onChange }, accounts().map(option))
@@ -78,6 +84,8 @@ export default component([], () => {
     const { account } = live;
     const banner = (tone, words) => el("p.banner", { class: tone, role: "alert" }, words);
     return [
+      outage.value && banner("bad", `Nothing can be traded now: ${outage.value}.`),
+      account?.demo && el("p.demo", "Demo account. Its money is not real, and cannot be withdrawn."),
       maintenance.data?.items
         .filter((window) => !window.cancelled)
         .map(({ start, end, text }) =>

@@ -2,7 +2,7 @@
 
 import { remembered } from "../lib/remembered.js";
 import { go } from "../lib/route.js";
-import { live, prices } from "../lib/stream.js";
+import { live, liveAccount, prices } from "../lib/stream.js";
 import { component, el, nextTick, ref } from "../lib/view.js";
 import { button, choice, facts, panel } from "../parts/basics.js";
 import { commissionOf, nightsOf, swapOf } from "../parts/charges.js";
@@ -11,6 +11,7 @@ import { lockedMarginOf, marginOf } from "../parts/margins.js";
 import { Prices, spreadOf } from "../parts/prices.js";
 import { Holdings } from "../trading/holdings.js";
 import { Ticket } from "../trading/ticket.js";
+import { alertList, followAlerts } from "./alerts.js";
 import { Candles } from "./candles.js";
 
 const PARTS = [
@@ -42,6 +43,11 @@ export const TRADE_KEYS = [
     title: "Prepare to sell; Enter sends",
     press: () => focus("order", ".sides .sell", ".ticket [name=lots]"),
   },
+  {
+    key: "l",
+    title: "Levels on the chart; arrows move, Enter sends",
+    press: () => focus("chart", ".handles [role=slider]"),
+  },
   { key: "p", title: "Positions and orders", press: () => focus("held", ".holdings tbody a") },
 ];
 
@@ -70,6 +76,8 @@ const Spread = component(["symbol"], (props) => () => {
 });
 
 export const Trade = component([], () => {
+  const alerts = followAlerts(liveAccount().number);
+
   function pick(symbol) {
     chosen.value = symbol;
     if (part.value === "watch") part.value = "order";
@@ -87,9 +95,9 @@ export const Trade = component([], () => {
       { "data-part": part.value },
       choice("Part", PARTS, part.value, (shown) => (part.value = shown)),
       Prices({ title: "Market watch", chosen: symbol, pick }),
-      symbol && Candles({ symbol }),
+      symbol && Candles({ symbol, alerts: alerts() }),
       symbol && panel({ title: "Order", class: "order", tools: tools() }, Ticket({ symbol })),
-      Holdings(),
+      Holdings({ more: () => alertList(alerts()) }),
     );
   };
 });

@@ -2,15 +2,18 @@
 
 import { compare } from "../lib/decimal.js";
 import * as f from "../lib/format.js";
+import { loaded } from "../lib/loading.js";
 import { isStaff } from "../lib/session.js";
 import { live, liveAccount } from "../lib/stream.js";
+import { component } from "../lib/view.js";
 import { priceOf } from "../parts/account.js";
-import { facts, note } from "../parts/basics.js";
+import { facts, note, problem } from "../parts/basics.js";
 import { ask } from "../parts/dialog.js";
 import { WHY } from "../parts/fields.js";
 import { obstacle, opposite, priceFor, sideOf } from "./market.js";
 import { previewed } from "./preview.js";
 import { announce, deal, send } from "./send.js";
+import { askStops, inPrices, stopFacts, stopFields, stopsQuery } from "./stops.js";
 import { DEVIATION } from "./ticket.js";
 
 const ALL = "all";
@@ -26,18 +29,36 @@ function current(item) {
 const described = (item) =>
   `${f.words(item.kind ?? item.side)} ${f.lots(item.lots)} ${item.symbol} at ${priceOf(item.symbol, item.price ?? item.open_price)}`;
 
-/** `form(instrument, number)` gives the rest of the dialog. Its `tried(values)` gives the body of the preview. */
+const subjectOf = ({ ticket, kind }, { lots, price, limit }) =>
+  kind ? { ticket, lots, price: limit ?? price } : { ticket };
+
+const StopFigures = component(["number", "query"], (props) => {
+  const found = loaded(async () => props.query && askStops(props.number, props.query), { subject: () => props.query });
+  return () =>
+    found.error && props.query.unit !== "price" ? problem(found.error.message) : facts(stopFacts(found.data));
+});
+
+/**
+ * `form(instrument, number)` gives the rest of the dialog. Its `tried(values)` gives the body of the preview. That and
+ * `submit` get the stops as prices, however they were typed.
+ */
 function askAbout(item, title, form) {
   const { number } = liveAccount();
-  const { intro, fields = [], tried, evenUnpriced, ...rest } = form(live.instruments.get(item.symbol), number);
+  const { intro, fields = [], tried, evenUnpriced, submit, ...rest } = form(live.instruments.get(item.symbol), number);
+  const priced = (values) => inPrices(number, subjectOf(item, values), values, item);
   return ask({
     ...rest,
     title: `${title} #${item.ticket}`,
-    intro() {
+    submit: async (values) => submit(await priced(values)),
+    intro(values) {
       const now = current(item) ?? item;
       const market = priceFor(item.symbol, item.kind ? sideOf(item.kind) : opposite(item.side));
       const state = [["Market", market], now.profit && ["Profit", f.signed(now.profit)]];
-      return [facts([[item.kind ? "Order" : "Position", described(now)], ...state]), intro && note(intro)];
+      return [
+        facts([[item.kind ? "Order" : "Position", described(now)], ...state]),
+        values.unit && StopFigures({ number, query: stopsQuery(subjectOf(item, values), values) }),
+        intro && note(intro),
+      ];
     },
     fields: [...fields, isStaff() && WHY],
     obstacle() {
@@ -45,11 +66,15 @@ function askAbout(item, title, form) {
       return evenUnpriced ? undefined : obstacle(item.symbol);
     },
     objection: (entered) =>
-      previewed(number, () => {
-        const { values, problems } = entered();
-        const isTyped = Object.keys(problems).every((name) => name === "why");
-        return tried && isTyped ? { ticket: item.ticket, ...tried(values) } : null;
-      }),
+      previewed(
+        number,
+        () => {
+          const { values, problems } = entered();
+          const isTyped = Object.keys(problems).every((name) => name === "why");
+          return tried && isTyped ? values : null;
+        },
+        async (values) => ({ ticket: item.ticket, ...tried(await priced(values)) }),
+      ),
   });
 }
 
@@ -108,21 +133,13 @@ function changedLevels(item, values, names) {
   return Object.fromEntries(changed.map((name) => [name, values[name] ?? "0"]));
 }
 
-const stopFields = (item) =>
-  ["sl", "tp"].map((name) => ({
-    name,
-    label: f.title(name),
-    kind: "price",
-    optional: true,
-    placeholder: "None",
-    value: priceOf(item.symbol, item[name]),
-  }));
+const stopsOf = ({ symbol, sl, tp }) => stopFields({ sl: priceOf(symbol, sl), tp: priceOf(symbol, tp) });
 
 export const modifyPosition = (position) =>
   askAbout(position, "Modify", (_, number) => {
     const change = (values) => changedLevels(position, values, ["sl", "tp"]);
     return {
-      fields: stopFields(position),
+      fields: stopsOf(position),
       tried: (values) => ({ action: "modify", ...change(values) }),
       action: "Modify",
       submit: (values) =>
@@ -162,7 +179,7 @@ export const modifyOrder = (order) =>
         { name: "price", label: "Price", kind: "price", value: priceOf(order.symbol, order.price) },
         order.limit && { name: "limit", label: "Limit", kind: "price", value: priceOf(order.symbol, order.limit) },
         { name: "lots", label: "Lots", kind: "amount", value: f.lots(order.lots) },
-        ...stopFields(order),
+        ...stopsOf(order),
         { name: "expires", label: "Expires", kind: "time", optional: true, value: expiry },
       ],
       tried: (values) => ({ action: "modify", ...change(values) }),

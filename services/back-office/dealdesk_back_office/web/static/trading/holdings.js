@@ -2,13 +2,14 @@
 
 import { post } from "../lib/api.js";
 import * as f from "../lib/format.js";
-import { isStaff, me } from "../lib/session.js";
-import { live, liveAccount } from "../lib/stream.js";
+import { canWrite, isStaff, me } from "../lib/session.js";
+import { live, liveAccount, prices } from "../lib/stream.js";
 import { component, el } from "../lib/view.js";
 import { priceOf, unlessZero } from "../parts/account.js";
-import { action, badge, panel, ticketLink } from "../parts/basics.js";
+import { action, badge, note, panel, ticketLink } from "../parts/basics.js";
 import { buttons, figure, List, Rows, text } from "../parts/table.js";
 import { toast } from "../parts/toasts.js";
+import { closeAll, deleteAll } from "./all-at-once.js";
 import * as changes from "./changes.js";
 import { obstacle } from "./market.js";
 
@@ -88,19 +89,35 @@ const waiting = (rows) =>
     Rows({ rows, layout: { columns: REQUEST_COLUMNS, key: ({ request }) => request, cards: true } }),
   );
 
+/** Says why buttons are off, since a phone shows no tooltip. */
+function hindrances(rows) {
+  const symbols = [...new Set(rows.map(({ symbol }) => symbol))].filter(obstacle);
+  const words = (symbol) =>
+    [obstacle(symbol), prices.get(symbol)?.state === "off_quotes" && prices.get(symbol).why].filter(Boolean).join(": ");
+  return [...new Set(symbols.map(words))].map((cause) =>
+    note(`${symbols.filter((symbol) => words(symbol) === cause).join(", ")}: ${cause}.`, "hindrance"),
+  );
+}
+
+const AT_ONCE = {
+  positions: () => ["all", "winning", "losing"].map((which) => action(`Close ${which}…`, () => closeAll(which))),
+  orders: () => action("Delete all…", deleteAll),
+};
+
 /** The stream carries an account's first few hundred; a longer list is read page by page. */
 function listed(title, name, total, columns, empty) {
   const { number, [name]: rows } = liveAccount();
   const layout = { columns, key: (item) => item.ticket, cards: true, empty };
   return panel(
-    { title, tools: total > 0 && el("span.quiet", f.grouped(total)) },
+    { title, tools: total > 0 && [el("span.quiet", f.grouped(total)), AT_ONCE[name]()] },
+    canWrite("dealing") && hindrances(rows),
     rows.length < total
       ? List({ path: `/accounts/${number}/${name}`, seconds: 1, version: live.changes, layout })
       : Rows({ rows, layout }),
   );
 }
 
-export const Holdings = component([], () => () => {
+export const Holdings = component(["more"], (props) => () => {
   const { account } = live;
   if (!account) return null;
   return el(
@@ -108,5 +125,6 @@ export const Holdings = component([], () => () => {
     account.requests.length > 0 && waiting(account.requests),
     listed("Positions", "positions", account.position_count, positionColumns(), "No open positions."),
     listed("Orders", "orders", account.order_count, orderColumns(), "No pending orders."),
+    props.more?.(),
   );
 });

@@ -9,9 +9,11 @@ export const priceFor = (symbol, side) => prices.get(symbol)?.[side === "buy" ? 
 
 export const UNPRICED = { market_closed: "Market is closed", halted: "Trading is halted", off_quotes: "Off quotes" };
 
+export const NO_CONNECTION = "No connection: prices are stale";
+
 /** Why nothing can be sent on the symbol now. */
 export function obstacle(symbol) {
   if (!canWrite("dealing")) return canWrite("") ? "This login may not deal" : "This login is read-only";
-  if (!isLive() || !live.account) return "No connection: prices are stale";
+  if (!isLive() || !live.account) return NO_CONNECTION;
   return UNPRICED[live.instruments.has(symbol) ? (prices.get(symbol)?.state ?? "off_quotes") : "off_quotes"];
 }

@@ -8,11 +8,14 @@ import { UNPRICED } from "./market.js";
 /**
  * `request()` gives the body of a preview, or nothing while the form is incomplete. Gives a function that says why that
  * request would be refused. With no answer it says nothing: the request can then be sent, and is judged in any case.
+ * `complete(body)` may finish the body with the server's help.
  */
-export function previewed(number, request) {
+export function previewed(number, request, complete = async (body) => body) {
   async function ask() {
     const body = request();
-    return body && { asked: JSON.stringify(body), ...(await post(`/accounts/${number}/preview`, body)) };
+    return (
+      body && { asked: JSON.stringify(body), ...(await post(`/accounts/${number}/preview`, await complete(body))) }
+    );
   }
 
   const answer = loaded(ask, { subject: request, seconds: 1, version: () => live.changes });

@@ -14,6 +14,7 @@ import { toast } from "../parts/toasts.js";
 import { obstacle, priceFor } from "./market.js";
 import { previewed } from "./preview.js";
 import { announce, deal, send } from "./send.js";
+import { askStops, inPrices, stopFacts, stopFields, stopsQuery } from "./stops.js";
 
 const TYPES = [
   ["market", "Market"],
@@ -30,19 +31,28 @@ export const DEVIATION = {
   placeholder: "0",
 };
 
+// The server calls this a limit, as it does a stop-limit's second price. A field of its own keeps the two apart.
+const WORST = { name: "worst", label: "Worst price", kind: "price", optional: true, placeholder: "Any" };
+const NO_LEVELS = Object.fromEntries(
+  ["price", "limit", "worst", "sl", "tp", "sl_points", "tp_points", "sl_money", "tp_money", "expires"].map((name) => [
+    name,
+    "",
+  ]),
+);
+
 function fieldsOf(instrument, { type }) {
   const isPending = type !== "market";
   const isStopLimit = type === "stop_limit";
-  const stop = (name, label) => ({ name, label, kind: "price", optional: true });
   const takesStops = isPending || live.terms?.stops_on_market_order;
   const whole = "whole-row";
+  const [unit, ...stops] = stopFields();
   return [
     { name: "type", label: "Type", options: TYPES },
     { name: "lots", label: "Lots", kind: "amount" },
-    isPending && { name: "price", label: isStopLimit ? "Stop price" : "Price", kind: "price", class: whole },
-    isStopLimit && { name: "limit", label: "Limit price", kind: "price", class: whole },
-    takesStops && stop("sl", "Stop loss"),
-    takesStops && stop("tp", "Take profit"),
+    isPending && { name: "price", label: isStopLimit ? "Stop price" : "Price", kind: "price" },
+    isStopLimit && { name: "limit", label: "Limit price", kind: "price" },
+    !isPending && WORST,
+    ...(takesStops ? [{ ...unit, class: isStopLimit && whole }, ...stops] : []),
     isPending &&
       !instrument.day_orders && { name: "expires", label: "Expires", kind: "time", optional: true, class: whole },
     !isPending && instrument.execution === "instant" && DEVIATION,
@@ -57,11 +67,8 @@ export const Ticket = component(["symbol", "done"], (props) => {
     side: "buy",
     type: "market",
     lots: "",
-    price: "",
-    limit: "",
-    sl: "",
-    tp: "",
-    expires: "",
+    unit: "price",
+    ...NO_LEVELS,
     deviation: "",
     why: "",
   });
@@ -72,7 +79,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
     instrument() ? read(fieldsOf(instrument(), entered), entered) : { values: {}, problems: {}, isValid: false };
 
   function clearLevels() {
-    Object.assign(entered, { price: "", limit: "", sl: "", tp: "", expires: "" });
+    Object.assign(entered, NO_LEVELS);
     [insist.value, failure.value] = [false, ""];
   }
 
@@ -99,27 +106,39 @@ export const Ticket = component(["symbol", "done"], (props) => {
     version: () => live.changes,
   });
 
-  const refusal = previewed(number, () => {
+  const stopsAsked = () => asked() && stopsQuery(asked(), state().values);
+  const stops = loaded(async () => stopsAsked() && askStops(number, stopsAsked()), { subject: stopsAsked, seconds: 2 });
+
+  /** Points and money are measured from the price of this moment. */
+  async function completed(subject, values) {
+    const { worst, ...terms } = await inPrices(number, subject, values);
+    return worst ? { ...terms, limit: worst } : terms;
+  }
+
+  function request() {
     const { values, problems } = state();
     if (!values.lots || Object.keys(problems).some((name) => name !== "why")) return null;
     const { type, deviation, why, ...terms } = values;
     const what =
       type === "market" ? { action: "open", side: entered.side } : { action: "place", kind: `${entered.side}_${type}` };
     return { ...what, symbol: props.symbol, ...terms };
-  });
+  }
+
+  const refusal = previewed(number, request, (body) => completed(asked(), body));
 
   async function onSubmit(event) {
     event.preventDefault();
     const { values, isValid } = state();
     insist.value = true;
     if (!isValid || isBusy.value || trouble()) return;
-    const { type, deviation, ...terms } = values;
+    const { type, deviation, ...typed } = values;
     const [{ symbol }, { side }] = [props, entered];
     [isBusy.value, failure.value] = [true, ""];
     try {
-      const order = { side, lots: terms.lots, seen: priceFor(symbol, side), deviation };
+      const [order, traded] = [{ side, lots: typed.lots, seen: priceFor(symbol, side), deviation }, instrument()];
+      const terms = await completed(asked(), typed);
       const outcome = await (type === "market"
-        ? deal(number, instrument(), "/positions", { symbol, side, ...terms }, order)
+        ? deal(number, traded, "/positions", { symbol, side, ...terms }, order)
         : send(number, "POST", "/orders", { symbol, kind: `${side}_${type}`, ...terms }));
       if (outcome) {
         announce(outcome);
@@ -151,6 +170,7 @@ export const Ticket = component(["symbol", "done"], (props) => {
         unlessZero(reserve) && ["Reserved until filled", shown(reserve)],
         unlessZero(closes) && ["Lots that it closes", f.lots(closes)],
         ["One point", shown(point_value)],
+        ...stopFacts(!stops.error && stops.data),
         [
           "Free margin after",
           el("span", { class: { down: cost.data && sign(free_margin_after) < 0 } }, shown(free_margin_after)),
@@ -172,7 +192,8 @@ export const Ticket = component(["symbol", "done"], (props) => {
   return () => {
     if (!instrument()) return null;
     const { values, problems } = state();
-    const wrong = trouble() || failure.value || cost.error?.message;
+    const wrong =
+      trouble() || failure.value || cost.error?.message || (entered.unit !== "price" && stops.error?.message);
     // A double click or a key held down is one order.
     const onClick = (event) => event.detail > 1 && event.preventDefault();
     const onKeydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
