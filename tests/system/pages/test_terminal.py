@@ -65,13 +65,17 @@ def test_levels_are_dragged_and_keyed_with_their_money_shown_first(visit, floor)
         expect(slider).not_to_have_attribute("aria-valuenow", before)
         return D(slider.get_attribute("aria-valuenow"))
 
+    def drop():
+        expect(tab.page.locator(".connection")).to_contain_text("Live")
+        mouse.up()
+
     stop = handle(tab, f"S/L #{ticket}")
     level = drag(stop, 20)
     expect(card).to_contain_text(f"S/L at {level}{(level - D('1.10020')) * 100_000:,.2f} USD")
     assert floor.desk.account(number).positions[ticket].sl == D("1.09900")
-    assert_accessible(tab.page)
-    mouse.up()
+    drop()
     expect(tab.row("Positions", "buy")).to_contain_text(str(level))
+    expect(card).to_have_count(0)
 
     drag(stop, 10)
     keys.press("Escape")
@@ -80,19 +84,22 @@ def test_levels_are_dragged_and_keyed_with_their_money_shown_first(visit, floor)
 
     price = drag(handle(tab, "sell limit 1.00"), 15)
     expect(card).to_contain_text(f"S/L at 1.10300{(price - D('1.10300')) * 100_000:,.2f} USD")
-    mouse.up()
+    drop()
     expect(tab.row("Orders", "sell limit")).to_contain_text(str(price))
+    expect(card).to_have_count(0)
 
     handle(tab, f"+T/P #{ticket}").press("PageDown")
     expect(card.get_by_role("alert")).to_contain_text("Invalid S/L or T/P")
     for key in ("PageUp", "PageUp", "Shift+ArrowUp", "ArrowDown"):
         keys.press(key)
     expect(card).to_contain_text("T/P at 1.10129109.00 USD")
+    expect(card.get_by_role("button", name="Apply")).to_be_enabled()
     keys.press("Enter")
     expect(tab.toasts).to_contain_text("is now at 1.10129")
     account = floor.desk.account(number)
     assert (account.positions[ticket].sl, account.positions[ticket].tp) == (level, D("1.10129"))
     assert account.orders[order].price == price
+    assert_accessible(tab.page)
 
 
 def test_a_finger_moves_a_level_and_then_confirms(visit, floor):
