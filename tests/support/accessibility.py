@@ -10,7 +10,7 @@ STANDARDS = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
 # Figures that are being loaded again, or are stale, are dimmed on purpose, so their contrast is not judged.
 _RUN = """async (values) => {
   const include = [document.querySelector("dialog[open]:last-of-type") ?? document];
-  const context = { include, exclude: [".old", ".stale main"] };
+  const context = { include, exclude: [".old", ".stale main", ".stale .strip"] };
   const options = { runOnly: { type: "tag", values }, resultTypes: ["violations"], preload: false };
   const { violations } = await axe.run(context, options);
   return violations.flatMap(({ id, nodes }) =>

@@ -272,6 +272,8 @@ async def list_deals(
             if row.group == "deals" and symbol in ("", row.symbol):
                 fill, account = fills.get(row.number or 0), office.find_account(row.account)
                 book = fill and ("pass_through" if fill.position.pass_through else "internal")
+                if fill and office.is_demo(row.account):
+                    book = "demo"
                 more = {
                     "book": book,
                     "basis": fill and fill.deal.basis,

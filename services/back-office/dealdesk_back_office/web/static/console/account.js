@@ -98,7 +98,14 @@ const Details = component(["account"], (props) => {
     const { id, email, phone, country, payout, comment } = client.data ?? {};
     return facts(
       [
-        ["Status", [badge(status), props.account.margin_call && badge("margin_call")]],
+        [
+          "Status",
+          [
+            badge(status),
+            props.account.demo && badge("demo", "warn"),
+            props.account.margin_call && badge("margin_call"),
+          ],
+        ],
         ["Type", type],
         ["Leverage", `1:${leverage}`],
         ["Call, stop-out", `${margin_call_level}%, ${stop_out_level}%`],

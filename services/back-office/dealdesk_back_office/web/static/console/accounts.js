@@ -32,7 +32,7 @@ const amount = (name) => figure(f.title(name), (account) => f.grouped(account[na
 export const ACCOUNT_COLUMNS = [
   figure("Account", (account) => accountLink(account.number)),
   text("Name", (account) => account.name, "clipped"),
-  text("Type", (account) => account.type),
+  text("Type", (account) => [account.type, account.demo && [" ", badge("demo", "warn")]]),
   text("Status", (account) =>
     account.status === "active" ? "active" : badge(account.restore_asked ? "restore_asked" : account.status),
   ),
