@@ -42,12 +42,12 @@ class OrderSide:
         if not self._venue.dialect.names:
             return  # until it knows its instruments, it would deny orders and positions that it has
         if rejection := self._venue.playing.rejection("orders", text):
-            self._venue.send(*rejection)
+            self._venue.send_all([rejection])
             return
         fields = fix.parse(text)
         message = order_fix.read(text, self._venue.dialect)
         if isinstance(message, str):
-            self._venue.send(*order_fix.rejection(fields, message))
+            self._venue.send_all([order_fix.rejection(fields, message)])
         elif message:
             if isinstance(message, m.NewOrder):
                 self._choose_a_fault(message)
@@ -55,7 +55,9 @@ class OrderSide:
             elif isinstance(message, m.CancelOrder):
                 self._cancel_id = message.question
             self._book.receive(now, message, self._venue.book)
-            self.tick(now)
+            # Orders that come together share the next tick's commit. Anything else is answered in its turn.
+            if not isinstance(message, m.NewOrder) or self._book.wants_to_disconnect:
+                self.tick(now)
 
     def on_state(self, now: int, logged_on: bool) -> None:
         """Does nothing: orders outlive the session, and reports made while it is down are lost."""
@@ -64,20 +66,21 @@ class OrderSide:
         book, venue = self._book, self._venue
         reports = book.drain(now)
         self._store.save(book)
+        messages: list[order_fix.Outgoing] = []
         for report in reports:
             if isinstance(report, m.PositionsReport):
                 account = self._session.account or self._session.sender_comp_id
-                for message in order_fix.position_reports(now, report, venue.dialect, account):
-                    venue.send(*message)
+                messages += order_fix.position_reports(now, report, venue.dialect, account)
             elif isinstance(report, m.TradesReport):
-                for message in order_fix.trade_reports(report, venue.dialect):
-                    venue.send(*message)
+                messages += order_fix.trade_reports(report, venue.dialect)
             elif isinstance(report, m.Rejected):
-                venue.send(*order_fix.cancel_rejection(report, self._cancel_id))
+                messages.append(order_fix.cancel_rejection(report, self._cancel_id))
             else:
                 taken, self._serial = book.orders.get(report.order), max(self._serial + 1, now)
                 order = taken.order if taken else None
-                venue.send(*order_fix.execution_report(report, order, venue.dialect, f"s{self._serial}"))
+                messages.append(order_fix.execution_report(report, order, venue.dialect, f"s{self._serial}"))
+        if messages:
+            venue.send_all(messages)
         if book.wants_to_disconnect:
             book.wants_to_disconnect = False
             venue.disconnect(DISCONNECT_SECONDS)

@@ -1,7 +1,7 @@
 """The simulated provider: its prices, its two sessions, and the `Venue` that its order side deals through."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 
@@ -83,8 +83,8 @@ class SimulatedProvider:
             return next(((depth.symbol, side, level) for side, level in named), None)
         return None
 
-    def send(self, kind: str, body: Body) -> bool:
-        return "orders" in self.sessions and self.sessions["orders"].send_all(self.playing.reworded([(kind, body)]))
+    def send_all(self, messages: Sequence[tuple[str, Body]]) -> bool:
+        return "orders" in self.sessions and self.sessions["orders"].send_all(self.playing.reworded(list(messages)))
 
     def disconnect(self, seconds: float) -> None:
         self.sessions["orders"].disconnect(seconds)
@@ -93,6 +93,7 @@ class SimulatedProvider:
         self._now = now
         for session in self.sessions.values():
             session.tend(now)
+        self.orders.tick(now)
         while self._waiting and (now - self._waiting[0][0] > TERMS_WAIT or self.writer.symbol_in(self._waiting[0][1])):
             self._answer(self._waiting.popleft()[1])
         wanted = self.writer.subscriptions if self.provider.prices else self.instruments
@@ -103,7 +104,6 @@ class SimulatedProvider:
             self._said[symbol] = price
             self._say(symbol, price, header)
         self.flush()
-        self.orders.tick(now)
 
     def state(self, symbol: str, price: Price, header: str = "") -> None:
         """Sends a price, whether or not the provider would deal on it."""

@@ -1,6 +1,6 @@
 """What the simulated provider's order side may use of the rest of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal, Protocol
 
@@ -31,8 +31,8 @@ class Venue(Protocol):
     def quoted(self, quote_id: str) -> tuple[str, BookSide, Level] | None:
         """The symbol, side and level of a quote sent lately."""
 
-    def send(self, kind: str, body: Body) -> bool:
-        """Sends on the order session. Returns False if the message could not be sent."""
+    def send_all(self, messages: Sequence[tuple[str, Body]]) -> bool:
+        """Sends on the order session. Returns False if the messages could not be sent."""
 
     def disconnect(self, seconds: float) -> None:
         """Cuts the order session, and stays away that long."""

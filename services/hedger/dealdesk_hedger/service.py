@@ -19,7 +19,15 @@ from dealdesk_hedger.core import Hedger
 from dealdesk_hedger.fix.requests import MESSAGE_TYPES, REQUEST_KINDS
 from dealdesk_hedger.fix.translator import Translator
 from dealdesk_hedger.fix.values import UnreadableReportError
-from dealdesk_proto.provider_orders import AskPositions, AskTrades, NewOrder, Rejected, ToProvider
+from dealdesk_proto.provider_orders import (
+    AskPositions,
+    AskStatus,
+    AskTrades,
+    CancelOrder,
+    NewOrder,
+    Rejected,
+    ToProvider,
+)
 from dealdesk_proto.wire import Message
 
 HANDOVER_SECONDS_MAX = 1  # clients wait meanwhile, and the standby can ask about an order that is still open
@@ -58,8 +66,7 @@ class Shell:
             self._hears_each_commit = True
             self._node.bus.subscribe(*self._node.topology.all_logs())
         sends = self.hedger.drain(now)
-        for provider, message in self.hedger.take_outgoing():
-            self._send(now, provider, message)
+        self._send(now, self.hedger.take_outgoing())
         if self._interval(now):
             metrics.update(self.hedger)
         if not sends and self.hedger.can_dawdle:
@@ -106,20 +113,39 @@ class Shell:
             for link in (*self.links.values(), *self.drop_copies.values()):
                 link.start()
 
-    def _send(self, now: int, provider: str, message: ToProvider) -> None:
+    def _send(self, now: int, outgoing: list[tuple[str, ToProvider]]) -> None:
+        """Keeps each provider's messages in order. Orders in a row share one write to its socket."""
+        orders: dict[str, list[NewOrder]] = {}
+        for provider, message in outgoing:
+            if isinstance(message, NewOrder):
+                orders.setdefault(provider, []).append(message)
+            else:
+                self._send_orders(now, provider, orders.pop(provider, []))
+                self._ask(now, provider, message)
+        for provider, rest in orders.items():
+            self._send_orders(now, provider, rest)
+
+    def _send_orders(self, now: int, provider: str, orders: list[NewOrder]) -> None:
+        translator = self._translators[provider]
+        names = translator.dialect.names
+        written = [translator.write(now, order) for order in orders if order.symbol in names]
+        is_sent = bool(written) and self.links[provider].send_all(written)
+        if is_sent:
+            metrics.ORDERS.labels(provider).inc(len(written))
+        for order in orders:
+            has_left = is_sent and order.symbol in names
+            if self._node.is_debugging:
+                log.debug("order", provider=provider, order=order.id, has_left=has_left)
+            if not has_left:
+                self.hedger.did_not_leave(now, provider, order)
+
+    def _ask(self, now: int, provider: str, message: AskStatus | CancelOrder | AskPositions | AskTrades) -> None:
         translator, kind = self._translators[provider], MESSAGE_TYPES[type(message)]
-        if not (isinstance(message, NewOrder) or self.links[provider].takes(kind)):
+        if not self.links[provider].takes(kind):
             about = message.question if isinstance(message, (AskPositions, AskTrades)) else message.order
             self.hedger.hear(now, provider, Rejected(REQUEST_KINDS[kind], about, "unsupported", ""))
-            return
-        is_dealt = getattr(message, "symbol", None) in (None, *translator.dialect.names)
-        has_left = is_dealt and self.links[provider].send(*translator.write(now, message))
-        if isinstance(message, NewOrder):
-            log.debug("order", provider=provider, order=message.id, has_left=has_left)
-            if has_left:
-                metrics.ORDERS.labels(provider).inc()
-            else:
-                self.hedger.did_not_leave(now, provider, message)
+        elif isinstance(message, (AskPositions, AskTrades)) or message.symbol in translator.dialect.names:
+            self.links[provider].send(*translator.write(now, message))
 
     def _heard(self, provider: str, text: str, refused: str, was_cured: bool) -> None:
         try:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from dealdesk_common.base.decimals import is_money, is_sane
 from dealdesk_common.rules import fills
 from dealdesk_common.state.hedges import BREAKS_MAX
+from dealdesk_engine.hedging.pass_through_fills import finish_if_filled
 from dealdesk_engine.journal import Step
 from dealdesk_proto import hedging as h
 from dealdesk_proto.reasons import Reason
@@ -62,7 +63,8 @@ def book_report(step: Step, action: h.BookReport) -> Reason:
     is_amended = order.filled <= before.filled and (order.filled, order.value) != (before.filled, before.value)
     orders = tuple(order if each is before else each for each in hedge.orders)
     owes_remedy = hedge.owes_remedy or (is_amended and bool(hedge.given))
-    step.emit(h.HedgeChanged(replace(hedge, orders=orders, owes_remedy=owes_remedy), report.kind))
+    after = replace(hedge, orders=orders, owes_remedy=owes_remedy)
+    step.emit(h.HedgeChanged(finish_if_filled(step, after) if known else after, report.kind))
     # An agreed rate is counted with the fills, and then stands in for what the reports say.
     is_new_fill = report.kind == "fill" and (order.filled, order.fills) != (before.filled, before.fills)
     if is_new_fill and report.commission and is_sane(report.commission) and not order.slice.commission_per_million:

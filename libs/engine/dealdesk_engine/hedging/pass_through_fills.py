@@ -13,7 +13,7 @@ from dealdesk_engine.trading import guards, netting
 from dealdesk_engine.trading.deals import Price, book_closing
 from dealdesk_engine.trading.triggers import fire
 from dealdesk_proto import events as e
-from dealdesk_proto.hedging import FinishPassThrough, HedgeChanged
+from dealdesk_proto.hedging import FinishPassThrough, Hedge, HedgeChanged
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Order, Position
 
@@ -26,20 +26,44 @@ def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
         return Reason.UNKNOWN_TICKET
     if not is_sane(action.units) or not 0 <= action.units <= pass_through.units:
         return Reason.INVALID_VOLUME
-    if action.units and not (action.price and action.price.is_finite() and 0 < action.price < 10**15):
+    if action.units and not _is_a_price(action.price):
         return Reason.INVALID_PRICE
     if hedge and (hedge.number, min(hedge.filled, pass_through.units)) != (action.ticket, action.units):
         return Reason.STATE_CHANGED
-    account = hedgers.book.accounts[pass_through.account]
+    # A correction may have come since the hedger looked.
+    mean = hedge.value / hedge.filled if hedge and action.units else action.price
+    given = _answer_client(hedgers, pass_through, action.units, mean)
+    if hedge:
+        hedgers.emit(HedgeChanged(replace(hedge, given=given), "given"))
+    return Reason.DONE
+
+
+def finish_if_filled(hedgers: Step, hedge: Hedge) -> Hedge:
+    """Answers the client if the providers have now filled the whole order, and returns the hedge as that leaves it.
+
+    So the client's deal shares a commit with the report that completes it. The caller must log the hedge.
+    """
+    pass_through = hedgers.book.facts.pass_throughs.get(hedge.routing) if hedge.has_a_client_waiting else None
+    filled = hedge.filled
+    if pass_through is None or filled < pass_through.units or not _is_a_price(mean := hedge.value / filled):
+        return hedge
+    return replace(hedge, given=_answer_client(hedgers, pass_through, pass_through.units, mean))
+
+
+def _is_a_price(price: Decimal | None) -> bool:
+    return price is not None and price.is_finite() and 0 < price < 10**15
+
+
+def _answer_client(hedgers: Step, pass_through: e.PassThroughOrder, filled: Decimal, mean: Decimal | None) -> Decimal:
+    """Writes the client's records, which commit with the hedger's. Returns the units that the client got."""
+    facts, account = hedgers.book.facts, hedgers.book.accounts[pass_through.account]
     step = hedgers.journal.account_step(account, pass_through.request)
     spec = step.group.specs[pass_through.symbol]
-    lots = _lots_filled(step, spec, pass_through, action.units)
+    lots = _lots_filled(step, spec, pass_through, filled)
     units = pass_through.units if lots == pass_through.lots else lots * (pass_through.units / pass_through.lots)
     newest = facts.last_ticket
     step.emit(e.PassThroughEnded(pass_through, lots))
-    if lots and action.price:
-        # A correction may have come since the hedger looked.
-        mean = hedge.value / hedge.filled if hedge else action.price
+    if lots and mean:
         price = Price(client_price(spec, pass_through, mean), "provider", routing=pass_through.number)
         if pass_through.opens:
             _open(
@@ -61,9 +85,7 @@ def finish_pass_through(hedgers: Step, action: FinishPassThrough) -> Reason:
     outcome = Reason.DONE if lots else Reason.NO_LIQUIDITY
     step.write(outcome if pass_through.request else None, commits_with_next=True)
     _catch_up_with_the_price(hedgers, pass_through, [pass_through.ticket, *range(newest + 1, facts.last_ticket + 1)])
-    if hedge:
-        hedgers.emit(HedgeChanged(replace(hedge, given=units), "given"))
-    return Reason.DONE
+    return units
 
 
 def client_price(spec: SymbolSpec, pass_through: e.PassThroughOrder, provider_price: Decimal) -> Decimal:
