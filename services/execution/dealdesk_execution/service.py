@@ -10,9 +10,10 @@ from dealdesk_common.messaging.core import BATCH_READERS, Interval, Send
 from dealdesk_common.runtime.leases import LEADER
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import LATENCY_BUCKETS, report_lag
-from dealdesk_common.runtime.node import Node
+from dealdesk_common.runtime.node import IDLE_MS, Node
 from dealdesk_execution.core import Execution
 from dealdesk_execution.price_metrics import PriceMetrics
+from dealdesk_execution.stop_out_lines import StopOutLines
 from dealdesk_execution.writer import Watcher
 from dealdesk_proto.events import ClockSetBack, MarginCall, Record, StopOut
 from dealdesk_proto.office import CheckMargin
@@ -49,7 +50,12 @@ class _Service(Execution):
         self._is_debugging = node.is_debugging
         self._is_timed = False
         self._measuring = Interval(SECOND // 2)
+        self._stop_out_lines = StopOutLines()
         self.prices = PriceMetrics()
+
+    def idle_ms(self) -> int:
+        """A rollover's rest between two slices ends with no message."""
+        return 1 if self.writer and self.book.facts.batch_job else IDLE_MS
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         # Once told to stop it takes no new work, which the router keeps for the next writer.
@@ -60,6 +66,7 @@ class _Service(Execution):
         self._is_timed, began = False, time.perf_counter()
         self.is_stopping = self._stopping.is_set()
         sends = super().drain(now)
+        self._stop_out_lines.write()
         if self._is_timed:
             _DECIDING.observe(time.perf_counter() - began)
         epoch = self.writer.epoch if self.writer else None
@@ -88,7 +95,7 @@ class _Service(Execution):
         for event in record.events if type(request.action) is CheckMargin else ():
             if isinstance(event, StopOut):
                 _STOP_OUTS.inc()
-                log.info("stop-out", request_id=request.id, account=record.account, seq=record.seq)
+                self._stop_out_lines.add(request.id, record.account, record.seq)
             elif isinstance(event, MarginCall) and event.on:
                 _MARGIN_CALLS.inc()
 
@@ -105,4 +112,4 @@ def run(node: Node) -> None:
     _IS_WRITER.set_function(lambda: service.writer is not None)
     _BACKLOG.set_function(lambda: writer.backlog if (writer := service.writer) else 0)
     report_lag(service.shard, lambda: 0 if service.writer else service.replica.lag)
-    node.run(service, is_drained=lambda: service.is_drained)
+    node.run(service, is_drained=lambda: service.is_drained, idle_ms=service.idle_ms)

@@ -15,6 +15,7 @@ from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.state.book import Book
 from dealdesk_engine.engine import Engine
 from dealdesk_execution.lateness import Lateness
+from dealdesk_execution.pacing import BatchPace
 from dealdesk_execution.recent import RecentRequests
 from dealdesk_execution.timekeeper import Timekeeper
 from dealdesk_proto import log
@@ -32,8 +33,6 @@ BACKLOG_MAX = 20_000  # records not yet on disk; beyond this, quotes and request
 APPEND_RECORDS_MAX = 1_000
 APPEND_BYTES_MAX = 4 * 2**20
 REQUESTS_A_TURN = 250
-BATCH_JOB_TICKETS_A_TURN = 100
-BATCH_JOB_BACKLOG_MAX = 200  # a rollover leaves room for trading
 STALL = SECOND
 LOOK_AT_REFERRALS_EVERY = SECOND // 10
 TIMERS_EVERY = SECOND // 50
@@ -59,6 +58,7 @@ class Writer:
         self.has_stopped = False  # it has lost the lease, or its book can no longer be trusted
         self.crashed: set[str] = set()  # requests that crashed the engine; the next writer refuses them unrun
         self._lateness = Lateness()
+        self._pace = BatchPace()
         self._recent = recent
         self._watcher = watcher
         self._routers = topology.routers(book.shard)
@@ -97,7 +97,7 @@ class Writer:
 
     @property
     def _can_run_batch_job(self) -> bool:
-        return self.engine.book.facts.batch_job is not None and len(self._backlog) < BATCH_JOB_BACKLOG_MAX
+        return self.engine.book.facts.batch_job is not None and self._pace.is_due(self._turned, len(self._backlog))
 
     def unpriced(self, now: int) -> dict[str, PriceState]:
         self._note_conditions(now)
@@ -132,18 +132,25 @@ class Writer:
         if self.engine.book.facts.referrals and self._can_execute and self._look_at_referrals(now):
             self._note_conditions(now)
             self.engine.end_overdue_referrals(self.timekeeper.time(now))
-        if self._inbox and self._can_execute:
+        has_requests = bool(self._inbox) and self._can_execute
+        if has_requests:
+            self._pace.count_requests(now, min(len(self._inbox), REQUESTS_A_TURN))
             self._execute(now)
         if self.has_stopped:
             return []
-        if self._can_run_batch_job:
-            self.engine.batch_runner.work(BATCH_JOB_TICKETS_A_TURN)
+        if self._can_run_batch_job and (not has_requests or self._pace.may_delay_answers(now)):
+            self._run_slice(now)
         if self.engine.journal.records:
             self._collect()
         if self._log.is_due(now) and (self._backlog or self._answered or self._heartbeat(now)):
             self._sends.append(self._log.ask(now, log.Append(self.epoch, self._next_batch())))
         sends, self._sends = self._sends, []
         return sends + self.quotes.drain(now) if len(self._backlog) < BACKLOG_MAX else sends
+
+    def _run_slice(self, now: int) -> None:
+        self.engine.batch_runner.work(self._pace.take_slice(now))
+        self._pace.sliced(now, self.engine.book.facts.seq)
+        self._pace.committed(now, self.committed)  # its accounts may all have had their turn already
 
     def _notice_a_stall(self, now: int) -> None:
         if abs(now - self._turned) > STALL:
@@ -251,6 +258,7 @@ class Writer:
         if state.leaving:
             self._log.turn_from(state.leaving)
         self._acknowledged, self.committed = now, max(self.committed, state.head)
+        self._pace.committed(now, self.committed)
         while self._backlog and self._backlog[0].seq <= self.committed:
             self.engine.journal.commits_with_next.discard(self._backlog.popleft().seq)
         keys = []

@@ -116,6 +116,7 @@ class Risk:
         for number in screen.due(now - self.quotes.clock.lead, ACCOUNTS_A_TURN):
             if number not in self._asked:
                 self._asked.add(number)
-                request = Request(f"risk:{number}:{now}", number, CheckMargin(), now, actor="risk-margin")
+                # Ids that rise with time need no lookup, and go side by side in the log's index.
+                request = Request(f"risk:{now}:{number}", number, CheckMargin(), now, actor="risk-margin")
                 if self.outbox.submit(request, self.shard):
                     self._resting.append((now, number))

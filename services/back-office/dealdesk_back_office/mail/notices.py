@@ -32,6 +32,8 @@ WAITING_MAX = 100_000  # beyond this they are read from the log again
 RECORDS_AT_ONCE = 200
 SAVE_EVERY_SECONDS = 5
 LOOK_EVERY_SECONDS = 0.2
+RUSH_RECORDS = 100  # this many between two looks are a rush
+RUSH_SECONDS_MAX = 5  # how long letters give way to a mass stop-out
 OLDEST = 7 * DAY  # with no place saved, older news is not mailed
 # A margin level that hovers at the threshold would otherwise send a letter on every other quote.
 MARGIN_CALLS_AT_ONCE, MARGIN_CALL_EVERY = 5, 10 * MINUTE
@@ -53,6 +55,15 @@ def _leverage(account: int, event: e.LeverageChanged) -> tuple[str, str, str]:
     cause = "It follows the account's balance." if event.by == "balance" else "A dealer has changed it."
     text = f"{cause} It applies to open positions too, so check your margin."
     return "leverage", f"The leverage of account {account} is now 1:{event.leverage}", text
+
+
+async def _wait_out_a_rush(waiting: deque[e.Record]) -> None:
+    """Waits a moment for news, and longer while it pours in, since closing positions needs the processor first."""
+    for _ in range(round(RUSH_SECONDS_MAX / LOOK_EVERY_SECONDS)):
+        before = len(waiting)
+        await asyncio.sleep(LOOK_EVERY_SECONDS)
+        if len(waiting) - before < RUSH_RECORDS:
+            return
 
 
 class Notices:
@@ -94,7 +105,7 @@ class Notices:
                     saved, save_at = str(facts.seq), loop.time() + SAVE_EVERY_SECONDS
                     await self._store.save_progress(job, saved)
                 else:
-                    await asyncio.sleep(LOOK_EVERY_SECONDS)
+                    await _wait_out_a_rush(waiting)
 
     async def _send(self, shard: int, records: list[e.Record]) -> None:
         for record in records if shard == 0 else ():  # the other shards repeat shard 0's market news
