@@ -70,13 +70,20 @@ class Hedge(Value, frozen=True):
     owes_remedy: bool = False  # a provider changed a fill, and the client's deal has yet to follow
     trouble: str = ""  # why the client's deal could not be corrected
 
+    # Every follower works these out for each change, and a plain loop takes a third of the time of `sum`.
     @property
     def filled(self) -> Decimal:
-        return sum((order.filled for order in self.orders), ZERO)
+        total = ZERO
+        for order in self.orders:
+            total += order.filled
+        return total
 
     @property
     def value(self) -> Decimal:
-        return sum((order.value for order in self.orders), ZERO)
+        total = ZERO
+        for order in self.orders:
+            total += order.value
+        return total
 
     @property
     def in_flight(self) -> Decimal:

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from dealdesk_proto.events import PassThroughOrder
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Request
 from dealdesk_proto.values import Tagged, Value
@@ -45,6 +46,13 @@ class Working(Tagged, frozen=True):
     answered: list[str]
 
 
+class Foreseen(Tagged, frozen=True):
+    """Execution tells the hedgers of pass-through orders that are not yet on disk, and may never be."""
+
+    shard: int
+    orders: list[PassThroughOrder]
+
+
 class ShowQueue(Tagged, frozen=True):
     id: int
     limit: int = 100
@@ -56,4 +64,4 @@ class QueueShown(Tagged, frozen=True):
     oldest: list[tuple[Request, str]]  # with each one's status
 
 
-QueueMessage = Submit | Waiting | Repeated | Dispatch | Working | ShowQueue | QueueShown
+QueueMessage = Submit | Waiting | Repeated | Dispatch | Working | ShowQueue | QueueShown | Foreseen

@@ -4,7 +4,7 @@ Whoever keeps it must store `take_changed()` and `positions` before sending what
 """
 
 import heapq
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
 from itertools import count
@@ -74,7 +74,7 @@ REJECTED = "rejected: "  # starts the text of an end that is a rejection, not a 
 class OrderBook:
     def __init__(self, settings: OrderSession | None = None) -> None:
         self.positions: dict[str, Decimal] = {}  # the broker's, longs positive
-        self.orders: dict[str, Taken] = {}
+        self.orders: OrderedDict[str, Taken] = OrderedDict()
         self.wants_to_disconnect = False  # for its owner to act on, and clear
         self.limits_rest = False  # what a limit order does not get at once stays open, whatever its time in force
         self._settings = settings or OrderSession()
@@ -87,7 +87,7 @@ class OrderBook:
     def restore(self, positions: dict[str, Decimal], orders: Iterable[Taken]) -> None:
         """Orders that were still waiting when it died have lapsed."""
         self.positions = positions
-        self.orders = {taken.order.id: replace(taken, is_final=True, is_denied=False) for taken in orders}
+        self.orders = OrderedDict((taken.order.id, replace(taken, is_final=True, is_denied=False)) for taken in orders)
 
     def misbehave(self, fault: Fault) -> None:
         self._faults.append(fault)
@@ -160,7 +160,7 @@ class OrderBook:
             return
         taken = self.orders[order.id] = self._changed[order.id] = Taken(order, is_denied=kind == "deny", time=now)
         if len(self.orders) > ORDERS_REMEMBERED_MAX:
-            del self.orders[next(iter(self.orders))]
+            self.orders.popitem(last=False)
         due = now + (fault.delay_ms if fault else 0) * MILLISECOND
         if kind in ("late", "deny"):
             self._reports += [taken.report("state", is_final=False)] if kind == "late" else []

@@ -54,8 +54,7 @@ class _Service(Execution):
         self.prices = PriceMetrics()
 
     def idle_ms(self) -> int:
-        """A rollover's rest between two slices ends with no message."""
-        return 1 if self.writer and self.book.facts.batch_job else IDLE_MS
+        return 1 if self.writer and self.writer.is_pausing else IDLE_MS
 
     def receive(self, now: int, sender: str, message: Message) -> None:
         # Once told to stop it takes no new work, which the router keeps for the next writer.

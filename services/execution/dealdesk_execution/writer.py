@@ -14,6 +14,7 @@ from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.rules.pricing import PriceState
 from dealdesk_common.state.book import Book
 from dealdesk_engine.engine import Engine
+from dealdesk_execution.forewarning import Forewarning
 from dealdesk_execution.lateness import Lateness
 from dealdesk_execution.pacing import BatchPace
 from dealdesk_execution.recent import RecentRequests
@@ -59,6 +60,7 @@ class Writer:
         self.crashed: set[str] = set()  # requests that crashed the engine; the next writer refuses them unrun
         self._lateness = Lateness()
         self._pace = BatchPace()
+        self._forewarning = Forewarning(book)
         self._recent = recent
         self._watcher = watcher
         self._routers = topology.routers(book.shard)
@@ -84,6 +86,11 @@ class Writer:
     @property
     def is_busy(self) -> bool:
         return (bool(self._inbox) and self._can_execute) or self._can_run_batch_job
+
+    @property
+    def is_pausing(self) -> bool:
+        """Whether it may be in a short wait that no message will end, so that `drain` should be called again soon."""
+        return self.engine.book.facts.batch_job is not None or self._forewarning.is_holding(self._turned)
 
     @property
     def _has_current_prices(self) -> bool:
@@ -142,7 +149,9 @@ class Writer:
             self._run_slice(now)
         if self.engine.journal.records:
             self._collect()
-        if self._log.is_due(now) and (self._backlog or self._answered or self._heartbeat(now)):
+        self._sends += self._forewarning.tell(now, len(self._backlog))
+        may_append = self._log.is_due(now) and not self._forewarning.is_holding(now)
+        if may_append and (self._backlog or self._answered or self._heartbeat(now)):
             self._sends.append(self._log.ask(now, log.Append(self.epoch, self._next_batch())))
         sends, self._sends = self._sends, []
         return sends + self.quotes.drain(now) if len(self._backlog) < BACKLOG_MAX else sends

@@ -21,7 +21,7 @@ from dealdesk_proto.hedging import REJECTED, HedgeChanged
 from dealdesk_proto.log import Committed, Records, Searched, SnapshotPart
 from dealdesk_proto.prices import Depths
 from dealdesk_proto.provider_orders import FromProvider, NewOrder, OrderReport, ProviderTrade, Rejected, ToProvider
-from dealdesk_proto.queue import Repeated
+from dealdesk_proto.queue import Foreseen, Repeated
 from dealdesk_proto.wire import Message, decode_record
 
 ROUND_EVERY = 50 * MILLISECOND  # net exposure and the clock are looked at this often; a client's order never waits
@@ -70,6 +70,8 @@ class Hedger:
         if isinstance(message, Depths):
             for depth in message.depths:
                 outgoing.take_depth(depth)
+        elif isinstance(message, Foreseen):
+            self._pass_through.foreseen += message.orders if message.shard < len(outgoing.replicas) else ()
         elif isinstance(message, Searched):
             outgoing.searched(message)
         elif isinstance(message, (Committed, Records, SnapshotPart, Repeated)) and message.shard < len(
@@ -122,6 +124,7 @@ class Hedger:
         outgoing.now = now
         if self.is_stopping or not self.is_leading:
             self._pass_through.changed.clear()  # the next round looks at them all
+            self._pass_through.foreseen.clear()
             return outgoing.drain()
         is_round = self._round(now)
         if is_round:

@@ -16,7 +16,7 @@ from dealdesk_hedger.order_life import Action, Event, Stage, step_of
 from dealdesk_hedger.outgoing import Outgoing
 from dealdesk_hedger.venue import Venue
 from dealdesk_proto import hedging as h
-from dealdesk_proto.events import Record
+from dealdesk_proto.events import PassThroughOrder, Record
 from dealdesk_proto.log import Search
 from dealdesk_proto.provider_orders import AskStatus, CancelOrder, NewOrder, OrderReport, Rejected
 from dealdesk_proto.values import ZERO
@@ -53,14 +53,21 @@ class Orders:
     def is_awaiting(self) -> bool:
         return any(life.left_at for life in self._lives.values())
 
-    def send(self, shard: int, action: h.SendHedge, then: Callable[[], object]) -> bool:
+    def send(
+        self, shard: int, action: h.SendHedge, then: Callable[[], object], foreseen: PassThroughOrder | None = None
+    ) -> bool:
+        """`foreseen` is the client's order that the slices were planned for, if the log did not have it yet."""
         outgoing, decided = self._outgoing, self._outgoing.now
 
         def logged(record: Record) -> None:
+            is_fresh = abs(outgoing.now - decided) <= INTENT_AGE_MAX
+            # If its writer died, the next may have given the same number to an order with another limit.
+            if foreseen and outgoing.replicas[shard].state.facts.pass_throughs.get(foreseen.number) != foreseen:
+                is_fresh = False
             for event in record.events:
                 if isinstance(event, h.HedgeChanged):
                     for order in event.hedge.orders[-len(action.slices) :]:
-                        self._leave(event.hedge, order, is_fresh=abs(outgoing.now - decided) <= INTENT_AGE_MAX)
+                        self._leave(event.hedge, order, is_fresh=is_fresh)
             then()
 
         return outgoing.submit(shard, action, logged, [outgoing.venues[part.provider] for part in action.slices])

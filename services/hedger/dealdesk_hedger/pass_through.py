@@ -28,6 +28,7 @@ class PassThrough:
         self._outgoing = outgoing
         self._orders = orders
         self.changed: dict[int, None] = {}  # pass-through orders to look at
+        self.foreseen: list[PassThroughOrder] = []  # execution has decided them, and the log may not have them yet
         self._asking: set[int] = set()
         self._stranded: dict[int, int] = {}  # since when each has found no provider
 
@@ -43,6 +44,27 @@ class PassThrough:
             pass_through = replica.state.facts.pass_throughs.get(number)
             if pass_through and number not in self._asking and replica.is_current(self._outgoing.now):
                 self._advance(pass_through, replica.state.facts.hedges.of_pass_through(number))
+        foreseen, self.foreseen = self.foreseen, []
+        for pass_through in foreseen:
+            self._plan_ahead(pass_through)
+
+    def _plan_ahead(self, pass_through: PassThroughOrder) -> None:
+        """Asks for the first intent early. Whatever else the order needs waits until the log has it."""
+        outgoing, number = self._outgoing, pass_through.number
+        replica = outgoing.replicas[shard_of_ticket(number)]
+        is_new = number > replica.state.facts.last_pass_through and number not in self._asking
+        if is_new and replica.is_current(outgoing.now) and outgoing.now - pass_through.time < GIVE_UP_AFTER:
+            slices = self._plan(pass_through, pass_through.units, (), list(outgoing.venues.values()))
+            if slices:
+                self._send(pass_through, slices, 0, is_foreseen=True)
+
+    def _send(self, order: PassThroughOrder, slices: list[h.Slice], after: int, *, is_foreseen: bool = False) -> None:
+        number = order.number
+        action = h.SendHedge(order.symbol, order.side, tuple(slices), after, number)
+        if self._orders.send(
+            shard_of_ticket(number), action, lambda: self._answered(number), order if is_foreseen else None
+        ):
+            self._asking.add(number)
 
     def _advance(self, pass_through: PassThroughOrder, hedge: h.Hedge | None) -> None:
         outgoing, shard, number = self._outgoing, shard_of_ticket(pass_through.number), pass_through.number
@@ -53,9 +75,7 @@ class PassThrough:
             fell_short = {o.slice.provider for o in sent if o.status != "withdrawn" and o.filled < o.slice.units}
             venues = [venue for name, venue in outgoing.venues.items() if name not in fell_short]
             if slices := self._plan(pass_through, pass_through.units - filled - in_flight, sent, venues):
-                action = h.SendHedge(pass_through.symbol, pass_through.side, tuple(slices), len(sent), number)
-                if self._orders.send(shard, action, lambda: self._answered(number)):
-                    self._asking.add(number)
+                self._send(pass_through, slices, len(sent))
                 return
             if in_flight or self._may_find_a_provider(pass_through, venues):
                 return

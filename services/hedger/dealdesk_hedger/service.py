@@ -191,6 +191,7 @@ def run(node: Node) -> None:
     shell, topology = Shell(node), node.topology
     node.bus.subscribe(*topology.copies(QUOTE_GATEWAY), among=DEPTH_READERS)
     node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
+    node.bus.subscribe(*topology.all_executions())
     node.bus.connect(*topology.all_logs(), *topology.all_routers())
     shell.lease.export_only_while_leading(*SESSION_GAUGES, *metrics.LEADERS_GAUGES, *position_metrics.LEADERS_GAUGES)
     for shard, replica in enumerate(shell.hedger.outgoing.replicas):

@@ -6,7 +6,7 @@ from decimal import Decimal as D
 import pytest
 
 from dealdesk_back_office.mail.mailbox import ROWS_AT_ONCE, Letter, Mailbox
-from dealdesk_back_office.mail.notices import MARGIN_CALLS_AT_ONCE, Notices
+from dealdesk_back_office.mail.notices import MARGIN_CALLS_AT_ONCE, RUSH_SECONDS_MAX, Notices, _wait_out_a_rush
 from dealdesk_back_office.office import Office
 from dealdesk_back_office.store import Store
 from dealdesk_common.base.errors import StoreError
@@ -81,3 +81,16 @@ def test_a_run_of_partial_stop_outs_is_mailed_sparingly_and_the_last_close_alway
 
     bare_office.scan, scanned = scan, asyncio.Event()
     assert [letter["kind"] for letter in asyncio.run(mailed())].count("stop_out") == MARGIN_CALLS_AT_ONCE + 1
+
+
+@pytest.mark.parametrize(("news", "waited"), [([0], 0.2), ([500, 500, 3], 0.6), ([500] * 99, RUSH_SECONDS_MAX)])
+def test_letters_give_way_to_a_mass_stop_out_for_a_while_only(monkeypatch, news, waited):
+    waiting, looks = [], []
+
+    async def look(seconds):
+        waiting.extend(range(news[len(looks)]))
+        looks.append(seconds)
+
+    monkeypatch.setattr(asyncio, "sleep", look)
+    asyncio.run(_wait_out_a_rush(waiting))
+    assert sum(looks) == pytest.approx(waited)

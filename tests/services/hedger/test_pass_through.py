@@ -3,6 +3,7 @@
 from decimal import Decimal as D
 
 import pytest
+from msgspec.structs import replace
 
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.settings.providers import OrderSession
@@ -10,6 +11,7 @@ from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import HedgeChanged
 from dealdesk_proto.provider_orders import NewOrder
+from dealdesk_proto.queue import Foreseen
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.trading import Close, Delete, Open, Place
 from tests.support.hedging import PASS_THROUGH, Rig
@@ -269,3 +271,38 @@ def test_each_shard_hedges_its_own_clients():
     assert [book.facts.hedges.held("EURUSD") for book in rig.books] == [100_000, 100_000]
     assert len({order.id for _, order in rig.sent}) == len(rig.sent) == 2
     assert max(len(order.id) for _, order in rig.sent) <= 19
+
+
+def foresee(rig, **changes):
+    """The hedger hears of a new order from execution, and acts on that before the log has published it."""
+    record = rig.ask(rig.open_account(1).number, Open("EURUSD", "buy", D(1)), "client")
+    hint = Foreseen(0, [replace(record.events[0].routing, **changes)])
+    rig.hedger.receive(rig.now, "", hint)
+    requests = [request for _, submit in rig.hedger.drain(rig.now) for request in submit.requests]
+    assert rig.hedger.take_outgoing() == []
+    for request in requests:
+        rig.states[0].request(request)
+    return record, hint, requests
+
+
+def test_a_foreseen_order_leaves_once_and_only_when_the_log_has_its_intent(rig):
+    record, hint, requests = foresee(rig)
+    assert len(requests) == 1
+    for _ in range(2):
+        rig.hedger.receive(rig.now, "", hint)
+        rig.run(0.2)
+    assert (sent(rig), rig.held()) == ([("alpha", 100_000)], {"alpha": 100_000})
+    assert rig.outcome(record).events[1].deal.price == D("1.10025")
+    assert [event.cause for event in rig.events(HedgeChanged)] == ["sent", "fill"]
+
+
+def test_a_plan_for_a_dead_writers_order_never_leaves_for_the_order_that_took_its_number(rig):
+    record, _, _ = foresee(rig, limit=D("1.10020"))
+    rig.run(0.2)
+    assert [order.status for order in rig.events(HedgeChanged)[-1].hedge.orders] == ["withdrawn", "answered"]
+    assert (sent(rig), rig.outcome(record).outcome) == ([("alpha", 100_000)], Reason.DONE)
+
+
+def test_a_standby_plans_nothing_on_a_hint(rig):
+    rig.hedger.is_leading = False
+    assert foresee(rig)[2] == []

@@ -126,7 +126,11 @@ class SimulatedDesk:
         for name in hedgers.names:
             services[name] = Service(
                 lambda _: Hedger(topology, dealing),
-                (*_from(gateways.names, DEPTH_READERS), *_from(logs, EVERYONE, BATCH_READERS)),
+                (
+                    *_from(gateways.names, DEPTH_READERS),
+                    *_from(logs, EVERYONE, BATCH_READERS),
+                    *_from(topology.all_executions(), EVERYONE),
+                ),
                 self._after_hedger,
                 before_turn=hedgers.before_turn,
             )

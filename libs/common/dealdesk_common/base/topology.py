@@ -73,6 +73,9 @@ class Topology(NamedTuple):
     def executions(self, shard: int) -> tuple[str, ...]:
         return tuple(f"execution-{shard}{copy}" for copy in ("ab" if self.standby else "a"))
 
+    def all_executions(self) -> tuple[str, ...]:
+        return tuple(execution for shard in range(self.shards) for execution in self.executions(shard))
+
     def logs(self, shard: int) -> tuple[str, ...]:
         return tuple(f"audit-log-{shard}{copy}" for copy in ("ab" if self.standby else "a"))
 

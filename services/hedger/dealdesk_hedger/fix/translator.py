@@ -3,6 +3,7 @@
 Answers often leave out what the question said, so it remembers the latest orders and questions, and fills that in.
 """
 
+from collections import OrderedDict
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeVar
@@ -38,9 +39,9 @@ class Translator:
     def __init__(self, session: OrderSession, dialect: Dialect) -> None:
         self.dialect = dialect
         self._session = session
-        self._orders: dict[str, _Order] = {}  # by its ClOrdID, and by those of its cancels
-        self._by_their_id: dict[str, _Order] = {}
-        self._lists: dict[str, PositionList | TradeList] = {}
+        self._orders: OrderedDict[str, _Order] = OrderedDict()  # by its ClOrdID, and by those of its cancels
+        self._by_their_id: OrderedDict[str, _Order] = OrderedDict()
+        self._lists: OrderedDict[str, PositionList | TradeList] = OrderedDict()
 
     def write(self, now: int, message: m.ToProvider) -> tuple[str, list[fix.Pair]]:
         kind, their_id = MESSAGE_TYPES[type(message)], ""
@@ -151,7 +152,7 @@ class Translator:
         return answer
 
 
-def _keep(table: dict[str, T], key: str, value: T, most: int) -> None:
+def _keep(table: OrderedDict[str, T], key: str, value: T, most: int) -> None:
     table[key] = value
     if len(table) > most:
-        del table[next(iter(table))]
+        table.popitem(last=False)
