@@ -70,6 +70,19 @@ def test_a_scheduled_holiday_keeps_one_that_was_added_meanwhile():
     assert dates(desk.book.facts.terms.instruments["EURUSD"]) == [A, B]
 
 
+def test_a_scheduled_holiday_whose_list_has_gone_is_dropped():
+    def of_every_instrument(value):
+        return office.ChangeTerms({"types": {"main": {"instruments": {"*": {"holidays": value}}}}})
+
+    desk = RuleDesk(terms_of(holidays=[A]))
+    desk.done(of_every_instrument([B]), 0)
+    desk.done(office.Schedule(desk.now + DAY, of_every_instrument({C: {}})), 0)
+    desk.done(of_every_instrument(None), 0)
+    desk.wait_until("2024-01-10T10:00")
+    assert not desk.book.facts.scheduled
+    assert dates(desk.book.market.groups["main"].specs["EURUSD"].instrument) == [A]
+
+
 def test_an_edit_of_the_files_holidays_keeps_a_dealers():
     desk = RuleDesk(terms_of(holidays=[A]))
     desk.ask(office.ChangeTerms(holidays({B: {}})), 0)

@@ -8,6 +8,7 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.times import date_of, micros, moment_of
 from dealdesk_common.base.typed import plain, read_as
 from dealdesk_common.rules import splits
@@ -37,7 +38,11 @@ class Line(NamedTuple):
 
 def lines_of(terms: Terms, patch: Patch) -> Iterator[Line]:
     """`terms` are those before the patch. An instrument or a type that it adds has no clients to tell yet."""
-    for path, value in leaves(with_whole_lists(terms, patch)).items():
+    try:
+        patch = with_whole_lists(terms, patch)
+    except InputError:
+        return  # The list that it was to add a day to has gone, so it will be dropped when it falls due.
+    for path, value in leaves(patch).items():
         if path[0] == "types" and path[2:3] == ("instruments",) and len(path) == 4 and path[1] in terms.types:
             removed = terms.types[path[1]].instruments.get(path[3], {}) if value is None else {}
             yield from (Line(path[3], key, None, (path[1],)) for key in removed)

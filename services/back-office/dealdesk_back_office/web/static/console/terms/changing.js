@@ -29,7 +29,12 @@ function differenceOf(catalogue, { before, after }) {
   return Rows({ rows, size: 12, layout: { columns: COLUMNS, empty: "This changes nothing." } });
 }
 
-/** `changesFrom(values)` gives the patch. `fields` come before those that every change has. */
+/**
+ * `changesFrom(values)` gives the patch. `fields` come before those that every change has.
+ * @param {any} catalogue
+ * @param {(values: any) => object} changesFrom
+ * @param {{title?: string, fields?: object[]}} options
+ */
 export function change(catalogue, changesFrom, { title = "Change the terms", fields = [] } = {}) {
   const bodyOf = (values) => {
     const { effective, emergency, why } = values;
