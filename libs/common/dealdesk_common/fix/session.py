@@ -1,8 +1,9 @@
 """The FIX session of one connection: bytes in, bytes out. It is not thread-safe.
 
-quickfix checks everything that arrives (sequence numbers, gaps, duplicates, times, the dictionary) and decides every
-session-level reply. Outgoing messages are numbered and framed here, which is several times faster and keeps the order
-of a body's fields. Only messages sent with `keep` are ever resent, so a stale order or price cannot go out late.
+quickfix checks what arrives (sequence numbers, gaps, duplicates, times, the dictionary) and decides every session-level
+reply. It is spared only the prices of a `PriceRun`. Outgoing messages are numbered and framed here, which is several
+times faster and keeps the order of a body's fields. Only messages sent with `keep` are ever resent, so a stale order or
+price cannot go out late.
 """
 
 import re
@@ -15,6 +16,7 @@ from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.engine import Engine, Happening, fault_in
 from dealdesk_common.fix.frames import Framer, OversizedError, as_text, frame
 from dealdesk_common.fix.gaps import Gaps
+from dealdesk_common.fix.price_runs import PriceRun
 from dealdesk_common.fix.store import SessionStore
 from dealdesk_common.fix.text import SOH
 
@@ -75,6 +77,7 @@ class FixSession:
         self.forgiven = ""  # what was wrong with the number of the peer's Logon
         self.has_logged_on = False  # even if it has ended since
         self._gaps = Gaps()
+        self._run = PriceRun()
         self._now = self._sent_at = now
         self._begin = terms.begin.encode()
         self._names = fix.body((49, terms.sender), (56, terms.target), (50, terms.sender_sub), (57, terms.target_sub))
@@ -136,6 +139,7 @@ class FixSession:
         While we are not reading from the peer (`is_listening` is false), its silence does not time it out.
         """
         self._now = now
+        self._end_the_run()  # so that the engine sees a price now and then, and knows that the peer is alive
         if self._logout:
             if abs(now - self._logout[0]) > LOGOUT_WAIT:
                 self._end(self._logout[1])
@@ -180,6 +184,10 @@ class FixSession:
         if not text.startswith("35=", at) or (text.count("35=") > 1 and _TYPE.search(text, at)):
             self.framer.garbled += len(message)
             return []
+        if not not_utf8 and self._run.takes(text, self.store.next_in):
+            self.store.next_in += 1
+            return [text]
+        self._end_the_run()
         kind = text[at + 3 : text.index(SOH, at)]
         is_admin = kind in _ADMIN
         if is_admin and (sent := _SENDING_TIME.search(text)):
@@ -189,8 +197,14 @@ class FixSession:
         happened = self._engine.take(text if self.terms.dictionary else self._header_of(text))
         if happened == [("app", "")]:
             self.store.next_in += 1
+            if kind in _PRICES and not self.terms.dictionary:
+                self._run.begin(text)
             return [text]
         return self._follow(happened, text)
+
+    def _end_the_run(self) -> None:
+        if self._run.end():
+            self._engine.set_numbers(self.store.next_out, self.store.next_in)
 
     def _take_with_care(self, kind: str, text: str, not_utf8: str) -> list[str]:
         self._engine.set_numbers(self.store.next_out)
