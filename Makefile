@@ -12,7 +12,7 @@ NAUTILUS_PYTHON ?= python3.12
 # Tests start hundreds of processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install check test test-lowest cluster-test lint format docs bench lock
+.PHONY: demo install check test test-lowest cluster-test lint format docs wheels bench lock
 
 demo: install
 	@$(BIN)/dealdesk demo --data demo-data --base-port $(PORT) --tour
@@ -50,6 +50,10 @@ format: .venv/installed-test node_modules/installed
 docs: .venv/installed-test
 	$(BIN)/python -m scripts.reference
 	$(BIN)/zensical build --clean --strict
+
+# Our wheel and quickfix's, so that `pip install dist/*.whl` compiles nothing on a machine like this one.
+wheels:
+	@$(PYTHON) scripts/install.py --wheels dist
 
 bench: .venv/installed-test $(NAUTILUS)/installed
 	$(BIN)/dealdesk bench $$(test -e $(NAUTILUS)/installed && echo --nautilus-python $(NAUTILUS)/bin/python) $(ARGS)

@@ -7,18 +7,22 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+from build_quickfix import build_wheel, compiler
 
 ROOT = Path(__file__).resolve().parent.parent
 LOCK = ROOT / "requirements.lock"
 WHEELS = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dealdesk" / "wheels"
-# Halves the build, at no cost in speed that we could measure.
-QUICK_BUILD = {"CFLAGS": "-O1 -g0", "CXXFLAGS": "-O1 -g0"}
 
 
-def pip(venv: Path, *arguments: str, **environment: str) -> None:
-    command = [str(venv / "bin" / "python"), "-m", "pip", "--quiet", "--disable-pip-version-check", *arguments]
-    if subprocess.run(command, cwd=ROOT, env={**os.environ, **environment}).returncode:
+def pip_of(venv: Path) -> list[str]:
+    return [str(venv / "bin" / "python"), "-m", "pip", "--quiet", "--disable-pip-version-check"]
+
+
+def pip(venv: Path, *arguments: str) -> None:
+    if subprocess.run([*pip_of(venv), *arguments], cwd=ROOT).returncode:
         sys.exit(f"pip {arguments[0]} failed; its own message is above.")
 
 
@@ -28,27 +32,32 @@ def cached_quickfix(version: str) -> Path | None:
 
 
 def require_compiler() -> None:
-    compiler = (os.environ.get("CXX") or sysconfig.get_config_var("CXX") or "c++").split()[0]
-    if not shutil.which(compiler):
-        sys.exit(f"quickfix needs a C++ compiler and {compiler} is not on PATH: install one (Debian: apt install g++).")
+    if not shutil.which(name := compiler("CXX")[0]):
+        sys.exit(f"quickfix needs a C++ compiler and {name} is not on PATH: install one (Debian: apt install g++).")
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
         sys.exit(
             "quickfix needs Python's headers and they are missing: install them (Debian: apt install python3-dev)."
         )
 
 
-def lowest_pins() -> str:
-    """Each dependency at its lower bound. The test tools, and what all of them need in turn, are left to pip."""
+def dependencies(extras: str = "") -> list[str]:
     import tomllib  # Not at the top, so that an old Python gets as far as being told that it is too old.
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    return "\n".join(re.sub(r"\[.*\]", "", each).replace(">=", "==") for each in project["dependencies"])
+    optional = project["optional-dependencies"]
+    return project["dependencies"] + [each for extra in extras.split(",") if extra for each in optional[extra]]
+
+
+def lowest_pins() -> str:
+    """Each dependency at its lower bound. The test tools, and what all of them need in turn, are left to pip."""
+    return "\n".join(re.sub(r"\[.*\]", "", each).replace(">=", "==") for each in dependencies())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("extras", nargs="?")
+    parser.add_argument("extras", nargs="?", default="")
     parser.add_argument("--lowest", metavar="FOLDER", help="install the lowest declared versions, into this folder")
+    parser.add_argument("--wheels", metavar="FOLDER", help="put our wheel and quickfix's here, and install nothing")
     options = parser.parse_args()
     name = options.lowest or ".venv"
     venv, constraints = ROOT / name, LOCK
@@ -60,15 +69,30 @@ def main() -> None:
         require_compiler()
     if not (venv / "bin" / "pip").exists() and subprocess.run([sys.executable, "-m", "venv", str(venv)]).returncode:
         sys.exit("Python could not make a virtual environment (Debian: apt install python3-venv).")
-    if not cached_quickfix(version):
-        print(f"quickfix compiles once, which takes about four minutes; the wheel is kept in {WHEELS}.", flush=True)
-        pip(venv, "wheel", "--no-deps", "--wheel-dir", str(WHEELS), pin, **QUICK_BUILD)
     if options.lowest:
         constraints = venv / "constraints.txt"
         constraints.write_text(lowest_pins())
-    print(f"Installing Dealdesk into {name}.", flush=True)
-    project = f".[{options.extras}]" if options.extras else "."
-    pip(venv, "install", "--constraint", str(constraints), str(cached_quickfix(version)), "--editable", project)
+    with ThreadPoolExecutor(1) as pool:
+        building = None
+        if not cached_quickfix(version):
+            print(f"quickfix compiles once, which takes a few minutes; the wheel is kept in {WHEELS}.", flush=True)
+            building = pool.submit(build_wheel, pip_of(venv), pin, WHEELS)
+        if options.wheels:
+            pip(venv, "wheel", "--no-deps", "--wheel-dir", options.wheels, ".")
+        else:
+            print(f"Installing Dealdesk into {name}.", flush=True)
+            others = [each for each in dependencies(options.extras) if each != pin]
+            pip(venv, "install", "--constraint", str(constraints), *others)
+            pip(venv, "install", "--no-deps", "--editable", ".")
+    if building and not building.result():
+        sys.exit("quickfix could not be built; the compiler's own message is above.")
+    wheel = str(cached_quickfix(version))
+    if options.wheels:
+        shutil.copy(wheel, ROOT / options.wheels)
+        return
+    # Most of quickfix's Python is for other versions of FIX. Importing it compiles only the part that we use.
+    pip(venv, "install", "--no-compile", wheel)
+    subprocess.run([venv / "bin" / "python", "-E", "-c", "import quickfix"], check=True)
 
 
 if __name__ == "__main__":
