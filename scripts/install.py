@@ -1,5 +1,7 @@
 """Set up .venv with the locked dependencies. Uses the standard library alone, since nothing else is there yet."""
 
+from __future__ import annotations
+
 import argparse
 import os
 import re
@@ -53,6 +55,11 @@ def lowest_pins() -> str:
     return "\n".join(re.sub(r"\[.*\]", "", each).replace(">=", "==") for each in dependencies())
 
 
+def install_ours(venv: Path, constraints: Path, others: list[str]) -> None:
+    pip(venv, "install", "--constraint", str(constraints), *others)
+    pip(venv, "install", "--no-deps", "--editable", ".")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("extras", nargs="?", default="")
@@ -73,19 +80,18 @@ def main() -> None:
         constraints = venv / "constraints.txt"
         constraints.write_text(lowest_pins())
     with ThreadPoolExecutor(1) as pool:
-        building = None
-        if not cached_quickfix(version):
-            print(f"quickfix compiles once, which takes a few minutes; the wheel is kept in {WHEELS}.", flush=True)
-            building = pool.submit(build_wheel, pip_of(venv), pin, WHEELS)
         if options.wheels:
-            pip(venv, "wheel", "--no-deps", "--wheel-dir", options.wheels, ".")
+            the_rest = pool.submit(pip, venv, "wheel", "--no-deps", "--wheel-dir", options.wheels, ".")
         else:
             print(f"Installing Dealdesk into {name}.", flush=True)
             others = [each for each in dependencies(options.extras) if each != pin]
-            pip(venv, "install", "--constraint", str(constraints), *others)
-            pip(venv, "install", "--no-deps", "--editable", ".")
-    if building and not building.result():
-        sys.exit("quickfix could not be built; the compiler's own message is above.")
+            the_rest = pool.submit(install_ours, venv, constraints, others)
+        # The build is on this thread, so that Ctrl-C ends it and is not taken for a failure to fall back from.
+        if not cached_quickfix(version):
+            print(f"quickfix compiles once, which takes a few minutes; the wheel is kept in {WHEELS}.", flush=True)
+            if not build_wheel(pip_of(venv), pin, WHEELS):
+                sys.exit("quickfix could not be built; the compiler's own message is above.")
+        the_rest.result()
     wheel = str(cached_quickfix(version))
     if options.wheels:
         shutil.copy(wheel, ROOT / options.wheels)
