@@ -67,7 +67,7 @@ async function book({ label, path, fields }, symbol) {
   });
 }
 
-export const corporateActions = (symbol, reload) =>
+const corporateActions = (symbol, reload) =>
   EVENTS.map((event) => step(`${event.label}…`, () => book(event, symbol).then(reload)));
 
 const IN_WORDS = {
