@@ -3,12 +3,14 @@
 import csv
 import datetime as dt
 import random
+import sqlite3
 from collections import Counter
 from contextlib import closing
 from decimal import Decimal
 from email import message_from_bytes, policy
 from itertools import accumulate, count
 
+import psutil
 import pytest
 from aiosmtpd.controller import Controller
 
@@ -18,6 +20,7 @@ from dealdesk_back_office.clients.applications import Joining, enrolments
 from dealdesk_back_office.clients.directory import Client
 from dealdesk_back_office.mail.statement_mailing import periods_due
 from dealdesk_common.base.times import DAY, HOUR, ONE_DAY, SECOND, instant
+from dealdesk_common.base.topology import BACK_OFFICE
 from dealdesk_common.settings.desk import Settings
 from dealdesk_common.settings.terms_file import TermsFile
 from dealdesk_common.state.book import Book
@@ -28,7 +31,10 @@ from dealdesk_proto.entries import entry_of
 from dealdesk_proto.requests import Request
 from dealdesk_proto.terms import Terms
 from dealdesk_tools.offline import OfflineDesk
+from tests.support.logs import some_records
 from tests.support.office import ok, running_office
+from tests.support.pictures import logo_png
+from tests.support.tallies import totals_store
 from tests.support.waiting import wait_for
 
 TERMS = """
@@ -150,8 +156,11 @@ class Inbox:
 def old(tmp_path_factory):
     folder = tmp_path_factory.mktemp("old")
     past = Past(folder)
+    (folder / "logo.png").write_bytes(logo_png())
     with running_office(
-        folder, settings=lambda base: f"mail = {{ host = '127.0.0.1', port = {base + 9} }}", terms=TERMS
+        folder,
+        settings=lambda base: f"logo = 'logo.png'\nmail = {{ host = '127.0.0.1', port = {base + 9} }}",
+        terms=TERMS,
     ) as office:
         office.past = past
         yield office
@@ -194,6 +203,55 @@ def test_days_and_months_add_up_and_agree_with_what_execution_fixed(old, number)
             assert (sums["closing_balance"], sums["equity"]) == (closed.balance, closed.equity)
 
 
+def report(office, name, **query):
+    """Waits while the totals are being built."""
+    path, query = f"/reports/{name}", {"first": str(MONDAY), "last": str(DAYS[-1]), **query}
+    return wait_for(lambda: (answer := office.dealer.get(path, params=query)).is_success and answer.json())
+
+
+def test_the_reports_days_are_the_statements_days(old):
+    for day in DAYS[2:6]:
+        each = [statement(old, number, day) for number in (ANN, BOB, IDLE, RICH, EXACT)]
+        rows = report(old, "client-money", first=str(day), last=str(day))["rows"]
+        assert [row["currency"] for row in rows] == ["JPY", "USD"]
+        for row in rows:
+            own = [made for made in each if made["currency"] == row["currency"]]
+            for ours, theirs in (
+                ("balance", "closing_balance"),
+                ("floating", "floating"),
+                ("credit", "closing_credit"),
+            ):
+                assert Decimal(row[ours]) == sum(Decimal(made[theirs]) for made in own), (day, ours)
+
+
+def test_the_reports_totals_outlive_their_process_a_lost_day_and_a_restore(old):
+    expected = report(old, "profit")["rows"]
+    assert sum(row["total"] != "0.00" for row in expected) >= len(DAYS)
+    store = totals_store(old.desk.settings.data)
+
+    def reporter():
+        [child] = psutil.Process(old.desk.supervisor.children[BACK_OFFICE].pid).children()
+        return child
+
+    reporter().kill()
+    assert report(old, "profit")["rows"] == expected
+    with closing(sqlite3.connect(old.desk.settings.data / "reports.db", timeout=60)) as database, database:
+        assert database.execute("UPDATE days SET body = x'01' WHERE day = ?", [str(DAYS[1])]).rowcount
+    assert report(old, "profit")["rows"] == expected
+    assert "being built" in old.run("reports", "rebuild").output
+    assert report(old, "profit")["rows"] == expected
+
+    # After a restore, the totals are of records that the log no longer has.
+    process = reporter()
+    process.suspend()
+    other = store.emptied()
+    for record in some_records():
+        other.take(entry_of(record).body)
+    store.save(other)
+    process.kill()
+    assert report(old, "profit")["rows"] == expected
+
+
 def test_mail_waits_for_the_server_and_is_sent_once(old):
     def mail(number):
         return ok(old.dealer.get(f"/accounts/{number}/mail", params={"limit": 1000}))["items"]
@@ -233,6 +291,8 @@ def test_mail_waits_for_the_server_and_is_sent_once(old):
     page = message.get_body(["html"]).get_content()
     equity = f"{Decimal(ok(old.dealer.get(path))['equity']):,f}"
     assert ("&lt;b&gt;Ann" in page, "<b>" in page, equity in page) == (True, False, True)
+    [logo] = [part for part in message.walk() if part.get_content_type() == "image/png"]
+    assert (logo.get_content(), f'src="cid:{logo["Content-ID"][1:-1]}"' in page) == (logo_png(), True)
 
 
 def test_an_idle_account_with_little_money_is_archived(old):
