@@ -28,6 +28,7 @@ import { overview, priceType } from "./overview.js";
 import { Payment, payments } from "./payments.js";
 import { Providers } from "./providers.js";
 import { QUEUE_KEYS, Queue, ringForRequests } from "./queue.js";
+import { Reports } from "./reports.js";
 import { risk } from "./risk.js";
 import { focusSearchBox, Search, searchBox } from "./search.js";
 import { spikes } from "./spikes.js";
@@ -101,7 +102,10 @@ export default component([], () => {
       { name: "events", title: "Corporate events", list: Events },
       { name: "spikes", title: "Spikes", key: "k", list: spikes },
     ],
-    Reports: [{ name: "fairness", title: "Fairness", list: Fairness }],
+    Reports: [
+      { name: "reports", title: "Brokerage", key: "b", list: Reports },
+      { name: "fairness", title: "Fairness", list: Fairness },
+    ],
     System: [
       { name: "logins", title: "Logins", key: "g", list: Logins },
       { name: "tokens", title: "API tokens", list: Tokens },
