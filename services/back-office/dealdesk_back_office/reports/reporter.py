@@ -1,4 +1,4 @@
-"""The reporter: a process at the lowest priority that keeps the day totals, and makes reports from them.
+"""The reporter: a process at low priority that keeps the day totals, and makes reports from them.
 
 The back office starts it and passes it the log's records. It ends when its input closes, so it never outlives the back
 office. It may be killed at any moment, and then goes on from its last checkpoint.
@@ -106,7 +106,7 @@ def serve(reporter: Reporter) -> None:
 
 
 if __name__ == "__main__":
-    os.nice(19)
+    os.nice(10)  # At the very lowest priority, a busy machine would never make a report.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     serve(Reporter(load_settings(Path(sys.argv[1]))))
