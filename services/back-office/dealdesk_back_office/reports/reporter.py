@@ -1,4 +1,4 @@
-"""The reporter: a process at low priority that keeps the day totals, and makes reports from them.
+"""The reporter: a process that keeps the day totals, and makes reports from them.
 
 The back office starts it and passes it the log's records. It ends when its input closes, so it never outlives the back
 office. It may be killed at any moment, and then goes on from its last checkpoint.
@@ -30,6 +30,10 @@ CHECKPOINT_RECORDS = 500_000  # at most this many are folded again after a resta
 REUSED_TIMES = 20
 REUSED_ABOVE_SECONDS = 0.5
 REUSED_SECONDS_MAX = 60
+# With a longer log, it gives way to the services. A short one is too little work to slow them, and a busy machine would
+# only keep its reports waiting.
+GIVES_WAY_ABOVE_RECORDS = 20_000
+NICENESS = 10
 
 
 class Reporter:
@@ -97,16 +101,20 @@ class Reporter:
 
 def serve(reporter: Reporter) -> None:
     orders, answers = sys.stdin.buffer, sys.stdout.buffer
+    gives_way = False
     while len(head := orders.read(m.LENGTH.size)) == m.LENGTH.size:
         (length,) = m.LENGTH.unpack(head)
         if len(body := orders.read(length)) < length:
             return
-        answers.write(m.framed(reporter.answer(msgspec.msgpack.decode(body, type=m.Order))))
+        answer = reporter.answer(msgspec.msgpack.decode(body, type=m.Order))
+        answers.write(m.framed(answer))
         answers.flush()
+        if not gives_way and isinstance(answer, m.Reached) and answer.seq > GIVES_WAY_ABOVE_RECORDS:
+            gives_way = True
+            os.nice(NICENESS)
 
 
 if __name__ == "__main__":
-    os.nice(10)  # At the very lowest priority, a busy machine would never make a report.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     serve(Reporter(load_settings(Path(sys.argv[1]))))
