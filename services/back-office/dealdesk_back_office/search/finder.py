@@ -5,7 +5,7 @@ Tickets and bank references are looked up in the log's index. The rest is in mem
 
 import asyncio
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, cast
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -77,7 +77,8 @@ class Finder:
     async def _by_words(self, wanted: Wanted, limit: int) -> Findings:
         office, most = self._office, limit + 1
         # The plain dict's values, since a SortedDict's are much slower to copy.
-        clients = await self._client_index.find(list(dict.values(self._clients.by_id)), wanted, most)
+        every_client = list(dict.values(cast(dict[str, Client], self._clients.by_id)))
+        clients = await self._client_index.find(every_client, wanted, most)
         accounts = await self._account_index.find(list(office.accounts()), wanted, most)
         payments = await self._payment_index.find(
             list(self._payments.by_number.values()), wanted, most, last_first=True
