@@ -141,7 +141,7 @@ class Writer:
             self.engine.end_overdue_referrals(self.timekeeper.time(now))
         has_requests = bool(self._inbox) and self._can_execute
         if has_requests:
-            self._pace.count_requests(now, min(len(self._inbox), REQUESTS_A_TURN))
+            self._pace.traded(now)
             self._execute(now)
         if self.has_stopped:
             return []
@@ -157,7 +157,7 @@ class Writer:
         return sends + self.quotes.drain(now) if len(self._backlog) < BACKLOG_MAX else sends
 
     def _run_slice(self, now: int) -> None:
-        self.engine.batch_runner.work(self._pace.take_slice(now))
+        self.engine.batch_runner.work(self._pace.slice_tickets(now))
         self._pace.sliced(now, self.engine.book.facts.seq)
         self._pace.committed(now, self.committed)  # its accounts may all have had their turn already
 

@@ -72,6 +72,8 @@ class PassThrough:
         filled, in_flight = (hedge.filled, hedge.in_flight) if hedge else (ZERO, ZERO)
         age = outgoing.now - pass_through.time
         if filled < pass_through.units and age < GIVE_UP_AFTER:
+            if filled + in_flight >= pass_through.units:
+                return
             fell_short = {o.slice.provider for o in sent if o.status != "withdrawn" and o.filled < o.slice.units}
             venues = [venue for name, venue in outgoing.venues.items() if name not in fell_short]
             if slices := self._plan(pass_through, pass_through.units - filled - in_flight, sent, venues):
@@ -81,6 +83,7 @@ class PassThrough:
                 return
             if pass_through.request is None and 0 <= age < RETRY_AFTER:
                 return
+        # Execution finishes a whole fill as it books the report, so this is for an order that ends short.
         price = kept(hedge.value / filled) if hedge and filled else None
         finish = h.FinishPassThrough(number, min(filled, pass_through.units), price, hedge.number if hedge else 0)
         if outgoing.submit(shard, finish, lambda _: self._asking.discard(number)):

@@ -135,7 +135,7 @@ def test_beside_trading_a_rollover_does_small_slices_and_rests_between_them():
     shard = Shard(TRADERS)
     shard.ask(INTERNAL)
     assert kinds(shard.turn()) == [e.Opened]
-    assert rolled(shard.turn(2 * MILLISECOND)) == 11  # 40 tickets and one for the request, at 4 to an account
+    assert rolled(shard.turn(2 * MILLISECOND)) == 10  # 40 tickets, at 4 to an account
     shard.now += 2 * MILLISECOND - 1
     assert shard.turn() == []
     assert shard.writer.is_pausing
@@ -144,10 +144,19 @@ def test_beside_trading_a_rollover_does_small_slices_and_rests_between_them():
     assert rolled(shard.turn()) == 10
 
 
+def test_on_a_slow_disk_the_slices_grow_to_keep_a_thousand_accounts_a_second():
+    shard = Shard(TRADERS)
+    shard.ask(INTERNAL)
+    shard.turn()
+    shard.turn(30 * MILLISECOND)
+    shard.now += pacing.REST_MAX
+    assert rolled(shard.turn()) == 50
+
+
 def test_a_rollover_ends_though_every_turn_has_requests():
     shard = Shard(TRADERS)
     records = shard.first
-    for _ in range(3 * TRADERS // 10):  # a slice of ten accounts in every third turn
+    for _ in range(30):
         shard.ask(INTERNAL)
         records += shard.turn(pacing.REST_MAX)
     assert (rolled(records), shard.facts.batch_job) == (TRADERS, None)

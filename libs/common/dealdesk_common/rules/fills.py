@@ -32,7 +32,7 @@ def point_of(terms: Terms, symbol: str) -> Decimal:
 
 def is_sound(report: OrderReport) -> bool:
     numbers = (report.filled, report.units, report.mean_price or ZERO, report.price or ZERO)
-    return all(is_sane(number) and number >= 0 for number in numbers)
+    return all(map(is_sane, numbers)) and min(numbers) >= 0
 
 
 def after_report(order: HedgeOrder, report: OrderReport, point: Decimal) -> HedgeOrder:

@@ -137,19 +137,20 @@ class Hedges(Struct, array_like=True):
     def _change(self, event: h.HedgeChanged) -> None:
         hedge = event.hedge
         before = self.active.pop(hedge.number, None) or self.recent.pop(hedge.number, None)
-        if event.cause != "recalled":
+        is_first_intent = before is None and event.cause == "sent"  # nothing is filled or ended, so nothing counts
+        if event.cause != "recalled" and not is_first_intent:
             if before:
                 self._count(before, -1)
             self._count(hedge, 1)
         self._drop_mended_breaks(hedge)
-        if hedge.has_a_client_waiting:
+        if is_awaited := hedge.has_a_client_waiting:
             self.by_pass_through[hedge.routing] = hedge.number
         elif hedge.routing:
             self.by_pass_through.pop(hedge.routing, None)
         elif event.cause == "sent":
             self.last_net[hedge.symbol] = hedge.number
         self.last_number = max(self.last_number, hedge.number)
-        (self.recent if hedge.is_over else self.active)[hedge.number] = hedge
+        (self.active if is_awaited or not hedge.is_over else self.recent)[hedge.number] = hedge
         if len(self.recent) > RECENT_HEDGES_MAX:
             del self.recent[next(iter(self.recent))]
 
@@ -200,7 +201,10 @@ class Hedges(Struct, array_like=True):
 
     def _judge(self, hedge: h.Hedge, order: h.HedgeOrder, sign: int) -> None:
         asked = order.slice
-        tally = self.performance.setdefault(asked.provider, {}).setdefault(hedge.symbol, Performance())
+        try:
+            tally = self.performance[asked.provider][hedge.symbol]
+        except KeyError:
+            tally = self.performance.setdefault(asked.provider, {})[hedge.symbol] = Performance()
         tally.orders += sign
         tally.whole += sign * (order.filled >= asked.units)
         tally.partial += sign * (0 < order.filled < asked.units)

@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 from dealdesk_common.fix import text as fix
+from dealdesk_proto.values import ZERO
 
 TEXT_MAX = 200
 
@@ -23,7 +24,8 @@ def id_in(fields: fix.Fields, tag: int) -> str:
 
 def number_in(fields: fix.Fields, tag: int) -> Decimal:
     """0 if it is absent."""
-    number = fix.decimal_of(fields.get(tag) or "0")
+    text = fields.get(tag)
+    number = fix.decimal_of(text) if text else ZERO
     if number is None or number < 0:
         raise UnreadableReportError(f"tag {tag} is not a usable number")
     return number
