@@ -107,8 +107,8 @@ class QuoteGateway:
                 source.book.apply(update)  # later changes build on it
                 return
             state.last_quote, state.is_silent = now, False
-            self.rush.updates += 1
             stated = self._when_stated(now, state, update, waited)
+            self.rush.count(now, stated)
             composite = self._changed[update.symbol] = self.composites[update.symbol]
             composite.take(now, source, update, stated, state.lag.is_behind)
 

@@ -12,15 +12,19 @@ OLD_IN_A_RUSH = 120 * MILLISECOND  # a provider that is read later than this can
 
 class Rush:
     def __init__(self) -> None:
-        self.updates = 0  # for the owner to count
-        self.is_on = False
-        self._counted_since = 0
+        self.is_on = False  # as of the last look
+        self._updates = 0
+        self._first_read = self._first_stated = 0
         self._seen: int | None = None
 
+    def count(self, now: int, stated: int) -> None:
+        """The rate at which updates were stated counts too, or a gateway that is short of time would see no rush."""
+        is_slow = abs(now - self._first_read) > RUSH_WITHIN and abs(stated - self._first_stated) > RUSH_WITHIN
+        if is_slow or not self._updates:
+            self._updates, self._first_read, self._first_stated = 0, now, stated
+        self._updates += 1
+        if self._updates >= RUSH_UPDATES:
+            self._updates, self._seen = 0, now
+
     def look(self, now: int) -> None:
-        """Call it once a turn, after the turn's updates."""
-        if self.updates >= RUSH_UPDATES:
-            self._seen = now
-        if self._seen == now or not 0 <= now - self._counted_since < RUSH_WITHIN:
-            self.updates, self._counted_since = 0, now
         self.is_on = self._seen is not None and 0 <= now - self._seen < RUSH_LASTS

@@ -67,3 +67,13 @@ def test_a_provider_that_was_outvoted_does_not_make_the_price_because_the_others
     rig = started("a", "b")
     assert rig.quote("b", "1.10050/1.10060") == []
     assert pour(rig, RUSH_UPDATES, 130)[-2:] == [USUAL, "off"]
+
+
+def test_a_rush_is_seen_by_a_gateway_that_is_too_slow_to_read_at_its_rate():
+    rig = started("a")
+    began = rig.now
+    for number in range(RUSH_UPDATES):
+        rig.now += MILLISECOND
+        rig.core.update(rig.now, "a", snapshot("EURUSD", Decimal("1.1"), Decimal("1.1001"), sent=began + 200 * number))
+        rig.turn()
+    assert rig.shown() == "behind"
