@@ -2,6 +2,8 @@
 
 from dealdesk_proto.values import Tagged, Value
 
+RANGES_MAX = 4  # in one lookup; each costs the log a read
+
 
 class Entry(Value, frozen=True):
     """An encoded record, with the keys under which it is indexed."""
@@ -84,6 +86,7 @@ class SnapshotPart(Tagged, frozen=True):
 
 class Lookup(Tagged, frozen=True):
     ids: list[str]
+    ranges_after: list[str] = []  # for each of these, the next id that the log holds is wanted too
 
 
 class Found(Tagged, frozen=True):
@@ -93,6 +96,7 @@ class Found(Tagged, frozen=True):
     head: int
     records: dict[str, bytes]
     leaving: str = ""  # as in `Writer`
+    next_ids: dict[str, str | None] = {}  # for each of `ranges_after`, in the order of their bytes; None for no id
 
 
 class Search(Tagged, frozen=True):

@@ -61,10 +61,7 @@ class AuditLog:
     def receive(self, now: int, sender: str, message: Message) -> None:
         try:
             if isinstance(message, m.Lookup):
-                seq = self._checked(self._store.head()).seq  # read first, so that the lookup covers at least this much
-                self._sends.append(
-                    Send(sender, m.Found(message.ids, seq, self._store.lookup(message.ids), self.leaving))
-                )
+                self._sends.append(Send(sender, self._look_up(message)))
             elif isinstance(message, m.Append):
                 self._append(sender, message)
             elif isinstance(message, m.TakeLease):
@@ -86,6 +83,11 @@ class AuditLog:
                 self._fail(error)
         sends, self._sends = self._sends, []
         return sends + self.batcher.drain(now)
+
+    def _look_up(self, lookup: m.Lookup) -> m.Found:
+        seq = self._checked(self._store.head()).seq  # read first, so that the lookup covers at least this much
+        next_ids = {key: self._store.next_key(key) for key in lookup.ranges_after[: m.RANGES_MAX]}
+        return m.Found(lookup.ids, seq, self._store.lookup(lookup.ids), self.leaving, next_ids)
 
     def _append(self, sender: str, append: m.Append) -> None:
         # The head as last seen is usually still true, and the store refuses it if not.

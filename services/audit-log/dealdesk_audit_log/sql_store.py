@@ -131,6 +131,11 @@ class SqlLogStore:
             found.update({key.decode(): body for _, key, body in sorted(self.database.rows(sql, some))})
         return found
 
+    def next_key(self, key: str) -> str | None:
+        sql = "SELECT request_key FROM records WHERE request_key > ? ORDER BY request_key LIMIT 1"
+        rows = self.database.rows(sql, [key.encode()])
+        return rows[0][0].decode() if rows else None
+
     def search(self, query: Search) -> list[bytes]:
         tables, seq = "records", "records.seq"
         if query.ticket is not None:

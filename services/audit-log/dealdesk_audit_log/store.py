@@ -37,6 +37,9 @@ class LogStore(Protocol):
 
     def lookup(self, keys: list[str]) -> dict[str, bytes]: ...
 
+    def next_key(self, key: str) -> str | None:
+        """The first request key after this one, in the order of their bytes."""
+
     def search(self, query: Search) -> list[bytes]: ...
 
     def snapshot_part(self, seq: int, part: int) -> SnapshotPart: ...

@@ -1,6 +1,7 @@
 """The queue of one shard. A request passes three stages in order of arrival:
 
 1. looked up: the log is asked whether it has answered this id. If so, the sender gets that answer and that is all.
+   An id that is already known to be unused skips this stage; see `unused_ids`.
 2. accepted: it waits while execution is away or has a full window. Only here can it be cancelled.
 3. in process: sent to execution, again and again, until execution says that its outcome is on disk.
 
@@ -19,6 +20,7 @@ from msgspec.structs import replace
 from dealdesk_common.base.times import MILLISECOND, SECOND
 from dealdesk_common.base.topology import Topology
 from dealdesk_common.messaging.core import RESEND_AFTER, Asker, Interval, Send
+from dealdesk_order_router.unused_ids import UnusedIds, newest_of_each
 from dealdesk_proto import queue as m
 from dealdesk_proto.entries import request_key
 from dealdesk_proto.log import Found, Lookup
@@ -70,6 +72,7 @@ class Router:
         self._overdue: set[str] = set()  # those that were already in process at the last resend
         self._unanswered: Counter[int] = Counter()  # clients' trading requests, by account
         self._log = Asker(topology.logs(shard))
+        self._unused = UnusedIds()
         self._has_twin = self._is_gathering = topology.standby
         self._started: int | None = None
         self._left_to_the_log: OrderedDict[str, None] = OrderedDict()
@@ -112,9 +115,11 @@ class Router:
         if self._is_gathering:
             self._gather(now)
         elif not self._checking and len(self._accepted) < CHECKED_AHEAD_MAX:
+            self._accept_unused()
             self._checking = [self._unchecked.popleft() for _ in range(min(len(self._unchecked), WINDOW))]
         if self._checking and self._log.is_due(now):
-            self._sends.append(self._log.ask(now, Lookup([item.key for item in self._checking])))
+            ranges_after = newest_of_each(item.request for item in self._checking)
+            self._sends.append(self._log.ask(now, Lookup([item.key for item in self._checking], ranges_after)))
         if self._items:
             if self.is_ready:
                 self._dispatch(now)
@@ -134,6 +139,18 @@ class Router:
             for item in (item for item in self._unchecked if item.request.is_client_trading):
                 item.behind = item.request.account in accounts
                 accounts.add(item.request.account)
+
+    def _accept_unused(self) -> None:
+        """Stops at the first request that needs a lookup, so that none overtakes it."""
+        unchecked = self._unchecked
+        while unchecked and len(self._accepted) < CHECKED_AHEAD_MAX:
+            item = unchecked[0]
+            # Whether a request is really behind another is judged by the log's head when it came.
+            checked_seq = None if item.behind or item.verdict else self._unused.take(item.request)
+            if checked_seq is None:
+                return
+            item.checked_seq = checked_seq
+            self._accepted.append(unchecked.popleft())
 
     def _take(self, now: int, sender: str, request: Request) -> None:
         # While its id is taken by other contents, a request is ignored. Resent later, it is refused from the log.
@@ -163,6 +180,7 @@ class Router:
             self._log.turn_from(found.leaving)
         repeated: dict[str, list[bytes]] = defaultdict(list)
         for item in self._checking:
+            self._unused.learn(item.request, found)
             body = found.records.get(item.key)
             if body is None:
                 item.checked_seq = found.head
@@ -207,6 +225,7 @@ class Router:
             return
         if (working.epoch, sender) != (self._epoch, self._execution):
             self._overdue, self._resend = set(self._in_process), Interval(2 * RESEND_AFTER)
+            self._unused.forget()  # a new writer may remember nothing from before its snapshot
         self._execution, self._epoch, self._heard = sender, working.epoch, now
         for key in working.answered:
             if item := self._in_process.pop(key, None):

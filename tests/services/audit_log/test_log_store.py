@@ -18,7 +18,7 @@ from dealdesk_common.runtime.database import Database, NewerFormatError
 from dealdesk_common.runtime.write_lock import WriteLock
 from dealdesk_common.state.snapshot import parts_of, state_hash
 from dealdesk_proto.entries import entry_of
-from dealdesk_proto.log import Append, Search, TakeLease
+from dealdesk_proto.log import Append, Entry, Search, TakeLease
 from dealdesk_proto.wire import decode_record, encode_record
 from tests.support.logs import START, append, empty_store, some_records
 from tests.support.postgres import postgres_server
@@ -42,6 +42,13 @@ def test_what_was_appended_is_read_back_by_another_connection(store, tmp_path, d
     assert other.database.exists()
     assert list(other.bodies()) == [encode_record(record) for record in RECORDS]
     assert [decode_record(body).seq for body in other.read(2, 3)] == [3, 4, 5]
+
+
+def test_keys_follow_one_another_as_python_sorts_them(store):
+    keys = ["B", "a", "a\0", "a1", "é", "\uffff", "\U0001f600"]
+    entries = [Entry(seq, START, 0, key, None, (), b"") for seq, key in enumerate([None, *reversed(keys)], 1)]
+    assert store.append(store.head(), entries, [GENESIS] * len(entries))
+    assert [store.next_key(key) for key in ["", *keys]] == [*sorted(keys), None]
 
 
 def test_a_superseded_writer_is_refused(store):
