@@ -5,11 +5,13 @@ import select
 import socket
 import time
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, repeat
 
 from dealdesk_common.base.errors import DeskError
 
 WINDOW = 500  # orders in flight while measuring the rate
+BATCH = 100
+BATCHED_ORDERS_MAX = 50_000  # a demo account has the margin for this many
 PATIENCE_SECONDS = 60
 
 _FILL, _REFUSAL = b"\x01150=F\x01", b"\x01150=8\x01"
@@ -101,6 +103,16 @@ def fills_a_second(session: LoadClient, accounts: Iterator[int], seconds: float)
             sent += len(session.buy(accounts, WINDOW - sent + filled))
         filled += session.read_reports().count(_FILL)
     return filled / (time.perf_counter() - began), filled
+
+
+def fills_a_second_in_batches(session: LoadClient, account: int, seconds: float) -> float:
+    """As a plain client trades: it sends a batch, and waits for all of its fills before it sends the next."""
+    began, filled = time.perf_counter(), 0
+    while time.perf_counter() < began + seconds and filled < BATCHED_ORDERS_MAX:
+        sent = filled + len(session.buy(repeat(account), BATCH))
+        while filled < sent:
+            filled += session.read_reports().count(_FILL)
+    return filled / (time.perf_counter() - began)
 
 
 def open_and_close(session: LoadClient, accounts: Iterator[int], rate: int, seconds: int) -> None:

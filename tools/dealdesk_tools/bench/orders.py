@@ -1,5 +1,6 @@
 """Orders, FIX in to FIX out, with every service up."""
 
+import json
 import multiprocessing
 import selectors
 import subprocess
@@ -10,8 +11,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import repeat
 from multiprocessing.connection import Connection
+from pathlib import Path
 from statistics import median
 
+from dealdesk_common.base.errors import DeskError
 from dealdesk_common.fix.dictionary import stock_dictionary
 from dealdesk_common.settings.addresses import fix_port
 from dealdesk_tools.bench import load
@@ -19,6 +22,7 @@ from dealdesk_tools.bench.bare_ring import ring_trips_ms
 from dealdesk_tools.bench.desks import PASSWORD, STREAMED, WATCHERS, BenchDesk, Draft, running
 from dealdesk_tools.bench.results import Plan, Row, percentile
 from dealdesk_tools.bench.scratch_postgres import ScratchPostgres, can_start_postgres
+from dealdesk_tools.demo.people import DEMO_FILE
 
 STEADY_RATE = 200
 _ACCEPTOR = "a bare quickfix acceptor"
@@ -55,8 +59,8 @@ def trips_of(desk: BenchDesk, seconds: float) -> list[float]:
 
 
 def throughput(plan: Plan) -> Iterator[Row]:
-    many = Row("filled orders over 1,000 accounts", "a second", yardstick=_ACCEPTOR, at_least=0.5)
-    one = Row("filled orders in one account", "a second", yardstick=_ACCEPTOR, theirs=many.theirs, at_least=0.5)
+    many = Row("filled orders over 1,000 accounts", "a second", yardstick=_ACCEPTOR, at_least=0.7)
+    one = Row("filled orders in one account", "a second", yardstick=_ACCEPTOR, theirs=many.theirs, at_least=0.7)
     draft = Draft(plan, "throughput")
     settings = draft.finish()
     for _ in range(plan.repeats):
@@ -71,10 +75,39 @@ def throughput(plan: Plan) -> Iterator[Row]:
     yield from (many, one)
 
 
+@contextmanager
+def _demo(plan: Plan) -> Iterator[tuple[load.LoadClient, int]]:
+    """Runs `dealdesk demo` as a user would, and gives its first client's session and account."""
+    with tempfile.TemporaryDirectory(dir=plan.folder) as folder:
+        command = [sys.executable, "-m", "dealdesk_tools", "demo", "--data", folder, "--base-port", str(plan.base_port)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+            try:
+                assert demo.stdout
+                if not any("Ctrl-C" in line for line in demo.stdout):  # its last words before it settles down
+                    raise DeskError("the demo did not start; its own message is above")
+                described = json.loads(Path(folder, DEMO_FILE).read_bytes())
+                user = described["logins"][0]
+                with closing(load.LoadClient(described["fix_port"], user["login"], user["password"])) as session:
+                    yield session, user["account"]
+            finally:
+                demo.terminate()
+
+
+def batches(plan: Plan) -> Iterator[Row]:
+    what = f"filled orders from one client that sends batches of {load.BATCH} to the demo"
+    row = Row(what, "a second", yardstick=_ACCEPTOR, at_least=0.7)
+    for _ in range(plan.repeats):
+        with _bare_acceptor(plan) as session:
+            row.theirs.append(load.fills_a_second_in_batches(session, 1, plan.seconds))
+        with _demo(plan) as (session, account):
+            row.ours.append(load.fills_a_second_in_batches(session, account, plan.seconds))
+    yield row
+
+
 def latency(plan: Plan) -> Iterator[Row]:
     yardstick = f"{_ACCEPTOR} plus a bare ZeroMQ ring"
     rows = {
-        50: Row(f"median round trip at {STEADY_RATE} orders a second", "ms", yardstick=yardstick, at_most=2),
+        50: Row(f"median round trip at {STEADY_RATE} orders a second", "ms", yardstick=yardstick, at_most=1.5),
         99: Row("its 99th percentile", "ms", yardstick=yardstick, at_most=3),
     }
     draft = Draft(plan, "latency")
