@@ -38,6 +38,30 @@ class _RecordsRequest(Value, frozen=True):
 _decode_request_of = msgspec.msgpack.Decoder(_RecordsRequest).decode
 
 
+class _Tag(Value, frozen=True):
+    tag: str
+
+
+class _RequestOutline(Value, frozen=True):
+    id: str
+    account: int
+    action: _Tag
+
+
+class Outline(Value, frozen=True):
+    """A record with only the tags of its events and its action. It decodes several times faster than the whole."""
+
+    seq: int
+    time: int
+    account: int
+    quote_seq: int
+    events: list[_Tag]
+    request: _RequestOutline | None = None
+
+
+_decode_outline = msgspec.msgpack.Decoder(Outline).decode
+
+
 class UnreadableError(ValueError):
     """The bytes are malformed, or were written by a newer release."""
 
@@ -62,6 +86,13 @@ def encode_record(record: Record) -> bytes:
 def decode_record(body: bytes) -> Record:
     try:
         return _decode_record(body)
+    except _FAULTS as error:
+        raise UnreadableError(str(error)) from error
+
+
+def decode_outline(body: bytes) -> Outline:
+    try:
+        return _decode_outline(body)
     except _FAULTS as error:
         raise UnreadableError(str(error)) from error
 

@@ -15,21 +15,34 @@ from dealdesk_common.messaging.replica import Replica
 from dealdesk_common.rules.patches import difference
 from dealdesk_common.state.shard import ShardState
 from dealdesk_engine.calendar.due import next_appointment, next_rollover_day
-from dealdesk_proto.events import Record
+from dealdesk_proto.events import Closed, Opened, Posted, Record
 from dealdesk_proto.office import ChangeTerms, Clock, EndDay, FileTerms, ReceiveTransfer, SettleTransfer
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.terms import Terms
-from dealdesk_proto.wire import Message
+from dealdesk_proto.trading import Close, Open
+from dealdesk_proto.values import tag_of
+from dealdesk_proto.wire import Message, Outline
 
 REMIND_AGAIN_AFTER = 5 * SECOND  # execution goes by its own clock, and may find that nothing is due yet
+
+_AT_MARKET = frozenset(map(tag_of, (Open, Close)))
+_BOOKINGS = frozenset(map(tag_of, (Opened, Closed, Posted)))
+
+
+def is_plain_deal(record: Outline) -> bool:
+    """Most records are. They change only exposure, money and the counters, none of which the scheduler reads."""
+    request = record.request
+    return request is not None and request.action.tag in _AT_MARKET and {e.tag for e in record.events} <= _BOOKINGS
 
 
 class Scheduler:
     is_busy = False
 
     def __init__(self, topology: Topology, on_terms_answer: Callable[[Record], None] = lambda _: None) -> None:
-        self.replicas = [Replica(ShardState, shard, topology.logs(shard)) for shard in range(topology.shards)]
+        self.replicas = [
+            Replica(ShardState, shard, topology.logs(shard), is_plain_deal) for shard in range(topology.shards)
+        ]
         self.outbox = Outbox(topology)
         self.file: Terms | None = None  # the shell sets it whenever the broker's file is saved
         self.confirmed: tuple[str, ...] = ()  # and with it the file's `confirm`

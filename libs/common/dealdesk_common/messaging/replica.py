@@ -1,6 +1,6 @@
 """A copy of a shard's state that starts from the newest snapshot and follows the log."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, TypeVar
 
 from dealdesk_common.base.errors import DeskError
@@ -11,7 +11,7 @@ from dealdesk_common.state.book import Book
 from dealdesk_common.state.shard import ShardState
 from dealdesk_proto.events import Record
 from dealdesk_proto.log import ReadSnapshot, SnapshotPart
-from dealdesk_proto.wire import Message, UnreadableError, decode_record
+from dealdesk_proto.wire import Message, Outline, UnreadableError, decode_outline, decode_record
 
 S = TypeVar("S", bound=ShardState)
 
@@ -25,15 +25,21 @@ class UnreadableRecordError(DeskError):
 
 
 class Replica(Generic[S]):
-    """Follows one shard. `kind` is `Book` to hold everything, or `ShardState` to leave out the accounts."""
+    """Follows one shard. `kind` is `Book` to hold everything, or `ShardState` to leave out the accounts.
 
-    def __init__(self, kind: type[S], shard: int, logs: Sequence[str]) -> None:
+    A record that `ignores` picks is neither applied nor yielded, so its owner must not read what it would change.
+    """
+
+    def __init__(
+        self, kind: type[S], shard: int, logs: Sequence[str], ignores: Callable[[Outline], bool] | None = None
+    ) -> None:
         self.state = kind(shard)
         self.reader: LogReader | None = None  # None while the snapshot loads
         self.has_started = False  # it has caught up once; `state` stays the same object from then on
         self.snapshot_seq = 0  # records up to this one came in the snapshot, and were never yielded
         self._kind = kind
         self._logs = logs
+        self._ignores = ignores
         self._asker = Asker(logs)
         self._wanted = ReadSnapshot(0, 0)
 
@@ -52,6 +58,9 @@ class Replica(Generic[S]):
             return
         for body in self.reader.receive(now, message):
             try:
+                if self._ignores and self._ignores(outline := decode_outline(body)):
+                    self.state.pass_over(outline)
+                    continue
                 record = decode_record(body)
             except UnreadableError as error:
                 self.reader.rewind(now, self.state.facts.seq)

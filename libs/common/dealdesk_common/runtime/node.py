@@ -104,7 +104,7 @@ class Node:
                 if self._complaint(now):
                     log.error("waiting at a record", why=str(error))
         bus.send(core.drain(now))
-        is_in_touch = all(lease.is_in_touch for lease in self._leases)
+        is_in_touch = not self._leases or all(lease.is_in_touch for lease in self._leases)
         self.health.report(core.is_ready and is_in_touch and not self.stopping.is_set())
 
     def close(self) -> None:

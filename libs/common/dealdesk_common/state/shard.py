@@ -19,6 +19,7 @@ from dealdesk_proto.hedging import HedgeEvent
 from dealdesk_proto.office import REVERSAL_TOPIC, SUSPENSION_TOPIC, Split
 from dealdesk_proto.terms import Terms
 from dealdesk_proto.values import ZERO, Login, Order, Position, Quote, Remittance
+from dealdesk_proto.wire import Outline
 
 
 class BrokenLogError(AssertionError):
@@ -103,20 +104,32 @@ class ShardState:
         self.market.follow_marks(self.facts.marks, self.facts.marked_seq)
 
     def apply(self, record: e.Record) -> None:
+        self._begin_record(record)
+        for event in record.events:
+            self.apply_event(record.account, event)
+        self.end_record(record)
+
+    def pass_over(self, record: Outline) -> None:
+        """Takes only the record's number and time."""
+        self._begin_record(record)
+        self.facts.seq = record.seq
+
+    def _begin_record(self, record: e.Record | Outline) -> None:
         if record.seq != self.facts.seq + 1:
             raise BrokenLogError(f"record {record.seq} follows record {self.facts.seq}")
         self.facts.time, self.facts.quote_seq = record.time, record.quote_seq
         if record.time > self.market.conditions.now:
             self.market.conditions.now = record.time
-        for event in record.events:
-            self.apply_event(record.account, event)
-        self.end_record(record)
 
     def end_record(self, record: e.Record) -> None:
         self.facts.seq = record.seq
 
     def apply_event(self, number: int, event: e.Event) -> None:
         """Applies one event of the next record, whose time and quote number must already be in the facts."""
+        if type(event) is e.Opened and not (event.order or event.rest):  # the commonest event skips the tables
+            self.change_position(number, event.added_to, event.position)
+            self._dealt(number, event)
+            return
         kind = type(event)
         if kind in ORDER_CHANGE:
             before, after = ORDER_CHANGE[kind](event)

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dealdesk_fix_gateway.backend import Backend, Question
 from dealdesk_fix_gateway.clients import Client
 from dealdesk_fix_gateway.reports.from_records import Wording
+from dealdesk_fix_gateway.reports.plain_fill import PlainFill, plain_fill
 from dealdesk_proto.events import Notice, Record
 from dealdesk_proto.fix import PRICES
 from dealdesk_proto.log import Search, Searched
@@ -88,12 +89,12 @@ class Delivery:
         feeds = self._by_key.get(record.account, _NO_FEEDS) if record.account or not shard else _NO_FEEDS
         if copies := self._by_key.get(-1 - shard):
             feeds = feeds + copies
-        wording = None
+        wording: Wording | PlainFill | None = None
         for feed in feeds:
             if feed.is_live and feed.client.is_congested:
                 self._fall_behind(feed)
             if feed.is_live:
-                wording = wording or Wording(shard, record)
+                wording = wording or plain_fill(record) or Wording(shard, record)
                 self._tell(feed, wording)
             elif feed.held is not None:
                 feed.held.append(record)
@@ -171,13 +172,13 @@ class Delivery:
         else:
             self._fall_behind(feed)
 
-    def _tell(self, feed: Feed, wording: Wording) -> None:
+    def _tell(self, feed: Feed, wording: Wording | PlainFill) -> None:
         client, record = feed.client, wording.record
         if record.seq <= (feed.told or 0):
             return
         feed.told = record.seq
         if feed.key == MAIL_TO_ALL:
-            messages = wording.news if any(isinstance(event, Notice) for event in record.events) else []
+            messages = [*wording.news] if any(isinstance(event, Notice) for event in record.events) else []
         else:
             messages = wording.messages(client.login.name, client.extras)
             if wording.news and not client.login.drop_copy:
