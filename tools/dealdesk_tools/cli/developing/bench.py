@@ -20,6 +20,7 @@ STOLEN_WORTH_TELLING = 0.03
 
 _PARTS = {
     "throughput": "orders.throughput",
+    "batches": "orders.batches",
     "latency": "orders.latency",
     "streaming": "orders.streaming",
     "postgres": "orders.postgres",
