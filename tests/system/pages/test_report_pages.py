@@ -1,7 +1,6 @@
 """The reports, the login page and a statement, on a desk with a name, a logo and two weeks behind it."""
 
 import csv
-import os
 from contextlib import closing
 from pathlib import Path
 
@@ -18,11 +17,6 @@ from tests.support.pictures import logo_png
 from tests.support.tallies import trade_for_weeks
 
 BROKER = 'North & <Pier> "Markets"'
-
-
-def shot(page, name):
-    if folder := os.environ.get("SHOTS"):
-        page.screenshot(path=f"{folder}/{name}.png", full_page=True)
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +41,6 @@ def test_the_login_page_has_the_brokers_name_and_logo(visit):
     expect(page).to_have_title(BROKER)
     assert is_drawn(page.locator("h1 img"))
     assert_accessible(page)
-    shot(page, "login")
 
 
 @pytest.mark.parametrize("width", [1280, 390])
@@ -60,7 +53,6 @@ def test_every_report_has_a_chart_and_a_table(visit, floor, width):
         expect(report.locator("tbody tr").first).to_be_visible()
         if each["name"] in ("profit", "payments", "accounts"):
             assert_accessible(tab.page)
-        shot(tab.page, f"{each['name']}-{width}")
 
 
 def test_a_report_is_chosen_and_saved_by_keyboard(visit, floor):
@@ -85,12 +77,10 @@ def test_a_report_is_chosen_and_saved_by_keyboard(visit, floor):
 def test_an_empty_period_and_a_wrong_one_say_so(visit):
     tab = visit("dealer", "reports?first=2020-01-01&last=2020-01-31")
     expect(tab.panel("Profit")).to_contain_text("Nothing happened in this period.")
-    shot(tab.page, "empty")
     tab.page.get_by_label("First day").fill("2020-02-02")
     tab.press("Show")
     expect(tab.page.get_by_role("alert").filter(has_text="is after its last")).to_be_visible()
     assert_accessible(tab.page)
-    shot(tab.page, "error")
     tab.press("This year")
     expect(tab.panel("Profit").get_by_role("img")).to_be_visible()
 
@@ -107,10 +97,6 @@ def test_a_statement_has_the_brand_grouped_figures_and_totals_and_fits_the_paper
     total = page.get_by_role("region", name="Movements of the balance").locator(".sum .n").inner_text()
     assert total.replace(",", "") == figures["closing_balance"]
     assert_accessible(page)
-    if folder := os.environ.get("SHOTS"):
-        page.pdf(path=f"{folder}/statement.pdf", prefer_css_page_size=True)
-        page.set_viewport_size({"width": 390, "height": 720})
-        shot(page, "statement-390")
     page.set_viewport_size({"width": 1030, "height": 720})  # The width of A4 on its side, within the margins.
     page.emulate_media(media="print")
     overhang = page.evaluate("document.documentElement.scrollWidth - innerWidth")
