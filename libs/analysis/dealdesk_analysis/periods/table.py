@@ -98,7 +98,7 @@ def add_money(period: Period, rows: Sequence[Row], groups: Sequence[Measures], k
 
 
 def sum_of(rows: Iterable[Row], key: str) -> Decimal:
-    return sum((cell for row in rows if isinstance(cell := row[key], (Decimal, int))), ZERO)
+    return sum((Decimal(cell) for row in rows if isinstance(cell := row[key], (Decimal, int))), ZERO)
 
 
 def percent(part: Decimal | int, whole: Decimal | int) -> Decimal | None:

@@ -14,7 +14,7 @@ from dealdesk_proto.reasons import Reason
 from dealdesk_proto.values import ZERO, Deal
 
 # Times are counted in bands, since percentiles of single days cannot be added up.
-BANDS_MS = tuple(step * 10**power for power in range(9) for step in (1, 2, 5))
+BANDS_MS: tuple[int, ...] = tuple(step * 10**power for power in range(9) for step in (1, 2, 5))
 WITHIN, REFUSED = "within:", "refused:"  # a band or a reason follows
 
 # The postings that are part of a client's result. Payments, credit and a debt that is written off are not.

@@ -21,7 +21,10 @@ const COLUMNS = {
   result: ({ key, title }) => figure(title, (row) => f.signed(row[key])),
 };
 
-/** Each is a label, the first day and the last. With no last day, the period ends today. */
+/**
+ * Each is a label, the first day and the last. With no last day, the period ends today.
+ * @returns {[string, string, string][]}
+ */
 function usualPeriods() {
   const [year, month] = f
     .day(live.time || me.value?.time)
