@@ -102,7 +102,7 @@ def test_every_pod_is_restricted_and_has_each_volume_that_it_mounts(overlay):
 
 
 @both
-def test_only_the_two_doors_are_open_to_the_outside(overlay):
+def test_only_the_two_listeners_are_open_to_the_outside(overlay):
     objects, settings = built(overlay), settings_of(overlay)
     guarded, opened = set(), set()
     for policy in of_kind(objects, "NetworkPolicy").values():

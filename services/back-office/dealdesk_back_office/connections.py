@@ -26,7 +26,7 @@ _CUT_OFF = Counter("dealdesk_http_connections_cut_total", "Connections that were
 class Listener(socket.socket):
     def __init__(self, listening: socket.socket, open_files: int, send_seconds: float) -> None:
         super().__init__(fileno=os.dup(listening.fileno()))
-        self._listening = listening  # the port, or the door of a pair
+        self._listening = listening  # the port, or a pair's shared listener
         listening.setblocking(False)
         self.send_seconds = send_seconds
         self.senders: dict[TimedHttp, None] = {}  # those whose request is not yet whole, oldest first

@@ -18,9 +18,9 @@ from dealdesk_back_office.mail.delivery import Delivery
 from dealdesk_back_office.office import Office, until_it_returns
 from dealdesk_common.base.errors import StoreError
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.doors.door import Door
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.node import Node
+from dealdesk_common.runtime.pairs.shared_listener import SharedListener
 from dealdesk_common.settings.addresses import web_port
 
 HANDOVER_SECONDS = 1  # for the calls and the e-mail that are under way
@@ -33,21 +33,21 @@ class Leading:
         self._node, self._office = node, office
         self._term = 0
         self._is_prepared = self._is_warm = False
-        self.door = door = Door(
+        self.listener = listener = SharedListener(
             node.settings, node.name, (node.settings.web.listen, web_port(node.settings)), self._is_fit
         )
-        office.has_lease = lambda: door.lease.epoch == self._term > 0
+        office.has_lease = lambda: listener.lease.epoch == self._term > 0
 
     @property
     def is_ready(self) -> bool:
-        return self._is_warm and self.door.is_ready
+        return self._is_warm and self.listener.is_ready
 
     async def take_over(self) -> None:
         """Returns once this copy leads, and knows all that the last leader stored or logged."""
         office = self._office
         await until_it_returns(lambda: office.part(LocalToken).share(self._node.name))
         self._is_prepared = True
-        while not (term := self.door.term):
+        while not (term := self.listener.term):
             await asyncio.sleep(LOOK_EVERY_SECONDS)
         self._term = term
         await CatchingUp(office).wait()
@@ -59,10 +59,10 @@ class Leading:
         """Called on every turn, before anything is sent."""
         self._is_warm = self._is_prepared and self._office.is_current(clock.now())
         if self._node.stopping.is_set():
-            self.door.shut()
-        elif self._term and self.door.term != self._term:
+            self.listener.shut()
+        elif self._term and self.listener.term != self._term:
             log.warning("this back office no longer leads, and starts again as the standby")
-            self.door.close()
+            self.listener.close()
             os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
     async def finish_mail(self) -> None:
@@ -73,7 +73,7 @@ class Leading:
     async def hand_over(self) -> None:
         with suppress(StoreError, TimeoutError):
             await asyncio.wait_for(self._office.part(KeptThrottles).save(), HANDOVER_SECONDS)
-        self.door.close()  # which holds the loop, so that no job goes on
+        self.listener.close()  # which holds the loop, so that no job goes on
 
     def _is_fit(self) -> bool:
         return self._is_warm and self._node.health.has_turned_within(STUCK_SECONDS)

@@ -51,7 +51,7 @@ async def _serve(node: Node) -> None:
         report_lag(shard, lambda replica=replica: replica.lag)
     office.part(LocalToken).write()
     pair = Leading(node, office) if node.settings.standby else None
-    listening = pair.door.arrivals if pair else _listen(office)
+    listening = pair.listener.arrivals if pair else _listen(office)
     listener = Listener(listening, allow_many_open_files(), node.settings.web.send_seconds)
     server = _Server(_configuration(office, listener))
     work = _serve_in_turn(pair, server, listener) if pair else _serve_alone(office, server, listener)

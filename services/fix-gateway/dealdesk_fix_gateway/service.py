@@ -12,11 +12,11 @@ from dealdesk_common.fix.shared_store import are_sessions_shared
 from dealdesk_common.fix.sockets import listen
 from dealdesk_common.fix.tls import Tls
 from dealdesk_common.runtime import clock
-from dealdesk_common.runtime.doors.door import Door
 from dealdesk_common.runtime.logs import log
 from dealdesk_common.runtime.metrics import report_lag
 from dealdesk_common.runtime.node import IDLE_MS, Node
 from dealdesk_common.runtime.open_files import allow_many_open_files
+from dealdesk_common.runtime.pairs.shared_listener import SharedListener
 from dealdesk_common.settings.addresses import fix_port
 from dealdesk_common.settings.desk import Settings
 from dealdesk_fix_gateway import metrics
@@ -72,10 +72,10 @@ class Shell:
         self._files = StoredSessions(settings, wake) if are_sessions_shared(settings) else Files(settings.data / "fix")
         self._is_warm, self._term = False, 0
         public = (settings.fix.listen, fix_port(settings))
-        self._door = door = Door(settings, node.name, public, self._is_fit) if settings.standby else None
-        if door:
-            door.on_change, gateway.leads = wake, lambda: door.lease.is_held and self._term > 0
-        listener = door.arrivals if door else listen(*public)
+        self._shared = shared = SharedListener(settings, node.name, public, self._is_fit) if settings.standby else None
+        if shared:
+            shared.on_change, gateway.leads = wake, lambda: shared.lease.is_held and self._term > 0
+        listener = shared.arrivals if shared else listen(*public)
         listener.setblocking(False)
         self.acceptor = Acceptor(settings.fix, listener, tls, gateway, self._files, self.authenticator)
         self._node = node
@@ -103,27 +103,27 @@ class Shell:
             has_tickets = any(r.state.facts.last_ticket % NUMBERS_PER_SHARD for r in gateway.backend.replicas)
             self._has_begun = True
             self._files.note_first_start(has_tickets)
-        if self._door:
-            self._follow(self._door)
+        if self._shared:
+            self._follow(self._shared)
         acceptor.listen(now, self._is_stirred)
         bus.send(gateway.drain(now))
         acceptor.speak(now)
         self._is_warm = gateway.is_ready and not self._node.stopping.is_set()
-        self._node.health.report(self._is_warm and (self._door is None or self._door.is_ready))
+        self._node.health.report(self._is_warm and (self._shared is None or self._shared.is_ready))
 
     def stop(self) -> None:
-        gateway, acceptor, door = self.gateway, self.acceptor, self._door
-        if door:
-            door.shut()
+        gateway, acceptor, shared = self.gateway, self.acceptor, self._shared
+        if shared:
+            shared.shut()
         acceptor.stop_accepting()
-        waits = (HANDOVER_WAIT_SECONDS,) * 2 if door else (ANSWERS_WAIT_SECONDS, LOGOUTS_WAIT_SECONDS)
+        waits = (HANDOVER_WAIT_SECONDS,) * 2 if shared else (ANSWERS_WAIT_SECONDS, LOGOUTS_WAIT_SECONDS)
         self.turn_until(lambda: not (gateway.orders.pending or gateway.has_waiting), waits[0])
         acceptor.log_everyone_out()
         self.turn_until(lambda: acceptor.is_empty, waits[1])
         acceptor.drop_everyone("the gateway is stopping")
         self._files.close()
-        if door:
-            door.close()
+        if shared:
+            shared.close()
         self.authenticator.close()
 
     def turn_until(self, is_done: Callable[[], bool], seconds: float) -> None:
@@ -134,12 +134,12 @@ class Shell:
     def _is_fit(self) -> bool:
         return self._is_warm and self._node.health.has_turned_within(self._node.settings.lease_seconds / 2)
 
-    def _follow(self, door: Door) -> None:
-        if (term := door.term) != self._term:
+    def _follow(self, shared: SharedListener) -> None:
+        if (term := shared.term) != self._term:
             if self._term:
                 self.acceptor.drop_everyone("this gateway no longer leads")
             self._term = term
-        if (is_lost := door.twin.is_lost) and not self._is_twin_lost:
+        if (is_lost := shared.twin.is_lost) and not self._is_twin_lost:
             # Or those logins would count as logged on, and be refused, until their heartbeats were overdue.
             self.acceptor.drop_everyone("the standby that passed it on is lost", only_relayed=True)
         self._is_twin_lost = is_lost

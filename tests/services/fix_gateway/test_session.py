@@ -1,4 +1,4 @@
-"""The FIX session test cases, through the door."""
+"""The FIX session test cases, through the acceptor."""
 
 from itertools import pairwise
 

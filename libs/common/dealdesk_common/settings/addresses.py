@@ -1,7 +1,7 @@
 """Where each process listens. On one host a desk takes 100 ports from base_port, N:
 
 N          clients' FIX                   N+1        web pages and API
-N+2..5     the lines between pairs' doors N+10..19   providers' FIX sessions, and engines' inner ports
+N+2..5     between the copies of a pair   N+10..19   providers' FIX sessions, and engines' inner ports
 N+20..29   simulated providers' health    N+30..44   the five desk-wide services
 N+46..99   three shards, 18 ports each
 
@@ -68,7 +68,7 @@ def _in_order_of_ports(shards: int) -> list[str]:
     ]
 
 
-def door_of(settings: Settings, node: str) -> tuple[str, int]:
+def twin_address_of(settings: Settings, node: str) -> tuple[str, int]:
     """Where a FIX gateway or a back office hears from its other copy."""
     pairs = (*settings.topology.copies(FIX_GATEWAY), *settings.topology.copies(BACK_OFFICE))
     return address_of(settings, node).host, settings.base_port + (33 if is_spread(settings) else 2 + pairs.index(node))

@@ -10,7 +10,7 @@ import termios
 from contextlib import suppress
 
 from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
-from dealdesk_common.runtime.doors.arrivals import Relayed
+from dealdesk_common.runtime.pairs.arrivals import Relayed
 from dealdesk_fix_gateway.sessions.addresses import Address, neighbourhood
 
 READ_BYTES = 16_384  # a whole TLS record, so that none is left half read where no poll would find it

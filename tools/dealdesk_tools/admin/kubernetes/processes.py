@@ -103,8 +103,8 @@ def _stateful_set(settings: Settings, workload: Workload) -> Object:
         elif session and session.role == "acceptor":
             # Every session is checked at a start, and one that listens must have a password.
             container.setdefault("env", []).append({"name": variable, "value": "known only to another service"})
-    if door := {FIX_GATEWAY: ("fix", fix_port(settings)), BACK_OFFICE: ("web", web_port(settings))}.get(service):
-        container["ports"] = [{"name": door[0], "containerPort": door[1]}]
+    if port := {FIX_GATEWAY: ("fix", fix_port(settings)), BACK_OFFICE: ("web", web_port(settings))}.get(service):
+        container["ports"] = [{"name": port[0], "containerPort": port[1]}]
     spec = {
         "replicas": len(workload.nodes),
         "serviceName": workload.name,

@@ -1,4 +1,4 @@
-"""The line between the two copies of a service. Each has a port that only the other uses.
+"""Connects the two copies of a service. Each has a port that only the other uses.
 
 A caller is greeted with a random challenge. It then either asks to watch, and is sent the copy's state a few times a
 second, or passes on a client. It signs the challenge and the client's address with a secret from the database, since
@@ -16,8 +16,8 @@ from enum import Enum
 
 from dealdesk_common.base.errors import DeskError
 from dealdesk_common.runtime.database import Database
-from dealdesk_common.runtime.doors.arrivals import Relayed
 from dealdesk_common.runtime.logs import log
+from dealdesk_common.runtime.pairs.arrivals import Relayed
 from dealdesk_common.settings.desk import Settings
 
 TELL_EVERY_SECONDS = 0.2
@@ -42,7 +42,7 @@ class Twin:
     def __init__(
         self, settings: Settings, address: tuple[str, int], state: Callable[[], State], admit: Callable[[Relayed], None]
     ) -> None:
-        self._database = Database(settings.database or settings.data / "leases", "doors", MIGRATIONS)
+        self._database = Database(settings.database or settings.data / "leases", "listeners", MIGRATIONS)
         self._address = address
         self._own_state = state
         self._admit = admit
@@ -81,45 +81,45 @@ class Twin:
         """A connection on which the other copy awaits this client's bytes, if it would have them."""
         if not (self._found and self._secret and self.state is State.SERVING):
             return None
-        line, named = _socket(), host.encode().ljust(_HOST_BYTES)[:_HOST_BYTES]
+        peer, named = _socket(), host.encode().ljust(_HOST_BYTES)[:_HOST_BYTES]
         try:
             async with asyncio.timeout(BELIEVED_SECONDS):
-                challenge = await _call(line, self._found)
-                await asyncio.get_running_loop().sock_sendall(line, _PASS + named + self._sign(challenge + named))
-                await _read(line, len(_TAKEN))
+                challenge = await _call(peer, self._found)
+                await asyncio.get_running_loop().sock_sendall(peer, _PASS + named + self._sign(challenge + named))
+                await _read(peer, len(_TAKEN))
         except BaseException as error:
-            line.close()
+            peer.close()
             if isinstance(error, OSError):
                 return None
             raise
-        return line
+        return peer
 
-    async def answer(self, line: socket.socket, caller: str) -> None:
+    async def answer(self, peer: socket.socket, caller: str) -> None:
         loop, challenge = asyncio.get_running_loop(), secrets.token_bytes(_CHALLENGE_BYTES)
-        with line, suppress(OSError):
+        with peer, suppress(OSError):
             async with asyncio.timeout(LOST_SECONDS):
-                await loop.sock_sendall(line, challenge)
-                if await _read(line, len(_PASS)) == _PASS:
-                    named, signature = await _read(line, _HOST_BYTES), await _read(line, _SIGNATURE_BYTES)
+                await loop.sock_sendall(peer, challenge)
+                if await _read(peer, len(_PASS)) == _PASS:
+                    named, signature = await _read(peer, _HOST_BYTES), await _read(peer, _SIGNATURE_BYTES)
                     if self._secret and not hmac.compare_digest(signature, self._sign(challenge + named)):
                         log.warning("a connection was passed on by a stranger", address=caller)
                     elif self._secret and self._own_state() is State.SERVING:
-                        await loop.sock_sendall(line, _TAKEN)
-                        self._admit(Relayed(line, named.decode().strip()))
+                        await loop.sock_sendall(peer, _TAKEN)
+                        self._admit(Relayed(peer, named.decode().strip()))
                     return
             if self._watchers < WATCHERS_MAX:
-                await self._tell(line)
+                await self._tell(peer)
 
-    async def _tell(self, line: socket.socket) -> None:
+    async def _tell(self, peer: socket.socket) -> None:
         self._watchers += 1
         told, at = None, 0.0
         try:
             with suppress(AttributeError):  # a watcher whose machine died must not keep its place
-                line.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(LOST_SECONDS * 2_000))
+                peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(LOST_SECONDS * 2_000))
             while True:
                 if (state := self._own_state()) is not told or time.monotonic() - at >= TELL_EVERY_SECONDS:
                     told, at = state, time.monotonic()
-                    await asyncio.get_running_loop().sock_sendall(line, state.value)
+                    await asyncio.get_running_loop().sock_sendall(peer, state.value)
                 await asyncio.sleep(LOOK_EVERY_SECONDS)
         finally:
             self._watchers -= 1
@@ -128,14 +128,14 @@ class Twin:
         loop = asyncio.get_running_loop()
         async with asyncio.timeout(2 * LOST_SECONDS):
             found = (await asyncio.to_thread(socket.gethostbyname, self._address[0]), self._address[1])
-        with _socket() as line:
+        with _socket() as peer:
             async with asyncio.timeout(BELIEVED_SECONDS):
-                await _call(line, found)
-                await loop.sock_sendall(line, _WATCH)
+                await _call(peer, found)
+                await loop.sock_sendall(peer, _WATCH)
             self._found = found
             while True:
                 async with asyncio.timeout(LOST_SECONDS):
-                    states = await loop.sock_recv(line, 4_096)
+                    states = await loop.sock_recv(peer, 4_096)
                 if not states:
                     return
                 self._state = State(states[-1:])
@@ -159,15 +159,15 @@ def _socket() -> socket.socket:
     return made
 
 
-async def _call(line: socket.socket, address: tuple[str, int]) -> bytes:
-    await asyncio.get_running_loop().sock_connect(line, address)
-    return await _read(line, _CHALLENGE_BYTES)
+async def _call(peer: socket.socket, address: tuple[str, int]) -> bytes:
+    await asyncio.get_running_loop().sock_connect(peer, address)
+    return await _read(peer, _CHALLENGE_BYTES)
 
 
-async def _read(line: socket.socket, size: int) -> bytes:
+async def _read(peer: socket.socket, size: int) -> bytes:
     data = b""
     while len(data) < size:
-        if not (more := await asyncio.get_running_loop().sock_recv(line, size - len(data))):
+        if not (more := await asyncio.get_running_loop().sock_recv(peer, size - len(data))):
             raise ConnectionResetError
         data += more
     return data

@@ -1,4 +1,4 @@
-"""Hands connections from the door's thread to the service, which takes them as from any listening socket."""
+"""Hands connections from the listener's thread to the service, which takes them as from any listening socket."""
 
 import socket
 from collections import deque

@@ -1,4 +1,4 @@
-"""Two doors, each with a public port of its own, as if on two machines."""
+"""Two listeners, each with a public port of its own, as if on two machines."""
 
 import socket
 from contextlib import ExitStack, suppress
@@ -6,11 +6,11 @@ from contextlib import ExitStack, suppress
 import pytest
 
 from dealdesk_common.base.errors import StoreError
-from dealdesk_common.runtime.doors import door as doors
-from dealdesk_common.runtime.doors.arrivals import Relayed
-from dealdesk_common.runtime.doors.twin import State
 from dealdesk_common.runtime.leases import SqlLeaseStore
-from dealdesk_common.settings.addresses import door_of
+from dealdesk_common.runtime.pairs import shared_listener
+from dealdesk_common.runtime.pairs.arrivals import Relayed
+from dealdesk_common.runtime.pairs.twin import State
+from dealdesk_common.settings.addresses import twin_address_of
 from dealdesk_common.settings.desk import Settings
 from tests.support.ports import port_range
 from tests.support.waiting import wait_for
@@ -22,21 +22,21 @@ class Pair:
     def __init__(self, settings, stack):
         self.settings, self._stack = settings, stack
         self.first, self.second = (
-            doors.Door(settings, node, ("127.0.0.1", settings.base_port + place), lambda: True)
+            shared_listener.SharedListener(settings, node, ("127.0.0.1", settings.base_port + place), lambda: True)
             for place, node in enumerate(settings.topology.copies("fix-gateway"))
         )
-        for door in (self.first, self.second):
-            stack.callback(door.arrivals.close)
-            stack.callback(door.close)
+        for listener in (self.first, self.second):
+            stack.callback(listener.arrivals.close)
+            stack.callback(listener.close)
         wait_for(lambda: self.first.term and self.second.is_ready)
 
     def connect(self, port):
         return self._stack.enter_context(socket.create_connection(("127.0.0.1", port), 60, ("127.0.0.7", 0)))
 
-    def accept(self, door):
+    def accept(self, listener):
         def attempt():
             with suppress(BlockingIOError):
-                return door.arrivals.accept()
+                return listener.arrivals.accept()
 
         connection, (host, _) = wait_for(attempt)
         connection.settimeout(60)
@@ -45,7 +45,7 @@ class Pair:
 
 @pytest.fixture
 def pair(tmp_path, monkeypatch):
-    monkeypatch.setattr(doors, "is_spread", lambda _: True)
+    monkeypatch.setattr(shared_listener, "is_spread", lambda _: True)
     with ExitStack() as stack:
         port = stack.enter_context(port_range())
         yield Pair(Settings(data=tmp_path, standby=True, base_port=port), stack)
@@ -61,7 +61,7 @@ def test_the_standby_passes_clients_on_and_serves_them_itself_after_a_handover(p
     served.close()
     assert client.makefile("rb").read() == b"last words"
 
-    unsigned = pair.connect(door_of(pair.settings, "fix-gateway")[1])
+    unsigned = pair.connect(twin_address_of(pair.settings, "fix-gateway")[1])
     unsigned.sendall(b"p" + b"10.0.0.1".ljust(64) + bytes(32))
     assert len(unsigned.makefile("rb").read()) == 16  # the challenge, and no acceptance
 
@@ -83,7 +83,7 @@ def test_a_leader_serves_on_while_the_database_is_away_and_stops_once_the_other_
         return read(store)
 
     monkeypatch.setattr(SqlLeaseStore, "read", read_unless_away)
-    monkeypatch.setattr("dealdesk_common.runtime.doors.twin.BELIEVED_SECONDS", 60)  # for a loaded machine
+    monkeypatch.setattr("dealdesk_common.runtime.pairs.twin.BELIEVED_SECONDS", 60)  # for a loaded machine
     wait_for(lambda: not leader.lease.is_in_touch)
     leader.lease._lease.release = lambda: None
     leader.lease._lease._term = (0, 0, 0)  # as when it has run out

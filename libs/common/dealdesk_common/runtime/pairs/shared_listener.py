@@ -19,12 +19,12 @@ from typing import Any
 from prometheus_client import Gauge
 
 from dealdesk_common.base.topology import service_of
-from dealdesk_common.runtime.doors.arrivals import Arrivals, Relayed
-from dealdesk_common.runtime.doors.relay import Relay
-from dealdesk_common.runtime.doors.twin import BELIEVED_SECONDS, LOOK_EVERY_SECONDS, State, Twin
 from dealdesk_common.runtime.leases import LeaseKeeper
 from dealdesk_common.runtime.logs import log
-from dealdesk_common.settings.addresses import door_of, is_spread
+from dealdesk_common.runtime.pairs.arrivals import Arrivals, Relayed
+from dealdesk_common.runtime.pairs.relay import Relay
+from dealdesk_common.runtime.pairs.twin import BELIEVED_SECONDS, LOOK_EVERY_SECONDS, State, Twin
+from dealdesk_common.settings.addresses import is_spread, twin_address_of
 from dealdesk_common.settings.desk import Settings
 
 HELD_SECONDS_MAX = 10  # a connection waits so long for either copy to serve
@@ -34,15 +34,15 @@ ANSWERS_WAIT_SECONDS = 1  # on stopping, for what the other copy still owes our 
 _RELAYED = Gauge("dealdesk_relayed_connections", "Connections that this standby is passing on to the copy that serves")
 
 
-class Door:
+class SharedListener:
     """It has a thread of its own. The service accepts from `arrivals`, and drops its clients when `term` changes."""
 
     def __init__(self, settings: Settings, node: str, public: tuple[str, int], is_fit: Callable[[], bool]) -> None:
         """`is_fit` says whether this copy could serve. It is called from another thread."""
         [other] = set(settings.topology.copies(service_of(node))) - {node}
         self.arrivals = Arrivals()
-        self.on_change: Callable[[], object] = lambda: None  # called on the door's thread, to wake the service
-        self.twin = Twin(settings, door_of(settings, other), lambda: self._state, self._admit)
+        self.on_change: Callable[[], object] = lambda: None  # called on the listener's thread, to wake the service
+        self.twin = Twin(settings, twin_address_of(settings, other), lambda: self._state, self._admit)
         self._public = public
         self._is_spread = is_spread(settings)
         self._state = State.STANDING_BY
@@ -51,11 +51,11 @@ class Door:
         self._failure: OSError | None = None
         self._visits: set[asyncio.Task[None]] = set()
         self._relays: dict[Relay, asyncio.Task[Any] | None] = {}
-        self._inner = _listen(socket.gethostbyname(settings.bus.listen), door_of(settings, node)[1])
+        self._inner = _listen(socket.gethostbyname(settings.bus.listen), twin_address_of(settings, node)[1])
         self._listener = _listen(*public) if self._is_spread else None
         self.lease = LeaseKeeper(settings, node, lambda: is_fit() and not self._is_shut)
         _RELAYED.set_function(lambda: len(self._relays))
-        self._thread = threading.Thread(target=lambda: asyncio.run(self._run()), name="door", daemon=True)
+        self._thread = threading.Thread(target=lambda: asyncio.run(self._run()), name="listener", daemon=True)
         self._thread.start()
 
     @property
@@ -85,11 +85,11 @@ class Door:
         self._spawn(self.twin.watch())
         self._spawn(self._accept(self._inner, self.twin.answer))
         accepting = None
-        claimed = 0.0
+        held_since = 0.0
         while not self._is_closing:
             if self._state is State.STANDING_BY:
-                claimed = time.monotonic()
-            self._decide(time.monotonic() - claimed)
+                held_since = time.monotonic()
+            self._decide(time.monotonic() - held_since)
             self._has_seen_service |= self._state is State.SERVING or self.twin.state is State.SERVING
             if self._listener and not accepting:
                 accepting = self._spawn(self._accept(self._listener, self._receive))
@@ -108,7 +108,7 @@ class Door:
         while any(relay.awaits_answer for relay in self._relays) and time.monotonic() < deadline:
             await asyncio.sleep(LOOK_EVERY_SECONDS)
 
-    def _decide(self, claimed_seconds: float) -> None:
+    def _decide(self, held_seconds: float) -> None:
         epoch, is_alone = self.lease.epoch, self.twin.state is State.STANDING_BY
         if self._term:
             if epoch != self._term and (epoch or not is_alone):
@@ -117,7 +117,7 @@ class Door:
                 self._state = State.CHANGING
         elif not epoch or self._is_shut or self._failure:
             self._state = State.STANDING_BY
-        elif is_alone or claimed_seconds > 1.5 * BELIEVED_SECONDS:
+        elif is_alone or held_seconds > 1.5 * BELIEVED_SECONDS:
             try:
                 # A copy that froze on this machine still has the port, so the two must be able to share it.
                 self._listener = self._listener or _listen(*self._public, is_shared=True)
