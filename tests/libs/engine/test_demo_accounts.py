@@ -11,6 +11,7 @@ from dealdesk_engine.hedging.cover import covers
 from dealdesk_engine.trial.trial import Trial
 from dealdesk_proto import events as e
 from dealdesk_proto.office import (
+    CarriedPosition,
     ChangeAccount,
     ChangeTerms,
     Credit,
@@ -78,6 +79,15 @@ def test_an_account_never_changes_between_demo_and_real(desk):
     for name, demo in (("play", False), ("play", None), ("main", True)):
         record = desk.record(ChangeTerms({"types": {name: {"demo": demo}}}), 0)
         assert (record.outcome, f"types.{name}.demo" in record.detail) == (Reason.INVALID_TERMS, True)
+
+
+def test_an_imported_demo_position_brings_no_hedge(desk):
+    def imported(hedged_at):
+        held = CarriedPosition(7001, "EURUSD", D(1), D("1.1"), desk.now, None, None, "", "buy", hedged_at=hedged_at)
+        return desk.ask(Enrol((NewAccount(3, "play", "USD", 100, deposit=D(10_000), positions=(held,)),)), 0)
+
+    assert (imported("alpha"), imported("")) == (Reason.INVALID_TERMS, Reason.DONE)
+    assert not desk.book.facts.hedges.holdings
 
 
 def test_a_sign_up_never_opens_a_real_account(desk):

@@ -32,11 +32,19 @@ Order;Login;Open Time;Type;Symbol;Lots;Open Price;S/L;T/P;Market Price;Commissio
 CHOICES = {"groups": {"REAL\\std": "main"}, "symbols": {"EURUSD.m": "EURUSD"}, "hedged": {"*": "none"}}
 
 
-def planned(*texts, **choices):
-    desk = RuleDesk(terms_of(currencies=("USD",)))
+def planned(*texts, terms=None, **choices):
+    desk = RuleDesk(terms_of(currencies=("USD",), terms=terms))
     exports = [read_export(text.encode(), f"{place}.csv") for place, text in enumerate(texts, 1)]
     move = plan_move(exports, desk.book.facts.terms, Choices(zone=zone_named("NY+7"), **CHOICES | choices))
     return move, review(move, desk.book.market, desk.now)
+
+
+@pytest.mark.parametrize(("demo", "hedged_at"), [(False, "alpha"), (True, "")])
+def test_only_real_accounts_take_the_hedge_that_the_dealer_names(demo, hedged_at):
+    move, found = planned(ACCOUNTS, TRADES, terms={"demo": demo}, hedged={"*": "alpha"})
+    assert (move.problems, found.problems) == ([], [])
+    assert move.accounts[0].positions[0].hedged_at == hedged_at
+    assert any("no hedge is booked" in warning for warning in move.warnings) == demo
 
 
 def test_the_files_become_accounts_in_whatever_order_they_come():

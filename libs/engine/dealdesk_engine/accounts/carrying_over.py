@@ -79,6 +79,8 @@ def _fault_in_order(order: CarriedOrder, now: int) -> str | None:
 def _fault_in_position(group: Group, currency: str, position: CarriedPosition, *, is_second: bool) -> str | None:
     if not (is_money(position.swap, currency) and is_money(position.commission, currency)):
         return f"its swap and commission are not amounts of {currency}"
+    if group.terms.demo and position.hedged_at:  # the hedger would find it covering nothing, and trade it away
+        return "a demo account's position has no hedge"
     if group.is_netting and is_second:
         return f"a netting account holds one position in {position.symbol}"
     if group.is_netting and position.commission:

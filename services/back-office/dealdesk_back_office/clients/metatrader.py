@@ -83,6 +83,9 @@ def plan_move(exports: Sequence[mt.Export], terms: Terms, choices: Choices) -> M
     for login, (client, new) in sorted(accounts.items()):
         own = sorted(carried[login], key=lambda each: each.ticket)
         positions = tuple(each for each in own if isinstance(each, CarriedPosition))
+        if terms.types[new.type].demo and any(each.hedged_at for each in positions):
+            positions = tuple(replace(each, hedged_at="") for each in positions)
+            move.warnings.append(f"Account {login} is a demo account, so no hedge is booked for its positions.")
         orders = tuple(each for each in own if isinstance(each, CarriedOrder))
         new = replace(new, source=sources.get(login, ""), positions=positions, orders=orders)
         move.joining.append(Joining(client, (new,)))
