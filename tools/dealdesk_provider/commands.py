@@ -10,7 +10,7 @@ from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import SECOND, span
 from dealdesk_common.base.typed import read_as
 from dealdesk_common.fix import text as fix
-from dealdesk_common.rules.splits import RATIO_MAX, is_possible, ratio_of
+from dealdesk_common.rules.splits import RATIO_MAX, is_possible, read_ratio
 from dealdesk_proto.terms import Section
 from dealdesk_provider.playback import Price
 from dealdesk_provider.provider import EVERY_SYMBOL, SimulatedProvider
@@ -201,6 +201,6 @@ class Commands:
 
 
 def _ratio_of(text: str) -> Decimal:
-    if is_possible(ratio := ratio_of(text, "ratio")):
+    if is_possible(ratio := read_ratio(text, "ratio")):
         return ratio
     raise InputError(f"ratio: give new shares for each old one, such as 4 or 1:3, from 1:{RATIO_MAX} to {RATIO_MAX}")

@@ -45,7 +45,7 @@ def _split_ratio(value: Any, as_number: Callable[[Any], Decimal]) -> Decimal:
     if not splits.is_fraction(value):
         return as_number(value)
     try:
-        return splits.ratio_of(value)
+        return splits.read_ratio(value)
     except InputError as error:
         raise ValueError(str(error)) from error
 

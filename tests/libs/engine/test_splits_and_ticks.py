@@ -6,7 +6,7 @@ import pytest
 
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.rules.market import Market
-from dealdesk_common.rules.splits import ratio_of
+from dealdesk_common.rules.splits import read_ratio
 from dealdesk_proto import events as e
 from dealdesk_proto.office import Split
 from dealdesk_proto.reasons import Reason
@@ -27,7 +27,7 @@ def test_what_the_step_cannot_hold_closes_at_the_last_quote_and_equity_stays(sid
     desk = with_shares()
     large, _ = desk.open(side, 100, "ACME", sl=10 - 5 * sign), desk.open(side, 2, "ACME")
     desk.quote("11.00", "11.00", "ACME")
-    desk.done(Split("ACME", ratio_of("1:3")), 0)
+    desk.done(Split("ACME", read_ratio("1:3")), 0)
     desk.restart()
     (position,) = desk.account.positions.values()
     assert (position.ticket, str(position.lots), str(position.units)) == (large, "33", "33")
@@ -40,7 +40,7 @@ def test_an_order_is_rounded_down_to_the_step_or_cancelled():
     desk = with_shares()
     for lots in (10, 2):
         desk.done(Place("ACME", "buy_limit", D(lots), D(9)))
-    desk.done(Split("ACME", ratio_of("1:3")), 0)
+    desk.done(Split("ACME", read_ratio("1:3")), 0)
     assert [(order.lots, order.units, order.price) for order in desk.account.orders.values()] == [(3, 3, 27)]
     assert [each.reason for each in desk.events(e.Cancelled)] == ["split"]
 
@@ -49,18 +49,18 @@ def test_a_fraction_undoes_a_split_exactly():
     desk = with_shares()
     desk.open("buy", 10, "ACME", sl=8)
     for ratio in ("3", "1:3"):
-        desk.done(Split("ACME", ratio_of(ratio)), 0)
+        desk.done(Split("ACME", read_ratio(ratio)), 0)
     assert [(each.lots, each.open_price, each.sl) for each in desk.account.positions.values()] == [(10, 10, 8)]
 
 
 def test_ratios_as_people_write_them():
-    assert {ratio_of(text) for text in ("1:3", " 1 : 3 ", "1/3", "1-for-3", "2 FOR 6")} == {D(1) / 3}
-    assert [str(ratio_of(text)) for text in ("4", "3:2", "100:1")] == ["4", "1.5", "100"]
+    assert {read_ratio(text) for text in ("1:3", " 1 : 3 ", "1/3", "1-for-3", "2 FOR 6")} == {D(1) / 3}
+    assert [str(read_ratio(text)) for text in ("4", "3:2", "100:1")] == ["4", "1.5", "100"]
     for text in ("1:0", "1:", "-1:3", "1:3:4", "1,5:2", "1e9:1", ""):
         with pytest.raises(InputError, match="such as 4 or 1:3"):
-            ratio_of(text)
+            read_ratio(text)
     desk = with_shares()
-    outcomes = [desk.ask(Split("ACME", ratio_of(text)), 0) for text in ("0:3", "1:10001", "1:10000")]
+    outcomes = [desk.ask(Split("ACME", read_ratio(text)), 0) for text in ("0:3", "1:10001", "1:10000")]
     assert outcomes == [Reason.INVALID_AMOUNT, Reason.INVALID_AMOUNT, Reason.DONE]
 
 

@@ -16,7 +16,7 @@ from dealdesk_common.base.typed import as_table, plain, read_as, tidy_keys
 from dealdesk_common.files.text import read_toml
 from dealdesk_common.rules.market import Market
 from dealdesk_common.rules.patches import merge
-from dealdesk_common.rules.splits import is_fraction, ratio_of
+from dealdesk_common.rules.splits import is_fraction, read_ratio
 from dealdesk_common.rules.validity import check_currency
 from dealdesk_common.settings.terms_file import TermsFile, bundled_types
 from dealdesk_proto.terms import AccountType, Leverage, Terms
@@ -190,7 +190,7 @@ def _step(number: int, given: Any) -> Step:
         fraction = keys.pop("ratio") if is_fraction(keys.get("ratio")) else None
         step = read_as(Step, keys)
         if fraction:
-            step = replace(step, ratio=ratio_of(fraction, "ratio"))
+            step = replace(step, ratio=read_ratio(fraction, "ratio"))
         if step.at and step.at.year not in YEARS:
             raise InputError(f"at: must be in {YEARS_IN_WORDS}")
     except InputError as error:

@@ -27,7 +27,7 @@ from dealdesk_proto.values import ZERO, Quote
 from dealdesk_proto.wire import decode_record
 
 
-class Standing(Struct, array_like=True, gc=False):
+class RunningTotal(Struct, array_like=True, gc=False):
     """An account so far. The last two fields are as in `Result`."""
 
     date: dt.date  # its first day that has not ended
@@ -46,7 +46,7 @@ class Progress(Struct, array_like=True):
     first_open: dt.date | None = None
     open: dict[dt.date, Day] = {}
     marks: dict[dt.date, str] = {}  # of the days on the shelf
-    standings: dict[int, Standing] = {}
+    accounts: dict[int, RunningTotal] = {}
     rates: Rates = field(default_factory=Rates)  # a delisted pair stays, since old amounts may still need it
 
 
@@ -89,8 +89,8 @@ class Tally:
         day = Day(dict(so_far.postings), dict(so_far.dealing), dict(so_far.levels), dict(so_far.results))
         market = Market(self.book.facts.terms, quotes)
         market.conditions.now = max(now, market.conditions.now)
-        for number, standing in self.progress.standings.items():
-            if standing.date <= date:
+        for number, running in self.progress.accounts.items():
+            if running.date <= date:
                 self._value(self.book.accounts[number], market, date, day)
         self._finish(day, market)
         return day
@@ -100,14 +100,14 @@ class Tally:
         if account is None or account.number in self.book.facts.demo_accounts:
             return
         of_its_type = progress.dates[account.type]
-        standing = progress.standings.get(account.number)
-        if standing is None:
-            standing = progress.standings[account.number] = Standing(of_its_type)
+        running = progress.accounts.get(account.number)
+        if running is None:
+            running = progress.accounts[account.number] = RunningTotal(of_its_type)
         flows = Flows(self.book, account, record)
-        standing.booked += flows.add_to(self._open_day(standing.date))
+        running.booked += flows.add_to(self._open_day(running.date))
         if flows.places:
-            standing.held_on = standing.date.toordinal()
-        if standing.date < of_its_type:  # It has moved to a type whose day ended earlier.
+            running.held_on = running.date.toordinal()
+        if running.date < of_its_type:  # It has moved to a type whose day ended earlier.
             self._end_for([account.number], self._marked_market(), of_its_type)
 
     def _open_day(self, date: dt.date) -> Day:
@@ -140,7 +140,7 @@ class Tally:
         date = progress.first_open or min(progress.dates.values())
         while date < max(progress.dates.values()):
             ended = {name for name, going_on in progress.dates.items() if going_on > date}
-            self._end_for((n for n in progress.standings if book.accounts[n].type in ended), market, date + ONE_DAY)
+            self._end_for((n for n in progress.accounts if book.accounts[n].type in ended), market, date + ONE_DAY)
             if len(ended) == len(progress.dates):
                 self._shelve(date, market)
             date += ONE_DAY
@@ -152,18 +152,18 @@ class Tally:
     def _end_for(self, numbers: Iterable[int], market: Market, until: dt.date) -> None:
         """Ends these accounts' days before `until`."""
         for number in numbers:
-            account, standing = self.book.accounts[number], self.progress.standings[number]
-            while standing.date < until:
-                standing.held_on = self._value(account, market, standing.date, self._open_day(standing.date))
-                standing.date += ONE_DAY
+            account, running = self.book.accounts[number], self.progress.accounts[number]
+            while running.date < until:
+                running.held_on = self._value(account, market, running.date, self._open_day(running.date))
+                running.date += ONE_DAY
 
     def _value(self, account: Account, market: Market, date: dt.date, day: Day) -> int:
         """Adds the account to the day's end, and returns the last day on which it had a position."""
-        standing = self.progress.standings[account.number]
+        running = self.progress.accounts[account.number]
         floating = levels.add_account(day.levels, account, market.groups[account.type])
-        held_on = date.toordinal() if account.positions else standing.held_on
-        if held_on or standing.booked:
-            day.results[account.number] = Result(account.type, account.currency, standing.booked, floating, held_on)
+        held_on = date.toordinal() if account.positions else running.held_on
+        if held_on or running.booked:
+            day.results[account.number] = Result(account.type, account.currency, running.booked, floating, held_on)
         return held_on
 
     def _finish(self, day: Day, market: Market) -> None:
@@ -192,6 +192,6 @@ class Tally:
                 for key, amount in getattr(day, part).items():
                     add(getattr(merged, part), key, amount)
         progress.open, progress.first_open, progress.dates = {first: merged}, first, {}
-        for standing in progress.standings.values():
-            standing.date, standing.held_on = first, min(standing.held_on, first.toordinal())
+        for running in progress.accounts.values():
+            running.date, running.held_on = first, min(running.held_on, first.toordinal())
         self._end_days(time)

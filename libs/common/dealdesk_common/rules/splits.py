@@ -19,7 +19,7 @@ _NUMBER = r"([0-9]{1,7}(?:\.[0-9]{1,18})?)"
 _RATIO = re.compile(rf"{_NUMBER}(?:\s*(?::|/|-?for-?)\s*{_NUMBER})?", re.IGNORECASE)
 
 
-def ratio_of(text: str, where: str = "") -> Decimal:
+def read_ratio(text: str, where: str = "") -> Decimal:
     """Reads new units for old ones: `4`, `1.5`, `1:3`, `1/3` or `1-for-3`."""
     found = _RATIO.fullmatch(text.strip())
     if found and (old := Decimal(found[2] or 1)):

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from dealdesk_common.base.errors import InputError
-from dealdesk_common.files.metatrader.instruments import Listing, listing_of
+from dealdesk_common.files.metatrader.instruments import InstrumentList, instrument_list_of
 from dealdesk_common.files.metatrader.symbols_raw import read_symbols
 from dealdesk_common.files.tables import table_bytes
 from dealdesk_common.files.text import read_bytes
@@ -36,12 +36,12 @@ def write_symbols(
 ) -> None:
     """Write our instrument list from MT4's symbols.raw, and name each setting that has no equivalent."""
     found = read_symbols(read_bytes(file), str(file), encoding)
-    listing = listing_of(found, as_leverage=as_leverage)
-    if not listing.instruments:
+    converted = instrument_list_of(found, as_leverage=as_leverage)
+    if not converted.instruments:
         raise InputError(
-            printable(f"{file}: none of its symbols can be listed; {next(iter(listing.left_out.values()))}")
+            printable(f"{file}: none of its symbols can be listed; {next(iter(converted.left_out.values()))}")
         )
-    table = table_bytes(listing.rows())
+    table = table_bytes(converted.rows())
     if output:
         if output.exists() and not replace:
             raise InputError(f"{output} exists; name another file, or add --replace")
@@ -50,14 +50,14 @@ def write_symbols(
         unfinished.write_bytes(table)
         unfinished.replace(output)
     if as_json:
-        unmatched = [each._asdict() for each in listing.unmatched]
-        click.echo(json.dumps(listing._asdict() | {"unmatched": unmatched}, indent=2))
+        unmatched = [each._asdict() for each in converted.unmatched]
+        click.echo(json.dumps(converted._asdict() | {"unmatched": unmatched}, indent=2))
         return
     if not output:
         sys.stdout.buffer.write(table.decode("utf-8-sig").encode())
         sys.stdout.flush()
-    click.echo(f"Listed {len(found) - len(listing.left_out)} of {len(found)} symbols.", err=not output)
-    for line in _report(listing):
+    click.echo(f"Listed {len(found) - len(converted.left_out)} of {len(found)} symbols.", err=not output)
+    for line in _report(converted):
         click.echo(printable(line), err=not output)
 
 
@@ -66,13 +66,13 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(names[:NAMES_SHOWN]) + more
 
 
-def _report(listing: Listing) -> Iterator[str]:
-    for name, reason in listing.left_out.items():
+def _report(converted: InstrumentList) -> Iterator[str]:
+    for name, reason in converted.left_out.items():
         yield f"Left out {name}: {reason}."
-    if listing.added:
-        yield f"Added to convert currencies, close-only: {', '.join(listing.added)}. Each needs a provider's quotes."
+    if converted.added:
+        yield f"Added to convert currencies, close-only: {', '.join(converted.added)}. Each needs a provider's quotes."
     by_setting = defaultdict(list)
-    for each in listing.unmatched:
+    for each in converted.unmatched:
         by_setting[each.setting, each.outcome].append(each.symbol)
     if by_setting:
         yield "Settings with no equivalent (--json names every symbol):"
@@ -81,7 +81,7 @@ def _report(listing: Listing) -> Iterator[str]:
     yield "To do yourself:"
     yield "  Set timezone in the terms to the old server's zone, often NY+7: the hours are on its clock."
     yield "  Enter lot limits, commissions, markups and holidays, which are not in this file."
-    listed = listing.instruments.items()
+    listed = converted.instruments.items()
     if names := [name for name, keys in listed if "asset_class" not in keys]:
         yield f"  Give an asset_class to these, if a type caps leverage by class: {_some(names)}"
     if names := [name for name, keys in listed if keys.get("max_leverage") == 1 and "margin_factor_long" in keys]:

@@ -43,7 +43,7 @@ class Unmatched(NamedTuple):
     outcome: str
 
 
-class Listing(NamedTuple):
+class InstrumentList(NamedTuple):
     instruments: dict[str, dict[str, Any]]  # each one's keys, as plain values
     unmatched: list[Unmatched]
     left_out: dict[str, str]  # with the reason
@@ -58,9 +58,9 @@ class Listing(NamedTuple):
             yield [symbol, *("; ".join(map(str, cell)) if isinstance(cell, list) else cell for cell in cells)]
 
 
-def listing_of(symbols: Sequence[Symbol], *, as_leverage: bool = False) -> Listing:
+def instrument_list_of(symbols: Sequence[Symbol], *, as_leverage: bool = False) -> InstrumentList:
     """With `as_leverage`, a margin in percent of the price becomes a cap on leverage, which the account may lower."""
-    listing = Listing({}, [], {}, [])
+    converted = InstrumentList({}, [], {}, [])
     names: set[str] = set()
     for symbol in symbols:
         try:
@@ -73,28 +73,28 @@ def listing_of(symbols: Sequence[Symbol], *, as_leverage: bool = False) -> Listi
             validity.check_instrument(instrument, symbol.name)
             validity.check_hedged_margin(instrument, symbol.name)
         except InputError as error:
-            listing.left_out[symbol.name] = str(error).removeprefix(f"{symbol.name}.")
+            converted.left_out[symbol.name] = str(error).removeprefix(f"{symbol.name}.")
             continue
         names.add(symbol.name.casefold())
-        listing.instruments[symbol.name] = keys
-        listing.unmatched.extend(conversion.unmatched)
-    _add_conversion_pairs(listing)
-    return listing
+        converted.instruments[symbol.name] = keys
+        converted.unmatched.extend(conversion.unmatched)
+    _add_conversion_pairs(converted)
+    return converted
 
 
-def _add_conversion_pairs(listing: Listing) -> None:
+def _add_conversion_pairs(converted: InstrumentList) -> None:
     """A desk refuses a currency that it cannot convert, where MetaTrader's server may hide the pair from clients."""
-    listed = listing.instruments.values()
+    listed = converted.instruments.values()
     pairs = [{keys["base"], keys["quote"]} for keys in listed if "base" in keys]
     used = {main_currency(keys[key]) for keys in listed for key in ("base", "quote") if key in keys}
     for currency in sorted(used - {"USD"}):
         if {currency, "USD"} not in pairs:
             is_base = currency in ("EUR", "GBP", "AUD", "NZD", *_CLASSES)
             base, quote = (currency, "USD") if is_base else ("USD", currency)
-            name = base + quote + ".rate" * (base + quote in map(str.upper, listing.instruments))
+            name = base + quote + ".rate" * (base + quote in map(str.upper, converted.instruments))
             keys = {"base": base, "quote": quote, "digits": 5, "asset_class": _class_of(base, quote)}
-            listing.instruments[name] = keys | {"description": f"Converts {currency}", "close_only": True}
-            listing.added.append(name)
+            converted.instruments[name] = keys | {"description": f"Converts {currency}", "close_only": True}
+            converted.added.append(name)
 
 
 def _shortest(value: Any) -> Any:
