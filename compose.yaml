@@ -4,7 +4,7 @@ name: dealdesk
 services:
   desk:
     build: .
-    image: localhost/dealdesk:0.1.0
+    image: localhost/dealdesk:0.2.0
     # Prometheus scrapes from another container, and a bus that listens beyond loopback needs keys.
     entrypoint: [sh, -ec]
     command:

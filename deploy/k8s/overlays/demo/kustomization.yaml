@@ -5,7 +5,7 @@ namespace: dealdesk-demo
 resources: [namespace.yaml, processes.yaml, network.yaml, volume.yaml]
 components: [../../base]
 images:
-  - {name: dealdesk, newName: localhost/dealdesk, newTag: 0.1.0}
+  - {name: dealdesk, newName: localhost/dealdesk, newTag: 0.2.0}
 configMapGenerator:
   - {name: settings, files: [desk.toml]}
   # A fixed name, so that new terms reach the running pods and restart none.

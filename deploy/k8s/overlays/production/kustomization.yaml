@@ -11,7 +11,7 @@ components:
   # - ../../components/dashboards
   # - ../../components/ingress     # and take `web` out of the target of load-balancer.yaml below
 images:
-  - {name: dealdesk, newName: registry.example.com/dealdesk, newTag: 0.1.0}
+  - {name: dealdesk, newName: registry.example.com/dealdesk, newTag: 0.2.0}
 configMapGenerator:
   - {name: settings, files: [desk.toml]}
   # A fixed name, so that new terms reach the running pods and restart none.
