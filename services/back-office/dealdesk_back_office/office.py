@@ -234,7 +234,9 @@ class Office:
         return bool(self._outcomes or self._answers) or not self.started.is_set()
 
     async def start(self) -> None:
-        while not all(replica.has_started and replica.state.facts.terms_seq for replica in self.replicas):
+        # A shard that is added by a roll gets its terms last, once every service knows of it.
+        awaited = self.replicas[:1] if self.topology.standby else self.replicas
+        while not (all(r.has_started for r in self.replicas) and all(r.state.facts.terms_seq for r in awaited)):
             await asyncio.sleep(0.01)
         for shard, replica in enumerate(self.replicas):
             for topic in self._on_note if replica.snapshot_seq else ():

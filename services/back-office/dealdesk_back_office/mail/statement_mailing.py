@@ -55,6 +55,8 @@ class Mailing:
             office.background(partial(self._keep_mailing, shard))
 
     async def _keep_mailing(self, shard: int) -> None:
+        while not self._office.books[shard].facts.terms_seq:  # A shard that is being added has no record yet.
+            await asyncio.sleep(LOOK_EVERY_SECONDS)
         book = self._office.books[shard]
         [first] = await self._office.search(Search(0, limit=1), shard)
         looked_at = None
