@@ -186,9 +186,9 @@ def test_a_shard_is_added_by_one_change(desk):
     with desk.under_load("add a shard", PLANNED_SECONDS_MAX):
         desk.apply()
     bob = desk.ask("clients", "add", "Bob", "--login=bob", "--type=market", "--deposit=10000")
-    trade = ("env", f"DEALDESK_PASSWORD={bob['password']}", "dealdesk", "trade", "--json", "--login=bob")
+    trade = ("env", f"DEALDESK_PASSWORD={bob['password']}", "dealdesk", "trade", "--login=bob")
     address = ("--host=fix.dealdesk-test", "--port=9800", "--ca=/provider/fix.crt")
-    fill = json.loads(desk.outside.run("exec", "provider", "--", *trade, *address, "buy", "EURUSD", "0.1"))
+    fill = json.loads(desk.outside.run("exec", "provider", "--", *trade, *address, "buy", "EURUSD", "0.1", "--json"))
     assert shard_of_ticket(fill["ticket"]) == 1
 
 
