@@ -26,8 +26,8 @@ from dealdesk_proto.wire import Message, Outline
 
 REMIND_AGAIN_AFTER = 5 * SECOND  # execution goes by its own clock, and may find that nothing is due yet
 
-_AT_MARKET = frozenset(map(tag_of, (Open, Close)))
-_BOOKINGS = frozenset(map(tag_of, (Opened, Closed, Posted)))
+_AT_MARKET = frozenset(tag_of(kind) for kind in (Open, Close))
+_BOOKINGS = frozenset(tag_of(kind) for kind in (Opened, Closed, Posted))
 
 
 def is_plain_deal(record: Outline) -> bool:
