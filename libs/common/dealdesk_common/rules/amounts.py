@@ -74,7 +74,8 @@ def commission(spec: SymbolSpec, currency: str, lots: Decimal) -> Decimal:
 
 def deal_commission(group: Group, spec: SymbolSpec, currency: str, lots: Decimal, price: Decimal) -> Decimal:
     """The commission as it is posted, so zero or negative. Its two parts are rounded separately."""
-    instrument, by_the_lot = spec.instrument, commission(spec, currency, lots)
+    instrument = spec.instrument
+    by_the_lot = commission(spec, currency, lots) if instrument.commission_per_lot else ZERO
     if not instrument.commission_percent:
         return by_the_lot
     value = lots * instrument.contract_size * price

@@ -53,9 +53,10 @@ class Room(NamedTuple):
 
 
 def hedge_rule(step: AccountStep, symbol: str, lots: Decimal) -> HedgeRule:
-    if step.is_demo:
+    rules = step.book.facts.terms.hedging.rules
+    if not rules or step.is_demo:
         return _INTERNAL
-    return first_matching(step.book.facts.terms.hedging.rules, step, symbol, lots) or _INTERNAL
+    return first_matching(rules, step, symbol, lots) or _INTERNAL
 
 
 def first_matching(rules: Iterable[Rule], step: AccountStep, symbol: str, lots: Decimal) -> Rule | None:

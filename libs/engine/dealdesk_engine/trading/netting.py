@@ -92,7 +92,7 @@ def check_money(
     order: Order | None = None,
 ) -> Entry | Reason:
     """The limits and the margin check. The entry's position is the whole deal, as if it opened by itself."""
-    held = held_in(step, spec.symbol)
+    held = held_in(step, spec.symbol) if step.group.is_netting else None
     if held is None:
         return check_entry(step, spec, side, lots, price, stops, order)
     ticket, units = order.ticket if order else held.ticket, lots * spec.instrument.contract_size
