@@ -3,11 +3,13 @@
 from contextlib import closing
 
 import psycopg
+import pytest
 from msgspec.structs import replace
 
 from dealdesk_audit_log.snapshots import take_snapshot
 from dealdesk_audit_log.sql_store import MIGRATIONS
 from dealdesk_audit_log.verify import verify_store
+from dealdesk_common.base.errors import StoreError
 from dealdesk_common.runtime.database import Database
 from dealdesk_tools.admin.storage.stores import migrate
 from tests.support.logs import append, empty_store, some_records
@@ -63,3 +65,27 @@ def test_postgres_notices_a_lost_end_once_the_head_is_marked(tmp_path, postgres_
         assert (verify_store(store).head, verify_store(store).fault) == (len(RECORDS), "")
         store.database.execute("DELETE FROM records WHERE seq > 3")
         assert "cut off" in verify_store(store).fault
+
+
+def test_a_process_that_freezes_among_many_writes_loses_its_locks(postgres_url):
+    migrations = [["CREATE TABLE notes (id INTEGER PRIMARY KEY, words TEXT, body BLOB)"]]
+    standby, frozen = (Database(postgres_url, "notes", migrations) for _ in range(2))
+    rows = [(-1, "100% it's; -- ?", b"\0\\'"), (2, None, None)]
+    standby.execute_many("INSERT INTO notes VALUES (?, ?, ?)", rows)
+    assert standby.rows("SELECT * FROM notes ORDER BY id") == rows
+    standby.execute("SET lock_timeout = 60000")
+
+    def freezing():
+        yield ["frozen"]
+        standby.execute("UPDATE notes SET words = 'standby'")
+
+    def write():
+        with frozen.transaction():
+            frozen.execute("UPDATE notes SET words = 'frozen'")
+            frozen.execute("SET idle_in_transaction_session_timeout = 200")
+            frozen.execute_many("UPDATE notes SET words = ?", freezing())
+
+    with closing(standby):
+        with pytest.raises(StoreError):
+            write()
+        assert standby.rows("SELECT DISTINCT words FROM notes") == [("standby",)]

@@ -91,8 +91,11 @@ class Database:
     def execute_many(self, sql: str, rows: Iterable[Sequence[Any]]) -> None:
         try:
             connection = self._connected()
+            if self.is_postgres:
+                _execute_as_one_message(connection, self._dialect(sql), rows)
+                return
             with self._turn_to_write():
-                connection.cursor().executemany(self._dialect(sql), rows)
+                connection.executemany(sql, rows)
         except self._errors as error:
             raise self._failure(error) from error
 
@@ -244,6 +247,15 @@ class Database:
                 for statement in migration:
                     self.execute(statement)
             self.execute("UPDATE format SET version = ?", [len(self._migrations)])
+
+
+def _execute_as_one_message(connection: Any, sql: str, rows: Iterable[Sequence[Any]]) -> None:
+    """The server never counts psycopg's own pipeline as idle, so a process that froze in it would keep its locks."""
+    from psycopg import ClientCursor
+
+    cursor = ClientCursor(connection)
+    if statements := [cursor.mogrify(sql, row) for row in rows]:
+        cursor.execute(";".join(statements))
 
 
 @lru_cache(maxsize=1024)
