@@ -13,12 +13,19 @@ INTRODUCTION = """Each service serves `/metrics` on its health port. [Operate a 
 how to scrape them. No label names an account or a client. The timings of an order's stages take one sample a batch."""
 ALERTS = """These are the rules of `deploy/monitoring/alerts.rules.yml`. The [runbook](../guides/runbook.md) says
 what to do about each."""
-_KINDS = {"Counter": "counter", "Gauge": "gauge", "Histogram": "histogram", "GaugeMetricFamily": "gauge"}
+_RUNNER = "tools/dealdesk_tools/cli/desk/run.py"
+_KINDS = {
+    "Counter": "counter",
+    "Gauge": "gauge",
+    "Histogram": "histogram",
+    "GaugeMetricFamily": "gauge",
+    "CounterMetricFamily": "counter",
+}
 
 
 def page() -> str:
     by_owner: dict[str, set[tuple[str, ...]]] = defaultdict(set)
-    for file in sorted([*ROOT.glob("libs/*/*/**/*.py"), *ROOT.glob("services/*/*/**/*.py")]):
+    for file in sorted([*ROOT.glob("libs/*/*/**/*.py"), *ROOT.glob("services/*/*/**/*.py"), ROOT / _RUNNER]):
         top, owner = file.relative_to(ROOT).parts[:2]
         by_owner[owner if top == "services" else "Several services"].update(_defined_in(file))
     parts = [INTRODUCTION]
@@ -33,6 +40,7 @@ def _defined_in(file: Path) -> Iterator[tuple[str, ...]]:
         if isinstance(call, ast.Call) and (kind := _KINDS.get(getattr(call.func, "id", ""))) and call.args[1:]:
             name, meaning, *rest = map(ast.literal_eval, call.args)
             rest += [ast.literal_eval(each.value) for each in call.keywords if each.arg in ("labels", "labelnames")]
+            name = name.removesuffix("_total") + "_total" if kind == "counter" else name
             yield f"`{name}`", kind, ", ".join(rest[0]) if rest else "", meaning + "."
 
 

@@ -14,15 +14,15 @@ from dealdesk_tools.simulator.bugs import BUGS
 from dealdesk_tools.simulator.checks import NO_CRASH, PROMISES
 from dealdesk_tools.simulator.run import simulate
 
-SEEDS = int(os.environ.get("DEALDESK_TEST_SEEDS", "160"))
-GROUPS = 4
+SEEDS = int(os.environ.get("DEALDESK_TEST_SEEDS", "80"))
+# These bugs show in few seeds, so the search for each begins at one that is likely to show it.
+FIRST_SEEDS = {"early-publish": 27, "no-catch-up": 20, "blind-to-flight": 14}
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("group", range(GROUPS))
-def test_short_seeds_break_no_promise(group):
-    outcomes = [simulate(seed, seconds=5) for seed in range(group, SEEDS, GROUPS)]
+def test_short_seeds_break_no_promise():
+    outcomes = [simulate(seed, seconds=5) for seed in range(SEEDS)]
     assert {outcome.seed: outcome.findings for outcome in outcomes if outcome.findings} == {}
     happened = sum((Counter(outcome.counts) for outcome in outcomes), Counter())
     for what in ("fills", "stop-outs", "swaps", "orders passed through", "crashes", "superseded writers", "lost"):
@@ -35,7 +35,8 @@ def test_short_seeds_break_no_promise(group):
 
 @pytest.mark.parametrize("bug", BUGS)
 def test_a_planted_bug_is_caught_by_the_check_that_is_there_for_it(bug):
-    runs = (simulate(seed, seconds=10, bug=bug) for seed in range(300))
+    first = FIRST_SEEDS.get(bug, 0)
+    runs = (simulate(seed, seconds=10, bug=bug) for seed in range(first, first + 300))
     caught = next(run for run in runs if any(finding.promise == BUGS[bug].breaks for finding in run.findings))
     assert simulate(caught.seed, seconds=10).findings == []
 

@@ -48,7 +48,8 @@ def test_a_read_shows_what_another_service_has_just_confirmed(office):
 def test_a_dealers_change_finds_an_account_that_another_service_has_just_confirmed(office):
     for number in range(590_001, 590_011):
         office.desk.open_account(number)
-        assert office.json("money", "suspend", number, "--why", "a check")
+        assert number in [each["account"] for each in office.json("money", "suspend", number, "--why", "a check")]
+        office.json("money", "resume", number, "--why", "it is over")
 
 
 def test_withdrawals_and_credit_keep_to_their_limits(office):

@@ -290,6 +290,25 @@ def test_a_link_sets_a_password_once_and_keeps_the_second_factor(office):
     assert link not in logs_of(office) + office.dealer.get(f"/accounts/{number}/mail").text
 
 
+def test_an_imported_positions_profit_counts_as_money(office):
+    lists = {
+        "accounts.csv": "Login;Name;Currency;Balance\n8100000001;A;USD;0.00\n",
+        "trades.csv": "Order;Login;Time;Type;Symbol;Lots;Price\n9;8100000001;2023.11.14 09:30;buy;EURUSD;1;1.00000\n",
+    }
+    files = [{"name": name, "content": b64encode(text.encode()).decode()} for name, text in lists.items()]
+    body = {"files": files, "type": "market", "hedged": {"*": "none"}}
+    office.quote("EURUSD", "1.10000", "1.10020")
+    clerk = {"name": "mover", "role": "dealer", "permissions": ["clients", "money"], "password": PASSWORD, **WHY}
+    ok(office.admin.post("/logins", json=clerk))
+    assert "permission for dealing" in office.log_in("mover").post("/metatrader/import", json=body).text
+    approval = waiting(office.dealer.post("/metatrader/import", json=body))
+    assert refused(office.dealer.get("/accounts/8100000001"), 404) == "not_found"
+    ok(office.second.post(f"/approvals/{approval}/approve", json=WHY))
+    office.quote("EURUSD", "1.10010", "1.10030")
+    assert ok(office.dealer.post("/metatrader/import", json=body))["accounts"][0]["positions"] == 1
+    office.quote("EURUSD", "1.10000", "1.10020")
+
+
 def test_it_all_survives_a_restart_which_requires_a_factor_of_the_staff(office):
     (name, number), maker = new_client(office), office.log_in_as("maker", "admin")
     ok(maker.post("/logins", json={"name": "made", "role": "dealer", "permissions": ["money"], **WHY}))
@@ -313,22 +332,3 @@ def test_it_all_survives_a_restart_which_requires_a_factor_of_the_staff(office):
     turn_on(office.second)
     ok(decide(office.second, approval))
     assert ok(office.log_in(name).get(f"/accounts/{number}"))["balance"] == "1600.00"
-
-
-def test_an_imported_positions_profit_counts_as_money(office):
-    lists = {
-        "accounts.csv": "Login;Name;Currency;Balance\n8100000001;A;USD;0.00\n",
-        "trades.csv": "Order;Login;Time;Type;Symbol;Lots;Price\n9;8100000001;2023.11.14 09:30;buy;EURUSD;1;1.00000\n",
-    }
-    files = [{"name": name, "content": b64encode(text.encode()).decode()} for name, text in lists.items()]
-    body = {"files": files, "type": "market", "hedged": {"*": "none"}}
-    office.quote("EURUSD", "1.10000", "1.10020")
-    clerk = {"name": "mover", "role": "dealer", "permissions": ["clients", "money"], "password": PASSWORD, **WHY}
-    ok(office.admin.post("/logins", json=clerk))
-    assert "permission for dealing" in office.log_in("mover").post("/metatrader/import", json=body).text
-    approval = waiting(office.dealer.post("/metatrader/import", json=body))
-    assert refused(office.dealer.get("/accounts/8100000001"), 404) == "not_found"
-    ok(office.second.post(f"/approvals/{approval}/approve", json=WHY))
-    office.quote("EURUSD", "1.10010", "1.10030")
-    assert ok(office.dealer.post("/metatrader/import", json=body))["accounts"][0]["positions"] == 1
-    office.quote("EURUSD", "1.10000", "1.10020")

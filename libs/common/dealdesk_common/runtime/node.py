@@ -47,6 +47,7 @@ class Node:
         # State is large and has no cycles, so the collector's full passes would only cause pauses.
         gc.freeze()
         gc.set_threshold(50_000, 20, 1_000)
+        gc.enable()
 
     @cached_property
     def bus(self) -> Bus:

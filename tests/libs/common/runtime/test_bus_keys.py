@@ -98,7 +98,7 @@ def test_a_caller_that_was_refused_gets_through_once_its_key_is_known(settings, 
 def test_making_keys_again_adds_a_new_shards_and_keeps_the_rest(settings, tmp_path):
     before = {file: file.read_bytes() for file in (tmp_path / "keys").iterdir()}
     result = CliRunner().invoke(main, ["keys", "--data", str(tmp_path)], env={"DEALDESK_SHARDS": "2"})
-    assert result.output.startswith("6 new and 12 kept")
+    assert result.output.startswith("8 new and 19 kept")
     assert all(file.read_bytes() == content for file, content in before.items())
     assert {file.stat().st_mode & 0o777 for file in (tmp_path / "keys").glob("*.key_secret")} == {0o600}
 

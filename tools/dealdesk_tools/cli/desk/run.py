@@ -1,5 +1,6 @@
 """dealdesk run"""
 
+import gc
 from importlib import import_module
 
 import click
@@ -43,6 +44,7 @@ def command(settings: Settings, service: str, copy: int | None) -> None:
         name = copies[copy]
     COPIES.set(len(copies_of(settings, name)))
     package = "provider" if name.startswith(PROVIDER_PREFIX) else service_of(name).replace("-", "_")
+    gc.disable()  # Importing makes many objects and no garbage. The node turns the collector on again.
     module = import_module(f"dealdesk_{package}.service")
     node = Node(settings, name)
     try:
