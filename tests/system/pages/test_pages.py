@@ -487,7 +487,7 @@ def test_an_auditor_pages_through_accounts_and_can_change_nothing(visit, floor):
     expect(tab.figure("Balance, USD")).to_have_text("101.00")
     expect(tab.panel("Account 700101, Paged 101").get_by_role("button")).to_have_count(0)
     tab.go("accounts/42")
-    expect(tab.page.get_by_role("alert")).to_contain_text("account 42")
+    expect(tab.page.get_by_role("main").get_by_role("alert")).to_contain_text("account 42")
 
 
 # Both.

@@ -7,7 +7,7 @@ import { get } from "../lib/api.js";
 import { count } from "../lib/format.js";
 import { loaded } from "../lib/loading.js";
 import { amend, route } from "../lib/route.js";
-import { follow, live } from "../lib/stream.js";
+import { follow, live, outage } from "../lib/stream.js";
 import { component, el } from "../lib/view.js";
 import { choice, link, panel } from "../parts/basics.js";
 import { Frame } from "../parts/frame.js";
@@ -137,7 +137,9 @@ export default component([], () => {
           having: "restore_asked",
         }),
       ),
-    isFeedDown() && alert("The quote gateway is silent. Nothing can be dealt."),
+    isFeedDown()
+      ? alert("The quote gateway is silent. Nothing can be dealt.")
+      : outage.value && alert(`Nothing can be dealt: ${outage.value}.`),
     ...Object.entries(status.data?.big_moves ?? {}).map(([symbol, why]) =>
       alert(`${symbol} is halted: ${why}. Book its split, if it had one, and resume it under Emergency.`),
     ),

@@ -17,12 +17,15 @@ const PROVIDER = text("Provider", (row) => row.provider);
 const number = (title, name) => figure(title, (row) => f.grouped(row[name]));
 const units = (title, name) => figure(title, (row) => f.grouped(f.trimmed(row[name])));
 
+/** A session can be up and bring no prices, which must not look like health. */
+const isSilent = (row) => row.connected && !row.quoting;
+
 export const healthOf = ({ health, time }) =>
   table({
     columns: [
       PROVIDER,
-      text("Prices", (row) => badge(row.connected ? "connected" : "disconnected")),
-      number("Symbols", "quoting"),
+      text("Prices", (row) => badge(row.connected ? "connected" : "disconnected", isSilent(row) ? "warn" : undefined)),
+      figure("Symbols", (row) => (isSilent(row) ? badge("silent", "bad") : f.grouped(row.quoting))),
       figure("Last quote", (row) => (row.last_quote ? `${f.age(time - row.last_quote)} ago` : "never")),
     ],
     rows: health,
@@ -179,6 +182,7 @@ export const Providers = component([], () => {
       "div.columns.risk",
       el(
         "div.stack",
+        panel("Health", shown(found, healthOf)),
         panel("Fills", shown(found, fillsOf)),
         panel("Rejects and incidents", shown(found, incidentsOf)),
         panel(
@@ -189,7 +193,6 @@ export const Providers = component([], () => {
       ),
       el(
         "div.stack",
-        panel("Health", shown(found, healthOf)),
         panel({ title: "Our positions", tools: offer("Adjust…", adjust) }, shown(found, positionsOf)),
         panel("Gross positions", shown(found, grossOf)),
         panel({ title: "Costs", tools: action("Book a cost…", addCost, { needs: "money" }) }, shown(found, costsOf)),

@@ -53,7 +53,9 @@ export const outage = computed(() => {
   const inHours = [...prices.values()].filter(({ state }) => state !== "market_closed");
   if (live.state !== "live" || !inHours.length) return "";
   if (inHours.some(({ state }) => state === "open" || state === "close_only")) return "";
-  return [...new Set(inHours.map(({ why }) => why))].slice(0, 3).join("; ");
+  const whys = [...new Set(inHours.map(({ why }) => why))].slice(0, 3).join("; ");
+  // The server words some causes for one instrument, as in "no provider quotes it".
+  return /\bits?\b/.test(whys) ? `for each instrument, ${whys}` : whys;
 });
 
 /** Follows what `subject` gives, {account}, {type} or nothing yet, for as long as the component is shown. */
