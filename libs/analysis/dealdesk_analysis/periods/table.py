@@ -31,6 +31,7 @@ class Chart(Struct, frozen=True):
     label: str = "group"  # the column that names each row
     kind: Literal["bars", "lines"] = "bars"
     split: str = ""  # a column each of whose values needs a chart of its own
+    axis: tuple[str, ...] = ()  # every label to draw, if some may have no row; those count as zero
 
 
 class Table(Struct, frozen=True):

@@ -85,6 +85,7 @@ def test_a_day_ends_at_each_types_own_rollover_and_at_midnight_on_a_weekend(desk
     desk.done(Withdraw(D(7)), 5)
     paid = {MONDAY: 55, TUESDAY: 44, "2024-01-12": 500, "2024-01-13": 400, "2024-01-14": 7}
     assert column(desk.report("payments"), "withdrawals") == paid
+    assert desk.report("payments").chart.axis == tuple(f"2024-01-{day:02}" for day in range(8, 15))
     assert column(desk.report("client-money", last=TUESDAY), "owed") == {MONDAY: 49_945, TUESDAY: 49_901}
 
 

@@ -61,13 +61,20 @@ function filters(kind, query) {
   );
 }
 
+/** A quiet day has no row, but keeps its place in the chart. */
+function alongAxis(rows, { axis = [], label, series }) {
+  const named = new Map(rows.map((row) => [row[label], row]));
+  const zeros = Object.fromEntries(series.map((key) => [key, "0"]));
+  return axis.length ? axis.map((name) => named.get(name) ?? { ...zeros, [label]: name }) : rows;
+}
+
 function charts({ chart, columns, rows }) {
   const series = columns.filter((column) => chart.series.includes(column.key));
   const charted = rows.filter((row) => row[chart.label] != null);
   const parts = chart.split ? [...new Set(charted.map((row) => row[chart.split]))].sort() : [""];
   return parts.map((part) => {
     const own = charted.filter((row) => !part || row[chart.split] === part);
-    return own.length > 0 && ReportChart({ key: part, title: part, rows: own, series, chart });
+    return own.length > 0 && ReportChart({ key: part, title: part, rows: alongAxis(own, chart), series, chart });
   });
 }
 
