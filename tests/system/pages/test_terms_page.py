@@ -127,6 +127,7 @@ def test_an_instrument_and_a_type_are_added_and_the_live_terms_downloaded(visit,
     tab.fill(tab.dialog, name="eurusd")
     expect(tab.dialog).to_contain_text("EURUSD exists already")
     tab.answer("Continue", name="S&P500")
+    expect(tab.page.get_by_label("Find a term")).to_be_focused()
     tab.fill(tab.panel("New instrument: S&P500"), quote="USD", digits=2, contract_size=1)
     confirm(tab, "Add…", "Add S&P500")
     expect(tab.page.get_by_label("Which instrument")).to_have_value("S&P500")

@@ -3,7 +3,7 @@
 import { get } from "../lib/api.js";
 import { loaded } from "../lib/loading.js";
 import { amend, route } from "../lib/route.js";
-import { component, el, reactive, ref } from "../lib/view.js";
+import { component, el, focus, nextTick, reactive, ref } from "../lib/view.js";
 import { action, choice, note, panel, problem, shown } from "../parts/basics.js";
 import { addHoliday, nameNew } from "./terms/changing.js";
 import { TermsForm } from "./terms/form.js";
@@ -48,6 +48,9 @@ function suggestions({ terms, catalogue }) {
   return Object.entries(known).map(([name, values]) => el("datalist", { id: `known-${name}` }, values.map(option)));
 }
 
+/** For when the button that had the focus goes with its panel. */
+const focusFinder = () => nextTick(() => focus(document.querySelector(".terms-page [type=search]")));
+
 export const Terms = component([], () => {
   const catalogue = loaded(() => get("/terms/catalogue"));
   const found = loaded(() => get("/terms"), { seconds: 5 });
@@ -84,7 +87,9 @@ export const Terms = component([], () => {
       ...bundled.map(([each, terms]) => [`${each} (bundled)`, terms]),
     ];
     const added = await nameNew(`Add an ${noun}`, name, Object.keys(desk.terms[group]), models);
-    if (added) adding[section] = { ...added, edits: {} };
+    if (!added) return;
+    adding[section] = { ...added, edits: {} };
+    focusFinder();
   }
 
   function namedPanel(desk, section) {
@@ -94,6 +99,7 @@ export const Terms = component([], () => {
       const close = (isAdded) => {
         adding[section] = null;
         if (isAdded) amend({ part: section, [parameter]: added.name });
+        focusFinder();
       };
       return panel(
         { title: `New ${noun}: ${added.name}`, tools: finder() },
