@@ -22,8 +22,10 @@ const GROUNDS = {
 };
 const ANSWER = { ...WHY, label: "Answer", hint: "The client is told this", length: 500 };
 
-function previewed({ remedy, suspected_spikes }) {
+function previewed({ remedy, suspected_spikes, verdicts }) {
   if (remedy) return remedyOf(remedy);
+  if (!suspected_spikes.length && verdicts.some(({ verdict }) => verdict === "remedied"))
+    return note("A remedy was applied already, and the evidence calls for nothing more.");
   return note(
     `The evidence calls for no remedy${suspected_spikes.length ? ", unless the suspected spike is struck first" : ""}.`,
   );
