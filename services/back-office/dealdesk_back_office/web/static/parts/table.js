@@ -123,11 +123,12 @@ export const List = component(["path", "query", "size", "seconds", "version", "l
   return () =>
     shown(page, ({ items, next, total }) => {
       const turned = cursors.value.length;
+      const where = total ? range(turned * size(), items.length, total) : `Page ${turned + 1}`;
       const empty = next ? "Nothing in this stretch of the log. Next looks further." : props.layout.empty;
       return [
         table({ ...props.layout, rows: items, empty }),
         pager(
-          total ? range(turned * size(), items.length, total) : `Page ${turned + 1}`,
+          page.isOld ? "Loading…" : where,
           turned > 0 && turn(cursors.value.slice(0, -1)),
           next && turn([...cursors.value, next]),
         ),
