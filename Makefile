@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The machine's own Node.js, or failing that one from PyPI.
 NPM := PATH="$$PATH:$(CURDIR)/$(BIN)" npm
 # Three workers keep two cores busy, since many tests wait for a desk.
-PYTEST := -m pytest -q -n 3 --dist loadfile
+PYTEST := -m pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 LOWEST := .venv/lowest
 PORT ?= 9800
 NAUTILUS := .venv/nautilus

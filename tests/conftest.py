@@ -9,6 +9,16 @@ from tests.support.postgres import database_url, postgres_url
 
 __all__ = ["database_url", "postgres_url"]
 
+# The longest files go first and the shortest last, so that the workers end together. The folders that share one desk
+# come late, because it then runs to the end.
+ORDER = [
+    ("tests/system/test_", "tests/tools", "tests/libs/engine", "tests/libs/analysis"),
+    ("tests/services/hedger", "tests/services/quote_gateway", "tests/services/fix_gateway"),
+    "tests/services/back_office",
+    "tests/system/pages",
+    "",
+]
+
 collect_ignore = ["cluster"]  # These kill machines, so they run only when named, as by `make cluster-test`.
 
 
@@ -19,6 +29,10 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: takes a second or more without starting a server; --quick leaves it out")
     machine.is_quick_run = config.getoption("quick")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: next(place for place, start in enumerate(ORDER) if item.nodeid.startswith(start)))
 
 
 def pytest_runtest_setup(item):
