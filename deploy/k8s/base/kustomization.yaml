@@ -44,7 +44,7 @@ patches:
     patch: |
       - op: add
         path: /spec/template/spec/containers/0/resources
-        value: {requests: {cpu: 100m, memory: 256Mi}, limits: {memory: 2Gi}}
+        value: {requests: {cpu: 100m, memory: 384Mi}, limits: {memory: 2Gi}}
   - target: {kind: StatefulSet, labelSelector: dealdesk/service=swap-scheduler}
     patch: |
       - op: add
