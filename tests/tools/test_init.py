@@ -33,7 +33,8 @@ def test_a_new_desk_runs_as_it_is(tmp_path):
 
 def test_a_new_desk_keeps_clear_of_ports_in_use():
     with port_range() as port, socket.create_server(("127.0.0.1", port + 1)):
-        assert free_base_port(port) in range(port + 100, port + 1_000, 100)
+        # The second block lies wholly in this test's own range, so no other test can have a port in it.
+        assert free_base_port(port - 60) == port + 40
 
 
 def test_init_overwrites_nothing(tmp_path):
