@@ -5,7 +5,7 @@ overrides applied. Making a `Market` checks the terms and raises InputError nami
 """
 
 import datetime as dt
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from decimal import Decimal
 from itertools import product
 from zoneinfo import ZoneInfo, available_timezones
@@ -227,23 +227,25 @@ class Market:
 
     def check_hedged_margins(self, before: "Market | None" = None) -> None:
         """Checks each type's figures, except those that it had `before`."""
-        for name, group in self.groups.items():
-            known = before.groups[name].specs if before and name in before.groups else {}
-            for symbol, spec in group.specs.items():
-                figure = spec.instrument.hedged_margin
-                if symbol not in known or known[symbol].instrument.hedged_margin != figure:
-                    owner = "" if figure == self.terms.instruments[symbol].hedged_margin else f"types.{name}."
-                    validity.check_hedged_margin(spec.instrument, f"{owner}instruments.{symbol}")
+        for instrument, place in self._changed(lambda each: each.hedged_margin, before):
+            validity.check_hedged_margin(instrument, place)
 
     def check_triple_swap_days(self, before: "Market | None" = None) -> None:
         """Checks each type's days, except those that it had `before`."""
+        for instrument, place in self._changed(lambda each: each.triple_swap_day, before):
+            nights.check_triple_swap_day(instrument, place)
+
+    def _changed(
+        self, term_of: Callable[[Instrument], object], before: "Market | None"
+    ) -> Iterator[tuple[Instrument, str]]:
+        """Each type's instruments in which a term is new since `before`, with the table that sets it."""
         for name, group in self.groups.items():
             known = before.groups[name].specs if before and name in before.groups else {}
             for symbol, spec in group.specs.items():
-                day = spec.instrument.triple_swap_day
-                if symbol not in known or known[symbol].instrument.triple_swap_day != day:
-                    owner = "" if day == self.terms.instruments[symbol].triple_swap_day else f"types.{name}."
-                    nights.check_triple_swap_day(spec.instrument, f"{owner}instruments.{symbol}")
+                value = term_of(spec.instrument)
+                if symbol not in known or term_of(known[symbol].instrument) != value:
+                    owner = "" if value == term_of(self.terms.instruments[symbol]) else f"types.{name}."
+                    yield spec.instrument, f"{owner}instruments.{symbol}"
 
     def check_conversion_routes(self) -> None:
         """Checks that every instrument's amounts can be converted into every account currency.

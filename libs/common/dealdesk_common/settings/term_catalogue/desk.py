@@ -44,14 +44,16 @@ HEDGING: Groups = {
     },
 }
 
+_MATCHING = {
+    "accounts": Words("Accounts", "The rule matches only the accounts with these numbers.", unset="any"),
+    "types": Words("Account types", "The rule matches only accounts of these types.", unset="any", names="types"),
+    "symbols": Words("Instruments", "The rule matches only these instruments.", unset="any", names="symbols"),
+    "min_lots": Words("From volume", "The rule matches only this volume or more.", unit="lots", unset="any"),
+    "max_lots": Words("Up to volume", "The rule matches only this volume or less.", unit="lots", unset="any"),
+}
+
 HEDGE_RULE: Groups = {
-    "What it matches": {
-        "accounts": Words("Accounts", "The rule matches only the accounts with these numbers.", unset="any"),
-        "types": Words("Account types", "The rule matches only accounts of these types.", unset="any", names="types"),
-        "symbols": Words("Instruments", "The rule matches only these instruments.", unset="any", names="symbols"),
-        "min_lots": Words("From volume", "The rule matches only this volume or more.", unit="lots", unset="any"),
-        "max_lots": Words("Up to volume", "The rule matches only this volume or less.", unit="lots", unset="any"),
-    },
+    "What it matches": _MATCHING,
     "What it does": {
         "mode": Words(
             "Book",
@@ -91,13 +93,7 @@ DEALING: Groups = {
 }
 
 DEALING_RULE: Groups = {
-    "What it matches": {
-        "accounts": Words("Accounts", "The rule matches only the accounts with these numbers.", unset="any"),
-        "types": Words("Account types", "The rule matches only accounts of these types.", unset="any", names="types"),
-        "symbols": Words("Instruments", "The rule matches only these instruments.", unset="any", names="symbols"),
-        "min_lots": Words("From volume", "The rule matches only this volume or more.", unit="lots", unset="any"),
-        "max_lots": Words("Up to volume", "The rule matches only this volume or less.", unit="lots", unset="any"),
-    },
+    "What it matches": _MATCHING,
     "What it does": {
         "mode": Words(
             "Handling",
