@@ -28,6 +28,7 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: takes a second or more without starting a server; --quick leaves it out")
+    config.addinivalue_line("markers", "source_only: patches or subclasses what is compiled, or imports an old name")
     machine.is_quick_run = config.getoption("quick")
 
 

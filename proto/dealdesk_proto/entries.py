@@ -45,7 +45,7 @@ _TICKETS: dict[type, Callable[[Any], tuple[int, ...]]] = {
 
 
 def _with_orders(ticket: int, filled: e.Opened | e.Netted) -> tuple[int, ...]:
-    return ticket, *(order.ticket for order in (filled.order, filled.rest) if order and order.ticket != ticket)
+    return ticket, *[order.ticket for order in (filled.order, filled.rest) if order and order.ticket != ticket]
 
 
 def _locked_by(order: e.PassThroughOrder) -> tuple[int, ...]:

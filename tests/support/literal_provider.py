@@ -32,7 +32,7 @@ class LiteralRig(Rig):
         self.to_say = []
         self.curable_tags = set()  # that the session would leave out after a Reject
         settings = OrderSession(**{"answer_seconds": 1} | session)
-        self.translator = Translator(settings, None)
+        self.translator = Translator(settings, Dialect(ProviderSettings(orders=settings), {}))
         super().__init__(bank=settings)
         self.account = self.open_account(1)
 

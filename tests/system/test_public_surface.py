@@ -25,6 +25,7 @@ def test_every_released_command_takes_its_released_flags():
         assert {word for word in words if word[0] == "-"} <= set(public_surface.flags_of(command)), line
 
 
+@pytest.mark.source_only
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_every_released_python_name_is_still_there():
     lost = []

@@ -49,6 +49,7 @@ class _Service(Execution):
         self._stopping = node.stopping
         self._is_debugging = node.is_debugging
         self._is_timed = False
+        self._uncounted: list[Reason] = []  # a counter takes a lock, so it is told once a turn
         self._measuring = Interval(SECOND // 2)
         self._stop_out_lines = StopOutLines()
         self.prices = PriceMetrics()
@@ -65,7 +66,12 @@ class _Service(Execution):
         self._is_timed, began = False, time.perf_counter()
         self.is_stopping = self._stopping.is_set()
         sends = super().drain(now)
-        self._stop_out_lines.write()
+        if self._uncounted:
+            outcomes, self._uncounted = self._uncounted, []
+            for outcome in set(outcomes):
+                _OUTCOMES[outcome].inc(outcomes.count(outcome))
+            if stop_outs := self._stop_out_lines.write():
+                _STOP_OUTS.inc(stop_outs)
         if self._is_timed:
             _DECIDING.observe(time.perf_counter() - began)
         epoch = self.writer.epoch if self.writer else None
@@ -85,7 +91,7 @@ class _Service(Execution):
             if record.events and isinstance(setback := record.events[0], ClockSetBack):
                 log.warning("the log was ahead and is set back", seconds=(setback.was - record.time) // SECOND)
             return
-        _OUTCOMES[outcome].inc()
+        self._uncounted.append(outcome)
         if not self._is_timed:
             self._is_timed = True
             _WAIT.observe(max(0, record.time - request.received) / SECOND)
@@ -93,7 +99,6 @@ class _Service(Execution):
             log.debug("answered", request_id=request.id, seq=record.seq, outcome=outcome.value, detail=record.detail)
         for event in record.events if type(request.action) is CheckMargin else ():
             if isinstance(event, StopOut):
-                _STOP_OUTS.inc()
                 self._stop_out_lines.add(request.id, record.account, record.seq)
             elif isinstance(event, MarginCall) and event.on:
                 _MARGIN_CALLS.inc()

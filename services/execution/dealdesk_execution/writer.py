@@ -42,8 +42,9 @@ TIMERS_EVERY = SECOND // 50
 class Watcher:
     """Callbacks through which the shell learns of records and crashes."""
 
-    on_record: Callable[[Record], None] = staticmethod(lambda _: None)
-    on_crash: Callable[[Request, Exception], None] = staticmethod(lambda *_: None)
+    def __init__(self) -> None:
+        self.on_record: Callable[[Record], None] = lambda _: None
+        self.on_crash: Callable[[Request, Exception], None] = lambda *_: None
 
 
 class Writer:

@@ -9,7 +9,7 @@ from dealdesk_common.base.times import SECOND
 from dealdesk_common.base.topology import Topology, shard_of
 from dealdesk_common.fix.text import Fields
 from dealdesk_common.messaging.core import Asker, Send
-from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.messaging.replica import HEDGES, Replica
 from dealdesk_common.rules.market import Group, SymbolSpec
 from dealdesk_common.state.account import Account
 from dealdesk_common.state.book import Book
@@ -34,7 +34,9 @@ class Backend:
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
         self.now = 0
-        self.replicas = [Replica(Book, shard, topology.logs(shard)) for shard in range(topology.shards)]
+        self.replicas = [
+            Replica(Book, shard, topology.logs(shard), left_out=HEDGES) for shard in range(topology.shards)
+        ]
         self._questions: dict[int, Question] = {}
         self._ids = count(1)
 

@@ -3,8 +3,6 @@
 from collections import deque
 from collections.abc import Iterator
 
-from msgspec import Struct
-
 from dealdesk_common.base.times import NEVER, SECOND
 from dealdesk_common.fix.text import Fields
 from dealdesk_proto.fix import MAIN
@@ -20,10 +18,13 @@ Outgoing = tuple[str, str]  # a message's type and body
 Job = Iterator[bool]
 
 
-class Heard(Struct, frozen=True, gc=False):
-    time: int
-    fields: Fields
-    text: str
+class Heard:
+    __slots__ = ("fields", "text", "time")
+
+    def __init__(self, time: int, fields: Fields, text: str) -> None:
+        self.time = time
+        self.fields = fields
+        self.text = text
 
 
 class RefusedError(Exception):

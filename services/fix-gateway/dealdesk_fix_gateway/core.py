@@ -205,7 +205,7 @@ class Gateway:
                 for client in self._clients.get(event.login.name, ()):
                     self._change_login(client, event.login)
             elif isinstance(event, e.AccountChanged) and event.status == "archived":
-                for client in (client for clients in self._clients.values() for client in clients):
+                for client in [client for clients in self._clients.values() for client in clients]:
                     if record.account in client.login.accounts:
                         self._change_login(client, client.login)
 

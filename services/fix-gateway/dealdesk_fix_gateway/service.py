@@ -44,7 +44,7 @@ def tls_of(settings: Settings) -> Tls | None:
         except ValueError:
             raise InputError(f"fix.allowed_addresses: {network!r} is not like 203.0.113.0/24") from None
     if fix.certificate:
-        key, ca = (file and settings.path(file) for file in (fix.key, fix.client_ca))
+        key, ca = [file and settings.path(file) for file in (fix.key, fix.client_ca)]
         return Tls(server=True, certificate=settings.path(fix.certificate), key=key, ca=ca)
     if fix.key or fix.client_ca:
         raise InputError("fix.certificate: a key or a client_ca needs a certificate")

@@ -71,14 +71,18 @@ class Hedger:
             for depth in message.depths:
                 outgoing.take_depth(depth)
         elif isinstance(message, Foreseen):
-            self._pass_through.foreseen += message.orders if message.shard < len(outgoing.replicas) else ()
+            if message.shard < len(outgoing.replicas):
+                self._pass_through.foreseen += message.orders
+                outgoing.shortcuts[message.shard].heard_from(now, sender)
         elif isinstance(message, Searched):
             outgoing.searched(message)
         elif isinstance(message, (Committed, Records, SnapshotPart, Repeated)) and message.shard < len(
             outgoing.replicas
         ):
             replica = outgoing.replicas[message.shard]
-            if isinstance(message, Repeated):
+            if isinstance(message, Committed):
+                outgoing.shortcuts[message.shard].follow_lease(message)
+            elif isinstance(message, Repeated):
                 # An outcome that the replica has yet to reach is taken when it gets there.
                 for record in map(decode_record, message.records):
                     if record.seq <= replica.state.facts.seq:

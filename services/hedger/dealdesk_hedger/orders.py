@@ -251,7 +251,7 @@ class Orders:
         venue.orders_sent += 1
 
     def _recalled(self, venue: Venue, records: list[Record], report: OrderReport) -> None:
-        events = (event for record in records for event in reversed(record.events))
+        events = [event for record in records for event in reversed(record.events)]
         if hedge := next((event.hedge for event in events if isinstance(event, h.HedgeChanged)), None):
             self._book(venue, hedge, report, is_recalled=True)
         else:

@@ -15,6 +15,7 @@ from dealdesk_common.settings.providers import OrderSession
 from dealdesk_common.state.hedges import RECENT_HEDGES_MAX, hedge_number, shard_of_hedge
 from dealdesk_common.state.shard import ShardState
 from dealdesk_hedger.incidents import Incidents
+from dealdesk_hedger.shortcut import Shortcut
 from dealdesk_hedger.venue import Venue
 from dealdesk_proto.events import Record
 from dealdesk_proto.hedging import Hedge, Incident, NoteIncidents
@@ -40,6 +41,7 @@ class Outgoing:
         self.venues = {name: Venue(name, settings) for name, settings in providers.items()}
         self.outgoing: list[tuple[str, ToProvider]] = []
         self.outbox = Outbox(topology)
+        self.shortcuts = [Shortcut(shard, self.outbox) for shard in range(topology.shards)]
         self.alert: Callable[..., object] = lambda what, **facts: None
         self._incidents = Incidents()
         self._incidents_due = Interval(INCIDENTS_EVERY)
@@ -63,18 +65,18 @@ class Outgoing:
                 yield from replica.state.facts.hedges.active.values()
 
     def open_orders(self, venue: Venue) -> list[OurOrder]:
-        orders = ((hedge, order) for hedge in self.active_hedges() for order in hedge.orders)
+        orders = [(hedge, order) for hedge in self.active_hedges() for order in hedge.orders]
         return [(hedge, order) for hedge, order in orders if order.is_open and order.slice.provider == venue.name]
 
     def known_orders(self, venue: Venue) -> list[OurOrder]:
         """The open ones, and the recent ones that the state still has."""
-        tables = (each for state in self.states for each in (state.facts.hedges.active, state.facts.hedges.recent))
-        hedges = (hedge for table in tables for hedge in table.values())
+        tables = [each for state in self.states for each in (state.facts.hedges.active, state.facts.hedges.recent)]
+        hedges = [hedge for table in tables for hedge in table.values()]
         return [(hedge, order) for hedge in hedges for order in hedge.orders if order.slice.provider == venue.name]
 
     def orders_known_since(self) -> int:
         """No order from then on has left the state."""
-        recent = (state.facts.hedges.recent for state in self.states)
+        recent = [state.facts.hedges.recent for state in self.states]
         return max((next(iter(each)) for each in recent if len(each) >= RECENT_HEDGES_MAX), default=0)
 
     def find_order(self, venue: Venue, order_id: str) -> OurOrder | None:
@@ -82,7 +84,7 @@ class Outgoing:
         if number is None or shard_of_hedge(number) >= len(self.replicas):
             return None
         hedge = self.replicas[shard_of_hedge(number)].state.facts.hedges.find(number)
-        own = (o for o in (hedge.orders if hedge else ()) if (o.id, o.slice.provider) == (order_id, venue.name))
+        own = [o for o in (hedge.orders if hedge else ()) if (o.id, o.slice.provider) == (order_id, venue.name)]
         return next(((hedge, order) for order in own if hedge), None)
 
     def holdings(self, venue: Venue) -> dict[str, Decimal]:
@@ -119,7 +121,9 @@ class Outgoing:
         """`then` is called with the outcome, once the replica has it. False if the request was not taken."""
         request_id = f"hedge:{key or self.new_id()}"
         request = Request(request_id, account, action, self.now, actor=HEDGER)
-        if request_id in self._waiting or self.outbox.submit(request, shard):
+        if request_id in self._waiting or not 0 <= shard < len(self.replicas):
+            return False
+        if not self.shortcuts[shard].submit(request, self.replicas[shard].state.facts.seq, is_new=not key):
             return False
         self._waiting[request_id] = (then, about)
         for venue in about:
@@ -128,6 +132,7 @@ class Outgoing:
 
     def settle(self, shard: int, record: Record) -> None:
         if request := self.outbox.settle(shard, record):
+            self.shortcuts[shard].answered(request)
             then, about = self._waiting.pop(request.id)
             for venue in about:
                 venue.unlogged -= 1
@@ -154,7 +159,8 @@ class Outgoing:
         now = self.now
         if self._incidents_due(now):
             self._note_incidents()
-        sends = self.outbox.drain(now)
+        sends = [send for shortcut in self.shortcuts for send in shortcut.drain(now)]
+        sends += self.outbox.drain(now)
         sends += [asker.ask(now, query) for asker, query, _ in self._searches.values() if asker.is_due(now)]
         for replica in self.replicas:
             sends += replica.drain(now)

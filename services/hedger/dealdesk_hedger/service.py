@@ -192,7 +192,7 @@ def run(node: Node) -> None:
     node.bus.subscribe(*topology.copies(QUOTE_GATEWAY), among=DEPTH_READERS)
     node.bus.subscribe(*topology.all_logs(), among=BATCH_READERS)
     node.bus.subscribe(*topology.all_executions())
-    node.bus.connect(*topology.all_logs(), *topology.all_routers())
+    node.bus.connect(*topology.all_logs(), *topology.all_routers(), *topology.all_executions())
     shell.lease.export_only_while_leading(*SESSION_GAUGES, *metrics.LEADERS_GAUGES, *position_metrics.LEADERS_GAUGES)
     for shard, replica in enumerate(shell.hedger.outgoing.replicas):
         report_lag(shard, lambda replica=replica: replica.lag)

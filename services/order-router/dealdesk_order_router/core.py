@@ -14,9 +14,6 @@ first. So neither leads, and the loss of one changes nothing.
 from collections import Counter, OrderedDict, defaultdict, deque
 from itertools import chain, islice
 
-from msgspec import Struct
-from msgspec.structs import replace
-
 from dealdesk_common.base.times import MILLISECOND, SECOND
 from dealdesk_common.base.topology import Topology
 from dealdesk_common.messaging.core import RESEND_AFTER, Asker, Interval, Send
@@ -39,16 +36,19 @@ GATHER_FOR = 2_500 * MILLISECOND  # by then every sender has resent what it is w
 LEFT_TO_THE_LOG_MAX = 100_000  # beyond this the oldest is forgotten, and its sender asks once more
 
 
-class _Item(Struct, gc=False):
-    key: str
-    request: Request
-    sender: str
-    arrived: int
-    behind: bool
-    verdict: Reason | None = None
-    checked_seq: int = 0
-    in_process: bool = False
-    told: str = ""
+class _Item:
+    __slots__ = ("arrived", "behind", "checked_seq", "in_process", "key", "request", "sender", "told", "verdict")
+
+    def __init__(self, request: Request, sender: str, arrived: int, behind: bool) -> None:
+        self.key = request.id
+        self.request = request
+        self.sender = sender
+        self.arrived = arrived
+        self.behind = behind
+        self.verdict: Reason | None = None
+        self.checked_seq = 0
+        self.in_process = False
+        self.told = ""
 
 
 def _request_in(body: bytes) -> Request | None:
@@ -118,7 +118,7 @@ class Router:
             self._accept_unused()
             self._checking = [self._unchecked.popleft() for _ in range(min(len(self._unchecked), WINDOW))]
         if self._checking and self._log.is_due(now):
-            ranges_after = newest_of_each(item.request for item in self._checking)
+            ranges_after = newest_of_each([item.request for item in self._checking])
             self._sends.append(self._log.ask(now, Lookup([item.key for item in self._checking], ranges_after)))
         if self._items:
             if self.is_ready:
@@ -136,7 +136,7 @@ class Router:
             self._is_gathering = False
             self._unchecked = deque(sorted(self._unchecked, key=lambda item: item.request.received))
             accounts = set()
-            for item in (item for item in self._unchecked if item.request.is_client_trading):
+            for item in [item for item in self._unchecked if item.request.is_client_trading]:
                 item.behind = item.request.account in accounts
                 accounts.add(item.request.account)
 
@@ -164,7 +164,7 @@ class Router:
                 self._unanswered[request.account] += 1
             elif isinstance(request.action, CancelRequest):
                 self._cancel(request.account, request.action.target)
-            item = self._items[request.id] = _Item(request.id, request, sender, now, behind)
+            item = self._items[request.id] = _Item(request, sender, now, behind)
             self._unchecked.append(item)
 
     def _cancel(self, account: int, target: str) -> None:
@@ -209,7 +209,8 @@ class Router:
             self._forget(item)
         else:
             del self._items[item.key]
-            self._items[key] = item = replace(item, key=key, verdict=Reason.DUPLICATE_ID)
+            item.key, item.verdict = key, Reason.DUPLICATE_ID
+            self._items[key] = item
             self._unchecked.append(item)
 
     def _forget(self, item: _Item) -> None:

@@ -205,7 +205,7 @@ def _is_alike(row: _Row, naming: Naming, told: list[Entry]) -> bool:
     if naming == "id":
         return bool(row.key)
     # A snapshot's 299 may be one price's own id. Only a small number is surely a level's.
-    names = (row.quote_key or row.key, *(entry.quote_key for entry in told))
+    names = (row.quote_key or row.key, *[entry.quote_key for entry in told])
     return all(name.isdigit() and len(name) <= 2 for name in names)
 
 

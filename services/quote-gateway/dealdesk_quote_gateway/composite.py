@@ -62,7 +62,7 @@ class Composite:
 
     @property
     def due(self) -> int:
-        return min([self._review_at, *(source.due for source in self.sources.values())])
+        return min([self._review_at, *[source.due for source in self.sources.values()]])
 
     def describe(self, instrument: Instrument, settings: QuoteSettings, freshness: Freshness) -> None:
         self._point = Decimal(1).scaleb(-instrument.digits)

@@ -25,7 +25,7 @@ class Freshness(NamedTuple):
         """A probe's answer may renew a price streamed in this trading session, but never one from
         the session before.
         """
-        sessions = (hours.session_at(now) for hours in self.hours)
+        sessions = [hours.session_at(now) for hours in self.hours]
         return not self.hours or any(session and session[0] <= streamed for session in sessions)
 
 

@@ -23,7 +23,6 @@ LAYOUTS_REMEMBERED = 1_024
 
 _SHAPING_TAGS = frozenset({"35", "269", "276", "290", "1023"})  # their values are part of a layout
 _TAGS = re.compile(r"(?:[1-9][0-9]{0,8}\x01)+")
-_NOT_SEPARATORS = bytes(set(range(256)) - set(b"=\x01"))
 _NUMBER = r"[0-9]{1,14}+(?:\.[0-9]{1,18}+)?+\x01"
 _ARE_NUMBERS = re.compile(f"(?:{_NUMBER})++").fullmatch
 _ARE_ABOVE_ZERO = re.compile(f"(?:(?=[0.]*+[1-9]){_NUMBER})++").fullmatch
@@ -62,13 +61,13 @@ class SkimmedSnapshot:
 
     def sides(self, provider: str, count: int) -> Sides:
         parts, unit = self._parts, self._dialect.units(self._symbol, Decimal(1))
-        bids, asks = (
+        bids, asks = [
             [
                 Level(provider, Decimal(parts[price]), Decimal(parts[size] or 0) * unit or None, parts[quote_id])
                 for price, size, quote_id in side
             ]
             for side in self._layout.levels
-        )
+        ]
         bids.sort(key=_PRICE, reverse=True)
         asks.sort(key=_PRICE)
         return tuple(bids[:count]), tuple(asks[:count])
@@ -78,9 +77,8 @@ def skim(text: str, reader: MarketDataReader) -> tuple[Update, str] | None:
     """Returns the update and its MDReqID, or None if the message must be read in full."""
     if "35=W\x01" not in text or len(text) > CHARACTERS_MAX or "=\x01" in text:
         return None
-    parts = text.replace("=", SOH).split(SOH)
-    separators = text.encode(errors="replace").translate(None, _NOT_SEPARATORS)
-    if parts[-1] or separators != b"=\x01" * (len(parts) // 2):
+    parts = fix.split(text)
+    if parts is None:
         return None
     tags = SOH.join(parts[::2])
     layout = _layout_of(tags, _shaping_values(tags)(parts))
@@ -117,21 +115,21 @@ def _layout_of(tags: str, shaping: Sequence[str]) -> _Layout | None:
     places = [place_of(entry) for entry in entries]
     if None not in places:
         entries.sort(key=lambda entry: place_of(entry) or 0)
-    bids, asks = (
+    bids, asks = [
         [
             (_at(e, 270), _at(e, 271), _at(e, 299, _at(e, 278, _at(first, 117))))
             for e in entries
             if SIDES[e[269]] == side
         ]
         for side in ("bid", "ask")
-    )
+    ]
     if not (bids and asks):
         return None
     return _Layout(
         sent=_at(head, 52),
         request=_at(head, 262),
         names=tuple((tag, _at(first, tag)) for tag in (55, 48, 262) if tag in first),
-        numbers=itemgetter(*(at for level in bids + asks for at in level[:2] if at != _ABSENT), _ABSENT),
+        numbers=itemgetter(*[at for level in bids + asks for at in level[:2] if at != _ABSENT], _ABSENT),
         bids=_prices_of(bids),
         asks=_prices_of(asks),
         levels=(bids, asks),

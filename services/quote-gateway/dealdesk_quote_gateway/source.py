@@ -184,7 +184,7 @@ class Source:
             return None, False, False
         self._top = bids[0], asks[0]
         # A level that this update did not touch is still the same object.
-        new_bid, new_ask = (all(level is not old for old in before) for level in self._top)
+        new_bid, new_ask = [all(level is not old for old in before) for level in self._top]
         return TrustedPrice(bids[0].price, asks[0].price, (bids, asks), stated), new_bid, new_ask
 
     def _fault(

@@ -58,8 +58,11 @@ class QuoteStream:
 
     def last_quotes(self, span: int) -> list[Quote]:
         """Those in the ring that are within `span` of the newest."""
-        newest_first = (_unpack(self._ring[self._slot(self.head - back)]) for back in range(len(self._ring)))
+        newest_first = map(self._before_the_head, range(len(self._ring)))
         return list(takewhile(lambda quote: abs(self._time - quote.time) <= span, newest_first))[::-1]
+
+    def _before_the_head(self, back: int) -> Quote:
+        return _unpack(self._ring[self._slot(self.head - back)])
 
     def _start_after(self, seq: int) -> None:
         self.head = self._first = seq
@@ -96,7 +99,7 @@ class QuoteStream:
         quotes, self._unsent = self._unsent, []
         if not quotes:
             return [Send(EVERYONE, Quotes(self.head, [], clock))] if with_heartbeat else []
-        batches = (quotes[start : start + BATCH_QUOTES_MAX] for start in range(0, len(quotes), BATCH_QUOTES_MAX))
+        batches = [quotes[start : start + BATCH_QUOTES_MAX] for start in range(0, len(quotes), BATCH_QUOTES_MAX)]
         return [Send(EVERYONE, Quotes(batch[-1].seq, batch, clock)) for batch in batches]
 
     def _slot(self, seq: int) -> int:

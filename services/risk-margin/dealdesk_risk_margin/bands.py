@@ -37,7 +37,7 @@ class Bands:
                 edges[:] = sorted(edge for edge in edges if self._stamps.get(edge[1]) == edge[2])
             self._edges_max = 2 * (len(self._floors) + len(self._ceilings)) + 1_000
             self._refresh()
-        elif self._floors[0] is floor or self._ceilings[0] is ceiling:
+        elif self._floors[0] == floor or self._ceilings[0] == ceiling:
             self._refresh()
 
     def take_left(self) -> list[int]:

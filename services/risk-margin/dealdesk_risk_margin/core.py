@@ -9,7 +9,7 @@ from dealdesk_common.base.times import MILLISECOND
 from dealdesk_common.base.topology import QUOTE_GATEWAY, Topology
 from dealdesk_common.messaging.core import Interval, Send
 from dealdesk_common.messaging.outbox import Outbox
-from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.messaging.replica import HEDGES, Replica
 from dealdesk_common.messaging.streams import QuoteReader
 from dealdesk_common.state.book import Book
 from dealdesk_proto.events import PassThroughEnded, Record
@@ -35,7 +35,7 @@ def _is_unfilled_stop_out(record: Record) -> bool:
 class Risk:
     def __init__(self, shard: int, topology: Topology) -> None:
         self.shard = shard
-        self.replica = Replica(Book, shard, topology.logs(shard))
+        self.replica = Replica(Book, shard, topology.logs(shard), left_out=HEDGES)
         self.quotes = QuoteReader(gateways=topology.copies(QUOTE_GATEWAY))
         self.screen: Screen | None = None  # once the replica has caught up
         self.outbox = Outbox(topology)

@@ -120,7 +120,7 @@ class Screen:
         lines = [terms.margin_call_level * margin / 100, terms.stop_out_level * margin / 100]
         equity = margin_status.equity_bounds(group, account, holdings)[0]
         slack = equity - max(lines)
-        if slack <= 0 or account.pass_throughs:
+        if slack <= 0 or any(order.reason == "stop_out" for order in account.pass_throughs.values()):
             equity = margin_status.equity(group, account)
             if margin_status.is_passed(terms, terms.margin_call_level, equity, margin) != account.margin_call:
                 return True

@@ -11,12 +11,12 @@ from dealdesk_common.base.times import MILLISECOND, MINUTE, NEVER, ONE_DAY, SECO
 from dealdesk_common.base.topology import SCHEDULER, Topology, shard_of, shard_of_ticket
 from dealdesk_common.messaging.core import Interval, Send
 from dealdesk_common.messaging.outbox import Outbox
-from dealdesk_common.messaging.replica import Replica
+from dealdesk_common.messaging.replica import HEDGES, Replica
 from dealdesk_common.rules.patches import difference
 from dealdesk_common.state.shard import ShardState
 from dealdesk_engine.calendar.due import next_appointment, next_rollover_day
-from dealdesk_proto.events import Closed, Opened, Posted, Record
-from dealdesk_proto.office import ChangeTerms, Clock, EndDay, FileTerms, ReceiveTransfer, SettleTransfer
+from dealdesk_proto.events import Closed, MarginCall, Opened, PassedThrough, PassThroughEnded, Posted, Record, StopOut
+from dealdesk_proto.office import ChangeTerms, CheckMargin, Clock, EndDay, FileTerms, ReceiveTransfer, SettleTransfer
 from dealdesk_proto.reasons import Reason
 from dealdesk_proto.requests import Action, Request
 from dealdesk_proto.terms import Terms
@@ -26,8 +26,11 @@ from dealdesk_proto.wire import Message, Outline
 
 REMIND_AGAIN_AFTER = 5 * SECOND  # execution goes by its own clock, and may find that nothing is due yet
 
-_AT_MARKET = frozenset(tag_of(kind) for kind in (Open, Close))
-_BOOKINGS = frozenset(tag_of(kind) for kind in (Opened, Closed, Posted))
+_AT_MARKET = frozenset(tag_of(kind) for kind in (Open, Close, CheckMargin))
+_BOOKINGS = frozenset(
+    tag_of(kind) for kind in (Opened, Closed, Posted, PassedThrough, PassThroughEnded, MarginCall, StopOut)
+)
+_UNREAD = HEDGES | {PassedThrough, PassThroughEnded}
 
 
 def is_plain_deal(record: Outline) -> bool:
@@ -41,7 +44,8 @@ class Scheduler:
 
     def __init__(self, topology: Topology, on_terms_answer: Callable[[Record], None] = lambda _: None) -> None:
         self.replicas = [
-            Replica(ShardState, shard, topology.logs(shard), is_plain_deal) for shard in range(topology.shards)
+            Replica(ShardState, shard, topology.logs(shard), is_plain_deal, left_out=_UNREAD)
+            for shard in range(topology.shards)
         ]
         self.outbox = Outbox(topology)
         self.file: Terms | None = None  # the shell sets it whenever the broker's file is saved

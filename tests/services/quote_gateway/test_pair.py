@@ -23,14 +23,15 @@ def make(now, follower, stream):
     return QuoteGateway(now, TOPOLOGY, {}, QuoteSettings(), None, follower, stream)
 
 
-class Reader(QuoteReader):
+class Reader:
     def __init__(self):
-        super().__init__(gateways=(FIRST, SECOND_COPY))
+        self.stream = QuoteReader(gateways=(FIRST, SECOND_COPY))
+        self.drain = self.stream.drain
         self.quotes, self.gaps = [], []
 
-    def hear(self, now, _, message):
-        self.quotes += self.receive(now, message)
-        self.gaps += [self.missed] if self.missed else []
+    def receive(self, now, _, message):
+        self.quotes += self.stream.receive(now, message)
+        self.gaps += [self.stream.missed] if self.stream.missed else []
 
 
 class Rig:
@@ -54,7 +55,7 @@ class Rig:
         for to, message in sends:
             for name in sorted(self.cores.keys() - self.away - {sender}):
                 if to in (name, EVERYONE, BATCH_READERS):
-                    getattr(self.cores[name], "hear", self.cores[name].receive)(self.now, sender, message)
+                    self.cores[name].receive(self.now, sender, message)
 
     def publish(self, leader):
         quote = leader.gateway.stream.add(Quote("EURUSD", self.now, Decimal(1), Decimal(2)))

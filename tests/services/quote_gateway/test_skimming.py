@@ -6,8 +6,7 @@ from unittest.mock import patch
 import pytest
 
 from dealdesk_common.settings.providers import PriceSession, ProviderSettings, QuoteSettings
-from dealdesk_quote_gateway import feed
-from dealdesk_quote_gateway.skimming import skim
+from dealdesk_quote_gateway import skimming
 from tests.support.gateway import GatewayRig
 
 ODDITIES = [
@@ -40,6 +39,14 @@ def change(dice, middle):
     return f"35=X|262=1|268=1|279={dice.randint(0, 2)}|269={side}|270={price:.5f}|{naming}"
 
 
+def noting(last_check, verdicts):
+    def check(numbers):
+        verdicts.append(last_check(numbers))
+        return verdicts[-1]
+
+    return check
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_skimming_changes_nothing(seed):
     dice = random.Random(seed)
@@ -47,17 +54,15 @@ def test_skimming_changes_nothing(seed):
     provider = ProviderSettings(prices=session, **({"volume": "contracts"} if seed % 4 > 1 else {}))
     quick, plain = (GatewayRig(quotes=QuoteSettings(depth_levels=3), a=provider, b=provider) for _ in range(2))
     middle, skimmed = 110_000, []
-
-    def counting(*arguments):
-        skimmed.append(skim(*arguments))
-        return skimmed[-1]
-
     for _ in range(150):
         middle += dice.choice([0, 1, -1, 2, -2] * 3 + [500, -500])
         name, text = dice.choice("aaab"), dice.choice([snapshot] * 3 + [change])(dice, middle)
-        with patch.object(feed, "skim", counting):
+        with (
+            patch.object(skimming, "_ARE_NUMBERS", noting(skimming._ARE_NUMBERS, skimmed)),
+            patch.object(skimming, "_ARE_ABOVE_ZERO", noting(skimming._ARE_ABOVE_ZERO, skimmed)),
+        ):
             quick.hear(name, text)
-        with patch.object(feed, "skim", lambda *_: None):
+        with patch.object(skimming, "CHARACTERS_MAX", 0):
             plain.hear(name, text)
         assert (quick.quotes, quick.depths, quick.drops) == (plain.quotes, plain.depths, plain.drops), text
     assert (quick.raws, quick.sent) == (plain.raws, plain.sent)

@@ -13,6 +13,7 @@ import click
 
 from dealdesk_common.base.errors import DeskError, nearest
 from dealdesk_tools.cli.catalogue import MODULES, OLD_COMMANDS, OLD_SUBCOMMANDS, SECTIONS
+from dealdesk_tools.compiled.loading import use_if_built
 
 
 def _hidden(command: click.Command, name: str) -> click.Command:
@@ -51,6 +52,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
+            use_if_built()  # before the command's own module is imported
             return super().invoke(ctx)
         except DeskError as error:
             raise click.ClickException(str(error)) from error

@@ -36,6 +36,7 @@ SECTIONS = {
     },
     "Operating": {
         "run": "desk.run",
+        "compile": "desk.compile",
         "providers": "fix.providers",
         "tap": "desk.tap",
         "audit": "disputes.audit",

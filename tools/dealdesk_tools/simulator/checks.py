@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from dealdesk_audit_log.snapshots import load_book
 from dealdesk_audit_log.verify import imbalances, verify_store
 from dealdesk_common.base.topology import FIX_GATEWAY, HEDGER, NUMBERS_PER_SHARD, SCHEDULER
@@ -60,6 +62,15 @@ PROMISES = (
     TRUE_PROFIT,
     NO_CRASH,
 )
+
+
+def _hash_with_hedges_of(whole: Book, book: Book) -> str:
+    """Risk leaves the hedges out, so it is judged on all the rest."""
+    if not book.left_out:
+        return state_hash(book)
+    completed = Book(book.shard, replace(book.facts, hedges=whole.facts.hedges))
+    completed.accounts = book.accounts
+    return state_hash(completed)
 
 
 class Finding(NamedTuple):
@@ -240,5 +251,5 @@ class Checker:
             (REBUILT, "the newest snapshot", restarted),
             *((RISK_AGREES, name, self._desk.core(name).replica.state) for name in self._topology.risks(shard)),
         ):
-            if book.facts.seq == verdict.head and state_hash(book) != verdict.state_hash:
+            if book.facts.seq == verdict.head and _hash_with_hedges_of(restarted, book) != verdict.state_hash:
                 yield Finding(promise, f"{name} differs from shard {shard}'s log at record {verdict.head}")

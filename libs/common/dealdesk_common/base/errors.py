@@ -31,6 +31,10 @@ class StoreError(DeskError):
     """The database refused, or cannot be reached. The transaction may or may not have been committed."""
 
 
+class BrokenLogError(AssertionError):
+    """The log contradicts itself. A service that meets this stops."""
+
+
 def nearest(name: str, known: Iterable[str]) -> str:
     """Suggests the closest known name, worded to end an error message about an unknown one."""
     by_folded = {candidate.casefold(): candidate for candidate in known}

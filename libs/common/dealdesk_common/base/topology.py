@@ -87,6 +87,6 @@ class Topology(NamedTuple):
 
     def nodes(self) -> tuple[str, ...]:
         return (
-            *(node for shard in range(self.shards) for node in self.shard_nodes(shard)),
-            *(node for service in DESK_SERVICES for node in self.copies(service)),
+            *[node for shard in range(self.shards) for node in self.shard_nodes(shard)],
+            *[node for service in DESK_SERVICES for node in self.copies(service)],
         )

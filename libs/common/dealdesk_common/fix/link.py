@@ -138,7 +138,7 @@ class Link:
             if self._current is None or not self.is_logged_on:
                 return False
             session, connection = self._current
-            self._sent.extend((number, *message) for number, message in enumerate(messages, self._store.next_out))
+            self._sent.extend([(number, *message) for number, message in enumerate(messages, self._store.next_out)])
             session.send_all(clock.now(), messages, keep=keep)
             with suppress(OSError):  # the link's thread meets the same error
                 self._write(session, connection)

@@ -14,7 +14,8 @@ Fields = dict[int, str]
 Pair = tuple[int, str]
 
 _FIELD = re.compile(r"(?:^|(?<=\x01))([0-9]{1,9})=([^\x01]*)")
-_SIMPLE = re.compile(r"(?:[0-9]{1,9}+=[^\x01=]*+\x01)++")
+_TAGS = re.compile(r"(?:[0-9]{1,9}+\x01)++")
+_NOT_SEPARATORS = bytes(set(range(256)) - set(b"=\x01"))
 _SIMPLE_CHARS_MAX = 4_096
 _NUMBER = re.compile(r"-?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
 _TIME = re.compile(r"(\d{8}-\d\d:\d\d):([0-5]\d|60)(?:\.(\d{1,12}))?", re.ASCII)
@@ -28,15 +29,22 @@ def pairs(text: str) -> list[Pair]:
 
 def parse(text: str) -> Fields:
     """Returns the fields by tag. A repeated tag keeps its last value, so read groups with `group` or `values`."""
-    if len(text) <= _SIMPLE_CHARS_MAX and _SIMPLE.fullmatch(text):
-        parts = text.replace("=", SOH).split(SOH)
-        return dict(zip(_numbers(SOH.join(parts[:-1:2])), parts[1::2], strict=False))
+    if len(text) <= _SIMPLE_CHARS_MAX and (parts := split(text)) and (tags := _numbers(SOH.join(parts[:-1:2]))):
+        return dict(zip(tags, parts[1::2], strict=False))
     return {int(tag): value for tag, value in _FIELD.findall(text)}
+
+
+def split(text: str) -> list[str] | None:
+    """Each tag and its value in turn, and then an empty text. None unless every field has one = and is ended."""
+    parts = text.replace("=", SOH).split(SOH)
+    separators = text.encode(errors="replace").translate(None, _NOT_SEPARATORS)
+    return parts if not parts[-1] and separators == b"=\x01" * (len(parts) // 2) else None
 
 
 @lru_cache(maxsize=256)  # a peer sends the same few layouts again and again
 def _numbers(tags: str) -> tuple[int, ...]:
-    return tuple(map(int, tags.split(SOH)))
+    """Empty if any tag is not a number."""
+    return tuple(map(int, tags.split(SOH))) if _TAGS.fullmatch(tags + SOH) else ()
 
 
 def values(text: str, tag: int) -> list[str]:

@@ -35,8 +35,11 @@ class Outbox:
     def pending(self) -> Iterable[Request]:
         return self._pending.values()
 
-    def submit(self, request: Request, shard: int | None = None) -> Reason | None:
-        """Queues a request for its account's shard, or for the one named. Returns a reason if it was not accepted."""
+    def submit(self, request: Request, shard: int | None = None, *, is_sent: bool = False) -> Reason | None:
+        """Queues a request for its account's shard, or for the one named. Returns a reason if it was not accepted.
+
+        With `is_sent` the caller has its own way to send it the first time, and it is only resent from here.
+        """
         shard = shard_of(request.account) if shard is None else shard
         if not 0 <= shard < self._topology.shards:
             return Reason.UNKNOWN_ACCOUNT
@@ -45,8 +48,13 @@ class Outbox:
         if len(self._pending) >= self._size_max:
             return Reason.SERVER_BUSY
         self._pending[shard, request.id] = request
-        self._unsent.append((shard, request))
+        if not is_sent:
+            self._unsent.append((shard, request))
         return None
+
+    def send_first(self, shard: int, requests: list[Request]) -> None:
+        """Sends pending requests with the next drain, ahead of any new ones."""
+        self._unsent[:0] = [(shard, request) for request in requests]
 
     def settle(self, shard: int, record: Record) -> Request | None:
         """Must be called with every record of the log. Returns the pending request that the record finally answers."""

@@ -1,19 +1,26 @@
 """A copy of a shard's state that starts from the newest snapshot and follows the log."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, TypeVar
+from typing import Generic, TypeVar, get_args
 
 from dealdesk_common.base.errors import DeskError
 from dealdesk_common.messaging.core import Asker, Send
 from dealdesk_common.messaging.streams import LogReader
 from dealdesk_common.state import snapshot
 from dealdesk_common.state.book import Book
+from dealdesk_common.state.facts import Facts
 from dealdesk_common.state.shard import ShardState
 from dealdesk_proto.events import Record
+from dealdesk_proto.hedging import HedgeChanged, HedgeEvent
 from dealdesk_proto.log import ReadSnapshot, SnapshotPart
+from dealdesk_proto.values import tag_of
 from dealdesk_proto.wire import Message, Outline, UnreadableError, decode_outline, decode_record
 
 S = TypeVar("S", bound=ShardState)
+
+HEDGES: frozenset[type] = frozenset(get_args(HedgeEvent))
+_HEDGE_TAGS = frozenset(tag_of(kind) for kind in get_args(HedgeEvent))
+_HEDGE_CHANGED = tag_of(HedgeChanged).encode()
 
 
 class UnreadableRecordError(DeskError):
@@ -27,19 +34,29 @@ class UnreadableRecordError(DeskError):
 class Replica(Generic[S]):
     """Follows one shard. `kind` is `Book` to hold everything, or `ShardState` to leave out the accounts.
 
-    A record that `ignores` picks is neither applied nor yielded, so its owner must not read what it would change.
+    A record that `ignores` picks is neither applied nor yielded, and an event of a kind in `left_out` is not applied.
+    Its owner must not read what either would change. With `HEDGES` left out, the records that only change a hedge are
+    ignored too, and they are half of a pass-through order's.
     """
 
     def __init__(
-        self, kind: type[S], shard: int, logs: Sequence[str], ignores: Callable[[Outline], bool] | None = None
+        self,
+        kind: type[S],
+        shard: int,
+        logs: Sequence[str],
+        ignores: Callable[[Outline], bool] | None = None,
+        *,
+        left_out: frozenset[type] = frozenset(),
     ) -> None:
-        self.state = kind(shard)
+        self._kind = kind
+        self._left_out = left_out
+        self.state = self._new_state(shard)
         self.reader: LogReader | None = None  # None while the snapshot loads
         self.has_started = False  # it has caught up once; `state` stays the same object from then on
         self.snapshot_seq = 0  # records up to this one came in the snapshot, and were never yielded
-        self._kind = kind
         self._logs = logs
         self._ignores = ignores
+        self._ignores_hedges = left_out >= HEDGES
         self._asker = Asker(logs)
         self._wanted = ReadSnapshot(0, 0)
 
@@ -58,7 +75,7 @@ class Replica(Generic[S]):
             return
         for body in self.reader.receive(now, message):
             try:
-                if self._ignores and self._ignores(outline := decode_outline(body)):
+                if outline := self._outline_if_ignored(body):
                     self.state.pass_over(outline)
                     continue
                 record = decode_record(body)
@@ -80,6 +97,21 @@ class Replica(Generic[S]):
             return self.reader.drain(now)
         return [self._asker.ask(now, self._wanted)] if self._asker.is_due(now) else []
 
+    def _new_state(self, shard: int, facts: Facts | None = None) -> S:
+        state = self._kind(shard, facts)
+        state.left_out = self._left_out
+        return state
+
+    def _outline_if_ignored(self, body: bytes) -> Outline | None:
+        """A search of the bytes spares most records from being decoded twice."""
+        may_be_a_hedges = self._ignores_hedges and _HEDGE_CHANGED in body
+        if not (may_be_a_hedges or self._ignores):
+            return None
+        outline = decode_outline(body)
+        if may_be_a_hedges and not outline.account and all(event.tag in _HEDGE_TAGS for event in outline.events):
+            return outline if outline.events else None
+        return outline if self._ignores and self._ignores(outline) else None
+
     def _load(self, part: SnapshotPart) -> None:
         if part.part != self._wanted.part or self._wanted.seq not in (0, part.seq):
             return
@@ -92,7 +124,7 @@ class Replica(Generic[S]):
             return
         try:
             if not part.part:
-                self.state = self._kind(part.shard, snapshot.read_facts(part.body))
+                self.state = self._new_state(part.shard, snapshot.read_facts(part.body))
             elif isinstance(self.state, Book):
                 snapshot.add_accounts(self.state, part.body)
         except UnreadableError:
@@ -105,5 +137,5 @@ class Replica(Generic[S]):
             self.reader = LogReader(part.shard, self._logs, part.seq)
 
     def _start_from_nothing(self) -> None:
-        self.state = self._kind(self.state.shard)
+        self.state = self._new_state(self.state.shard)
         self.reader = LogReader(self.state.shard, self._logs)

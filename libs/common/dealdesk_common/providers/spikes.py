@@ -153,7 +153,7 @@ class SpikeGuard:
     def _limit(self, reference: Quote, now: int) -> Decimal:
         limit, jumps = self.tolerance.limit(reference), self._jumps
         if len(jumps) == FAST_JUMPS and self._ticks - jumps[0].tick <= FAST_TICKS and now - jumps[0].time <= FAST_TIME:
-            return max(limit, min(FAST_WIDENING_MAX * limit, *(jump.size for jump in jumps)))
+            return max(limit, min(FAST_WIDENING_MAX * limit, *[jump.size for jump in jumps]))
         return limit
 
 

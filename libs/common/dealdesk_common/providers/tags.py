@@ -83,7 +83,7 @@ class TagRules:
         every = [(tag, value if tag in _OURS else added.get(tag, value)) for tag, value in fields]
         every += [(tag, value) for tag, value in added.items() if tag not in ours]
         every.sort(key=lambda field: field[0] not in _HEADER)
-        return fix.body(*(field for field in every if self._is_sent(kind, field[0], field[0] in ours)))
+        return fix.body(*[field for field in every if self._is_sent(kind, field[0], field[0] in ours)])
 
     def learn(self, reject: Fields, sent: str) -> int | None:
         """Takes a Reject of the message `sent`. Gives the tag that is different from now on, if that may cure it."""

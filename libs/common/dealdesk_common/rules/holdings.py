@@ -7,69 +7,12 @@ position, so the sums give only its bounds.
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from msgspec import Struct
-from msgspec.structs import astuple, replace
-
-from dealdesk_common.base.decimals import ONE, kept, round_money, smallest_unit
+from dealdesk_common.base.decimals import round_money, smallest_unit
 from dealdesk_common.rules.market import Group, SymbolSpec
 from dealdesk_common.rules.notional_tiers import margin_by_tiers
+from dealdesk_common.rules.position_sums import Holding as Holding
+from dealdesk_common.rules.position_sums import quote_rate_of as quote_rate_of
 from dealdesk_proto.values import ZERO, Position, Ratio
-
-
-def quote_rate_of(position: Position) -> Decimal:
-    """The unit value for margin per lot. A position that opened under other terms has the rate that its own implies."""
-    if position.quote_rate:
-        return position.quote_rate
-    return ONE if position.unit_value == position.open_price else kept(position.unit_value / position.open_price)
-
-
-class Holding(Struct, frozen=True, gc=False):
-    count: int = 0
-    lots: Decimal = ZERO
-    long_units: Decimal = ZERO
-    short_units: Decimal = ZERO
-    long_value: Decimal = ZERO  # units x unit value
-    short_value: Decimal = ZERO
-    cost: Decimal = ZERO  # units x open price, shorts negative
-    swap: Decimal = ZERO
-    # No open price lies outside these. They do not narrow when a position leaves.
-    lowest: Decimal = Decimal("Infinity")
-    highest: Decimal = ZERO
-    long_rates: Decimal = ZERO  # units x the quote currency's rate
-    short_rates: Decimal = ZERO
-
-    def changed(self, position: Position, sign: int) -> "Holding":
-        """Returns the sums with the position added (`sign` 1) or taken away (-1)."""
-        count, lots, longs, shorts, long_value, short_value, cost, swap, lowest, highest, long_rates, short_rates = (
-            astuple(self)
-        )
-        units, price = position.units, position.open_price
-        if sign > 0:
-            lots, swap = lots + position.lots, swap + position.swap if position.swap else swap
-            lowest, highest = price if price < lowest else lowest, price if price > highest else highest
-        else:
-            units, lots, swap = -units, lots - position.lots, swap - position.swap
-        if position.side == "buy":
-            longs += units
-            long_rates += units * quote_rate_of(position)
-            long_value += units * position.unit_value
-            cost += units * price
-        else:
-            shorts += units
-            short_rates += units * quote_rate_of(position)
-            short_value += units * position.unit_value
-            cost -= units * price
-        count += sign
-        return Holding(
-            count, lots, longs, shorts, long_value, short_value, cost, swap, lowest, highest, long_rates, short_rates
-        )
-
-    def less(self, position: Position, lots: Decimal, units: Decimal) -> "Holding":
-        """Returns the sums once that much of the position is closed. A partial close leaves all the swap in them."""
-        if lots == position.lots:
-            return self.changed(position, -1)
-        return replace(self.changed(replace(position, lots=lots, units=units, swap=ZERO), -1), count=self.count)
-
 
 Holdings = dict[str, Holding]
 NOTHING = Holding()
@@ -138,7 +81,7 @@ def most_freed_by_a_unit(spec: SymbolSpec, leverage: Ratio, positions: Sequence[
     if per_lot := instrument.maintenance_margin or instrument.initial_margin:
         most = max(map(quote_rate_of, positions)) * per_lot / instrument.contract_size
     else:
-        lowest = min(leverage, spec.leverage_cap, *(tier.leverage for tier in instrument.leverage_by_notional))
+        lowest = min(leverage, spec.leverage_cap, *[tier.leverage for tier in instrument.leverage_by_notional])
         most = max(position.unit_value for position in positions) / lowest
     if instrument.locked_margin == "percent" and len({position.side for position in positions}) > 1:
         most *= 1 + instrument.hedged_margin / 50

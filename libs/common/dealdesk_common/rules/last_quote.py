@@ -15,6 +15,7 @@ from operator import mul
 from typing import NamedTuple
 
 from msgspec.structs import replace
+from mypy_extensions import mypyc_attr
 
 from dealdesk_common.base.times import NEVER
 from dealdesk_common.rules.hours import Hours
@@ -25,6 +26,29 @@ from dealdesk_proto.values import ZERO, Quote, Side
 # A remembered break reads "halt", "split by 4" or "halt, split by 4". Two splits read "split by 2 4".
 _HALT, _SPLIT_BY = "halt", "split by "
 _UNDONE_WITHIN = Decimal("0.001")  # a split by 3 is undone by one of 0.3333
+# All that a last quote holds, apart from its conditions.
+_COPIED = (
+    "_age_max",
+    "_broken_at",
+    "_move_max",
+    "_open_from",
+    "_open_until",
+    "_splits",
+    "_was_halted",
+    "_withdrawn",
+    "ask",
+    "bid",
+    "expires",
+    "fixed_spread",
+    "halted",
+    "hours",
+    "live",
+    "markup",
+    "passed_over",
+    "previous_ask",
+    "previous_bid",
+    "quote",
+)
 
 
 class Limits(NamedTuple):
@@ -35,30 +59,9 @@ class Limits(NamedTuple):
     move_max: Decimal = ZERO  # a fraction of the last bid; 0 allows any move
 
 
+@mypyc_attr(serializable=True)  # so that `copy` works on the compiled class too
 class LastQuote:
-    __slots__ = (
-        "_age_max",
-        "_broken_at",
-        "_conditions",
-        "_move_max",
-        "_open_from",
-        "_open_until",
-        "_splits",
-        "_was_halted",
-        "_withdrawn",
-        "ask",
-        "bid",
-        "expires",
-        "fixed_spread",
-        "halted",
-        "hours",
-        "live",
-        "markup",
-        "passed_over",
-        "previous_ask",
-        "previous_bid",
-        "quote",
-    )
+    __slots__ = (*_COPIED, "_conditions")
 
     def __init__(
         self,
@@ -90,9 +93,8 @@ class LastQuote:
 
     def copy_from(self, other: "LastQuote") -> None:
         """Copies the prices and state of a last quote with the same terms, but keeps its own conditions."""
-        for name in self.__slots__:
-            if name != "_conditions":
-                setattr(self, name, getattr(other, name))
+        for name in _COPIED:
+            setattr(self, name, getattr(other, name))
 
     def state(self, now: int) -> PriceState:
         """Whether the price may be used now, and if not why. This is the only place that decides it."""
@@ -288,7 +290,7 @@ def is_past_splits(bid: Decimal, new_bid: Decimal, ratios: Sequence[Decimal]) ->
 
     `ratios` are latest first. One split may have undone another.
     """
-    overall = (ratio for ratio in accumulate(ratios, mul) if abs(ratio - 1) > _UNDONE_WITHIN)
+    overall = [ratio for ratio in accumulate(ratios, mul) if abs(ratio - 1) > _UNDONE_WITHIN]
     return all(abs(bid - new_bid) < abs(bid - new_bid * ratio) for ratio in overall)
 
 

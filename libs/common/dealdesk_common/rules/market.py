@@ -10,6 +10,8 @@ from decimal import Decimal
 from itertools import product
 from zoneinfo import ZoneInfo, available_timezones
 
+from mypy_extensions import mypyc_attr
+
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_common.base.times import NEVER, add_working_days, instant, micros, moment_of, span
 from dealdesk_common.base.zones import NEW_YORK_CLOSE, NewYorkClose
@@ -28,6 +30,7 @@ SHARE_HALT_MOVE_PERCENT = Decimal(30)
 _NO_CAP = 10**9
 
 
+@mypyc_attr(serializable=True)  # so that `copy` works on the compiled class too
 class SymbolSpec:
     def __init__(self, market: "Market", terms: AccountType, symbol: str, instrument: Instrument) -> None:
         self.symbol = symbol
@@ -102,13 +105,13 @@ class Group:
                 raise InputError(f"{where}.hours: {error}") from error
         # A type rolls over at a weekend only if one of its instruments charges then.
         weeks = {spec.instrument.swap_days or () for spec in self.specs.values()}
-        self.rollover_weekdays = nights.WORKING_WEEKDAYS.union(d for week in weeks for d, n in enumerate(week) if n)
+        self.rollover_weekdays = nights.WORKING_WEEKDAYS.union([d for week in weeks for d, n in enumerate(week) if n])
         self.rates = Rates(
-            (
+            [
                 (spec.instrument.base, spec.instrument.quote, spec.last_quote)
                 for spec in self.specs.values()
                 if spec.instrument.base
-            ),
+            ],
             market.conditions,
         )
 

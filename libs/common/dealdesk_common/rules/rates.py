@@ -63,9 +63,9 @@ class Rates:
 
     def lasts_until(self, source: str, target: str) -> int:
         """When the last route's contract ends, or 0 if there is no route."""
-        ends = (
+        ends = [
             min((last_quote.expires for last_quote, _ in route), default=NEVER) for route in self.routes(source, target)
-        )
+        ]
         return max(ends, default=0)
 
     def quoted_route(self, source: str, target: str) -> Route | None:

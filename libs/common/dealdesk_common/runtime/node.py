@@ -6,7 +6,6 @@ import signal
 import threading
 import time
 from collections.abc import Callable
-from functools import cached_property
 
 from dealdesk_common.base.times import SECOND
 from dealdesk_common.messaging.core import Core, Interval
@@ -38,6 +37,7 @@ class Node:
         self.topology = settings.topology
         self.health = Health(settings.bus.listen, address_of(settings, name).health)
         self.stopping = threading.Event()
+        self._bus: Bus | None = None
         self._leases: list[LeaseKeeper] = []
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: self.stopping.set())
@@ -49,9 +49,12 @@ class Node:
         gc.set_threshold(50_000, 20, 1_000)
         gc.enable()
 
-    @cached_property
+    @property
     def bus(self) -> Bus:
-        return Bus(self.settings, self.name)
+        """It takes its ports at first use."""
+        if self._bus is None:
+            self._bus = Bus(self.settings, self.name)
+        return self._bus
 
     def lease(self, name: str = "", *, is_warm: Callable[[], bool] | None = None) -> LeaseKeeper:
         """Starts to contend for a lease, by default the service's own. `close` hands it over.
@@ -111,8 +114,8 @@ class Node:
     def close(self) -> None:
         for lease in self._leases:
             lease.release()
-        if "bus" in self.__dict__:
-            self.bus.close()
+        if self._bus:
+            self._bus.close()
 
     def _stop_with_parent(self) -> None:
         while os.read(0, 1):

@@ -36,7 +36,7 @@ class Book(ShardState):
     def real_accounts(self) -> Iterator[Account]:
         """Every account but the demo ones, which are no part of the broker's risk or profit."""
         demo = self.facts.demo_accounts
-        return (account for account in self.accounts.values() if account.number not in demo)
+        return filter(lambda account: account.number not in demo, self.accounts.values())
 
     def holdings(self, account: Account) -> sums.Holdings:
         """The account's positions summed by instrument. The caller must not change the result."""

@@ -39,7 +39,7 @@ def send_hedge(step: Step, action: h.SendHedge) -> Reason:
     elif action.after != hedges.last_net.get(action.symbol, 0):
         return Reason.STATE_CHANGED
     places = enumerate(action.slices, len(hedge.orders) + 1)
-    orders = (h.HedgeOrder(f"{hedge.number}-{place}", part, step.now) for place, part in places)
+    orders = [h.HedgeOrder(f"{hedge.number}-{place}", part, step.now) for place, part in places]
     step.emit(h.HedgeChanged(replace(hedge, orders=(*hedge.orders, *orders)), "sent"))
     return Reason.DONE
 
@@ -85,8 +85,8 @@ def reconcile(step: Step, action: h.Reconcile) -> Reason:
     """A difference stands until it is found to be gone, though later comparisons cover other days."""
     made = action.reconciliation
     if last := step.book.facts.hedges.reconciled.get(made.provider):
-        judged = {*action.agreed, *(each.id for each in made.breaks)}
-        standing = (e for e in last.breaks if e.id not in judged or e.is_from_file != (made.source == "file"))
+        judged = {*action.agreed, *[each.id for each in made.breaks]}
+        standing = [e for e in last.breaks if e.id not in judged or e.is_from_file != (made.source == "file")]
         breaks = (*made.breaks, *standing)
         made = replace(
             made, breaks=breaks[:BREAKS_MAX], lines=last.differences if made.source == "file" else made.lines

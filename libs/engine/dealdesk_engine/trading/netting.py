@@ -45,7 +45,7 @@ def is_waiting(step: AccountStep, symbol: str) -> bool:
 def held_twice(account: Account) -> str | None:
     """An instrument in which the account has more than one position, counting those on their way."""
     positions = [*account.positions.values()]
-    positions += (each.opens for each in account.pass_throughs.values() if each.opens and not each.nets)
+    positions += [each.opens for each in account.pass_throughs.values() if each.opens and not each.nets]
     seen: set[str] = set()
     for position in positions:
         if position.symbol in seen:
@@ -121,9 +121,9 @@ def check_money(
 
 def _for_adding(step: AccountStep, spec: SymbolSpec, held: Position, more: Position) -> Room:
     """The two become one position, whose profit is rounded once."""
-    after, before, new = (
+    after, before, new = [
         amounts.floating_profit(step.group, step.currency, each) for each in (added(spec, held, more), held, more)
-    )
+    ]
     return Room(gain=after - before - new)
 
 

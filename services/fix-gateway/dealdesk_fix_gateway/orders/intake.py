@@ -8,7 +8,6 @@ new one.
 from collections.abc import Callable, Generator
 from itertools import count
 
-from msgspec import Struct
 from msgspec.structs import replace
 
 from dealdesk_common.fix.text import Fields, group, pairs
@@ -36,10 +35,13 @@ QUOTES_A_REQUEST_MAX = 20
 REFUSAL_TOPIC = "fix_refusal"
 
 
-class Pending(Struct, gc=False):
-    request: Request
-    client: Client
-    status: str = ""  # as the router last told
+class Pending:
+    __slots__ = ("client", "request", "status")
+
+    def __init__(self, request: Request, client: Client) -> None:
+        self.request = request
+        self.client = client
+        self.status = ""  # as the router last told
 
 
 def _is_tied(client: Client, fields: Fields) -> bool:

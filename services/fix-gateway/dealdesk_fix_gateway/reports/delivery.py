@@ -121,7 +121,7 @@ class Delivery:
     def _start_loaded(self) -> None:
         if loaded := {shard for shard in self._loading if self._backend.replicas[shard].has_started}:
             self._loading -= loaded
-            for feed in (feed for feeds in self._feeds.values() for feed in feeds.values()):
+            for feed in [feed for feeds in self._feeds.values() for feed in feeds.values()]:
                 if feed.shard in loaded and feed.repeats_until is None and self._start(feed):
                     self._fall_behind(feed)
 

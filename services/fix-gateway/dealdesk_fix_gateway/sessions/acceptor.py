@@ -100,12 +100,13 @@ class Acceptor:
     def listen(self, now: int, is_stirred: bool) -> None:
         """The first half of a turn: reads from the peers and passes their messages to the core."""
         self._now = now
+        backlogged = [connection for connection in self._held if connection.has_backlog]
         for key, events in self.selector.select(0) if is_stirred else ():
             if key.data is None:
                 self._accept()
             elif not key.data.is_closed:
                 self._guarded(key.data, self._serve, events)
-        for connection in list(self._held):
+        for connection in backlogged:
             if connection.has_backlog and connection.is_reading(now):
                 self._guarded(connection.peer, self._take_messages)
         if self._authenticator.has_work:
@@ -194,7 +195,7 @@ class Acceptor:
                 self._thin_out()
 
     def _thin_out(self) -> None:
-        crowded = Counter(peer.neighbourhood for peer in self._pending_connections).most_common(1)[0][0]
+        crowded = Counter([peer.neighbourhood for peer in self._pending_connections]).most_common(1)[0][0]
         theirs = [peer for peer in self._pending_connections if peer.neighbourhood == crowded]
         theirs.sort(key=lambda peer: self._pending_connections[peer].attempt is not None)
         for peer in theirs[: max(1, len(theirs) // 16)]:

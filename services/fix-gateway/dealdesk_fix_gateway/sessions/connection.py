@@ -11,7 +11,9 @@ from dealdesk_fix_gateway.core import MESSAGE_EFFORT, Gateway
 from dealdesk_fix_gateway.sessions.peer import Peer
 from dealdesk_fix_gateway.sessions.session_files import Files
 
-MESSAGES_A_TURN = 64
+MESSAGES_A_TURN = 128
+# Until a client has that many unanswered, its messages go on in smaller lots, so that the services work side by side.
+FIRST_MESSAGES_A_TURN = 40
 UNSENT_BYTES_MAX = 2 * 2**20  # of answers that the log cannot give again; the peer is not read beyond this
 GARBLED_BYTES_MAX = 2**20
 GARBLED_BYTE_EFFORT = 10
@@ -41,7 +43,7 @@ class ClientConnection:
     def listen(self, now: int) -> int:
         """Passes received messages to the core, and returns how many there were."""
         session, client, hear = self.session, self.client, self._gateway.hear
-        texts = session.read(now, MESSAGES_A_TURN)
+        texts = session.read(now, FIRST_MESSAGES_A_TURN if client.in_flight < MESSAGES_A_TURN else MESSAGES_A_TURN)
         for text in texts:
             hear(now, client, text)
         taken, garbled, resends = self._counted

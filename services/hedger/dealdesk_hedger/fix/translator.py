@@ -87,7 +87,7 @@ class Translator:
         return trade_of(text, fields, self.dialect) if is_trade else None
 
     def _order_in(self, fields: fix.Fields, *tags: int) -> _Order | None:
-        known = (self._orders.get(fields.get(tag, "")) for tag in tags)
+        known = [self._orders.get(fields.get(tag, "")) for tag in tags]
         return next(filter(None, known), None)
 
     def _report(self, fields: fix.Fields) -> m.FromProvider:

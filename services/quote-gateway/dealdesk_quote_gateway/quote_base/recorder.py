@@ -185,7 +185,7 @@ class Recorder:
 
 def _as_stored(quotes: Iterable[Quote]) -> list[BaseQuote]:
     return _storable(
-        BaseQuote(q.symbol, q.time, q.bid, q.ask, q.seq, q.live, stated=q.stated, cause=q.cause) for q in quotes
+        [BaseQuote(q.symbol, q.time, q.bid, q.ask, q.seq, q.live, stated=q.stated, cause=q.cause) for q in quotes]
     )
 
 

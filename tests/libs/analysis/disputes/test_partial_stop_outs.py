@@ -45,6 +45,7 @@ def test_one_that_took_too_much_is_wrong(court, monkeypatch):
     assert "closing 0.10 lots was enough, not 0.5" in finding.words
 
 
+@pytest.mark.source_only
 def test_a_spike_elsewhere_that_made_it_larger_is_remedied(court):
     account = court.account("part", deposit=1_300)
     ticket = court.do(account, Open("EURUSD", "buy", D(1)))

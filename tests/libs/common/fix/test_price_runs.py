@@ -6,7 +6,6 @@ import pytest
 
 from dealdesk_common.fix import text as fix
 from dealdesk_common.fix.frames import frame
-from dealdesk_common.fix.price_runs import PriceRun
 from dealdesk_common.fix.session import FixSession, SessionTerms
 from dealdesk_common.fix.store import SessionStore
 
@@ -28,11 +27,6 @@ CHANGES = [
 ]
 
 
-class NoRun(PriceRun):
-    def takes(self, text, next_in):
-        return False
-
-
 def hear(session, text):
     taken = session.take(0, frame(text.replace("|", fix.SOH).encode()))
     return taken, session.take_output(), session.store.next_in, session.ended
@@ -49,13 +43,13 @@ def logged_on():
 def test_a_run_changes_nothing(change):
     dice = random.Random(1)
     quick, plain = logged_on(), logged_on()
-    plain._run = NoRun()
     for place in range(12):
         is_odd = place == 4
         number = quick.store.next_in + (change if is_odd and isinstance(change, int) else 0)
         text = PRICE.format(number=number, fraction=f"{dice.randrange(1000):03}")
         if is_odd and not isinstance(change, int):
             text = text.replace(*change)
+        plain._end_the_run()
         assert hear(quick, text) == hear(plain, text)
         if quick.ended:
             break

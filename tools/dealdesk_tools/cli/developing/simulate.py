@@ -1,6 +1,7 @@
 """dealdesk simulate"""
 
 import json
+import multiprocessing
 from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +13,7 @@ import click
 
 from dealdesk_common.base.errors import InputError, nearest
 from dealdesk_tools.cli.options import json_option
+from dealdesk_tools.compiled.loading import is_in_use
 
 if TYPE_CHECKING:
     from dealdesk_tools.simulator.run import Outcome
@@ -43,7 +45,9 @@ def command(seed: int, seeds: int, seconds: int, jobs: int, bug: str | None, tra
         raise InputError(f"there is no bug {bug} to plant; {nearest(bug, BUGS)}")
     run = partial(simulate, seconds=seconds, bug=bug, trace=partial(click.echo, err=True) if trace else None)
     with ExitStack() as stack:
-        each = stack.enter_context(ProcessPoolExecutor(jobs)).map if jobs > 1 else map
+        # A bug cannot be planted in compiled code, and a process that is spawned afresh imports the source.
+        afresh = multiprocessing.get_context("spawn") if bug and is_in_use() else None
+        each = stack.enter_context(ProcessPoolExecutor(jobs, afresh)).map if jobs > 1 or afresh else map
         options = f"--seconds {seconds}" + (f" --bug {bug}" if bug else "")
         totals, failed = _report(each(run, range(seed, seed + seeds)), options, as_json)
     if not as_json:
