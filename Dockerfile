@@ -35,11 +35,27 @@ COPY . /source/
 # The pages' libraries come from npm, unless the checkout has them already. A mirror: --secret id=npmrc,src=FILE
 RUN --mount=type=secret,id=npmrc,target=/root/.npmrc \
     /opt/dealdesk/bin/pip install --no-deps . \
-    && /opt/dealdesk/bin/pip check \
-    && /opt/dealdesk/bin/pip uninstall --yes pip
+    && /opt/dealdesk/bin/pip check
+
+# With --build-arg COMPILE=1 the busiest modules are compiled. The compilers stay behind in this stage.
+FROM installed AS compiled
+ARG COMPILE=0
+RUN mkdir /opt/dealdesk/lib/dealdesk-compiled \
+    && case "${COMPILE}" in \
+        0) ;; \
+        1) apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev \
+            && { python3-config --includes || apt-get install --yes --no-install-recommends python3-dev; } \
+            && /opt/dealdesk/bin/pip install --constraint requirements.lock mypy setuptools \
+            && /opt/dealdesk/bin/dealdesk compile ;; \
+        *) echo "COMPILE is 0 or 1" >&2; exit 1 ;; \
+    esac
+
+FROM installed AS trimmed
+RUN /opt/dealdesk/bin/pip uninstall --yes pip
 
 FROM ${BASE}
-COPY --from=installed /opt/dealdesk /opt/dealdesk
+COPY --from=trimmed /opt/dealdesk /opt/dealdesk
+COPY --from=compiled /opt/dealdesk/lib/dealdesk-compiled /opt/dealdesk/lib/dealdesk-compiled
 ENV PATH=/opt/dealdesk/bin:$PATH PYTHONUNBUFFERED=1
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /data --shell /usr/sbin/nologin dealdesk \
     && install --directory --owner 10001 --group 10001 /data \

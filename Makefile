@@ -12,22 +12,28 @@ NAUTILUS_PYTHON ?= python3.12
 # Tests start hundreds of processes, each of which would otherwise compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install check test test-lowest cluster-test lint format docs wheels bench lock
+.PHONY: demo install compile check test test-lowest cluster-test lint format docs wheels bench lock
 
 demo: install
 	@$(BIN)/dealdesk demo --data demo-data --base-port $(PORT) --tour
 
 install: .venv/installed
 
-# For the inner loop: the tests that start no desk, database or browser.
-check: lint
-	$(BIN)/python $(PYTEST) --quick $(ARGS)
+# Makes the desk faster. It takes a minute or two after any change to the source, and no time otherwise.
+compile: .venv/installed-compile
+	@$(BIN)/dealdesk compile
 
-test: lint
-	$(BIN)/python $(PYTEST) -rfEs $(ARGS)
+# For the inner loop: the tests that start no desk, database or browser, on the source as it is.
+check: lint
+	DEALDESK_COMPILED=0 $(BIN)/python $(PYTEST) --quick $(ARGS)
+
+# On the compiled modules. Some of the tests run the source beside them, and compare.
+test: lint compile
+	DEALDESK_COMPILED=1 $(BIN)/python $(PYTEST) -rfEs $(ARGS)
 
 # With each dependency at the lowest version that pyproject.toml allows.
 test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/dealdesk compile
 	$(LOWEST)/bin/python $(PYTEST) -rfEs $(ARGS)
 
 # Kills the nodes of whatever cluster kubectl points at. docs/guides/operate-on-kubernetes.md says what to give it.
@@ -55,7 +61,7 @@ docs: .venv/installed-test
 wheels:
 	@$(PYTHON) scripts/install.py --wheels dist
 
-bench: .venv/installed-test $(NAUTILUS)/installed
+bench: .venv/installed-test compile $(NAUTILUS)/installed
 	$(BIN)/dealdesk bench $$(test -e $(NAUTILUS)/installed && echo --nautilus-python $(NAUTILUS)/bin/python) $(ARGS)
 
 lock: .venv/installed-test
@@ -69,6 +75,10 @@ lock: .venv/installed-test
 
 .venv/installed-test: pyproject.toml requirements.lock package-lock.json
 	@$(PYTHON) scripts/install.py test
+	@touch $@ .venv/installed .venv/installed-compile
+
+.venv/installed-compile: pyproject.toml requirements.lock package-lock.json
+	@$(PYTHON) scripts/install.py compile
 	@touch $@ .venv/installed
 
 $(LOWEST)/installed: pyproject.toml requirements.lock package-lock.json

@@ -4,6 +4,10 @@ import os
 
 import pytest
 
+from tests.support import form  # noqa: F401 - first, since it decides which form every later import gets
+
+# isort: split
+
 from tests.support import machine
 from tests.support.postgres import database_url, postgres_url
 
@@ -28,7 +32,6 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "slow: takes a second or more without starting a server; --quick leaves it out")
-    config.addinivalue_line("markers", "source_only: patches or subclasses what is compiled, or imports an old name")
     machine.is_quick_run = config.getoption("quick")
 
 

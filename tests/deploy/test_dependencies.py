@@ -12,6 +12,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 OWN_ENVIRONMENT = {"nautilus_trader"}  # The benchmark runs its yardstick under another Python.
+FROM_AN_EXTRA = {"mypyc": "compile"}
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +44,10 @@ def test_every_import_is_declared(root, project, declared):
     files = [file for package in packages for file in (root / package).rglob("*.py")]
     imported = {name.partition(".")[0] for file in files for name in imported_by(file)}
     outside = {name for name in imported - sys.stdlib_module_names - OWN_ENVIRONMENT if not name.startswith("dealdesk")}
-    owners = packages_distributions()
+    owners, extras = packages_distributions(), project["project"]["optional-dependencies"]
+    for name, extra in FROM_AN_EXTRA.items():
+        outside.remove(name)
+        assert set(owners[name]) <= {Requirement(each).name for each in extras[extra]}
     assert "msgspec" in outside
     assert {name for name in outside if declared.keys().isdisjoint(map(canonicalize_name, owners[name]))} == set()
 

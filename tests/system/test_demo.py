@@ -12,6 +12,7 @@ from dealdesk_common.settings.addresses import all_nodes
 from dealdesk_provider.control import ProviderControl
 from dealdesk_quote_gateway.quote_base.base import QuoteBase
 from dealdesk_tools.admin.supervisor import probe
+from dealdesk_tools.compiled.loading import is_in_use
 from tests.support.demos import are_gone, dealdesk, started
 from tests.support.made_up_ticks import crash_file
 from tests.support.ports import port_range
@@ -33,7 +34,8 @@ def is_hedged(demo, expected):
     return agree and ProviderControl(demo.settings).positions() == expected
 
 
-def test_the_tour_ends_by_itself_with_no_terminal(tmp_path, port):
+def test_the_tour_ends_by_itself_with_no_terminal(tmp_path, port, monkeypatch):
+    monkeypatch.setenv("DEALDESK_COMPILED", "0")  # as a newcomer's first run is
     run = dealdesk("demo", "--data", tmp_path, "--base-port", port, "--tour")
     assert run.returncode == 0, run.stderr
     headings = [line[2:14].strip() for line in run.stdout.splitlines() if line.startswith("  ")]
@@ -50,6 +52,7 @@ def test_it_carries_on_after_every_process_is_killed(tmp_path, port):
         logins = demo.described["logins"]
         for node in all_nodes(demo.settings):
             assert [probe(demo.settings, node, path)[0] for path in ("/metrics", "/healthz", "/readyz")] == [200] * 3
+            assert f"dealdesk_compiled {float(is_in_use())}" in probe(demo.settings, node, "/metrics")[1]
         with closing(QuoteBase(demo.settings)) as base:
             wait_for(lambda: len(base.bars.find("EURUSD", 0, LATEST, 1, 1_000)) > 100, what="a past for the chart")
         second = dealdesk("demo", "--data", tmp_path, "--base-port", port)

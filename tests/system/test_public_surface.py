@@ -2,8 +2,6 @@
 
 import subprocess
 import sys
-from functools import reduce
-from importlib import import_module
 
 import click
 import pytest
@@ -12,7 +10,8 @@ from dealdesk_common.state.account import Account
 from dealdesk_proto import events, log
 from dealdesk_tools.cli import main
 from scripts import public_surface
-from tests.support.released import released
+from tests.support.form import source_process
+from tests.support.released import missing_names, released
 
 
 def test_every_released_command_takes_its_released_flags():
@@ -25,19 +24,10 @@ def test_every_released_command_takes_its_released_flags():
         assert {word for word in words if word[0] == "-"} <= set(public_surface.flags_of(command)), line
 
 
-@pytest.mark.source_only
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_every_released_python_name_is_still_there():
-    lost = []
-    for line in released("python"):
-        _, module_name, *names = line.split()
-        module = import_module(module_name)
-        for name in names:
-            try:
-                reduce(getattr, name.split("."), module)
-            except AttributeError:
-                lost.append(f"{module_name}.{name}")
-    assert lost == []
+    """A program that imports us gets the source."""
+    with source_process() as process:
+        assert process.submit(missing_names, released("python")).result() == []
 
 
 def test_every_released_setting_term_reason_and_fix_field_is_still_there():

@@ -1,7 +1,10 @@
 """`dealdesk replay` as its users meet it."""
 
 import json
+import os
 import re
+import subprocess
+import sys
 import tracemalloc
 from xml.etree import ElementTree
 
@@ -50,6 +53,13 @@ def test_case(case):
     result = run("replay", case)
     assert (result.exit_code, result.stderr) == (0, "")
     assert "as expected" in result.stdout
+
+
+@pytest.mark.slow
+def test_the_source_passes_every_case_too():
+    command = [sys.executable, "-m", "dealdesk_tools", "replay", *CASES]
+    done = subprocess.run(command, env=os.environ | {"DEALDESK_COMPILED": "0"}, capture_output=True, text=True)
+    assert (done.returncode, done.stderr, done.stdout.count("as expected")) == (0, "", len(CASES))
 
 
 def test_the_manual_has_the_current_types_and_every_rule_that_replay_cites():

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from functools import partial
 
 import pytest
 from click.testing import CliRunner
@@ -13,12 +14,19 @@ from dealdesk_tools.cli import main
 from dealdesk_tools.simulator.bugs import BUGS
 from dealdesk_tools.simulator.checks import NO_CRASH, PROMISES
 from dealdesk_tools.simulator.run import simulate
+from tests.support.form import source_process
 
 SEEDS = int(os.environ.get("DEALDESK_TEST_SEEDS", "80"))
 # These bugs show in few seeds, so the search for each begins at one that is likely to show it.
 FIRST_SEEDS = {"early-publish": 27, "no-catch-up": 20, "blind-to-flight": 14}
 
 pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def source():
+    with source_process() as process:
+        yield process
 
 
 def test_short_seeds_break_no_promise():
@@ -34,11 +42,18 @@ def test_short_seeds_break_no_promise():
 
 
 @pytest.mark.parametrize("bug", BUGS)
-def test_a_planted_bug_is_caught_by_the_check_that_is_there_for_it(bug):
+def test_a_planted_bug_is_caught_by_the_check_that_is_there_for_it(source, bug):
     first = FIRST_SEEDS.get(bug, 0)
-    runs = (simulate(seed, seconds=10, bug=bug) for seed in range(first, first + 300))
+    runs = (source.submit(simulate, seed, seconds=10, bug=bug).result() for seed in range(first, first + 300))
     caught = next(run for run in runs if any(finding.promise == BUGS[bug].breaks for finding in run.findings))
     assert simulate(caught.seed, seconds=10).findings == []
+
+
+def test_the_source_and_the_compiled_modules_do_the_very_same(source):
+    """The digest covers every message that any service sends."""
+    seeds = range(100, 112)
+    theirs = source.map(partial(simulate, seconds=5), seeds)
+    assert [simulate(seed, seconds=5).digest for seed in seeds] == [outcome.digest for outcome in theirs]
 
 
 def test_every_promise_has_a_bug_that_breaks_it():

@@ -23,7 +23,7 @@ from tests.support.waiting import wait_for
 
 def test_deposits_of_both_shards_are_the_ledgers_in_the_api_the_command_and_both_files(office, tmp_path):
     _, client = office.new_client()
-    office.desk.open_account(10_700_001)
+    office.desk.open_account(10_710_001)
     office.catch_up()
     booked = [-office.desk.line.book(shard).facts.ledger["USD"]["deposit"] for shard in (0, 1)]
     assert all(booked)

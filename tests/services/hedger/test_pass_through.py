@@ -10,6 +10,7 @@ from dealdesk_common.settings.providers import OrderSession
 from dealdesk_engine.margin import margin_status
 from dealdesk_proto import events as e
 from dealdesk_proto.hedging import HedgeChanged
+from dealdesk_proto.log import Committed
 from dealdesk_proto.provider_orders import NewOrder
 from dealdesk_proto.queue import Foreseen
 from dealdesk_proto.reasons import Reason
@@ -301,6 +302,14 @@ def test_a_plan_for_a_dead_writers_order_never_leaves_for_the_order_that_took_it
     rig.run(0.2)
     assert [order.status for order in rig.events(HedgeChanged)[-1].hedge.orders] == ["withdrawn", "answered"]
     assert (sent(rig), rig.outcome(record).outcome) == ([("alpha", 100_000)], Reason.DONE)
+
+
+def test_the_intent_goes_straight_to_the_writer_that_gave_the_hint(rig):
+    rig.hedger.receive(rig.now, "", Committed(0, len(rig.logs[0]), [], "execution-0a 123", 2, True))
+    record = rig.ask(rig.open_account(1).number, Open("EURUSD", "buy", D(1)), "client")
+    rig.hedger.receive(rig.now, "execution-0a", Foreseen(0, [record.events[0].routing]))
+    ((to, dispatch),) = rig.hedger.drain(rig.now)
+    assert (to, [item.request.action.routing for item in dispatch.items]) == ("execution-0a", [1])
 
 
 def test_a_standby_plans_nothing_on_a_hint(rig):

@@ -47,19 +47,22 @@ def pass_through(plan: Plan) -> Iterator[Row]:
     yardstick = "ours on the internal book"
     rate = Row("filled pass-through orders", "a second", yardstick=yardstick, at_least=0.4)
     trip = Row(f"their median round trip at {STEADY_RATE} orders a second", "ms", yardstick=yardstick, at_most=2)
+    lone = Row("their median round trip, one at a time", "ms", yardstick=yardstick, at_most=2)
     draft = Draft(plan, "pass-through")
     settings = draft.finish()
     for _ in range(plan.repeats):
         with running(settings, draft.accounts, pinned=True) as desk:
-            for mode, trips in (("internal", trip.theirs), ("pass_through", trip.ours)):
+            for mode, trips, lones in (("internal", trip.theirs, lone.theirs), ("pass_through", trip.ours, lone.ours)):
                 _switch_book(desk, mode)
                 desk.wait_until_idle()
                 trips.append(median(trips_of(desk, plan.seconds)))
+                with desk.log_on() as session:
+                    lones.append(median(load.round_trips_in_turn_ms(session, desk.accounts, plan.seconds)))
             for mode, rates in (("internal", rate.theirs), ("pass_through", rate.ours)):
                 _switch_book(desk, mode)
                 fills, rate.note = rate_of(desk, desk.accounts, plan.seconds)
                 rates.append(fills)
-    yield from (rate, trip)
+    yield from (rate, trip, lone)
 
 
 def _stop_out(desk: BenchDesk, accounts: int) -> float:

@@ -126,6 +126,17 @@ def open_and_close(session: LoadClient, accounts: Iterator[int], rate: int, seco
             unanswered += session.close_all(reports) - reports.count(_FILL)
 
 
+def round_trips_in_turn_ms(session: LoadClient, accounts: Iterator[int], seconds: float) -> list[float]:
+    """Each order is sent when the one before has been filled."""
+    ends, trips = time.perf_counter() + seconds, []
+    while (began := time.perf_counter()) < ends:
+        session.buy(accounts, 1)
+        while _FILL not in session.read_reports():
+            pass
+        trips.append((time.perf_counter() - began) * 1000)
+    return trips
+
+
 def round_trips_ms(session: LoadClient, accounts: Iterator[int], rate: float, seconds: float) -> list[float]:
     """Each is timed from when its order was due, so a stall counts against every order that it held up."""
     began, orders = time.perf_counter(), int(rate * seconds)

@@ -25,6 +25,7 @@ from dealdesk_tools.bench.scratch_postgres import ScratchPostgres, can_start_pos
 from dealdesk_tools.demo.people import DEMO_FILE
 
 STEADY_RATE = 200
+WARM_UP_SECONDS = 0.5  # a session begins by catching up on the reports of each of its accounts
 _ACCEPTOR = "a bare quickfix acceptor"
 
 
@@ -44,8 +45,9 @@ def _bare_acceptor(plan: Plan) -> Iterator[load.LoadClient]:
 def rate_of(desk: BenchDesk, accounts: Iterator[int], seconds: float) -> tuple[float, str]:
     """Fills a second, and each service's processor time for one."""
     desk.wait_until_idle()
-    before = desk.metric("process_cpu_seconds_total")
     with desk.log_on() as session:
+        load.fills_a_second(session, accounts, WARM_UP_SECONDS)
+        before = desk.metric("process_cpu_seconds_total")
         rate, fills = load.fills_a_second(session, accounts, seconds)
     spent = {node: total - before[node] for node, total in desk.metric("process_cpu_seconds_total").items()}
     largest_first = sorted(spent.items(), key=lambda item: -item[1])
@@ -54,7 +56,7 @@ def rate_of(desk: BenchDesk, accounts: Iterator[int], seconds: float) -> tuple[f
 
 def trips_of(desk: BenchDesk, seconds: float) -> list[float]:
     with desk.log_on() as session:
-        load.round_trips_ms(session, desk.accounts, STEADY_RATE, 0.5)
+        load.round_trips_ms(session, desk.accounts, STEADY_RATE, WARM_UP_SECONDS)
         return load.round_trips_ms(session, desk.accounts, STEADY_RATE, seconds)
 
 
@@ -65,6 +67,7 @@ def throughput(plan: Plan) -> Iterator[Row]:
     settings = draft.finish()
     for _ in range(plan.repeats):
         with _bare_acceptor(plan) as session:
+            load.fills_a_second(session, repeat(1), WARM_UP_SECONDS)
             many.theirs.append(load.fills_a_second(session, repeat(1), plan.seconds)[0])
         for row in (many, one):
             with running(settings, draft.accounts) as desk:

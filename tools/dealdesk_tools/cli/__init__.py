@@ -43,6 +43,13 @@ class _Commands(click.Group):
             ctx.fail(f"there is no command {cmd_name}; {nearest(cmd_name, MODULES)}")
         return None
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] != "compile" and not ctx.resilient_parsing:
+            use_if_built()  # before the command's own module is imported
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, MODULES))
         for heading, names in SECTIONS.items():
@@ -52,7 +59,6 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            use_if_built()  # before the command's own module is imported
             return super().invoke(ctx)
         except DeskError as error:
             raise click.ClickException(str(error)) from error

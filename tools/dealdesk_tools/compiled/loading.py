@@ -57,7 +57,9 @@ def use_if_built() -> None:
     switch = os.environ.get(SWITCH, "")
     if switch not in ("", "0", "1"):
         raise InputError(f"{SWITCH}: {switch!r} is neither 0, for the source, nor 1, for the compiled modules")
-    if switch == "1" and not is_built():
-        raise InputError(f"{SWITCH} is 1, but this source has not been compiled; run `dealdesk compile`")
-    if switch != "0" and HOT_MODULES.isdisjoint(sys.modules) and is_built():
+    if switch == "0" or not HOT_MODULES.isdisjoint(sys.modules):
+        return
+    if is_built():
         sys.meta_path.insert(0, _Finder())
+    elif switch == "1":
+        raise InputError(f"{SWITCH} is 1, but this source has not been compiled; run `dealdesk compile`")

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from decimal import Decimal as D
+from unittest.mock import Mock
 
 import pytest
 
@@ -45,18 +46,17 @@ def test_one_that_took_too_much_is_wrong(court, monkeypatch):
     assert "closing 0.10 lots was enough, not 0.5" in finding.words
 
 
-@pytest.mark.source_only
 def test_a_spike_elsewhere_that_made_it_larger_is_remedied(court):
     account = court.account("part", deposit=1_300)
     ticket = court.do(account, Open("EURUSD", "buy", D(1)))
     court.do(account, Open("ACME", "buy", D(100)))
-    court.desk.screen.on_quote = lambda quote, follow=court.desk.screen.on_quote: held.append((follow, quote))
-    held = []  # risk hears of both quotes at once
+    screen, held = court.desk.screen, []  # risk hears of both quotes at once
+    court.desk.screen = Mock(wraps=screen, book=screen.book, to_look_at=screen.to_look_at, on_quote=held.append)
     court.quote("1.09200", "1.09200")
     spike = court.quote("98.00", "98.00", "ACME")
-    del court.desk.screen.on_quote
-    for follow, quote in held:
-        follow(quote)
+    court.desk.screen = screen
+    for quote in held:
+        screen.on_quote(quote)
     court.quote("1.09200", "1.09200")
     court.quote("100.00", "100.00", "ACME")
     assert account.positions[ticket].lots == D("0.45")

@@ -22,7 +22,7 @@ from dealdesk_common.settings.providers import PriceSession
 from dealdesk_proto.history import BaseQuote
 from dealdesk_proto.office import ChangeTerms
 from dealdesk_proto.prices import Quotes
-from dealdesk_quote_gateway.core import QuoteGateway, Unwatched
+from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_quote_gateway.freshness import freshness_in
 from dealdesk_quote_gateway.updates import snapshot
 from tests.support.disputes import TERMS, Court
@@ -31,7 +31,7 @@ from tests.support.random_day import POINT, Trader
 STEP = 100 * MILLISECOND
 
 
-class Feed(Unwatched):
+class Feed:
     """Runs the gateway on the court's clock, and keeps both kinds of quote as the quote base does."""
 
     def __init__(self, court, dice, names):
@@ -46,6 +46,9 @@ class Feed(Unwatched):
 
     def raw(self, provider, symbol, time, bid, ask):
         self.court.raw.append(BaseQuote(symbol, time, bid, ask, source=provider))
+
+    def dropped(self, provider, symbol, reason, count=1):
+        pass
 
     def step(self):
         dice, court = self.dice, self.court

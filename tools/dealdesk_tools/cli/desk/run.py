@@ -1,6 +1,7 @@
 """dealdesk run"""
 
 import gc
+import sys
 from importlib import import_module
 
 import click
@@ -8,18 +9,27 @@ from prometheus_client import Gauge
 
 from dealdesk_common.base.errors import InputError
 from dealdesk_common.base.topology import SHARD_SERVICES, service_of, shard_of_node
-from dealdesk_common.runtime.node import Node
 from dealdesk_common.settings.addresses import PROVIDER_PREFIX, address_of, all_nodes
 from dealdesk_common.settings.desk import Settings
 from dealdesk_tools.cli.options import with_settings
+from dealdesk_tools.compiled.loading import is_in_use
 
 COPIES = Gauge("dealdesk_copies", "How many copies of this service the settings ask for")
+COMPILED = Gauge("dealdesk_compiled", "1 if the service runs the compiled modules, and 0 if it runs their source")
 
 
 def copies_of(settings: Settings, node: str) -> list[str]:
     service = service_of(node)
     nodes = settings.topology.shard_nodes(shard_of_node(node)) if service in SHARD_SERVICES else all_nodes(settings)
     return [each for each in nodes if service_of(each) == service]
+
+
+def _import_structlog() -> None:
+    """It would load rich, for colours that a log in JSON never has. That is a fifth of the time that a start takes."""
+    if "rich" not in sys.modules:
+        sys.modules["rich"] = None  # type: ignore[assignment]
+        import_module("structlog")
+        del sys.modules["rich"]
 
 
 @click.command()
@@ -45,7 +55,11 @@ def command(settings: Settings, service: str, copy: int | None) -> None:
     COPIES.set(len(copies_of(settings, name)))
     package = "provider" if name.startswith(PROVIDER_PREFIX) else service_of(name).replace("-", "_")
     gc.disable()  # Importing makes many objects and no garbage. The node turns the collector on again.
+    _import_structlog()
+    from dealdesk_common.runtime.node import Node
+
     module = import_module(f"dealdesk_{package}.service")
+    COMPILED.set(is_in_use())
     node = Node(settings, name)
     try:
         module.run(node)

@@ -15,6 +15,7 @@ import click
 
 from dealdesk_tools.bench.results import Plan, Row, spread
 from dealdesk_tools.cli.options import base_port_option, json_option
+from dealdesk_tools.compiled.loading import is_in_use
 
 STOLEN_WORTH_TELLING = 0.03
 
@@ -57,7 +58,9 @@ _EXISTING = click.Path(exists=True, path_type=Path)
 def command(parts: tuple[str, ...], folder: Path, as_json: bool, **options: Any) -> None:
     """Measure the desk beside its yardsticks, on this machine."""
     if not as_json:
-        click.echo(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}: median (range)")
+        form = "compiled" if is_in_use() else "not compiled"
+        machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+        click.echo(f"{machine}, {form}: median (range)")
     for part in parts or _PARTS:
         module, _, name = _PARTS[part].partition(".")
         measure: Callable[[Plan], Iterator[Row]] = getattr(import_module(f"dealdesk_tools.bench.{module}"), name)
@@ -65,7 +68,7 @@ def command(parts: tuple[str, ...], folder: Path, as_json: bool, **options: Any)
             began, stolen_before = time.monotonic(), _stolen_seconds()
             for row in measure(Plan(Path(scratch), **options)):
                 stolen = (_stolen_seconds() - stolen_before) / (time.monotonic() - began)
-                facts = {"ratio": row.ratio, "holds": row.holds, "stolen": round(stolen, 3)}
+                facts = {"ratio": row.ratio, "holds": row.holds, "stolen": round(stolen, 3), "compiled": is_in_use()}
                 click.echo(json.dumps(asdict(row) | facts) if as_json else _shown(row, stolen))
 
 
