@@ -122,11 +122,11 @@ class Gateway:
             for part in (self.delivery, self.prices, self._watches, self._positions, self._disconnects):
                 part.forget(client)
 
-    def hear(self, now: int, client: Client, text: str) -> None:
+    def hear(self, now: int, client: Client, text: str, received: int | None = None) -> None:
         if client.cut_off:
             return
         self.backend.now = now
-        heard = Heard(now, parse(text), text)
+        heard = Heard(received or now, parse(text), text)
         if client in self._waiting or not self._has_room(client) or not self._take_quickly(client, heard):
             client.inbox.append(heard)
             self._waiting[client] = None

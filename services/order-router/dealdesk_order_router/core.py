@@ -37,14 +37,26 @@ LEFT_TO_THE_LOG_MAX = 100_000  # beyond this the oldest is forgotten, and its se
 
 
 class _Item:
-    __slots__ = ("arrived", "behind", "checked_seq", "in_process", "key", "request", "sender", "told", "verdict")
+    __slots__ = (
+        "arrived",
+        "behind",
+        "checked_seq",
+        "in_process",
+        "is_in_doubt",
+        "key",
+        "request",
+        "sender",
+        "told",
+        "verdict",
+    )
 
-    def __init__(self, request: Request, sender: str, arrived: int, behind: bool) -> None:
+    def __init__(self, request: Request, sender: str, arrived: int) -> None:
         self.key = request.id
         self.request = request
         self.sender = sender
         self.arrived = arrived
-        self.behind = behind
+        self.behind = False
+        self.is_in_doubt = False  # its client may have heard the earlier answer before we did
         self.verdict: Reason | None = None
         self.checked_seq = 0
         self.in_process = False
@@ -71,6 +83,7 @@ class Router:
         self._in_process: dict[str, _Item] = {}
         self._overdue: set[str] = set()  # those that were already in process at the last resend
         self._unanswered: Counter[int] = Counter()  # clients' trading requests, by account
+        self._last_trading: dict[int, _Item] = {}  # of each of those accounts
         self._log = Asker(topology.logs(shard))
         self._unused = UnusedIds()
         self._has_twin = self._is_gathering = topology.standby
@@ -137,7 +150,7 @@ class Router:
             self._unchecked = deque(sorted(self._unchecked, key=lambda item: item.request.received))
             accounts = set()
             for item in [item for item in self._unchecked if item.request.is_client_trading]:
-                item.behind = item.request.account in accounts
+                item.behind = item.is_in_doubt = item.request.account in accounts
                 accounts.add(item.request.account)
 
     def _accept_unused(self) -> None:
@@ -145,8 +158,8 @@ class Router:
         unchecked = self._unchecked
         while unchecked and len(self._accepted) < CHECKED_AHEAD_MAX:
             item = unchecked[0]
-            # Whether a request is really behind another is judged by the log's head when it came.
-            checked_seq = None if item.behind or item.verdict else self._unused.take(item.request)
+            # A doubt whether a request is really behind another is settled by the log's head when it came.
+            checked_seq = None if item.is_in_doubt or item.verdict else self._unused.take(item.request)
             if checked_seq is None:
                 return
             item.checked_seq = checked_seq
@@ -158,14 +171,22 @@ class Router:
             if request.repeats(known.request):
                 known.sender = sender
         elif len(self._items) < QUEUE_MAX:
-            behind = False
+            item = _Item(request, sender, now)
             if request.is_client_trading:
-                behind = request.account in self._unanswered
-                self._unanswered[request.account] += 1
+                self._note_trading(item)
             elif isinstance(request.action, CancelRequest):
                 self._cancel(request.account, request.action.target)
-            item = self._items[request.id] = _Item(request, sender, now, behind)
+            self._items[request.id] = item
             self._unchecked.append(item)
+
+    def _note_trading(self, item: _Item) -> None:
+        """Of two requests that a gateway received in the same instant, the second was surely sent without an answer."""
+        account = item.request.account
+        if last := self._last_trading.get(account):
+            item.behind = True
+            item.is_in_doubt = last.request.received != item.request.received or last.sender != item.sender
+        self._last_trading[account] = item
+        self._unanswered[account] += 1
 
     def _cancel(self, account: int, target: str) -> None:
         item = self._items.get(target)
@@ -219,7 +240,7 @@ class Router:
             account = item.request.account
             self._unanswered[account] -= 1
             if not self._unanswered[account]:
-                del self._unanswered[account]
+                del self._unanswered[account], self._last_trading[account]
 
     def _working(self, now: int, sender: str, working: m.Working) -> None:
         if working.epoch < self._epoch and self.is_ready:

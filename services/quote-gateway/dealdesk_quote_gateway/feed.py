@@ -15,7 +15,7 @@ from dealdesk_common.settings.providers import ProviderSettings
 from dealdesk_quote_gateway.book import ProviderBook
 from dealdesk_quote_gateway.core import QuoteGateway
 from dealdesk_quote_gateway.market_data import MarketDataReader, head_of
-from dealdesk_quote_gateway.skimming import skim
+from dealdesk_quote_gateway.skimming import Skimmer
 from dealdesk_quote_gateway.source import Watcher
 from dealdesk_quote_gateway.updates import Update
 
@@ -58,6 +58,7 @@ class Feed:
             self._session,
             lambda reason: watcher.dropped(name, "", reason),
         )
+        self._skimmer = Skimmer(self._reader)
         self._readers = {"W": reader.snapshot, "X": reader.increment, "i": reader.mass_quote, "Z": reader.cancellation}
 
     def set_state(self, now: int, is_logged_on: bool) -> None:
@@ -72,7 +73,7 @@ class Feed:
 
     def hear(self, now: int, text: str, waited: int = 0) -> None:
         """`waited` is how long ago the message arrived."""
-        if skimmed := skim(text, self._reader):
+        if skimmed := self._skimmer.skim(text):
             self._take(now, [skimmed[0]], skimmed[1], waited)
             return
         pairs = fix.pairs(text)

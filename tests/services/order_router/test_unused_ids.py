@@ -18,9 +18,9 @@ from tests.support.shard_cores import BUY, NOTHING, ROUTER, Shard
 class Watched(Shard):
     """`Shard` itself fails the test if an id is logged twice."""
 
-    def __init__(self):
+    def __init__(self, *type_name):
         self.looked_up, self.repeated = [], []
-        super().__init__()
+        super().__init__(*type_name)
         self.looked_up.clear()
 
     def deliver(self, sender, send):
@@ -40,6 +40,15 @@ def test_only_the_first_of_ids_that_count_up_is_looked_up():
     shard = Watched()
     shard.ask("n1", "n2", "n3")
     assert (shard.looked_up, list(shard.outcomes)) == (["n1"], ["n1", "n2", "n3"])
+
+
+def test_a_batch_needs_no_lookup_to_tell_that_all_but_its_first_are_behind():
+    shard = Watched("fxprivate")
+    shard.ask("n1")
+    for name in ("n2", "n3", "n4"):
+        shard.submit(name, BUY)
+    assert shard.ended()[1:] == [("n2", "off_quotes"), ("n3", "busy"), ("n4", "busy")]
+    assert shard.looked_up == ["n1"]
 
 
 def test_a_repeat_gets_its_first_answer_at_once():

@@ -1,7 +1,7 @@
 """A gateway that skims snapshots must do exactly what one does that reads each in full."""
 
 import random
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import pytest
 
@@ -39,12 +39,19 @@ def change(dice, middle):
     return f"35=X|262=1|268=1|279={dice.randint(0, 2)}|269={side}|270={price:.5f}|{naming}"
 
 
-def noting(last_check, verdicts):
-    def check(numbers):
-        verdicts.append(last_check(numbers))
-        return verdicts[-1]
+def with_one_field_changed(dice, text):
+    """It has as many fields, so it is tried on the pattern that was made for the text."""
+    fields = text.split("|")
+    fields[dice.randrange(len(fields) - 1)] = dice.choice([*ODDITIES, "269=0|", "269=1|", "271=5|"])[:-1]
+    return "|".join(fields)
 
-    return check
+
+def hear_both(quick, plain, name, text, skimmed):
+    with patch.multiple(skimming, PATTERN_EVERY=1, _time_of=skimmed):
+        quick.hear(name, text)
+    with patch.object(skimming, "CHARACTERS_MAX", 0):
+        plain.hear(name, text)
+    assert (quick.quotes, quick.depths, quick.drops) == (plain.quotes, plain.depths, plain.drops), text
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -53,17 +60,11 @@ def test_skimming_changes_nothing(seed):
     session = PriceSession(zero_size="withdrawn") if seed % 2 else PriceSession()
     provider = ProviderSettings(prices=session, **({"volume": "contracts"} if seed % 4 > 1 else {}))
     quick, plain = (GatewayRig(quotes=QuoteSettings(depth_levels=3), a=provider, b=provider) for _ in range(2))
-    middle, skimmed = 110_000, []
-    for _ in range(150):
+    middle, skimmed = 110_000, Mock(wraps=skimming._time_of)  # which each skimmed snapshot calls
+    for _ in range(75):
         middle += dice.choice([0, 1, -1, 2, -2] * 3 + [500, -500])
         name, text = dice.choice("aaab"), dice.choice([snapshot] * 3 + [change])(dice, middle)
-        with (
-            patch.object(skimming, "_ARE_NUMBERS", noting(skimming._ARE_NUMBERS, skimmed)),
-            patch.object(skimming, "_ARE_ABOVE_ZERO", noting(skimming._ARE_ABOVE_ZERO, skimmed)),
-        ):
-            quick.hear(name, text)
-        with patch.object(skimming, "CHARACTERS_MAX", 0):
-            plain.hear(name, text)
-        assert (quick.quotes, quick.depths, quick.drops) == (plain.quotes, plain.depths, plain.drops), text
+        for each in (text, text, *(with_one_field_changed(dice, text) for _ in range(3))):
+            hear_both(quick, plain, name, each, skimmed)
     assert (quick.raws, quick.sent) == (plain.raws, plain.sent)
-    assert sum(map(bool, skimmed)) > 25
+    assert skimmed.call_count > 25

@@ -13,7 +13,8 @@ from dealdesk_fix_gateway.sessions.session_files import Files
 
 MESSAGES_A_TURN = 128
 # Until a client has that many unanswered, its messages go on in smaller lots, so that the services work side by side.
-FIRST_MESSAGES_A_TURN = 40
+FIRST_MESSAGES_A_TURN = 50
+SAME_RECEIPT_FOR = 50 * MILLISECOND  # a lot that waits longer was held back, and counts as received when it is taken
 UNSENT_BYTES_MAX = 2 * 2**20  # of answers that the log cannot give again; the peer is not read beyond this
 GARBLED_BYTES_MAX = 2**20
 GARBLED_BYTE_EFFORT = 10
@@ -33,6 +34,7 @@ class ClientConnection:
         self._confirmed = gateway.delivery.cursors(client)
         self._probe: tuple[str, int, dict[int, int]] | None = None  # its id and time, and what its answer confirms
         self._unconfirmed_since = 0
+        self._received = 0  # when the bytes in the framer came
         self._counted = (session.taken, 0, 0)
         session.store.answered_until = session.store.next_in
         self._heard_until = (session.store.next_in, 0)  # a number of the client's, and when we had read all before it
@@ -43,9 +45,11 @@ class ClientConnection:
     def listen(self, now: int) -> int:
         """Passes received messages to the core, and returns how many there were."""
         session, client, hear = self.session, self.client, self._gateway.hear
+        if not (self.has_backlog and 0 <= now - self._received < SAME_RECEIPT_FOR):
+            self._received = now
         texts = session.read(now, FIRST_MESSAGES_A_TURN if client.in_flight < MESSAGES_A_TURN else MESSAGES_A_TURN)
         for text in texts:
-            hear(now, client, text)
+            hear(now, client, text, self._received)
         taken, garbled, resends = self._counted
         self._counted = (session.taken, session.framer.garbled, session.resends)
         self.has_backlog = session.has_more

@@ -13,7 +13,7 @@ from dealdesk_common.fix.sockets import WOULD_BLOCK, tune
 from dealdesk_common.runtime.pairs.arrivals import Relayed
 from dealdesk_fix_gateway.sessions.addresses import Address, neighbourhood
 
-READ_BYTES = 16_384  # a whole TLS record, so that none is left half read where no poll would find it
+READ_BYTES = 32_768  # more than a TLS record, so that none is left half read where no poll would find it
 SEND_BUFFER_BYTES = 32_768  # small, or the kernel would hold a backlog of prices for a slow reader
 
 
