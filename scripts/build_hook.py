@@ -1,10 +1,12 @@
 """Puts the pages' libraries from npm into the package, whenever a wheel is built or a checkout is installed.
 
 A machine with no Node.js gets one from PyPI, for the build alone. npm itself finds the registry in the user's own
-settings, and checks each download against the hash in package-lock.json.
+settings, and checks each download against the hash in package-lock.json. A build that has no npm and may use
+no index goes without the libraries, and the desk then says so in place of its pages.
 """
 
 import hashlib
+import os
 import shutil
 import subprocess
 import tempfile
@@ -49,6 +51,10 @@ def has_npm() -> bool:
         return False
 
 
+def is_offline() -> bool:
+    return os.environ.get("PIP_NO_INDEX", "").lower() in ("1", "true", "yes", "on") and not has_npm()
+
+
 def npm(arguments: list[str], folder: str) -> int:
     if has_npm():
         return subprocess.call(["npm", *arguments], cwd=folder)
@@ -84,10 +90,13 @@ class PageLibraries(BuildHookInterface):
         return Path(self.root, self.config["folder"])
 
     def dependencies(self) -> list[str]:
-        return [] if is_current(Path(self.root), self.folder) or has_npm() else [NODE]
+        return [] if is_current(Path(self.root), self.folder) or has_npm() or is_offline() else [NODE]
 
     def initialize(self, version: str, build_data: dict) -> None:
         if not is_current(Path(self.root), self.folder):
+            if is_offline():
+                self.app.display_warning("No registry may be used, so this build has no pages. FIX and the API work.")
+                return
             fetch(Path(self.root), self.folder)
         # Git ignores the folder, and so would the build.
         build_data["artifacts"].append(f"/{self.config['folder']}")

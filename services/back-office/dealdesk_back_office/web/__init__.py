@@ -10,10 +10,12 @@ from starlette.staticfiles import StaticFiles
 from dealdesk_back_office.brand import Brand
 from dealdesk_back_office.errors import not_found
 from dealdesk_back_office.web.public import serve_sign_up, serve_specifications
+from dealdesk_common.runtime.logs import log
 
 STATIC = Path(__file__).parent / "static"  # The build adds the libraries from npm, under libraries/.
 
 LOGO_ADDRESS = "/public/logo"
+NO_LIBRARIES = "the pages are missing their libraries, because Dealdesk was built with no access to npm; build it again"
 
 _HEADERS = {
     "content-security-policy": (
@@ -44,6 +46,9 @@ def install(app: FastAPI) -> None:
     files |= {re.sub(r"\bconsole\b", "desk", name): path for name, path in files.items() if name.startswith("console/")}
     server, brand = StaticFiles(), app.state.office.part(Brand)
     pages = {path: _branded(path, brand) for path in files.values() if path.suffix == ".html"}
+    has_libraries = (STATIC / "libraries/vue.js").exists()
+    if not has_libraries:
+        log.warning(NO_LIBRARIES)
 
     async def serve_logo(request: Request) -> Response:
         if brand.logo is None:
@@ -56,6 +61,8 @@ def install(app: FastAPI) -> None:
         )
         if path is None:
             raise not_found("such file")
+        if path in pages and not has_libraries:
+            return Response(NO_LIBRARIES, 503, _HEADERS, "text/plain")
         if path in pages:
             return Response(pages[path], headers=_HEADERS, media_type="text/html")
         response = server.file_response(path, path.stat(), request.scope)
