@@ -22,7 +22,7 @@ from dealdesk_quote_gateway.updates import Entry, Sides, Update
 CHARACTERS_MAX = 6_000  # too few for more levels than a book holds
 LAYOUTS_REMEMBERED = 1_024
 PATTERNS_MAX = 64
-PATTERN_EVERY = 200  # snapshots that had none, since making one costs as much as skimming fifty
+PATTERN_EVERY = 200  # snapshots that had none, since making one costs far more than skimming one
 
 _SHAPING_TAGS = frozenset({"35", "269", "276", "290", "1023"})  # their values are part of a layout
 _TAGS = re.compile(r"(?:[1-9][0-9]{0,8}\x01)+")

@@ -34,7 +34,7 @@ _UNREAD = HEDGES | {PassedThrough, PassThroughEnded}
 
 
 def is_plain_deal(record: Outline) -> bool:
-    """Most records are. They change only exposure, money and the counters, none of which the scheduler reads."""
+    """Most records are. The scheduler reads nothing that a deal, a pass-through order or a stop-out changes."""
     request = record.request
     return request is not None and request.action.tag in _AT_MARKET and {e.tag for e in record.events} <= _BOOKINGS
 

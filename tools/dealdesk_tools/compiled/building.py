@@ -22,7 +22,7 @@ from dealdesk_common.base.errors import DeskError
 from dealdesk_tools.compiled.hot_modules import HOT_MODULES
 from dealdesk_tools.compiled.loading import BUILDS, GROUP, build_folder, package_folders
 
-# Higher levels take twice as long, and run no faster: the time is spent in Python's own library.
+# The lowest level keeps the build short. Under a tenth of a desk's time is spent in the compiled code itself.
 _OPTIMISATION = "1"
 _ERROR_CHARACTERS_MAX = 2_000
 
